@@ -1,0 +1,1 @@
+"""Maximal disturbance bounds and controllers for Signal Temporal Logic missions."""

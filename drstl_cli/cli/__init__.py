@@ -1,0 +1,1 @@
+"""The `drstl` command: one file a command; arguments in, tables out."""

@@ -1,0 +1,17 @@
+"""Every error that drstl raises on purpose. Each message gives the cause and a remedy."""
+
+
+class DrstlError(Exception):
+    """The base of drstl's errors."""
+
+
+class InputError(DrstlError):
+    """A problem file, result file or argument cannot be used. Exit code 2."""
+
+
+class InfeasibleError(DrstlError):
+    """No controller was found, even without disturbance. Exit code 1."""
+
+
+class RunError(DrstlError):
+    """The run itself failed, as on a full disk. Exit code 3."""

@@ -1,0 +1,1 @@
+"""Arithmetic: tree, parser and evaluation."""

@@ -1,0 +1,83 @@
+"""The arithmetic tree. Operators are calls too, so a back end is just a table of functions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+# Trees hold these functions and no others, each with this many arguments.
+OPERATORS = {"add": 2, "sub": 2, "mul": 2, "div": 2, "pow": 2, "neg": 1}
+FUNCTIONS = {
+    **dict.fromkeys(["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"], 1),
+    **dict.fromkeys(["exp", "log", "sqrt", "abs", "sign", "floor", "ceil"], 1),
+    **dict.fromkeys(["atan2", "min", "max"], 2),
+    "wrap": 3,  # wrap(x, low, high) moves x into [low, high) by whole periods
+}
+
+# The name under which a tree reads the time. No file can declare it, so it never clashes.
+TIME = "@t"
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True)
+class Name:
+    name: str
+
+
+@dataclass(frozen=True)
+class Call:
+    function: str
+    arguments: tuple[Expression, ...]
+
+
+Expression = Number | Name | Call
+
+
+def call(function: str, *arguments: Expression | float) -> Call:
+    """Build a call, taking plain numbers as constants."""
+    return Call(
+        function, tuple(a if isinstance(a, Expression) else Number(float(a)) for a in arguments)
+    )
+
+
+def fold(function: str, parts: list[Expression]) -> Expression:
+    """Join parts with a two-argument function, in a balanced tree so that it stays shallow."""
+    if len(parts) == 1:
+        return parts[0]
+    middle = len(parts) // 2
+    return call(function, fold(function, parts[:middle]), fold(function, parts[middle:]))
+
+
+def names(expression: Expression) -> frozenset[str]:
+    """The variables that an expression reads."""
+    if isinstance(expression, Call):
+        return frozenset().union(*map(names, expression.arguments))
+    return frozenset([expression.name] if isinstance(expression, Name) else [])
+
+
+def substitute(expression: Expression, replacements: Mapping[str, Expression]) -> Expression:
+    if isinstance(expression, Call):
+        arguments = tuple(substitute(a, replacements) for a in expression.arguments)
+        return Call(expression.function, arguments)
+    if isinstance(expression, Name):
+        return replacements.get(expression.name, expression)
+    return expression
+
+
+def is_affine(expression: Expression, variables: frozenset[str]) -> bool:
+    """Whether the expression's form shows it to be affine in the variables, taken together."""
+    if not isinstance(expression, Call):
+        return True
+    varying = [a for a in expression.arguments if names(a) & variables]
+    if not varying:
+        return True
+    linear = (
+        expression.function in ("add", "sub", "neg")
+        or (expression.function == "mul" and len(varying) == 1)
+        or (expression.function == "div" and not names(expression.arguments[1]) & variables)
+    )
+    return linear and all(is_affine(a, variables) for a in varying)

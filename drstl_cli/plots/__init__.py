@@ -1,0 +1,1 @@
+"""Figures of problems, results and rollouts."""

@@ -1,0 +1,98 @@
+"""A validated problem. Parameters are already folded into the expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from drstl_cli.expression.tree import Expression
+from drstl_cli.stl.formula import Formula
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    low: float
+    high: float
+    points: int
+    periodic: bool = False
+
+    @property
+    def spacing(self) -> float:
+        return (self.high - self.low) / (self.points if self.periodic else self.points - 1)
+
+
+@dataclass(frozen=True)
+class Control:
+    """A range, with `levels` if the file fixes the sample count, or a finite set of `values`."""
+
+    name: str
+    low: float
+    high: float
+    levels: int | None = None
+    values: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    name: str
+    center: float = 0.0
+    scale: float = 1.0
+    known: Interval | None = None
+    fixed: Interval | None = None
+
+    @property
+    def grows(self) -> bool:
+        return self.fixed is None and self.scale > 0
+
+    def interval(self, bound: float) -> Interval:
+        return self.fixed or (self.center - bound * self.scale, self.center + bound * self.scale)
+
+
+@dataclass(frozen=True)
+class InitialSet:
+    """The states of a box that also meet `condition`, if there is one.
+
+    On a periodic axis the box may run past the range, and then wraps.
+    """
+
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    condition: Formula | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: Literal["direct", "concatenation"] = "direct"
+    max_bound: float | None = None
+    tolerance: float | None = None
+    period: float | None = None
+    until: Literal["standard", "window"] = "standard"
+    norm: Literal["inf", "2"] = "inf"
+    margin: float = 0.0
+
+
+@dataclass(frozen=True)
+class Problem:
+    name: str
+    axes: tuple[Axis, ...]
+    controls: tuple[Control, ...]
+    disturbances: tuple[Disturbance, ...]
+    dynamics: tuple[Expression, ...]
+    # Conditions wrap periodic states themselves, so they may be given unwrapped ones.
+    predicates: Mapping[str, Formula]
+    initial: InitialSet
+    formula: Formula
+    settings: Settings
+    # The file's text and the `key.path=value` overrides, which together rebuild this problem.
+    text: str
+    overrides: tuple[str, ...] = ()
+    # Things that are allowed but look like slips, such as a name that nothing uses.
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes)

@@ -1,0 +1,1 @@
+"""Hamilton-Jacobi reachability: grid, time steps and the backup."""

@@ -1,0 +1,1 @@
+"""Adversaries, closed-loop rollouts and validation."""

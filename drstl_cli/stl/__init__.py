@@ -1,0 +1,1 @@
+"""Signal Temporal Logic: formula tree, parser, monitor and modes."""

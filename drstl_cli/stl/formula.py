@@ -1,0 +1,134 @@
+"""The formula tree. A formula without temporal operators is called a condition."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from drstl_cli.expression.tree import Expression, call, fold
+
+
+@dataclass(frozen=True)
+class Labelled:
+    # How the user spelt this part, such as `dock` or `G[8,8] B`; empty for parts we derived.
+    text: str = field(default="", compare=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Atom(Labelled):
+    """Holds where `margin` is not negative."""
+
+    margin: Expression
+
+
+@dataclass(frozen=True)
+class Not(Labelled):
+    body: Formula
+
+
+@dataclass(frozen=True)
+class And(Labelled):
+    parts: tuple[Formula, ...]
+
+
+@dataclass(frozen=True)
+class Or(Labelled):
+    parts: tuple[Formula, ...]
+
+
+@dataclass(frozen=True)
+class Always(Labelled):
+    start: float
+    end: float
+    body: Formula
+
+
+@dataclass(frozen=True)
+class Eventually(Labelled):
+    start: float
+    end: float
+    body: Formula
+
+
+@dataclass(frozen=True)
+class Until(Labelled):
+    """`right` holds at some time in the window, and `left` from `hold_from` up to and at it.
+
+    `hold_from` is 0 in the standard reading, and `start` in the window reading.
+    """
+
+    start: float
+    end: float
+    left: Formula
+    right: Formula
+    hold_from: float = 0.0
+
+
+Temporal = Always | Eventually | Until
+Formula = Atom | Not | And | Or | Always | Eventually | Until
+
+
+def children(formula: Formula) -> tuple[Formula, ...]:
+    if isinstance(formula, And | Or):
+        return formula.parts
+    if isinstance(formula, Until):
+        return formula.left, formula.right
+    return () if isinstance(formula, Atom) else (formula.body,)
+
+
+def walk(formula: Formula) -> Iterator[Formula]:
+    """The formula and all its parts, parents first."""
+    yield formula
+    for child in children(formula):
+        yield from walk(child)
+
+
+def is_condition(formula: Formula) -> bool:
+    return not any(isinstance(part, Temporal) for part in walk(formula))
+
+
+def outer_operators(formula: Formula) -> list[Temporal]:
+    """The temporal operators that lie inside no other."""
+    if isinstance(formula, Temporal):
+        return [formula]
+    return [operator for child in children(formula) for operator in outer_operators(child)]
+
+
+def horizon(formula: Formula) -> float:
+    """The last time that can matter to the formula."""
+    inner = max(map(horizon, children(formula)), default=0.0)
+    return inner + formula.end if isinstance(formula, Temporal) else inner
+
+
+def margin(condition: Formula) -> Expression:
+    """A condition's space robustness, in the user's units."""
+    if isinstance(condition, Atom):
+        return condition.margin
+    if isinstance(condition, Not):
+        return call("neg", margin(condition.body))
+    if isinstance(condition, And | Or):
+        function = "min" if isinstance(condition, And) else "max"
+        return fold(function, [margin(part) for part in condition.parts])
+    raise TypeError(f"{describe(condition)} is not a condition")
+
+
+def describe(formula: Formula) -> str:
+    """The formula in drstl's own spelling, with the user's names for conditions."""
+    if formula.text and is_condition(formula):
+        return formula.text
+    if isinstance(formula, Atom):
+        return "(a comparison)"
+    if isinstance(formula, Not):
+        return "!" + _operand(formula.body)
+    if isinstance(formula, And | Or):
+        return (" & " if isinstance(formula, And) else " | ").join(map(_operand, formula.parts))
+    window = f"[{formula.start:g},{formula.end:g}]"
+    if isinstance(formula, Until):
+        return f"{_operand(formula.left)} U{window} {_operand(formula.right)}"
+    return f"{'G' if isinstance(formula, Always) else 'F'}{window} {_operand(formula.body)}"
+
+
+def _operand(formula: Formula) -> str:
+    text = describe(formula)
+    bare = text.isidentifier() or isinstance(formula, Not | Always | Eventually)
+    return text if bare else f"({text})"

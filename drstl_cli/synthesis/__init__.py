@@ -1,0 +1,1 @@
+"""The bound search and the two methods that it runs on."""
