@@ -1,0 +1,69 @@
+"""The box round any set {margin >= 0}, by branch and bound. It errs on the large side only."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.expression.evaluate import Program
+from drstl_cli.expression.tree import Call, Expression
+from drstl_cli.problem.ranges import RANGES
+
+MAX_CELLS = 8192
+HALVINGS = 32
+# In units of one operation on one cell, about half a second in all.
+MAX_WORK = 4e7
+CALL_OVERHEAD = 600
+# Lets a point on a side of no width count as inside, in spite of rounding.
+ROUNDING = 1e-14
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """Each box is an array of two rows, the low and the high corner."""
+
+    outer: Array  # holds the whole set
+    inner: Array  # the box round the points that were found in the set
+
+
+def enclose(margin: Expression, states: Sequence[str], box: Array) -> Enclosure | None:
+    """Enclose the part of the set that lies in `box`. None if no point of it was found."""
+    program, operations = Program([margin]), _count(margin)
+    low, high = box[:1].copy(), box[1:].copy()
+    inner = np.array([[np.inf], [-np.inf]]).repeat(len(states), axis=1)
+    wide = np.flatnonzero(box[1] > box[0]).tolist() or [0]
+    work = 0
+    with np.errstate(all="ignore"):
+        for axis in wide * HALVINGS:
+            work += operations * (2 * len(low) + CALL_OVERHEAD)
+            if work > MAX_WORK or not 0 < len(low) <= MAX_CELLS:
+                break
+            low, high = _halve(low, high, axis)
+            centers = (low + high) / 2
+            inside = centers[program(dict(zip(states, centers.T, strict=True)))[0] >= -ROUNDING]
+            inner = _box_round(inner, inside, inside)
+            cells = {name: (low[:, i], high[:, i]) for i, name in enumerate(states)}
+            misses = program(cells, RANGES)[0][1] < -ROUNDING
+            # A cell within the box of the points found cannot enlarge that box.
+            keep = ~misses & ((low < inner[0]) | (high > inner[1])).any(axis=1)
+            low, high = low[keep], high[keep]
+    return Enclosure(_box_round(inner, low, high), inner) if np.isfinite(inner).all() else None
+
+
+def _halve(low: Array, high: Array, axis: int) -> tuple[Array, Array]:
+    upper_low, lower_high = low.copy(), high.copy()
+    upper_low[:, axis] = lower_high[:, axis] = (low[:, axis] + high[:, axis]) / 2
+    return np.vstack([low, upper_low]), np.vstack([lower_high, high])
+
+
+def _box_round(box: Array, lows: Array, highs: Array) -> Array:
+    return np.array([np.vstack([box[0], lows]).min(axis=0), np.vstack([box[1], highs]).max(axis=0)])
+
+
+def _count(expression: Expression) -> int:
+    return 1 + sum(map(_count, expression.arguments)) if isinstance(expression, Call) else 0

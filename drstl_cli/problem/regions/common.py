@@ -1,0 +1,52 @@
+"""What the shapes share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from drstl_cli.expression.functions import apply
+from drstl_cli.expression.tree import Expression, Name, Number
+from drstl_cli.problem.extent import Extent
+from drstl_cli.problem.fields import (
+    number,
+)
+from drstl_cli.problem.keys import entries, match_keys
+from drstl_cli.problem.model import Axis
+from drstl_cli.problem.node import Fault, Node
+from drstl_cli.problem.scope import Scope, Use
+from drstl_cli.stl.formula import Formula
+
+
+@dataclass(frozen=True)
+class Region:
+    condition: Formula
+    # A side that moves with time is left out.
+    extent: Extent
+
+
+def by_state(node: Node, scope: Scope, example: str) -> dict[str, Node]:
+    """A mapping from one or more states."""
+    given = entries(node, example)
+    if not given:
+        raise Fault(node.say(f"no state is named; write as in {example}"))
+    if not scope.states:
+        raise Fault
+    return match_keys(given, scope.states, scope.report, "state")[0]
+
+
+def axis_named(name: str, scope: Scope) -> Axis:
+    if name not in scope.axes:
+        raise Fault
+    return scope.axes[name]
+
+
+def moving_number(node: Node, scope: Scope) -> Expression:
+    value = scope.expression(node, Use.REGION)
+    return Number(number(node, scope)) if isinstance(value, Number) else value
+
+
+def offset_from(axis: Axis, center: Expression) -> Expression:
+    """The state less the centre, the short way round on a periodic axis."""
+    offset = apply("sub", Name(axis.name), center)
+    half = (axis.high - axis.low) / 2
+    return apply("wrap", offset, -half, half) if axis.periodic else offset
