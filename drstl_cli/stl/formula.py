@@ -94,6 +94,11 @@ def outer_operators(formula: Formula) -> list[Temporal]:
     return [operator for child in children(formula) for operator in outer_operators(child)]
 
 
+def is_nested(formula: Formula) -> bool:
+    """Whether some temporal operator lies inside another."""
+    return not all(is_condition(c) for outer in outer_operators(formula) for c in children(outer))
+
+
 def horizon(formula: Formula) -> float:
     """The last time that can matter to the formula."""
     inner = max(map(horizon, children(formula)), default=0.0)

@@ -1,0 +1,172 @@
+"""From a formula to a plan. A mode is what is left of the formula: open alternatives, each a
+conjunction of obligations. A switch keeps every alternative that its conditions allow, so a
+choice stays open for as long as it can.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from drstl_cli.stl.formula import Formula
+from drstl_cli.stl.normal import normal_form
+from drstl_cli.stl.obligations import (
+    Obligation,
+    Option,
+    Progression,
+    TooManyOptionsError,
+    simplify,
+)
+from drstl_cli.stl.plan import SETTLED, Mode, Plan, Switch
+
+Alternative = frozenset[Obligation]
+Remainder = frozenset[Alternative]
+Demand = tuple[frozenset[int], frozenset[int]]  # conditions now, and along the step
+
+MOST_OPTIONS = 512  # ways on from one mode
+_NOTHING_LEFT: Remainder = frozenset([frozenset()])
+
+
+@dataclass(frozen=True)
+class Unfolding:
+    plan: Plan
+    conditions: tuple[Formula, ...]
+    rounded: bool  # whether a window end was moved to a sample instant
+
+
+def unfold(
+    formula: Formula,
+    times: Sequence[float],
+    *,
+    most_modes: int,
+    stride: int = 1,
+    late_choice: bool = True,
+    compatible: Callable[[Sequence[Formula]], bool] = lambda conditions: True,
+) -> Unfolding:
+    """Every trace that the plan accepts satisfies the formula.
+
+    `compatible` tells whether conditions can hold together; switches that cannot are left out.
+    Raises TooManyOptionsError if an instant needs more than `most_modes` modes.
+    """
+    progression = Progression(times, stride, MOST_OPTIONS)
+    simplified = cache(simplify)
+
+    @cache
+    def possible(conditions: frozenset[int]) -> bool:
+        return len(conditions) < 2 or compatible([progression.subformulas[c] for c in conditions])
+
+    def options_of(remainder: Remainder, instant: int) -> list[Option]:
+        return [
+            option
+            for alternative in sorted(remainder, key=sorted)
+            for option in progression.all_of(
+                progression.advance(obligation, instant) for obligation in sorted(alternative)
+            )
+        ]
+
+    @cache
+    def label(alternative: Alternative) -> str:
+        return " & ".join(map(name, sorted(alternative, key=lambda o: (o.last, o))))
+
+    name = cache(progression.label)
+    layers: list[list[Mode]] = []
+    live = [("start", progression.unfold(normal_form(formula), 0, 0))]
+    for instant in range(len(times)):
+        targets: dict[Remainder, int] = {}
+        layers.append([])
+        for text, options in live:
+            viable = [o._replace(later=simplified(o.later)) for o in options if possible(o.now)]
+            switches = []
+            for (now, along), rest in _ways_on(viable, possible, late_choice):
+                target = (
+                    SETTLED if rest == _NOTHING_LEFT else targets.setdefault(rest, len(targets))
+                )
+                switches.append(Switch(tuple(sorted(now - along)), tuple(sorted(along)), target))
+            layers[-1].append(Mode(text, tuple(switches)))
+            if len(targets) > most_modes:
+                raise TooManyOptionsError
+        live = [
+            (" | ".join(sorted(map(label, rest))), options_of(rest, instant + 1))
+            for rest in targets
+        ]
+    return _tidy(layers, progression)
+
+
+def _ways_on(
+    options: list[Option], possible: Callable[[frozenset[int]], bool], late_choice: bool
+) -> list[tuple[Demand, Remainder]]:
+    """What may be demanded at an instant, each with all that then stays open."""
+    if not late_choice:
+        ways = [((o.now, o.along), frozenset([o.later])) for o in dict.fromkeys(options)]
+    else:
+        ways = [
+            (demand, _weakest(o.later for o in options if _within((o.now, o.along), demand)))
+            for demand in _unions([(o.now, o.along) for o in options], possible)
+        ]
+    kept: list[tuple[Demand, Remainder]] = []
+    for demand, rest in sorted(ways, key=lambda way: len(way[0][0]) + len(way[0][1])):
+        if not any(_within(less, demand) and _all_imply(rest, other) for less, other in kept):
+            kept.append((demand, rest))
+    return kept
+
+
+def _unions(demands: list[Demand], possible: Callable[[frozenset[int]], bool]) -> list[Demand]:
+    unions: dict[Demand, None] = {}
+    for now, along in dict.fromkeys(demands):
+        joined = [(now | other_now, along | other_along) for other_now, other_along in unions]
+        unions.update(dict.fromkeys([(now, along), *(d for d in joined if possible(d[0]))]))
+        if len(unions) > MOST_OPTIONS:
+            raise TooManyOptionsError
+    return list(unions)
+
+
+def _within(less: Demand, more: Demand) -> bool:
+    return less[0] <= more[0] and less[1] <= more[1]
+
+
+def _implies(strong: Alternative, weak: Alternative) -> bool:
+    return all(any(mine.implies(theirs) for mine in strong) for theirs in weak - strong)
+
+
+def _all_imply(strong: Remainder, weak: Remainder) -> bool:
+    return all(any(_implies(mine, theirs) for theirs in weak) for mine in strong - weak)
+
+
+def _weakest(alternatives: Iterable[Alternative]) -> Remainder:
+    """Drop the alternatives that ask for more than another does."""
+    distinct = set(alternatives)
+    return frozenset(
+        a for a in distinct if not any(a is not b and _implies(a, b) for b in distinct)
+    )
+
+
+def _tidy(layers: list[list[Mode]], progression: Progression) -> Unfolding:
+    """Drop dead ends, merge modes with the same future, and number the conditions from 0."""
+    conditions: dict[int, int] = {}
+
+    def renumber(numbers: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(conditions.setdefault(n, len(conditions)) for n in numbers))
+
+    tidied: list[tuple[Mode, ...]] = []
+    moved = {SETTLED: SETTLED}
+    for layer in reversed(layers):
+        places: dict[tuple[Switch, ...], int] = {}
+        modes, moved_here = [], {SETTLED: SETTLED}
+        for index, mode in enumerate(layer):
+            switches = tuple(
+                dict.fromkeys(
+                    Switch(renumber(s.guards), renumber(s.holds), moved[s.target])
+                    for s in mode.switches
+                    if s.target in moved
+                )
+            )
+            if switches:
+                moved_here[index] = places.setdefault(switches, len(places))
+                if len(places) > len(modes):
+                    modes.append(Mode(mode.label, switches))
+        tidied.append(tuple(modes))
+        moved = moved_here
+    plan = Plan(tuple(progression.times), tuple(reversed(tidied)))
+    used = tuple(progression.subformulas[number] for number in conditions)
+    return Unfolding(plan, used, progression.rounded)

@@ -1,0 +1,211 @@
+"""Formula progression: what an obligation asks for now, and what it leaves for later.
+
+Every rounding here is to the safe side: an Always window grows, an Eventually window shrinks.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+from drstl_cli.stl.formula import (
+    Always,
+    And,
+    Eventually,
+    Formula,
+    Or,
+    Until,
+    describe,
+    is_condition,
+)
+
+NOTHING = -1
+
+
+class Obligation(NamedTuple):
+    """`left` holds from instant `hold_from` until `right` is claimed, from `first` to `last`.
+
+    Without a `right` this is an Always, and without a `left` an Eventually. Both are numbers of
+    subformulas.
+    """
+
+    left: int
+    right: int
+    hold_from: int
+    first: int
+    last: int
+
+    def implies(self, other: Obligation) -> bool:
+        if self[:2] != other[:2] or self.hold_from > other.hold_from:
+            return False
+        if self.right == NOTHING:
+            return self.last >= other.last
+        return self.first >= other.first and self.last <= other.last
+
+
+class Option(NamedTuple):
+    """One way to get past an instant."""
+
+    now: frozenset[int] = frozenset()  # conditions at this instant
+    along: frozenset[int] = frozenset()  # conditions along the next step
+    later: frozenset[Obligation] = frozenset()
+
+
+class TooManyOptionsError(Exception):
+    """The formula branches more than the caller allows."""
+
+
+class Progression:
+    """Unfolds a formula in normal form over sample instants.
+
+    Operators with temporal operands act only at every `stride`-th instant. That keeps the modes
+    few, and can only make the mission harder.
+    """
+
+    def __init__(self, times: Sequence[float], stride: int, most_options: int) -> None:
+        self.times, self.stride, self.most_options = times, stride, most_options
+        self.subformulas: list[Formula] = []
+        self.rounded = False  # whether some window end fell between two instants
+        self._numbers: dict[Formula, int] = {}
+        self._plain: list[bool] = []
+        self._advanced: dict[tuple[Obligation, int], list[Option]] = {}
+        self._slack = 1e-9 * times[-1]
+
+    def number(self, formula: Formula) -> int:
+        if formula not in self._numbers:
+            self._numbers[formula] = len(self.subformulas)
+            self.subformulas.append(formula)
+            self._plain.append(is_condition(formula))
+        return self._numbers[formula]
+
+    def all_of(self, choices: Iterable[list[Option]]) -> list[Option]:
+        return reduce(self._both, choices, [Option()])
+
+    def unfold(self, formula: Formula, instant: int, through: int) -> list[Option]:
+        """The ways for a formula to hold at every time from `instant` to `through`."""
+        if is_condition(formula):
+            return self.advance(_always(self.number(formula), instant, through), instant)
+        if isinstance(formula, And):
+            return self.all_of(self.unfold(part, instant, through) for part in formula.parts)
+        if isinstance(formula, Or):
+            return [way for part in formula.parts for way in self.unfold(part, instant, through)]
+        assert isinstance(formula, Always | Eventually | Until)
+        early, late = self.times[instant], self.times[through]
+        if isinstance(formula, Always):
+            return self._hold(formula.body, early + formula.start, late + formula.end, instant)
+
+        until = isinstance(formula, Until)
+        goal = formula.right if isinstance(formula, Until) else formula.body
+        first, last = self._after(late + formula.start), self._before(early + formula.end)
+        options = []
+        if first <= last:
+            left, hold_from = NOTHING, 0
+            if isinstance(formula, Until):
+                left, hold_from = self.number(formula.left), self._before(early + formula.hold_from)
+            claim = Obligation(left, self.number(goal), hold_from, first, last)
+            options = self.advance(claim, instant)
+        if first > last or (formula.start == 0 and through > instant):
+            # No one claim serves every time in the stretch, but holding the goal throughout does.
+            held = [self._hold(goal, early + formula.start, late + formula.start, instant)]
+            if until:
+                assert isinstance(formula, Until)
+                window = early + formula.hold_from, late + formula.start
+                held.append(self._hold(formula.left, *window, instant))
+            options = options + self.all_of(held)
+        return options
+
+    def advance(self, obligation: Obligation, instant: int) -> list[Option]:
+        """The ways for an obligation to get past an instant."""
+        key = obligation, instant
+        if key not in self._advanced:
+            advance = self._advance_always if obligation.right == NOTHING else self._advance_claim
+            self._advanced[key] = advance(obligation, instant)
+        return self._advanced[key]
+
+    def label(self, obligation: Obligation) -> str:
+        left, right = (self.subformulas[number] for number in obligation[:2])
+        window = self.times[obligation.first], self.times[obligation.last]
+        if obligation.right == NOTHING:
+            return describe(Always(*window, left))
+        if obligation.left == NOTHING:
+            return describe(Eventually(*window, right))
+        return describe(Until(*window, left, right))
+
+    def _advance_always(self, always: Obligation, instant: int) -> list[Option]:
+        if instant < always.first:
+            return [Option(later=frozenset([always]))]
+        options, through = self._keep(always.left, instant, always.last)
+        if through == always.last:
+            return options
+        rest = _always(always.left, through, always.last)
+        return self._both(options, [Option(later=frozenset([rest]))])
+
+    def _advance_claim(self, claim: Obligation, instant: int) -> list[Option]:
+        holding = claim.left != NOTHING and instant >= claim.hold_from
+        options = []
+        on_stride = self._plain[claim.right] or instant % self.stride == 0 or instant == claim.last
+        if instant >= claim.first and on_stride:
+            parts = [claim.right, claim.left] if holding else [claim.right]
+            options = self.all_of(self._keep(part, instant, instant)[0] for part in parts)
+        if instant < claim.last:
+            waiting, rest = [Option()], claim._replace(first=max(claim.first, instant + 1))
+            if holding:
+                waiting, through = self._keep(claim.left, instant, claim.last)
+                rest = rest._replace(hold_from=through)
+            options = options + self._both(waiting, [Option(later=frozenset([rest]))])
+        return options
+
+    def _keep(self, number: int, instant: int, limit: int) -> tuple[list[Option], int]:
+        """The ways for a subformula to hold for a while, and the instant that they reach."""
+        if self._plain[number]:
+            condition = frozenset([number])
+            through = min(instant + 1, limit)
+            return [Option(condition, condition if through > instant else frozenset())], through
+        through = min((instant // self.stride + 1) * self.stride, limit)
+        return self.unfold(self.subformulas[number], instant, through), through
+
+    def _hold(self, body: Formula, start: float, end: float, instant: int) -> list[Option]:
+        last = min(self._after(end), len(self.times) - 1)
+        return self.advance(_always(self.number(body), self._before(start), last), instant)
+
+    def _both(self, some: list[Option], others: list[Option]) -> list[Option]:
+        if len(some) * len(others) > self.most_options:
+            raise TooManyOptionsError
+        pairs = (
+            Option(a.now | b.now, a.along | b.along, a.later | b.later)
+            for a in some
+            for b in others
+        )
+        return list(dict.fromkeys(pairs))
+
+    def _before(self, time: float) -> int:
+        instant = bisect_right(self.times, time + self._slack) - 1
+        self.rounded |= time - self.times[instant] > self._slack
+        return instant
+
+    def _after(self, time: float) -> int:
+        instant = bisect_left(self.times, time - self._slack)
+        self.rounded |= instant == len(self.times) or self.times[instant] - time > self._slack
+        return instant
+
+
+def _always(body: int, first: int, last: int) -> Obligation:
+    return Obligation(body, NOTHING, first, first, last)
+
+
+def simplify(obligations: Iterable[Obligation]) -> frozenset[Obligation]:
+    """The same conjunction, with touching Always windows joined and implied parts dropped."""
+    kept: list[Obligation] = []
+    for obligation in sorted(obligations):
+        previous = kept[-1] if kept else None
+        if (
+            previous is not None
+            and previous[:2] == (obligation.left, NOTHING) == obligation[:2]
+            and obligation.first <= previous.last
+        ):
+            kept[-1] = previous._replace(last=max(previous.last, obligation.last))
+        else:
+            kept.append(obligation)
+    return frozenset(o for o in kept if not any(p is not o and p.implies(o) for p in kept))
