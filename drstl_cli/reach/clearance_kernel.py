@@ -1,0 +1,86 @@
+"""A clause's least margin along every step from every node of a plane, in Halide."""
+
+from __future__ import annotations
+
+import operator
+from functools import lru_cache, partial
+from typing import Any
+
+import halide as hl
+import numpy as np
+
+from drstl_cli.expression.evaluate import ARITHMETIC, NUMPY, Backend, Program
+from drstl_cli.expression.segment import Chord, lowest
+from drstl_cli.expression.tree import Expression
+from drstl_cli.reach.grid import UNITS_PER_CELL, Floats, Values
+from drstl_cli.reach.kernel import LANES, Kernel, compile_pipeline
+
+_SAME_NAME = ["sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp"]
+_SAME_NAME += ["log", "sqrt", "abs", "floor", "ceil", "min", "max"]
+_FUNCTIONS: Backend = {
+    **ARITHMETIC,
+    **{name: getattr(hl, name) for name in _SAME_NAME},
+    "div": operator.truediv,
+    "pow": hl.pow,
+    "sign": lambda x: hl.select(x > 0, hl.f32(1), hl.select(x < 0, hl.f32(-1), hl.f32(0))),
+    "wrap": lambda x, low, high: x - (high - low) * hl.floor((x - low) / (high - low)),
+    "where": hl.select,
+}
+
+
+def _apply(name: str, *arguments: Any) -> Any:
+    if not any(isinstance(argument, hl.Expr) for argument in arguments):
+        return float(NUMPY[name](*arguments))
+    exact = (a if isinstance(a, hl.Expr) else hl.f32(float(np.float32(a))) for a in arguments)
+    return _FUNCTIONS[name](*exact)
+
+
+HALIDE: Backend = {name: partial(_apply, name) for name in _FUNCTIONS}
+
+
+@lru_cache(maxsize=64)
+def _kernel(margin: Expression, free: tuple[str, ...], others: tuple[str, ...]) -> Kernel:
+    offsets, tracks = hl.ImageParam(hl.Float(32), 2), hl.ImageParam(hl.Float(32), 5)
+    steepness, limit = hl.Param(hl.Float(32)), hl.Param(hl.Float(32))
+    node, u, row, block = (hl.Var() for _ in range(4))
+    legs = hl.RDom([(0, tracks.dim(1).extent() - 1), (0, tracks.dim(2).extent())])
+
+    chords = {}
+    for index, name in enumerate(free + others):
+        ends = [tracks[index, legs.x + end, legs.y, u, row] for end in (0, 1)]
+        chords[name] = Chord(*(end + offsets[node, index] if name in free else end for end in ends))
+    least = hl.Func("least")
+    least[node, u, row] = limit
+    least[node, u, row] = hl.min(least[node, u, row], lowest(Program([margin]), chords, HALIDE))
+
+    inside = hl.min(least[node, u, row], 0)
+    cells = hl.max(least[node, u, row] - steepness * inside * inside, -limit)
+    output = hl.Func("clearance")
+    # The small addition keeps float32 rounding from turning a margin of zero into a loss.
+    output[node, u, row] = hl.cast(hl.Int(16), hl.floor(cells * UNITS_PER_CELL + 0.0625))
+    round_up = hl.TailStrategy.RoundUp
+    output.vectorize(node, LANES, round_up).fuse(u, row, block)
+    output.parallel(block, 16, hl.TailStrategy.GuardWithIf)
+    least.store_in(hl.MemoryType.Stack).compute_at(output, block).vectorize(node, 8, round_up)
+    least.update().reorder(node, legs.x, legs.y).vectorize(node, 8, round_up)
+    return compile_pipeline(output, [offsets, tracks, steepness, limit])
+
+
+def least_along(
+    margin: Expression,
+    tracks: dict[str, Floats],
+    offsets: dict[str, Floats],
+    steepness: float,
+    limit: int,
+) -> Values:
+    """Shaped (row, u, *plane). `offsets` moves the free axes' tracks to each node of the plane."""
+    free = tuple(sorted(offsets))
+    others = tuple(sorted(tracks.keys() - offsets.keys()))
+    paths = np.stack(np.broadcast_arrays(*(tracks[name] for name in free + others)))
+    paths = np.ascontiguousarray(np.nan_to_num(paths).clip(-1e15, 1e15).T, dtype=np.float32)
+    plane = np.broadcast_arrays(*(offsets[name] for name in free))
+    shifts = np.zeros((len(free), -(-plane[0].size // LANES) * LANES), np.float32)
+    shifts[:, : plane[0].size] = [offset.ravel() for offset in plane]
+    out = np.empty((*paths.shape[:2], shifts.shape[1]), np.int16)
+    _kernel(margin, free, others)(shifts, paths, steepness, float(limit), out)
+    return out[:, :, : plane[0].size].reshape(*paths.shape[:2], *plane[0].shape)

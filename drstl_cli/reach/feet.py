@@ -1,0 +1,164 @@
+"""Tables of where each step ends, in the form that each kernel reads, and the calls to them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.problem.model import Axis
+from drstl_cli.reach import kernel
+from drstl_cli.reach.grid import Floats, Values
+from drstl_cli.reach.layout import Layout
+
+_PLANE_TILE = 4096  # nodes: a tile, its halo and the running best stay in the first-level cache
+_TASK_WORK = 1 << 19  # outcomes in a parallel task; less would be spent on handing tasks out
+
+
+def _fixed_point(axis: Axis, ends: Floats, lowest: int) -> tuple[NDArray[np.int32], Values]:
+    """The cell that each end lies in, and its place within. Steps off the grid are lost anyway."""
+    cells = (ends - axis.low) * (1 / axis.spacing)
+    if axis.periodic:
+        cells -= axis.points * np.floor(cells * (1 / axis.points))
+    cells = np.fmin(np.fmax(cells, lowest), axis.points - (not axis.periodic))
+    fixed = np.rint(cells * kernel.WEIGHT_ONE).astype(np.int64)
+    lower = (fixed >> 15).astype(np.int32)
+    if axis.periodic:
+        lower[lower == axis.points] = 0
+    return lower, (fixed & (kernel.WEIGHT_ONE - 1)).astype(np.int16)
+
+
+def _locate(
+    layout: Layout, axes: list[int], tracks: dict[str, Any], shape: tuple[int, ...]
+) -> tuple[NDArray[np.int32], Values]:
+    """Flat offsets shaped (d, u, row), and weights shaped (axis, d, u, row)."""
+    offsets = np.zeros(shape, np.int32)
+    weights = np.zeros((max(len(axes), 1), *shape), np.int16)
+    for position, index in enumerate(axes):
+        axis = layout.grid.axes[index]
+        lowest = -axis.points if index in layout.free else 0
+        lower, weights[position] = _fixed_point(axis, tracks[axis.name][-1], lowest)
+        offsets += lower * layout.strides[index]
+    return offsets, weights
+
+
+def _source(layout: Layout, slices: list[Values], before: int, after: int) -> Values:
+    """Slices flattened, with room at both ends for reads whose weight or result is unused."""
+    size = math.prod(layout.padded_shape)
+    source = np.zeros((len(slices), before + size + after), np.int16)
+    layout.pad(slices, source[:, before : before + size].reshape(-1, *layout.padded_shape))
+    return source
+
+
+@dataclass(frozen=True)
+class DenseFeet:
+    layout: Layout
+    bases: NDArray[np.int32]  # (row, u, group)
+    weights: Values  # (row, u, group, coupled axis)
+    offsets: NDArray[np.int32]  # (row, u, group, shift)
+    fractions: Values  # (row, u, group, shift, free axis)
+
+    @classmethod
+    def build(cls, layout: Layout, tracks: dict[str, Any], shape: tuple[int, ...]) -> DenseFeet:
+        disturbances = shape[0]
+        names = [layout.grid.axes[index].name for index in layout.coupled]
+        plane_is_shared = bool(names) and all(tracks[name].shape[1] == 1 for name in names)
+        shifts = (4 if disturbances > 3 else 3) if plane_is_shared else 1
+        members = np.arange(-(-disturbances // shifts) * shifts).reshape(-1, shifts) % disturbances
+        bases, weights = _locate(layout, layout.coupled, tracks, shape)
+        offsets, fractions = _locate(layout, layout.free, tracks, shape)
+        least = offsets[members].min(axis=1)
+        tables = [
+            (bases[members[:, 0]] + least + cls._reach(layout)).T,
+            weights[:, members[:, 0]].T,
+            (offsets[members] - least[:, None]).transpose(3, 2, 0, 1),
+            fractions[:, members].transpose(4, 3, 1, 2, 0),
+        ]
+        return cls(layout, *map(np.ascontiguousarray, tables))
+
+    @staticmethod
+    def _reach(layout: Layout) -> int:
+        """The farthest that a plane can be shifted."""
+        return sum(layout.grid.shape[axis] * layout.strides[axis] for axis in layout.free)
+
+    @staticmethod
+    def _tiling(layout: Layout) -> tuple[int, int]:
+        """How many tiles cover a plane, and the vectors in each."""
+        widest = max(_PLANE_TILE, 8 * layout.strides[layout.free[0]] * bool(layout.coupled))
+        tiles = -(-layout.plane // widest)
+        return tiles, -(-layout.plane // (tiles * kernel.LANES))
+
+    @classmethod
+    def row_width(cls, layout: Layout) -> int:
+        return math.prod(cls._tiling(layout)) * kernel.LANES
+
+    @classmethod
+    def clearance_table(cls, layout: Layout, rows: int, controls: int) -> Values:
+        return np.empty((rows, controls, cls.row_width(layout)), np.int16)
+
+    @classmethod
+    def source(cls, layout: Layout, slices: list[Values]) -> Values:
+        reach, spill = cls._reach(layout), cls.row_width(layout) + kernel.LANES
+        return _source(layout, slices, reach, 3 * reach + spill + sum(layout.strides.values()))
+
+    @property
+    def nbytes(self) -> int:
+        return self.bases.nbytes + self.weights.nbytes + self.offsets.nbytes + self.fractions.nbytes
+
+    def back_up(self, source: Values, clearance: Values, lost: int, *out: NDArray[Any]) -> None:
+        layout, (_, controls, groups, shifts) = self.layout, self.offsets.shape
+        run = kernel.dense_kernel(len(layout.coupled), len(layout.free), shifts, groups == 1)
+        vectors = self._tiling(layout)[1]
+        per_task = max(1, _TASK_WORK // (vectors * kernel.LANES * controls * groups * shifts))
+        tables = self.bases, self.weights, self.offsets, self.fractions
+        extremes = int(self.bases.max()), int(self.offsets.max())
+        strides = [layout.strides[axis] for axis in layout.order[:-1]]
+        run(source, clearance, lost, *tables, *extremes, vectors, per_task, *strides, *out)
+
+
+@dataclass(frozen=True)
+class GatherFeet:
+    layout: Layout
+    bases: NDArray[np.int32]  # (d, u, node)
+    weights: Values  # (axis, d, u, node)
+
+    @classmethod
+    def build(cls, layout: Layout, tracks: dict[str, Any], shape: tuple[int, ...]) -> GatherFeet:
+        return cls(layout, *_locate(layout, layout.coupled, tracks, shape))
+
+    @staticmethod
+    def row_width(layout: Layout) -> int:
+        return 1
+
+    @staticmethod
+    def clearance_table(layout: Layout, rows: int, controls: int) -> Values:
+        return np.empty((controls, rows), np.int16).T[:, :, None]
+
+    @staticmethod
+    def source(layout: Layout, slices: list[Values]) -> NDArray[np.int32]:
+        flat = _source(layout, slices, 0, sum(layout.strides.values()) + 1)
+        return np.left_shift(flat[:, 1:], 16, dtype=np.int32) | flat[:, :-1].view(np.uint16)
+
+    @property
+    def nbytes(self) -> int:
+        return self.bases.nbytes + self.weights.nbytes
+
+    def back_up(self, source: Any, clearance: Values, lost: int, *out: NDArray[Any]) -> None:
+        layout, (disturbances, controls, _) = self.layout, self.bases.shape
+        per_task = max(1, _TASK_WORK // (16 * kernel.GATHER_TILE * controls * disturbances))
+        last_base = math.prod(layout.padded_shape) - 1
+        strides = [layout.strides[axis] for axis in layout.order[:-1]]
+        kernel.gather_kernel(len(layout.order))(
+            source,
+            clearance[:, :, 0].T,
+            lost,
+            self.bases,
+            self.weights,
+            last_base,
+            per_task,
+            *strides,
+            *(array[:, :, 0] for array in out),
+        )

@@ -1,0 +1,2 @@
+def check_finite(problem):
+    pass

@@ -1,0 +1,108 @@
+"""The grid of states, and multilinear interpolation on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.problem.model import Axis
+
+Floats = NDArray[np.float64]
+Values = NDArray[np.int16]
+Controls = NDArray[np.uint16]  # rows of the control samples
+Integers = NDArray[np.intp]
+
+# Values are margins, measured in cells and stored in 16-bit fixed point. That doubles the
+# kernel's lanes, leaves no room for NaN, and makes results independent of the thread count.
+UNITS_PER_CELL = 500
+ROUNDING = 1e-9  # in cells: how far floating point may put a state past a limit that it is on
+
+
+class Layer(NamedTuple):
+    """One slice a live mode, with axes in the problem's order."""
+
+    instant: int
+    values: list[Values]
+    controls: list[Controls]
+
+
+@dataclass(frozen=True)
+class Grid:
+    axes: tuple[Axis, ...]
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.points for axis in self.axes)
+
+    @property
+    def nodes(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def coordinates(self) -> tuple[Floats, ...]:
+        return tuple(
+            np.linspace(a.low, a.high, a.points, endpoint=not a.periodic) for a in self.axes
+        )
+
+    @cached_property
+    def spacing(self) -> Floats:
+        return np.array([axis.spacing for axis in self.axes])
+
+    @cached_property
+    def saturation(self) -> int:
+        """The margin, in cells, past which values are cut off on both sides of zero.
+
+        It is wider than interpolation blurs, and the difference of two values fits 16 bits.
+        """
+        return min(max(6, max(self.shape) // 7), 32)
+
+    def mesh(self) -> dict[str, Floats]:
+        """Every node's coordinates by name, as arrays that broadcast to the grid's shape."""
+        return dict(zip([a.name for a in self.axes], np.ix_(*self.coordinates), strict=True))
+
+    def scatter(self, count: int) -> Floats:
+        """The same well-spread states on every call, whatever the units; one row an axis."""
+        fractions = np.random.default_rng(0).random((len(self.axes), count))
+        return np.array(
+            [a.low + f * (a.high - a.low) for a, f in zip(self.axes, fractions, strict=True)]
+        )
+
+    def quantise(self, cells: Any) -> Values:
+        """Margins as values, rounded down. An undefined margin counts as lost."""
+        limited = np.fmin(np.fmax(cells, -self.saturation), self.saturation)
+        return np.asarray(np.floor((limited + ROUNDING) * UNITS_PER_CELL), dtype=np.int16)
+
+    def interpolate(self, values: Values, states: Sequence[Floats]) -> Floats:
+        """Values between nodes, in cells. The states are one array an axis, and broadcast."""
+        rank = max(state.ndim for state in states)
+        index: Any = 0
+        weights = []
+        for position, (axis, state) in enumerate(zip(self.axes, states, strict=True)):
+            lower, weight = locate(axis, state)
+            pair = lower + _NEIGHBOURS.reshape((2,) + (1,) * (len(states) - 1 - position + rank))
+            index = index * axis.points + (pair % axis.points if axis.periodic else pair)
+            weights.append(weight.astype(np.float32))
+        corners = values.take(index).astype(np.float32)
+        for weight32 in weights:
+            corners = corners[0] + (corners[1] - corners[0]) * weight32
+        return corners.astype(np.float64) / UNITS_PER_CELL
+
+
+_NEIGHBOURS = np.arange(2)
+
+
+def locate(axis: Axis, state: Floats) -> tuple[Integers, Floats]:
+    """The node below each state and the weight of the one above; off the grid, the edge's."""
+    cells = (state - axis.low) / axis.spacing
+    if axis.periodic:
+        cells = cells - axis.points * np.floor(cells / axis.points)
+    top = axis.points if axis.periodic else axis.points - 1
+    cells = np.fmin(np.fmax(cells, 0), top)
+    lower = np.minimum(cells.astype(np.intp), top - 1)
+    return lower, cells - lower

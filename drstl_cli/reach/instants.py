@@ -1,0 +1,80 @@
+"""The sample instants: steps of about one period that land on the formula's window ends."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+
+from drstl_cli.errors import InputError
+from drstl_cli.stl.formula import Formula, Temporal, children, horizon, is_nested, walk
+
+MOST_STEPS = 20_000
+
+
+def window_ends(formula: Formula) -> list[float]:
+    """The earliest and latest time at which each window can open and close, 0 included."""
+
+    def ends(part: Formula, early: float, late: float) -> set[float]:
+        found = set()
+        if isinstance(part, Temporal):
+            found = {time + end for time in (early, late) for end in (part.start, part.end)}
+            early, late = early + part.start, late + part.end
+        return found.union(*(ends(child, early, late) for child in children(part)))
+
+    last = horizon(formula)
+    inner = [time for time in sorted(ends(formula, 0.0, 0.0)) if time < last * (1 - 1e-9)]
+    return [0.0, *(b for a, b in pairwise([0.0, *inner]) if b - a > 1e-9 * last), last]
+
+
+def fitted_instants(formula: Formula, period: float) -> tuple[float, ...]:
+    """Steps near `period`: all alike if one length divides every window, else fitted by stretch."""
+    _check_steps(formula, period, "use fewer grid points, a shorter mission, or a synthesis.period")
+    ends = window_ends(formula)
+    divisor = _common_divisor(formula)
+    # Nested windows slide along, so they fit only if all steps are alike.
+    if divisor >= period * (0.4 if is_nested(formula) else 0.8):
+        count = round(ends[-1] / divisor) * _steps_in(divisor, period)
+        even = np.linspace(0, ends[-1], count + 1)
+        even[np.rint(np.array(ends) / even[1]).astype(int)] = ends
+        return tuple(even.tolist())
+    stretches = (np.linspace(a, b, _steps_in(b - a, period) + 1)[1:] for a, b in pairwise(ends))
+    return (0.0, *np.concatenate(list(stretches)).tolist())
+
+
+def fixed_instants(formula: Formula, period: float) -> tuple[float, ...]:
+    """Multiples of the user's period; the last step is cut short at the horizon."""
+    _check_steps(formula, period, "lengthen synthesis.period or shorten the mission")
+    last = horizon(formula)
+    return (*(period * np.arange(math.ceil(last / period * (1 - 1e-9)))).tolist(), last)
+
+
+def _steps_in(length: float, period: float) -> int:
+    return max(1, round(length / period))
+
+
+def _common_divisor(formula: Formula) -> float:
+    """The longest time that divides every window end, or 0 if there is none to speak of."""
+    last, denominator = horizon(formula), 1
+    for part in walk(formula):
+        for end in (part.start, part.end) if isinstance(part, Temporal) else ():
+            fraction = Fraction(end / last).limit_denominator(MOST_STEPS)
+            if abs(fraction - end / last) > 1e-12:
+                return 0.0
+            denominator = math.lcm(denominator, fraction.denominator)
+    return last / denominator if denominator <= MOST_STEPS else 0.0
+
+
+def _check_steps(formula: Formula, period: float, remedy: str) -> None:
+    steps = horizon(formula) / period
+    if steps > MOST_STEPS:
+        raise InputError(
+            f"a horizon of {horizon(formula):g} at a period of {period:.3g} takes {steps:.3g} "
+            f"steps, and the limit is {MOST_STEPS}; {remedy}"
+        )
+
+
+def instants_for(formula: Formula, period: float, *, fixed: bool) -> tuple[float, ...]:
+    return fixed_instants(formula, period) if fixed else fitted_instants(formula, period)

@@ -1,0 +1,74 @@
+"""How the solver lays the grid out in memory.
+
+Axes that the dynamics do not read are *free*, and come last: each *row*, a node of the other
+(*coupled*) axes, holds a plane of nodes that all move alike. Without free axes a row is one node.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.reach.grid import Floats, Grid, Values
+
+SMALLEST_PLANE = 8  # smaller planes would leave most vector lanes idle
+
+
+class Layout:
+    def __init__(self, grid: Grid, read_by_dynamics: frozenset[str]) -> None:
+        self.grid = grid
+        axes = grid.axes
+        free = [i for i, a in enumerate(axes) if a.name not in read_by_dynamics and not a.periodic]
+        self.free = free if math.prod(grid.shape[i] for i in free) >= SMALLEST_PLANE else []
+        self.coupled = [i for i in range(len(axes)) if i not in self.free]
+        self.order = self.coupled + self.free
+        self._state_order = [self.order.index(i) for i in range(len(axes))]
+        self.shape = tuple(grid.shape[i] for i in self.order)
+        self.plane_shape = self.shape[len(self.coupled) :]
+        self.plane = math.prod(self.plane_shape)
+        self.rows = grid.nodes // self.plane
+        # The kernel's source repeats each periodic axis's first layer at the end.
+        self.padded_shape = tuple(axes[i].points + axes[i].periodic for i in self.order)
+        self.strides = {i: math.prod(self.padded_shape[n + 1 :]) for n, i in enumerate(self.order)}
+
+    def row_starts(self, rows: NDArray[np.intp]) -> list[Floats]:
+        """The first node of each row, one array an axis."""
+        starts = [np.array([axis.low]) for axis in self.grid.axes]
+        for axis, index in zip(self.coupled, self._row_indices(rows), strict=True):
+            starts[axis] = self.grid.coordinates[axis][index]
+        return starts
+
+    def plane_offsets(self) -> dict[str, Floats]:
+        """How far each node of a plane lies from its first, in arrays that broadcast to it."""
+        offsets = [self.grid.coordinates[i] - self.grid.axes[i].low for i in self.free]
+        return dict(zip([self.grid.axes[i].name for i in self.free], np.ix_(*offsets), strict=True))
+
+    def arrange(self, on_grid: NDArray[Any]) -> NDArray[Any]:
+        """An array that broadcasts to the grid, with its dimensions in the solver's order."""
+        return on_grid.transpose(self.order) if on_grid.ndim else on_grid
+
+    def pick_rows(self, on_grid: NDArray[Any], rows: NDArray[np.intp]) -> NDArray[Any]:
+        """Some rows of an array that broadcasts to the grid, shaped (row, *plane)."""
+        arranged = self.arrange(on_grid)
+        indices = [i % n for i, n in zip(self._row_indices(rows), arranged.shape, strict=False)]
+        return arranged[tuple(indices)] if indices else arranged[None]
+
+    def in_state_order(self, arranged: NDArray[Any]) -> NDArray[Any]:
+        """A view of a slice with its axes in the problem's order."""
+        return arranged.transpose(self._state_order)
+
+    def pad(self, slices: list[Values], into: Values) -> None:
+        """Copy slices into a buffer shaped (mode, *padded_shape)."""
+        inner = tuple(map(slice, self.shape))
+        for padded, values in zip(into, slices, strict=True):
+            padded[inner] = values
+        for position, axis in enumerate(self.order, start=1):
+            if self.grid.axes[axis].periodic:
+                layers = np.moveaxis(into, position, 0)
+                layers[-1] = layers[0]
+
+    def _row_indices(self, rows: NDArray[np.intp]) -> tuple[NDArray[np.intp], ...]:
+        return np.unravel_index(rows, self.shape[: len(self.coupled)]) if self.coupled else ()
