@@ -1,1 +1,41 @@
-"""Maximal disturbance bounds and controllers for Signal Temporal Logic missions."""
+"""Maximal disturbance bounds and controllers for Signal Temporal Logic missions.
+
+The names in `__all__` are the whole public API. They load on first use, so that the command
+starts quickly and a deployed controller never imports the solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from drstl_cli.errors import DrstlError, InfeasibleError, InputError, RunError
+
+if TYPE_CHECKING:
+    from drstl_cli.problem.load import load_problem
+    from drstl_cli.results.controller import load_result
+    from drstl_cli.synthesis.run import synthesize
+
+__all__ = [
+    "DrstlError",
+    "InfeasibleError",
+    "InputError",
+    "RunError",
+    "load_problem",
+    "load_result",
+    "synthesize",
+]
+
+_HOMES = {
+    "load_problem": "problem.load",
+    "load_result": "results.controller",
+    "synthesize": "synthesis.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

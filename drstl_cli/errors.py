@@ -5,7 +5,7 @@ class DrstlError(Exception):
     """The base of drstl's errors."""
 
 
-class InputError(DrstlError):
+class InputError(DrstlError, ValueError):
     """A problem file, result file or argument cannot be used. Exit code 2."""
 
 

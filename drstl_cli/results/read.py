@@ -1,0 +1,151 @@
+"""Opens a result file, and refuses any that is foreign, damaged or too new."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from drstl_cli.errors import DrstlError, InputError
+from drstl_cli.problem.load import parse_problem
+from drstl_cli.problem.model import Problem
+from drstl_cli.reach.grid import Grid, Values
+from drstl_cli.reach.lookahead import Lookahead
+from drstl_cli.reach.scheme import Scheme
+from drstl_cli.results import slices, tables
+
+_LARGEST_TABLE = 256 << 20
+# What h5py, NumPy and json raise on data that is not what it claims to be.
+_DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError, OverflowError)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredResult:
+    """An open result file. Its slices are read as they are needed."""
+
+    path: Path
+    summary: dict[str, Any]
+    lookahead: Lookahead
+
+    @property
+    def problem(self) -> Problem:
+        return self.lookahead.scheme.problem
+
+    @property
+    def bound(self) -> float:
+        return float(self.summary["bound"])
+
+
+def is_result(path: Path) -> bool:
+    """Whether a file says that it is a drstl result, of any version."""
+    try:
+        if not path.is_file():
+            return False
+        with h5py.File(path, "r", locking=False) as file:
+            return _is_ours(file)
+    except _DAMAGE:
+        return False
+
+
+def open_result(location: str | os.PathLike[str]) -> StoredResult:
+    path = Path(location)
+    if not path.is_file():
+        raise InputError(f"{path}: no such file; `drstl synthesize` writes a result file")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path}: no permission to read it")
+    if not h5py.is_hdf5(path):
+        raise InputError(f"{path} is not a result file; give the .h5 that `drstl synthesize` wrote")
+    try:
+        return _read(path, h5py.File(path, "r", locking=False))
+    except DrstlError:
+        raise
+    except (slices.DamagedSliceError, *_DAMAGE) as error:
+        raise _damaged(path, error) from None
+
+
+def _damaged(path: Path, cause: object) -> InputError:
+    return InputError(f"{path} is damaged or cut short ({cause}); copy or synthesize it again")
+
+
+def _is_ours(file: Any) -> bool:
+    return "format" in file.attrs and _plain_attribute(file, "format") == tables.FORMAT.encode()
+
+
+def _plain_attribute(file: Any, name: str) -> Any:
+    # Attributes of variable length lie in a heap that HDF5 does not checksum.
+    attribute = file.attrs.get_id(name)
+    return file.attrs[name] if attribute.dtype.kind in "Sif" and attribute.shape == () else None
+
+
+def _read(path: Path, file: Any) -> StoredResult:
+    if not _is_ours(file):
+        raise InputError(f"{path} is an HDF5 file, but `drstl synthesize` did not write it")
+    version = int(_plain_attribute(file, "format_version"))
+    if version != tables.FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this drstl reads version "
+            f"{tables.FORMAT_VERSION}; upgrade drstl"
+        )
+    datasets = dict(_datasets(path, file, depth=3))
+    large = [datasets.pop(name) for name in (tables.VALUES, tables.BEST_CONTROLS)]
+    if sum(dataset.nbytes for dataset in datasets.values()) > _LARGEST_TABLE:
+        raise ValueError("its tables are implausibly large")
+    small = {name: np.asarray(dataset[...]) for name, dataset in datasets.items()}
+    if tables.table_text(small.pop("checksum")) != tables.digest(small):
+        raise ValueError("its tables fail their checksum")
+
+    summary = json.loads(tables.table_text(small["summary"]))
+    if _plain_attribute(file, "bound") != summary["bound"]:
+        raise ValueError("its bound was altered")
+    problem = parse_problem(
+        tables.table_text(small["problem"]),
+        source=f"the problem in {path}",
+        default_name=summary["name"],
+        overrides=json.loads(tables.table_text(small["overrides"])),
+    )
+    plan, margins = tables.read_plan(small)
+    inputs = small["controller/control_samples"], small["controller/disturbance_samples"]
+    scheme = Scheme(
+        problem, Grid(problem.axes), *inputs, int(small["controller/runge_kutta_steps"])
+    )
+    if large[0].shape != (plan.rows, *scheme.grid.shape) or not math.isfinite(summary["bound"]):
+        raise ValueError("its values do not fit its grid")
+    for dataset, checksums in zip(large, small["slice_checksums"].T, strict=True):
+        for row in range(plan.rows):
+            slices.read_chunk(dataset, row, checksums[row])
+    reader = slices.SliceReader(large[0], small["slice_checksums"][:, 0], plan)
+
+    def values(instant: int, mode: int) -> Values:
+        try:
+            return reader(instant, mode)
+        except slices.DamagedSliceError as error:
+            raise _damaged(path, error) from None
+
+    return StoredResult(path, summary, Lookahead(scheme, plan, margins, values))
+
+
+def _datasets(path: Path, group: Any, depth: int) -> Iterator[tuple[str, Any]]:
+    """Every dataset by name, after making sure that reading it opens no other file or plug-in."""
+    refusal = InputError(f"{path} points outside itself, which no result does; synthesize it again")
+    for name in group:
+        if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+            raise refusal
+        member = group[name]
+        if isinstance(member, h5py.Group) and depth > 1:
+            yield from _datasets(path, member, depth - 1)
+            continue
+        properties = member.id.get_create_plist()
+        filters = {properties.get_filter(n)[0] for n in range(properties.get_nfilters())}
+        built_in = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE}
+        if member.is_virtual or member.external or not filters <= built_in:
+            raise refusal
+        if member.dtype.kind not in "Siuf":
+            raise ValueError(f"{member.name} has an unexpected type")
+        yield member.name[1:], member

@@ -1,0 +1,78 @@
+"""Value slices as HDF5 chunks. We apply the built-in shuffle and gzip filters ourselves, because
+ISA-L does it several times faster than HDF5 and on any thread.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import OrderedDict
+from typing import Any
+
+import numpy as np
+from isal import isal_zlib
+from numpy.typing import NDArray
+
+from drstl_cli.reach.grid import Values
+from drstl_cli.stl.plan import Plan
+
+_KEPT_BITS = np.int16(~7)  # stored values are rounded down to 8 units, a 60th of a cell
+_CACHE_BYTES = 16 << 20
+
+
+def pack(array: NDArray[Any]) -> bytes:
+    """A slice as the bytes of its chunk."""
+    planes = np.ascontiguousarray(array).view(np.uint8).reshape(-1, array.itemsize).T
+    return bytes(isal_zlib.compress(np.ascontiguousarray(planes).data, 1))
+
+
+def rounded(values: Values) -> Values:
+    return np.bitwise_and(values, _KEPT_BITS, order="C")
+
+
+def checksum(chunk: bytes) -> int:
+    return int(isal_zlib.crc32(chunk))
+
+
+class DamagedSliceError(Exception):
+    """A chunk is not the one that was written."""
+
+
+def read_chunk(dataset: Any, row: int, expected: int) -> bytes:
+    try:
+        chunk: bytes = dataset.id.read_direct_chunk((row,) + (0,) * (dataset.ndim - 1))[1]
+    except (OSError, RuntimeError, ValueError, MemoryError) as error:
+        raise DamagedSliceError(f"slice {row} of {dataset.name} cannot be read") from error
+    if checksum(chunk) != expected:
+        raise DamagedSliceError(f"slice {row} of {dataset.name} fails its checksum")
+    return chunk
+
+
+class SliceReader:
+    """Reads the values of an instant and a mode, and keeps the latest few."""
+
+    def __init__(self, dataset: Any, checksums: NDArray[np.uint32], plan: Plan) -> None:
+        self._dataset, self._checksums, self._plan = dataset, checksums, plan
+        self._shape = dataset.shape[1:]
+        self._bytes = 2 * math.prod(self._shape)
+        self._capacity = max(_CACHE_BYTES // self._bytes, 2 * max(map(len, plan.layers)))
+        self._cache: OrderedDict[int, Values] = OrderedDict()
+
+    def __call__(self, instant: int, mode: int) -> Values:
+        row = self._plan.first_rows[instant] + mode
+        if row not in self._cache:
+            self._cache[row] = self._read(row)
+            if len(self._cache) > self._capacity:
+                self._cache.popitem(last=False)
+        self._cache.move_to_end(row)
+        return self._cache[row]
+
+    def _read(self, row: int) -> Values:
+        chunk = read_chunk(self._dataset, row, self._checksums[row])
+        try:
+            data = isal_zlib.decompressobj().decompress(chunk, self._bytes + 1)
+            low, high = np.frombuffer(data, np.uint8).reshape(2, *self._shape)
+        except (isal_zlib.error, ValueError) as error:
+            raise DamagedSliceError(f"slice {row} of the values does not unpack") from error
+        values: Values = np.left_shift(high, 8, dtype=np.uint16).view(np.int16)
+        values |= low
+        return values

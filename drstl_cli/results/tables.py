@@ -1,0 +1,102 @@
+"""The small datasets of a result file, to and from the objects that they stand for."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.expression.tree import FUNCTIONS, OPERATORS, Call, Expression, Name, Number
+from drstl_cli.reach.margins import Margin
+from drstl_cli.stl.plan import SETTLED, Mode, Plan, Switch
+
+FORMAT = "drstl-result"
+FORMAT_VERSION = 1
+VALUES, BEST_CONTROLS = "values", "controller/best_control"
+_LONGEST_LABEL = 240
+
+Tables = dict[str, NDArray[Any]]
+
+
+def text_table(text: str) -> NDArray[np.bytes_]:
+    """Text of fixed length, which unlike HDF5's other kind is safe to read when damaged."""
+    return np.array(text.encode("utf-8", "replace"))
+
+
+def table_text(table: NDArray[np.bytes_]) -> str:
+    return bytes(table.item()).decode()
+
+
+def digest(tables: Mapping[str, NDArray[Any]]) -> str:
+    summed = hashlib.sha256()
+    for name in sorted(tables):
+        summed.update(f"{name}{tables[name].shape}".encode() + tables[name].tobytes())
+    return summed.hexdigest()
+
+
+def plan_tables(plan: Plan, margins: Sequence[Margin]) -> Tables:
+    modes = [(instant, mode) for instant, layer in enumerate(plan.layers) for mode in layer]
+    switches = [(row, i, s) for row, (i, mode) in enumerate(modes) for s in mode.switches]
+    asks = np.zeros((2, len(switches), len(margins)), np.uint8)
+    for index, (_, _, switch) in enumerate(switches):
+        asks[0, index, list(switch.guards)] = asks[1, index, list(switch.holds)] = 1
+    targets = [
+        s.target if s.target == SETTLED else plan.first_rows[i + 1] + s.target
+        for _, i, s in switches
+    ]
+    tables = {
+        "times": np.array(plan.times),
+        "conditions": text_table(json.dumps([_encode(margin.expression) for margin in margins])),
+        "modes/instant": np.array([instant for instant, _ in modes], np.int32),
+        "modes/label": np.array([mode.label[:_LONGEST_LABEL].encode() for _, mode in modes]),
+        "switches/source": np.array([row for row, _, _ in switches], np.int32),
+        "switches/target": np.array(targets, np.int32),
+        "switches/guards": asks[0],
+        "switches/holds": asks[1],
+    }
+    return {f"controller/{name}": table for name, table in tables.items()}
+
+
+def read_plan(tables: Tables) -> tuple[Plan, list[Margin]]:
+    """Raises ValueError or LookupError if the tables do not fit together."""
+    table = {name.removeprefix("controller/"): array for name, array in tables.items()}
+    times, instants = table["times"].tolist(), table["modes/instant"].tolist()
+    margins = [Margin(_decode(tree)) for tree in json.loads(table_text(table["conditions"]))]
+    first_rows = np.searchsorted(instants, range(len(times) + 1)).tolist()
+    switches: list[list[Switch]] = [[] for _ in instants]
+    columns = (table[f"switches/{c}"].tolist() for c in ["source", "target", "guards", "holds"])
+    for source, target, *asks in zip(*columns, strict=True):
+        if target != SETTLED and instants[target] != instants[source] + 1:
+            raise ValueError("a switch does not lead to the next instant")
+        guards, holds = (
+            tuple(n for n, flag in zip(range(len(margins)), flags, strict=True) if flag)
+            for flags in asks
+        )
+        mode = target if target == SETTLED else target - first_rows[instants[target]]
+        switches[source].append(Switch(guards, holds, mode))
+    if instants != sorted(instants) or instants[0] != 0 or not all(switches):
+        raise ValueError("the modes are out of order or lead nowhere")
+    if times[0] != 0 or len(times) < 2 or not (np.diff(times) > 0).all():
+        raise ValueError("the sample instants do not increase from 0")
+    layers: list[list[Mode]] = [[] for _ in times]
+    for instant, label, ways in zip(instants, table["modes/label"], switches, strict=True):
+        layers[instant].append(Mode(label.decode(), tuple(ways)))
+    return Plan(tuple(times), tuple(map(tuple, layers))), margins
+
+
+def _encode(expression: Expression) -> Any:
+    if isinstance(expression, Call):
+        return [expression.function, *map(_encode, expression.arguments)]
+    return expression.name if isinstance(expression, Name) else float(expression.value)
+
+
+def _decode(tree: Any) -> Expression:
+    if not isinstance(tree, list):
+        return Name(tree) if isinstance(tree, str) else Number(float(tree))
+    if {**OPERATORS, **FUNCTIONS}[tree[0]] != len(tree) - 1:
+        raise ValueError(f"{tree[0]} has the wrong number of arguments")
+    return Call(tree[0], tuple(map(_decode, tree[1:])))

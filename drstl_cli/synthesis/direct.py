@@ -1,0 +1,156 @@
+"""The direct method: one value function for each mode of the formula, solved in a single pass."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drstl_cli.errors import InfeasibleError, InputError
+from drstl_cli.problem.model import Problem
+from drstl_cli.reach.backup import Backup
+from drstl_cli.reach.grid import Values
+from drstl_cli.reach.lookahead import Lookahead
+from drstl_cli.reach.sweep import sweep
+from drstl_cli.simulation.starts import Starts
+from drstl_cli.stl.formula import Formula
+from drstl_cli.stl.plan import SETTLED
+from drstl_cli.synthesis.diagnosis import why_infeasible
+from drstl_cli.synthesis.limits import check_size, work_of_a_pass
+from drstl_cli.synthesis.method import Solution
+from drstl_cli.synthesis.planning import Mission, Planner
+from drstl_cli.synthesis.progress import Progress
+from drstl_cli.synthesis.search import largest_winning
+from drstl_cli.synthesis.setting import Setting
+
+_CHEAP_PASS = 6e8  # work; up to this, other periods are worth a try
+_MOST_TRIED_STEPS = 500
+
+
+@dataclass(frozen=True)
+class Game:
+    setting: Setting
+    mission: Mission
+
+
+class Direct:
+    def __init__(self, problem: Problem, progress: Progress, period: float | None = None) -> None:
+        setting = Setting.of(problem, period)
+        self._progress, self._starts = progress, Starts(problem)
+        self._planner = Planner(problem, setting.grid)
+        self._may_change_period = period is None and problem.settings.period is None
+        self.game = self._game(setting, problem.formula)
+
+    @property
+    def period(self) -> float:
+        return self.game.setting.period
+
+    @property
+    def cap(self) -> float:
+        return self.game.setting.levels.cap
+
+    @property
+    def stored_nodes(self) -> int:
+        return self.game.mission.plan.rows * self.game.setting.grid.nodes
+
+    def level_below(self, bound: float) -> float:
+        return self.game.setting.levels.below(bound)
+
+    def search(self, guess: float | None = None) -> float:
+        setting = self.game.setting
+        claimed = largest_winning(
+            lambda bound: self._reported_margin(self.game, bound),
+            setting.levels,
+            guess * 1.1 if guess else min(setting.natural_bound, self.cap),
+            stride=1.1 if guess else 2.0,
+        )
+        if self._may_change_period and claimed != self.cap:
+            claimed = self._try_other_periods(claimed)
+        if claimed is None:
+            formula = setting.problem.formula
+            raise InfeasibleError(
+                why_infeasible(formula, lambda part: self.margin(self._game(setting, part), 0.0))
+            )
+        return claimed
+
+    def solve(self, bound: float) -> Solution:
+        scheme, mission = self.game.setting.scheme(bound), self.game.mission
+        layers = sweep(Backup(scheme), mission.plan, mission.margins, with_controls=True)
+        return Solution(scheme, mission.plan, mission.margins, layers, mission.notes)
+
+    def opening(self, game: Game, bound: float) -> Lookahead | None:
+        """One pass. It gives the controller of the first step, or None if every state loses."""
+        scheme, plan, margins = game.setting.scheme(bound), game.mission.plan, game.mission.margins
+        if not plan.layers[0]:
+            return None
+        # Once every mode is lost everywhere, only a mission that settles earlier can still be won.
+        settles = next(
+            instant
+            for instant, modes in enumerate(plan.layers)
+            if any(switch.target == SETTLED for mode in modes for switch in mode.switches)
+        )
+        kept: dict[int, list[Values]] = {}
+        layers = sweep(Backup(scheme), plan, margins)
+        for layer in self._progress.track(f"solving at {bound:g}", len(plan.times), layers):
+            if layer.instant <= 1:
+                kept[layer.instant] = [np.ascontiguousarray(values) for values in layer.values]
+            elif layer.instant <= settles and layer.instant % 4 == 0:
+                if all(values.max() < 0 for values in layer.values):
+                    return None
+        return Lookahead(scheme, plan, margins, lambda instant, mode: kept[instant][mode])
+
+    def margin(self, game: Game, bound: float) -> float:
+        """The least value over the initial set, in cells; minus infinity if it is lost by far."""
+        lookahead = self.opening(game, bound)
+        least = -math.inf if lookahead is None else float(self._starts.hardest(lookahead)[1][0])
+        return least if least > 0.1 - game.setting.grid.saturation else -math.inf
+
+    def _reported_margin(self, game: Game, bound: float) -> float:
+        margin = self.margin(game, bound)
+        verdict = "winning" if margin >= 0 else "losing"
+        self._progress.say(f"bound {bound:g}, period {game.setting.longest_step:.3g}: {verdict}")
+        return margin
+
+    def _game(self, setting: Setting, formula: Formula) -> Game:
+        check_size(setting, modes=1)
+        mission = self._planner.mission(formula, setting.times)
+        check_size(setting, modes=max(map(len, mission.plan.layers)))
+        return Game(setting, mission)
+
+    def _try_other_periods(self, claimed: float | None) -> float | None:
+        """The best period balances hold error against blur. Where passes are cheap, look for it."""
+        first = self.game
+        for factor in 0.5, 2.0:
+            for _ in range(3):
+                game = self._with_period(factor)
+                levels = self.game.setting.levels
+                level = 0.0 if claimed is None else levels.after(levels.below(claimed * 1.01))
+                if game is None or (margin := self._reported_margin(game, level)) < 0:
+                    break
+                self.game, claimed = game, level
+                if level < self.cap:
+                    claimed = largest_winning(
+                        lambda bound: self._reported_margin(self.game, bound),
+                        levels,
+                        level * 1.04 or game.setting.natural_bound,
+                        stride=1.04 if level else 2.0,
+                        known_win=(level, margin),
+                    )
+            if self.game is not first:
+                break
+        return claimed
+
+    def _with_period(self, factor: float) -> Game | None:
+        setting, plan = self.game.setting, self.game.mission.plan
+        steps, rows = (len(plan.times) - 1) / factor, plan.rows / factor
+        cheap = work_of_a_pass(setting, rows) <= _CHEAP_PASS
+        if not cheap or not 12 <= steps <= _MOST_TRIED_STEPS:
+            return None
+        other = replace(setting, period=setting.period * factor)
+        try:
+            return (
+                self._game(other, setting.problem.formula) if other.times != setting.times else None
+            )
+        except InputError:
+            return None

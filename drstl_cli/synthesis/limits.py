@@ -1,0 +1,70 @@
+"""What a run will cost, and the refusal of one that cannot fit."""
+
+from __future__ import annotations
+
+import os
+
+from drstl_cli.errors import InputError
+from drstl_cli.reach.backup import TABLE_BYTES
+from drstl_cli.reach.dynamics import Dynamics
+from drstl_cli.reach.layout import Layout
+from drstl_cli.synthesis.setting import Setting
+
+MOST_SAMPLE_PAIRS = 20_000  # controls times disturbances
+MOST_WORK = 1e15  # in one pass: about a day on two cores
+_BASE_BYTES = 350e6  # Python, Halide and the temporary arrays
+_WORK_OF_A_ROW = 2e5  # Python's share of one mode at one instant
+_MOST_PLANE_ENTRIES = 2**31 - 1  # Halide indexes a buffer with 32 bits
+
+
+def work_of_a_pass(setting: Setting, rows: float) -> float:
+    """In units of one outcome on the AUV's dense path, of which a core does about 6e9 a second."""
+    scheme = setting.scheme(setting.natural_bound)
+    layout = Layout(setting.grid, scheme.dynamics.read)
+    corners = 2 ** len(layout.coupled)
+    each = max(1, corners / 4) if layout.free else 3 * corners
+    pairs = len(scheme.controls) * len(scheme.disturbances)
+    return rows * (setting.grid.nodes * pairs * each + _WORK_OF_A_ROW)
+
+
+def memory_needed(setting: Setting, modes: int) -> float:
+    """Peak bytes: a few slices for each live mode, and the tables."""
+    scheme, nodes = setting.scheme(setting.natural_bound), setting.grid.nodes
+    layout = Layout(setting.grid, scheme.dynamics.read)
+    feet = layout.rows * len(scheme.disturbances) * (8 + 2 * len(layout.order))
+    tables = len(scheme.controls) * (feet + 4 * nodes)
+    smallest_slab = 24 * len(scheme.controls) * layout.plane
+    return _BASE_BYTES + nodes * (40 + 20 * modes) + min(tables, TABLE_BYTES) + smallest_slab
+
+
+def check_size(setting: Setting, modes: int) -> None:
+    """Refuse before anything large is allocated."""
+    problem, nodes = setting.problem, setting.grid.nodes
+    pairs = setting.resolution.most_sample_pairs(setting.longest_step)
+    if pairs > MOST_SAMPLE_PAIRS:
+        raise InputError(
+            f"the controls and disturbances give {pairs:,} pairs of samples, and the limit is "
+            f"{MOST_SAMPLE_PAIRS:,}; use fewer inputs, `levels` or `values`"
+        )
+    needed, installed = memory_needed(setting, modes), _installed_memory()
+    plane = Layout(setting.grid, Dynamics(problem).read).plane
+    entries = max(plane * len(setting.controls), 6 * nodes * modes)
+    if needed > 0.8 * installed or entries > _MOST_PLANE_ENTRIES:
+        raise InputError(
+            f"{nodes:,} nodes with {modes} live mode{'s' * (modes > 1)} and "
+            f"{len(setting.controls)} control samples are too many: they need about "
+            f"{needed / 1e9:,.1f} GB, of this machine's {installed / 1e9:,.1f}, and tables of "
+            f"{entries:,} entries, of at most {_MOST_PLANE_ENTRIES:,}; use fewer grid points"
+        )
+    if work_of_a_pass(setting, len(setting.times) * modes) > MOST_WORK:
+        raise InputError(
+            f"{nodes:,} nodes over {len(setting.times) - 1:,} steps would take days; "
+            "use fewer grid points or a shorter mission"
+        )
+
+
+def _installed_memory() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):  # Windows has no sysconf
+        return 16e9

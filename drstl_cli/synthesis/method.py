@@ -1,0 +1,50 @@
+"""What a synthesis method gives the rest of the run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from drstl_cli.reach.grid import Layer
+from drstl_cli.reach.margins import Margin
+from drstl_cli.reach.scheme import Scheme
+from drstl_cli.stl.plan import Plan
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A controller for one bound. Its layers are computed as they are read, in any order."""
+
+    scheme: Scheme
+    plan: Plan
+    margins: Sequence[Margin]
+    layers: Iterable[Layer]
+    notes: Sequence[str] = ()  # approximations that the user should know of
+    details: Mapping[str, Any] = field(default_factory=dict)  # further keys of the summary
+
+
+class Method(Protocol):
+    """Made as `Method(problem, progress, period)`, where a period of None is ours to choose.
+
+    Making one raises InputError if the problem is outside the method or past a limit.
+    """
+
+    period: float  # the nominal one, which the search may change
+
+    @property
+    def cap(self) -> float:
+        """The highest bound that the search tries."""
+
+    @property
+    def stored_nodes(self) -> int:
+        """About how many values the result file will hold."""
+
+    def search(self, guess: float | None) -> float:
+        """The largest bound that the value functions claim. Raises InfeasibleError."""
+
+    def level_below(self, bound: float) -> float:
+        """The highest bound that may be reported and is not above this one."""
+
+    def solve(self, bound: float) -> Solution:
+        """The solution for a bound that is no higher than the one claimed."""

@@ -1,0 +1,91 @@
+"""A whole synthesis: check, search, validate, write, and refine if asked."""
+
+from __future__ import annotations
+
+import os
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+from drstl_cli.errors import InfeasibleError, RunError
+from drstl_cli.problem.load import parse_problem
+from drstl_cli.problem.model import Problem
+from drstl_cli.reach.finite import check_finite
+from drstl_cli.results.controller import Result, load_result
+from drstl_cli.results.write import check_destination, check_free_space
+from drstl_cli.synthesis.certify import Certified, certify
+from drstl_cli.synthesis.direct import Direct
+from drstl_cli.synthesis.method import Method
+from drstl_cli.synthesis.progress import Progress
+from drstl_cli.synthesis.summary import Summary, summarise
+
+
+def synthesize(problem: Problem, output: str | os.PathLike[str] = "result.h5") -> Result:
+    """Find the largest validated bound, and write it and its controller to `output`.
+
+    Raises InfeasibleError if no controller is found even without disturbance.
+    """
+    run_synthesis(problem, Path(output), Progress())
+    return load_result(output)
+
+
+def run_synthesis(problem: Problem, output: Path, progress: Progress, refine: int = 0) -> Summary:
+    """Write the result of the round with the highest bound, and give its summary."""
+    started = time.perf_counter()
+    check_destination(output)
+    method = prepare(problem, progress)
+    if refine:  # refuse a last round that is past the limits before the first begins
+        prepare(refined(problem, refine), progress, method.period / 2**refine)
+    rounds: list[Summary] = []
+    best: tuple[Certified, Summary] | None = None
+    with ExitStack() as cleanup:
+        for number in range(refine + 1):
+            if number:
+                problem = refined(problem, 1)
+                method = prepare(problem, progress, method.period / 2)
+            check_free_space(output, method.stored_nodes)
+            bound = None
+            try:
+                claimed = method.search(best[0].bound if best else None)
+                certified = certify(method, claimed, output, progress, cleanup)
+            except InfeasibleError:
+                if number == refine and best is None:
+                    raise
+            except MemoryError:
+                raise RunError("out of memory; use fewer grid points") from None
+            else:
+                bound = certified.bound
+                if best is None or bound >= best[0].bound:
+                    best = certified, summarise(certified, claimed, method.cap)
+            seconds = round(time.perf_counter() - started, 3)
+            grid = {axis.name: axis.points for axis in problem.axes}
+            rounds.append(
+                {"grid": grid, "period": method.period, "bound": bound, "seconds": seconds}
+            )
+        assert best is not None
+        summary = {**best[1], "seconds": seconds, **({"rounds": rounds} if refine else {})}
+        best[0].draft.publish(summary)
+    return summary
+
+
+def prepare(problem: Problem, progress: Progress, period: float | None = None) -> Method:
+    """The method, ready to search. Raises InputError if the problem cannot be taken."""
+    method = Direct(problem, progress, period)
+    check_finite(problem)
+    return method
+
+
+def refined(problem: Problem, rounds: int) -> Problem:
+    """The same problem with cells, and a fixed period, halved so many times."""
+    changes = [
+        f"grid.{a.name}.points={(a.points - (not a.periodic) << rounds) + (not a.periodic)}"
+        for a in problem.axes
+    ]
+    if problem.settings.period is not None:
+        changes.append(f"synthesis.period={problem.settings.period / 2**rounds!r}")
+    return parse_problem(
+        problem.text,
+        source=f"{problem.name}, refined",
+        default_name=problem.name,
+        overrides=[*problem.overrides, *changes],
+    )

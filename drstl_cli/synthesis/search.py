@@ -1,0 +1,93 @@
+"""Finds the largest winning level. Winning is monotone in the bound, so it is bracketed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+_DOUBLINGS = 20  # a mission that survives this many is taken to survive anything
+_RELATIVE_TOLERANCE = 0.004
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The bounds that may be reported: multiples of the tolerance, and the cap."""
+
+    cap: float
+    tolerance: float | None
+
+    @classmethod
+    def around(cls, natural: float, max_bound: float | None, tolerance: float | None) -> Levels:
+        return cls(natural * 2**_DOUBLINGS if max_bound is None else max_bound, tolerance)
+
+    def step(self, near: float) -> float:
+        if self.tolerance is not None:
+            return max(self.tolerance, near * 1e-9)
+        wanted = _RELATIVE_TOLERANCE * (near or self.cap * 2.0 ** (-2 * _DOUBLINGS))
+        decade = 10.0 ** math.floor(math.log10(wanted))
+        return max(
+            decade * factor for factor in (1, 2, 5) if decade * factor <= wanted * (1 + 1e-9)
+        )
+
+    def below(self, bound: float) -> float:
+        """The highest level that is not above a bound."""
+        if bound >= self.cap or bound <= 0:
+            return self.cap if bound > 0 else 0.0
+        step = self.step(bound)
+        return float(f"{math.floor(bound / step + 1e-6) * step:.12g}")
+
+    def after(self, level: float) -> float:
+        return self.below(level + self.step(level))
+
+
+def largest_winning(
+    margin_at: Callable[[float], float],
+    levels: Levels,
+    guess: float,
+    *,
+    stride: float = 2.0,
+    known_win: tuple[float, float] | None = None,
+) -> float | None:
+    """The largest level whose margin is not negative, or None if even 0 loses.
+
+    The bracket grows from `guess` by the factor `stride`, which rises to 2. A margin of minus
+    infinity says only that the level loses.
+    """
+    wins: list[tuple[float, float]] = [known_win] if known_win else []
+    losses: list[tuple[float, float]] = []
+    widths: list[float] = []
+    level = max(levels.below(guess), levels.after(wins[-1][0] if wins else 0.0))
+    while True:
+        margin = margin_at(level)
+        (wins if margin >= 0 else losses).append((level, margin))
+        if not wins:
+            if level == 0:
+                return None
+            level = levels.below(level / stride) if level > guess / 3 else 0.0
+        elif not losses:
+            if level >= levels.cap:
+                return level
+            ahead = _root(*wins[-2:]) if len(wins) > 1 else None
+            target = level * stride if ahead is None else min(level * stride, ahead * 1.02)
+            level = max(levels.below(max(target, level * 1.02)), levels.after(level))
+        else:
+            low, high = wins[-1][0], losses[-1][0]
+            if levels.after(low) >= high or high < guess * 2**-_DOUBLINGS:
+                return low
+            widths.append(high - low)
+            # The margin is often flat or kinked, so a secant that stalls gives way to bisection.
+            stalled = len(widths) > 2 and widths[-1] > widths[-3] / 2
+            root = None if stalled else _root(wins[-1], losses[-1])
+            level = levels.below((low + high) / 2 if root is None else min(root, high * (1 - 1e-5)))
+            if not low < level < high:
+                level = levels.after(low)
+        stride = min(stride * stride, 2.0)
+
+
+def _root(first: tuple[float, float], second: tuple[float, float]) -> float | None:
+    """Where the line through two margins crosses zero, if it falls."""
+    (low, above), (high, below) = first, second
+    if not math.isfinite(below) or above <= below or above < 1e-6:
+        return None
+    return low + (high - low) * above / (above - below)
