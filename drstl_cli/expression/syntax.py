@@ -16,7 +16,7 @@ MAX_LENGTH = 20_000
 MAX_NESTING = 100
 
 NAME = r"[^\W\d²³][^\W²³]*"
-NUMBER = r"([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+NUMBER = r"([0-9]+(_[0-9]+)*(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?"
 
 # The grammar that includes this one says what may stand at the `top`, and so in parentheses.
 ARITHMETIC = rf"""

@@ -79,6 +79,7 @@ class Composer:
             items = []
             while not isinstance(inner := next(self._events), yaml.SequenceEndEvent):
                 items.append(self._node(inner, path, depth + 1))
+            assert inner.end_mark
             written = self._text[start : inner.end_mark.index] if event.flow_style else ""
             node = replace(node, value=items, written=written)
         else:
@@ -126,7 +127,7 @@ class Composer:
             raise Fault(node.say(f"nested more than {MAX_NESTING} levels deep; flatten it"))
         if self._values > MAX_VALUES or self._characters > MAX_CHARACTERS:
             excess = f"{MAX_VALUES:,} values or {MAX_CHARACTERS:,} characters"
-            raise Fault(node.say(f"with aliases expanded there are over {excess}; use fewer"))
+            raise Fault(node.say(f"there are over {excess}, counting aliases as copies; use fewer"))
 
     def _syntax_fault(self, error: Exception) -> Fault:
         if isinstance(error, yaml.reader.ReaderError):
@@ -141,7 +142,7 @@ class Composer:
         if error.context_mark and re.search("flow|quoted|simple key", context):
             # What was left open is more use than where the parser noticed.
             line = error.context_mark.line
-        typed = [*re.split(r"\r\r?\n|\r|\n", self._original), ""][line]
+        typed = [*re.split(r"\r\r?\n|\r|\n", self._original), ""][line][:300]
         return Fault(self._place(line).say(f"not valid YAML ({cause}); {_remedy(typed, context)}"))
 
 
@@ -150,7 +151,7 @@ def _remedy(line: str, context: str) -> str:
         return "indent with spaces, not tabs"
     if "quoted" in context:
         return "close the quotes, and leave backslashes out of them"
-    if re.search(r"(^|: +)[&*|>@%`]|[\w□◇]\[|: +\[.*\] *[^\s,}#]", line):
+    if re.search(r"(^|: +)[&*|>@%`]|: +- |[\w□◇]\[|: +\[.*\] *[^\s,}#]", line):
         return "put a formula or expression in quotes"
     if "flow" in context:
         return "close each [ and {, and put commas between entries"

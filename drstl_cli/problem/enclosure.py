@@ -12,7 +12,9 @@ from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.tree import Call, Expression
 from drstl_cli.problem.ranges import RANGES
 
-MAX_CELLS = 8192
+MAX_CELLS = 32_768
+# A program keeps the result of every operation on every cell.
+MAX_RESULTS = 2_000_000
 HALVINGS = 32
 # In units of one operation on one cell, about half a second in all.
 MAX_WORK = 4e7
@@ -37,11 +39,11 @@ def enclose(margin: Expression, states: Sequence[str], box: Array) -> Enclosure 
     low, high = box[:1].copy(), box[1:].copy()
     inner = np.array([[np.inf], [-np.inf]]).repeat(len(states), axis=1)
     wide = np.flatnonzero(box[1] > box[0]).tolist() or [0]
-    work = 0
+    work, most_cells = 0, min(MAX_CELLS, MAX_RESULTS // max(operations, 1))
     with np.errstate(all="ignore"):
         for axis in wide * HALVINGS:
             work += operations * (2 * len(low) + CALL_OVERHEAD)
-            if work > MAX_WORK or not 0 < len(low) <= MAX_CELLS:
+            if work > MAX_WORK or not 0 < len(low) <= most_cells:
                 break
             low, high = _halve(low, high, axis)
             centers = (low + high) / 2

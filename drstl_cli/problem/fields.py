@@ -33,7 +33,7 @@ def list_json(item: dict[str, Any], fewest: int, most: int | None = None) -> dic
 def read_by(reader: Reader[Any], json: dict[str, Any]) -> GetPydanticSchema:
     """The annotation of a field that `reader` makes from a node, and that editors see as `json`."""
     validator = core_schema.with_info_plain_validator_function(
-        lambda node, info: reader(node, info.context)  # type: ignore[arg-type]
+        lambda node, info: reader(node, info.context)
     )
     return GetPydanticSchema(lambda *_: validator.copy(), lambda *_: dict(json))
 

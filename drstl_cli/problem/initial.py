@@ -101,7 +101,9 @@ def _search(
 def _search_range(axis: Axis, side: Interval) -> Interval:
     """Where to look: past the grid's ends too, in order to notice a set that runs off it."""
     if axis.periodic:
-        return side if math.isfinite(side[1] - side[0]) else (axis.low, axis.high)
+        low, high = side if math.isfinite(side[1] - side[0]) else (axis.low, axis.high)
+        # The upper end wraps to the lower, so a cell that touched it would span the whole axis.
+        return low, max(low, high - 1e-13 * (axis.high - axis.low)) if high == axis.high else high
     reach = (axis.high - axis.low) / 2
     return max(side[0], axis.low - reach), min(side[1], axis.high + reach)
 

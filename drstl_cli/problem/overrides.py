@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import unicodedata
 from dataclasses import replace
 
 from drstl_cli.expression.spelling import printable, quote
 from drstl_cli.problem.document import MAX_NESTING, Composer
 from drstl_cli.problem.keys import keyword
 from drstl_cli.problem.node import Fault, Node
-from drstl_cli.problem.text import check_size
+from drstl_cli.problem.text import check_size, join_accents
 
 
 def apply_override(root: Node, override: str, composer: Composer) -> Node:
     place = Node(None, f"--set {printable(override)}", None)
     check_size(len(override), place.source)
     key, equals, text = override.partition("=")
-    path = tuple(unicodedata.normalize("NFC", part.strip()) for part in key.split("."))
+    path = tuple(join_accents(part.strip()) for part in key.split("."))
     if not equals or not all(path) or len(path) > MAX_NESTING or not key.isprintable():
         raise Fault(place.say("this is not key.path=value; write as in grid.x.points=101"))
     return _put(root, composer.read(text, place.source, path), depth=0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from drstl_cli.expression.spelling import printable, quote
@@ -66,7 +67,7 @@ def read_problem(root: Node, report: Report, default_name: str) -> Problem:
     controls = _define("control", scope, read_control, {})
     disturbances = _define("disturbance", scope, read_disturbance, {})
     dynamics = section("dynamics", _dynamics)
-    _define("predicate", scope, lambda *entry: _predicate(*entry, regions), scope.predicates)
+    _define("predicate", scope, partial(_predicate, regions=regions), scope.predicates)
     initial = section("initial", lambda node, s: read_initial(node, s, regions))
     settings = section("synthesis", read_settings) or Settings()
     formula = section("formula", lambda node, s: _formula(node, s, settings))

@@ -18,6 +18,12 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A byte that is not UTF-8 is first decoded to U+DC00 plus its value.
+WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)}
+# Western text has no long runs of accented letters, nor the bytes that start Shift-JIS letters.
+OTHER_CODE_PAGE = re.compile(
+    r"[\udc81-\udc83\udc8d-\udc90\udc9d]|[\udca1-\udcff][^\x00-\x7f\udca0]{2}"
+)
 # YAML takes U+0085, U+2028 and U+2029 for line ends and editors do not, so they become spaces.
 SPACES = "\f\v\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + "".join(
     map(chr, range(0x2000, 0x200B))
@@ -60,29 +66,35 @@ def decode(data: bytes, source: str) -> str:
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     if encoding is None:
-        lines = data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)
-        return "".join(map(_decode_line, lines))
+        return _decode_utf8(data, source)
     try:
         return data.decode(encoding)
     except UnicodeError:
         raise InputError(f"{source}: this is not valid {encoding} text; save it as UTF-8") from None
 
 
-def _decode_line(line: bytes) -> str:
-    # Line by line, since one comment from an old editor should not garble a `θ` elsewhere.
-    try:
-        return line.decode("utf-8")
-    except UnicodeError:
-        code, sign, comment = line.partition(b"#")
-        if sign:
-            return _decode_line(code) + "#" + comment.decode("cp1252", errors="replace")
-        return line.decode("cp1252", errors="replace")
+def _decode_utf8(data: bytes, source: str) -> str:
+    """UTF-8, in which bytes that do not fit are read as Windows-1252."""
+    text = data.decode("utf-8-sig", errors="surrogateescape")
+    for number, line in enumerate(text.split("\n"), start=1):
+        if OTHER_CODE_PAGE.search(line.partition("#")[0]):
+            raise InputError(f"{source}:{number}: the encoding is unknown; save the file as UTF-8")
+    return text.translate(WINDOWS_1252)
+
+
+def join_accents(text: str) -> str:
+    """Spell `é` in one way. This goes in short runs, as sorting accents takes quadratic time."""
+    return re.sub(r".?[^\x00-\x7f]{1,64}", lambda run: unicodedata.normalize("NFC", run[0]), text)
 
 
 def tidy(text: str) -> str:
     """Undo what editors and word processors do to a text. Line numbers do not change."""
-    text = unicodedata.normalize("NFC", re.sub(r"\r\r?\n|\r", "\n", text).translate(PLAIN))
-    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text).replace("\t", " ")
+    text = join_accents(re.sub(r"\r\r?\n|\r", "\n", text).translate(PLAIN))
+    text = re.sub(r"(?m)^```\w* *$", "", text)  # a Markdown fence, copied with the example
+    # A tab is one level, as wide as the file's other lines make a level.
+    step = min([4, *map(len, re.findall(r"(?m)^( +)[^\s#]", text))])
+    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(step), text)
+    text = text.replace("\t", " ")
     for straight, curly in CURLY_QUOTES.items():
         # Only a pair round a whole key or value: an apostrophe in a name is left alone.
         marks = straight + curly
