@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from drstl_cli.expression.tree import Expression
@@ -92,6 +92,9 @@ class Problem:
     overrides: tuple[str, ...] = ()
     # Things that are allowed but look like slips, such as a name that nothing uses.
     warnings: tuple[str, ...] = ()
+    # How to begin a message about `formula`, `dynamics.<state>` or `predicates.<name>`: the file,
+    # the line and the user's own text.
+    places: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def state_names(self) -> tuple[str, ...]:

@@ -86,7 +86,21 @@ def read_problem(root: Node, report: Report, default_name: str) -> Problem:
         settings=settings,
         text="",
         warnings=tuple(scope.unused()),
+        places=_places(sections, scope),
     )
+
+
+def _places(sections: dict[str, Node], scope: Scope) -> dict[str, str]:
+    equations = match_keys(entries(sections["dynamics"], ""), scope.states, Report())[0]
+    nodes = {
+        "formula": sections["formula"],
+        **{f"dynamics.{name}": node for name, node in equations.items()},
+        **{f"predicates.{name}": scope.declared["predicate", name] for name in scope.predicates},
+    }
+    return {
+        key: node.say(quote(node.value, 100) if isinstance(node.value, str) else "it").text
+        for key, node in nodes.items()
+    }
 
 
 def _sections(root: Node, scope: Scope) -> dict[str, Node]:

@@ -11,7 +11,7 @@ import numpy as np
 from drstl_cli.expression.tree import TIME
 from drstl_cli.reach.clearance import Steps, least_of
 from drstl_cli.reach.feet import DenseFeet, GatherFeet
-from drstl_cli.reach.grid import UNITS_PER_CELL, Controls, Values
+from drstl_cli.reach.grid import Controls, Values
 from drstl_cli.reach.kernel import GATHER_TILE
 from drstl_cli.reach.layout import Layout
 from drstl_cli.reach.margins import Clause, Margin
@@ -31,7 +31,6 @@ class Backup:
     def __init__(self, scheme: Scheme) -> None:
         self.scheme = scheme
         self.layout = layout = Layout(scheme.grid, scheme.dynamics.read)
-        self.won = scheme.grid.saturation * UNITS_PER_CELL
         self._feet_type = DenseFeet if layout.free else GatherFeet
         self._width = self._feet_type.row_width(layout)
         controls, disturbances = len(scheme.controls), len(scheme.disturbances)
@@ -59,7 +58,7 @@ class Backup:
             for slab in self._slabs:
                 feet, clearance = self._tables_for(slab, clauses, time, step)
                 outputs = (array[:, slice(*slab)] for array in (values, controls))
-                feet.back_up(source, clearance, -self.won, *outputs)
+                feet.back_up(source, clearance, *outputs)
         used, shape = np.s_[:, : layout.rows, : layout.plane], (len(slices), *layout.shape)
         return values[used].reshape(shape), controls[used].reshape(shape)
 

@@ -12,7 +12,7 @@ import numpy as np
 from drstl_cli.expression.evaluate import ARITHMETIC, NUMPY, Backend, Program
 from drstl_cli.expression.segment import Chord, lowest
 from drstl_cli.expression.tree import Expression
-from drstl_cli.reach.grid import UNITS_PER_CELL, Floats, Values
+from drstl_cli.reach.grid import WON, Floats, Values
 from drstl_cli.reach.kernel import LANES, Kernel, compile_pipeline
 
 _SAME_NAME = ["sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp"]
@@ -42,7 +42,7 @@ HALIDE: Backend = {name: partial(_apply, name) for name in _FUNCTIONS}
 def _kernel(margin: Expression, free: tuple[str, ...], others: tuple[str, ...]) -> Kernel:
     offsets, tracks = hl.ImageParam(hl.Float(32), 2), hl.ImageParam(hl.Float(32), 5)
     steepness, limit = hl.Param(hl.Float(32)), hl.Param(hl.Float(32))
-    node, u, row, block = (hl.Var() for _ in range(4))
+    node, u, row = (hl.Var() for _ in range(3))
     legs = hl.RDom([(0, tracks.dim(1).extent() - 1), (0, tracks.dim(2).extent())])
 
     chords = {}
@@ -57,11 +57,10 @@ def _kernel(margin: Expression, free: tuple[str, ...], others: tuple[str, ...]) 
     cells = hl.max(least[node, u, row] - steepness * inside * inside, -limit)
     output = hl.Func("clearance")
     # The small addition keeps float32 rounding from turning a margin of zero into a loss.
-    output[node, u, row] = hl.cast(hl.Int(16), hl.floor(cells * UNITS_PER_CELL + 0.0625))
+    output[node, u, row] = hl.cast(hl.Int(16), hl.floor(cells * (WON / limit) + 0.0625))
     round_up = hl.TailStrategy.RoundUp
-    output.vectorize(node, LANES, round_up).fuse(u, row, block)
-    output.parallel(block, 16, hl.TailStrategy.GuardWithIf)
-    least.store_in(hl.MemoryType.Stack).compute_at(output, block).vectorize(node, 8, round_up)
+    output.vectorize(node, LANES, round_up).parallel(row)
+    least.store_in(hl.MemoryType.Stack).compute_at(output, u).vectorize(node, 8, round_up)
     least.update().reorder(node, legs.x, legs.y).vectorize(node, 8, round_up)
     return compile_pipeline(output, [offsets, tracks, steepness, limit])
 

@@ -45,6 +45,12 @@ def _locate(
     return offsets, weights
 
 
+def _per_task(tiles: int, work_each: int) -> int:
+    """Tiles in a parallel task: an even share, as the last task overlaps the one before."""
+    tasks = -(-tiles // max(1, _TASK_WORK // work_each))
+    return -(-tiles // tasks)
+
+
 def _source(layout: Layout, slices: list[Values], before: int, after: int) -> Values:
     """Slices flattened, with room at both ends for reads whose weight or result is unused."""
     size = math.prod(layout.padded_shape)
@@ -108,15 +114,17 @@ class DenseFeet:
     def nbytes(self) -> int:
         return self.bases.nbytes + self.weights.nbytes + self.offsets.nbytes + self.fractions.nbytes
 
-    def back_up(self, source: Values, clearance: Values, lost: int, *out: NDArray[Any]) -> None:
+    def back_up(self, source: Values, clearance: Values, *out: NDArray[Any]) -> None:
         layout, (_, controls, groups, shifts) = self.layout, self.offsets.shape
         run = kernel.dense_kernel(len(layout.coupled), len(layout.free), shifts, groups == 1)
-        vectors = self._tiling(layout)[1]
-        per_task = max(1, _TASK_WORK // (vectors * kernel.LANES * controls * groups * shifts))
+        tiles, vectors = self._tiling(layout)
+        work = vectors * kernel.LANES * controls * groups * shifts
+        per_task = _per_task(tiles * len(self.bases) * len(source), work)
         tables = self.bases, self.weights, self.offsets, self.fractions
         extremes = int(self.bases.max()), int(self.offsets.max())
         strides = [layout.strides[axis] for axis in layout.order[:-1]]
-        run(source, clearance, lost, *tables, *extremes, vectors, per_task, *strides, *out)
+        clearance, *tiled = (a.reshape(*a.shape[:2], tiles, -1) for a in (clearance, *out))
+        run(source, clearance, *tables, *extremes, per_task, *strides, *tiled)
 
 
 @dataclass(frozen=True)
@@ -146,19 +154,14 @@ class GatherFeet:
     def nbytes(self) -> int:
         return self.bases.nbytes + self.weights.nbytes
 
-    def back_up(self, source: Any, clearance: Values, lost: int, *out: NDArray[Any]) -> None:
-        layout, (disturbances, controls, _) = self.layout, self.bases.shape
-        per_task = max(1, _TASK_WORK // (16 * kernel.GATHER_TILE * controls * disturbances))
+    def back_up(self, source: Any, clearance: Values, *out: NDArray[Any]) -> None:
+        layout, (disturbances, controls, nodes) = self.layout, self.bases.shape
+        work = 16 * kernel.GATHER_TILE * controls * disturbances
+        per_task = _per_task(nodes // kernel.GATHER_TILE * len(source), work)
         last_base = math.prod(layout.padded_shape) - 1
         strides = [layout.strides[axis] for axis in layout.order[:-1]]
-        kernel.gather_kernel(len(layout.order))(
-            source,
-            clearance[:, :, 0].T,
-            lost,
-            self.bases,
-            self.weights,
-            last_base,
-            per_task,
-            *strides,
-            *(array[:, :, 0] for array in out),
-        )
+        tables = clearance[:, :, 0].T, self.bases, self.weights
+        tiled = [a.reshape(*a.shape[:-1], -1, kernel.GATHER_TILE) for a in tables]
+        outputs = (a.reshape(len(a), -1, kernel.GATHER_TILE) for a in out)
+        run = kernel.gather_kernel(len(layout.order))
+        run(source, *tiled, last_base, per_task, *strides, *outputs)

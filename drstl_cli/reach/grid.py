@@ -18,9 +18,10 @@ Values = NDArray[np.int16]
 Controls = NDArray[np.uint16]  # rows of the control samples
 Integers = NDArray[np.intp]
 
-# Values are margins, measured in cells and stored in 16-bit fixed point. That doubles the
-# kernel's lanes, leaves no room for NaN, and makes results independent of the thread count.
-UNITS_PER_CELL = 500
+# Values are margins in 16-bit fixed point. That doubles the kernel's lanes, leaves no room for
+# NaN, and makes results independent of the thread count. They run from -WON to WON, so that the
+# difference of two fits 16 bits too.
+WON = 15_872
 ROUNDING = 1e-9  # in cells: how far floating point may put a state past a limit that it is on
 
 
@@ -58,9 +59,13 @@ class Grid:
     def saturation(self) -> int:
         """The margin, in cells, past which values are cut off on both sides of zero.
 
-        It is wider than interpolation blurs, and the difference of two values fits 16 bits.
+        It is wider than interpolation blurs.
         """
         return min(max(6, max(self.shape) // 7), 32)
+
+    @property
+    def units_per_cell(self) -> float:
+        return WON / self.saturation
 
     def mesh(self) -> dict[str, Floats]:
         """Every node's coordinates by name, as arrays that broadcast to the grid's shape."""
@@ -76,7 +81,7 @@ class Grid:
     def quantise(self, cells: Any) -> Values:
         """Margins as values, rounded down. An undefined margin counts as lost."""
         limited = np.fmin(np.fmax(cells, -self.saturation), self.saturation)
-        return np.asarray(np.floor((limited + ROUNDING) * UNITS_PER_CELL), dtype=np.int16)
+        return np.asarray(np.floor((limited + ROUNDING) * self.units_per_cell), dtype=np.int16)
 
     def interpolate(self, values: Values, states: Sequence[Floats]) -> Floats:
         """Values between nodes, in cells. The states are one array an axis, and broadcast."""
@@ -91,7 +96,7 @@ class Grid:
         corners = values.take(index).astype(np.float32)
         for weight32 in weights:
             corners = corners[0] + (corners[1] - corners[0]) * weight32
-        return corners.astype(np.float64) / UNITS_PER_CELL
+        return corners.astype(np.float64) / self.units_per_cell
 
 
 _NEIGHBOURS = np.arange(2)

@@ -85,10 +85,12 @@ class Lookahead:
         here = dict(zip(self.scheme.dynamics.states, states, strict=True))
         here[TIME] = np.float64(self.plan.times[instant])
         guards = np.full((len(switches), count), float(limit))
+        # A start may lie on a boundary but for rounding. Later claims get no such benefit.
+        least_open = 0.0 if instant else -ROUNDING
         for guard, switch in zip(guards, switches, strict=True):
             for number in switch.guards:
                 margin = np.fmax(self.margins[number].at(here), -limit)
-                np.minimum(guard, margin, out=guard, where=margin < -ROUNDING)
+                np.minimum(guard, margin, out=guard, where=margin < least_open)
         is_open = guards >= guards.max(axis=0)
 
         step = _Step(self, instant, states)

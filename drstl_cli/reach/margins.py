@@ -17,7 +17,7 @@ from drstl_cli.reach.grid import ROUNDING, Floats, Grid
 from drstl_cli.stl.formula import And, Atom, Formula, Not, Or
 
 # The grid's edge is a cliff, with a narrow ramp that keeps the controller off the very brink.
-EDGE_SLOPE = 8.0
+EDGE_SLOPE = 3.0
 
 
 @dataclass(frozen=True, eq=False)

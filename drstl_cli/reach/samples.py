@@ -22,13 +22,15 @@ def enters_affinely(problem: Problem, *inputs: str) -> bool:
     return all(is_affine(rate, frozenset(inputs)) for rate in problem.dynamics)
 
 
-def control_values(control: Control, levels: int) -> Floats:
+def control_values(control: Control, levels: int, exact: bool = False) -> Floats:
     if control.values is not None:
         return np.unique(control.values)
     # A hair inside the range, so that rounding cannot carry a state past a limit it is driven to.
     middle, reach = (control.low + control.high) / 2, (control.high - control.low) / 2
     count = control.levels or levels
-    return np.unique(middle + reach * (1 - 1e-11) * np.linspace(-1, 1, count) * (count > 1))
+    return np.unique(
+        middle + reach * (1 if exact else 1 - 1e-11) * np.linspace(-1, 1, count) * (count > 1)
+    )
 
 
 def control_samples(problem: Problem, levels: Sequence[int]) -> Floats:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from drstl_cli.reach.backup import Backup
-from drstl_cli.reach.grid import Controls, Layer, Values
+from drstl_cli.reach.grid import WON, Controls, Layer, Values
 from drstl_cli.reach.margins import Margin
 from drstl_cli.stl.plan import SETTLED, Plan
 
@@ -19,7 +19,7 @@ def sweep(
 ) -> Iterator[Layer]:
     """V(mode) = max over its switches of min(guards, backup of the target under the holds)."""
     layout = backup.layout
-    won = np.broadcast_to(np.int16(backup.won), layout.shape)
+    won = np.broadcast_to(np.int16(WON), layout.shape)
     settled = won, np.broadcast_to(np.uint16(0), layout.shape)
     later: list[Values] = []
     for instant in reversed(range(len(plan.times))):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import os
 import secrets
 from pathlib import Path
 from typing import Any
 
-from drstl_cli.errors import RunError
+from drstl_cli.errors import InputError, RunError
 
 
 class DraftFile(io.FileIO):
@@ -56,6 +57,22 @@ class DraftFile(io.FileIO):
     def discard(self) -> None:
         self.close()
         self.path.unlink(missing_ok=True)
+
+
+def check_writable(path: Path) -> None:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is a folder or a device; name an ordinary file to write")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise InputError(f"{path} is write-protected; choose another output")
+        DraftFile(path).discard()
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise write_failure(path, error) from None
+        raise InputError(
+            f"{path}: cannot write there: {error.strerror}; choose an output in a folder that "
+            "exists and that you may write to"
+        ) from None
 
 
 def write_failure(destination: Path, error: OSError) -> RunError:

@@ -6,6 +6,7 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from drstl_cli.reach.grid import Values
 from drstl_cli.stl.plan import Plan
 
-_KEPT_BITS = np.int16(~7)  # stored values are rounded down to 8 units, a 60th of a cell
+_SIGNIFICANT_BITS = 6
 _CACHE_BYTES = 16 << 20
 
 
@@ -26,7 +27,15 @@ def pack(array: NDArray[Any]) -> bytes:
 
 
 def rounded(values: Values) -> Values:
-    return np.bitwise_and(values, _KEPT_BITS, order="C")
+    """Values rounded down to a few significant bits: they compress, and stay exact near zero."""
+    return _rounding_table().take(np.ascontiguousarray(values).view(np.uint16), mode="wrap")
+
+
+@cache
+def _rounding_table() -> Values:
+    values = np.arange(1 << 16).astype(np.int16)
+    dropped = np.maximum(np.frexp(values.astype(float))[1] - _SIGNIFICANT_BITS, 0)
+    return np.asarray(values >> dropped << dropped, dtype=np.int16)
 
 
 def checksum(chunk: bytes) -> int:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import json
 import os
 import shutil
@@ -16,13 +15,13 @@ import h5py
 import numpy as np
 
 from drstl_cli.errors import InputError, RunError
-from drstl_cli.reach.grid import UNITS_PER_CELL, Layer
+from drstl_cli.reach.grid import Layer
 from drstl_cli.reach.lookahead import Lookahead
 from drstl_cli.reach.margins import Margin
 from drstl_cli.reach.scheme import Scheme
 from drstl_cli.reach.threads import thread_count
 from drstl_cli.results import slices, tables
-from drstl_cli.results.draft import DraftFile, write_failure
+from drstl_cli.results.draft import DraftFile, check_writable, write_failure
 from drstl_cli.results.read import is_result
 from drstl_cli.stl.plan import Plan
 
@@ -32,22 +31,12 @@ _BATCH_NODES = 1 << 21  # packed together, so that the threads have enough to do
 
 def check_destination(path: Path) -> None:
     """Refuse, before any solving, an output that cannot or must not be written."""
-    try:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder; name a file, such as {path / 'result.h5'}")
-        if path.exists() and not is_result(path):
-            raise InputError(
-                f"{path} exists and is not a readable drstl result, so it is left alone; "
-                "remove it or choose another output"
-            )
-        DraftFile(path).discard()
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise write_failure(path, error) from None
+    check_writable(path)
+    if path.exists() and not is_result(path):
         raise InputError(
-            f"{path}: cannot write there: {error.strerror}; choose an output in a folder that "
-            "exists and that you may write to"
-        ) from None
+            f"{path} exists and is not a readable drstl result, so it is left alone; "
+            "remove it or choose another output"
+        )
 
 
 def check_free_space(path: Path, stored_nodes: int) -> None:
@@ -130,7 +119,7 @@ class ResultDraft:
             for dataset in self._datasets:
                 dataset.dims[position].attach_scale(self._file["grid"][name])
                 dataset.dims[position].label = name
-        self._datasets[0].attrs["units_per_cell"] = UNITS_PER_CELL
+        self._datasets[0].attrs["units_per_cell"] = scheme.grid.units_per_cell
         self._file.attrs.update(
             format=np.bytes_(tables.FORMAT),
             format_version=tables.FORMAT_VERSION,

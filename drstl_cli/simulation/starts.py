@@ -31,12 +31,12 @@ class Starts:
     def landmarks(self) -> Floats:
         """The centre, then the corners, or the set's nearest points to them."""
         ends = [np.unique(pair) for pair in np.hstack([self._low, self._high])]
-        points = self._pulled_inside(np.hstack([(self._low + self._high) / 2, product(ends).T]))
+        points = self.pulled_inside(np.hstack([(self._low + self._high) / 2, product(ends).T]))
         return points[:, :1] if points.shape[1] == 2 else points
 
     def random(self, count: int, generator: np.random.Generator) -> Floats:
         fractions = generator.random((len(self._low), count))
-        return self._pulled_inside(self._low + fractions * (self._high - self._low))
+        return self.pulled_inside(self._low + fractions * (self._high - self._low))
 
     def hardest(self, lookahead: Lookahead) -> tuple[Floats, Floats]:
         """Starts from all over the set in rising order of value, and their values."""
@@ -53,7 +53,7 @@ class Starts:
         for radius in (0.25, 0.08, 0.02) if len(values) > 1 else ():
             seeds = np.repeat(starts[:, :4], 8, axis=1)
             nearby = seeds + radius * self._cell * generator.uniform(-1, 1, seeds.shape)
-            more, their_values = self._ranked(lookahead, self._pulled_inside(nearby))
+            more, their_values = self._ranked(lookahead, self.pulled_inside(nearby))
             starts, values = np.hstack([starts, more[:, :1]]), np.append(values, their_values[0])
             order = values.argsort(kind="stable")
             starts, values = starts[:, order], values[order]
@@ -87,7 +87,7 @@ class Starts:
 
     @cached_property
     def _lattice(self) -> Floats:
-        return self._pulled_inside(self._box_lattice)
+        return self.pulled_inside(self._box_lattice)
 
     @cached_property
     def _anchors(self) -> Floats:
@@ -99,7 +99,7 @@ class Starts:
             )
         return inside[:, :: inside.shape[1] // 256 + 1]
 
-    def _pulled_inside(self, states: Floats) -> Floats:
+    def pulled_inside(self, states: Floats) -> Floats:
         """Each state, or else the set's boundary on the way from it to a near point inside."""
         states = np.clip(states, self._low, self._high)
         (strays,) = (~self.contains(states)).nonzero()

@@ -10,7 +10,14 @@ import numpy as np
 
 from drstl_cli.reach.grid import Floats
 from drstl_cli.reach.lookahead import Lookahead
-from drstl_cli.simulation.adversaries import UNDISTURBED, Beam, Constant, Greedy, Switching
+from drstl_cli.simulation.adversaries import (
+    UNDISTURBED,
+    WORST_CASE,
+    Beam,
+    Constant,
+    Greedy,
+    Switching,
+)
 from drstl_cli.simulation.disturbances import DisturbanceSet
 from drstl_cli.simulation.judge import Judge
 from drstl_cli.simulation.rollout import SUBSTEPS, Adversary, Traces, roll_out
@@ -26,6 +33,9 @@ class Tally:
     violations: int = 0
     min_robustness: float = np.inf
     weakest: Traces | None = None  # the rollout with the least robustness
+
+    def totals(self) -> dict[str, float]:
+        return {key: getattr(self, key) for key in ["rollouts", "violations", "min_robustness"]}
 
 
 @dataclass
@@ -47,8 +57,15 @@ class Trial:
     def min_robustness(self) -> float:
         return min(tally.min_robustness for tally in self.tallies.values())
 
+    def shown(self) -> dict[str, Traces]:
+        """The undisturbed rollout and, if any was disturbed, the least robust of those."""
+        disturbed = [tally for kind, tally in self.tallies.items() if kind != UNDISTURBED]
+        worst = min(disturbed, key=lambda tally: tally.min_robustness, default=Tally())
+        pairs = (UNDISTURBED, self.tallies[UNDISTURBED]), (WORST_CASE, worst)
+        return {name: tally.weakest for name, tally in pairs if tally.weakest is not None}
+
     def totals(self) -> dict[str, float]:
-        return {key: getattr(self, key) for key in ["rollouts", "violations", "min_robustness"]}
+        return Tally(self.rollouts, self.violations, self.min_robustness).totals()
 
     def play(self, lookahead: Lookahead, adversaries: list[Adversary]) -> Floats:
         """Roll out, add to the tallies, and give each rollout's robustness."""

@@ -22,7 +22,7 @@ from drstl_cli.stl.plan import SETTLED, Mode, Plan, Switch
 
 Alternative = frozenset[Obligation]
 Remainder = frozenset[Alternative]
-Demand = tuple[frozenset[int], frozenset[int]]  # conditions now, and along the step
+Demand = tuple[frozenset[int], ...]  # conditions now, conditions along the step, and claims
 
 MOST_OPTIONS = 512  # ways on from one mode
 _NOTHING_LEFT: Remainder = frozenset([frozenset()])
@@ -78,7 +78,7 @@ def unfold(
         for text, options in live:
             viable = [o._replace(later=simplified(o.later)) for o in options if possible(o.now)]
             switches = []
-            for (now, along), rest in _ways_on(viable, possible, late_choice):
+            for (now, along, _), rest in _ways_on(viable, possible, late_choice):
                 target = (
                     SETTLED if rest == _NOTHING_LEFT else targets.setdefault(rest, len(targets))
                 )
@@ -97,32 +97,40 @@ def _ways_on(
     options: list[Option], possible: Callable[[frozenset[int]], bool], late_choice: bool
 ) -> list[tuple[Demand, Remainder]]:
     """What may be demanded at an instant, each with all that then stays open."""
-    if not late_choice:
-        ways = [((o.now, o.along), frozenset([o.later])) for o in dict.fromkeys(options)]
+    demands = [(option.now, option.along, option.claimed) for option in options]
+
+    def allowed(demand: Demand) -> Iterable[Alternative]:
+        # A claim that starts new obligations is final. If it could be tried again, the solver
+        # would gamble on interpolation error, and overclaim.
+        for own, option in zip(demands, options, strict=True):
+            if _within(own, demand) and demand[2].isdisjoint(option.declined - option.claimed):
+                yield option.later
+
+    if late_choice:
+        ways = [(demand, _weakest(allowed(demand))) for demand in _unions(demands, possible)]
     else:
-        ways = [
-            (demand, _weakest(o.later for o in options if _within((o.now, o.along), demand)))
-            for demand in _unions([(o.now, o.along) for o in options], possible)
-        ]
+        ways = [(demand, frozenset([o.later])) for demand, o in zip(demands, options, strict=True)]
     kept: list[tuple[Demand, Remainder]] = []
     for demand, rest in sorted(ways, key=lambda way: len(way[0][0]) + len(way[0][1])):
-        if not any(_within(less, demand) and _all_imply(rest, other) for less, other in kept):
+        if rest and not any(
+            _within(less[:2], demand) and _all_imply(rest, other) for less, other in kept
+        ):
             kept.append((demand, rest))
     return kept
 
 
 def _unions(demands: list[Demand], possible: Callable[[frozenset[int]], bool]) -> list[Demand]:
     unions: dict[Demand, None] = {}
-    for now, along in dict.fromkeys(demands):
-        joined = [(now | other_now, along | other_along) for other_now, other_along in unions]
-        unions.update(dict.fromkeys([(now, along), *(d for d in joined if possible(d[0]))]))
+    for demand in dict.fromkeys(demands):
+        joined = [tuple(map(frozenset.union, demand, other)) for other in unions]
+        unions.update(dict.fromkeys([demand, *(union for union in joined if possible(union[0]))]))
         if len(unions) > MOST_OPTIONS:
             raise TooManyOptionsError
     return list(unions)
 
 
 def _within(less: Demand, more: Demand) -> bool:
-    return less[0] <= more[0] and less[1] <= more[1]
+    return all(map(frozenset.issubset, less, more))
 
 
 def _implies(strong: Alternative, weak: Alternative) -> bool:

@@ -51,6 +51,9 @@ class Option(NamedTuple):
     now: frozenset[int] = frozenset()  # conditions at this instant
     along: frozenset[int] = frozenset()  # conditions along the next step
     later: frozenset[Obligation] = frozenset()
+    # Temporal subformulas that are claimed here, and that could be but are not.
+    claimed: frozenset[int] = frozenset()
+    declined: frozenset[int] = frozenset()
 
 
 class TooManyOptionsError(Exception):
@@ -144,17 +147,20 @@ class Progression:
 
     def _advance_claim(self, claim: Obligation, instant: int) -> list[Option]:
         holding = claim.left != NOTHING and instant >= claim.hold_from
-        options = []
+        options: list[Option] = []
+        choice = frozenset([] if self._plain[claim.right] else [claim.right])
         on_stride = self._plain[claim.right] or instant % self.stride == 0 or instant == claim.last
         if instant >= claim.first and on_stride:
             parts = [claim.right, claim.left] if holding else [claim.right]
             options = self.all_of(self._keep(part, instant, instant)[0] for part in parts)
+            options = self._both(options, [Option(claimed=choice)])
         if instant < claim.last:
             waiting, rest = [Option()], claim._replace(first=max(claim.first, instant + 1))
             if holding:
                 waiting, through = self._keep(claim.left, instant, claim.last)
                 rest = rest._replace(hold_from=through)
-            options = options + self._both(waiting, [Option(later=frozenset([rest]))])
+            wait = Option(later=frozenset([rest]), declined=choice if options else frozenset())
+            options = options + self._both(waiting, [wait])
         return options
 
     def _keep(self, number: int, instant: int, limit: int) -> tuple[list[Option], int]:
@@ -173,11 +179,7 @@ class Progression:
     def _both(self, some: list[Option], others: list[Option]) -> list[Option]:
         if len(some) * len(others) > self.most_options:
             raise TooManyOptionsError
-        pairs = (
-            Option(a.now | b.now, a.along | b.along, a.later | b.later)
-            for a in some
-            for b in others
-        )
+        pairs = (Option(*map(frozenset.union, a, b)) for a in some for b in others)
         return list(dict.fromkeys(pairs))
 
     def _before(self, time: float) -> int:

@@ -11,12 +11,16 @@ from drstl_cli.results.write import ResultDraft
 from drstl_cli.simulation.trial import Trial, run_trial
 from drstl_cli.synthesis.method import Method, Solution
 from drstl_cli.synthesis.progress import Progress
+from drstl_cli.synthesis.search import Claim
 
 ROLLOUTS = 400
 # Rollouts are disturbed this much more than the bound, as no adversary finds the very worst case.
 OVERLOAD = 0.005
+# Interpolation errs by about this many cells, so a bound with less margin is not worth trying...
+_CUSHION = 0.15
+_DEEPEST_CUSHION = 0.05  # ...unless that would give up more than this share of it.
 _SEED = 20240101
-_DROPS = (0.0, 0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.75, 0.9, 1.0)  # of the claimed bound
+_DROPS = (0.0, 0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.75, 0.9, 1.0)  # of the first bound tried
 
 
 @dataclass(frozen=True)
@@ -29,13 +33,19 @@ class Certified:
 
 
 def certify(
-    method: Method, claimed: float, output: Path, progress: Progress, cleanup: ExitStack
+    method: Method, claim: Claim, output: Path, progress: Progress, cleanup: ExitStack
 ) -> Certified:
     """The highest bound tried whose stored controller met the mission in every rollout."""
+    first = claim.bound
+    if first < method.cap:
+        cushion = max(_CUSHION - claim.margin, 0) / claim.slope
+        room = claim.margin / claim.slope
+        first = min(first - min(cushion, _DEEPEST_CUSHION * first), (first + room) / (1 + OVERLOAD))
+        first = method.level_below(first) or claim.bound
 
     def attempt(bound: float) -> Certified | None:
         # The further the value function has been shown to overclaim, the less it is trusted.
-        doubt = 1 - bound / claimed if claimed else 0.0
+        doubt = 1 - bound / first if first else 0.0
         tested_at = bound * (1 + OVERLOAD + doubt / 4)
         rollouts = ROLLOUTS * (4 if doubt > 0.02 else 1)
         solution = method.solve(bound)
@@ -58,8 +68,8 @@ def certify(
             return None
         return Certified(bound, tested_at, solution, trial, draft)
 
-    failed = claimed
-    for bound in dict.fromkeys(method.level_below(claimed * (1 - drop)) for drop in _DROPS):
+    failed = first
+    for bound in dict.fromkeys(method.level_below(first * (1 - drop)) for drop in _DROPS):
         if best := attempt(bound):
             break
         failed = bound
@@ -68,7 +78,7 @@ def certify(
             "the value function shows a way, but its controller failed in closed loop even without "
             "disturbance. The grid is too coarse for this mission: a finer one may help"
         )
-    while failed - best.bound > 0.05 * claimed:
+    while failed - best.bound > 0.05 * first:
         bound = method.level_below((best.bound + failed) / 2)
         if bound <= best.bound:
             break

@@ -21,7 +21,7 @@ from drstl_cli.synthesis.limits import check_size, work_of_a_pass
 from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.planning import Mission, Planner
 from drstl_cli.synthesis.progress import Progress
-from drstl_cli.synthesis.search import largest_winning
+from drstl_cli.synthesis.search import Claim, largest_winning
 from drstl_cli.synthesis.setting import Setting
 
 _CHEAP_PASS = 6e8  # work; up to this, other periods are worth a try
@@ -57,7 +57,7 @@ class Direct:
     def level_below(self, bound: float) -> float:
         return self.game.setting.levels.below(bound)
 
-    def search(self, guess: float | None = None) -> float:
+    def search(self, guess: float | None = None) -> Claim:
         setting = self.game.setting
         claimed = largest_winning(
             lambda bound: self._reported_margin(self.game, bound),
@@ -65,7 +65,7 @@ class Direct:
             guess * 1.1 if guess else min(setting.natural_bound, self.cap),
             stride=1.1 if guess else 2.0,
         )
-        if self._may_change_period and claimed != self.cap:
+        if self._may_change_period and (claimed is None or claimed.bound < self.cap):
             claimed = self._try_other_periods(claimed)
         if claimed is None:
             formula = setting.problem.formula
@@ -118,25 +118,24 @@ class Direct:
         check_size(setting, modes=max(map(len, mission.plan.layers)))
         return Game(setting, mission)
 
-    def _try_other_periods(self, claimed: float | None) -> float | None:
+    def _try_other_periods(self, claimed: Claim | None) -> Claim | None:
         """The best period balances hold error against blur. Where passes are cheap, look for it."""
         first = self.game
         for factor in 0.5, 2.0:
             for _ in range(3):
                 game = self._with_period(factor)
                 levels = self.game.setting.levels
-                level = 0.0 if claimed is None else levels.after(levels.below(claimed * 1.01))
+                level = 0.0 if claimed is None else levels.after(levels.below(claimed.bound * 1.01))
                 if game is None or (margin := self._reported_margin(game, level)) < 0:
                     break
-                self.game, claimed = game, level
-                if level < self.cap:
-                    claimed = largest_winning(
-                        lambda bound: self._reported_margin(self.game, bound),
-                        levels,
-                        level * 1.04 or game.setting.natural_bound,
-                        stride=1.04 if level else 2.0,
-                        known_win=(level, margin),
-                    )
+                self.game = game
+                claimed = largest_winning(
+                    lambda bound: self._reported_margin(self.game, bound),
+                    levels,
+                    level * 1.04 or game.setting.natural_bound,
+                    stride=1.04 if level else 2.0,
+                    known_win=(level, margin),
+                )
             if self.game is not first:
                 break
         return claimed

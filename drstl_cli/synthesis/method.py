@@ -10,6 +10,7 @@ from drstl_cli.reach.grid import Layer
 from drstl_cli.reach.margins import Margin
 from drstl_cli.reach.scheme import Scheme
 from drstl_cli.stl.plan import Plan
+from drstl_cli.synthesis.search import Claim
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Method(Protocol):
     def stored_nodes(self) -> int:
         """About how many values the result file will hold."""
 
-    def search(self, guess: float | None) -> float:
+    def search(self, guess: float | None) -> Claim:
         """The largest bound that the value functions claim. Raises InfeasibleError."""
 
     def level_below(self, bound: float) -> float:

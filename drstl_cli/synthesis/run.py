@@ -56,7 +56,7 @@ def run_synthesis(problem: Problem, output: Path, progress: Progress, refine: in
             else:
                 bound = certified.bound
                 if best is None or bound >= best[0].bound:
-                    best = certified, summarise(certified, claimed, method.cap)
+                    best = certified, summarise(certified, claimed.bound, method.cap)
             seconds = round(time.perf_counter() - started, 3)
             grid = {axis.name: axis.points for axis in problem.axes}
             rounds.append(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 _DOUBLINGS = 20  # a mission that survives this many is taken to survive anything
 _RELATIVE_TOLERANCE = 0.004
@@ -41,6 +42,14 @@ class Levels:
         return self.below(level + self.step(level))
 
 
+class Claim(NamedTuple):
+    """The largest level that the value function says is won."""
+
+    bound: float
+    margin: float  # at that level, in cells
+    slope: float  # cells of margin lost for each unit of the bound nearby; infinite if unknown
+
+
 def largest_winning(
     margin_at: Callable[[float], float],
     levels: Levels,
@@ -48,7 +57,7 @@ def largest_winning(
     *,
     stride: float = 2.0,
     known_win: tuple[float, float] | None = None,
-) -> float | None:
+) -> Claim | None:
     """The largest level whose margin is not negative, or None if even 0 loses.
 
     The bracket grows from `guess` by the factor `stride`, which rises to 2. A margin of minus
@@ -57,6 +66,8 @@ def largest_winning(
     wins: list[tuple[float, float]] = [known_win] if known_win else []
     losses: list[tuple[float, float]] = []
     widths: list[float] = []
+    if known_win and known_win[0] >= levels.cap:
+        return Claim(*known_win, math.inf)
     level = max(levels.below(guess), levels.after(wins[-1][0] if wins else 0.0))
     while True:
         margin = margin_at(level)
@@ -64,17 +75,17 @@ def largest_winning(
         if not wins:
             if level == 0:
                 return None
-            level = levels.below(level / stride) if level > guess / 3 else 0.0
+            level = levels.below(level / stride) if level > guess / 5 else 0.0
         elif not losses:
             if level >= levels.cap:
-                return level
+                return Claim(level, margin, math.inf)
             ahead = _root(*wins[-2:]) if len(wins) > 1 else None
             target = level * stride if ahead is None else min(level * stride, ahead * 1.02)
             level = max(levels.below(max(target, level * 1.02)), levels.after(level))
         else:
             low, high = wins[-1][0], losses[-1][0]
             if levels.after(low) >= high or high < guess * 2**-_DOUBLINGS:
-                return low
+                return Claim(*wins[-1], (wins[-1][1] - losses[-1][1]) / (high - low))
             widths.append(high - low)
             # The margin is often flat or kinked, so a secant that stalls gives way to bisection.
             stalled = len(widths) > 2 and widths[-1] > widths[-3] / 2

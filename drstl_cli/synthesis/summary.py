@@ -18,7 +18,7 @@ def summarise(certified: Certified, claimed: float, cap: float) -> Summary:
     solution, trial, bound = certified.solution, certified.trial, certified.bound
     problem, plan = solution.scheme.problem, solution.plan
     notes = list(solution.notes)
-    if bound < claimed * 0.97:
+    if bound < claimed * 0.93:
         notes.append(
             f"the value function claimed {claimed:g}, which failed in closed loop; "
             "a finer grid may give a higher bound"
@@ -53,3 +53,17 @@ def known_margin(problem: Problem, bound: float) -> float | None:
     if not needs:
         return None
     return float(f"{bound - (math.hypot(*needs) if ball_members(problem) else max(needs)):.12g}")
+
+
+def infeasible_summary(problem: Problem, reason: str, seconds: float) -> Summary:
+    return {
+        "name": problem.name,
+        "status": "infeasible",
+        "bound": None,
+        "method": problem.settings.method,
+        "result": None,
+        "seconds": round(seconds, 3),
+        "known_margin": None,
+        "validation": {"rollouts": 0, "violations": 0, "min_robustness": None},
+        "reason": reason,
+    }

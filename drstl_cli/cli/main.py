@@ -1,0 +1,80 @@
+"""The `drstl` command, and the one place where errors become exit codes.
+
+Commands import the solver inside their functions, so that `--help` and completion are instant.
+"""
+
+from __future__ import annotations
+
+import io
+import os
+import signal
+import sys
+import traceback
+from types import FrameType
+
+import click
+
+from drstl_cli.cli.simulate import simulate
+from drstl_cli.cli.synthesize import synthesize
+from drstl_cli.errors import DrstlError, InfeasibleError, InputError
+
+RUN_FAILED = 3
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="drstl", message="drstl %(version)s")
+def drstl() -> None:
+    """Find the largest disturbance under which an STL mission can be met, and its controller.
+
+    \b
+    Example:
+      drstl synthesize auv-inspection.yaml
+      drstl simulate result.h5 --plot trajectories.png
+    """
+
+
+drstl.add_command(synthesize)
+drstl.add_command(simulate)
+
+
+def main() -> None:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, _terminate)
+    sys.exit(run(sys.argv[1:]))
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command line, and give its exit code."""
+    try:
+        code = drstl.main(arguments, prog_name="drstl", standalone_mode=False)
+        sys.stdout.flush()
+        return int(code or 0)
+    except click.ClickException as error:
+        error.show()
+        return 2
+    except (click.Abort, KeyboardInterrupt):
+        return _fail("interrupted", 128 + signal.SIGINT)
+    except InfeasibleError as error:
+        return _fail(f"infeasible: {error}", 1)
+    except DrstlError as error:
+        return _fail(f"error: {error}", 2 if isinstance(error, InputError) else RUN_FAILED)
+    except MemoryError:
+        return _fail("error: out of memory; use fewer grid points or rollouts", RUN_FAILED)
+    except OSError as error:
+        return _fail(f"error: {error}", RUN_FAILED)
+    except Exception:  # Python's own exit code, 1, would read as "infeasible"
+        return _fail(f"{traceback.format_exc()}error: this is a bug in drstl", RUN_FAILED)
+
+
+def _fail(message: str, code: int) -> int:
+    try:
+        click.echo(message, err=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+    return code
+
+
+def _terminate(number: int, frame: FrameType | None) -> None:
+    raise SystemExit(128 + number)  # unwinding removes drafts, which the default action would not

@@ -1,0 +1,72 @@
+"""Arguments and options that several commands share."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from drstl_cli.cli.output import warn
+
+if TYPE_CHECKING:
+    from drstl_cli.problem.model import Problem
+
+# Whether a file can be used is for its reader or writer to say, with a remedy.
+FILE = click.Path(path_type=Path, readable=False)
+
+
+class FiniteRange(click.FloatRange):
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+problem_argument = click.argument("problem_file", metavar="PROBLEM.yaml", type=FILE)
+result_argument = click.argument("result_file", metavar="RESULT.h5", type=FILE)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+quiet_option = click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
+method_option = click.option(
+    "--method",
+    type=click.Choice(["direct", "concatenation"], case_sensitive=False),
+    help="Overrides synthesis.method.",
+)
+set_option = click.option(
+    "--set",
+    "overrides",
+    metavar="KEY.PATH=VALUE",
+    multiple=True,
+    help="Change one entry of the file, such as grid.x.points=89. Repeatable.",
+)
+
+
+def _use_threads(context: click.Context, parameter: click.Parameter, count: int | None) -> None:
+    if count is not None:
+        from drstl_cli.reach.threads import use_threads
+
+        use_threads(count)
+
+
+threads_option = click.option(
+    "--threads",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    callback=_use_threads,
+    expose_value=False,
+    help="Cores to solve on.  [default: all]",
+)
+
+
+def load(path: Path, overrides: tuple[str, ...], method: str | None = None) -> Problem:
+    """The problem as the command line changes it. Its warnings go to stderr."""
+    from drstl_cli.problem.load import load_problem
+
+    problem = load_problem(path, [*overrides, *([f"synthesis.method={method}"] if method else [])])
+    for warning in problem.warnings:
+        warn(warning)
+    return problem

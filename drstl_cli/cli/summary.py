@@ -1,0 +1,66 @@
+"""Prints the summary of a synthesis."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from drstl_cli.cli.output import emit, emit_table, styled
+
+
+def print_summary(summary: Mapping[str, Any]) -> None:
+    capped = ", the most that was tried; raise synthesis.max_bound for more"
+    headline = f"{summary['name']}: bound {summary['bound']:g}"
+    emit(styled(headline, bold=True) + (capped if summary["status"] == "capped" else ""))
+
+    intervals = [
+        f"{name} in [{a:.6g}, {b:.6g}]" for name, (a, b) in summary["disturbances"].items()
+    ]
+    if summary["norm"] == "2":
+        intervals.append("those that grow lie in a ball within these ranges")
+    branches = [
+        text if share == 1 else f"{text}  ({share:.0%} of rollouts)"
+        for text, share in list(summary["branches"].items())[:4]
+    ]
+    validation, margin = summary["validation"], summary["known_margin"]
+    entries = {
+        "disturbances": intervals,
+        "known range": [] if margin is None else [_known(margin)],
+        "branch": branches,
+        "method": [f"{summary['method']}, up to {counted(summary['modes'], 'mode')} at a time"],
+        "grid": [grid_text(summary["grid"])],
+        "period": [f"{summary['period']:.4g}, {counted(summary['steps'], 'step')}"],
+        "validation": [
+            f"{validation['violations']} violations in {validation['rollouts']} rollouts at "
+            f"{validation['bound']:.4g}, least robustness {validation['min_robustness']:.3g}"
+        ],
+        "note": summary["notes"],
+        "result": [f"{summary['result']}, solved in {summary['seconds']:.1f} s"],
+    }
+    emit_table(
+        ["" if index else label, line]
+        for label, lines in entries.items()
+        for index, line in enumerate(lines)
+    )
+    if "rounds" in summary:
+        emit()
+        emit_table(map(_round_row, summary["rounds"]), ["grid", "period", "bound", "seconds"])
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def grid_text(points: Mapping[str, int]) -> str:
+    return " x ".join(map(str, points.values())) + f" ({', '.join(points)})"
+
+
+def _known(margin: float) -> str:
+    if margin >= 0:
+        return f"covered, with {margin:g} of the bound to spare"
+    return styled(f"NOT covered: the bound falls short by {-margin:g}", fg="red")
+
+
+def _round_row(entry: Mapping[str, Any]) -> list[str]:
+    bound = "none" if entry["bound"] is None else f"{entry['bound']:g}"
+    return [grid_text(entry["grid"]), f"{entry['period']:.4g}", bound, f"{entry['seconds']:.1f}"]

@@ -1,0 +1,74 @@
+"""`drstl synthesize`."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+
+import click
+
+from drstl_cli.cli import options
+from drstl_cli.cli.output import emit, emit_json, styled
+from drstl_cli.cli.progress import showing_progress
+from drstl_cli.cli.summary import print_summary
+from drstl_cli.errors import InfeasibleError
+
+
+@click.command(short_help="Find the largest bound and write its controller.")
+@options.problem_argument
+@click.option(
+    "-o",
+    "--output",
+    type=options.FILE,
+    default="result.h5",
+    show_default=True,
+    help="The result file. Only an earlier result is ever replaced.",
+)
+@options.method_option
+@options.set_option
+@click.option(
+    "--refine",
+    type=click.IntRange(0, 8),
+    default=0,
+    metavar="ROUNDS",
+    help="Then halve the cells and the period this many times, and keep the best bound.",
+)
+@options.threads_option
+@options.json_option
+@options.quiet_option
+def synthesize(
+    problem_file: Path,
+    output: Path,
+    method: str | None,
+    overrides: tuple[str, ...],
+    refine: int,
+    as_json: bool,
+    quiet: bool,
+) -> int:
+    """Find the largest disturbance under which the mission can be met, validate it in closed
+    loop, and write it with its controller. Exits 1 if there is no controller.
+
+    \b
+    Example:
+      drstl synthesize auv-inspection.yaml -o auv.h5 --set parameters.A_side=0.8
+    """
+    started = time.perf_counter()
+    problem = options.load(problem_file, overrides, method)
+    from drstl_cli.synthesis.run import run_synthesis
+    from drstl_cli.synthesis.summary import infeasible_summary
+
+    try:
+        with showing_progress(quiet) as progress:
+            summary = {**run_synthesis(problem, output, progress, refine), "result": str(output)}
+    except InfeasibleError as error:
+        if as_json:
+            emit_json(infeasible_summary(problem, str(error), time.perf_counter() - started))
+        else:
+            emit(styled(f"{problem.name}: infeasible, even without disturbance", bold=True))
+            emit(f"  {error}.")
+        return 1
+    if as_json:
+        emit_json(summary)
+    else:
+        print_summary(summary)
+    return 0

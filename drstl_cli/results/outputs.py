@@ -1,0 +1,54 @@
+"""Writes the other files that commands produce, whole or not at all."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from drstl_cli.errors import InputError
+from drstl_cli.results.draft import DraftFile, check_writable, write_failure
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def check_output(path: Path) -> None:
+    """Refuse, before any work, to write where we cannot, or over a result or a problem."""
+    check_writable(path)
+    if path.is_file():
+        with path.open("rb") as file:
+            is_hdf5 = file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
+        if is_hdf5 or path.suffix.lower() in (".yaml", ".yml"):
+            raise InputError(f"{path} looks like a result or a problem file; choose another name")
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    try:
+        draft = DraftFile(path)
+    except OSError as error:
+        raise write_failure(path, error) from None
+    try:
+        draft.write(data)
+        draft.publish()
+    finally:
+        draft.discard()
+
+
+def write_csv(path: str | os.PathLike[str], rows: Iterable[Sequence[object]]) -> None:
+    text = io.StringIO()
+    csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
+    write_bytes(Path(path), text.getvalue().encode())
+
+
+def _cell(value: object) -> object:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        try:
+            float(value)
+        except ValueError:
+            return "'" + value
+    return value
