@@ -106,7 +106,7 @@ class _Rules:
     def mul(self, a: Any, b: Any) -> Chord | Interval:
         if not isinstance(a, tuple) or not isinstance(b, tuple):
             return self.scale(a, b) if isinstance(a, tuple) else self.scale(b, a)
-        if isinstance(a, Interval) or isinstance(b, Interval):
+        if not (isinstance(a, Chord) and isinstance(b, Chord)):
             return self.corners(self.base["mul"], a, b)
         slack: Any = 0.0
         for x, other in (a, b), (b, a):
@@ -164,7 +164,9 @@ class _Rules:
         on_cut = (x.low <= 0) & (y.low < 0) & (y.high >= 0)
         return self.widen(self.corners(self.base["atan2"], y, x), on_cut, math.pi)
 
-    def wrap(self, x: Any, low: float, high: float) -> Chord | Interval:
+    def wrap(self, x: Any, low: Any, high: Any) -> Any:
+        if isinstance(low, tuple) or isinstance(high, tuple):
+            return Interval(self.interval(low).low, self.interval(high).high)
         # Both ends move by the same number of periods, so a segment over the seam stays whole.
         shift = self.periods((x[0] + x[1]) * 0.5, low, high - low)
         return type(x)(x[0] - shift, x[1] - shift, *x[2:])

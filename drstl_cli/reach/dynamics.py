@@ -55,7 +55,7 @@ class Dynamics:
         step: float,
         pieces: int,
     ) -> list[Floats]:
-        """Each axis at 2 `pieces` + 1 evenly spaced times of a step, along a new first dimension."""
+        """Each axis at 2 `pieces` + 1 evenly spaced times of a step, along a new dimension 0."""
         points, length = [list(state)], step / pieces
         for piece in range(pieces):
             start = points[-1]

@@ -106,7 +106,7 @@ class DenseFeet:
         return np.empty((rows, controls, cls.row_width(layout)), np.int16)
 
     @classmethod
-    def source(cls, layout: Layout, slices: list[Values]) -> Values:
+    def source(cls, layout: Layout, slices: list[Values]) -> NDArray[Any]:
         reach, spill = cls._reach(layout), cls.row_width(layout) + kernel.LANES
         return _source(layout, slices, reach, 3 * reach + spill + sum(layout.strides.values()))
 
@@ -146,7 +146,7 @@ class GatherFeet:
         return np.empty((controls, rows), np.int16).T[:, :, None]
 
     @staticmethod
-    def source(layout: Layout, slices: list[Values]) -> NDArray[np.int32]:
+    def source(layout: Layout, slices: list[Values]) -> NDArray[Any]:
         flat = _source(layout, slices, 0, sum(layout.strides.values()) + 1)
         return np.left_shift(flat[:, 1:], 16, dtype=np.int32) | flat[:, :-1].view(np.uint16)
 

@@ -96,7 +96,7 @@ class Grid:
         corners = values.take(index).astype(np.float32)
         for weight32 in weights:
             corners = corners[0] + (corners[1] - corners[0]) * weight32
-        return corners.astype(np.float64) / self.units_per_cell
+        return np.asarray(corners, np.float64) / self.units_per_cell
 
 
 _NEIGHBOURS = np.arange(2)

@@ -37,6 +37,23 @@ def control_samples(problem: Problem, levels: Sequence[int]) -> Floats:
     return product([control_values(c, n) for c, n in zip(problem.controls, levels, strict=True)])
 
 
+def with_midpoints(problem: Problem, controls: Floats, most: int = 100) -> Floats:
+    """The solver's control samples, followed by those halfway between them.
+
+    A controller with more to choose from than the solver assumed gains a little at each step,
+    which makes up for what interpolation error takes.
+    """
+    choices = [np.unique(column) for column in controls.T]
+    for index, control in enumerate(problem.controls):
+        values = choices[index]
+        finer = np.union1d(values, (values[1:] + values[:-1]) / 2)
+        fits = math.prod(map(len, choices)) // len(values) * len(finer) <= most
+        if fits and control.levels is None and control.values is None:
+            choices[index] = finer
+    known = set(map(tuple, controls))
+    return np.vstack([controls, *(row for row in product(choices) if tuple(row) not in known)])
+
+
 def disturbances_at(problem: Problem, bound: float, units: Floats) -> Floats:
     """Disturbances from points of the unit box or ball, which lie along the last dimension."""
     low, high = np.reshape([d.interval(bound) for d in problem.disturbances], (-1, 2)).T

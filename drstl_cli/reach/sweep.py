@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -42,18 +43,19 @@ def sweep(
 
         later, policies = [], []
         for mode in modes:
-            best = policy = None
-            for switch in mode.switches:
-                value, control = moves[switch.holds, switch.target]
-                for guard in switch.guards:
-                    value = np.minimum(value, guards[guard])
+            (best, policy), *others = (
+                (
+                    reduce(np.minimum, (guards[n] for n in s.guards), moves[s.move][0]),
+                    moves[s.move][1],
+                )
+                for s in mode.switches
+            )
+            for value, control in others:
                 if with_controls:
-                    policy = control if policy is None else np.where(value > best, control, policy)
-                best = value if best is None else np.maximum(best, value)
-            assert best is not None
+                    policy = np.where(value > best, control, policy)
+                best = np.maximum(best, value)
             later.append(best)
-            if policy is not None:
-                policies.append(policy)
+            policies += [policy] * with_controls
         yield Layer(
             instant, *([layout.in_state_order(s) for s in part] for part in (later, policies))
         )

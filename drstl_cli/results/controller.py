@@ -36,7 +36,7 @@ class Controller:
         self._opens = [time - slack for time, slack in zip(times, self._slack, strict=True)]
         self._time, self._instant = -math.inf, -1
         self._mode = self._next_mode = np.zeros(1, np.intp)
-        self._control = lookahead.scheme.controls[0]
+        self._control: Floats = lookahead.scheme.controls[0]
         self._warned = False
 
     def __call__(self, t: float, x: ArrayLike) -> Floats:

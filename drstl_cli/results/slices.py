@@ -80,7 +80,7 @@ class SliceReader:
         try:
             data = isal_zlib.decompressobj().decompress(chunk, self._bytes + 1)
             low, high = np.frombuffer(data, np.uint8).reshape(2, *self._shape)
-        except (isal_zlib.error, ValueError) as error:
+        except (isal_zlib.error, ValueError) as error:  # type: ignore[misc]  # a stub error
             raise DamagedSliceError(f"slice {row} of the values does not unpack") from error
         values: Values = np.left_shift(high, 8, dtype=np.uint16).view(np.int16)
         values |= low

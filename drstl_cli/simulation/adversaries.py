@@ -34,7 +34,7 @@ class Switching:
     ) -> None:
         self.starts, self._within, self._generator = starts, within, generator
         self._current = within.random(starts.shape[1:], generator)
-        self._pace = generator.random(starts.shape[1])
+        self._pace = generator.random(starts.shape[1:])
 
     def move(self, turn: Turn) -> Move:
         shape = len(turn.clock) - 1, len(self._pace)

@@ -14,7 +14,8 @@ from drstl_cli.stl.plan import SETTLED
 def rows(lookahead: Lookahead, rollouts: Mapping[str, Traces]) -> Iterator[list[object]]:
     """A header, then a row for each time. Inputs and mode apply until the next row."""
     problem, layers = lookahead.scheme.problem, lookahead.plan.layers
-    names = [item.name for item in (*problem.axes, *problem.controls, *problem.disturbances)]
+    names = [*problem.state_names, *(control.name for control in problem.controls)]
+    names += [disturbance.name for disturbance in problem.disturbances]
     first, time, last = (_unused(name, names) for name in ["rollout", "time", "mode"])
     yield [first, time, *names, last]
     for name, traces in rollouts.items():

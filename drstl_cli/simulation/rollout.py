@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
@@ -58,10 +58,8 @@ class Traces:
     modes: Integers  # (instant, rollout), the mode that each step leads to
 
     def only(self, rollouts: Sequence[int] | Integers) -> Traces:
-        picked = (
-            a[..., rollouts] for a in (self.states, self.disturbances, self.controls, self.modes)
-        )
-        return Traces(self.kinds[rollouts], self.times, self.instants, *picked)
+        by_rollout = ["kinds", "states", "disturbances", "controls", "modes"]
+        return replace(self, **{name: getattr(self, name)[..., rollouts] for name in by_rollout})
 
 
 def substep_clocks(lookahead: Lookahead) -> list[Floats]:
@@ -95,7 +93,7 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
         decision = lookahead.decide(instant, state, mode)
         parent = np.arange(count)
         for adversary, share in zip(adversaries, shares, strict=True):
-            seen = Decision(*(field[share] for field in decision))
+            seen = Decision._make(field[share] for field in decision)
             move = adversary.move(
                 Turn(lookahead, instant, clock, state[:, share], mode[share], seen)
             )

@@ -133,11 +133,11 @@ def run_trial(
         return Constant(np.array([x for x, _ in taken]).T, np.array([d for _, d in taken]))
 
     makers: list[tuple[float, Callable[[int], Adversary]]] = [
-        (0.05, lambda n: Greedy(varied(n), within)),
-        (0.15, constant),
-        (0.30, lambda n: Switching(varied(n), within, generator)),
-        (0.25, lambda n: Beam(varied(n), within, generator, resolution=0.1)),
-        (0.25, lambda n: Beam(varied(n), within, generator, resolution=1.0)),
+        (0.04, lambda n: Greedy(varied(n), within)),
+        (0.12, constant),
+        (0.20, lambda n: Switching(varied(n), within, generator)),
+        (0.40, lambda n: Beam(varied(n), within, generator, resolution=0.04)),
+        (0.24, lambda n: Beam(varied(n), within, generator, resolution=0.3)),
     ]
 
     def batches() -> Iterator[list[Adversary]]:
@@ -160,4 +160,4 @@ def run_trial(
 
 def _shares(total: int, fractions: Iterable[float]) -> list[int]:
     """Whole shares of a total, in which the first gets at least one."""
-    return np.diff(np.ceil(np.cumsum([0, *fractions]) * total - 1e-9)).astype(int).tolist()
+    return [int(n) for n in np.diff(np.ceil(np.cumsum([0, *fractions]) * total - 1e-9))]

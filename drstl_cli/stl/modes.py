@@ -97,7 +97,7 @@ def _ways_on(
     options: list[Option], possible: Callable[[frozenset[int]], bool], late_choice: bool
 ) -> list[tuple[Demand, Remainder]]:
     """What may be demanded at an instant, each with all that then stays open."""
-    demands = [(option.now, option.along, option.claimed) for option in options]
+    demands: list[Demand] = [(option.now, option.along, option.claimed) for option in options]
 
     def allowed(demand: Demand) -> Iterable[Alternative]:
         # A claim that starts new obligations is final. If it could be tried again, the solver
@@ -160,7 +160,8 @@ def _tidy(layers: list[list[Mode]], progression: Progression) -> Unfolding:
     moved = {SETTLED: SETTLED}
     for layer in reversed(layers):
         places: dict[tuple[Switch, ...], int] = {}
-        modes, moved_here = [], {SETTLED: SETTLED}
+        modes: list[Mode] = []
+        moved_here = {SETTLED: SETTLED}
         for index, mode in enumerate(layer):
             switches = tuple(
                 dict.fromkeys(

@@ -5,6 +5,7 @@ Every rounding here is to the safe side: an Always window grows, an Eventually w
 
 from __future__ import annotations
 
+import operator
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from functools import reduce
@@ -54,6 +55,9 @@ class Option(NamedTuple):
     # Temporal subformulas that are claimed here, and that could be but are not.
     claimed: frozenset[int] = frozenset()
     declined: frozenset[int] = frozenset()
+
+    def joined(self, other: Option) -> Option:
+        return Option(*map(operator.or_, self, other))
 
 
 class TooManyOptionsError(Exception):
@@ -179,7 +183,7 @@ class Progression:
     def _both(self, some: list[Option], others: list[Option]) -> list[Option]:
         if len(some) * len(others) > self.most_options:
             raise TooManyOptionsError
-        pairs = (Option(*map(frozenset.union, a, b)) for a in some for b in others)
+        pairs = (a.joined(b) for a in some for b in others)
         return list(dict.fromkeys(pairs))
 
     def _before(self, time: float) -> int:

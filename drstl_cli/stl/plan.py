@@ -18,6 +18,10 @@ class Switch(NamedTuple):
     target: int  # the mode at the next instant, or SETTLED
 
     @property
+    def move(self) -> tuple[tuple[int, ...], int]:
+        return self.holds, self.target
+
+    @property
     def settles_now(self) -> bool:
         return self.target == SETTLED and not self.holds
 

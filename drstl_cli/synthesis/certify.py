@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from drstl_cli.errors import InfeasibleError
+from drstl_cli.reach.samples import with_midpoints
 from drstl_cli.results.write import ResultDraft
 from drstl_cli.simulation.trial import Trial, run_trial
 from drstl_cli.synthesis.method import Method, Solution
@@ -17,10 +18,10 @@ ROLLOUTS = 400
 # Rollouts are disturbed this much more than the bound, as no adversary finds the very worst case.
 OVERLOAD = 0.005
 # Interpolation errs by about this many cells, so a bound with less margin is not worth trying...
-_CUSHION = 0.15
+_CUSHION = 0.1
 _DEEPEST_CUSHION = 0.05  # ...unless that would give up more than this share of it.
 _SEED = 20240101
-_DROPS = (0.0, 0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.75, 0.9, 1.0)  # of the first bound tried
+_DROPS = (0.0, 0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 0.7, 0.9, 1.0)  # of the first bound tried
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,12 @@ def certify(
     def attempt(bound: float) -> Certified | None:
         # The further the value function has been shown to overclaim, the less it is trusted.
         doubt = 1 - bound / first if first else 0.0
-        tested_at = bound * (1 + OVERLOAD + doubt / 4)
-        rollouts = ROLLOUTS * (4 if doubt > 0.02 else 1)
+        tested_at = bound * (1 + OVERLOAD + doubt / 10)
+        rollouts = ROLLOUTS * (3 if doubt > 0.02 else 1)
         solution = method.solve(bound)
-        draft = ResultDraft(output, solution.scheme, solution.plan, solution.margins)
+        controls = with_midpoints(solution.scheme.problem, solution.scheme.controls)
+        scheme = replace(solution.scheme, controls=controls)
+        draft = ResultDraft(output, scheme, solution.plan, solution.margins)
         cleanup.callback(draft.discard)
         steps = len(solution.plan.times)
         lookahead = draft.fill(progress.track(f"writing at {bound:g}", steps, solution.layers))
@@ -78,7 +81,7 @@ def certify(
             "the value function shows a way, but its controller failed in closed loop even without "
             "disturbance. The grid is too coarse for this mission: a finer one may help"
         )
-    while failed - best.bound > 0.05 * first:
+    while failed - best.bound > 0.04 * first:
         bound = method.level_below((best.bound + failed) / 2)
         if bound <= best.bound:
             break

@@ -95,9 +95,9 @@ class Direct:
         for layer in self._progress.track(f"solving at {bound:g}", len(plan.times), layers):
             if layer.instant <= 1:
                 kept[layer.instant] = [np.ascontiguousarray(values) for values in layer.values]
-            elif layer.instant <= settles and layer.instant % 4 == 0:
-                if all(values.max() < 0 for values in layer.values):
-                    return None
+            worth_a_look = 1 < layer.instant <= settles and layer.instant % 4 == 0
+            if worth_a_look and all(values.max() < 0 for values in layer.values):
+                return None
         return Lookahead(scheme, plan, margins, lambda instant, mode: kept[instant][mode])
 
     def margin(self, game: Game, bound: float) -> float:

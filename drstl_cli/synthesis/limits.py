@@ -21,7 +21,7 @@ def work_of_a_pass(setting: Setting, rows: float) -> float:
     """In units of one outcome on the AUV's dense path, of which a core does about 6e9 a second."""
     scheme = setting.scheme(setting.natural_bound)
     layout = Layout(setting.grid, scheme.dynamics.read)
-    corners = 2 ** len(layout.coupled)
+    corners = 1 << len(layout.coupled)
     each = max(1, corners / 4) if layout.free else 3 * corners
     pairs = len(scheme.controls) * len(scheme.disturbances)
     return rows * (setting.grid.nodes * pairs * each + _WORK_OF_A_ROW)

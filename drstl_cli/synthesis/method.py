@@ -31,7 +31,9 @@ class Method(Protocol):
     Making one raises InputError if the problem is outside the method or past a limit.
     """
 
-    period: float  # the nominal one, which the search may change
+    @property
+    def period(self) -> float:
+        """The nominal one, which the search may change."""
 
     @property
     def cap(self) -> float:

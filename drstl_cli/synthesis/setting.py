@@ -29,7 +29,7 @@ class Setting:
         acting = any(d.grows and d.name in read for d in problem.disturbances)
         if not acting and problem.settings.max_bound is None:
             raise InputError(
-                "no disturbance in the dynamics grows with the bound, so there is no largest bound; "
+                "no disturbance in the dynamics grows with the bound, so no bound is largest; "
                 "add one, or set synthesis.max_bound to solve the mission as it stands"
             )
         resolution = Resolution(problem, Grid(problem.axes))

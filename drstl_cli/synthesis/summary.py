@@ -44,7 +44,7 @@ def summarise(certified: Certified, claimed: float, cap: float) -> Summary:
 
 
 def known_margin(problem: Problem, bound: float) -> float | None:
-    """The bound, less the bound that would just cover the measured ranges (the paper's Remark 1)."""
+    """The bound, less the one that would just cover the measured ranges (the paper's Remark 1)."""
     needs = [
         max(abs(end - d.center) for end in d.known) / d.scale
         for d in problem.disturbances
