@@ -14,6 +14,12 @@ from types import FrameType
 
 import click
 
+from drstl_cli.cli.batch import batch
+from drstl_cli.cli.check import check
+from drstl_cli.cli.explain import explain
+from drstl_cli.cli.init import init
+from drstl_cli.cli.inspect import inspect
+from drstl_cli.cli.schema import schema
 from drstl_cli.cli.simulate import simulate
 from drstl_cli.cli.synthesize import synthesize
 from drstl_cli.errors import DrstlError, InfeasibleError, InputError
@@ -28,13 +34,20 @@ def drstl() -> None:
 
     \b
     Example:
+      drstl init auv-inspection
       drstl synthesize auv-inspection.yaml
       drstl simulate result.h5 --plot trajectories.png
     """
 
 
+drstl.add_command(init)
+drstl.add_command(check)
+drstl.add_command(schema)
 drstl.add_command(synthesize)
 drstl.add_command(simulate)
+drstl.add_command(inspect)
+drstl.add_command(explain)
+drstl.add_command(batch)
 
 
 def main() -> None:

@@ -62,11 +62,15 @@ threads_option = click.option(
 )
 
 
+def with_method(overrides: tuple[str, ...], method: str | None) -> tuple[str, ...]:
+    return (*overrides, f"synthesis.method={method}") if method else overrides
+
+
 def load(path: Path, overrides: tuple[str, ...], method: str | None = None) -> Problem:
     """The problem as the command line changes it. Its warnings go to stderr."""
     from drstl_cli.problem.load import load_problem
 
-    problem = load_problem(path, [*overrides, *([f"synthesis.method={method}"] if method else [])])
+    problem = load_problem(path, with_method(overrides, method))
     for warning in problem.warnings:
         warn(warning)
     return problem
