@@ -1,0 +1,108 @@
+"""Sets as a view sees them: numbers on a lattice, which are not negative inside the set."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from drstl_cli.expression.evaluate import Program
+from drstl_cli.expression.tree import TIME, Expression, Name, call, fold, names
+from drstl_cli.plots.view import View
+from drstl_cli.problem.model import Axis, Interval, Problem
+from drstl_cli.reach.grid import Floats, locate
+from drstl_cli.reach.margins import Margin
+from drstl_cli.stl.formula import margin
+
+_PIXELS, _PIXELS_IF_PROJECTED = 501, 161  # along each side
+_MOST_PROJECTED_SAMPLES = 1500
+_BRIEFEST_WINDOW = 0.008  # of the horizon, so that a single instant shows
+
+
+class Field(NamedTuple):
+    across: Floats
+    up: Floats
+    values: Floats  # (up, across)
+
+
+def region_field(view: View, expression: Expression, window: Interval) -> Field:
+    """A region from its exact margin: over the window if time is shown, or else at its start."""
+    hidden = {axis.name for axis in view.projected}
+    expression = _without_free_clauses(expression, hidden)
+    searched = [axis for axis in view.projected if axis.name in names(expression)]
+    pixels = _PIXELS_IF_PROJECTED if searched else _PIXELS
+    across, up = (np.linspace(axis.low, axis.high, pixels) for axis in (view.across, view.up))
+    variables: dict[str, Any] = {name: np.float64(value) for name, value in view.sliced.items()}
+    variables |= {TIME: np.float64(window[0]), view.across.name: across, view.up.name: up[:, None]}
+    if view.has_time:
+        variables[TIME] = np.linspace(*window, pixels)
+        spare = max(_BRIEFEST_WINDOW * view.across.high - (window[1] - window[0]), 0) / 2
+        across = np.linspace(window[0] - spare, window[1] + spare, pixels)
+        across += max(-across[0], 0) - max(across[-1] - view.across.high, 0)
+
+    count = min(int(_MOST_PROJECTED_SAMPLES ** (1 / max(len(searched), 1))), 200) | 1
+    program, best = Program([expression]), np.full((pixels, pixels), -np.inf)
+    with np.errstate(all="ignore"):
+        for point in itertools.product(*(np.linspace(a.low, a.high, count) for a in searched)):
+            variables.update(zip((axis.name for axis in searched), point, strict=True))
+            np.fmax(best, program(variables)[0], out=best)
+    return Field(across, up, _thickened(best))
+
+
+def _without_free_clauses(expression: Expression, hidden: set[str]) -> Expression:
+    """Drops the sides of a box that lie along projected axes, which saves searching those."""
+    clauses = Margin(expression).clauses
+    tied = frozenset().union(*(clause.reads for clause in clauses if clause.reads - hidden))
+    kept = [clause.margin for clause in clauses if clause.reads & tied]
+    return fold("min", kept) if kept else expression
+
+
+def _thickened(values: Floats) -> Floats:
+    """Grown by half a pixel, so that no wall is too thin to see."""
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0) or 1.0
+    values = np.clip(values, -largest, largest) / largest
+    around = np.pad(values, 1, mode="edge")
+    neighbours = around[2:, 1:-1], around[:-2, 1:-1], around[1:-1, 2:], around[1:-1, :-2]
+    return np.asarray(values + 0.55 * np.abs(np.array(neighbours) - values).max(axis=0))
+
+
+def initial_margin(problem: Problem, shown: View) -> Expression:
+    """The initial set, as if it passed through every slice."""
+    initial, sides = problem.initial, []
+    for axis, low, high in zip(problem.axes, initial.low, initial.high, strict=True):
+        span, offset = axis.high - axis.low, call("sub", Name(axis.name), (low + high) / 2)
+        offset = call("wrap", offset, -span / 2, span / 2) if axis.periodic else offset
+        if axis in (shown.across, shown.up):
+            sides.append(call("div", call("sub", (high - low) / 2, call("abs", offset)), span))
+    return fold("min", [*sides, *([margin(initial.condition)] if initial.condition else [])])
+
+
+def flatten(view: View, values: np.ndarray) -> Floats:
+    """Values at the nodes, sliced and then maximised down to (up, across), or (up,) with time."""
+    left = list(view.problem.axes)
+    values = _sliced(values, left, view.sliced)
+    left = [axis for axis in left if axis.name not in view.sliced]
+    order = [left.index(axis) for axis in (view.up, view.across) if axis in left]
+    values = np.moveaxis(values, order, range(len(order)))
+    return np.asarray(values.max(axis=tuple(range(len(order), values.ndim))), float)
+
+
+def _sliced(values: np.ndarray, axes: list[Axis], at: Mapping[str, float]) -> np.ndarray:
+    for position, axis in reversed(list(enumerate(axes))):
+        if axis.name in at:
+            lower, weight = locate(axis, np.array(at[axis.name]))
+            below, above = (values.take(n, position, mode="wrap") for n in (lower, lower + 1))
+            values = below * np.float32(1 - weight) + above * np.float32(weight)
+    return values
+
+
+def on_nodes(view: View, values: Floats, times: Floats | None = None) -> Field:
+    """A field of flattened values. A periodic axis gets its first node again at its upper end."""
+    coordinates = []
+    for position, axis in enumerate([view.up, view.across]):
+        if axis.periodic:
+            values = values.take(range(axis.points + 1), position, mode="wrap")
+        coordinates.append(np.linspace(axis.low, axis.high, values.shape[position]))
+    return Field(coordinates[1] if times is None else times, coordinates[0], values)

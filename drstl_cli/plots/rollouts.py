@@ -1,0 +1,107 @@
+"""The figure of `simulate`: trajectories among the regions, and states and inputs over time."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from matplotlib.axes import Axes
+
+from drstl_cli.expression.spelling import printable
+from drstl_cli.plots import style
+from drstl_cli.plots.files import check_figure_path, save_figure
+from drstl_cli.plots.panel import Panel, finish
+from drstl_cli.plots.tracks import Track, wrapped
+from drstl_cli.plots.view import choose_view, time_axis, time_label
+from drstl_cli.problem.model import Axis, Interval
+from drstl_cli.reach.grid import Floats
+from drstl_cli.reach.lookahead import Lookahead
+from drstl_cli.simulation.rollout import Traces
+
+__all__ = ["check_figure_path", "draw_rollouts"]
+
+_STRIP_HEIGHT = 0.72  # inches
+_MOST_INPUTS = 8  # of each kind; the CSV has them all
+_LIMIT = "limits of an input"
+
+
+def draw_rollouts(
+    lookahead: Lookahead, rollouts: Mapping[str, Traces], bound: float, path: Path
+) -> None:
+    problem = lookahead.scheme.problem
+    view, key = choose_view(problem), style.Key()
+    tracks = [Track(name, lookahead, traces) for name, traces in rollouts.items()]
+    states = () if view.has_time else problem.axes
+    controls, disturbances = problem.controls[:_MOST_INPUTS], problem.disturbances[:_MOST_INPUTS]
+    count = len(states) + len(controls) + len(disturbances)
+    # Over time the strips share the main panel's axis; under a plane they fill two columns.
+    columns = 1 if view.has_time else 2
+    rows, top = math.ceil(count / columns), min(6.2 * view.aspect, 4.2)
+
+    with style.page(6.4 if view.has_time else style.PAGE_WIDTH, top + rows * 0.85 + 1.4) as figure:
+        cells = figure.add_gridspec(1 + rows, columns, height_ratios=[top, *[_STRIP_HEIGHT] * rows])
+        panel = Panel(figure.add_subplot(cells[0, :]), view, key)
+        panel.draw_tracks(tracks)
+        panel.draw_initial_set()
+        panel.draw_regions()
+        strips = [figure.add_subplot(cells[1 + n % rows, n // rows]) for n in range(count)]
+        unused = iter(strips)
+        for axis in states:
+            _draw_state(next(unused), axis, tracks)
+        for n, control in enumerate(controls):
+            held = [
+                lookahead.scheme.controls[t.traces.controls[t.traces.instants, 0], n]
+                for t in tracks
+            ]
+            _draw_input(next(unused), control.name, (control.low, control.high), tracks, held, key)
+        for n, push in enumerate(disturbances):
+            held = [track.traces.disturbances[n, :, 0] for track in tracks]
+            _draw_input(next(unused), push.name, push.interval(bound), tracks, held, key)
+        for n, strip in enumerate(strips, start=1):
+            lowest = n % rows == 0 or n == count
+            strip.set(xlim=(0, view.horizon), xlabel=time_label(problem) * lowest)
+            strip.tick_params(labelbottom=lowest)
+        if view.has_time and strips:
+            panel.axes.set(box_aspect=None, xlabel="")
+            panel.axes.tick_params(labelbottom=False)
+        figure.align_ylabels([*strips, *[panel.axes] * view.has_time])
+        style.add_title(figure, f"{problem.name} at bound {bound:g}")
+        finish(figure, [panel], key)
+        save_figure(figure, path)
+
+
+def _draw_state(strip: Axes, axis: Axis, tracks: Sequence[Track]) -> None:
+    shown = time_axis(tracks[0].lookahead.scheme.problem), axis
+    for track in tracks:
+        strip.plot(*wrapped(track.points(shown), shown).T, **{**track.look, "linewidth": 1.0})
+    # A state that runs away, or over a seam, must not stretch the scale.
+    low, high = strip.get_ylim()
+    spare = 0 if axis.periodic else 0.1 * (axis.high - axis.low)
+    if max(low, axis.low - spare) < min(high, axis.high + spare):
+        strip.set_ylim(max(low, axis.low - spare), min(high, axis.high + spare))
+    strip.set_ylabel(_label(axis.name))
+
+
+def _draw_input(
+    strip: Axes,
+    name: str,
+    limits: Interval,
+    tracks: Sequence[Track],
+    held: Sequence[Floats],
+    key: style.Key,
+) -> None:
+    for limit in limits:
+        key[_LIMIT] = strip.axhline(limit, color=style.GREY, linestyle=":", linewidth=0.8)
+    for track, values in zip(tracks, held, strict=True):
+        times = track.traces.times[: track.samples()]
+        levels = [values[0], *values[: len(times) - 1]]
+        strip.step(times, levels, where="pre", **{**track.look, "linewidth": 0.8})
+    strip.margins(y=0.12)
+    strip.set_ylabel(_label(name))
+
+
+def _label(name: str) -> str:
+    """No longer than a strip is high."""
+    return textwrap.fill(printable(name, 33), 11)

@@ -1,0 +1,71 @@
+"""The look of every figure. Whatever differs in colour also differs in pattern or lightness."""
+
+from __future__ import annotations
+
+import textwrap
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from drstl_cli.expression.spelling import printable
+
+# From Okabe and Ito's palette for colour-blind readers.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7"
+INK, GREY = "#222222", "#777777"
+PAGE_WIDTH = 7.2  # inches: two columns of a paper
+
+Key = dict[str, Artist]  # what a legend will show, by its text
+
+_SETTINGS: dict[str, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "figure.titlesize": 10,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "legend.handlelength": 2.4,
+    "axes.linewidth": 0.6,
+    "axes.formatter.limits": (-4, 5),
+    "hatch.linewidth": 0.5,
+    "text.parse_math": False,  # a `$` in a user's name is a dollar sign
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "svg.hashsalt": "drstl",
+}
+_CHARACTERS_AN_INCH = 13
+
+
+@contextmanager
+def page(width: float, height: float) -> Iterator[Figure]:
+    """A figure that needs no display, and that no matplotlibrc alters. Save it in the block."""
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = Figure((width, height), dpi=110, layout="constrained")
+        FigureCanvasAgg(figure)
+        yield figure
+
+
+def add_title(figure: Figure, *lines: str) -> None:
+    width = int(figure.get_figwidth() * _CHARACTERS_AN_INCH)
+    wrapped = [textwrap.fill(printable(line, 3 * width), width) for line in lines if line]
+    figure.suptitle("\n".join(wrapped))
+
+
+def add_legend(figure: Figure, key: Mapping[str, Artist]) -> None:
+    """Below the panels, where it hides nothing, in as many columns as fit."""
+    for columns in range(min(len(key), 5), 0, -1):
+        # Texts are set afterwards, since Matplotlib drops a label that starts with `_`.
+        legend = figure.legend(
+            list(key.values()), ["-"] * len(key), loc="outside lower center", ncols=columns
+        )
+        for text, label in zip(legend.get_texts(), key, strict=True):
+            text.set_text(textwrap.fill(printable(label, 200), 70))
+        if columns == 1 or legend.get_window_extent().width <= 0.98 * figure.bbox.width:
+            return
+        legend.remove()

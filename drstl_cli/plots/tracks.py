@@ -1,0 +1,75 @@
+"""Single rollouts as lines."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from drstl_cli.expression.tree import TIME
+from drstl_cli.plots import style
+from drstl_cli.problem.model import Axis
+from drstl_cli.reach.grid import Floats
+from drstl_cli.reach.lookahead import Lookahead
+from drstl_cli.simulation.adversaries import UNDISTURBED
+from drstl_cli.simulation.rollout import Traces
+from drstl_cli.stl.plan import SETTLED
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A rollout, up to where its mission is over."""
+
+    name: str
+    lookahead: Lookahead
+    traces: Traces
+
+    @property
+    def look(self) -> dict[str, Any]:
+        if self.name == UNDISTURBED:
+            return {"color": style.INK, "linestyle": (0, (3.5, 1.5)), "linewidth": 1.1, "zorder": 6}
+        return {"color": style.VERMILION, "linestyle": "-", "linewidth": 1.6, "zorder": 5}
+
+    @property
+    def marker(self) -> str:
+        return "o" if self.name == UNDISTURBED else "D"
+
+    def mode_at(self, instant: int) -> int:
+        return int(self.traces.modes[instant - 1, 0]) if instant else 0
+
+    @cached_property
+    def end(self) -> float:
+        plan = self.lookahead.plan
+        for instant in range(len(plan.times) - 1):
+            if self.mode_at(instant + 1) == SETTLED:
+                switches = plan.layers[instant][self.mode_at(instant)].switches
+                goes_on = any(switch.target == SETTLED and switch.holds for switch in switches)
+                return plan.times[instant + goes_on]
+        return plan.times[-1]
+
+    def samples(self, until: float = np.inf) -> int:
+        """How many of the traces' times are to be drawn."""
+        return int(np.searchsorted(self.traces.times, min(until, self.end) * (1 + 1e-9), "right"))
+
+    def points(self, axes: Sequence[Axis], until: float = np.inf) -> Floats:
+        """Shaped (point, axis), and unwrapped on periodic axes."""
+        states = self.lookahead.scheme.problem.state_names
+        columns = dict(zip(states, self.traces.states[..., 0], strict=True))
+        columns[TIME] = self.traces.times
+        return np.column_stack([columns[axis.name][: self.samples(until)] for axis in axes])
+
+
+def wrapped(points: Floats, axes: Sequence[Axis]) -> Floats:
+    """A line within the periodic ranges. It runs out over a seam, breaks, and comes back in."""
+    shifts = np.zeros_like(points)
+    for column, axis in enumerate(axes):
+        if axis.periodic:
+            period = axis.high - axis.low
+            shifts[:, column] = period * np.floor((points[:, column] - axis.low) / period)
+    (seams,) = np.diff(shifts, axis=0).any(axis=1).nonzero()
+    out, back = points[seams + 1] - shifts[seams], points[seams] - shifts[seams + 1]
+    breaks = np.stack([out, np.full_like(out, np.nan), back], axis=1).reshape(-1, len(axes))
+    return np.insert(points - shifts, np.repeat(seams + 1, 3), breaks, axis=0)

@@ -1,0 +1,104 @@
+"""A view: two axes to draw on, and what becomes of the other states."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from drstl_cli.errors import InputError
+from drstl_cli.expression.spelling import quote, suggest
+from drstl_cli.expression.tree import TIME, names
+from drstl_cli.problem.assignments import parse_assignments
+from drstl_cli.problem.model import Axis, Problem
+from drstl_cli.stl.formula import Atom, horizon, walk
+
+_MOST_STRETCH = 2.5  # sides that differ by more are not drawn to one scale
+
+
+@dataclass(frozen=True)
+class View:
+    """Time can only run across. States that are neither shown nor sliced are projected away."""
+
+    problem: Problem
+    across: Axis
+    up: Axis
+    sliced: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def has_time(self) -> bool:
+        return self.across.name == TIME
+
+    @property
+    def horizon(self) -> float:
+        return horizon(self.problem.formula)
+
+    @property
+    def projected(self) -> list[Axis]:
+        kept = self.across.name, self.up.name, *self.sliced
+        return [axis for axis in self.problem.axes if axis.name not in kept]
+
+    @property
+    def aspect(self) -> float:
+        """Height over width. Two states of like range share a scale, so that balls are round."""
+        ratio = (self.up.high - self.up.low) / (self.across.high - self.across.low)
+        if self.has_time:
+            return 0.55
+        alike = self.up.periodic == self.across.periodic
+        return ratio if alike and 1 / _MOST_STRETCH <= ratio <= _MOST_STRETCH else 0.75
+
+    @property
+    def caption(self) -> str:
+        parts = [f"sliced at {spell_state(self.sliced)}"] if self.sliced else []
+        if self.projected:
+            parts.append("projected along " + ", ".join(axis.name for axis in self.projected))
+        return "; ".join(parts)
+
+    def label(self, axis: Axis) -> str:
+        return time_label(self.problem) if axis.name == TIME else axis.name
+
+
+def spell_state(state: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in state.items())
+
+
+def time_label(problem: Problem) -> str:
+    return "time" if "t" in problem.state_names else "t"
+
+
+def time_axis(problem: Problem) -> Axis:
+    return Axis(TIME, 0.0, horizon(problem.formula), 2)
+
+
+def choose_view(problem: Problem, axes: str | None = None, at: str | None = None) -> View:
+    """From the texts of --axes and --at. The default is the states that the formula reads."""
+    sliced = {} if at is None else parse_assignments(at, problem.axes, "--at")
+    shown = _default_axes(problem, sliced) if axes is None else _parse_axes(axes, problem)
+    for axis in shown:
+        if axis.name in sliced:
+            raise InputError(
+                f"--at: {quote(axis.name)} is an axis of the figure; slice only the other states"
+            )
+    return View(problem, shown[0], shown[1], sliced)
+
+
+def _default_axes(problem: Problem, sliced: Mapping[str, float]) -> list[Axis]:
+    atoms = [part for part in walk(problem.formula) if isinstance(part, Atom)]
+    read = frozenset().union(*(names(atom.margin) for atom in atoms))
+    free = [axis for axis in problem.axes if axis.name not in sliced] or [problem.axes[0]]
+    chosen = sorted(free, key=lambda axis: axis.name not in read)[:2]
+    return [time_axis(problem)] * (len(chosen) == 1) + [a for a in free if a in chosen]
+
+
+def _parse_axes(text: str, problem: Problem) -> list[Axis]:
+    known = dict.fromkeys(["t", "time"], time_axis(problem)) | {a.name: a for a in problem.axes}
+    words = [word.strip() for word in text.split(",")]
+    for word in words:
+        if word not in known:
+            raise InputError(f"--axes: {quote(word)} is not a state; {suggest(word, known)}")
+    shown = [known[word] for word in words]
+    if len(shown) != 2 or shown[0] == shown[1]:
+        example = ",".join((time_label(problem), *problem.state_names[:2])[-2:])
+        raise InputError(f"--axes: {quote(text)} is not two different axes; write as in {example}")
+    if shown[1].name == TIME:
+        raise InputError(f"--axes: time runs across; write {words[1]},{words[0]}")
+    return shown
