@@ -19,6 +19,8 @@ from drstl_cli.cli.check import check
 from drstl_cli.cli.explain import explain
 from drstl_cli.cli.init import init
 from drstl_cli.cli.inspect import inspect
+from drstl_cli.cli.map import map_command
+from drstl_cli.cli.plot import plot
 from drstl_cli.cli.schema import schema
 from drstl_cli.cli.simulate import simulate
 from drstl_cli.cli.synthesize import synthesize
@@ -46,7 +48,9 @@ drstl.add_command(schema)
 drstl.add_command(synthesize)
 drstl.add_command(simulate)
 drstl.add_command(inspect)
+drstl.add_command(plot)
 drstl.add_command(explain)
+drstl.add_command(map_command)
 drstl.add_command(batch)
 
 

@@ -16,7 +16,7 @@ from drstl_cli.reach.grid import Floats
 
 _CELL = 3.0  # pixels: how finely places are tried
 # Costs, in cells of distance from the middle of the region.
-_COVERING_A_LINE, _COVERING_AN_OUTLINE, _COVERING_A_LABEL = 6.0, 1.0, 1000.0
+_COVERING_A_LINE, _COVERING_AN_OUTLINE, _COVERING_A_LABEL = 8.0, 3.0, 1000.0
 _OUTSIDE, _IN_ANOTHER_REGION = 8.0, 8.0
 
 
@@ -25,6 +25,7 @@ class Label(NamedTuple):
     field: Field
     outline: Path
     faint: bool = False
+    patterned: bool = False  # letters need a backing to be read on it
 
 
 def place_labels(axes: Axes, labels: Sequence[Label], lines: Sequence[Floats]) -> None:
@@ -37,7 +38,10 @@ def place_labels(axes: Axes, labels: Sequence[Label], lines: Sequence[Floats]) -
     for label in labels:
         for ring in label.outline.to_polygons(closed_only=False):
             clutter[board.crossed_by(np.asarray(ring))] += _COVERING_AN_OUTLINE
-    taken = np.sum(insides, axis=0) > 0
+    taken, patterned = np.zeros((2, *board.shape), bool)
+    for label, inside in zip(labels, insides, strict=True):
+        taken |= inside
+        patterned |= inside & label.patterned
 
     # Small regions have the least choice, so they go first.
     for label, inside in sorted(zip(labels, insides, strict=True), key=lambda p: p[1].sum()):
@@ -55,11 +59,11 @@ def place_labels(axes: Axes, labels: Sequence[Label], lines: Sequence[Floats]) -
         text.set_position(board.to_data(best))
         box = tuple(slice(b - s // 2, b + s // 2 + 1) for b, s in zip(best, size, strict=True))
         clutter[box] += _COVERING_A_LABEL
-        if taken[box].any():  # hatching would cross the letters
-            text.set_bbox({"boxstyle": "round,pad=0.12", "fc": "white", "alpha": 0.75, "lw": 0})
+        if patterned[box].any() or axes.collections:
+            text.set_bbox({"boxstyle": "round,pad=0.12", "fc": "white", "alpha": 0.85, "lw": 0})
         gaps = np.linalg.norm(np.maximum(np.abs(members - best) - size // 2, 0), axis=1)
         if gaps.min() > 3:
-            nearest = members[gaps.argmin()]
+            nearest = members[(gaps + 0.3 * np.linalg.norm(members - best, axis=1)).argmin()]
             edge = np.clip(nearest, best - size // 2, best + size // 2)
             leader = np.array([board.to_data(edge), board.to_data(nearest)])
             axes.plot(*leader.T, color=style.GREY, linewidth=0.5, zorder=7)

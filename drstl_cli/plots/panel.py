@@ -14,13 +14,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 
 from drstl_cli.expression.spelling import printable
 from drstl_cli.expression.tree import names
 from drstl_cli.plots import style
 from drstl_cli.plots.fields import Field, initial_margin, region_field
 from drstl_cli.plots.labels import Label, place_labels
-from drstl_cli.plots.regions import Region, Role, regions_of
+from drstl_cli.plots.regions import Region, Role, out_of_sight, regions_of
 from drstl_cli.plots.tracks import Track, wrapped
 from drstl_cli.plots.view import View, time_label
 from drstl_cli.problem.model import Interval
@@ -32,6 +33,11 @@ _LOOKS: dict[Role, dict[str, Any]] = {
     Role.TRIGGER: {"edgecolor": "#8f6200", "facecolor": to_rgba(style.ORANGE, 0.2), "hatch": "..."},
 }
 _IDLE: dict[str, Any] = {"edgecolor": style.GREY, "facecolor": "none", "linestyle": ":"}
+_ON_COLOUR: dict[str, Any] = {
+    "facecolor": "none",
+    "linewidth": 1.0,
+    "path_effects": [withStroke(linewidth=2.4, foreground="white")],
+}
 _START: dict[str, Any] = {"markerfacecolor": "white", "color": style.INK, "markersize": 5}
 
 
@@ -40,6 +46,7 @@ class Panel:
         self.axes, self.view, self.key = axes, view, key
         self._labels: list[Label] = []
         self._lines: list[Floats] = []
+        self._still: dict[Region, Field] = {}
         axes.set(xlim=(view.across.low, view.across.high), xlabel=view.label(view.across))
         axes.set(ylim=(view.up.low, view.up.high), ylabel=view.label(view.up))
         axes.set_box_aspect(view.aspect)
@@ -53,30 +60,37 @@ class Panel:
         contours = self.axes.contourf(*field, levels=levels)
         outline = contours.get_paths()[0]
         contours.remove()
-        self.axes.add_artist(PathPatch(outline, linewidth=0.8, zorder=zorder, **look))
-        self.key.setdefault(meaning, Patch(linewidth=0.8, **look))
+        look = {"linewidth": 0.8, **look}
+        self.axes.add_artist(PathPatch(outline, zorder=zorder, **look))
+        self.key.setdefault(meaning, Patch(**look))
         return outline
 
     def draw_regions(self, time: float | None = None, *, filled: bool = True) -> None:
         """At one time, with those that do not matter then in outline; or else at all times."""
-        hidden = {axis.name for axis in self.view.projected}
+        hidden, unseen = {axis.name for axis in self.view.projected}, out_of_sight(self.view)
         for region in regions_of(self.view.problem.formula):
-            read = names(region.margin)
-            if read & set(self.view.problem.state_names) <= hidden:
-                continue  # its shadow is the whole panel
+            if region.name in unseen:
+                continue
             meaning, look = region.role.value, _LOOKS[region.role]
             if not filled:
-                look = {**look, "facecolor": "none"}
-            if read & hidden:
+                look = {**look, **_ON_COLOUR, "linestyle": "-" if "hatch" in look else "-."}
+            if names(region.margin) & hidden:
                 meaning, look = f"{meaning} (its projection)", {**look, "linestyle": "--"}
             idle = time is not None and not self.view.has_time and not region.matters_at(time)
             if idle:
                 meaning, look = "region outside its time window", _IDLE
             for window, when in self._appearances(region, time):
-                field = region_field(self.view, region.margin, window)
+                field = self._field(region, window)
                 if outline := self.fill(field, meaning, **look):
                     text = printable(region.name, 32) + (f"\n{when}" if when else "")
-                    self._labels.append(Label(text, field, outline, idle))
+                    self._labels.append(Label(text, field, outline, idle, "hatch" in look))
+
+    def _field(self, region: Region, window: Interval) -> Field:
+        if region.moves or self.view.has_time:
+            return region_field(self.view, region.margin, window)
+        if region not in self._still:  # an animation draws it in every frame
+            self._still[region] = region_field(self.view, region.margin, window)
+        return self._still[region]
 
     def _appearances(self, region: Region, time: float | None) -> list[tuple[Interval, str]]:
         """The windows in which to draw a region, each with a note for its label."""
@@ -92,7 +106,7 @@ class Panel:
         always = region.role is not Role.TARGET and windows == ((0, self.view.horizon),)
         return [(windows[0], "" if always else printable(f"{t} = {', '.join(spans)}", 28))]
 
-    def draw_initial_set(self) -> None:
+    def draw_initial_set(self, *, filled: bool = True) -> None:
         view = replace(self.view, sliced={})
         field = region_field(view, initial_margin(view.problem, view), (0.0, 0.0))
         rows, columns = (field.values >= 0).nonzero()
@@ -104,8 +118,9 @@ class Panel:
             self._mark(points.mean(axis=0), "s", zorder=7, **_START)
             self.key["initial set"] = Line2D([], [], linestyle="", marker="s", **_START)
         else:
-            self.fill(field, "initial set", zorder=4, facecolor="white", edgecolor=style.INK)
-            self._lines.append(points)
+            look = {"facecolor": "white"} if filled else _ON_COLOUR
+            self.fill(field, "initial set", zorder=4, **{**look, "edgecolor": style.INK})
+            self.keep_clear_of_point(points.mean(axis=0))
 
     def draw_tracks(self, tracks: Sequence[Track], until: float = math.inf) -> None:
         """Each ends in a marker, at `until` or where its mission is over."""
@@ -123,7 +138,21 @@ class Panel:
         low, high = np.array([self.axes.get_xlim(), self.axes.get_ylim()]).T
         off_panel = bool((np.abs(point - point.clip(low, high)) > 1e-6 * (high - low)).any())
         self.axes.plot(*point, marker=marker, clip_on=off_panel, in_layout=False, **look)
-        self._lines.append(point + 0.012 * (high - low) * np.array([[-1, -1], [1, 1], [1, -1]]))
+        self.keep_clear_of_point(point)
+
+    def keep_clear_of_point(self, point: Floats) -> None:
+        spans = np.ptp([self.axes.get_xlim(), self.axes.get_ylim()], axis=1)
+        self._lines.append(point + 0.012 * spans * np.array([[-1, -1], [1, 1], [1, -1], [-1, 1]]))
+
+    def keep_clear_of(self, tracks: Sequence[Track]) -> None:
+        """Have the names avoid these whole tracks, in place of the lines drawn so far."""
+        shown = self.view.across, self.view.up
+        self._lines = [wrapped(track.points(shown), shown) for track in tracks]
+
+    def clear(self) -> None:
+        for artist in [*self.axes.patches, *self.axes.lines, *self.axes.texts]:
+            artist.remove()
+        self._labels, self._lines = [], []
 
     def place_labels(self) -> None:
         place_labels(self.axes, self._labels, self._lines)

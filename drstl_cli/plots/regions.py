@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from enum import Enum
 
 from drstl_cli.expression.tree import TIME, Expression, names
+from drstl_cli.plots.view import View
 from drstl_cli.problem.model import Interval
 from drstl_cli.stl.formula import (
     Always,
@@ -66,6 +67,13 @@ def regions_of(formula: Formula) -> list[Region]:
             windows = _joined([*first.windows, *region.windows])
             merged[region.name, region.role] = replace(first, windows=windows)
     return list(merged.values())
+
+
+def out_of_sight(view: View) -> list[str]:
+    """The regions that read only projected states, so that their projection is the whole view."""
+    hidden = {TIME, *(axis.name for axis in view.projected)}
+    regions = regions_of(view.problem.formula)
+    return list(dict.fromkeys(region.name for region in regions if names(region.margin) <= hidden))
 
 
 def _find(part: Formula, context: _Context) -> Iterator[Region]:

@@ -1,0 +1,165 @@
+"""`drstl plot`."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from drstl_cli.cli import options
+from drstl_cli.cli.output import emit, warn
+from drstl_cli.cli.progress import showing_progress
+from drstl_cli.errors import InputError
+from drstl_cli.expression.spelling import quote
+
+if TYPE_CHECKING:
+    from drstl_cli.plots.scene import Scene
+    from drstl_cli.plots.view import View
+    from drstl_cli.results.read import StoredResult
+    from drstl_cli.synthesis.progress import Progress
+
+_ROLLOUTS = 400  # as in `simulate`, so that both show the same worst case
+_SNAPSHOTS, _MOST_SNAPSHOTS = 6, 24
+_FRAMES, _MOST_FRAMES = 49, 300
+
+axes_option = click.option(
+    "--axes", metavar="X,Y", help="The two axes.  [default: the states that the formula reads]"
+)
+at_option = click.option("--at", metavar="v=..,theta=..", help="Slice other states at values.")
+
+
+@click.command(short_help="Draw a problem's regions, or a result's reachable sets.")
+@click.argument("file", metavar="PROBLEM.yaml|RESULT.h5", type=options.FILE)
+@click.option(
+    "-o",
+    "--output",
+    type=options.FILE,
+    default="plot.png",
+    show_default=True,
+    help="PNG, SVG, PDF or an animated GIF, by its ending.",
+)
+@axes_option
+@at_option
+@click.option(
+    "--times", metavar="T1,T2,..", help="One panel or frame each.  [default: spread evenly]"
+)
+@click.option("--no-sets", is_flag=True, help="Draw a result's trajectories without its sets.")
+@options.set_option
+@options.quiet_option
+def plot(
+    file: Path,
+    output: Path,
+    axes: str | None,
+    at: str | None,
+    times: str | None,
+    no_sets: bool,
+    overrides: tuple[str, ...],
+    quiet: bool,
+) -> None:
+    """Draw a problem's regions before solving, or a result's reachable sets over time with its
+    undisturbed and worst-case trajectories. Time is the axis t. States that are neither axes nor
+    sliced are projected away.
+
+    \b
+    Example:
+      drstl plot auv-inspection.yaml -o regions.pdf
+      drstl plot result.h5 --axes x,y --at v=1 --times 0,4,8 -o sets.png
+    """
+    import numpy as np
+
+    from drstl_cli.plots.files import check_figure_path, is_animation
+    from drstl_cli.plots.view import choose_view
+
+    check_figure_path(output, may_animate=True)
+    stored = _open_if_result(file, overrides, no_sets)
+    problem = stored.problem if stored else options.load(file, overrides)
+    view, moving = choose_view(problem, axes, at), is_animation(output)
+    if times is not None:
+        moments = _parse_times(times, view, moving)
+    else:
+        over_time = stored is not None and not no_sets and not view.has_time
+        moments = np.linspace(
+            0, view.horizon, _FRAMES if moving else _SNAPSHOTS * over_time
+        ).tolist()
+    if stored:  # values exist at the sample instants only
+        instants = np.array(stored.lookahead.plan.times)
+        moments = list({float(instants[np.abs(instants - t).argmin()]): None for t in moments})
+
+    from drstl_cli.plots import scene as scenes
+    from drstl_cli.plots.regions import out_of_sight
+    from drstl_cli.stl.formula import describe
+
+    if unseen := out_of_sight(view):
+        warn(
+            f"not drawn, since only projected states matter there: {', '.join(map(quote, unseen))}"
+        )
+    with showing_progress(quiet) as progress:
+        scene = scenes.Scene(view, f"{problem.name}: {describe(problem.formula)}")
+        if stored:
+            scene = _result_scene(stored, view, not no_sets, progress)
+        if moving:
+            scenes.animate(scene, moments, output, progress)
+        elif moments:
+            scenes.draw_snapshots(scene, moments, output)
+        else:
+            scenes.draw_overview(scene, output)
+    emit(f"Wrote {output}.")
+
+
+def _open_if_result(file: Path, overrides: tuple[str, ...], no_sets: bool) -> StoredResult | None:
+    import h5py
+
+    from drstl_cli.results.map_file import is_map
+    from drstl_cli.results.read import open_result
+
+    if file.suffix.lower() not in (".h5", ".hdf5") and not (file.is_file() and h5py.is_hdf5(file)):
+        if no_sets:
+            raise InputError("--no-sets is for a result; a problem has no sets, so leave it out")
+        return None
+    if file.is_file() and is_map(file):
+        raise InputError(f"{file} is a map; `drstl map --plot FILE` draws one")
+    if overrides:
+        raise InputError(
+            "--set cannot change a result, which is solved already; give it to `drstl synthesize`, "
+            "or plot the problem file"
+        )
+    return open_result(file)
+
+
+def _parse_times(text: str, view: View, moving: bool) -> list[float]:
+    if view.has_time and not moving:
+        raise InputError("--times: this figure has time as an axis; leave it out, or draw a GIF")
+    words, most = text.split(","), _MOST_FRAMES if moving else _MOST_SNAPSHOTS
+    if len(words) > most:
+        raise InputError(f"--times: {len(words)} are too many to draw; give at most {most}")
+    times = []
+    for word in words:
+        try:
+            times.append(float(word))
+        except ValueError:
+            times.append(math.nan)
+        if not 0 <= times[-1] <= view.horizon * (1 + 1e-9):
+            raise InputError(
+                f"--times: {quote(word)} is not a time of the mission; "
+                f"give numbers from 0 to {view.horizon:g}, with commas between"
+            )
+    return times
+
+
+def _result_scene(stored: StoredResult, view: View, with_sets: bool, progress: Progress) -> Scene:
+    from drstl_cli.plots.scene import Scene
+    from drstl_cli.plots.tracks import Track
+    from drstl_cli.plots.winning import WinningSets
+    from drstl_cli.simulation.trial import run_trial
+
+    progress.begin("simulating", _ROLLOUTS)
+    trial = run_trial(
+        stored.lookahead, stored.bound, _ROLLOUTS, 0, on_batch=lambda t: progress.reach(t.rollouts)
+    )
+    if trial.violations:
+        warn("the worst-case trajectory violates the formula; `drstl simulate` says more")
+    tracks = [Track(name, stored.lookahead, traces) for name, traces in trial.shown().items()]
+    sets = WinningSets(view, tracks[-1]) if with_sets else None
+    return Scene(view, f"{stored.problem.name} at bound {stored.bound:g}", tracks, sets)

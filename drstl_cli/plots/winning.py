@@ -1,0 +1,60 @@
+"""A result's backward reachable sets, as a view sees them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from drstl_cli.expression.tree import TIME
+from drstl_cli.plots.fields import Field, flatten, on_nodes
+from drstl_cli.plots.panel import Panel
+from drstl_cli.plots.tracks import Track
+from drstl_cli.plots.view import View
+from drstl_cli.reach.grid import WON, Floats
+from drstl_cli.stl.plan import SETTLED
+
+_MOST_COLUMNS = 400  # instants along a time axis
+
+
+@dataclass(frozen=True, eq=False)
+class WinningSets:
+    """Each mode has a set of its own. We show that of the mode that one rollout is in, and behind
+    it the union over all modes.
+    """
+
+    view: View
+    followed: Track
+
+    def draw(self, panel: Panel, time: float) -> None:
+        """At the instant nearest to a time, or at all of them if the view has a time axis."""
+        if self.view.has_time:
+            own, union = self._over_time
+        else:
+            own, union = (on_nodes(self.view, values) for values in self._at(self.instant(time)))
+        if ((union.values >= 0) & (own.values < 0)).any():
+            look = {"facecolor": "#e9f1f8", "edgecolor": "#86aecb", "linestyle": "-."}
+            panel.fill(union, "reachable set of another mode", zorder=1, **look)
+        look = {"facecolor": "#9cc6e6", "edgecolor": "#1b5e8e"}
+        panel.fill(own, f"reachable set of the {self.followed.name} mode", zorder=1.5, **look)
+
+    def instant(self, time: float) -> int:
+        return int(np.abs(np.array(self.followed.lookahead.plan.times) - time).argmin())
+
+    def _at(self, instant: int) -> tuple[Floats, Floats]:
+        lookahead, mode = self.followed.lookahead, self.followed.mode_at(instant)
+        modes = range(len(lookahead.plan.layers[instant]))
+        flat = [flatten(self.view, lookahead.values(instant, other)) for other in modes]
+        shown = [axis for axis in (self.view.up, self.view.across) if axis.name != TIME]
+        nothing = np.full([axis.points for axis in shown], -float(WON))
+        return nothing if mode == SETTLED else flat[mode], np.max([nothing, *flat], axis=0)
+
+    @cached_property
+    def _over_time(self) -> tuple[Field, Field]:
+        times = np.array(self.followed.lookahead.plan.times)
+        instants = np.unique(np.linspace(0, len(times) - 1, _MOST_COLUMNS).round().astype(int))
+        own, union = np.array([self._at(instant) for instant in instants]).transpose(1, 2, 0)
+        return on_nodes(self.view, own, times[instants]), on_nodes(
+            self.view, union, times[instants]
+        )

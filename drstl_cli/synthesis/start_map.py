@@ -1,0 +1,117 @@
+"""The bound for every start state, from passes at a ladder of levels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.errors import InfeasibleError
+from drstl_cli.reach.grid import WON, Values
+from drstl_cli.synthesis.direct import Direct
+from drstl_cli.synthesis.progress import Progress
+
+Bounds = NDArray[np.float32]  # one a node; NaN where a start loses even without disturbance
+
+# Some starts win at any level, such as those inside a goal. So doubling ends once it loses less
+# than this share of all the starts lost so far.
+_FEW = 0.05
+
+
+@dataclass(frozen=True)
+class StartMap:
+    bounds: Bounds
+    levels_won: Bounds  # the highest level of the ladder at which each start won
+    ladder: list[float]
+    resolution: float  # the widest gap between levels across which a bound was interpolated
+
+    @property
+    def top(self) -> float:
+        return self.ladder[-1]
+
+    @property
+    def winning(self) -> int:
+        return int(np.isfinite(self.bounds).sum())
+
+    @property
+    def capped(self) -> int:
+        """How many starts still win at the top of the ladder."""
+        return int((self.levels_won >= np.float32(self.top)).sum())
+
+
+class _Brackets:
+    """For each start that wins undisturbed: the nearest levels won and lost, and the values."""
+
+    def __init__(self, undisturbed: Values) -> None:
+        self.wins = undisturbed >= 0
+        self.value_won = undisturbed[self.wins]
+        self.value_lost = np.full_like(self.value_won, -WON)
+        self.won = np.zeros(len(self.value_won), np.float32)
+        self.lost = np.full_like(self.won, np.inf)
+
+    def narrow(self, level: float, at_nodes: Values) -> None:
+        values, level32 = at_nodes[self.wins], np.float32(level)
+        between = (self.won < level32) & (level32 < self.lost)
+        wins, losses = between & (values >= 0), between & (values < 0)
+        self.won[wins], self.value_won[wins] = level32, values[wins]
+        self.lost[losses], self.value_lost[losses] = level32, values[losses]
+
+    def widest_gap(self, ladder: list[float]) -> tuple[float, float]:
+        """Of neighbouring levels between which some start's bound lies; the fuller of equals."""
+        gaps = [
+            (float(f"{high - low:.6g}"), count, low, high)
+            for low, high in pairwise(sorted(ladder))
+            if (count := int((self.won == np.float32(low)).sum()))
+        ]
+        return max(gaps, default=(0, 0, 0.0, 0.0))[2:]
+
+    def crossings(self) -> Bounds:
+        """Where the line through each start's two values crosses zero."""
+        share = self.value_won / (self.value_won.astype(np.float32) - self.value_lost)
+        return np.asarray(self.won + share * np.where(self.lost < np.inf, self.lost - self.won, 0))
+
+    def at_nodes(self, by_start: Bounds) -> Bounds:
+        everywhere = np.full(self.wins.shape, np.nan, np.float32)
+        everywhere[self.wins] = by_start
+        return everywhere
+
+
+def map_starts(method: Direct, passes: int, progress: Progress) -> StartMap:
+    """Find the top of the ladder, then halve its widest gaps until `passes` levels are solved.
+
+    Raises InfeasibleError if no start wins.
+    """
+    setting, ladder = method.game.setting, []
+    settings = setting.problem.settings
+
+    def solve(level: float) -> Values:
+        ladder.append(level)
+        opening = method.opening(method.game, level)
+        lost = np.full(setting.grid.shape, -WON, np.int16)
+        values = lost if opening is None else opening.values(0, 0)
+        progress.say(f"bound {level:g}: {(values >= 0).sum():,} of {values.size:,} starts win")
+        return values
+
+    brackets = _Brackets(solve(0.0))
+    if not brackets.wins.any():
+        raise InfeasibleError(
+            "no start on the grid meets the mission, even without disturbance; "
+            "`drstl synthesize` says which operator is at fault"
+        )
+    level, lost = settings.max_bound or setting.natural_bound, 0
+    while True:
+        brackets.narrow(level, solve(level))
+        before, lost = lost, int((brackets.lost < np.inf).sum())
+        if level >= method.cap or lost == len(brackets.won) or lost - before < _FEW * lost:
+            break
+        level *= 2
+
+    low, high = brackets.widest_gap(ladder)
+    finest = max(settings.tolerance or 0, 1e-5 * level)
+    while len(ladder) < passes and high - low > finest:
+        brackets.narrow((low + high) / 2, solve((low + high) / 2))
+        low, high = brackets.widest_gap(ladder)
+    bounds, levels_won = brackets.at_nodes(brackets.crossings()), brackets.at_nodes(brackets.won)
+    return StartMap(bounds, levels_won, sorted(ladder), high - low)
