@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from drstl_cli.cli.output import emit, emit_table, styled
+from drstl_cli.cli.semantics import print_concatenation
 
 
 def print_summary(summary: Mapping[str, Any]) -> None:
@@ -42,6 +43,8 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         for label, lines in entries.items()
         for index, line in enumerate(lines)
     )
+    if "concatenation" in summary:
+        print_concatenation(summary["concatenation"])
     if "rounds" in summary:
         emit()
         emit_table(map(_round_row, summary["rounds"]), ["grid", "period", "bound", "seconds"])

@@ -14,6 +14,7 @@ from drstl_cli.reach.finite import check_finite
 from drstl_cli.results.controller import Result, load_result
 from drstl_cli.results.write import check_destination, check_free_space
 from drstl_cli.synthesis.certify import Certified, certify
+from drstl_cli.synthesis.concatenation import Concatenation
 from drstl_cli.synthesis.direct import Direct
 from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.progress import Progress
@@ -70,7 +71,8 @@ def run_synthesis(problem: Problem, output: Path, progress: Progress, refine: in
 
 def prepare(problem: Problem, progress: Progress, period: float | None = None) -> Method:
     """The method, ready to search. Raises InputError if the problem cannot be taken."""
-    method = Direct(problem, progress, period)
+    kind = Concatenation if problem.settings.method == "concatenation" else Direct
+    method: Method = kind(problem, progress, period)
     check_finite(problem)
     return method
 

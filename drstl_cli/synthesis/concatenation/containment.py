@@ -1,0 +1,54 @@
+"""The test that joins two legs: does a reachable set hold the whole set that comes before it?"""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+
+import numpy as np
+
+from drstl_cli.reach.grid import Values
+from drstl_cli.reach.lookahead import Lookahead
+from drstl_cli.reach.margins import Margin
+from drstl_cli.synthesis.concatenation.reachable import Solver, Step
+from drstl_cli.synthesis.concatenation.region import Region
+from drstl_cli.synthesis.concatenation.slices import Containment, passing
+
+_WORTH_A_LOOK = -2.0  # cells; a slice that fails by more has no bearing on the passing ones
+
+
+def of_initial_set(solver: Solver, lookahead: Lookahead) -> Containment:
+    """Of the initial set, which has no free axes and is looked ahead from exactly."""
+    return Containment(float(solver.starts.hardest(lookahead)[1][0]))
+
+
+class OfPredicate:
+    """Of a predicate's set, slice by slice."""
+
+    def __init__(self, solver: Solver, region: Region) -> None:
+        self._solver, self._region = solver, region
+        self._rim = cache(self._rim_of)
+
+    def __call__(self, level: float, step: Step, now: Values, later: Values) -> Containment:
+        """`now` is the reachable set, which came from `later` by `step`."""
+        solver, region = self._solver, self._region
+        values = region.values(solver.backup(level).layout.in_state_order(now))
+        rim, limit = self._rim(step.holds), float(solver.grid.saturation)
+        least = values.min(axis=0, where=~(rim | region.blocked), initial=limit)
+        if (doubtful := rim & (least > _WORTH_A_LOOK)).any():
+            states = np.array([state[doubtful] for state in region.states])
+            lookahead = solver.one_step(level, step, now, later)
+            values[doubtful] = lookahead.decide(0, states, np.zeros(states.shape[1], np.intp)).value
+            least = np.minimum(least, values.min(axis=0, where=doubtful, initial=limit))
+        if len(values):  # a slice that lies wholly in an obstacle does not pass for being empty
+            least = np.where(
+                region.blocked.all(axis=0), np.minimum(values.max(axis=0), -1e-3), least
+            )
+        return passing(np.reshape(least, region.slice_shape), solver.grid)
+
+    def _rim_of(self, holds: tuple[Margin, ...]) -> np.ndarray:
+        """The points in cells that an obstacle cuts. Interpolation would mix in lost nodes."""
+        region = self._region
+        clauses = [c for hold in holds for c in hold.clauses if c.reads & region.reads]
+        with np.errstate(all="ignore"):
+            return np.asarray(region.near(clauses, math.sqrt(len(region.reads))) & ~region.blocked)

@@ -1,0 +1,55 @@
+"""The levels D0, D0 - ε, ..., 0, and two ways to find the highest that passes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from drstl_cli.synthesis.search import Claim, Levels, largest_winning
+from drstl_cli.synthesis.setting import Setting
+
+MarginAt = Callable[[float], float]
+# Given the margin at each level, the levels, the lowest level of interest and a guess.
+Search = Callable[[MarginAt, Levels, float, float], Claim | None]
+
+
+@dataclass(frozen=True)
+class FromTheTop(Levels):
+    """Counted down from `max_bound`, which need not be a multiple of the tolerance."""
+
+    def below(self, bound: float) -> float:
+        step = self.step(bound)
+        drops = max(math.ceil((self.cap - bound) / step - 1e-6), 0)
+        level = self.cap - drops * step
+        return float(f"{level:.12g}") if level > 1e-6 * step else 0.0
+
+
+def levels_of(setting: Setting) -> Levels:
+    settings = setting.problem.settings
+    if settings.max_bound is None or settings.tolerance is None:
+        return setting.levels
+    return FromTheTop(settings.max_bound, settings.tolerance)
+
+
+def descend(margin_at: MarginAt, levels: Levels, lowest: float, guess: float) -> Claim | None:
+    """The paper's loop: try every level from the top, and record the first that passes."""
+    level, slope = levels.cap, math.inf
+    failed: tuple[float, float] | None = None
+    while (margin := margin_at(level)) < 0:
+        if level <= lowest:
+            return None
+        failed, level = (level, margin), levels.below(level - levels.step(level) / 100)
+    if failed:
+        slope = (margin - failed[1]) / (failed[0] - level)
+    return Claim(level, margin, slope)
+
+
+def bracket(margin_at: MarginAt, levels: Levels, lowest: float, guess: float) -> Claim | None:
+    """The same level in a few tries, because what passes at one level passes at all below."""
+    if lowest == 0:
+        return largest_winning(margin_at, levels, min(guess, levels.cap))
+    if (margin := margin_at(lowest)) < 0:
+        return None
+    ahead = min(max(guess, lowest * 1.25), levels.cap)
+    return largest_winning(margin_at, levels, ahead, stride=1.25, known_win=(lowest, margin))

@@ -1,0 +1,85 @@
+"""Algorithm 1: the branch that withstands the most."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from drstl_cli.errors import InfeasibleError
+from drstl_cli.synthesis.concatenation.branch import Branch
+from drstl_cli.synthesis.concatenation.descent import Search
+from drstl_cli.synthesis.concatenation.resolve import Resolution, resolve
+from drstl_cli.synthesis.diagnosis import grid_advice
+from drstl_cli.synthesis.progress import Progress
+from drstl_cli.synthesis.search import Claim, Levels
+
+_MOST_EXPLAINED = 4
+
+
+@dataclass(frozen=True)
+class Solved:
+    branch: Branch
+    claim: Claim
+    resolution: Resolution  # at the claimed level
+
+
+@dataclass(frozen=True)
+class Searcher:
+    levels: Levels
+    search: Search
+    progress: Progress
+
+    def best(self, branches: Sequence[Branch], guess: float) -> list[Solved | None]:
+        """One entry a branch: None if it could not beat those before it, so the last entry that
+        is not None is the best. Raises InfeasibleError if all are None.
+        """
+        outcomes: list[Solved | None] = []
+        best: Solved | None = None
+        for number, branch in enumerate(branches, start=1):
+            if best and best.claim.bound >= self.levels.cap:
+                outcomes.append(None)
+                continue
+            lowest = self.levels.after(best.claim.bound) if best else 0.0
+            outcomes.append(self.solve(branch, f"branch {number}", lowest, guess))
+            best = outcomes[-1] or best
+        if best is None:
+            raise InfeasibleError(_why_infeasible(branches))
+        return outcomes
+
+    def solve(self, branch: Branch, name: str, lowest: float, guess: float) -> Solved | None:
+        """The branch at its highest level, unless that is below `lowest`."""
+
+        def margin_at(level: float) -> float:
+            self.progress.begin(f"solving {name} at {level:g}", 1)
+            found = resolve(branch, level)
+            verdict = "winning"
+            if found.broken is not None:
+                verdict = f"losing at {branch.legs[found.broken].stage.operator}"
+            self.progress.say(f"bound {level:g}, {name}: {verdict}")
+            return found.margin
+
+        claim = self.search(margin_at, self.levels, lowest, guess)
+        return None if claim is None else Solved(branch, claim, resolve(branch, claim.bound))
+
+
+def _why_infeasible(branches: Sequence[Branch]) -> str:
+    lines, margins = [], []
+    for branch in branches[:_MOST_EXPLAINED]:
+        found = resolve(branch, 0.0)
+        leg = branch.legs[found.broken or 0]
+        origin = "the initial set"
+        if leg.earlier and leg.departures != (0,):
+            origin = f"the set of `{leg.earlier.operator}`"
+            if leg.earlier.operator == leg.stage.operator:
+                origin = "its left side"
+        others = [text for text in branch.standing if text not in leg.stage.operator]
+        company = f" together with `{' & '.join(others)}`" if others else ""
+        goes_on = " in a way that lets the rest follow" * (leg is not branch.legs[-1])
+        lines.append(f"`{leg.stage.operator}` cannot be met{company} from all of {origin}{goes_on}")
+        margins.append(found.margin)
+    if len(branches) > _MOST_EXPLAINED:
+        lines.append(f"nor can any of the other {len(branches) - _MOST_EXPLAINED} branches")
+    return (
+        f"{'; '.join(dict.fromkeys(lines))}. {grid_advice(max(margins))}. Concatenation asks more "
+        "than the formula does, so --method direct may still find a controller"
+    )

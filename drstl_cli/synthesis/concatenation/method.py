@@ -1,0 +1,76 @@
+"""Concatenation behind the interface that the search, validation and result file share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from drstl_cli.problem.model import Problem
+from drstl_cli.synthesis.concatenation.branch import branch_of
+from drstl_cli.synthesis.concatenation.descent import bracket, descend, levels_of
+from drstl_cli.synthesis.concatenation.fragment import conjunctions
+from drstl_cli.synthesis.concatenation.hybrid import Hybrid
+from drstl_cli.synthesis.concatenation.maximal import Searcher, Solved
+from drstl_cli.synthesis.concatenation.reachable import Solver
+from drstl_cli.synthesis.concatenation.semantics import Semantics
+from drstl_cli.synthesis.limits import check_size
+from drstl_cli.synthesis.method import Solution
+from drstl_cli.synthesis.progress import Progress
+from drstl_cli.synthesis.search import Claim
+from drstl_cli.synthesis.setting import Setting
+
+
+class Concatenation:
+    """`plain` tries every level from the top and shifts no set, to check the shortcuts."""
+
+    def __init__(
+        self, problem: Problem, progress: Progress, period: float | None = None, plain: bool = False
+    ) -> None:
+        parts = conjunctions(problem)
+        self._setting = setting = Setting.of(problem, period)
+        check_size(setting, modes=1)
+        self._solver = Solver(setting)
+        self._branches = [branch_of(part, self._solver, shifting=not plain) for part in parts]
+        self._searcher = Searcher(levels_of(setting), descend if plain else bracket, progress)
+        self._outcomes: list[Solved | None] = []
+        self._table: list[dict[str, Any]] = []
+
+    @property
+    def period(self) -> float:
+        return self._setting.period
+
+    @property
+    def cap(self) -> float:
+        return self._searcher.levels.cap
+
+    @property
+    def stored_nodes(self) -> int:
+        return len(self._setting.times) * self._setting.grid.nodes
+
+    def level_below(self, bound: float) -> float:
+        return self._searcher.levels.below(bound)
+
+    def search(self, guess: float | None = None) -> Claim:
+        self._outcomes = self._searcher.best(self._branches, guess or self._setting.natural_bound)
+        self._table = []
+        return self._best.claim
+
+    def solve(self, bound: float) -> Solution:
+        best = self._best
+        if not self._table:
+            semantics = Semantics(self._solver, self._searcher)
+            self._table = semantics.table(self._branches, self._outcomes, best)
+        hybrid, notes = Hybrid(self._solver, best), list(best.branch.notes)
+        if best.resolution.pruned:
+            notes.append(
+                "to limit the work, only the broadest sets of slices were followed at each visit "
+                "time, which may lower the bound"
+            )
+        details = {"branches": self._table, "schedule": hybrid.schedule(), "cap": self.cap}
+        scheme = self._solver.backup(bound).scheme
+        return Solution(
+            scheme, *hybrid.plan(), hybrid.layers(bound), notes, {"concatenation": details}
+        )
+
+    @property
+    def _best(self) -> Solved:
+        return next(solved for solved in reversed(self._outcomes) if solved)

@@ -1,0 +1,84 @@
+"""Backward reachable sets (Definition 1), as the non-negative sets of the shared backup."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.reach.backup import Backup
+from drstl_cli.reach.grid import WON, Values
+from drstl_cli.reach.lookahead import Lookahead
+from drstl_cli.reach.margins import Margin
+from drstl_cli.simulation.starts import Starts
+from drstl_cli.stl.formula import Formula
+from drstl_cli.stl.plan import SETTLED, Mode, Plan, Switch
+from drstl_cli.synthesis.concatenation.slices import Slices
+from drstl_cli.synthesis.limits import work_of_a_pass
+from drstl_cli.synthesis.planning import Planner
+from drstl_cli.synthesis.setting import Setting
+
+_KEPT_TABLE_ENTRIES = 48e6  # nodes times controls, over all the levels whose tables are kept
+_MOST_KEPT_LEVELS = 16
+
+
+class Step(NamedTuple):
+    """All that one step back depends on, as neither dynamics nor predicates read the time."""
+
+    length: float
+    holds: tuple[Margin, ...]
+
+
+class Solver:
+    """What the legs of every branch share."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.grid = setting, setting.grid
+        self.starts = Starts(setting.problem)
+        self._planner = Planner(setting.problem, setting.grid)
+        self.steps_taken = 0
+        affordable = int(_KEPT_TABLE_ENTRIES / (self.grid.nodes * len(setting.controls)))
+        kept = min(max(affordable, 1), _MOST_KEPT_LEVELS)
+        self.backup = lru_cache(kept)(lambda level: Backup(setting.scheme(level)))
+
+    @cached_property
+    def work_of_a_step(self) -> float:
+        return work_of_a_pass(self.setting, 1)
+
+    def margins(self, conditions: Sequence[Formula]) -> tuple[Margin, ...]:
+        return tuple(dict.fromkeys(map(self._planner.margin, conditions)))
+
+    def target(self, level: float, goals: Sequence[Margin], slices: Slices) -> Values:
+        """The terminal value: the goals' set, cut down to the slices that the next leg takes."""
+        backup = self.backup(level)
+        parts = [backup.at_nodes(goal, 0.0) for goal in goals]
+        parts.append(backup.layout.arrange(self.grid.quantise(slices.cells())))
+        return reduce(np.minimum, parts, np.full(backup.layout.shape, WON, np.int16))
+
+    def step_back(self, level: float, slices: list[Values], step: Step) -> list[Values]:
+        self.steps_taken += len(slices)
+        return list(self.backup(level)(slices, step.holds, 0.0, step.length)[0])
+
+    def one_step(self, level: float, step: Step, now: Values, later: Values) -> Lookahead:
+        """The controller of a step between two slices, which gives values at exact states."""
+        switch = Switch((), tuple(range(len(step.holds))), 0)
+        return self._lookahead(level, switch, step, [now, later])
+
+    def no_step(self, level: float, guards: tuple[Margin, ...], now: Values) -> Lookahead:
+        """The same for conditions that must hold at once."""
+        switch = Switch(tuple(range(len(guards))), (), SETTLED)
+        return self._lookahead(level, switch, Step(self.setting.longest_step, guards), [now])
+
+    def _lookahead(
+        self, level: float, switch: Switch, step: Step, slices: list[Values]
+    ) -> Lookahead:
+        backup = self.backup(level)
+
+        @lru_cache
+        def values(instant: int, mode: int) -> Values:
+            return np.ascontiguousarray(backup.layout.in_state_order(slices[instant]))
+
+        plan = Plan((0.0, step.length), ((Mode("", (switch,)),), ()))
+        return Lookahead(backup.scheme, plan, step.holds, values)

@@ -1,0 +1,118 @@
+"""The points at which a predicate's whole set is tested: its nodes, and its boundary between them.
+
+A multilinear value is least at a node in a cell that the set fills, and on the set's boundary in
+a cell that it cuts.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from drstl_cli.reach.grid import ROUNDING, Floats, Grid, Values, locate
+from drstl_cli.reach.margins import Clause, Margin
+
+_INSET = 1e-3  # cells: boundary points lie this far inside, so that rounding leaves them there
+_PROJECTIONS = 40
+_POINTS_A_CELL = {1: 1, 2: 4, 3: 2}  # along each axis, by the number of axes; otherwise 1
+
+
+class Region:
+    """Where some goals hold, less the standing obstacles. Arrays are shaped (point, *free axes)."""
+
+    def __init__(self, goals: Sequence[Margin], standing: Sequence[Margin], grid: Grid) -> None:
+        self._grid = grid
+        clauses = [clause for goal in goals for clause in goal.clauses]
+        self.reads = frozenset().union(*(clause.reads for clause in clauses))
+        obstacles = [clause for margin in standing for clause in margin.clauses]
+        self._clauses = clauses + [c for c in obstacles if c.reads <= self.reads]
+        self._bound = [n for n, axis in enumerate(grid.axes) if axis.name in self.reads]
+        self._free = [n for n in range(len(grid.axes)) if n not in self._bound]
+        self._own = Grid(tuple(grid.axes[n] for n in self._bound))
+        self.slice_shape = tuple(1 if a.name in self.reads else a.points for a in grid.axes)
+
+        with np.errstate(all="ignore"):
+            at_nodes = self._margin(list(self._own.mesh().values())) + np.zeros(self._own.shape)
+            self._nodes = np.argwhere(at_nodes >= -ROUNDING).T
+            boundary = self._boundary(at_nodes)
+            self._corners = self._corners_round(boundary)
+            self.states = self._in_every_slice(np.hstack([self._place(self._nodes), boundary]))
+            # An obstacle that reads a free axis takes other points out of each slice.
+            self.blocked = self.near([c for c in obstacles if not c.reads <= self.reads], -ROUNDING)
+
+    def values(self, on_grid: Values) -> Floats:
+        """A slice with its axes in the problem's order, at the points, in cells."""
+        arranged = on_grid.transpose(self._bound + self._free)
+        at_nodes = arranged[tuple(self._nodes)] if self._bound else arranged[None]
+        between = sum(weight * arranged[corner] for corner, weight in self._corners)
+        both = np.concatenate([at_nodes, between]) if self._corners else at_nodes
+        return np.asarray(both / self._grid.units_per_cell)
+
+    def near(self, clauses: Sequence[Clause], cells: float) -> np.ndarray:
+        """The points at which some clause has less margin than so many cells."""
+        variables = dict(zip([axis.name for axis in self._grid.axes], self.states, strict=True))
+        tests = (clause.program(variables)[0] < cells for clause in clauses)
+        return np.asarray(reduce(np.logical_or, tests, np.zeros(self.states[0].shape, bool)))
+
+    def _margin(self, states: Sequence[Floats] | Floats) -> Any:
+        variables = dict(zip([axis.name for axis in self._own.axes], states, strict=True))
+        return reduce(np.minimum, (c.program(variables)[0] for c in self._clauses), np.inf)
+
+    def _place(self, indices: np.ndarray) -> Floats:
+        low = np.array([axis.low for axis in self._own.axes])
+        return np.asarray(low[:, None] + indices * self._own.spacing[:, None])
+
+    def _boundary(self, at_nodes: Floats) -> Floats:
+        """Points just outside the set, moved onto it by Newton's method; so corners are found."""
+        rank, cell = len(self._bound), self._own.spacing[:, None]
+        if not rank:
+            return np.empty((0, 0))
+        count = _POINTS_A_CELL.get(rank, 1)
+        offsets = np.indices((count,) * rank).reshape(rank, 1, -1) / count
+        close = np.argwhere(np.abs(at_nodes) <= 1.5 * math.sqrt(rank)).T
+        points = self._place((close[:, :, None] + offsets).reshape(rank, -1))
+        points = points[:, self._margin(points) < _INSET]
+        limits = [(-np.inf, np.inf) if a.periodic else (a.low, a.high) for a in self._own.axes]
+        low, high = np.array(limits).T[:, :, None]
+        nudges = 1e-4 * cell * np.eye(rank)[:, :, None]
+        for _ in range(_PROJECTIONS):
+            for clause in self._clauses:
+                points = np.clip(points + cell * self._shortfall(clause, points, nudges), low, high)
+        points = points[:, self._margin(points) >= -2 * _INSET]
+        return points[:, np.unique((points / cell).round(2), axis=1, return_index=True)[1]]
+
+    def _shortfall(self, clause: Clause, points: Floats, nudges: Floats) -> Floats:
+        """The move, in cells, that would make a clause hold if it were linear."""
+        names = [axis.name for axis in self._own.axes]
+
+        def at(states: Floats) -> Any:
+            return clause.program(dict(zip(names, states, strict=True)))[0] + 0 * states[0]
+
+        here = at(points)
+        gradient = np.array([(at(points + nudge) - here) / 1e-4 for nudge in nudges])
+        move = np.maximum(_INSET - here, 0) * gradient / (gradient**2).sum(axis=0)
+        return np.asarray(np.nan_to_num(move, posinf=0, neginf=0))
+
+    def _corners_round(self, points: Floats) -> list[tuple[tuple[np.ndarray, ...], Floats]]:
+        """The nodes of each point's cell, with their weights."""
+        sides = []
+        for axis, state in zip(self._own.axes, points, strict=True):
+            lower, weight = locate(axis, state)
+            sides.append([(lower, 1 - weight), ((lower + 1) % axis.points, weight)])
+        spread = (slice(None), *[None] * len(self._free))
+        return [
+            (tuple(node for node, _ in corner), np.prod([w for _, w in corner], axis=0)[spread])
+            for corner in (itertools.product(*sides) if points.size else ())
+        ]
+
+    def _in_every_slice(self, points: Floats) -> list[Floats]:
+        index, *free = np.ix_(
+            np.arange(points.shape[1]), *(self._grid.coordinates[n] for n in self._free)
+        )
+        by_axis = dict(zip(self._bound + self._free, [*points[:, index], *free], strict=True))
+        return list(np.broadcast_arrays(index, *(by_axis[n] for n in sorted(by_axis)))[1:])

@@ -1,0 +1,96 @@
+"""Resolves temporal flexibility at one level: lines 6 to 14 of Algorithm 1, and its max-min
+equation. Each leg must leave at the very instant at which the one before it arrives.
+
+The max-min over times reaches a level exactly if some choice of times passes at that level, so a
+search over levels of this test gives it.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from drstl_cli.synthesis.concatenation.branch import Branch
+from drstl_cli.synthesis.concatenation.legs import Trip
+from drstl_cli.synthesis.concatenation.slices import EVERY_SLICE, Slices
+
+Handover = tuple[int, Slices]  # an instant, and the slices from which the rest can be done
+
+
+class Onward(NamedTuple):
+    """The best way from a handover to the end."""
+
+    margins: tuple[float, ...]  # of its legs, least first, so that tuples compare by max-min
+    trips: tuple[Trip, ...]
+
+
+class Pinned(NamedTuple):
+    """One leg may arrive at these instants only."""
+
+    leg: int
+    instants: Collection[int]
+
+
+@dataclass(frozen=True)
+class Resolution:
+    margin: float  # the least of the legs', in cells; negative if the branch fails
+    trips: tuple[Trip, ...] = ()  # one a leg, earliest first
+    broken: int | None = None  # the leg that no trip passes
+    usable: frozenset[int] = frozenset()  # the pinned instants that lie on a whole chain
+    pruned: bool = False  # whether some handovers were not followed
+
+
+def resolve(branch: Branch, level: float, pinned: Pinned | None = None) -> Resolution:
+    last = branch.legs[-1].stage
+    ways = {(instant, EVERY_SLICE): Onward((), ()) for instant in last.instants}
+    through: dict[Handover, int] = defaultdict(int)  # a bit for each pinned instant further on
+    pruned = False
+    for number, leg in reversed(list(enumerate(branch.legs))):
+        if pinned and pinned.leg == number:
+            through = {handover: 1 << handover[0] for handover in ways}
+        departures = leg.departures
+        if pinned and pinned.leg == number - 1:
+            departures = tuple(pinned.instants)
+        arrivals = [
+            h for h in ways if not pinned or pinned.leg != number or h[0] in pinned.instants
+        ]
+        followed = _broadest(arrivals, branch.most_passes[number])
+        pruned |= len(followed) < len(arrivals)
+        found = leg.contained(
+            level,
+            (
+                Trip(departure, arrival, slices)
+                for arrival, slices in followed
+                for departure in departures
+                if leg.stage.may_follow(departure, arrival)
+            ),
+        )
+        earlier: dict[Handover, Onward] = {}
+        reached: dict[Handover, int] = defaultdict(int)
+        for trip, (margin, slices) in found.items():
+            if margin >= 0:
+                rest, handover = ways[trip[1:]], (trip.departure, slices)
+                margins = tuple(sorted((margin, *rest.margins)))
+                if handover not in earlier or margins > earlier[handover].margins:
+                    earlier[handover] = Onward(margins, (trip, *rest.trips))
+                reached[handover] |= through[trip[1:]]
+        if not earlier:
+            nearest = max((margin for margin, _ in found.values()), default=-float("inf"))
+            return Resolution(nearest, broken=number, pruned=pruned)
+        ways, through = earlier, reached
+    ((start, best),) = ways.items()
+    usable = frozenset(n for n in (pinned.instants if pinned else ()) if through[start] >> n & 1)
+    return Resolution(best.margins[0], best.trips, usable=usable, pruned=pruned)
+
+
+def _broadest(handovers: list[Handover], most: int) -> list[Handover]:
+    """Each choice of later times can leave other slices. Keep their number from multiplying."""
+    if len({slices for _, slices in handovers}) <= most:
+        return handovers
+    by_instant: dict[int, list[Handover]] = defaultdict(list)
+    for handover in sorted(handovers, key=lambda h: -h[1].breadth()):
+        by_instant[handover[0]].append(handover)
+    each = max(most // len(by_instant), 1)
+    return [handover for group in by_instant.values() for handover in group[:each]]

@@ -1,0 +1,133 @@
+"""The recursive disturbance-robustness semantics (Section IV) as a table of plain data.
+
+Every figure is a level that the value functions claim, before validation.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from drstl_cli.synthesis.concatenation.branch import Branch
+from drstl_cli.synthesis.concatenation.legs import Leg, Trip
+from drstl_cli.synthesis.concatenation.maximal import Searcher, Solved
+from drstl_cli.synthesis.concatenation.reachable import Solver
+from drstl_cli.synthesis.concatenation.resolve import Pinned, resolve
+from drstl_cli.synthesis.concatenation.slices import EVERY_SLICE, Containment
+
+Row = dict[str, Any]
+
+_MOST_DROPPED = 3  # dropped branches that are solved after all, for the table alone
+# The bounds of one operator's candidate times are narrowed until this much work is spent.
+_WORK_OF_CANDIDATES = 2e10
+_MOST_TRIES = 160
+
+
+class Semantics:
+    def __init__(self, solver: Solver, searcher: Searcher) -> None:
+        self._solver, self._searcher, self._levels = solver, searcher, searcher.levels
+
+    def table(
+        self, branches: Sequence[Branch], outcomes: Sequence[Solved | None], best: Solved
+    ) -> list[Row]:
+        """A disjunction's bound is the greatest of its branches'."""
+        rows, dropped = [], 0
+        for number, (branch, solved) in enumerate(zip(branches, outcomes, strict=True), start=1):
+            status = "chosen" if solved is best else "beaten"
+            if solved is None:
+                dropped, status = dropped + 1, "dropped"
+                if dropped <= _MOST_DROPPED:
+                    solved = self._searcher.solve(branch, f"branch {number}", 0.0, best.claim.bound)
+                    status = status if solved else "infeasible"
+            row: Row = {"formula": branch.text, "status": status, "standing": list(branch.standing)}
+            row |= {"bound": None, "limiting": None, "operators": []}
+            if solved:
+                self._searcher.progress.begin(f"tabulating branch {number}", 1)
+                row |= self._conjunction(solved)
+            elif status == "infeasible":
+                row["limiting"] = branch.legs[resolve(branch, 0.0).broken or 0].stage.operator
+            rows.append(row)
+        return rows
+
+    def _conjunction(self, solved: Solved) -> Row:
+        """A conjunction's bound is the least of its operators', at the times chosen."""
+        legs, trips, times = solved.branch.legs, solved.resolution.trips, self._solver.setting.times
+        operators: dict[str, Row] = {}
+        for number, bound in enumerate(self._leg_bounds(solved)):
+            stage = legs[number].stage
+            # An Until has two legs, and the later one tells the time.
+            bound = min(bound, operators.get(stage.operator, {}).get("bound", bound))
+            operators[stage.operator] = {
+                "operator": stage.operator,
+                "bound": bound,
+                "time": _tidy(times[trips[number].arrival]) if stage.flexible else None,
+                "candidates": self._candidates(solved, number) if stage.flexible else [],
+            }
+        least = min(reversed(operators.values()), key=lambda row: row["bound"])
+        return {
+            "bound": solved.claim.bound,
+            "limiting": least["operator"] if solved.claim.bound < self._levels.cap else None,
+            "operators": list(operators.values()),
+        }
+
+    def _leg_bounds(self, solved: Solved) -> list[float]:
+        """Each leg's own highest level. Above the next leg's, its target shrinks no further."""
+        legs, trips, levels = solved.branch.legs, solved.resolution.trips, self._levels
+        bounds = [levels.cap] * len(legs)
+
+        @cache
+        def contained(number: int, level: float) -> Containment:
+            slices = EVERY_SLICE
+            if number + 1 < len(legs):
+                slices = contained(number + 1, min(level, bounds[number + 1])).slices
+            return _only(legs[number], level, trips[number]._replace(slices=slices))
+
+        for number in reversed(range(len(legs))):
+            if trips[number].departure < trips[number].arrival:  # else nothing can disturb it
+                claim = self._searcher.search(
+                    lambda level, number=number: contained(number, level).margin,  # type: ignore[misc]
+                    levels,
+                    solved.claim.bound,
+                    solved.claim.bound or self._solver.setting.natural_bound,
+                )
+                bounds[number] = (claim or solved.claim).bound
+        return bounds
+
+    def _candidates(self, solved: Solved, number: int) -> list[Row]:
+        """The branch's bound if a leg had to arrive at each of its instants, by shared bisection.
+
+        `fails_at` is the lowest level seen to fail: the next one, unless the work ran out.
+        """
+        solver, levels, top = self._solver, self._levels, solved.claim.bound
+        instants = solved.branch.legs[number].stage.instants
+        passes: dict[int, float | None] = dict.fromkeys(instants)
+        fails = dict.fromkeys(instants, levels.after(top) if top < levels.cap else None)
+        allowance = solver.steps_taken + _WORK_OF_CANDIDATES / solver.work_of_a_step
+        queue = deque([(top, list(instants))])
+        for tries in range(_MOST_TRIES):
+            if not queue or (tries > 8 and solver.steps_taken > allowance):
+                break
+            level, group = queue.popleft()
+            usable = resolve(solved.branch, level, Pinned(number, group)).usable
+            passes |= dict.fromkeys(usable, level)
+            fails |= dict.fromkeys(set(group) - usable, level)
+            for part in [n for n in group if n in usable], [n for n in group if n not in usable]:
+                low, high = (passes[part[0]], fails[part[0]]) if part else (None, None)
+                if high and low is None:
+                    queue.append((0.0, part))
+                elif high and low is not None and levels.after(low) < high and high > top / 1000:
+                    queue.append((max(levels.below((low + high) / 2), levels.after(low)), part))
+        times = solver.setting.times
+        return [
+            {"time": _tidy(times[n]), "bound": passes[n], "fails_at": fails[n]} for n in instants
+        ]
+
+
+def _only(leg: Leg, level: float, trip: Trip) -> Containment:
+    return leg.contained(level, [trip])[trip]
+
+
+def _tidy(time: float) -> float:
+    return float(f"{time:.12g}")

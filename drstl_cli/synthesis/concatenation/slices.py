@@ -1,0 +1,67 @@
+"""Remark 2: the slices, over the axes that a predicate leaves free, in which all of it passes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.reach.grid import Floats, Grid
+
+_PARTS = 16  # of a cell. Sets that agree this closely are one target, and share a reachable set.
+
+
+class Slices(NamedTuple):
+    """A set of slices, as the signed distance to its boundary. Equal sets compare equal."""
+
+    shape: tuple[int, ...]  # broadcasts to the grid
+    distances: bytes
+
+    def cells(self) -> Floats:
+        return np.frombuffer(self.distances, np.int16).reshape(self.shape) / _PARTS
+
+    def breadth(self) -> float:
+        return float(self.cells().mean())
+
+
+EVERY_SLICE = Slices((), np.int16(np.iinfo(np.int16).max).tobytes())
+
+
+class Containment(NamedTuple):
+    margin: float  # of the best slice, in cells; negative if none passes
+    slices: Slices = EVERY_SLICE
+
+
+def passing(least: Floats, grid: Grid) -> Containment:
+    """From the least value over the predicate's set in each slice.
+
+    Those values would make a poor target: near a leg's limit they are a plateau just above zero,
+    which interpolation wears away. So only their zero crossings are kept, and never moved outward.
+    """
+    best = float(least.max())
+    if best < 0 or least.min() >= 0:
+        return Containment(best)
+    inside = least >= 0
+    nearest, farthest = np.full(least.shape, np.inf), np.full(least.shape, -np.inf)
+    for beside in _neighbours(least, grid):
+        crosses = inside != (beside >= 0)
+        share = np.divide(least, least - beside, out=np.zeros(least.shape), where=crosses)
+        np.minimum(nearest, share, out=nearest, where=crosses)
+        np.maximum(farthest, share, out=farthest, where=crosses)
+    on_boundary = np.isfinite(nearest)
+    distance = np.where(on_boundary, np.where(inside, nearest, farthest), grid.saturation)
+    for _ in range(grid.saturation):
+        for beside in _neighbours(distance, grid):
+            distance = np.where(on_boundary, distance, np.minimum(distance, beside + 1))
+    parts = np.floor(np.where(inside, distance, -distance) * _PARTS).astype(np.int16)
+    return Containment(best, Slices(least.shape, parts.tobytes()))
+
+
+def _neighbours(array: Floats, grid: Grid) -> Iterator[Floats]:
+    """The array moved one node either way along each free axis."""
+    for position, (axis, size) in enumerate(zip(grid.axes, array.shape, strict=True)):
+        for shift in (-1, 1) if size > 1 else ():
+            yield array.take(
+                np.arange(size) + shift, position, mode="wrap" if axis.periodic else "clip"
+            )
