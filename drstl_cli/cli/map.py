@@ -115,7 +115,7 @@ def map_command(
             check_finite(problem)
             check_free_space(output, method.stored_nodes if checks else 8 * grid.nodes)
             found = map_starts(method, levels, progress)
-            starts = choose_starts(grid, found.bounds, view.sliced, checks)
+            starts = choose_starts(grid, found, view.sliced, checks)
             tried = spot_check(method, starts, output, progress)
     except InfeasibleError as error:
         if not as_json:
@@ -179,7 +179,7 @@ def _print(report: dict[str, Any], problem: Problem) -> None:
     capped = report["capped_starts"]
     most = f"{report['best']['bound']:.3g}{' or more' * bool(capped)}"
     emit(styled(f"{report['name']}: bounds up to {most}, by the direct method", bold=True))
-    why = "synthesis.max_bound" if problem.settings.max_bound else "where doubling stopped"
+    why = "synthesis.max_bound" if problem.settings.max_bound else "found by doubling"
     rows = [
         ["starts", f"{report['winning_starts']:,} of {report['starts']:,} have a controller"],
         ["best start", spell_state(report["best"]["start"])],
@@ -191,7 +191,7 @@ def _print(report: dict[str, Any], problem: Problem) -> None:
             ["", f"bounds are interpolated across gaps of up to {report['resolution']:.3g}"]
         )
     if capped:
-        remedy = "raise synthesis.max_bound for more"
+        remedy = "set synthesis.max_bound higher for more"
         rows.append(["capped", f"{counted(capped, 'start')} at {report['top']:g}; {remedy}"])
     rows += [["note", note] for note in report["notes"]]
     emit_table([*rows, ["wrote", f"{report['map']} and {report['plot']}"]])

@@ -79,7 +79,8 @@ def simulate(
     if csv_file:
         check_output(csv_file)
     if plot_file:
-        from drstl_cli.plots.rollouts import check_figure_path, draw_rollouts
+        from drstl_cli.plots.files import check_figure_path
+        from drstl_cli.plots.rollouts import draw_rollouts
 
         check_figure_path(plot_file)
     stored = open_result(result_file)

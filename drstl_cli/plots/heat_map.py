@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.patches import Rectangle
 
 from drstl_cli.plots import style
 from drstl_cli.plots.fields import flatten, on_nodes
@@ -22,6 +22,7 @@ from drstl_cli.synthesis.spot_checks import SpotCheck
 from drstl_cli.synthesis.start_map import StartMap
 
 _NO_CONTROLLER = "no controller, even undisturbed"
+_BLANK: dict[str, Any] = {"facecolor": "white", "edgecolor": "#aaaaaa", "hatch": "....", "lw": 0}
 _CHECKS: dict[bool, tuple[str, dict[str, Any]]] = {
     True: ("spot check: held", {"marker": "o", "markerfacecolor": "white", "markersize": 5}),
     False: ("spot check: failed", {"marker": "X", "markerfacecolor": "white", "markersize": 7}),
@@ -83,9 +84,10 @@ def _draw_plane(figure: Figure, panel: Panel, bounds: Floats, found: StartMap) -
         extend="max" if capped else "neither",
     )
     if np.isnan(bounds).any():
-        panel.key[_NO_CONTROLLER] = Patch(facecolor="white", edgecolor=style.GREY, linewidth=0.5)
+        beneath = Rectangle((0, 0), 1, 1, transform=panel.axes.transAxes, zorder=0, **_BLANK)
+        panel.key[_NO_CONTROLLER] = panel.axes.add_artist(beneath)
     panel.draw_initial_set(filled=False)
-    panel.draw_regions(filled=False)
+    panel.draw_regions(over="heat map")
 
 
 def _draw_curve(axes: Axes, view: View, bounds: Floats, found: StartMap, key: style.Key) -> None:
@@ -99,10 +101,7 @@ def _draw_curve(axes: Axes, view: View, bounds: Floats, found: StartMap, key: st
             np.repeat(nodes, 2) + np.tile([-0.5, 0.5], len(nodes)) * axis.spacing,
             *axes.get_ylim(),
             where=np.repeat(np.isnan(bounds), 2).tolist(),
-            facecolor="#f2f2f2",
-            edgecolor="#bbbbbb",
-            hatch="///",
-            linewidth=0,
+            **_BLANK,
         )
     if (bounds >= np.float32(found.top)).any():
         key[f"capped at {found.top:g}"] = axes.axhline(found.top, color=style.GREY, linestyle=":")

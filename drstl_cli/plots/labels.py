@@ -28,15 +28,17 @@ class Label(NamedTuple):
     patterned: bool = False  # letters need a backing to be read on it
 
 
-def place_labels(axes: Axes, labels: Sequence[Label], lines: Sequence[Floats]) -> None:
-    """Call it once the layout is final. `lines` are in data coordinates."""
+def place_labels(
+    axes: Axes, labels: Sequence[Label], lines: Sequence[Floats], outlines: Sequence[Path]
+) -> None:
+    """Call it once the layout is final. Lines and outlines are in data coordinates."""
     board = _Board(axes)
     insides = [board.inside(label.field) for label in labels]
     clutter = np.zeros(board.shape)
     for line in lines:
         clutter[board.crossed_by(line)] = _COVERING_A_LINE
-    for label in labels:
-        for ring in label.outline.to_polygons(closed_only=False):
+    for outline in outlines:
+        for ring in outline.to_polygons(closed_only=False):
             clutter[board.crossed_by(np.asarray(ring))] += _COVERING_AN_OUTLINE
     taken, patterned = np.zeros((2, *board.shape), bool)
     for label, inside in zip(labels, insides, strict=True):
@@ -46,8 +48,8 @@ def place_labels(axes: Axes, labels: Sequence[Label], lines: Sequence[Floats]) -
     # Small regions have the least choice, so they go first.
     for label, inside in sorted(zip(labels, insides, strict=True), key=lambda p: p[1].sum()):
         text = axes.text(0, 0, label.text, ha="center", va="center", fontsize=8, zorder=8)
-        text.set(color=style.GREY if label.faint else style.INK, in_layout=False)
-        size = np.ceil(text.get_window_extent().size[::-1] / _CELL).astype(int) + 1
+        text.set(color="#555555" if label.faint else style.INK, in_layout=False)
+        size = np.ceil(np.flip(text.get_window_extent().size) / _CELL).astype(int) + 1
         size = np.minimum(size | 1, (np.array(board.shape) - 1) | 1)
         members = np.argwhere(inside)
         middle = members[np.linalg.norm(members - members.mean(axis=0), axis=1).argmin()]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,12 +27,16 @@ from drstl_cli.plots.view import View, time_label
 from drstl_cli.problem.model import Interval
 from drstl_cli.reach.grid import Floats
 
+Ground = Literal["sets", "heat map"] | None  # what lies beneath the regions
+
 _LOOKS: dict[Role, dict[str, Any]] = {
     Role.TARGET: {"edgecolor": "#00694d", "facecolor": to_rgba(style.GREEN, 0.25)},
     Role.OBSTACLE: {"edgecolor": "#444444", "facecolor": to_rgba("#bbbbbb", 0.4), "hatch": "/////"},
-    Role.TRIGGER: {"edgecolor": "#8f6200", "facecolor": to_rgba(style.ORANGE, 0.2), "hatch": "..."},
+    Role.TRIGGER: {"edgecolor": "#8f6200", "facecolor": to_rgba(style.ORANGE, 0.2), "hatch": "xxx"},
 }
 _IDLE: dict[str, Any] = {"edgecolor": style.GREY, "facecolor": "none", "linestyle": ":"}
+# Tints would mix with the colour of a set into shades that the legend does not show.
+_TARGET_ON_SETS: dict[str, Any] = {"facecolor": "none", "hatch": "..", "linewidth": 1.2}
 _ON_COLOUR: dict[str, Any] = {
     "facecolor": "none",
     "linewidth": 1.0,
@@ -46,15 +50,16 @@ class Panel:
         self.axes, self.view, self.key = axes, view, key
         self._labels: list[Label] = []
         self._lines: list[Floats] = []
+        self._outlines: list[Path] = []
         self._still: dict[Region, Field] = {}
         axes.set(xlim=(view.across.low, view.across.high), xlabel=view.label(view.across))
         axes.set(ylim=(view.up.low, view.up.high), ylabel=view.label(view.up))
         axes.set_box_aspect(view.aspect)
 
-    def fill(self, field: Field, meaning: str, zorder: float = 2, **look: Any) -> Path | None:
-        """Draw a set, and give its outline, or None if it is empty."""
+    def fill(self, field: Field, meaning: str, zorder: float = 2, **look: Any) -> bool:
+        """Draw a set, and say whether any of it is in view."""
         if not (field.values >= 0).any():
-            return None
+            return False
         # Contours leave out their lower level, and a set includes its zeros.
         levels = [-1e-12, field.values.max() + 1]
         contours = self.axes.contourf(*field, levels=levels)
@@ -63,17 +68,20 @@ class Panel:
         look = {"linewidth": 0.8, **look}
         self.axes.add_artist(PathPatch(outline, zorder=zorder, **look))
         self.key.setdefault(meaning, Patch(**look))
-        return outline
+        self._outlines.append(outline)
+        return True
 
-    def draw_regions(self, time: float | None = None, *, filled: bool = True) -> None:
+    def draw_regions(self, time: float | None = None, *, over: Ground = None) -> None:
         """At one time, with those that do not matter then in outline; or else at all times."""
         hidden, unseen = {axis.name for axis in self.view.projected}, out_of_sight(self.view)
         for region in regions_of(self.view.problem.formula):
             if region.name in unseen:
                 continue
             meaning, look = region.role.value, _LOOKS[region.role]
-            if not filled:
+            if over == "heat map":
                 look = {**look, **_ON_COLOUR, "linestyle": "-" if "hatch" in look else "-."}
+            elif over == "sets" and region.role is Role.TARGET:
+                look = {**look, **_TARGET_ON_SETS}
             if names(region.margin) & hidden:
                 meaning, look = f"{meaning} (its projection)", {**look, "linestyle": "--"}
             idle = time is not None and not self.view.has_time and not region.matters_at(time)
@@ -81,9 +89,11 @@ class Panel:
                 meaning, look = "region outside its time window", _IDLE
             for window, when in self._appearances(region, time):
                 field = self._field(region, window)
-                if outline := self.fill(field, meaning, **look):
+                if self.fill(field, meaning, **look):
                     text = printable(region.name, 32) + (f"\n{when}" if when else "")
-                    self._labels.append(Label(text, field, outline, idle, "hatch" in look))
+                    self._labels.append(
+                        Label(text, field, self._outlines[-1], idle, "hatch" in look)
+                    )
 
     def _field(self, region: Region, window: Interval) -> Field:
         if region.moves or self.view.has_time:
@@ -145,17 +155,18 @@ class Panel:
         self._lines.append(point + 0.012 * spans * np.array([[-1, -1], [1, 1], [1, -1], [-1, 1]]))
 
     def keep_clear_of(self, tracks: Sequence[Track]) -> None:
-        """Have the names avoid these whole tracks, in place of the lines drawn so far."""
+        """Have the names avoid these whole tracks and the regions, and nothing that moves."""
         shown = self.view.across, self.view.up
         self._lines = [wrapped(track.points(shown), shown) for track in tracks]
+        self._outlines = [label.outline for label in self._labels]
 
     def clear(self) -> None:
         for artist in [*self.axes.patches, *self.axes.lines, *self.axes.texts]:
             artist.remove()
-        self._labels, self._lines = [], []
+        self._labels, self._lines, self._outlines = [], [], []
 
     def place_labels(self) -> None:
-        place_labels(self.axes, self._labels, self._lines)
+        place_labels(self.axes, self._labels, self._lines, self._outlines)
 
 
 def finish(figure: Figure, panels: Sequence[Panel], key: style.Key) -> None:

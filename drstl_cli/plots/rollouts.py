@@ -40,13 +40,16 @@ def draw_rollouts(
     columns = 1 if view.has_time else 2
     rows, top = math.ceil(count / columns), min(6.2 * view.aspect, 4.2)
 
-    with style.page(6.4 if view.has_time else style.PAGE_WIDTH, top + rows * 0.85 + 1.4) as figure:
+    width = 6.4 if view.has_time else style.PAGE_WIDTH
+    with style.page(width, top + rows * 0.85 + 1.4, layout="constrained") as figure:
         cells = figure.add_gridspec(1 + rows, columns, height_ratios=[top, *[_STRIP_HEIGHT] * rows])
         panel = Panel(figure.add_subplot(cells[0, :]), view, key)
         panel.draw_tracks(tracks)
         panel.draw_initial_set()
         panel.draw_regions()
-        strips = [figure.add_subplot(cells[1 + n % rows, n // rows]) for n in range(count)]
+        places = [cells[1 + n % rows, n // rows] for n in range(count - 1)]
+        places += [cells[1 + (count - 1) % rows :, -1]] if count else []  # fills its column
+        strips = [figure.add_subplot(place) for place in places]
         unused = iter(strips)
         for axis in states:
             _draw_state(next(unused), axis, tracks)
@@ -104,4 +107,4 @@ def _draw_input(
 
 def _label(name: str) -> str:
     """No longer than a strip is high."""
-    return textwrap.fill(printable(name, 33), 11)
+    return textwrap.fill(printable(name, 30), 10)

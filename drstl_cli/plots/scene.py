@@ -34,18 +34,19 @@ class Scene:
         panel.draw_tracks(self.tracks, math.inf if time is None else time)
         if not time or self.view.has_time:
             panel.draw_initial_set()
-        panel.draw_regions(time)
+        panel.draw_regions(time, over="sets" if self.sets else None)
         if self.sets:
             self.sets.draw(panel, time or 0.0)
         if time is not None:
-            panel.axes.set_title(f"{time_label(self.view.problem)} = {time:.4g}")
+            done = ", mission over" if self.sets and self.sets.is_settled(time) else ""
+            panel.axes.set_title(f"{time_label(self.view.problem)} = {time:.4g}{done}")
             if self.view.has_time:
                 panel.axes.axvline(time, color=style.GREY, linewidth=0.6)
 
 
 def single_size(view: View) -> tuple[float, float]:
     height = min(5.4 * view.aspect, _TALLEST)
-    return max(height / view.aspect + 0.7, 5.2), height + 1.4
+    return max(height / view.aspect + 0.7, 5.2), height + 1.55
 
 
 def draw_overview(scene: Scene, path: Path) -> None:
@@ -61,7 +62,7 @@ def draw_snapshots(scene: Scene, times: Sequence[float], path: Path) -> None:
     columns = min(len(times), 2 if len(times) == 4 or scene.view.aspect < 0.6 else 3)
     rows, key = math.ceil(len(times) / columns), style.Key()
     height = min((style.PAGE_WIDTH - 0.7) / columns * scene.view.aspect, _TALLEST)
-    size = (style.PAGE_WIDTH, rows * (height + 0.25) + 1.3)
+    size = (style.PAGE_WIDTH, rows * (height + 0.35) + 1.45)
     with style.page(*(size if columns > 1 else single_size(scene.view))) as figure:
         panels = []
         for n, time in enumerate(times):

@@ -6,7 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib.style
 from matplotlib.artist import Artist
@@ -31,6 +31,7 @@ _SETTINGS: dict[str, Any] = {
     "legend.fontsize": 8,
     "legend.frameon": False,
     "legend.handlelength": 2.4,
+    "legend.handleheight": 1.1,
     "axes.linewidth": 0.6,
     "axes.formatter.limits": (-4, 5),
     "hatch.linewidth": 0.5,
@@ -42,11 +43,13 @@ _CHARACTERS_AN_INCH = 13
 
 
 @contextmanager
-def page(width: float, height: float) -> Iterator[Figure]:
+def page(
+    width: float, height: float, layout: Literal["compressed", "constrained"] = "compressed"
+) -> Iterator[Figure]:
     """A figure that needs no display, and that no matplotlibrc alters. Save it in the block."""
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = Figure((width, height), dpi=110, layout="constrained")
+        figure = Figure((width, height), dpi=110, layout=layout)
         FigureCanvasAgg(figure)
         yield figure
 

@@ -69,7 +69,7 @@ def wrapped(points: Floats, axes: Sequence[Axis]) -> Floats:
         if axis.periodic:
             period = axis.high - axis.low
             shifts[:, column] = period * np.floor((points[:, column] - axis.low) / period)
-    (seams,) = np.diff(shifts, axis=0).any(axis=1).nonzero()
+    seams = np.flatnonzero(np.diff(shifts, axis=0).any(axis=1))
     out, back = points[seams + 1] - shifts[seams], points[seams] - shifts[seams + 1]
     breaks = np.stack([out, np.full_like(out, np.nan), back], axis=1).reshape(-1, len(axes))
     return np.insert(points - shifts, np.repeat(seams + 1, 3), breaks, axis=0)

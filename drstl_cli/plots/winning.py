@@ -32,14 +32,19 @@ class WinningSets:
         if self.view.has_time:
             own, union = self._over_time
         else:
-            own, union = (on_nodes(self.view, values) for values in self._at(self.instant(time)))
+            own, union = (on_nodes(self.view, values) for values in self._at(self._instant(time)))
         if ((union.values >= 0) & (own.values < 0)).any():
             look = {"facecolor": "#e9f1f8", "edgecolor": "#86aecb", "linestyle": "-."}
-            panel.fill(union, "reachable set of another mode", zorder=1, **look)
+            panel.fill(union, "reachable set, in other modes", zorder=1, **look)
         look = {"facecolor": "#9cc6e6", "edgecolor": "#1b5e8e"}
-        panel.fill(own, f"reachable set of the {self.followed.name} mode", zorder=1.5, **look)
+        panel.fill(
+            own, f"reachable set, in the {self.followed.name} run's mode", zorder=1.5, **look
+        )
 
-    def instant(self, time: float) -> int:
+    def is_settled(self, time: float) -> bool:
+        return self.followed.mode_at(self._instant(time)) == SETTLED
+
+    def _instant(self, time: float) -> int:
         return int(np.abs(np.array(self.followed.lookahead.plan.times) - time).argmin())
 
     def _at(self, instant: int) -> tuple[Floats, Floats]:

@@ -18,11 +18,12 @@ from drstl_cli.results.write import ResultDraft
 from drstl_cli.simulation.trial import run_trial
 from drstl_cli.synthesis.direct import Direct
 from drstl_cli.synthesis.progress import Progress
-from drstl_cli.synthesis.start_map import Bounds
+from drstl_cli.synthesis.start_map import StartMap
 
 ROLLOUTS = 60  # from one start at one level
 _SHARES = (1.0, 0.95, 0.8, 0.5)  # of a start's bound: the levels tried, until one holds
 _STARTS_A_CONTROLLER = 2
+_ALIKE = 0.995  # bounds in this ratio are tried at the lower one
 
 
 class Attempt(NamedTuple):
@@ -58,17 +59,19 @@ def state_at(grid: Grid, node: int) -> dict[str, float]:
 
 
 def choose_starts(
-    grid: Grid, bounds: Bounds, sliced: Mapping[str, float], count: int
+    grid: Grid, found: StartMap, sliced: Mapping[str, float], count: int
 ) -> list[list[SpotCheck]]:
     """Starts at evenly spaced ranks of the bound, on a slice if any wins there.
 
     They come in groups of nearly equal bound, each of which shares a controller.
     """
-    eligible = np.zeros(grid.shape, bool)
+    bounds, on_slice = found.bounds, np.zeros(grid.shape, bool)
     cut = [nearest_node(a, sliced[a.name]) if a.name in sliced else slice(None) for a in grid.axes]
-    eligible[tuple(cut)] = True
-    eligible &= np.isfinite(bounds)
-    nodes = np.flatnonzero(eligible if eligible.any() else np.isfinite(bounds))
+    on_slice[tuple(cut)] = True
+    eligible = np.isfinite(bounds)
+    for preferred in on_slice, bounds < np.float32(found.top):  # a capped start has room to spare
+        eligible = eligible & preferred if (eligible & preferred).any() else eligible
+    nodes = np.flatnonzero(eligible)
     nodes = np.random.default_rng(0).permutation(nodes)  # equal bounds must not favour a corner
     nodes = nodes[bounds.flat[nodes].argsort(kind="stable")]
 
@@ -77,7 +80,9 @@ def choose_starts(
     for first, band in zip(firsts, np.array_split(nodes, len(firsts) or 1), strict=False):
         size = min(_STARTS_A_CONTROLLER, count - first, len(band))
         middle = band[(len(band) - size) // 2 :][:size]
-        groups.append([SpotCheck(state_at(grid, n), float(bounds.flat[n])) for n in middle])
+        checks = [SpotCheck(state_at(grid, n), float(bounds.flat[n])) for n in middle]
+        alike = checks[0].bound >= _ALIKE * checks[-1].bound
+        groups += [checks] if alike else [[check] for check in checks]
     return groups
 
 

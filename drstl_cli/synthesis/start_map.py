@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +17,9 @@ from drstl_cli.synthesis.progress import Progress
 
 Bounds = NDArray[np.float32]  # one a node; NaN where a start loses even without disturbance
 
-# Some starts win at any level, such as those inside a goal. So doubling ends once it loses less
-# than this share of all the starts lost so far.
-_FEW = 0.05
+_FAR = 64  # a start that survives a level so many times higher is taken to survive any
+_CUT_OFF = 0.98 * WON
+_WEIGHT_IF_BLIND = 50
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,12 @@ class StartMap:
         return int((self.levels_won >= np.float32(self.top)).sum())
 
 
+class _Gap(NamedTuple):
+    urgency: float  # mostly its width, so that a few starts with high bounds are not neglected
+    low: float
+    high: float
+
+
 class _Brackets:
     """For each start that wins undisturbed: the nearest levels won and lost, and the values."""
 
@@ -51,6 +59,10 @@ class _Brackets:
         self.won = np.zeros(len(self.value_won), np.float32)
         self.lost = np.full_like(self.won, np.inf)
 
+    @property
+    def unbeaten(self) -> int:
+        return int(np.isinf(self.lost).sum())
+
     def narrow(self, level: float, at_nodes: Values) -> None:
         values, level32 = at_nodes[self.wins], np.float32(level)
         between = (self.won < level32) & (level32 < self.lost)
@@ -58,14 +70,16 @@ class _Brackets:
         self.won[wins], self.value_won[wins] = level32, values[wins]
         self.lost[losses], self.value_lost[losses] = level32, values[losses]
 
-    def widest_gap(self, ladder: list[float]) -> tuple[float, float]:
-        """Of neighbouring levels between which some start's bound lies; the fuller of equals."""
-        gaps = [
-            (float(f"{high - low:.6g}"), count, low, high)
-            for low, high in pairwise(sorted(ladder))
-            if (count := int((self.won == np.float32(low)).sum()))
-        ]
-        return max(gaps, default=(0, 0, 0.0, 0.0))[2:]
+    def gaps(self, ladder: list[float]) -> Iterator[_Gap]:
+        """The neighbouring levels between which some start's bound lies."""
+        # A value that is cut off says little of where the crossing is.
+        blind = (
+            (self.value_lost <= -_CUT_OFF) | (self.value_won >= _CUT_OFF) | (self.value_won == 0)
+        )
+        for low, high in pairwise(sorted(ladder)):
+            if (members := self.won == np.float32(low)).any():
+                doubt = members.sum() + _WEIGHT_IF_BLIND * (members & blind).sum()
+                yield _Gap((high - low) * doubt**0.25, low, high)
 
     def crossings(self) -> Bounds:
         """Where the line through each start's two values crosses zero."""
@@ -79,7 +93,7 @@ class _Brackets:
 
 
 def map_starts(method: Direct, passes: int, progress: Progress) -> StartMap:
-    """Find the top of the ladder, then halve its widest gaps until `passes` levels are solved.
+    """Find the top of the ladder, then halve its worst gaps until `passes` levels are solved.
 
     Raises InfeasibleError if no start wins.
     """
@@ -100,18 +114,31 @@ def map_starts(method: Direct, passes: int, progress: Progress) -> StartMap:
             "no start on the grid meets the mission, even without disturbance; "
             "`drstl synthesize` says which operator is at fault"
         )
-    level, lost = settings.max_bound or setting.natural_bound, 0
-    while True:
-        brackets.narrow(level, solve(level))
-        before, lost = lost, int((brackets.lost < np.inf).sum())
-        if level >= method.cap or lost == len(brackets.won) or lost - before < _FEW * lost:
-            break
-        level *= 2
-
-    low, high = brackets.widest_gap(ladder)
+    level = _climb(brackets, solve, settings.max_bound or setting.natural_bound, method.cap)
+    ladder = [0.0, *(solved for solved in dict.fromkeys(ladder) if 0 < solved <= level)]
     finest = max(settings.tolerance or 0, 1e-5 * level)
-    while len(ladder) < passes and high - low > finest:
-        brackets.narrow((low + high) / 2, solve((low + high) / 2))
-        low, high = brackets.widest_gap(ladder)
+    while len(ladder) < passes:
+        if not (wide := [gap for gap in brackets.gaps(ladder) if gap.high - gap.low > finest]):
+            break
+        level = (max(wide).low + max(wide).high) / 2
+        brackets.narrow(level, solve(level))
+    widest = max((gap.high - gap.low for gap in brackets.gaps(ladder)), default=0.0)
     bounds, levels_won = brackets.at_nodes(brackets.crossings()), brackets.at_nodes(brackets.won)
-    return StartMap(bounds, levels_won, sorted(ladder), high - low)
+    return StartMap(bounds, levels_won, sorted(ladder), widest)
+
+
+def _climb(
+    brackets: _Brackets, solve: Callable[[float], Values], level: float, cap: float
+) -> float:
+    """Double the level until only those starts are left that win at any, as inside a goal."""
+    lasting = None
+    while True:
+        before = brackets.unbeaten
+        brackets.narrow(level, solve(level))
+        if level >= cap or not brackets.unbeaten:
+            return level
+        if lasting is None and brackets.unbeaten == before:
+            lasting = int((solve(_FAR * level) >= 0).sum())
+        if lasting is not None and brackets.unbeaten <= lasting:
+            return level
+        level *= 2
