@@ -15,8 +15,8 @@ parameters:
 # also the state's limits. More points give a tighter bound and take longer.
 # An angle wraps round: theta: {range: [-pi, pi], points: 36, periodic: true}
 grid:
-  x: {range: [-4, 4], points: 81}
-  y: {range: [-3, 3], points: 61}
+  x: {range: [-4, 4], points: 41}
+  y: {range: [-3, 3], points: 31}
 
 # What the controller chooses: [low, high], or a few settings, as in {values: [-1, 0, 1]}.
 controls:

@@ -79,6 +79,8 @@ def _cells(row: dict[str, Any]) -> list[str]:
         return [row["change"], row["status"], "(no mission is left)" * (not row["overrides"])]
     at_least = ">= " * (row["status"] == "capped")
     gain = "makes it feasible" if row["gain"] is None else f"{at_least}{row['gain']:+g}"
-    if row["gain"] and not row["helps"] and not at_least:
-        gain += " (within noise)" if row["gain"] > 0 else ""
+    if row["gain"] == 0 and not at_least:
+        gain = "none"
+    elif row["gain"] and row["gain"] > 0 and not row["helps"] and not at_least:
+        gain += " (within noise)"
     return [row["change"], f"{at_least}{row['bound']:g}", gain]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import re
 import time
@@ -23,7 +24,7 @@ from drstl_cli.studies.worker import Worker
 CONNECT_SECONDS = 5.0
 _POLL_SECONDS = 0.1
 _ROLL_CALL_SECONDS = 3.0
-_ADDRESS = re.compile(r"(\w+://)?([\w.-]+|\[[\da-fA-F:.]+\]):(?P<port>\d{1,5})")
+_ADDRESS = re.compile(r"(tcp://|tls://)?([\w.-]+|\[[\da-fA-F:.]+\]):(?P<port>\d{1,5})")
 
 
 @dataclass(frozen=True)
@@ -68,13 +69,23 @@ class ClusterRunner:
         # What fails is reported with its job, without Dask's tracebacks.
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
+            asyncio.run(asyncio.wait_for(_shake_hands(self.address), CONNECT_SECONDS))
             return Client(self.address, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # Dask raises many kinds, by protocol and by stage
-            cause = printable(str(error) or type(error).__name__, 200)
+            cause = printable(str(error) or f"waited {CONNECT_SECONDS:g} s", 200)
             raise InputError(
                 f"no Dask scheduler answers at {self.address} ({cause}); check the address, "
                 "and that `dask scheduler` is running there"
             ) from None
+
+
+async def _shake_hands(address: str) -> None:
+    """A client's own timeout leaves out the handshake, so a silent port would hold it for ever."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    comm = await connect(address, **Security().get_connection_args("client"))
+    await comm.close()
 
 
 def _collect(job: Job, future: Any) -> Outcome:

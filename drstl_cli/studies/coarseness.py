@@ -16,6 +16,7 @@ from drstl_cli.reach.grid import Floats, Grid, locate
 from drstl_cli.reach.margins import can_hold_together, in_cells
 from drstl_cli.stl.formula import Formula, horizon, is_condition, margin, outer_operators, walk
 
+_THINNEST = 0.95  # cells; a little under one, as widths are measured roughly
 _FEWEST_CELLS_CROSSED = 2.0  # over the whole mission
 _WORST_INTERPOLATION = 0.05  # of a rate's range; a sine on 6 points a turn is just past it
 _PROBES = 1024
@@ -32,7 +33,7 @@ def region_warnings(problem: Problem) -> Iterator[str]:
         cells = _cells_across(expression, axes)
         if cells is not None:
             for axis, width in zip(axes, cells, strict=True):
-                if width < 1 - 1e-6:
+                if width < _THINNEST:
                     yield (
                         f"{quote(text)} is only {width:.2g} cells wide along {axis.name}, so as a "
                         f"target it may be missed; widen it, or raise grid.{axis.name}.points"
@@ -53,10 +54,12 @@ def _cells_across(expression: Expression, axes: list[Axis]) -> Floats | None:
     """The sides of the box round a region's part on the grid; None if no point of it is found."""
     ranges = np.array([(axis.low, axis.high) for axis in axes]).T
     # A small region across a seam spans its axis, until the seam is moved half a turn.
-    half_turn = np.array([(axis.high - axis.low) / 2 * axis.periodic for axis in axes])
+    periodic = np.array([axis.periodic for axis in axes])
+    half_turn = np.ptp(ranges, axis=0) / 2 * periodic
     boxes = [ranges, ranges + half_turn] if half_turn.any() else [ranges]
     found = [enclose(expression, [axis.name for axis in axes], box) for box in boxes]
-    widths = [np.ptp(enclosure.outer, axis=0) for enclosure in found if enclosure]
+    # The outer box is no use on a periodic axis: it always takes in the point where a margin wraps.
+    widths = [np.ptp(np.where(periodic, e.inner, e.outer), axis=0) for e in found if e]
     return np.min(widths, axis=0) / [axis.spacing for axis in axes] if widths else None
 
 
@@ -71,7 +74,7 @@ def dynamics_warnings(problem: Problem, bound: float) -> Iterator[str]:
     def rates(at: Floats) -> Floats:
         with np.errstate(all="ignore"):
             values = np.broadcast_arrays(times, *dynamics.rates(at, controls, disturbances, times))
-        return np.nan_to_num(np.array(values[1:]), posinf=0, neginf=0)
+        return np.where(np.isfinite(values[1:]), values[1:], 0.0)
 
     exact = rates(states)
     for index, axis in enumerate(problem.axes):

@@ -34,7 +34,7 @@ def description(file: Path) -> str:
     """The first sentence of the comment that opens a file."""
     lines = file.read_text(encoding="utf-8").splitlines()
     comment = " ".join(line.lstrip("# ") for line in takewhile(lambda s: s.startswith("#"), lines))
-    return re.split(r"(?<=\.)\s+(?![a-z0-9(])", comment.strip())[0]
+    return re.split(r"(?<=[.?])\s+(?![a-z0-9(])", comment.strip())[0]
 
 
 def copy_example(file: Path, destination: Path) -> None:

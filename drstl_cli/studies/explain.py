@@ -11,7 +11,7 @@ from drstl_cli.studies.changes import Change, changes
 from drstl_cli.studies.job import Job, Outcome, Runner, reporting
 from drstl_cli.synthesis.progress import Progress
 
-# Another formula or range brings other samples and periods, which alone move a bound about this much.
+# A change brings other samples and periods, which alone can move a bound by this share of it.
 NOISE = 0.03
 _NO_MISSION = Outcome("unbounded", message="nothing is left of the formula")
 

@@ -39,7 +39,7 @@ def remember(job: Job, outcome: Outcome) -> None:
 
 
 def _identity(job: Job) -> dict[str, Any]:
-    # A controller stays valid whichever version found it, but a later one may find what this missed.
+    # A controller stays valid whichever version found it, but a failure to find one may not.
     return {"drstl": version("drstl"), "problem": job.text, "overrides": list(job.overrides)}
 
 

@@ -32,7 +32,8 @@ def _parse(option: str) -> tuple[str, list[str]]:
     key, equals, text = option.partition("=")
     if not equals or not key.strip():
         raise refusal("this is not key.path=a,b,c; write as in grid.x.points=51,101")
-    values, awaited = [""], []
+    values = [""]
+    awaited: list[str] = []  # what closes each bracket or quote that is open
     for character in text:
         if awaited and character == awaited[-1]:
             awaited.pop()

@@ -22,8 +22,14 @@ _PROGRAM = (
     "import sys; sys.path[:] = sys.argv[3:]; "
     "from drstl_cli.studies.serve import serve; serve(*sys.argv[1:3])"
 )
-# NumPy's BLAS would start a thread for each of the machine's cores.
-_ONE_BLAS_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+_ENVIRONMENT = {
+    # NumPy's BLAS would start a thread for each of the machine's cores.
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    # If glibc hands freed arrays back at once, as Dask tells it to, page faults double the time.
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+}
 
 
 class Worker:
@@ -45,7 +51,7 @@ class Worker:
                 [sys.executable, "-c", _PROGRAM, str(self.result), str(self._threads), *sys.path],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env={**os.environ, **_ONE_BLAS_THREAD},
+                env={**os.environ, **_ENVIRONMENT},
                 start_new_session=True,  # Ctrl-C goes to the parent alone, which then stops us
             )
         return self._waiter.submit(_exchange, self._process, job)

@@ -1,0 +1,48 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from drstl_cli.cli.main import run
+from tests.studies.support import QUICK
+
+CASES = Path(__file__).parents[1] / "cases"
+
+
+@pytest.fixture
+def quick(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("quick.yaml").write_text(QUICK)
+    return ["explain", "quick.yaml", "--jobs=1", "--quiet"]
+
+
+def test_two_legs_is_limited_by_its_second_leg(capsys):
+    assert run(["explain", str(CASES / "two-legs.yaml"), "--json"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert report["limit"] == "G[8,8] B"
+    assert [(row["change"], row["bound"], row["helps"]) for row in report["changes"]] == [
+        ("without G[8,8] B", pytest.approx(0.75, abs=0.03), True),
+        ("u 10% wider", pytest.approx(0.6, abs=0.03), True),
+        ("without G[4,4] A", pytest.approx(0.5, abs=0.03), False),
+    ]
+
+
+def test_an_infeasible_problem_shows_what_makes_it_feasible(quick, capsys):
+    assert run([*quick, "--set", "formula=G[1,1] goal & G[0,4] x >= -1"]) == 1
+    out, err = capsys.readouterr()
+    assert out.startswith("quick: infeasible, limited most by G[1,1] goal") and not err
+    assert out.count("makes it feasible") == 1
+    assert [file.name for file in Path().iterdir()] == ["quick.yaml"]
+
+
+def test_a_capped_bound_names_no_limit(quick, capsys):
+    assert run([*quick, "--set", "synthesis.max_bound=0.1"]) == 0
+    out = capsys.readouterr().out
+    assert "raise synthesis.max_bound" in out and "limited" not in out
+    assert "no mission is left" in out
+
+
+def test_a_problem_that_the_solver_refuses_is_bad_input(quick, capsys):
+    assert run([*quick, "--set", "dynamics.x=u + d + 1/x"]) == 2
+    out, err = capsys.readouterr()
+    assert "1/x" in err and not out
