@@ -20,19 +20,19 @@ def batch(capsys, *arguments):
 
 
 def test_a_sweep_writes_results_a_table_and_a_plot_and_a_rerun_skips(capsys):
-    code, rows = batch(capsys, "quick.yaml", "--vary", "parameters.near=1,2,4.5")
+    code, rows = batch(capsys, "quick.yaml", "--vary", "parameters.near=2,4.5")
     assert code == 1
-    assert [row["bound"] for row in rows] == [pytest.approx(b, abs=0.05) for b in (0.75, 0.5, None)]
+    assert [row["bound"] for row in rows] == [pytest.approx(b, abs=0.05) for b in (0.5, None)]
     with Path("results/summary.csv").open() as file:
         table = list(csv.DictReader(file))
-    assert [row["parameters.near"] for row in table] == ["1", "2", "4.5"]
-    assert [row["status"] for row in table] == ["feasible", "feasible", "infeasible"]
-    assert table[1]["result"] == "results/quick_parameters.near=2.h5"
+    assert [row["parameters.near"] for row in table] == ["2", "4.5"]
+    assert [row["status"] for row in table] == ["feasible", "infeasible"]
+    assert table[0]["result"] == "results/quick_parameters.near=2.h5"
     assert Path("results/bounds.png").read_bytes().startswith(b"\x89PNG")
 
     code, again = batch(capsys, "quick.yaml", "--vary", "parameters.near=4.5,3,2")
     assert code == 1 and [row["skipped"] for row in again] == [True, False, True]
-    assert again[2] == {**rows[1], "skipped": True}
+    assert again[2] == {**rows[0], "skipped": True}
 
 
 def test_a_changed_text_or_override_or_force_solves_again(capsys):

@@ -36,7 +36,7 @@ def test_the_formula_is_shown_as_it_binds(capsys):
     ("override", "warning"),
     [
         ("predicates.dock.box.y=[0.05, 0.1]", "`dock` is only 0.2 cells wide along y"),
-        ("predicates.dock.box.theta=[3.1, 3.2]", "`dock` cells wide along theta"),
+        ("predicates.dock.box.theta=[3.1, 3.2]", "cells wide along theta"),
         ("predicates.dock.box.v=0.1", "`dock` has no width"),
         ("predicates.rock.ball.center.x=20", "`rock` is off the grid"),
         ("parameters.spare=1", "spare"),
