@@ -41,6 +41,8 @@ def draw_heat_map(
     view: View, found: StartMap, checks: Sequence[SpotCheck], worst: bool, path: Path
 ) -> None:
     bounds, key = shown_bounds(view, found.bounds, worst), style.Key()
+    if view.projected:  # a point then stands for other starts than the one that was tried
+        checks = ()
     on_slice = [c for c in checks if all(c.start[name] == x for name, x in view.sliced.items())]
     width, height = single_size(view)
     with style.page(width + 0.8 * (not view.has_time), height) as figure:

@@ -52,8 +52,10 @@ def place_labels(
         size = np.ceil(np.flip(text.get_window_extent().size) / _CELL).astype(int) + 1
         size = np.minimum(size | 1, (np.array(board.shape) - 1) | 1)
         members = np.argwhere(inside)
-        middle = members[np.linalg.norm(members - members.mean(axis=0), axis=1).argmin()]
         places = np.moveaxis(np.indices(np.array(board.shape) - size + 1), 0, -1) + size // 2
+        cover = _sums(inside.astype(float), size)
+        deep = places[cover == cover.max()]  # the centroid of a ring or a pair lies outside it
+        middle = deep[np.linalg.norm(deep - deep.mean(axis=0), axis=1).argmin()]
         centred = tuple(np.moveaxis(places, -1, 0))
         costs = _sums(clutter, size) + np.linalg.norm(places - middle, axis=-1)
         costs += ~inside[centred] * (_OUTSIDE + _IN_ANOTHER_REGION * taken[centred])

@@ -62,7 +62,7 @@ def add_title(figure: Figure, *lines: str) -> None:
 
 def add_legend(figure: Figure, key: Mapping[str, Artist]) -> None:
     """Below the panels, where it hides nothing, in as many columns as fit."""
-    for columns in range(min(len(key), 5), 0, -1):
+    for columns in dict.fromkeys(-(-len(key) // rows) for rows in range(1, len(key) + 1)):
         # Texts are set afterwards, since Matplotlib drops a label that starts with `_`.
         legend = figure.legend(
             list(key.values()), ["-"] * len(key), loc="outside lower center", ncols=columns
