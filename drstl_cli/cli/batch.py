@@ -123,7 +123,7 @@ def _check_outputs(csv_file: Path, plot_file: Path | None) -> None:
         ) from None
     check_output(csv_file)
     if plot_file:
-        from drstl_cli.plots.rollouts import check_figure_path
+        from drstl_cli.plots.files import check_figure_path
 
         check_figure_path(plot_file)
 

@@ -14,6 +14,7 @@ from types import FrameType
 
 import click
 
+from drstl_cli.cli.allocator import keep_freed_memory
 from drstl_cli.cli.batch import batch
 from drstl_cli.cli.check import check
 from drstl_cli.cli.explain import explain
@@ -59,6 +60,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, _terminate)
+    keep_freed_memory()
     sys.exit(run(sys.argv[1:]))
 
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from drstl_cli.expression.spelling import printable
 from drstl_cli.plots import style
-from drstl_cli.plots.files import check_figure_path, save_figure
+from drstl_cli.plots.files import save_figure
 from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.tracks import Track, wrapped
 from drstl_cli.plots.view import choose_view, time_axis, time_label
@@ -19,8 +19,6 @@ from drstl_cli.problem.model import Axis, Interval
 from drstl_cli.reach.grid import Floats
 from drstl_cli.reach.lookahead import Lookahead
 from drstl_cli.simulation.rollout import Traces
-
-__all__ = ["check_figure_path", "draw_rollouts"]
 
 _STRIP_HEIGHT = 0.72  # inches
 _MOST_INPUTS = 8  # of each kind; the CSV has them all

@@ -103,9 +103,10 @@ def run_trial(
     *,
     start: Floats | None = None,
     every_corner: bool = False,
+    trial: Trial | None = None,
     on_batch: Callable[[Trial], bool | None] = lambda trial: None,
 ) -> Trial:
-    """Run `rollouts` rollouts, from the initial set or from one start.
+    """Run `rollouts` rollouts, from the initial set or from one start, adding to `trial` if given.
 
     `every_corner` adds rollouts until each constant corner disturbance has met each landmark of
     the initial set. `on_batch` sees the tallies so far, and ends the trial by returning True.
@@ -150,7 +151,7 @@ def run_trial(
         while every_corner and pairs:
             yield [constant(min(len(pairs), batch_size(lookahead)))]
 
-    trial = Trial()
+    trial = trial or Trial()
     for adversaries in batches():
         trial.play(lookahead, adversaries)
         if on_batch(trial):

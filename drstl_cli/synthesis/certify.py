@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from drstl_cli.errors import InfeasibleError
+from drstl_cli.reach.lookahead import Lookahead
 from drstl_cli.reach.samples import with_midpoints
 from drstl_cli.results.write import ResultDraft
-from drstl_cli.simulation.trial import Trial, run_trial
+from drstl_cli.simulation.trial import Trial
+from drstl_cli.simulation.validation import ROLLOUTS, validate
 from drstl_cli.synthesis.method import Method, Solution
 from drstl_cli.synthesis.progress import Progress
 from drstl_cli.synthesis.search import Claim
 
-ROLLOUTS = 400
 # Rollouts are disturbed this much more than the bound, as no adversary finds the very worst case.
 OVERLOAD = 0.005
 # Interpolation errs by about this many cells, so a bound with less margin is not worth trying...
 _CUSHION = 0.1
 _DEEPEST_CUSHION = 0.05  # ...unless that would give up more than this share of it.
-_SEED = 20240101
-_DROPS = (0.0, 0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 0.7, 0.9, 1.0)  # of the first bound tried
+_DROPS = (0.0, 0.006, 0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 0.8, 1.0)  # of the first bound tried
 
 
 @dataclass(frozen=True)
@@ -33,38 +34,37 @@ class Certified:
     draft: ResultDraft
 
 
+@contextmanager
+def drafted(
+    solution: Solution, output: Path, progress: Progress, task: str
+) -> Iterator[tuple[ResultDraft, Lookahead]]:
+    """The solution written beside `output`, and the controller that reads it from there."""
+    controls = with_midpoints(solution.scheme.problem, solution.scheme.controls)
+    scheme = replace(solution.scheme, controls=controls)
+    draft = ResultDraft(output, scheme, solution.plan, solution.margins)
+    try:
+        yield draft, draft.fill(progress.track(task, len(solution.plan.times), solution.layers))
+    finally:
+        draft.discard()
+
+
 def certify(
     method: Method, claim: Claim, output: Path, progress: Progress, cleanup: ExitStack
 ) -> Certified:
     """The highest bound tried whose stored controller met the mission in every rollout."""
     first = claim.bound
     if first < method.cap:
-        cushion = max(_CUSHION - claim.margin, 0) / claim.slope
-        room = claim.margin / claim.slope
-        first = min(first - min(cushion, _DEEPEST_CUSHION * first), (first + room) / (1 + OVERLOAD))
-        first = method.level_below(first) or claim.bound
+        cushion = min(max(_CUSHION - claim.margin, 0) / claim.slope, _DEEPEST_CUSHION * first)
+        first = method.level_below(first - cushion) or first
 
     def attempt(bound: float) -> Certified | None:
         # The further the value function has been shown to overclaim, the less it is trusted.
         doubt = 1 - bound / first if first else 0.0
         tested_at = bound * (1 + OVERLOAD + doubt / 10)
-        rollouts = ROLLOUTS * (3 if doubt > 0.02 else 1)
-        solution = method.solve(bound)
-        controls = with_midpoints(solution.scheme.problem, solution.scheme.controls)
-        scheme = replace(solution.scheme, controls=controls)
-        draft = ResultDraft(output, scheme, solution.plan, solution.margins)
-        cleanup.callback(draft.discard)
-        steps = len(solution.plan.times)
-        lookahead = draft.fill(progress.track(f"writing at {bound:g}", steps, solution.layers))
-        progress.begin(f"validating {bound:g}", rollouts)
-
-        def on_batch(trial: Trial) -> bool:
-            progress.reach(trial.rollouts)
-            return trial.violations > 0
-
-        trial = run_trial(
-            lookahead, tested_at, rollouts, _SEED, every_corner=True, on_batch=on_batch
-        )
+        solution, task = method.solve(bound), f"writing at {bound:g}"
+        draft, lookahead = cleanup.enter_context(drafted(solution, output, progress, task))
+        progress.begin(f"validating {bound:g}", ROLLOUTS)
+        trial = validate(lookahead, tested_at, thorough=doubt > 0.02, on_rollouts=progress.reach)
         progress.say(f"bound {bound:g}: {trial.violations} of {trial.rollouts} rollouts failed")
         if trial.violations:
             draft.discard()
@@ -81,7 +81,7 @@ def certify(
             "the value function shows a way, but its controller failed in closed loop even without "
             "disturbance. The grid is too coarse for this mission: a finer one may help"
         )
-    while failed - best.bound > 0.04 * first:
+    while failed - best.bound > 0.035 * first:
         bound = method.level_below((best.bound + failed) / 2)
         if bound <= best.bound:
             break

@@ -26,6 +26,7 @@ from drstl_cli.synthesis.setting import Setting
 
 _CHEAP_PASS = 6e8  # work; up to this, other periods are worth a try
 _MOST_TRIED_STEPS = 500
+_FEW_STEPS = 32  # many more blur the values, so a longer period is tried whatever a pass costs
 
 
 @dataclass(frozen=True)
@@ -144,7 +145,10 @@ class Direct:
         setting, plan = self.game.setting, self.game.mission.plan
         steps, rows = (len(plan.times) - 1) / factor, plan.rows / factor
         cheap = work_of_a_pass(setting, rows) <= _CHEAP_PASS
-        if not cheap or not 12 <= steps <= _MOST_TRIED_STEPS:
+        if (
+            not (cheap or (factor > 1 and steps >= _FEW_STEPS))
+            or not 12 <= steps <= _MOST_TRIED_STEPS
+        ):
             return None
         other = replace(setting, period=setting.period * factor)
         try:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,10 +11,8 @@ import numpy as np
 
 from drstl_cli.problem.model import Axis
 from drstl_cli.reach.grid import Grid, locate
-from drstl_cli.reach.lookahead import Lookahead
-from drstl_cli.reach.samples import with_midpoints
-from drstl_cli.results.write import ResultDraft
 from drstl_cli.simulation.trial import run_trial
+from drstl_cli.synthesis.certify import drafted
 from drstl_cli.synthesis.direct import Direct
 from drstl_cli.synthesis.progress import Progress
 from drstl_cli.synthesis.start_map import StartMap
@@ -95,7 +92,8 @@ def spot_check(
         for level in dict.fromkeys(share * least for share in _SHARES):
             if not (waiting := [check for check in group if check.held_at is None]):
                 break
-            with _controller(method, level, beside, progress) as lookahead:
+            task = f"solving at {level:.3g}"
+            with drafted(method.solve(level), beside, progress, task) as (_, lookahead):
                 for check in progress.track(f"checking {level:.3g}", len(waiting), waiting):
                     start = np.array(list(check.start.values()))
                     trial = run_trial(lookahead, level, ROLLOUTS, seed=0, start=start)
@@ -105,19 +103,3 @@ def spot_check(
                         f"{trial.violations} of {trial.rollouts} rollouts failed"
                     )
     return [check for group in groups for check in group]
-
-
-@contextmanager
-def _controller(
-    method: Direct, level: float, beside: Path, progress: Progress
-) -> Iterator[Lookahead]:
-    """The one that `synthesize` would write for this level."""
-    solution = method.solve(level)
-    controls = with_midpoints(solution.scheme.problem, solution.scheme.controls)
-    scheme = replace(solution.scheme, controls=controls)
-    draft = ResultDraft(beside, scheme, solution.plan, solution.margins)
-    try:
-        steps = len(solution.plan.times)
-        yield draft.fill(progress.track(f"solving at {level:.3g}", steps, solution.layers))
-    finally:
-        draft.discard()
