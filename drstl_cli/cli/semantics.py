@@ -47,7 +47,8 @@ def _branch_rows(number: int, branch: Row, cap: float) -> Iterator[list[str]]:
         shown = _spread(candidates, operator["time"]) if len(candidates) > 1 else []
         for candidate in shown:
             bound = _level(candidate["bound"], cap)
-            yield [f"    branch, if met at t = {candidate['time']:g}", bound, ""]
+            remark = "" if candidate["exact"] else f"not narrowed; below {candidate['fails_at']:g}"
+            yield [f"    branch, if met at t = {candidate['time']:g}", bound, remark]
         if 0 < len(shown) < len(candidates):
             yield [f"    (--json has all {len(candidates)} times)", "", ""]
     listed = " & ".join(operator["operator"] for operator in branch["operators"])

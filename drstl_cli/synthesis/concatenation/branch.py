@@ -15,6 +15,7 @@ from drstl_cli.synthesis.concatenation.reachable import Solver
 MOST_TIMES = 256  # candidates in one window
 # Where each candidate needs its own reachable set, a leg gets about a second's work at each level.
 _WORK_OF_A_LEG = 6e9
+_WORK_OF_A_DEPARTURE = 1.5e6
 _FEWEST_PASSES = 12
 
 
@@ -39,7 +40,8 @@ def branch_of(conjunction: Conjunction, solver: Solver, shifting: bool = True) -
         leg = Leg(solver, earlier, whole.thinned(MOST_TIMES), standing)
         _check_room(solver, leg)
         steps = max(whole.instants[-1] - leg.departures[0], 1)
-        most = max(int(_WORK_OF_A_LEG / (solver.work_of_a_step * steps)), _FEWEST_PASSES)
+        work = solver.work_of_a_step * steps + _WORK_OF_A_DEPARTURE * len(leg.departures)
+        most = max(int(_WORK_OF_A_LEG / work), _FEWEST_PASSES)
         sliced = whole is not stages[-1] and _has_free_axes(solver, whole)
         apart = sliced or len(set(leg.shifts.values())) > most
         stage = whole.thinned(min(most, MOST_TIMES)) if apart else leg.stage

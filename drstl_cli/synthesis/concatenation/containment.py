@@ -3,23 +3,46 @@
 from __future__ import annotations
 
 import math
-from functools import cache
+from dataclasses import fields, replace
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 
 from drstl_cli.reach.grid import Values
 from drstl_cli.reach.lookahead import Lookahead
 from drstl_cli.reach.margins import Margin
+from drstl_cli.reach.scheme import Scheme
 from drstl_cli.synthesis.concatenation.reachable import Solver, Step
 from drstl_cli.synthesis.concatenation.region import Region
 from drstl_cli.synthesis.concatenation.slices import Containment, passing
 
 _WORTH_A_LOOK = -2.0  # cells; a slice that fails by more has no bearing on the passing ones
+# In the units of `work_of_a_pass`: a test, a call of the controller, and one of its outcomes.
+_WORK_OF_A_TEST, _WORK_OF_A_CALL, _WORK_OF_AN_OUTCOME = 5e5, 3e6, 500
 
 
 def of_initial_set(solver: Solver, lookahead: Lookahead) -> Containment:
     """Of the initial set, which has no free axes and is looked ahead from exactly."""
+    solver.work += _WORK_OF_A_CALL * (1 if solver.starts.landmarks.shape[1] == 1 else 8)
     return Containment(float(solver.starts.hardest(lookahead)[1][0]))
+
+
+class _CloseAtTheStart(Scheme):
+    """Adds points early in each step. The bound on a curved margin allows for sag between points,
+    by which a step from the very edge of a round obstacle would touch it whichever way it went.
+    """
+
+    @classmethod
+    def of(cls, scheme: Scheme) -> Scheme:
+        return cls(**{field.name: getattr(scheme, field.name) for field in fields(scheme)})
+
+    def tracks(self, *arguments: Any, **named: Any) -> dict[str, Any]:
+        shares = np.array([0, 1 / 32, 1 / 6]).reshape(-1, 1, 1, 1)
+        return {
+            name: np.concatenate([track[0] + shares * (track[1] - track[0]), track[1:]])
+            for name, track in super().tracks(*arguments, **named).items()
+        }
 
 
 class OfPredicate:
@@ -27,24 +50,35 @@ class OfPredicate:
 
     def __init__(self, solver: Solver, region: Region) -> None:
         self._solver, self._region = solver, region
-        self._rim = cache(self._rim_of)
+        self._rim, self._closely = cache(self._rim_of), lru_cache(1)(_CloseAtTheStart.of)
 
     def __call__(self, level: float, step: Step, now: Values, later: Values) -> Containment:
         """`now` is the reachable set, which came from `later` by `step`."""
         solver, region = self._solver, self._region
         values = region.values(solver.backup(level).layout.in_state_order(now))
-        rim, limit = self._rim(step.holds), float(solver.grid.saturation)
+        rim, limit = self._rim(step.holds) & (values < 0), float(solver.grid.saturation)
         least = values.min(axis=0, where=~(rim | region.blocked), initial=limit)
-        if (doubtful := rim & (least > _WORTH_A_LOOK)).any():
+        solver.work += _WORK_OF_A_TEST + 50 * values.size
+        if least.max() >= 0 and (doubtful := rim & (least > _WORTH_A_LOOK)).any():
             states = np.array([state[doubtful] for state in region.states])
             lookahead = solver.one_step(level, step, now, later)
+            lookahead = replace(lookahead, scheme=self._closely(lookahead.scheme))
             values[doubtful] = lookahead.decide(0, states, np.zeros(states.shape[1], np.intp)).value
             least = np.minimum(least, values.min(axis=0, where=doubtful, initial=limit))
+            pairs = len(lookahead.scheme.controls) * len(lookahead.scheme.disturbances)
+            solver.work += _WORK_OF_A_CALL + _WORK_OF_AN_OUTCOME * pairs * states.shape[1]
         if len(values):  # a slice that lies wholly in an obstacle does not pass for being empty
             least = np.where(
                 region.blocked.all(axis=0), np.minimum(values.max(axis=0), -1e-3), least
             )
-        return passing(np.reshape(least, region.slice_shape), solver.grid)
+        found = passing(np.reshape(least, region.slice_shape), solver.grid)
+        if found.margin >= 0 and self._rim(step.holds).any():
+            # On an obstacle's edge the margin is zero at every level, and ranks nothing.
+            inner = values.min(
+                axis=0, where=~(self._rim(step.holds) | region.blocked), initial=limit
+            )
+            return found._replace(margin=float(np.max(inner, where=least >= 0, initial=0)))
+        return found
 
     def _rim_of(self, holds: tuple[Margin, ...]) -> np.ndarray:
         """The points in cells that an obstacle cuts. Interpolation would mix in lost nodes."""

@@ -38,7 +38,7 @@ class Solver:
         self.setting, self.grid = setting, setting.grid
         self.starts = Starts(setting.problem)
         self._planner = Planner(setting.problem, setting.grid)
-        self.steps_taken = 0
+        self.work = 0.0  # done so far, in the units of `work_of_a_pass`
         affordable = int(_KEPT_TABLE_ENTRIES / (self.grid.nodes * len(setting.controls)))
         kept = min(max(affordable, 1), _MOST_KEPT_LEVELS)
         self.backup = lru_cache(kept)(lambda level: Backup(setting.scheme(level)))
@@ -58,7 +58,7 @@ class Solver:
         return reduce(np.minimum, parts, np.full(backup.layout.shape, WON, np.int16))
 
     def step_back(self, level: float, slices: list[Values], step: Step) -> list[Values]:
-        self.steps_taken += len(slices)
+        self.work += len(slices) * self.work_of_a_step
         return list(self.backup(level)(slices, step.holds, 0.0, step.length)[0])
 
     def one_step(self, level: float, step: Step, now: Values, later: Values) -> Lookahead:

@@ -38,7 +38,7 @@ class Region:
 
         with np.errstate(all="ignore"):
             at_nodes = self._margin(list(self._own.mesh().values())) + np.zeros(self._own.shape)
-            self._nodes = np.argwhere(at_nodes >= -ROUNDING).T
+            self._nodes = np.argwhere(at_nodes >= _INSET).T
             boundary = self._boundary(at_nodes)
             self._corners = self._corners_round(boundary)
             self.states = self._in_every_slice(np.hstack([self._place(self._nodes), boundary]))
@@ -84,7 +84,11 @@ class Region:
             for clause in self._clauses:
                 points = np.clip(points + cell * self._shortfall(clause, points, nudges), low, high)
         points = points[:, self._margin(points) >= -2 * _INSET]
-        return points[:, np.unique((points / cell).round(2), axis=1, return_index=True)[1]]
+        # Two points a cell are enough on each side, and a corner counts as a side of its own.
+        variables = dict(zip([axis.name for axis in self._own.axes], points, strict=True))
+        sides = [c.program(variables)[0] + 0 * points[0] < 3 * _INSET for c in self._clauses]
+        places = np.vstack([(2 * (points - self._place(0 * cell)) / cell).round(), *sides])
+        return points[:, np.unique(places, axis=1, return_index=True)[1]]
 
     def _shortfall(self, clause: Clause, points: Floats, nudges: Floats) -> Floats:
         """The move, in cells, that would make a clause hold if it were linear."""

@@ -72,9 +72,9 @@ def resolve(branch: Branch, level: float, pinned: Pinned | None = None) -> Resol
         for trip, (margin, slices) in found.items():
             if margin >= 0:
                 rest, handover = ways[trip[1:]], (trip.departure, slices)
-                margins = tuple(sorted((margin, *rest.margins)))
-                if handover not in earlier or margins > earlier[handover].margins:
-                    earlier[handover] = Onward(margins, (trip, *rest.trips))
+                way = Onward(tuple(sorted((margin, *rest.margins))), (trip, *rest.trips))
+                # Of equal margins, the later arrival wins: it leaves the leg more time.
+                earlier[handover] = max(way, earlier.get(handover, way))
                 reached[handover] |= through[trip[1:]]
         if not earlier:
             nearest = max((margin for margin, _ in found.values()), default=-float("inf"))
@@ -87,7 +87,7 @@ def resolve(branch: Branch, level: float, pinned: Pinned | None = None) -> Resol
 
 def _broadest(handovers: list[Handover], most: int) -> list[Handover]:
     """Each choice of later times can leave other slices. Keep their number from multiplying."""
-    if len({slices for _, slices in handovers}) <= most:
+    if len(handovers) <= most:
         return handovers
     by_instant: dict[int, list[Handover]] = defaultdict(list)
     for handover in sorted(handovers, key=lambda h: -h[1].breadth()):

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from drstl_cli.synthesis.concatenation.branch import Branch
@@ -20,14 +20,16 @@ from drstl_cli.synthesis.concatenation.slices import EVERY_SLICE, Containment
 Row = dict[str, Any]
 
 _MOST_DROPPED = 3  # dropped branches that are solved after all, for the table alone
-# The bounds of one operator's candidate times are narrowed until this much work is spent.
-_WORK_OF_CANDIDATES = 2e10
-_MOST_TRIES = 160
+# The bounds of the best branch's candidate times are narrowed for about two seconds, or for half
+# as long as the search took. Work is counted, not timed, so every run gives the same table.
+_LEAST_WORK_OF_CANDIDATES = 1e10
+_MOST_TRIES = 200
 
 
 class Semantics:
     def __init__(self, solver: Solver, searcher: Searcher) -> None:
         self._solver, self._searcher, self._levels = solver, searcher, searcher.levels
+        self._allowance = max(_LEAST_WORK_OF_CANDIDATES, solver.work / 2)
 
     def table(
         self, branches: Sequence[Branch], outcomes: Sequence[Solved | None], best: Solved
@@ -45,15 +47,16 @@ class Semantics:
             row |= {"bound": None, "limiting": None, "operators": []}
             if solved:
                 self._searcher.progress.begin(f"tabulating branch {number}", 1)
-                row |= self._conjunction(solved)
+                row |= self._conjunction(solved, 1 if solved is best else 1 / len(branches))
             elif status == "infeasible":
                 row["limiting"] = branch.legs[resolve(branch, 0.0).broken or 0].stage.operator
             rows.append(row)
         return rows
 
-    def _conjunction(self, solved: Solved) -> Row:
+    def _conjunction(self, solved: Solved, share: float) -> Row:
         """A conjunction's bound is the least of its operators', at the times chosen."""
         legs, trips, times = solved.branch.legs, solved.resolution.trips, self._solver.setting.times
+        work = self._allowance * share / max(sum(leg.stage.flexible for leg in legs), 1)
         operators: dict[str, Row] = {}
         for number, bound in enumerate(self._leg_bounds(solved)):
             stage = legs[number].stage
@@ -63,7 +66,7 @@ class Semantics:
                 "operator": stage.operator,
                 "bound": bound,
                 "time": _tidy(times[trips[number].arrival]) if stage.flexible else None,
-                "candidates": self._candidates(solved, number) if stage.flexible else [],
+                "candidates": self._candidates(solved, number, work) if stage.flexible else [],
             }
         least = min(reversed(operators.values()), key=lambda row: row["bound"])
         return {
@@ -84,10 +87,13 @@ class Semantics:
                 slices = contained(number + 1, min(level, bounds[number + 1])).slices
             return _only(legs[number], level, trips[number]._replace(slices=slices))
 
+        def margin(number: int, level: float) -> float:
+            return contained(number, level).margin
+
         for number in reversed(range(len(legs))):
             if trips[number].departure < trips[number].arrival:  # else nothing can disturb it
                 claim = self._searcher.search(
-                    lambda level, number=number: contained(number, level).margin,  # type: ignore[misc]
+                    partial(margin, number),
                     levels,
                     solved.claim.bound,
                     solved.claim.bound or self._solver.setting.natural_bound,
@@ -95,19 +101,19 @@ class Semantics:
                 bounds[number] = (claim or solved.claim).bound
         return bounds
 
-    def _candidates(self, solved: Solved, number: int) -> list[Row]:
+    def _candidates(self, solved: Solved, number: int, work: float) -> list[Row]:
         """The branch's bound if a leg had to arrive at each of its instants, by shared bisection.
 
-        `fails_at` is the lowest level seen to fail: the next one, unless the work ran out.
+        `fails_at` is the lowest level seen to fail: the next one, if the bound is `exact`.
         """
         solver, levels, top = self._solver, self._levels, solved.claim.bound
         instants = solved.branch.legs[number].stage.instants
         passes: dict[int, float | None] = dict.fromkeys(instants)
         fails = dict.fromkeys(instants, levels.after(top) if top < levels.cap else None)
-        allowance = solver.steps_taken + _WORK_OF_CANDIDATES / solver.work_of_a_step
+        allowance = solver.work + work
         queue = deque([(top, list(instants))])
         for tries in range(_MOST_TRIES):
-            if not queue or (tries > 8 and solver.steps_taken > allowance):
+            if not queue or (tries > 1 and solver.work > allowance):
                 break
             level, group = queue.popleft()
             usable = resolve(solved.branch, level, Pinned(number, group)).usable
@@ -119,9 +125,14 @@ class Semantics:
                     queue.append((0.0, part))
                 elif high and low is not None and levels.after(low) < high and high > top / 1000:
                     queue.append((max(levels.below((low + high) / 2), levels.after(low)), part))
-        times = solver.setting.times
         return [
-            {"time": _tidy(times[n]), "bound": passes[n], "fails_at": fails[n]} for n in instants
+            {
+                "time": _tidy(solver.setting.times[n]),
+                "bound": passes[n],
+                "fails_at": fails[n],
+                "exact": all(n not in unfinished for _, unfinished in queue),
+            }
+            for n in instants
         ]
 
 

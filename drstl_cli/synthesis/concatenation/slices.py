@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -52,8 +53,11 @@ def passing(least: Floats, grid: Grid) -> Containment:
     on_boundary = np.isfinite(nearest)
     distance = np.where(on_boundary, np.where(inside, nearest, farthest), grid.saturation)
     for _ in range(grid.saturation):
-        for beside in _neighbours(distance, grid):
-            distance = np.where(on_boundary, distance, np.minimum(distance, beside + 1))
+        spread = reduce(np.minimum, _neighbours(distance, grid)) + 1
+        closer = ~on_boundary & (spread < distance)
+        if not closer.any():
+            break
+        distance[closer] = spread[closer]
     parts = np.floor(np.where(inside, distance, -distance) * _PARTS).astype(np.int16)
     return Containment(best, Slices(least.shape, parts.tobytes()))
 

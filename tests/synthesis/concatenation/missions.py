@@ -1,0 +1,63 @@
+"""Small problems whose bounds can be worked out by hand, and ways to solve them."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from drstl_cli.problem.load import parse_problem
+from drstl_cli.problem.model import Problem
+from drstl_cli.synthesis.concatenation import Concatenation
+from drstl_cli.synthesis.progress import Progress
+
+ROOT = Path(__file__).parents[3]
+
+# Against a bound k, these two move at 1 - k along each axis.
+LINE = {
+    "grid": {"x": {"range": [-6, 6], "points": 241}},
+    "controls": {"u": [-1, 1]},
+    "disturbances": {"d": {}},
+    "dynamics": {"x": "u + d"},
+    "initial": {"x": 0},
+}
+PLANE = {
+    "grid": {"x": {"range": [-5, 5], "points": 51}, "y": {"range": [-5, 5], "points": 51}},
+    "controls": {"u": {"values": [-1, 0, 1]}, "w": {"values": [-1, 0, 1]}},
+    "disturbances": {"d": {}, "e": {}},
+    "dynamics": {"x": "u + d", "y": "w + e"},
+    "initial": {"x": 0, "y": 0},
+}
+CART = {
+    "grid": {"x": {"range": [-6, 6], "points": 49}, "v": {"range": [-3, 3], "points": 25}},
+    "controls": {"u": [-1, 1]},
+    "disturbances": {"d": {}},
+    "dynamics": {"x": "v", "v": "u + d"},
+    "initial": {"x": 0, "v": 0},
+}
+
+
+def mission(
+    system: dict[str, Any], formula: str, regions: dict[str, Any], **settings: Any
+) -> Problem:
+    """A region given as a list is an interval of x."""
+    predicates = {n: {"box": {"x": r}} if isinstance(r, list) else r for n, r in regions.items()}
+    synthesis = {"method": "concatenation", "max_bound": 1, "tolerance": 0.01, **settings}
+    document = {**system, "predicates": predicates, "formula": formula, "synthesis": synthesis}
+    return parse_problem(yaml.safe_dump(document, sort_keys=False), source="p.yaml")
+
+
+def from_file(path: str, *overrides: str, method: str = "concatenation") -> Problem:
+    text = (ROOT / path).read_text(encoding="utf-8")
+    return parse_problem(text, source=path, overrides=[f"synthesis.method={method}", *overrides])
+
+
+def claimed(problem: Problem) -> float:
+    return Concatenation(problem, Progress()).search().bound
+
+
+def tables(problem: Problem, plain: bool = False) -> dict[str, Any]:
+    """The semantics and the schedule, without validation."""
+    method = Concatenation(problem, Progress(), plain=plain)
+    return dict(method.solve(method.search().bound).details["concatenation"])

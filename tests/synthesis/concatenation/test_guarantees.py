@@ -1,0 +1,80 @@
+"""Lemma 1, Theorem 1, and the shortcuts against the paper's plain descent."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from drstl_cli.synthesis.direct import Direct
+from drstl_cli.synthesis.progress import Progress
+from drstl_cli.synthesis.run import run_synthesis
+from tests.synthesis.concatenation.missions import CART, LINE, PLANE, claimed, mission, tables
+
+COARSE_LINE = {**LINE, "grid": {"x": {"range": [-6, 6], "points": 97}}}
+
+
+def random_mission(seed, system, **settings):
+    """Two or three operators in a row. Odd seeds have awkward times, and so uneven steps."""
+    generator = np.random.default_rng(seed)
+    parts, regions, now, place = [], {}, 0.0, 0.0
+    for number in range(generator.integers(2, 4)):
+        start = round(now + generator.uniform(3, 4), 3 * (seed % 2))
+        now = round(start + generator.uniform(0.6, 2), 3 * (seed % 2))
+        place = round(float(np.clip(place + generator.uniform(-2, 2), -3, 3)), 2)
+        regions[f"p{number}"] = [place - 0.7, place + 0.7]
+        kind = generator.choice(list("GFU" if system is COARSE_LINE else "GF"))
+        parts.append(f"{kind}[{start:.3f},{now:.3f}] p{number}")
+        if kind == "U":
+            regions[f"q{number}"] = [place - 1, place + 0.8]
+            parts[-1] = f"(q{number} {parts[-1]})"
+    return mission(system, " & ".join(parts), regions, until="window", **settings)
+
+
+@pytest.mark.parametrize(
+    ("seed", "system"), [*((n, COARSE_LINE) for n in range(6)), (6, CART), (7, CART)]
+)
+def test_it_never_beats_the_direct_method_and_its_rollouts_hold(seed, system, tmp_path):
+    problem = random_mission(seed, system, tolerance=0.02)
+    summary = run_synthesis(problem, tmp_path / "r.h5", Progress())
+    assert 0 < summary["claimed_bound"] <= Direct(problem, Progress()).search().bound + 0.04
+    # Validation lowers the bound until its rollouts hold, so the test is that it barely had to.
+    assert summary["validation"]["violations"] == 0
+    assert summary["bound"] >= 0.9 * summary["claimed_bound"] - 0.02
+
+
+@pytest.mark.parametrize(
+    ("seed", "system"), [*((n, COARSE_LINE) for n in range(10, 14)), (14, CART), (15, CART)]
+)
+def test_the_shortcuts_give_the_plain_descents_answer(seed, system):
+    problem = random_mission(seed, system, max_bound=0.93, tolerance=0.1)
+    assert tables(problem) == tables(problem, plain=True)
+
+
+def test_branches_are_dropped_as_in_the_plain_descent():
+    regions = {"near": [1, 2], "mid": [2, 3], "far": [3, 4]}
+    formula = "G[4,4] mid | G[4,4] far | F[3,4] near"
+    problem = mission(COARSE_LINE, formula, regions, max_bound=0.93, tolerance=0.1)
+    found = tables(problem)
+    assert found == tables(problem, plain=True)
+    assert [(branch["status"], branch["bound"]) for branch in found["branches"]] == [
+        ("beaten", 0.43),  # levels count down from max_bound
+        ("dropped", 0.23),
+        ("chosen", 0.73),
+    ]
+
+
+def test_memory_does_not_grow_with_the_horizon():
+    def peak(last):
+        regions = {"A": {"box": {"x": [1, 3], "y": [1, 3]}}}
+        problem = mission(
+            PLANE, f"G[4,4] A & G[{last},{last}] A", regions, tolerance=0.5, period=0.4
+        )
+        tracemalloc.start()
+        claimed(problem)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    peak(8)  # compiles the kernel
+    slices = 400 * 51 * 51 * 2
+    assert peak(168) - peak(8) < slices / 4
