@@ -121,8 +121,9 @@ class Semantics:
             fails |= dict.fromkeys(set(group) - usable, level)
             for part in [n for n in group if n in usable], [n for n in group if n not in usable]:
                 low, high = (passes[part[0]], fails[part[0]]) if part else (None, None)
-                if high and low is None:
-                    queue.append((0.0, part))
+                if high and low is None:  # most lie near the top, so go down in growing strides
+                    stride = 2 * (top - high) + levels.step(high)
+                    queue.append((levels.below(high - stride), part))
                 elif high and low is not None and levels.after(low) < high and high > top / 1000:
                     queue.append((max(levels.below((low + high) / 2), levels.after(low)), part))
         return [

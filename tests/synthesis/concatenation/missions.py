@@ -48,9 +48,11 @@ def mission(
     return parse_problem(yaml.safe_dump(document, sort_keys=False), source="p.yaml")
 
 
-def from_file(path: str, *overrides: str, method: str = "concatenation") -> Problem:
+def from_file(path: str, *overrides: str) -> Problem:
     text = (ROOT / path).read_text(encoding="utf-8")
-    return parse_problem(text, source=path, overrides=[f"synthesis.method={method}", *overrides])
+    return parse_problem(
+        text, source=path, overrides=["synthesis.method=concatenation", *overrides]
+    )
 
 
 def claimed(problem: Problem) -> float:

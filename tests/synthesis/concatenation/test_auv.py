@@ -1,4 +1,4 @@
-"""The paper's two examples."""
+"""The paper's two examples. benchmarks/methods.py also replays the direct method's results."""
 
 import math
 
@@ -17,26 +17,19 @@ from tests.synthesis.concatenation.missions import from_file
 def solved(tmp_path_factory):
     found = {}
 
-    def solve(name, method):
-        if (name, method) not in found:
+    def solve(name):
+        if name not in found:
             path = tmp_path_factory.mktemp("auv") / "r.h5"
-            problem = from_file(f"problems/{name}.yaml", "synthesis.tolerance=0.05", method=method)
-            found[name, method] = run_synthesis(problem, path, Progress()), path
-        return found[name, method]
+            problem = from_file(f"problems/{name}.yaml", "synthesis.tolerance=0.05")
+            found[name] = run_synthesis(problem, path, Progress()), path
+        return found[name]
 
     return solve
 
 
-@pytest.mark.parametrize(
-    ("name", "method"),
-    [
-        ("auv-inspection", "concatenation"),
-        ("auv-corridor", "concatenation"),
-        ("auv-corridor", "direct"),
-    ],
-)
-def test_a_positive_bound_that_fresh_rollouts_keep(solved, name, method):
-    summary, path = solved(name, method)
+@pytest.mark.parametrize("name", ["auv-inspection", "auv-corridor"])
+def test_a_positive_bound_that_fresh_rollouts_keep(solved, name):
+    summary, path = solved(name)
     assert (summary["status"], summary["bound"] > 0) == ("feasible", True)
     assert run_trial(open_result(path).lookahead, summary["bound"], 60, seed=5).violations == 0
 
@@ -44,7 +37,7 @@ def test_a_positive_bound_that_fresh_rollouts_keep(solved, name, method):
 @pytest.mark.parametrize("current", [-1, 0, 1])
 def test_the_vehicle_turns_its_front_to_the_current(solved, current):
     """The paper's equations, integrated here apart from the package."""
-    result = load_result(solved("auv-corridor", "concatenation")[1])
+    result = load_result(solved("auv-corridor")[1])
     control, (x, y, v, theta) = result.controller(), (-4.0, 0.0, 0.0, 0.0)
     for start, stop in zip(result.times, result.times[1:], strict=False):
         if 7 - 1e-9 <= start <= 8 + 1e-9:
