@@ -1,7 +1,7 @@
 """Bounds on an expression along a straight segment, so that no wall is too thin to be seen.
 
 Sums and products keep track of where on the segment they are, which makes linear expressions
-exact and quadratic ones nearly so. Other functions fall back to interval arithmetic.
+and sums of squares exact. Other functions fall back to interval arithmetic.
 """
 
 from __future__ import annotations
@@ -17,7 +17,10 @@ UNBOUNDED = 1e18  # stands in for infinity, and its square still fits a float32
 
 
 class Chord(NamedTuple):
-    """Runs from `first` to `last`, at most `below` under and `above` over the straight line."""
+    """Runs from `first` to `last`, between two parabolas through those ends.
+
+    At the middle they lie `below` under and `above` over the straight line.
+    """
 
     first: Any
     last: Any
@@ -77,7 +80,15 @@ class _Rules:
         if not isinstance(x, Chord):
             return x if isinstance(x, Interval) else Interval(x, x)
         low, high = self.min(x.first, x.last), self.max(x.first, x.last)
-        return Interval(low if _is_zero(x.below) else low - x.below, self.plus(high, x.above))
+        return Interval(
+            low if _is_zero(x.below) else low - self.overshoot(x.below, high - low),
+            high if _is_zero(x.above) else high + self.overshoot(x.above, high - low),
+        )
+
+    def overshoot(self, sag: Any, rise: Any) -> Any:
+        """How far a parabola goes past its nearer end; not at all if it rises steeply enough."""
+        excess = self.max(sag - rise * 0.25, 0.0)
+        return excess * (excess / self.max(sag, 1e-36))
 
     def rising(self, function: Callable[..., Any], *arguments: Any) -> Interval:
         lows, highs = zip(*map(self.interval, arguments), strict=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import threading
 from functools import lru_cache, partial
 from typing import Any
 
@@ -36,6 +37,9 @@ def _apply(name: str, *arguments: Any) -> Any:
 
 
 HALIDE: Backend = {name: partial(_apply, name) for name in _FUNCTIONS}
+
+
+_COMPILING = threading.Lock()
 
 
 @lru_cache(maxsize=64)
@@ -81,5 +85,7 @@ def least_along(
     shifts = np.zeros((len(free), -(-plane[0].size // LANES) * LANES), np.float32)
     shifts[:, : plane[0].size] = [offset.ravel() for offset in plane]
     out = np.empty((*paths.shape[:2], shifts.shape[1]), np.int16)
-    _kernel(margin, free, others)(shifts, paths, steepness, float(limit), out)
+    with _COMPILING:
+        kernel = _kernel(margin, free, others)
+    kernel(shifts, paths, steepness, float(limit), out)
     return out[:, :, : plane[0].size].reshape(*paths.shape[:2], *plane[0].shape)

@@ -165,3 +165,7 @@ class GatherFeet:
         outputs = (a.reshape(len(a), -1, kernel.GATHER_TILE) for a in out)
         run = kernel.gather_kernel(len(layout.order))
         run(source, *tiled, last_base, per_task, *strides, *outputs)
+
+
+def feet_type(layout: Layout) -> type[DenseFeet | GatherFeet]:
+    return DenseFeet if layout.free else GatherFeet

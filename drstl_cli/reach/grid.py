@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,16 +86,21 @@ class Grid:
     def interpolate(self, values: Values, states: Sequence[Floats]) -> Floats:
         """Values between nodes, in cells. The states are one array an axis, and broadcast."""
         rank = max(state.ndim for state in states)
-        index: Any = 0
-        weights = []
+        parts, weights, stride = [], [], self.nodes
         for position, (axis, state) in enumerate(zip(self.axes, states, strict=True)):
             lower, weight = locate(axis, state)
             pair = lower + _NEIGHBOURS.reshape((2,) + (1,) * (len(states) - 1 - position + rank))
-            index = index * axis.points + (pair % axis.points if axis.periodic else pair)
+            stride //= axis.points
+            parts.append((pair % axis.points if axis.periodic else pair) * stride)
             weights.append(weight.astype(np.float32))
+        # Axes that no disturbance moves have small arrays, so they are added first.
+        index = reduce(np.add, sorted(parts, key=np.size))
         corners = values.take(index).astype(np.float32)
         for weight32 in weights:
-            corners = corners[0] + (corners[1] - corners[0]) * weight32
+            low, corners = corners
+            corners -= low
+            corners *= weight32
+            corners += low
         return np.asarray(corners, np.float64) / self.units_per_cell
 
 

@@ -37,7 +37,7 @@ def control_samples(problem: Problem, levels: Sequence[int]) -> Floats:
     return product([control_values(c, n) for c, n in zip(problem.controls, levels, strict=True)])
 
 
-def with_midpoints(problem: Problem, controls: Floats, most: int = 100) -> Floats:
+def with_midpoints(problem: Problem, controls: Floats, most: int) -> Floats:
     """The solver's control samples, followed by those halfway between them.
 
     A controller with more to choose from than the solver assumed gains a little at each step,

@@ -5,9 +5,8 @@ from __future__ import annotations
 import json
 import os
 import shutil
-from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from drstl_cli.reach.grid import Layer
 from drstl_cli.reach.lookahead import Lookahead
 from drstl_cli.reach.margins import Margin
 from drstl_cli.reach.scheme import Scheme
-from drstl_cli.reach.threads import thread_count
+from drstl_cli.reach.threads import in_parallel
 from drstl_cli.results import slices, tables
 from drstl_cli.results.draft import DraftFile, check_writable, write_failure
 from drstl_cli.results.read import is_result
@@ -75,21 +74,8 @@ class ResultDraft:
 
     def fill(self, layers: Iterable[Layer]) -> Lookahead:
         """Store every layer, and give the controller that reads them back."""
-        waiting: deque[Future[list[tuple[int, bytes, bytes]]]] = deque()
-        batch: list[tuple[int, Any, Any]] = []
-        with ThreadPoolExecutor(thread_count()) as pool:
-            for layer in layers:
-                first = self._plan.first_rows[layer.instant]
-                for mode, pair in enumerate(zip(layer.values, layer.controls, strict=True)):
-                    batch.append((first + mode, *pair))
-                    if len(batch) * self._scheme.grid.nodes >= _BATCH_NODES:
-                        waiting.append(pool.submit(self._pack, batch))
-                        batch = []
-                    if len(waiting) > thread_count():
-                        self._store(waiting.popleft().result())
-            self._store(self._pack(batch))
-            for future in waiting:
-                self._store(future.result())
+        for packed in in_parallel(self._pack, self._batches(layers)):
+            self._store(packed)
         self._file.flush()
         self._draft.check()
         reader = slices.SliceReader(self._datasets[0], self._checksums[:, 0], self._plan)
@@ -135,6 +121,16 @@ class ResultDraft:
             self._file.close()
         finally:
             self._draft.discard()
+
+    def _batches(self, layers: Iterable[Layer]) -> Iterator[list[tuple[int, Any, Any]]]:
+        pairs = (
+            (self._plan.first_rows[layer.instant] + mode, *pair)
+            for layer in layers
+            for mode, pair in enumerate(zip(layer.values, layer.controls, strict=True))
+        )
+        size = min(_BATCH_NODES // self._scheme.grid.nodes + 1, 256)
+        while batch := list(islice(pairs, size)):
+            yield batch
 
     def _pack(self, batch: list[tuple[int, Any, Any]]) -> list[tuple[int, bytes, bytes]]:
         return [

@@ -17,9 +17,9 @@ from drstl_cli.simulation.trial import Trial, batch_size
 
 FALSIFIER = "falsifier"
 _BEAM_WIDTH = 1024
-_BEAM_RESOLUTIONS = (0.01, 0.04, 0.15, 0.6)
+_BEAM_RESOLUTIONS = (0.01, 0.05, 0.25)
 _SEGMENTS = (6, 32)  # one cross-entropy search for each: slow signals, then fast ones
-_GENERATIONS, _POPULATION, _ELITE = 8, 192, 24
+_GENERATIONS, _POPULATION, _ELITE = 5, 128, 16
 ROUNDS = len(_BEAM_RESOLUTIONS) + len(_SEGMENTS) * _GENERATIONS
 
 

@@ -22,6 +22,7 @@ OVERLOAD = 0.005
 # Interpolation errs by about this many cells, so a bound with less margin is not worth trying...
 _CUSHION = 0.1
 _DEEPEST_CUSHION = 0.05  # ...unless that would give up more than this share of it.
+_MOST_LOOKAHEAD_PAIRS = 800  # of controls and disturbances; more would slow each controller call
 _DROPS = (0.0, 0.006, 0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 0.8, 1.0)  # of the first bound tried
 
 
@@ -39,8 +40,9 @@ def drafted(
     solution: Solution, output: Path, progress: Progress, task: str
 ) -> Iterator[tuple[ResultDraft, Lookahead]]:
     """The solution written beside `output`, and the controller that reads it from there."""
-    controls = with_midpoints(solution.scheme.problem, solution.scheme.controls)
-    scheme = replace(solution.scheme, controls=controls)
+    scheme = solution.scheme
+    most = min(100, _MOST_LOOKAHEAD_PAIRS // len(scheme.disturbances))
+    scheme = replace(scheme, controls=with_midpoints(scheme.problem, scheme.controls, most))
     draft = ResultDraft(output, scheme, solution.plan, solution.margins)
     try:
         yield draft, draft.fill(progress.track(task, len(solution.plan.times), solution.layers))

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import fields, replace
-from functools import cache, lru_cache
-from typing import Any
+from functools import cache
 
 import numpy as np
 
 from drstl_cli.reach.grid import Values
 from drstl_cli.reach.lookahead import Lookahead
 from drstl_cli.reach.margins import Margin
-from drstl_cli.reach.scheme import Scheme
 from drstl_cli.synthesis.concatenation.reachable import Solver, Step
 from drstl_cli.synthesis.concatenation.region import Region
 from drstl_cli.synthesis.concatenation.slices import Containment, passing
@@ -28,29 +25,12 @@ def of_initial_set(solver: Solver, lookahead: Lookahead) -> Containment:
     return Containment(float(solver.starts.hardest(lookahead)[1][0]))
 
 
-class _CloseAtTheStart(Scheme):
-    """Adds points early in each step. The bound on a curved margin allows for sag between points,
-    by which a step from the very edge of a round obstacle would touch it whichever way it went.
-    """
-
-    @classmethod
-    def of(cls, scheme: Scheme) -> Scheme:
-        return cls(**{field.name: getattr(scheme, field.name) for field in fields(scheme)})
-
-    def tracks(self, *arguments: Any, **named: Any) -> dict[str, Any]:
-        shares = np.array([0, 1 / 32, 1 / 6]).reshape(-1, 1, 1, 1)
-        return {
-            name: np.concatenate([track[0] + shares * (track[1] - track[0]), track[1:]])
-            for name, track in super().tracks(*arguments, **named).items()
-        }
-
-
 class OfPredicate:
     """Of a predicate's set, slice by slice."""
 
     def __init__(self, solver: Solver, region: Region) -> None:
         self._solver, self._region = solver, region
-        self._rim, self._closely = cache(self._rim_of), lru_cache(1)(_CloseAtTheStart.of)
+        self._rim = cache(self._rim_of)
 
     def __call__(self, level: float, step: Step, now: Values, later: Values) -> Containment:
         """`now` is the reachable set, which came from `later` by `step`."""
@@ -62,7 +42,6 @@ class OfPredicate:
         if least.max() >= 0 and (doubtful := rim & (least > _WORTH_A_LOOK)).any():
             states = np.array([state[doubtful] for state in region.states])
             lookahead = solver.one_step(level, step, now, later)
-            lookahead = replace(lookahead, scheme=self._closely(lookahead.scheme))
             values[doubtful] = lookahead.decide(0, states, np.zeros(states.shape[1], np.intp)).value
             least = np.minimum(least, values.min(axis=0, where=doubtful, initial=limit))
             pairs = len(lookahead.scheme.controls) * len(lookahead.scheme.disturbances)
