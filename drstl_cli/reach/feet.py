@@ -54,7 +54,8 @@ def _per_task(tiles: int, work_each: int) -> int:
 def _source(layout: Layout, slices: list[Values], before: int, after: int) -> Values:
     """Slices flattened, with room at both ends for reads whose weight or result is unused."""
     size = math.prod(layout.padded_shape)
-    source = np.zeros((len(slices), before + size + after), np.int16)
+    source = np.empty((len(slices), before + size + after), np.int16)
+    source[:, :before] = source[:, before + size :] = 0
     layout.pad(slices, source[:, before : before + size].reshape(-1, *layout.padded_shape))
     return source
 

@@ -28,11 +28,13 @@ check_bounds = False
 Kernel = Callable[..., None]
 
 
-def compile_pipeline(output: Any, arguments: Sequence[Any]) -> Kernel:
+def jit_target() -> Any:
     target = hl.get_jit_target_from_environment().with_feature(hl.TargetFeature.NoBoundsQuery)
-    if not check_bounds:
-        target = target.with_feature(hl.TargetFeature.NoAsserts)
-    kernel: Kernel = output.compile_to_callable(list(arguments), target)
+    return target if check_bounds else target.with_feature(hl.TargetFeature.NoAsserts)
+
+
+def compile_pipeline(output: Any, arguments: Sequence[Any]) -> Kernel:
+    kernel: Kernel = output.compile_to_callable(list(arguments), jit_target())
     return kernel
 
 

@@ -13,10 +13,12 @@ from drstl_cli.expression.tree import TIME
 from drstl_cli.reach.grid import ROUNDING, Floats, Integers, Values
 from drstl_cli.reach.margins import Margin, edge_margin
 from drstl_cli.reach.scheme import Scheme
+from drstl_cli.reach.threads import in_parallel
 from drstl_cli.stl.plan import SETTLED, Plan, Switch
 
 _STAY = (Switch((), (), SETTLED),)
-_CORNERS_AT_ONCE = 1 << 19  # keeps temporary arrays in the cache
+_CORNERS_AT_ONCE = 600_000  # keeps temporary arrays in the cache
+_THREADED_OUTCOMES = 15_000  # in a batch; smaller ones would only queue for the interpreter
 
 
 class Decision(NamedTuple):
@@ -48,11 +50,18 @@ class Lookahead:
         """The best switch and control for states shaped (axis, state)."""
         count = len(modes)
         decision = Decision(*np.empty((3, count), np.intp), *np.empty((2, count)))
-        with np.errstate(all="ignore"):
-            for mode, members in self._batches(modes, len(self.scheme.controls)):
+
+        def fill(batch: tuple[int, Integers]) -> None:
+            mode, members = batch
+            with np.errstate(all="ignore"):
                 part = self._decide(instant, states[:, members], self._switches(instant, mode))
-                for whole, piece in zip(decision, part, strict=True):
-                    whole[members] = piece
+            for whole, piece in zip(decision, part, strict=True):
+                whole[members] = piece
+
+        batches = list(self._batches(modes, len(self.scheme.controls)))
+        pairs = len(self.scheme.controls) * len(self.scheme.disturbances)
+        worth_threads = len(batches) > 1 and count * pairs > _THREADED_OUTCOMES * len(batches)
+        list((in_parallel if worth_threads else map)(fill, batches))
         return decision
 
     def outcomes(
@@ -130,8 +139,8 @@ class Lookahead:
         size = max(_CORNERS_AT_ONCE // corners, 16)
         for mode in set(modes.tolist()):
             (members,) = (modes == mode).nonzero()
-            for start in range(0, len(members), size):
-                yield mode, members[start : start + size]
+            count = -(-len(members) // size)
+            yield from ((mode, members[start::count]) for start in range(count))
 
 
 class _Step:

@@ -5,6 +5,7 @@ ISA-L does it several times faster than HDF5 and on any thread.
 from __future__ import annotations
 
 import math
+import threading
 from collections import OrderedDict
 from functools import cache
 from typing import Any
@@ -65,15 +66,17 @@ class SliceReader:
         self._bytes = 2 * math.prod(self._shape)
         self._capacity = max(_CACHE_BYTES // self._bytes, 2 * max(map(len, plan.layers)))
         self._cache: OrderedDict[int, Values] = OrderedDict()
+        self._lock = threading.Lock()
 
     def __call__(self, instant: int, mode: int) -> Values:
         row = self._plan.first_rows[instant] + mode
-        if row not in self._cache:
-            self._cache[row] = self._read(row)
-            if len(self._cache) > self._capacity:
-                self._cache.popitem(last=False)
-        self._cache.move_to_end(row)
-        return self._cache[row]
+        with self._lock:
+            if row not in self._cache:
+                self._cache[row] = self._read(row)
+                if len(self._cache) > self._capacity:
+                    self._cache.popitem(last=False)
+            self._cache.move_to_end(row)
+            return self._cache[row]
 
     def _read(self, row: int) -> Values:
         chunk = read_chunk(self._dataset, row, self._checksums[row])

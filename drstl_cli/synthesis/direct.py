@@ -12,10 +12,12 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.reach.backup import Backup
 from drstl_cli.reach.grid import Values
 from drstl_cli.reach.lookahead import Lookahead
+from drstl_cli.reach.pruning import without_unreachable
+from drstl_cli.reach.scheme import Scheme
 from drstl_cli.reach.sweep import sweep
 from drstl_cli.simulation.starts import Starts
 from drstl_cli.stl.formula import Formula
-from drstl_cli.stl.plan import SETTLED
+from drstl_cli.stl.plan import SETTLED, Plan
 from drstl_cli.synthesis.diagnosis import why_infeasible
 from drstl_cli.synthesis.limits import check_size, work_of_a_pass
 from drstl_cli.synthesis.method import Solution
@@ -25,6 +27,7 @@ from drstl_cli.synthesis.search import Claim, largest_winning
 from drstl_cli.synthesis.setting import Setting
 
 _CHEAP_PASS = 6e8  # work; up to this, other periods are worth a try
+_WORTH_PRUNING = 100_000  # nodes
 _MOST_TRIED_STEPS = 500
 _FEW_STEPS = 32  # many more blur the values, so a longer period is tried whatever a pass costs
 
@@ -33,6 +36,12 @@ _FEW_STEPS = 32  # many more blur the values, so a longer period is tried whatev
 class Game:
     setting: Setting
     mission: Mission
+
+    def at(self, bound: float) -> tuple[Scheme, Plan]:
+        scheme, plan = self.setting.scheme(bound), self.mission.plan
+        if scheme.grid.nodes >= _WORTH_PRUNING and plan.rows > len(plan.times):
+            plan = without_unreachable(plan, self.mission.margins, scheme)
+        return scheme, plan
 
 
 class Direct:
@@ -63,8 +72,8 @@ class Direct:
         claimed = largest_winning(
             lambda bound: self._reported_margin(self.game, bound),
             setting.levels,
-            guess * 1.1 if guess else min(setting.natural_bound, self.cap),
-            stride=1.1 if guess else 2.0,
+            guess * 1.2 if guess else min(setting.natural_bound, self.cap),
+            stride=1.05 if guess else 2.0,
         )
         if self._may_change_period and (claimed is None or claimed.bound < self.cap):
             claimed = self._try_other_periods(claimed)
@@ -76,15 +85,15 @@ class Direct:
         return claimed
 
     def solve(self, bound: float) -> Solution:
-        scheme, mission = self.game.setting.scheme(bound), self.game.mission
-        layers = sweep(Backup(scheme), mission.plan, mission.margins, with_controls=True)
-        return Solution(scheme, mission.plan, mission.margins, layers, mission.notes)
+        (scheme, plan), mission = self.game.at(bound), self.game.mission
+        layers = sweep(Backup(scheme), plan, mission.margins, with_controls=True)
+        return Solution(scheme, plan, mission.margins, layers, mission.notes)
 
     def opening(self, game: Game, bound: float) -> Lookahead | None:
         """One pass. It gives the controller of the first step, or None if every state loses."""
-        scheme, plan, margins = game.setting.scheme(bound), game.mission.plan, game.mission.margins
-        if not plan.layers[0]:
+        if not game.mission.plan.layers[0]:
             return None
+        (scheme, plan), margins = game.at(bound), game.mission.margins
         # Once every mode is lost everywhere, only a mission that settles earlier can still be won.
         settles = next(
             instant

@@ -80,20 +80,36 @@ def largest_winning(
             if level >= levels.cap:
                 return Claim(level, margin, math.inf)
             ahead = _root(*wins[-2:]) if len(wins) > 1 else None
-            target = level * stride if ahead is None else min(level * stride, ahead * 1.02)
-            level = max(levels.below(max(target, level * 1.02)), levels.after(level))
+            target = level * stride if ahead is None else min(level * 2, ahead)
+            level = max(
+                levels.below(max(target, level * (1 + 0.003 * 2 ** len(wins)))), levels.after(level)
+            )
         else:
             low, high = wins[-1][0], losses[-1][0]
             if levels.after(low) >= high or high < guess * 2**-_DOUBLINGS:
-                return Claim(*wins[-1], (wins[-1][1] - losses[-1][1]) / (high - low))
+                return Claim(*wins[-1], _slope(wins, losses))
             widths.append(high - low)
             # The margin is often flat or kinked, so a secant that stalls gives way to bisection.
-            stalled = len(widths) > 2 and widths[-1] > widths[-3] / 2
-            root = None if stalled else _root(wins[-1], losses[-1])
+            stalled = len(widths) > 3 and widths[-1] > widths[-4] / 2
+            root = None if stalled else _estimate(wins, losses)
             level = levels.below((low + high) / 2 if root is None else min(root, high * (1 - 1e-5)))
             if not low < level < high:
                 level = levels.after(low)
         stride = min(stride * stride, 2.0)
+
+
+def _slope(wins: list[tuple[float, float]], losses: list[tuple[float, float]]) -> float:
+    across = wins[-1], losses[-1]
+    (low, above), (high, below) = across if math.isfinite(losses[-1][1]) else (wins * 2)[-2:]
+    return (above - below) / (high - low) if above > below and high > low else math.inf
+
+
+def _estimate(wins: list[tuple[float, float]], losses: list[tuple[float, float]]) -> float | None:
+    """The secant across the bracket or, if the loss has no margin, the one through two wins."""
+    root = _root(wins[-1], losses[-1])
+    if root is None and len(wins) > 1 and (ahead := _root(*wins[-2:])) is not None:
+        return ahead if ahead < losses[-1][0] else None
+    return root
 
 
 def _root(first: tuple[float, float], second: tuple[float, float]) -> float | None:
