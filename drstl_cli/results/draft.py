@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import errno
+import glob
 import io
 import os
 import secrets
+import sys
+import time
+import weakref
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from drstl_cli.errors import InputError, RunError
+
+_ABANDONED_SECONDS = 60
 
 
 class DraftFile(io.FileIO):
@@ -20,10 +27,12 @@ class DraftFile(io.FileIO):
 
     def __init__(self, destination: Path) -> None:
         self.destination = Path(os.path.realpath(destination))  # write through a symbolic link
-        name = f".{self.destination.name[:40]}.{secrets.token_hex(4)}.partial"
-        self.path = self.destination.with_name(name)
+        self.path = self.destination.with_name(_draft_name(self.destination, secrets.token_hex(4)))
         self._failure: OSError | None = None
+        # This covers a signal that comes before the caller can arrange to discard the draft.
+        weakref.finalize(self, _remove, self.path)
         super().__init__(self.path, "x+")
+        _lock(self.fileno())
 
     def write(self, data: Any, /) -> int:
         rest = whole = memoryview(data).cast("B")
@@ -56,7 +65,38 @@ class DraftFile(io.FileIO):
 
     def discard(self) -> None:
         self.close()
-        self.path.unlink(missing_ok=True)
+        _remove(self.path)
+
+
+def _draft_name(destination: Path, token: str) -> str:
+    return f".{destination.name[:40]}.{token}.partial"
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
+def _lock(descriptor: int) -> bool:
+    """Marks a draft as in use until its process ends. False if another has, or we cannot tell."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
+
+
+def _remove_abandoned(destination: Path) -> None:
+    """Drafts of runs that were killed outright; they are hidden, and can be large."""
+    pattern = glob.escape(_draft_name(destination, "/")).replace("/", "[0-9a-f]" * 8)
+    for path in destination.parent.glob(pattern):
+        with suppress(OSError), path.open("rb") as file:
+            if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS and _lock(file.fileno()):
+                path.unlink()
 
 
 def check_writable(path: Path) -> None:
@@ -65,7 +105,9 @@ def check_writable(path: Path) -> None:
             raise InputError(f"{path} is a folder or a device; name an ordinary file to write")
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(f"{path} is write-protected; choose another output")
-        DraftFile(path).discard()
+        probe = DraftFile(path)
+        probe.discard()
+        _remove_abandoned(probe.destination)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise write_failure(path, error) from None

@@ -21,9 +21,10 @@ from drstl_cli.synthesis.search import Claim
 OVERLOAD = 0.005
 # Interpolation errs by about this many cells, so a bound with less margin is not worth trying...
 _CUSHION = 0.1
-_DEEPEST_CUSHION = 0.05  # ...unless that would give up more than this share of it.
+_DEEPEST_CUSHION = 0.1  # ...unless that would give up more than this share of it.
+_COARSE = 0.05  # a grid on which the cushion takes this share of the bound is not trusted
 _MOST_LOOKAHEAD_PAIRS = 800  # of controls and disturbances; more would slow each controller call
-_DROPS = (0.0, 0.006, 0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 0.8, 1.0)  # of the first bound tried
+_DROPS = (0.015, 0.045, 0.12, 0.25, 0.5, 0.8, 1.0)  # of the first bound tried
 
 
 @dataclass(frozen=True)
@@ -54,27 +55,31 @@ def certify(
     method: Method, claim: Claim, output: Path, progress: Progress, cleanup: ExitStack
 ) -> Certified:
     """The highest bound tried whose stored controller met the mission in every rollout."""
-    first = claim.bound
-    if first < method.cap:
-        cushion = min(max(_CUSHION - claim.margin, 0) / claim.slope, _DEEPEST_CUSHION * first)
-        first = method.level_below(first - cushion) or first
+    cushion = max(_CUSHION - claim.margin, 0) / claim.slope
+    first = claim.bound - min(cushion, _DEEPEST_CUSHION * claim.bound)
+    first = method.level_below(first) or claim.bound
+    trusted = cushion <= _COARSE * claim.bound
 
     def attempt(bound: float) -> Certified | None:
-        # The further the value function has been shown to overclaim, the less it is trusted.
-        doubt = 1 - bound / first if first else 0.0
-        tested_at = bound * (1 + OVERLOAD + doubt / 10)
-        solution, task = method.solve(bound), f"writing at {bound:g}"
+        nonlocal trusted
+        # The further the value function has been shown to overclaim, the wider the berth.
+        doubt = 0.0 if trusted or not first else OVERLOAD + (1 - bound / first) / 5
+        tested_at = bound * (1 + OVERLOAD + doubt)
+        solution, task = method.solve(min(tested_at, claim.bound)), f"writing at {bound:g}"
         draft, lookahead = cleanup.enter_context(drafted(solution, output, progress, task))
         progress.begin(f"validating {bound:g}", ROLLOUTS)
-        trial = validate(lookahead, tested_at, thorough=doubt > 0.02, on_rollouts=progress.reach)
+        trial = validate(lookahead, tested_at, thorough=not trusted, on_rollouts=progress.reach)
         progress.say(f"bound {bound:g}: {trial.violations} of {trial.rollouts} rollouts failed")
         if trial.violations:
+            trusted &= tested_at > claim.bound  # past its claim, a failure is no fault of its own
             draft.discard()
             return None
         return Certified(bound, tested_at, solution, trial, draft)
 
     failed = first
-    for bound in dict.fromkeys(method.level_below(first * (1 - drop)) for drop in _DROPS):
+    within_claim = min(first, claim.bound / (1 + OVERLOAD))
+    ladder = [first, within_claim, *(first * (1 - drop) for drop in _DROPS)]
+    for bound in dict.fromkeys(map(method.level_below, ladder)):
         if best := attempt(bound):
             break
         failed = bound
@@ -83,7 +88,7 @@ def certify(
             "the value function shows a way, but its controller failed in closed loop even without "
             "disturbance. The grid is too coarse for this mission: a finer one may help"
         )
-    while failed - best.bound > 0.035 * first:
+    while failed - best.bound > 0.025 * first:
         bound = method.level_below((best.bound + failed) / 2)
         if bound <= best.bound:
             break

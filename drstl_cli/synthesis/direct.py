@@ -10,9 +10,10 @@ import numpy as np
 from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.problem.model import Problem
 from drstl_cli.reach.backup import Backup
-from drstl_cli.reach.grid import Values
+from drstl_cli.reach.grid import WON, Values
 from drstl_cli.reach.lookahead import Lookahead
 from drstl_cli.reach.pruning import without_unreachable
+from drstl_cli.reach.resolution import FEWEST_STEPS
 from drstl_cli.reach.scheme import Scheme
 from drstl_cli.reach.sweep import sweep
 from drstl_cli.simulation.starts import Starts
@@ -90,11 +91,11 @@ class Direct:
         return Solution(scheme, plan, mission.margins, layers, mission.notes)
 
     def opening(self, game: Game, bound: float) -> Lookahead | None:
-        """One pass. It gives the controller of the first step, or None if every state loses."""
+        """One pass. It gives the controller of the first step, or None if all is lost by far."""
         if not game.mission.plan.layers[0]:
             return None
         (scheme, plan), margins = game.at(bound), game.mission.margins
-        # Once every mode is lost everywhere, only a mission that settles earlier can still be won.
+        # Once every mode is far from won everywhere, only a mission that settles earlier can be.
         settles = next(
             instant
             for instant, modes in enumerate(plan.layers)
@@ -106,7 +107,7 @@ class Direct:
             if layer.instant <= 1:
                 kept[layer.instant] = [np.ascontiguousarray(values) for values in layer.values]
             worth_a_look = 1 < layer.instant <= settles and layer.instant % 4 == 0
-            if worth_a_look and all(values.max() < 0 for values in layer.values):
+            if worth_a_look and all(values.max() < -WON // 2 for values in layer.values):
                 return None
         return Lookahead(scheme, plan, margins, lambda instant, mode: kept[instant][mode])
 
@@ -156,7 +157,7 @@ class Direct:
         cheap = work_of_a_pass(setting, rows) <= _CHEAP_PASS
         if (
             not (cheap or (factor > 1 and steps >= _FEW_STEPS))
-            or not 12 <= steps <= _MOST_TRIED_STEPS
+            or not FEWEST_STEPS / 2 <= steps <= _MOST_TRIED_STEPS
         ):
             return None
         other = replace(setting, period=setting.period * factor)

@@ -18,9 +18,9 @@ def summarise(certified: Certified, claimed: float, cap: float) -> Summary:
     solution, trial, bound = certified.solution, certified.trial, certified.bound
     problem, plan = solution.scheme.problem, solution.plan
     notes = list(solution.notes)
-    if bound < claimed * 0.93:
+    if bound < claimed * 0.9:
         notes.append(
-            f"the value function claimed {claimed:g}, which failed in closed loop; "
+            f"the value function claimed {claimed:g}, which does not hold up in closed loop; "
             "a finer grid may give a higher bound"
         )
     return {
