@@ -1,0 +1,95 @@
+"""Real processes, stopped and starved. The earlier result must stay whole."""
+
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import h5py
+import pytest
+
+import drstl_cli
+from drstl_cli.results.draft import DraftFile, check_writable
+from drstl_cli.results.read import is_result
+from tests.support import LINE, PLANE
+
+
+@pytest.fixture
+def folder(line_result, tmp_path):
+    shutil.copy(line_result, tmp_path / "result.h5")
+    (tmp_path / "line.yaml").write_text(LINE)
+    (tmp_path / "plane.yaml").write_text(PLANE)
+    return tmp_path
+
+
+def start(folder, *arguments, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-m", "drstl_cli", "synthesize", *arguments]
+    return subprocess.Popen(command, cwd=folder, **{**pipes, **options})
+
+
+def drafts(folder):
+    return list(folder.glob(".*"))
+
+
+@pytest.mark.parametrize(("sent", "code"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
+def test_a_signal_while_writing(folder, line_result, sent, code):
+    process = start(folder, "plane.yaml", preexec_fn=lambda: signal.signal(2, signal.SIG_DFL))
+    process.stderr.readline()  # solving has begun, so the next draft is the result's
+    while not drafts(folder) and process.poll() is None:
+        time.sleep(0.002)
+    process.send_signal(getattr(signal, sent))
+    errors = process.communicate()[1]
+    assert process.returncode == code and "Traceback" not in errors
+    assert (folder / "result.h5").read_bytes() == line_result.read_bytes()
+    assert len(drafts(folder)) == (sent == "SIGKILL") and not any(map(is_result, drafts(folder)))
+
+
+def test_the_next_run_clears_away_the_draft_of_a_killed_one(folder):
+    live, abandoned = DraftFile(folder / "result.h5"), folder / ".result.h5.0123abcd.partial"
+    others = [folder / ".result.h5.notes.partial", live.path]
+    for path in abandoned, *others:
+        path.touch()
+        os.utime(path, (0, 0))
+    check_writable(folder / "result.h5")
+    assert sorted(drafts(folder)) == sorted(others)
+
+
+def test_a_disk_that_fills_up(folder, line_result):
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    process = start(folder, "plane.yaml", "--quiet", preexec_fn=limit_file_size)
+    errors = process.communicate()[1]
+    assert process.returncode == 3 and "cannot write" in errors and "Traceback" not in errors
+    assert (folder / "result.h5").read_bytes() == line_result.read_bytes() and not drafts(folder)
+
+
+def test_closed_pipes_lose_nothing(folder):
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = start(folder, "line.yaml", "-o", "new.h5", stdout=writer, stderr=writer)
+    os.close(writer)
+    assert process.wait() == 0 and drstl_cli.load_result(folder / "new.h5").bound > 0.47
+
+
+def test_two_runs_with_one_output_leave_one_whole_result(folder):
+    runs = [start(folder, "line.yaml", "--set", f"synthesis.max_bound={k}") for k in (0.1, 0.2)]
+    assert [(process.communicate(), process.returncode)[1] for process in runs] == [0, 0]
+    assert drstl_cli.load_result(folder / "result.h5").bound in (0.1, 0.2) and not drafts(folder)
+
+
+def test_the_thread_count_changes_nothing(folder):
+    rock = ["--set", "formula=G[4,4] goal & G[0,4] hypot(x - 1, y - 0.2) >= 0.4"]
+    found = []
+    for threads in "1", "3":
+        process = start(
+            folder, "plane.yaml", *rock, "--set", "dynamics.y=uy+dy+x*y/9", "--threads", threads
+        )
+        assert (process.communicate(), process.returncode)[1] == 0
+        with h5py.File(folder / "result.h5") as file:
+            found.append((file.attrs["bound"], file["slice_checksums"][...].tolist()))
+    assert found[0] == found[1]

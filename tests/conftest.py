@@ -1,0 +1,22 @@
+import os
+
+import pytest
+
+import drstl_cli
+from drstl_cli.cli.allocator import keep_freed_memory
+from drstl_cli.reach import kernel
+from drstl_cli.reach.threads import use_threads
+from tests.support import line
+
+kernel.check_bounds = True
+keep_freed_memory()
+if "PYTEST_XDIST_WORKER" in os.environ:
+    use_threads(1)  # the other cores have workers of their own
+
+
+@pytest.fixture(scope="session")
+def line_result(tmp_path_factory):
+    """The path of the result of `line()`. Tests that change the file take a copy."""
+    path = tmp_path_factory.mktemp("line") / "line.h5"
+    drstl_cli.synthesize(line(), output=path)
+    return path

@@ -1,0 +1,46 @@
+"""The backup in plain NumPy and floating point, node by node."""
+
+import itertools
+
+import numpy as np
+
+from drstl_cli.expression.tree import TIME
+from drstl_cli.reach.margins import EDGE_SLOPE
+
+
+def interpolate(grid, values, states):
+    cells = [(x - axis.low) / axis.spacing for axis, x in zip(grid.axes, states, strict=True)]
+    total = 0.0
+    for corner in itertools.product([0, 1], repeat=len(cells)):
+        weight, index = 1.0, []
+        for axis, cell, upper in zip(grid.axes, cells, corner, strict=True):
+            node = np.floor(cell).astype(int) + upper
+            weight = weight * (1 - np.abs(cell - node))
+            index.append(node % axis.points if axis.periodic else node.clip(0, axis.points - 1))
+        total = total + weight * values[tuple(index)]
+    return total
+
+
+def outcomes(scheme, values, flat_margin, time, step):
+    """The worst case of each control at each node, in cells, shaped (control, *grid)."""
+    grid, dynamics = scheme.grid, scheme.dynamics
+    nodes = np.meshgrid(*grid.coordinates, indexing="ij")
+    result = np.full((len(scheme.controls), *grid.shape), float(grid.saturation))
+    for worst, control in zip(result, scheme.controls, strict=True):
+        for disturbance in scheme.disturbances:
+            path = dynamics.path(nodes, control, disturbance, time, step, scheme.pieces)
+            parts = [interpolate(grid, values, [track[-1] for track in path])]
+            for axis, track, commanded in zip(grid.axes, path, dynamics.commanded, strict=True):
+                if not axis.periodic:
+                    room = np.minimum(track - axis.low, axis.high - track)[1:].min(0) / axis.spacing
+                    parts.append(
+                        np.where(room < -1e-9, -99, 99 if commanded else EDGE_SLOPE * room)
+                    )
+            for point, now in enumerate(np.linspace(time, time + step, len(path[0]))):
+                variables = {
+                    n: track[point] for n, track in zip(dynamics.states, path, strict=True)
+                }
+                parts.append(flat_margin.at({**variables, TIME: now}))
+            for part in parts:
+                np.minimum(worst, part, out=worst)
+    return np.maximum(result, -grid.saturation)

@@ -1,0 +1,57 @@
+"""Small problems, and a closed loop that shares no code with drstl's own."""
+
+import warnings
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from drstl_cli.problem.load import parse_problem
+
+ROOT = Path(__file__).parents[1]
+CASES, PROBLEMS = ROOT / "tests" / "cases", ROOT / "problems"
+
+# Net speed 1 - k must cover 2 in 4 s, so the exact bound is 0.5.
+LINE = """
+name: line
+grid: {x: {range: [-6, 6], points: 241}}
+controls: {u: [-1, 1]}
+disturbances: {d: {}}
+dynamics: {x: u + d}
+predicates: {goal: {box: {x: [2, 3]}}}
+initial: {x: 0}
+formula: G[4,4] goal
+"""
+
+PLANE = """
+name: plane
+grid: {x: {range: [-1, 4], points: 51}, y: {range: [-3, 3], points: 61}}
+controls: {ux: [-1, 1], uy: [-1, 1]}
+disturbances: {dx: {}, dy: {}}
+dynamics: {x: ux + dx, y: uy + dy}
+predicates: {goal: {box: {x: [2, 3], y: [-0.5, 0.5]}}}
+initial: {x: 0, y: 0}
+formula: G[4,4] goal
+"""
+
+
+def line(*overrides):
+    return parse_problem(LINE, overrides=overrides)
+
+
+def plane(*overrides):
+    return parse_problem(PLANE, overrides=overrides)
+
+
+def drive(result, rates, start, disturbance, substeps=8):
+    """Times and states under `result.controller()`, by the midpoint rule."""
+    control, times, states = result.controller(), [0.0], [np.array(start, float)]
+    for begin, end in pairwise(result.times):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            u = control(begin, states[-1])
+        for now, then in pairwise(np.linspace(begin, end, substeps + 1)):
+            x, d, step = states[-1], disturbance(now), then - now
+            states.append(x + step * rates(x + step / 2 * rates(x, u, d), u, d))
+            times.append(then)
+    return np.array(times), np.array(states)
