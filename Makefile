@@ -1,7 +1,9 @@
 PYTHON ?= python3
+PROBLEMS ?= 220
+FIRST_SEED ?= 0
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench audit clean
 
 demo: .venv/installed
 	$(BIN)/drstl synthesize problems/auv-inspection.yaml
@@ -15,6 +17,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks.run $(SECTIONS)
+
+audit: .venv/installed
+	$(BIN)/python -m benchmarks.audit $(PROBLEMS) $(FIRST_SEED)
 
 clean:
 	rm -rf .venv result.h5 trajectories.png

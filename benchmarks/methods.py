@@ -8,30 +8,18 @@ Exits 1 if a replay violates the formula, or concatenation takes over three time
 from __future__ import annotations
 
 import argparse
-import json
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
-from typing import Any
 
-PROBLEMS = Path(__file__).parents[1] / "problems"
+from benchmarks.process import ROOT, drstl
+
+PROBLEMS = ROOT / "problems"
 EXAMPLES = ("auv-inspection", "auv-corridor")
 METHODS = ("direct", "concatenation")
 TOLERANCE = 0.05  # the paper's
 MOST_RATIO = 3.0
-
-
-def drstl(*arguments: str | Path) -> tuple[dict[str, Any], float]:
-    """A command's JSON and its seconds, start-up and compilation included."""
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "drstl_cli", *map(str, arguments), "--json"]
-    run = subprocess.run(command, capture_output=True, text=True, check=False)
-    if run.returncode > 1:
-        sys.exit(run.stderr)
-    return json.loads(run.stdout), time.perf_counter() - started
 
 
 def compare(example: str, repeats: int, folder: Path) -> bool:
@@ -40,7 +28,7 @@ def compare(example: str, repeats: int, folder: Path) -> bool:
     summaries = {}
     for method in METHODS * repeats:  # in turn, so that a busy machine slows both alike
         options = ["--method", method, "--set", f"synthesis.tolerance={TOLERANCE}"]
-        summaries[method], took = drstl(
+        summaries[method], took, _ = drstl(
             "synthesize", PROBLEMS / f"{example}.yaml", "-o", folder / f"{method}.h5", *options
         )
         seconds[method].append(took)

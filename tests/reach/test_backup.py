@@ -99,7 +99,7 @@ def test_slabs_and_the_room_for_tables_change_nothing(name, monkeypatch):
     "hold",
     [
         "hypot(a - 0.1*t, b) >= 1 | abs(wrap(p, -1, 1)) <= 0.3",
-        "sin(a)*cos(b) + tanh(a*b) + exp(a/3) + atan2(b + 9, a) + (a + 9)**1.5/9 + b**3/(a + 9) >= 5",
+        "sin(a)*cos(b) + tanh(a*b) + exp(a/3) + atan2(b + 9, a) + (a + 9)**1.5/9 + b**3/(a+9) >= 5",
     ],
 )
 def test_halide_and_numpy_give_the_same_clearance(hold, monkeypatch):

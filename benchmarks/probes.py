@@ -1,0 +1,146 @@
+"""Single measurements. `python -m benchmarks.probes NAME ARGUMENT...` prints one as JSON."""
+
+from __future__ import annotations
+
+import json
+import statistics
+import sys
+import tempfile
+import time
+import timeit
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drstl_cli import InfeasibleError, load_problem, load_result
+from drstl_cli.cli.allocator import keep_freed_memory
+from drstl_cli.problem.model import Problem
+from drstl_cli.reach.backup import Backup
+from drstl_cli.reach.threads import in_parallel, thread_count
+from drstl_cli.stl.modes import unfold
+from drstl_cli.synthesis.certify import certify
+from drstl_cli.synthesis.direct import Direct, Game
+from drstl_cli.synthesis.planning import MOST_MODES, Mission, Planner
+from drstl_cli.synthesis.progress import Progress
+from drstl_cli.synthesis.run import run_synthesis
+
+Figures = dict[str, Any]
+
+
+def _median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    work()  # compiles
+    return statistics.median(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def our_pass(bound: str, file: str, *overrides: str) -> Figures:
+    """A backward pass with its tables, and the look-ahead from the initial set."""
+    method = Direct(load_problem(file, overrides), Progress())
+    seconds = _median_seconds(lambda: method.margin(method.game, float(bound)))
+    return {
+        "seconds": seconds,
+        "nodes": method.game.setting.grid.nodes,
+        "values": method.stored_nodes,
+    }
+
+
+def early_choice(file: str) -> Figures:
+    """The search with modes that keep choices open, and with modes that make them at once."""
+    method = Direct(load_problem(file), Progress())
+    late, setting = method.game, method.game.setting
+    unfolding = unfold(
+        setting.problem.formula, setting.times, most_modes=MOST_MODES, late_choice=False
+    )
+    margins = list(map(Planner(setting.problem, setting.grid).margin, unfolding.conditions))
+    figures = {}
+    for name, game in [
+        ("late", late),
+        ("early", Game(setting, Mission(unfolding.plan, margins, []))),
+    ]:
+        method.game = game
+        figures[name] = {
+            "seconds": _median_seconds(method.search, 3),
+            "bound": method.search().bound,
+        }
+    return figures
+
+
+def kernel_rate(file: str) -> Figures:
+    """Backups alone, beside what this processor can do in interpolations and in bytes."""
+    import halide as hl
+
+    method = Direct(load_problem(file), Progress())
+    scheme = method.game.setting.scheme(0.7)
+    backup, generator = Backup(scheme), np.random.default_rng(0)
+    values = [generator.integers(-9999, 9999, backup.layout.shape, dtype=np.int16)]
+    seconds = _median_seconds(lambda: backup(values, [], 0.0, method.period), 200)
+    layout, controls = backup.layout, len(scheme.controls)
+    lerps = 2 ** len(layout.coupled) - 1 + len(scheme.disturbances) * (2 ** len(layout.free) - 1)
+
+    # The kernel's interpolation on registers alone, eight independent chains at a time.
+    x, row, chains, weight = hl.Var(), hl.Var(), hl.Func(), hl.Param(hl.Int(16))
+    lanes, rows, depth = 1 << 12, 2048, 64
+    value = hl.cast(hl.Int(16), x + row)
+    for _ in range(depth):
+        value += hl.rounding_mul_shift_right(weight - value, hl.max(weight, hl.i16(0)), 15)
+    chains[x, row] = value
+    chains.vectorize(x, 128).parallel(row, 64)
+    run, out = chains.compile_to_callable([weight]), np.empty((rows, lanes), np.int16)
+    arithmetic = lanes * rows * depth / _median_seconds(lambda: run(777, out))
+
+    blocks = [np.ones((2, 1 << 27), np.uint8) for _ in range(thread_count())]
+    copying = _median_seconds(lambda: list(in_parallel(lambda pair: np.copyto(*pair), blocks)))
+    return {
+        "nodes_a_second": scheme.grid.nodes / seconds,
+        "lerps_a_node": controls * lerps,
+        "bytes_a_node": 2 * controls + 6,
+        "most_lerps_a_second": arithmetic,
+        "most_bytes_a_second": sum(block.nbytes for block in blocks) / copying,
+    }
+
+
+def controller_call(file: str, *state: str) -> Figures:
+    control, x = load_result(file).controller(), np.array(state, float)
+    return {"seconds": _median_seconds(lambda: control(0.0, x), 500)}
+
+
+def our_synthesis(refine: str, file: str, *overrides: str) -> Figures:
+    """Search, validation and writing. Compilation is left out, as it is for the peer."""
+    problem = load_problem(file, overrides)
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder) / "result.h5"
+        quick: Problem = replace(problem, settings=replace(problem.settings, max_bound=0.01))
+        run_synthesis(quick, output, Progress())
+        summary = run_synthesis(problem, output, Progress(), int(refine))
+    return {"claimed": summary["claimed_bound"], **{k: summary[k] for k in ["bound", "seconds"]}}
+
+
+def peer_pass(accuracy: str, bound: str, file: str, *overrides: str) -> Figures:
+    from benchmarks.peer import Peer
+
+    return {
+        "seconds": Peer(load_problem(file, overrides), accuracy).seconds_for_a_pass(float(bound))
+    }
+
+
+def peer_synthesis(accuracy: str, file: str, *overrides: str) -> Figures:
+    from benchmarks.peer import Peer
+
+    peer, started = Peer(load_problem(file, overrides), accuracy), time.perf_counter()
+    claimed = bound = None
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as cleanup:
+        try:
+            claim = peer.search()
+            claimed = claim.bound
+            bound = certify(peer, claim, Path(folder) / "result.h5", Progress(), cleanup).bound
+        except InfeasibleError:
+            pass
+    return {"claimed": claimed, "bound": bound, "seconds": time.perf_counter() - started}
+
+
+if __name__ == "__main__":
+    keep_freed_memory()
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))
