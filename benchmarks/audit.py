@@ -1,6 +1,6 @@
 """Attacks the controllers of random problems with the falsifier, each at its reported bound.
 
-Usage: python -m benchmarks.audit [PROBLEMS [FIRST_SEED]]. It exits 1 on any violation.
+Usage: python -m benchmarks.audit PROBLEMS FIRST_SEED. It exits 1 on any violation.
 """
 
 from __future__ import annotations
@@ -55,7 +55,7 @@ def _start_worker() -> None:
     keep_freed_memory()
 
 
-def main(problems: int = 200, first_seed: int = 0) -> int:
+def main(problems: int, first_seed: int) -> int:
     started, verdicts, attacks = time.perf_counter(), Counter[tuple[str, str]](), 0
     seeds = range(first_seed, first_seed + problems)
     with multiprocessing.get_context("spawn").Pool(available_cores(), _start_worker) as pool:

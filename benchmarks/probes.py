@@ -80,16 +80,18 @@ def kernel_rate(file: str) -> Figures:
     layout, controls = backup.layout, len(scheme.controls)
     lerps = 2 ** len(layout.coupled) - 1 + len(scheme.disturbances) * (2 ** len(layout.free) - 1)
 
-    # The kernel's interpolation on registers alone, eight independent chains at a time.
-    x, row, chains, weight = hl.Var(), hl.Var(), hl.Func(), hl.Param(hl.Int(16))
-    lanes, rows, depth = 1 << 12, 2048, 64
-    value = hl.cast(hl.Int(16), x + row)
+    # The kernel's interpolation, over and over on a row that stays in the first-level cache.
+    x, row, rounds = hl.Var(), hl.Var(), hl.RDom([(0, 500)]).x
+    chains, weights = hl.Func(), hl.ImageParam(hl.Int(16), 1)
+    chains[x, row] = hl.cast(hl.Int(16), x + row)
+    value, weight, depth = chains[x, row], hl.max(weights[rounds], hl.i16(0)), 4
     for _ in range(depth):
-        value += hl.rounding_mul_shift_right(weight - value, hl.max(weight, hl.i16(0)), 15)
+        value = value + hl.rounding_mul_shift_right(weight - value, weight, 15)
     chains[x, row] = value
-    chains.vectorize(x, 128).parallel(row, 64)
-    run, out = chains.compile_to_callable([weight]), np.empty((rows, lanes), np.int16)
-    arithmetic = lanes * rows * depth / _median_seconds(lambda: run(777, out))
+    chains.update().reorder(x, rounds).vectorize(x, 16, hl.TailStrategy.RoundUp).parallel(row)
+    run, out = chains.compile_to_callable([weights]), np.empty((256, 4096), np.int16)
+    table = np.arange(500, dtype=np.int16)
+    arithmetic = out.size * len(table) * depth / _median_seconds(lambda: run(table, out))
 
     blocks = [np.ones((2, 1 << 27), np.uint8) for _ in range(thread_count())]
     copying = _median_seconds(lambda: list(in_parallel(lambda pair: np.copyto(*pair), blocks)))

@@ -18,7 +18,7 @@ from drstl_cli.reach.scheme import Scheme
 from drstl_cli.stl.formula import horizon
 
 CELLS_PER_STEP = 2.0  # longer steps cost O(period), shorter ones blur by O(cell**2 / period)
-FEWEST_STEPS = 24
+FEWEST_STEPS = 24  # fewer can claim more on a coarse grid, but with gaps that validation misses
 SMALL_GRID = 50_000  # nodes; below this, extra samples cost next to nothing
 _PROBES = 512
 

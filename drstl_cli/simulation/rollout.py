@@ -56,6 +56,7 @@ class Traces:
     disturbances: Floats  # (disturbance, time - 1, rollout)
     controls: Integers  # (instant, rollout), rows of the control samples
     modes: Integers  # (instant, rollout), the mode that each step leads to
+    least_value: float = np.inf  # in cells, over every state that the controller acted on
 
     def only(self, rollouts: Sequence[int] | Integers) -> Traces:
         by_rollout = ["kinds", "states", "disturbances", "controls", "modes"]
@@ -83,7 +84,7 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
     pushes = np.empty((len(scheme.problem.disturbances), rows[-1], count))
     controls, modes, parents = np.empty((3, len(clocks), count), np.int32)
     states[:, 0] = np.hstack([adversary.starts for adversary in adversaries])
-    mode = np.zeros(count, np.intp)
+    mode, least_value = np.zeros(count, np.intp), np.inf
     # Far off the grid a run has long failed or finished; stop it there, before it overflows.
     low, high = np.array([(a.low, a.high) for a in scheme.grid.axes]).T[:, :, None]
     far = 1e6 * (high - low)
@@ -91,7 +92,7 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
     for instant, clock in enumerate(clocks):
         state, step = states[:, rows[instant]], slice(rows[instant], rows[instant + 1])
         decision = lookahead.decide(instant, state, mode)
-        parent = np.arange(count)
+        parent, least_value = np.arange(count), min(least_value, float(decision.value.min()))
         for adversary, share in zip(adversaries, shares, strict=True):
             seen = Decision._make(field[share] for field in decision)
             move = adversary.move(
@@ -125,4 +126,5 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
         pushes,
         controls,
         modes,
+        least_value,
     )

@@ -44,6 +44,7 @@ class Trial:
 
     tallies: dict[str, Tally] = field(default_factory=dict)
     branches: Counter[str] = field(default_factory=Counter)
+    least_value: float = np.inf  # negative if some rollout left the winning set
 
     @property
     def rollouts(self) -> int:
@@ -73,6 +74,7 @@ class Trial:
         judge = Judge(problem, traces)
         robustness = judge.robustness()
         self.branches += judge.branches()
+        self.least_value = min(self.least_value, traces.least_value)
         for kind in dict.fromkeys(traces.kinds.tolist()):
             (members,) = (traces.kinds == kind).nonzero()
             tally = self.tallies.setdefault(kind, Tally())

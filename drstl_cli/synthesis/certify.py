@@ -9,6 +9,7 @@ from pathlib import Path
 
 from drstl_cli.errors import InfeasibleError
 from drstl_cli.reach.lookahead import Lookahead
+from drstl_cli.reach.resolution import FEWEST_STEPS
 from drstl_cli.reach.samples import with_midpoints
 from drstl_cli.results.write import ResultDraft
 from drstl_cli.simulation.trial import Trial
@@ -23,6 +24,7 @@ OVERLOAD = 0.005
 _CUSHION = 0.1
 _DEEPEST_CUSHION = 0.1  # ...unless that would give up more than this share of it.
 _COARSE = 0.05  # a grid on which the cushion takes this share of the bound is not trusted
+_STRAYING_COSTS_AT_MOST = 0.25  # of the bound
 _MOST_LOOKAHEAD_PAIRS = 800  # of controls and disturbances; more would slow each controller call
 _DROPS = (0.015, 0.045, 0.12, 0.25, 0.5, 0.8, 1.0)  # of the first bound tried
 
@@ -67,10 +69,22 @@ def certify(
         tested_at = bound * (1 + OVERLOAD + doubt)
         solution, task = method.solve(min(tested_at, claim.bound)), f"writing at {bound:g}"
         draft, lookahead = cleanup.enter_context(drafted(solution, output, progress, task))
+        trusted &= len(solution.plan.times) > FEWEST_STEPS  # long steps leave more unseen
         progress.begin(f"validating {bound:g}", ROLLOUTS)
-        trial = validate(lookahead, tested_at, thorough=not trusted, on_rollouts=progress.reach)
-        progress.say(f"bound {bound:g}: {trial.violations} of {trial.rollouts} rollouts failed")
-        if trial.violations:
+        # Interpolation can also understate a value, so far below the claim only violations count.
+        may_stray = bound <= first * (1 - _STRAYING_COSTS_AT_MOST)
+        trial, passed = validate(
+            lookahead,
+            tested_at,
+            thorough=not trusted,
+            may_stray=may_stray,
+            on_rollouts=progress.reach,
+        )
+        finding = f"bound {bound:g}: {trial.violations} of {trial.rollouts} rollouts failed"
+        progress.say(
+            finding + ", but some left the winning set" * (not passed and not trial.violations)
+        )
+        if not passed:
             trusted &= tested_at > claim.bound  # past its claim, a failure is no fault of its own
             draft.discard()
             return None

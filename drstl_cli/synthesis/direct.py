@@ -157,7 +157,7 @@ class Direct:
         cheap = work_of_a_pass(setting, rows) <= _CHEAP_PASS
         if (
             not (cheap or (factor > 1 and steps >= _FEW_STEPS))
-            or not FEWEST_STEPS / 2 <= steps <= _MOST_TRIED_STEPS
+            or not FEWEST_STEPS <= steps <= _MOST_TRIED_STEPS
         ):
             return None
         other = replace(setting, period=setting.period * factor)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 
 from drstl_cli.errors import InputError
@@ -14,7 +15,7 @@ MOST_SAMPLE_PAIRS = 20_000  # controls times disturbances
 MOST_WORK = 1e15  # in one pass: about a day on two cores
 _BASE_BYTES = 350e6  # Python, Halide and the temporary arrays
 _WORK_OF_A_ROW = 2e5  # Python's share of one mode at one instant
-_MOST_PLANE_ENTRIES = 2**31 - 1  # Halide indexes a buffer with 32 bits
+_LARGEST_BUFFER = 2**31 - 1  # bytes: Halide addresses a buffer with 32 bits
 
 
 def work_of_a_pass(setting: Setting, rows: float) -> float:
@@ -47,14 +48,20 @@ def check_size(setting: Setting, modes: int) -> None:
             f"{MOST_SAMPLE_PAIRS:,}; use fewer inputs, `levels` or `values`"
         )
     needed, installed = memory_needed(setting, modes), _installed_memory()
-    plane = Layout(setting.grid, Dynamics(problem).read).plane
-    entries = max(plane * len(setting.controls), 6 * nodes * modes)
-    if needed > 0.8 * installed or entries > _MOST_PLANE_ENTRIES:
+    if needed > 0.8 * installed:
         raise InputError(
-            f"{nodes:,} nodes with {modes} live mode{'s' * (modes > 1)} and "
-            f"{len(setting.controls)} control samples are too many: they need about "
-            f"{needed / 1e9:,.1f} GB, of this machine's {installed / 1e9:,.1f}, and tables of "
-            f"{entries:,} entries, of at most {_MOST_PLANE_ENTRIES:,}; use fewer grid points"
+            f"{nodes:,} nodes with {modes} live mode{'s' * (modes > 1)} need about "
+            f"{needed / 1e9:,.1f} GB, and this machine has {installed / 1e9:,.1f}; "
+            "use fewer grid points"
+        )
+    # The kernel's largest buffers: one plane's clearances, and all modes' padded values.
+    layout = Layout(setting.grid, Dynamics(problem).read)
+    padded = math.prod(layout.padded_shape) + 6 * layout.plane
+    largest = max(3 * layout.plane * len(setting.controls), 4 * padded * modes)
+    if largest > _LARGEST_BUFFER:
+        raise InputError(
+            f"{nodes:,} nodes with {modes} live mode{'s' * (modes > 1)} need a table of "
+            f"{largest / 1e9:,.1f} GB, and the kernel's limit is 2.1; use fewer grid points"
         )
     if work_of_a_pass(setting, len(setting.times) * modes) > MOST_WORK:
         raise InputError(
