@@ -10,7 +10,8 @@ import os
 import signal
 import sys
 import traceback
-from types import FrameType
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 
 import click
 
@@ -23,6 +24,7 @@ from drstl_cli.cli.inspect import inspect
 from drstl_cli.cli.map import map_command
 from drstl_cli.cli.plot import plot
 from drstl_cli.cli.schema import schema
+from drstl_cli.cli.signals import stopping_on_signals
 from drstl_cli.cli.simulate import simulate
 from drstl_cli.cli.synthesize import synthesize
 from drstl_cli.errors import DrstlError, InfeasibleError, InputError
@@ -59,15 +61,17 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, _terminate)
     keep_freed_memory()
-    sys.exit(run(sys.argv[1:]))
+    sys.exit(run(sys.argv[1:], stopping_on_signals))
 
 
-def run(arguments: list[str]) -> int:
+def run(
+    arguments: list[str], guard: Callable[[], AbstractContextManager[None]] = nullcontext
+) -> int:
     """Run a command line, and give its exit code."""
     try:
-        code = drstl.main(arguments, prog_name="drstl", standalone_mode=False)
+        with guard():
+            code = drstl.main(arguments, prog_name="drstl", standalone_mode=False)
         sys.stdout.flush()
         return int(code or 0)
     except click.ClickException as error:
@@ -93,7 +97,3 @@ def _fail(message: str, code: int) -> int:
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
     return code
-
-
-def _terminate(number: int, frame: FrameType | None) -> None:
-    raise SystemExit(128 + number)  # unwinding removes drafts, which the default action would not

@@ -23,7 +23,8 @@ def without_unreachable(plan: Plan, margins: Sequence[Margin], scheme: Scheme) -
     whole = np.full((2, len(scheme.grid.axes)), np.inf)  # boxes are (-low, high) on each axis
     extents = [_extent(margin, scheme.grid, whole) for margin in margins]
     speeds = _speeds(scheme, plan.times[-1])
-    layers, boxes = [], {0: whole}
+    layers: list[list[Mode]] = []
+    boxes = {0: whole}
     for instant, modes in enumerate(plan.layers):
         reached: dict[int, Floats] = {}
         layers.append([])

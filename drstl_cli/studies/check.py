@@ -16,11 +16,11 @@ from drstl_cli.synthesis.run import prepare
 from drstl_cli.synthesis.setting import Setting
 
 # All the constants of the time estimate.
-START_SECONDS = 0.5  # compiling the kernels
+START_SECONDS = 1.0  # compiling the kernels
 PASSES = 10  # of the search, and one to write the result
 WORK_A_CORE_SECOND = 6e9  # in the units of `work_of_a_pass`
 STORED_NODES_A_CORE_SECOND = 3e7
-VALIDATION_SECONDS_A_STEP = 0.01
+VALIDATION_SECONDS_A_STEP = 0.02
 DOUBT = 3.0  # the factor by which the estimate may well be off, either way
 
 
