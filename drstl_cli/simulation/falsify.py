@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drstl_cli.reach.grid import Floats
 from drstl_cli.reach.lookahead import Lookahead
-from drstl_cli.simulation.adversaries import Beam
 from drstl_cli.simulation.disturbances import DisturbanceSet
 from drstl_cli.simulation.rollout import Move, Turn
 from drstl_cli.simulation.starts import Starts
-from drstl_cli.simulation.trial import Trial, batch_size
+from drstl_cli.simulation.trial import Trial, wide_beam
 
 FALSIFIER = "falsifier"
 _BEAM_WIDTH = 1024
@@ -56,13 +55,10 @@ def falsify(
             return np.repeat(start[:, None], units.shape[1], axis=1)
         return starts.pulled_inside(low + (units + 1) / 2 * (high - low))
 
-    width, rounds = min(_BEAM_WIDTH, batch_size(lookahead)), iter(range(1, ROUNDS + 1))
+    rounds = iter(range(1, ROUNDS + 1))
     for resolution in _BEAM_RESOLUTIONS:
-        points = origins(generator.uniform(-1.3, 1.3, (len(low), width)))
-        if start is None:
-            hardest = starts.hardest(lookahead)[0][:, : width // 8]
-            points[:, : hardest.shape[1]] = hardest
-        trial.play(lookahead, [Beam(points, within, generator, resolution, FALSIFIER)])
+        beam = wide_beam(lookahead, bound, _BEAM_WIDTH, resolution, generator, start)
+        trial.play(lookahead, [replace(beam, kind=FALSIFIER)])
         on_round(next(rounds))
 
     for segments in _SEGMENTS:

@@ -105,10 +105,9 @@ def run_trial(
     *,
     start: Floats | None = None,
     every_corner: bool = False,
-    trial: Trial | None = None,
     on_batch: Callable[[Trial], bool | None] = lambda trial: None,
 ) -> Trial:
-    """Run `rollouts` rollouts, from the initial set or from one start, adding to `trial` if given.
+    """Run `rollouts` rollouts, from the initial set or from one start.
 
     `every_corner` adds rollouts until each constant corner disturbance has met each landmark of
     the initial set. `on_batch` sees the tallies so far, and ends the trial by returning True.
@@ -153,12 +152,31 @@ def run_trial(
         while every_corner and pairs:
             yield [constant(min(len(pairs), batch_size(lookahead)))]
 
-    trial = trial or Trial()
+    trial = Trial()
     for adversaries in batches():
         trial.play(lookahead, adversaries)
         if on_batch(trial):
             break
     return trial
+
+
+def wide_beam(
+    lookahead: Lookahead,
+    bound: float,
+    width: int,
+    resolution: float,
+    generator: np.random.Generator,
+    start: Floats | None = None,
+) -> Beam:
+    """A beam to play alone, from all over the initial set or from one start."""
+    problem, width = lookahead.scheme.problem, min(width, batch_size(lookahead))
+    if start is None:
+        starts = Starts(problem)
+        first = starts.hardest(lookahead)[0][:, : width // 8], starts.landmarks
+        points = np.hstack([*first, starts.random(width, generator)])[:, :width]
+    else:
+        points = np.repeat(start[:, None], width, axis=1)
+    return Beam(points, DisturbanceSet(problem, bound), generator, resolution)
 
 
 def _shares(total: int, fractions: Iterable[float]) -> list[int]:

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import chain
+
+import numpy as np
 
 from drstl_cli.reach.lookahead import Lookahead
-from drstl_cli.simulation.trial import Trial, run_trial
+from drstl_cli.simulation.trial import Trial, run_trial, wide_beam
 
 ROLLOUTS = 400
-_THOROUGH_ROLLOUTS = 1200
+# Each degree of suspicion adds beam searches, at these resolutions in cells. A fine beam presses on
+# the weakest states, and a coarse one covers all that can be reached.
+_FURTHER_BEAMS = ((0.3, 0.06), (0.15, 0.6, 0.25, 0.1))
+_BEAM_WIDTH = 640
 _STRAY = 0.02  # cells: the rounding of stored values
 _SEED = 20240101
 
@@ -22,17 +28,19 @@ def validate(
     lookahead: Lookahead,
     bound: float,
     *,
-    thorough: bool,
+    suspicion: int,
     may_stray: bool,
     on_rollouts: Callable[[int], None],
 ) -> tuple[Trial, bool]:
-    """The trial, and whether it was passed. `thorough` adds a second, wider one."""
+    """The trial, and whether it was passed. `suspicion` is 0, 1 or 2."""
 
     def has_failed(trial: Trial) -> bool:
         on_rollouts(trial.rollouts)
         return trial.violations > 0 or (strayed(trial) and not may_stray)
 
     trial = run_trial(lookahead, bound, ROLLOUTS, _SEED, every_corner=True, on_batch=has_failed)
-    if thorough and not has_failed(trial):
-        run_trial(lookahead, bound, _THOROUGH_ROLLOUTS, _SEED + 1, trial=trial, on_batch=has_failed)
+    generator = np.random.default_rng(_SEED + 1)
+    for resolution in chain(*_FURTHER_BEAMS[:suspicion]):
+        if not has_failed(trial):
+            trial.play(lookahead, [wide_beam(lookahead, bound, _BEAM_WIDTH, resolution, generator)])
     return trial, not has_failed(trial)

@@ -24,6 +24,7 @@ OVERLOAD = 0.005
 _CUSHION = 0.1
 _DEEPEST_CUSHION = 0.1  # ...unless that would give up more than this share of it.
 _COARSE = 0.05  # a grid on which the cushion takes this share of the bound is not trusted
+_GROSS = 0.07  # a fall by this share shows a value function to have real holes
 _STRAYING_COSTS_AT_MOST = 0.25  # of the bound
 _MOST_LOOKAHEAD_PAIRS = 800  # of controls and disturbances; more would slow each controller call
 _DROPS = (0.015, 0.045, 0.12, 0.25, 0.5, 0.8, 1.0)  # of the first bound tried
@@ -76,7 +77,7 @@ def certify(
         trial, passed = validate(
             lookahead,
             tested_at,
-            thorough=not trusted,
+            suspicion=0 if trusted else 1 if bound > first * (1 - _GROSS) else 2,
             may_stray=may_stray,
             on_rollouts=progress.reach,
         )
