@@ -1,6 +1,6 @@
 PYTHON ?= python3
-PROBLEMS ?= 210
-FIRST_SEED ?= 2000
+PROBLEMS ?= 205
+FIRST_SEED ?= 3000
 BIN := .venv/bin
 
 .PHONY: demo test lint bench audit clean
