@@ -10,7 +10,7 @@ import numpy as np
 from drstl_cli.reach.backup import Backup
 from drstl_cli.reach.grid import WON, Controls, Layer, Values
 from drstl_cli.reach.margins import Margin
-from drstl_cli.stl.plan import SETTLED, Plan
+from drstl_cli.stl.plan import SETTLED, Mode, Plan, Switch
 
 Move = tuple[tuple[int, ...], int]  # what holds along a step, and the mode that it leads to
 
@@ -41,21 +41,25 @@ def sweep(
             for n in {n for switch in switches for n in switch.guards}
         }
 
-        later, policies = [], []
-        for mode in modes:
-            (best, policy), *others = (
-                (
-                    reduce(np.minimum, (guards[n] for n in s.guards), moves[s.move][0]),
-                    moves[s.move][1],
-                )
-                for s in mode.switches
-            )
-            for value, control in others:
-                if with_controls:
-                    policy = np.where(value > best, control, policy)
-                best = np.maximum(best, value)
-            later.append(best)
-            policies += [policy] * with_controls
-        yield Layer(
-            instant, *([layout.in_state_order(s) for s in part] for part in (later, policies))
-        )
+        chosen = [_best_switch(mode, moves, guards, with_controls) for mode in modes]
+        later = [values for values, _ in chosen]
+        policies = [layout.in_state_order(policy) for _, policy in chosen if with_controls]
+        yield Layer(instant, list(map(layout.in_state_order, later)), policies)
+
+
+def _best_switch(
+    mode: Mode,
+    moves: dict[Move, tuple[Values, Controls]],
+    guards: dict[int, Values],
+    with_controls: bool,
+) -> tuple[Values, Controls]:
+    def guarded(switch: Switch) -> tuple[Values, Controls]:
+        values, controls = moves[switch.move]
+        return reduce(np.minimum, (guards[n] for n in switch.guards), values), controls
+
+    best, policy = guarded(mode.switches[0])
+    for values, controls in map(guarded, mode.switches[1:]):
+        if with_controls:
+            policy = np.where(values > best, controls, policy)
+        best = np.maximum(best, values)
+    return best, policy

@@ -19,11 +19,6 @@ _STRAY = 0.02  # cells: the rounding of stored values
 _SEED = 20240101
 
 
-def strayed(trial: Trial) -> bool:
-    """Whether a rollout left the winning set: the value function overclaims, if not yet fatally."""
-    return trial.least_value < -_STRAY
-
-
 def validate(
     lookahead: Lookahead,
     bound: float,
@@ -36,7 +31,8 @@ def validate(
 
     def has_failed(trial: Trial) -> bool:
         on_rollouts(trial.rollouts)
-        return trial.violations > 0 or (strayed(trial) and not may_stray)
+        # Leaving the winning set shows that the value function overclaims, if not yet fatally.
+        return trial.violations > 0 or (trial.least_value < -_STRAY and not may_stray)
 
     trial = run_trial(lookahead, bound, ROLLOUTS, _SEED, every_corner=True, on_batch=has_failed)
     generator = np.random.default_rng(_SEED + 1)

@@ -79,10 +79,11 @@ def prepare(problem: Problem, progress: Progress, period: float | None = None) -
 
 def refined(problem: Problem, rounds: int) -> Problem:
     """The same problem with cells, and a fixed period, halved so many times."""
-    changes = [
-        f"grid.{a.name}.points={(a.points - (not a.periodic) << rounds) + (not a.periodic)}"
-        for a in problem.axes
-    ]
+    changes = []
+    for axis in problem.axes:
+        fence_post = 0 if axis.periodic else 1
+        points = (axis.points - fence_post) * 2**rounds + fence_post
+        changes.append(f"grid.{axis.name}.points={points}")
     if problem.settings.period is not None:
         changes.append(f"synthesis.period={problem.settings.period / 2**rounds!r}")
     return parse_problem(
