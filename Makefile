@@ -3,13 +3,16 @@ PROBLEMS ?= 205
 FIRST_SEED ?= 3000
 BIN := .venv/bin
 
-.PHONY: demo test lint bench audit clean
+.PHONY: demo test pytest lint bench audit clean
 
 demo: .venv/installed
 	$(BIN)/drstl synthesize problems/auv-inspection.yaml
 	$(BIN)/drstl simulate result.h5 --plot trajectories.png
 
-test: lint
+test: .venv/installed-dev
+	$(MAKE) --no-print-directory --jobs=2 lint pytest
+
+pytest: .venv/installed-dev
 	$(BIN)/pytest -q -n 2
 
 lint: .venv/installed-dev

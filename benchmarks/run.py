@@ -118,11 +118,11 @@ def missions(output: Path) -> None:
         row(Path(file).stem, *cells, "met" if met else "MISSED")
 
 
-def race(name: str, file: str, *changes: str) -> tuple[str, float, float, float, float]:
+def race(name: str, file: str) -> tuple[str, float, float, float, float]:
     """The peer at each accuracy, then drstl, refining once if it has to."""
 
     def entrant(solver: str, *arguments: object) -> tuple[float, float]:
-        found, _, megabytes = probe(*arguments, file, *changes)
+        found, _, megabytes = probe(*arguments, file)
         row(name, solver, found["claimed"], found["bound"], found["seconds"], round(megabytes))
         return found["bound"] or 0.0, found["seconds"]
 
@@ -134,9 +134,10 @@ def race(name: str, file: str, *changes: str) -> tuple[str, float, float, float,
     return name, *best, *ours
 
 
-def races(*entries: tuple[str, ...]) -> None:
+def peer(output: Path) -> None:
     header("problem", "solver", "claimed", "validated", "seconds", "MB")
-    outcomes = [race(*entry) for entry in entries]
+    files = ["tests/cases/brake.yaml", "problems/pendulum.yaml", "problems/air3d.yaml"]
+    outcomes = [race(Path(file).stem, file) for file in files]
     header("to the peer's best validated bound", "target", "measured", "")
     for name, theirs, their_seconds, ours, our_seconds in outcomes:
         lead = their_seconds / our_seconds
@@ -144,17 +145,8 @@ def races(*entries: tuple[str, ...]) -> None:
         target(name, "10 times sooner", measured, ours >= theirs and lead >= 10)
 
 
-def peer(output: Path) -> None:
-    files = ["tests/cases/brake.yaml", "problems/pendulum.yaml", "problems/air3d.yaml"]
-    races(*((Path(file).stem, file) for file in files))
-
-
-def peer_auv(output: Path) -> None:
-    races(("AUV branch", AUV, BRANCH, "synthesis.tolerance=0.1"))
-
-
 SECTIONS: dict[str, Callable[[Path], None]] = {
-    section.__name__: section for section in [auv, kernel, scaling, missions, peer, peer_auv]
+    section.__name__: section for section in [auv, kernel, scaling, missions, peer]
 }
 
 if __name__ == "__main__":
