@@ -20,6 +20,7 @@ def stopping_on_signals() -> Iterator[None]:
 
     def stop(number: int, frame: FrameType | None) -> None:
         received.append(number)
+        sys.unraisablehook = lambda dropped: None  # or each dropped one prints a traceback
         _repeat_every(_RETRY_SECONDS)
         if not _is_stopping(sys.exc_info()[1]):
             raise (
