@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from drstl_cli.expression.tree import TIME
+from drstl_cli.reach.blur import Unblur
 from drstl_cli.reach.feet import feet_type
 from drstl_cli.reach.grid import Controls, Values
 from drstl_cli.reach.kernel import GATHER_TILE
@@ -44,6 +45,7 @@ class Backup:
             for rows in map(range, starts, starts[1:])
         ]
         self._at_nodes: dict[Margin, Values] = {}
+        self._unblur: tuple[tuple[float, float], Unblur] | None = None
 
     def __call__(
         self, slices: list[Values], holds: Sequence[Margin], time: float, step: float
@@ -51,7 +53,7 @@ class Backup:
         """The values at `time` and the best controls, given the values a step later."""
         layout, step = self.layout, float(f"{step:.11g}")  # equal but for rounding share tables
         clauses = frozenset(clause for margin in holds for clause in margin.clauses)
-        source = feet_type(layout).source(layout, slices)
+        source = feet_type(layout).source(layout, self._unblur_for(clauses, time, step), slices)
         values = np.empty((len(slices), self._rows, self._width), np.int16)
         controls = np.empty(values.shape, np.uint16)
         for slab, (feet, clearance) in zip(
@@ -72,9 +74,17 @@ class Backup:
             self._at_nodes[margin] = np.broadcast_to(arranged, self.layout.shape).copy()
         return self._at_nodes[margin]
 
+    def _unblur_for(self, clauses: frozenset[Clause], time: float, step: float) -> Unblur:
+        key = step, time * self.scheme.dynamics.time_varying
+        if self._unblur is None or self._unblur[0] != key:
+            factors = [feet.blur for feet, _ in self._tables(clauses, time, step)]
+            commanded = self.scheme.dynamics.commanded
+            self._unblur = key, Unblur(self.layout, np.concatenate(factors, axis=-1), commanded)
+        return self._unblur[1]
+
     def _tables(
         self, clauses: frozenset[Clause], time: float, step: float
     ) -> Iterator[tuple[Feet, Values]]:
         tables = partial(Slab.tables, clauses=clauses, time=time, step=step)
-        ready = len(self._slabs) == 1 or all(s.has_tables(clauses, step) for s in self._slabs)
+        ready = len(self._slabs) == 1 or all(s.has_tables(clauses, time, step) for s in self._slabs)
         return map(tables, self._slabs) if ready else in_parallel(tables, self._slabs)

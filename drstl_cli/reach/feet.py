@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from drstl_cli.problem.model import Axis
 from drstl_cli.reach import kernel
+from drstl_cli.reach.blur import Factors, Unblur, factors_of
 from drstl_cli.reach.grid import Floats, Values
-from drstl_cli.reach.layout import Layout
+from drstl_cli.reach.layout import HALO, Layout
 
 _PLANE_TILE = 4096  # nodes: a tile, its halo and the running best stay in the first-level cache
 _TASK_WORK = 1 << 19  # outcomes in a parallel task; less would be spent on handing tasks out
@@ -28,6 +29,7 @@ def _fixed_point(axis: Axis, ends: Floats, lowest: int) -> tuple[NDArray[np.int3
     lower = (fixed >> 15).astype(np.int32)
     if axis.periodic:
         lower[lower == axis.points] = 0
+        lower += HALO
     return lower, (fixed & (kernel.WEIGHT_ONE - 1)).astype(np.int16)
 
 
@@ -51,18 +53,18 @@ def _per_task(tiles: int, work_each: int) -> int:
     return -(-tiles // tasks)
 
 
-def _source(layout: Layout, slices: list[Values], before: int, after: int) -> Values:
+def _source(unblur: Unblur, slices: list[Values], before: int, after: int) -> Values:
     """Slices flattened, with room at both ends for reads whose weight or result is unused."""
-    size = math.prod(layout.padded_shape)
-    source = np.empty((len(slices), before + size + after), np.int16)
-    source[:, :before] = source[:, before + size :] = 0
-    layout.pad(slices, source[:, before : before + size].reshape(-1, *layout.padded_shape))
+    source = np.empty((len(slices), before + unblur.width + after), np.int16)
+    source[:, :before] = source[:, before + unblur.width :] = 0
+    unblur(slices, source[:, before : before + unblur.width])
     return source
 
 
 @dataclass(frozen=True)
 class DenseFeet:
     layout: Layout
+    blur: Factors
     bases: NDArray[np.int32]  # (row, u, group)
     weights: Values  # (row, u, group, coupled axis)
     offsets: NDArray[np.int32]  # (row, u, group, shift)
@@ -84,7 +86,8 @@ class DenseFeet:
             (offsets[members] - least[:, None]).transpose(3, 2, 0, 1),
             fractions[:, members].transpose(4, 3, 1, 2, 0),
         ]
-        return cls(layout, *map(np.ascontiguousarray, tables))
+        blur = factors_of(np.concatenate([weights[: len(layout.coupled)], fractions]))
+        return cls(layout, blur, *map(np.ascontiguousarray, tables))
 
     @staticmethod
     def _reach(layout: Layout) -> int:
@@ -107,9 +110,9 @@ class DenseFeet:
         return np.empty((rows, controls, cls.row_width(layout)), np.int16)
 
     @classmethod
-    def source(cls, layout: Layout, slices: list[Values]) -> NDArray[Any]:
+    def source(cls, layout: Layout, unblur: Unblur, slices: list[Values]) -> NDArray[Any]:
         reach, spill = cls._reach(layout), cls.row_width(layout) + kernel.LANES
-        return _source(layout, slices, reach, 3 * reach + spill + sum(layout.strides.values()))
+        return _source(unblur, slices, reach, 3 * reach + spill + sum(layout.strides.values()))
 
     @property
     def nbytes(self) -> int:
@@ -131,12 +134,14 @@ class DenseFeet:
 @dataclass(frozen=True)
 class GatherFeet:
     layout: Layout
+    blur: Factors
     bases: NDArray[np.int32]  # (d, u, node)
     weights: Values  # (axis, d, u, node)
 
     @classmethod
     def build(cls, layout: Layout, tracks: dict[str, Any], shape: tuple[int, ...]) -> GatherFeet:
-        return cls(layout, *_locate(layout, layout.coupled, tracks, shape))
+        bases, weights = _locate(layout, layout.coupled, tracks, shape)
+        return cls(layout, factors_of(weights), bases, weights)
 
     @staticmethod
     def row_width(layout: Layout) -> int:
@@ -147,8 +152,8 @@ class GatherFeet:
         return np.empty((controls, rows), np.int16).T[:, :, None]
 
     @staticmethod
-    def source(layout: Layout, slices: list[Values]) -> NDArray[Any]:
-        flat = _source(layout, slices, 0, sum(layout.strides.values()) + 1)
+    def source(layout: Layout, unblur: Unblur, slices: list[Values]) -> NDArray[Any]:
+        flat = _source(unblur, slices, 0, sum(layout.strides.values()) + 1)
         return np.left_shift(flat[:, 1:], 16, dtype=np.int32) | flat[:, :-1].view(np.uint16)
 
     @property

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.reach.grid import Floats, Grid, Values
+from drstl_cli.reach.grid import Floats, Grid
 
 SMALLEST_PLANE = 8  # smaller planes would leave most vector lanes idle
+HALO = 2  # layers that a padded slice repeats before a periodic axis; one more follows after it
 
 
 class Layout:
@@ -30,8 +31,9 @@ class Layout:
         self.plane_shape = self.shape[len(self.coupled) :]
         self.plane = math.prod(self.plane_shape)
         self.rows = grid.nodes // self.plane
-        # The kernel's source repeats each periodic axis's first layer at the end.
-        self.padded_shape = tuple(axes[i].points + axes[i].periodic for i in self.order)
+        self.padded_shape = tuple(
+            axes[i].points + (2 * HALO + 1) * axes[i].periodic for i in self.order
+        )
         self.strides = {i: math.prod(self.padded_shape[n + 1 :]) for n, i in enumerate(self.order)}
 
     def row_starts(self, rows: NDArray[np.intp]) -> list[Floats]:
@@ -60,15 +62,17 @@ class Layout:
         """A view of a slice with its axes in the problem's order."""
         return arranged.transpose(self._state_order)
 
-    def pad(self, slices: list[Values], into: Values) -> None:
+    def pad(self, slices: list[NDArray[Any]], into: NDArray[Any]) -> None:
         """Copy slices into a buffer shaped (mode, *padded_shape)."""
-        inner = tuple(map(slice, self.shape))
+        axes = [self.grid.axes[axis] for axis in self.order]
+        inner = tuple(np.s_[HALO : HALO + a.points] if a.periodic else np.s_[:] for a in axes)
         for padded, values in zip(into, slices, strict=True):
             padded[inner] = values
-        for position, axis in enumerate(self.order, start=1):
-            if self.grid.axes[axis].periodic:
+        for position, axis in enumerate(axes, start=1):
+            if axis.periodic:
                 layers = np.moveaxis(into, position, 0)
-                layers[-1] = layers[0]
+                for layer in *range(HALO), *range(HALO + axis.points, len(layers)):
+                    layers[layer] = layers[HALO + (layer - HALO) % axis.points]
 
     def _row_indices(self, rows: NDArray[np.intp]) -> tuple[NDArray[np.intp], ...]:
         return np.unravel_index(rows, self.shape[: len(self.coupled)]) if self.coupled else ()

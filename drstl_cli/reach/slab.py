@@ -22,7 +22,7 @@ Table = TypeVar("Table", Values, Feet)
 
 
 class Slab:
-    """Tables that do not change with time are kept, as far as `room` bytes allow."""
+    """Tables are kept for as long as they hold, as far as `room` bytes allow."""
 
     def __init__(
         self,
@@ -36,12 +36,20 @@ class Slab:
         self._scheme, self._layout, self._room, self._survey = scheme, layout, room, survey
         self._feet: dict[float, Feet] = {}
         self._clearances: dict[tuple[float, frozenset[Clause]], Values] = {}
+        self._time = 0.0
 
-    def has_tables(self, clauses: frozenset[Clause], step: float) -> bool:
+    def has_tables(self, clauses: frozenset[Clause], time: float, step: float) -> bool:
+        if self._scheme.dynamics.time_varying and time != self._time:
+            return False
         return step in self._feet and (step, clauses) in self._clearances
 
     def tables(self, clauses: frozenset[Clause], time: float, step: float) -> tuple[Feet, Values]:
         scheme, layout = self._scheme, self._layout
+        if scheme.dynamics.time_varying and time != self._time:
+            for shelf in self._feet, self._clearances:
+                self._room += sum(table.nbytes for table in shelf.values())
+                shelf.clear()
+        self._time = time
 
         @cache
         def steps() -> Steps:
@@ -60,8 +68,6 @@ class Slab:
             return self._clearance(steps(), list(wanted - (nearest or frozenset())), base, time)
 
         with np.errstate(all="ignore"):
-            if scheme.dynamics.time_varying:
-                return feet(), clearance(clauses)
             still = frozenset(clause for clause in clauses if TIME not in clause.reads)
             fixed = self._kept(self._clearances, (step, still), lambda: clearance(still))
             moving = list(clauses - still)

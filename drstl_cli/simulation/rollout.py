@@ -14,6 +14,7 @@ from drstl_cli.reach.instants import window_ends
 from drstl_cli.reach.lookahead import Decision, Lookahead, Outcomes
 
 SUBSTEPS = 4  # for each Runge-Kutta step that the controller takes
+_AMPLE = 0.5  # cells; a value above this has room to fall
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Traces:
     controls: Integers  # (instant, rollout), rows of the control samples
     modes: Integers  # (instant, rollout), the mode that each step leads to
     least_value: float = np.inf  # in cells, over every state that the controller acted on
+    erosion: float = 0.0  # the furthest that a value fell along a rollout; an exact one never falls
 
     def only(self, rollouts: Sequence[int] | Integers) -> Traces:
         by_rollout = ["kinds", "states", "disturbances", "controls", "modes"]
@@ -84,7 +86,8 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
     pushes = np.empty((len(scheme.problem.disturbances), rows[-1], count))
     controls, modes, parents = np.empty((3, len(clocks), count), np.int32)
     states[:, 0] = np.hstack([adversary.starts for adversary in adversaries])
-    mode, least_value = np.zeros(count, np.intp), np.inf
+    mode, peak = np.zeros(count, np.intp), np.full(count, -np.inf)
+    least_value, erosion = np.inf, 0.0
     # Far off the grid a run has long failed or finished; stop it there, before it overflows.
     low, high = np.array([(a.low, a.high) for a in scheme.grid.axes]).T[:, :, None]
     far = 1e6 * (high - low)
@@ -93,6 +96,8 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
         state, step = states[:, rows[instant]], slice(rows[instant], rows[instant + 1])
         decision = lookahead.decide(instant, state, mode)
         parent, least_value = np.arange(count), min(least_value, float(decision.value.min()))
+        peak = np.clip(decision.value, peak, _AMPLE)
+        erosion = max(erosion, float((peak - decision.value).max()))
         for adversary, share in zip(adversaries, shares, strict=True):
             seen = Decision._make(field[share] for field in decision)
             move = adversary.move(
@@ -101,7 +106,7 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
             pushes[:, step, share].swapaxes(0, 1)[...] = move.disturbances
             if move.parents is not None:
                 parent[share] = share.start + move.parents
-        state, mode = state[:, parent], decision.mode[parent]
+        state, mode, peak = state[:, parent], decision.mode[parent], peak[parent]
         controls[instant], modes[instant], parents[instant] = decision.control[parent], mode, parent
         control = scheme.controls[controls[instant]].T
         with np.errstate(all="ignore"):
@@ -127,4 +132,5 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
         controls,
         modes,
         least_value,
+        erosion,
     )

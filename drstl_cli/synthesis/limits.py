@@ -35,7 +35,12 @@ def memory_needed(setting: Setting, modes: int) -> float:
     feet = layout.rows * len(scheme.disturbances) * (8 + 2 * len(layout.order))
     tables = len(scheme.controls) * (feet + 4 * nodes)
     smallest_slab = 24 * len(scheme.controls) * layout.plane
-    return _BASE_BYTES + nodes * (40 + 20 * modes) + min(tables, TABLE_BYTES) + smallest_slab
+    return (
+        _BASE_BYTES
+        + nodes * (40 + 3 * len(layout.order) + 24 * modes)
+        + min(tables, TABLE_BYTES)
+        + smallest_slab
+    )
 
 
 def check_size(setting: Setting, modes: int) -> None:

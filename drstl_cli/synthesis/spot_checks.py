@@ -12,8 +12,8 @@ import numpy as np
 from drstl_cli.problem.model import Axis
 from drstl_cli.reach.grid import Grid, locate
 from drstl_cli.simulation.trial import run_trial
-from drstl_cli.synthesis.certify import drafted
 from drstl_cli.synthesis.direct import Direct
+from drstl_cli.synthesis.drafting import drafted
 from drstl_cli.synthesis.progress import Progress
 from drstl_cli.synthesis.start_map import StartMap
 
