@@ -25,6 +25,7 @@ from drstl_cli.simulation.starts import Starts
 
 _BATCH_ENTRIES = 1 << 23  # numbers in one batch's traces
 _LARGEST_BATCH = 2048
+_JUDGED_SAMPLES = 1 << 17  # at a time, so that the monitor's memory does not grow with the horizon
 
 
 @dataclass
@@ -72,9 +73,12 @@ class Trial:
     def play(self, lookahead: Lookahead, adversaries: list[Adversary]) -> Floats:
         """Roll out, add to the tallies, and give each rollout's robustness."""
         problem, traces = lookahead.scheme.problem, roll_out(lookahead, adversaries)
-        judge = Judge(problem, traces)
-        robustness = judge.robustness()
-        self.branches += judge.branches()
+        robustness = np.empty(len(traces.kinds))
+        blocks = min(traces.states[0].size // _JUDGED_SAMPLES + 1, len(robustness))
+        for block in np.array_split(np.arange(len(robustness)), blocks):
+            judge = Judge(problem, traces.only(block))
+            robustness[block] = judge.robustness()
+            self.branches += judge.branches()
         self.least_value = min(self.least_value, traces.least_value)
         self.erosion = max(self.erosion, traces.erosion)
         for kind in dict.fromkeys(traces.kinds.tolist()):

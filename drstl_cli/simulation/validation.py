@@ -11,11 +11,11 @@ from drstl_cli.reach.lookahead import Lookahead
 from drstl_cli.simulation.trial import Trial, run_trial, wide_beam
 
 ROLLOUTS = 400
-CUSHION = 0.1  # cells: about what interpolation errs by, where the grid resolves the problem
 # Each degree of suspicion adds beam searches, at these resolutions in cells. A fine beam presses on
 # the weakest states, and a coarse one covers all that can be reached.
 _FURTHER_BEAMS = ((0.25, 0.05), (0.12, 0.35, 0.025, 0.2))
 _BEAM_WIDTH = 640
+_SUSPICIOUS_EROSION = 0.15  # cells, for each degree
 _STRAY = 0.02  # cells: the rounding of stored values
 _SEED = 20240101
 
@@ -42,7 +42,7 @@ def validate(
     generator = np.random.default_rng(_SEED + 1)
     for degree, resolutions in enumerate(_FURTHER_BEAMS, start=1):
         # Where a value has been seen to fall, a wider search may see it fall further.
-        if test.suspicion < degree and trial.erosion <= degree * CUSHION:
+        if test.suspicion < degree and trial.erosion <= degree * _SUSPICIOUS_EROSION:
             break
         for resolution in resolutions:
             if not has_failed(trial):

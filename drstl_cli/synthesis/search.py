@@ -65,7 +65,7 @@ def largest_winning(
     """
     wins: list[tuple[float, float]] = [known_win] if known_win else []
     losses: list[tuple[float, float]] = []
-    widths: list[float] = []
+    gaps: list[tuple[float, float]] = []  # the bracket's width, and the margin nearest to zero
     if known_win and known_win[0] >= levels.cap:
         return Claim(*known_win, math.inf)
     level = max(levels.below(guess), levels.after(wins[-1][0] if wins else 0.0))
@@ -88,9 +88,11 @@ def largest_winning(
             low, high = wins[-1][0], losses[-1][0]
             if levels.after(low) >= high or high < guess * 2**-_DOUBLINGS:
                 return Claim(*wins[-1], _slope(wins, losses))
-            widths.append(high - low)
+            gaps.append((high - low, min(wins[-1][1], -losses[-1][1])))
             # The margin is often flat or kinked, so a secant that stalls gives way to bisection.
-            stalled = len(widths) > 3 and widths[-1] > widths[-4] / 2
+            stalled = len(gaps) > 2 and all(
+                now >= then / 2 for now, then in zip(gaps[-1], gaps[-3], strict=True)
+            )
             root = None if stalled else _estimate(wins, losses)
             level = levels.below((low + high) / 2 if root is None else min(root, high * (1 - 1e-5)))
             if not low < level < high:
@@ -105,11 +107,12 @@ def _slope(wins: list[tuple[float, float]], losses: list[tuple[float, float]]) -
 
 
 def _estimate(wins: list[tuple[float, float]], losses: list[tuple[float, float]]) -> float | None:
-    """The secant across the bracket or, if the loss has no margin, the one through two wins."""
-    root = _root(wins[-1], losses[-1])
-    if root is None and len(wins) > 1 and (ahead := _root(*wins[-2:])) is not None:
-        return ahead if ahead < losses[-1][0] else None
-    return root
+    """The secant through the two margins nearest to zero or, if it misses the bracket, across it."""
+    nearest = sorted(wins[-2:] + losses[-2:], key=lambda tried: abs(tried[1]))[:2]
+    root = _root(*sorted(nearest))
+    if root is not None and wins[-1][0] <= root < losses[-1][0]:
+        return root
+    return _root(wins[-1], losses[-1])
 
 
 def _root(first: tuple[float, float], second: tuple[float, float]) -> float | None:

@@ -8,26 +8,28 @@ from collections.abc import Callable
 import numpy as np
 
 from drstl_cli.reach.resolution import FEWEST_STEPS
-from drstl_cli.simulation.validation import CUSHION, Scrutiny
+from drstl_cli.simulation.validation import Scrutiny
 from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.search import Claim
 
 # Rollouts are disturbed this much more than the bound, as no adversary finds the very worst case.
 _OVERLOAD = 0.005
-# The rest are shares of the bound.
+# Interpolation errs by about this many cells, so a bound with less margin is not worth trying.
+_CUSHION = 0.1
+_CRAWL = 0.75  # cells a step
+
+# These are shares of the bound.
 _DEEPEST_CUSHION = 0.1
 _COARSE = 0.05  # a grid on which the cushion takes this much is not trusted
 _GROSS = 0.07  # a fall by this much shows a value function to have real holes
 _STRAYING_COSTS_AT_MOST = 0.25
 _DROPS = (0.015, 0.045, 0.12, 0.25, 0.5, 0.8, 1.0)
 
-_CRAWL = 0.75  # cells a step
-
 
 class Trust:
     def __init__(self, claim: Claim, level_below: Callable[[float], float]) -> None:
         self._claim, self._level_below = claim, level_below
-        cushion = max(CUSHION - claim.margin, 0) / claim.slope
+        cushion = max(_CUSHION - claim.margin, 0) / claim.slope
         first = claim.bound - min(cushion, _DEEPEST_CUSHION * claim.bound)
         if math.isfinite(claim.slope):  # no use in a test past the level where the margin is gone
             first = min(first, (claim.bound + claim.margin / claim.slope) / (1 + _OVERLOAD))
