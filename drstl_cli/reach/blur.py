@@ -2,9 +2,9 @@
 
 At a share w of the way across a cell, interpolation errs by w (1 - w) / 2 times the second
 difference. It is too high in a valley, which overclaims, and too low on a ridge, which wastes.
-Valleys are charged what the average control gains, kinks included. Ridges are refunded only what
-every control loses, and only where three second differences agree, so that the maximum over
-controls finds no overshoot to build on.
+Valleys are charged what the average control gains, and more for a kink on an axis that the control
+alone moves, where a run can stay. Ridges are refunded only what every control loses, and only where
+three second differences agree, so that the maximum over controls finds little to build on.
 """
 
 from __future__ import annotations
@@ -52,7 +52,8 @@ class Unblur:
             layout.pad(list(factors[position, :, : layout.rows].reshape(2, *by_row)), table)
             if not layout.grid.axes[axis].periodic:  # no differences across an edge
                 valley, ridge = np.moveaxis(table, position + 1, 1)
-                valley[:1] = valley[-1:] = ridge[:2] = ridge[-2:] = 0
+                near = 2 if commanded[axis] else 1
+                valley[:near] = valley[-near:] = ridge[:2] = ridge[-2:] = 0
 
     def __call__(self, slices: list[Values], into: Values) -> None:
         """Fill a buffer shaped (mode, width)."""

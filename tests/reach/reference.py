@@ -44,3 +44,29 @@ def outcomes(scheme, values, flat_margin, time, step):
             for part in parts:
                 np.minimum(worst, part, out=worst)
     return np.maximum(result, -grid.saturation)
+
+
+def unblurred(scheme, values, time, step):
+    """A slice, in cells, less the error that interpolating it will make."""
+    grid, dynamics = scheme.grid, scheme.dynamics
+    nodes = np.meshgrid(*grid.coordinates, indexing="ij")
+    paths = [
+        [dynamics.path(nodes, u, d, time, step, scheme.pieces) for d in scheme.disturbances]
+        for u in scheme.controls
+    ]
+    result = values.copy()
+    for n, (axis, commanded) in enumerate(zip(grid.axes, dynamics.commanded, strict=True)):
+        cells = (np.array([[p[n][-1] for p in row] for row in paths]) - axis.low) / axis.spacing
+        if axis.name in dynamics.read and not axis.periodic:
+            cells = cells.clip(0, axis.points - 1)
+        by_control = (cells % 1 * (1 - cells % 1) / 2).mean(axis=1)
+        here = np.roll(values, 1, n) - 2 * values + np.roll(values, -1, n)
+        here = here.clip(-32767 / grid.units_per_cell, 32767 / grid.units_per_cell)
+        less, more = np.sort([np.roll(here, 1, n), np.roll(here, -1, n)], axis=0)
+        kink = (np.minimum(here, more).clip(0) - less.clip(0)).clip(0, grid.saturation / 2)
+        inside = np.minimum(nodes[n] - axis.low, axis.high - nodes[n]) / axis.spacing
+        has_one, has_two = (axis.periodic | (inside > count - 0.5) for count in (1, 2))
+        valley = (here.clip(0) + 2 * kink) * has_two if commanded else here.clip(0) * has_one
+        result -= by_control.mean(axis=0) * valley
+        result -= by_control.min(axis=0) * np.maximum(here, more).clip(max=0) * has_two
+    return result.clip(-grid.saturation, grid.saturation)

@@ -7,8 +7,9 @@ import yaml
 from drstl_cli.expression.tree import TIME
 from drstl_cli.problem.load import parse_problem
 from drstl_cli.reach import backup as backup_module
-from drstl_cli.reach import clearance
+from drstl_cli.reach import clearance, feet
 from drstl_cli.reach.backup import Backup
+from drstl_cli.reach.blur import factors_of
 from drstl_cli.reach.grid import WON, Grid
 from drstl_cli.reach.margins import in_cells
 from drstl_cli.reach.samples import product
@@ -66,7 +67,8 @@ def back_up(scheme, slices, margin, time=0.5):
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
-def test_the_kernel_agrees_with_the_reference(name):
+def test_the_kernel_agrees_with_the_reference(name, monkeypatch):
+    monkeypatch.setattr(feet, "factors_of", lambda weights: 0 * factors_of(weights))
     flat = [axis for axis in SYSTEMS[name] if axis != "p"]
     scheme, margin = scheme_of(SYSTEMS[name], " + ".join([*flat, "0.1*t"]) + " <= 1.5 & t <= 9")
     grid = scheme.grid
@@ -80,6 +82,29 @@ def test_the_kernel_agrees_with_the_reference(name):
         chosen = np.take_along_axis(expected, controls[None].astype(int), axis=0)[0]
         assert (expected.max(axis=0) - chosen).max() <= 2 * slack
         assert len(np.unique(values)) > 10
+
+
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_the_correction_agrees_with_the_reference(name):
+    scheme, margin = scheme_of(SYSTEMS[name], "t <= 9")
+    grid = scheme.grid
+    slices = np.random.default_rng(0).integers(-4000, 4000, (2, *grid.shape), dtype=np.int16)
+    slack = (30 * len(grid.axes)) / grid.units_per_cell  # the factors have 7 bits
+    for source, values in zip(slices, back_up(scheme, slices, margin)[0], strict=True):
+        corrected = reference.unblurred(scheme, source / grid.units_per_cell, 0.5, 0.23)
+        expected = reference.outcomes(scheme, corrected, margin, 0.5, 0.23).max(axis=0)
+        assert np.abs(values / grid.units_per_cell - expected).max() <= slack
+
+
+@pytest.mark.parametrize("bend", [60, -60])
+def test_a_parabola_drifts_without_blur(bend):
+    """Plain interpolation errs by a quarter of `bend` at each step of half a cell."""
+    scheme, margin = scheme_of({"a": (41, "0.05/0.23")}, "t <= 9")
+    cells = np.arange(-20, 21)
+    values = (bend * cells**2).clip(-WON, WON).astype(np.int16)
+    for _ in range(4):
+        (values,), _ = back_up(scheme, [values], margin)
+    np.testing.assert_allclose(values[14:23], bend * (cells[14:23] + 2) ** 2, atol=4)
 
 
 @pytest.mark.parametrize("name", ["4 dense", "3 gather"])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from drstl_cli.simulation.judge import Judge
 from drstl_cli.simulation.rollout import Traces
 from drstl_cli.simulation.starts import Starts
 from drstl_cli.simulation.trial import Trial, run_trial
+from drstl_cli.simulation.validation import ROLLOUTS, Scrutiny, validate
 from tests.support import line, plane
 
 
@@ -51,6 +54,18 @@ def test_the_falsifier_finds_a_violation_just_past_the_exact_bound(line_result, 
     trial = Trial()
     falsify(open_result(line_result).lookahead, bound, 0, trial)
     assert (trial.tallies[FALSIFIER].violations > 0) == breaks
+
+
+def test_a_value_that_falls_along_a_rollout_widens_the_validation(line_result):
+    lookahead = open_result(line_result).lookahead
+    # This offset vanishes with time, so the value falls though the controller stays the same.
+    cell = round(lookahead.scheme.grid.units_per_cell)
+    sinking = replace(
+        lookahead, values=lambda i, m: lookahead.values(i, m) // 64 + cell // 4 * (i < 10)
+    )
+    for controller, rollouts in (lookahead, ROLLOUTS), (sinking, ROLLOUTS + 2 * 640):
+        trial, passed = validate(controller, Scrutiny(0.3, 0, may_stray=False), lambda done: None)
+        assert passed and trial.rollouts == rollouts
 
 
 def test_starts_from_a_round_set_lie_in_it_and_reach_its_rim():
