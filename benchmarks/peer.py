@@ -76,7 +76,7 @@ class Peer(Direct):
             solution.scheme, solution.plan, solution.margins, lambda i, m: layers[i][m]
         )
 
-    def solve(self, bound: float) -> Solution:
+    def solve(self, bound: float, careful: bool = False) -> Solution:
         """Passes are kept, so the peer never solves one level twice."""
         mission, bound = self.game.mission, self.level_below(bound)
         if bound not in self._passes:
@@ -88,7 +88,7 @@ class Peer(Direct):
                 )
                 for instant, slices in self._sweep(mission, bound)
             ]
-        scheme = self.game.setting.scheme(bound)
+        scheme = self.game.setting.scheme(bound, careful)
         return Solution(scheme, mission.plan, mission.margins, self._passes[bound])
 
     def seconds_for_a_pass(self, bound: float) -> float:

@@ -75,7 +75,7 @@ class DenseFeet:
         disturbances = shape[0]
         names = [layout.grid.axes[index].name for index in layout.coupled]
         plane_is_shared = bool(names) and all(tracks[name].shape[1] == 1 for name in names)
-        shifts = (4 if disturbances > 3 else 3) if plane_is_shared else 1
+        shifts = min(4, 3, key=lambda n: -disturbances % n) if plane_is_shared else 1
         members = np.arange(-(-disturbances // shifts) * shifts).reshape(-1, shifts) % disturbances
         bases, weights = _locate(layout, layout.coupled, tracks, shape)
         offsets, fractions = _locate(layout, layout.free, tracks, shape)

@@ -63,7 +63,7 @@ class Resolution:
     def most_sample_pairs(self, period: float) -> int:
         """Counted, not listed, because a file can ask for more than would fit in memory."""
         members = samples.ball_members(self.problem)
-        levels = self._disturbance_levels(self.natural_bound(period), period)
+        levels = self._disturbance_levels(self.natural_bound(period), period, careful=False)
         ranges = [count for index, count in enumerate(levels) if index not in members]
         ball = 8 * 3 ** (len(members) - 1) if members else 1
         return math.prod([*self._control_levels(period), *ranges, ball])
@@ -86,12 +86,13 @@ class Resolution:
         most = min(max(200_000_000 // self.grid.nodes, 9), 100)
         return samples.thinned(levels, adjustable, most, fewest=3)
 
-    def scheme(self, bound: float, period: float, controls: Floats) -> Scheme:
-        units = samples.covering_units(self.problem, self._disturbance_levels(bound, period))
+    def scheme(self, bound: float, period: float, controls: Floats, careful: bool) -> Scheme:
+        levels = self._disturbance_levels(bound, period, careful)
+        units = samples.covering_units(self.problem, levels)
         disturbances = samples.disturbances_at(self.problem, bound, units)
         return Scheme(self.problem, self.grid, controls, disturbances, self._pieces(bound, period))
 
-    def _disturbance_levels(self, bound: float, period: float) -> list[int]:
+    def _disturbance_levels(self, bound: float, period: float, careful: bool) -> list[int]:
         """The ends of a range, and more where they land over two cells apart."""
         levels, affine = [], []
         for index, disturbance in enumerate(self.problem.disturbances):
@@ -102,7 +103,7 @@ class Resolution:
             elif affine[-1]:
                 inputs = self._disturbances(bound)
                 spread = period * self._spread(inputs, index, [low, high], self._controls, True)
-                few = spread <= 2 and self.grid.nodes > SMALL_GRID
+                few = spread <= 2 and self.grid.nodes > SMALL_GRID and not careful
                 levels.append(2 if few else 3 if spread <= 6 else 5)
             else:
                 levels.append(17)

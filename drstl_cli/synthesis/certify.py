@@ -35,7 +35,7 @@ def certify(
     trust = Trust(claim, method.level_below)
 
     def attempt(bound: float) -> Certified | None:
-        solution = method.solve(min(trust.test_level(bound), claim.bound))
+        solution = method.solve(min(trust.test_level(bound), claim.bound), careful=trust.is_broken)
         task = f"writing at {bound:g}"
         draft, lookahead = cleanup.enter_context(drafted(solution, output, progress, task))
         progress.begin(f"validating {bound:g}", ROLLOUTS)

@@ -38,8 +38,8 @@ class Game:
     setting: Setting
     mission: Mission
 
-    def at(self, bound: float) -> tuple[Scheme, Plan]:
-        scheme, plan = self.setting.scheme(bound), self.mission.plan
+    def at(self, bound: float, careful: bool = False) -> tuple[Scheme, Plan]:
+        scheme, plan = self.setting.scheme(bound, careful), self.mission.plan
         if scheme.grid.nodes >= _WORTH_PRUNING and plan.rows > len(plan.times):
             plan = without_unreachable(plan, self.mission.margins, scheme)
         return scheme, plan
@@ -85,8 +85,8 @@ class Direct:
             )
         return claimed
 
-    def solve(self, bound: float) -> Solution:
-        (scheme, plan), mission = self.game.at(bound), self.game.mission
+    def solve(self, bound: float, careful: bool = False) -> Solution:
+        (scheme, plan), mission = self.game.at(bound, careful), self.game.mission
         layers = sweep(Backup(scheme), plan, mission.margins, with_controls=True)
         return Solution(scheme, plan, mission.margins, layers, mission.notes)
 

@@ -49,5 +49,8 @@ class Method(Protocol):
     def level_below(self, bound: float) -> float:
         """The highest bound that may be reported and is not above this one."""
 
-    def solve(self, bound: float) -> Solution:
-        """The solution for a bound that is no higher than the one claimed."""
+    def solve(self, bound: float, careful: bool = False) -> Solution:
+        """The solution for a bound that is no higher than the one claimed.
+
+        A careful one also samples the middle of each disturbance's range, which costs time.
+        """

@@ -107,7 +107,7 @@ def _slope(wins: list[tuple[float, float]], losses: list[tuple[float, float]]) -
 
 
 def _estimate(wins: list[tuple[float, float]], losses: list[tuple[float, float]]) -> float | None:
-    """The secant through the two margins nearest to zero or, if it misses the bracket, across it."""
+    """The secant through the two margins nearest to zero, or else the one across the bracket."""
     nearest = sorted(wins[-2:] + losses[-2:], key=lambda tried: abs(tried[1]))[:2]
     root = _root(*sorted(nearest))
     if root is not None and wins[-1][0] <= root < losses[-1][0]:

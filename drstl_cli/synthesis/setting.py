@@ -62,5 +62,5 @@ class Setting:
         settings = self.problem.settings
         return Levels.around(self.natural_bound, settings.max_bound, settings.tolerance)
 
-    def scheme(self, bound: float) -> Scheme:
-        return self.resolution.scheme(bound, self.longest_step, self.controls)
+    def scheme(self, bound: float, careful: bool = False) -> Scheme:
+        return self.resolution.scheme(bound, self.longest_step, self.controls, careful)

@@ -21,9 +21,9 @@ _CRAWL = 0.75  # cells a step
 # These are shares of the bound.
 _DEEPEST_CUSHION = 0.1
 _COARSE = 0.05  # a grid on which the cushion takes this much is not trusted
-_GROSS = 0.07  # a fall by this much shows a value function to have real holes
+_GROSS = 0.05  # a fall by this much shows a value function to have real holes
 _STRAYING_COSTS_AT_MOST = 0.25
-_DROPS = (0.015, 0.045, 0.12, 0.25, 0.5, 0.8, 1.0)
+_DROPS = (0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 0.8, 1.0)
 
 
 class Trust:
@@ -34,7 +34,8 @@ class Trust:
         if math.isfinite(claim.slope):  # no use in a test past the level where the margin is gone
             first = min(first, (claim.bound + claim.margin / claim.slope) / (1 + _OVERLOAD))
         self.first = level_below(first) or claim.bound
-        self._trusted = cushion <= _COARSE * claim.bound
+        self._is_coarse = cushion > _COARSE * claim.bound
+        self.is_broken = False  # by a failure within the claim
 
     def ladder(self) -> list[float]:
         """The bounds to try, falling ever faster to zero."""
@@ -44,12 +45,12 @@ class Trust:
 
     def test_level(self, bound: float) -> float:
         """The further the value function has been shown to overclaim, the wider the berth."""
-        doubt = 0.0 if self._trusted else _OVERLOAD + self._fall(bound) / 5
+        doubt = _OVERLOAD + self._fall(bound) / 5 if self._is_coarse or self.is_broken else 0.0
         return bound * (1 + _OVERLOAD + doubt)
 
     def test(self, bound: float, solution: Solution) -> Scrutiny:
         fall = self._fall(bound)
-        trusted = self._trusted and not _leaves_much_unseen(solution)
+        trusted = not (self._is_coarse or self.is_broken or _leaves_much_unseen(solution))
         return Scrutiny(
             self.test_level(bound),
             suspicion=0 if trusted else 1 if fall < _GROSS else 2,
@@ -58,7 +59,7 @@ class Trust:
         )
 
     def note_failure(self, test: Scrutiny) -> None:
-        self._trusted &= test.level > self._claim.bound  # past its claim, it is not at fault
+        self.is_broken |= test.level <= self._claim.bound
 
     def _fall(self, bound: float) -> float:
         return 1 - bound / self.first if self.first else 0.0

@@ -54,7 +54,7 @@ class Concatenation:
         self._table = []
         return self._best.claim
 
-    def solve(self, bound: float) -> Solution:
+    def solve(self, bound: float, careful: bool = False) -> Solution:
         best = self._best
         if not self._table:
             semantics = Semantics(self._solver, self._searcher)
@@ -66,7 +66,9 @@ class Concatenation:
                 "time, which may lower the bound"
             )
         details = {"branches": self._table, "schedule": hybrid.schedule(), "cap": self.cap}
-        scheme = self._solver.backup(bound).scheme
+        scheme = self._setting.scheme(
+            bound, careful
+        )  # the legs are solved; this is the controller's
         return Solution(
             scheme, *hybrid.plan(), hybrid.layers(bound), notes, {"concatenation": details}
         )
