@@ -15,7 +15,6 @@ from contextlib import AbstractContextManager, nullcontext
 
 import click
 
-from drstl_cli.cli.allocator import keep_freed_memory
 from drstl_cli.cli.batch import batch
 from drstl_cli.cli.check import check
 from drstl_cli.cli.explain import explain
@@ -28,6 +27,7 @@ from drstl_cli.cli.signals import stopping_on_signals
 from drstl_cli.cli.simulate import simulate
 from drstl_cli.cli.synthesize import synthesize
 from drstl_cli.errors import DrstlError, InfeasibleError, InputError
+from drstl_cli.reach.allocator import keep_freed_memory
 
 RUN_FAILED = 3
 

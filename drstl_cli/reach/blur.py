@@ -62,9 +62,9 @@ class Unblur:
         raw[:, :reach] = raw[:, reach + self._size :] = 0
         inner = raw[:, reach : reach + self._size]
         self._layout.pad(slices, inner.reshape(-1, *self._layout.padded_shape))
-        factors, into = (a.reshape(*a.shape[:-1], self._tiles, -1) for a in (self._factors, into))
-        per_task = min(_TASK_NODES // into.shape[-1], self._tiles * len(slices))
-        _kernel()(raw, factors, self._strides, self._kinks, reach // 2, per_task, into)
+        factors, tiled = (a.reshape(*a.shape[:-1], self._tiles, -1) for a in (self._factors, into))
+        per_task = min(_TASK_NODES // tiled.shape[-1], self._tiles * len(slices))
+        _kernel()(raw, factors, self._strides, self._kinks, reach // 2, per_task, tiled)
 
 
 @cache

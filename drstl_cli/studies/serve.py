@@ -13,6 +13,7 @@ from pathlib import Path
 from queue import SimpleQueue
 
 from drstl_cli.errors import DrstlError, InfeasibleError
+from drstl_cli.reach.allocator import keep_freed_memory
 from drstl_cli.reach.threads import use_threads
 from drstl_cli.studies.job import Job, Outcome
 from drstl_cli.synthesis.progress import Progress
@@ -22,6 +23,7 @@ from drstl_cli.synthesis.summary import infeasible_summary
 
 def serve(result_path: str, threads: str) -> None:
     use_threads(int(threads))
+    keep_freed_memory()
     result = Path(result_path)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must stay out of the replies

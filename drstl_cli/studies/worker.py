@@ -22,14 +22,8 @@ _PROGRAM = (
     "import sys; sys.path[:] = sys.argv[3:]; "
     "from drstl_cli.studies.serve import serve; serve(*sys.argv[1:3])"
 )
-_ENVIRONMENT = {
-    # NumPy's BLAS would start a thread for each of the machine's cores.
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    # If glibc hands freed arrays back at once, as Dask tells it to, page faults double the time.
-    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-}
+# NumPy's BLAS would start a thread for each of the machine's cores.
+_ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 class Worker:

@@ -1,4 +1,4 @@
-"""Tunes the C allocator for this process. A library must not, so only the command does."""
+"""Tunes the C allocator for this process. A library must not, so only our own processes do."""
 
 from __future__ import annotations
 
