@@ -13,9 +13,9 @@ from collections import Counter
 from pathlib import Path
 
 from benchmarks.random_problems import random_problem
-from drstl_cli.cli.allocator import keep_freed_memory
 from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.problem.load import parse_problem
+from drstl_cli.reach.allocator import keep_freed_memory
 from drstl_cli.reach.threads import available_cores, use_threads
 from drstl_cli.results.read import open_result
 from drstl_cli.simulation.falsify import falsify

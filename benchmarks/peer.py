@@ -62,7 +62,7 @@ def affine_dynamics(problem: Problem) -> type:
 class Peer(Direct):
     def __init__(self, problem: Problem, accuracy: str, period: float | None = None) -> None:
         super().__init__(problem, Progress(), period)
-        self._may_change_period = False
+        self._may_change_period, self.progress = False, Progress()
         self.problem, self.grid = problem, self.game.setting.grid
         self._step = self._stepper(accuracy)
         self._passes: dict[float, list[Layer]] = {}
@@ -80,6 +80,7 @@ class Peer(Direct):
         """Passes are kept, so the peer never solves one level twice."""
         mission, bound = self.game.mission, self.level_below(bound)
         if bound not in self._passes:
+            self.progress.begin(f"solving at {bound:g}", len(mission.plan.times))
             self._passes[bound] = [
                 Layer(
                     instant,

@@ -11,14 +11,16 @@ import timeit
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from benchmarks.profiles import Stopwatch, parts_of_a_pass
 from drstl_cli import InfeasibleError, load_problem, load_result
-from drstl_cli.cli.allocator import keep_freed_memory
 from drstl_cli.problem.model import Problem
+from drstl_cli.reach.allocator import keep_freed_memory
 from drstl_cli.reach.backup import Backup
 from drstl_cli.reach.threads import in_parallel, thread_count
 from drstl_cli.stl.modes import unfold
@@ -39,12 +41,8 @@ def _median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
 def our_pass(bound: str, file: str, *overrides: str) -> Figures:
     """A backward pass with its tables, and the look-ahead from the initial set."""
     method = Direct(load_problem(file, overrides), Progress())
-    seconds = _median_seconds(lambda: method.margin(method.game, float(bound)))
-    return {
-        "seconds": seconds,
-        "nodes": method.game.setting.grid.nodes,
-        "values": method.stored_nodes,
-    }
+    solve = partial(method.margin, method.game, float(bound))
+    return {"seconds": _median_seconds(solve, 9), "parts": parts_of_a_pass(solve, 5)}
 
 
 def early_choice(file: str) -> Figures:
@@ -116,8 +114,10 @@ def our_synthesis(refine: str, file: str, *overrides: str) -> Figures:
         output = Path(folder) / "result.h5"
         quick: Problem = replace(problem, settings=replace(problem.settings, max_bound=0.01))
         run_synthesis(quick, output, Progress())
-        summary = run_synthesis(problem, output, Progress(), int(refine))
-    return {"claimed": summary["claimed_bound"], **{k: summary[k] for k in ["bound", "seconds"]}}
+        watch = Stopwatch()
+        summary = run_synthesis(problem, output, watch, int(refine))
+        found = {key: summary[key] for key in ["bound", "seconds"]}
+        return {"claimed": summary["claimed_bound"], **found, **watch.phases()}
 
 
 def peer_pass(accuracy: str, bound: str, file: str, *overrides: str) -> Figures:
@@ -131,16 +131,19 @@ def peer_pass(accuracy: str, bound: str, file: str, *overrides: str) -> Figures:
 def peer_synthesis(accuracy: str, file: str, *overrides: str) -> Figures:
     from benchmarks.peer import Peer
 
-    peer, started = Peer(load_problem(file, overrides), accuracy), time.perf_counter()
+    peer = Peer(load_problem(file, overrides), accuracy)
+    watch, started = Stopwatch(), time.perf_counter()
+    peer.progress = watch
     claimed = bound = None
     with tempfile.TemporaryDirectory() as folder, ExitStack() as cleanup:
         try:
             claim = peer.search()
             claimed = claim.bound
-            bound = certify(peer, claim, Path(folder) / "result.h5", Progress(), cleanup).bound
+            bound = certify(peer, claim, Path(folder) / "result.h5", watch, cleanup).bound
         except InfeasibleError:
             pass
-    return {"claimed": claimed, "bound": bound, "seconds": time.perf_counter() - started}
+        seconds = time.perf_counter() - started
+        return {"claimed": claimed, "bound": bound, "seconds": seconds, **watch.phases()}
 
 
 if __name__ == "__main__":

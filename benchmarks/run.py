@@ -12,8 +12,10 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from benchmarks.process import AUV, ROOT, drstl, probe
+from benchmarks.process import AUV, ROOT, Run, drstl, probe
+from benchmarks.profiles import PHASES
 
 ACCURACIES = ("low", "medium", "high", "very_high")  # the last is the peer's default
 BRANCH = "formula=F[3,4] A & G[8,8.5] D & G[12,12] dock & G[0,12] !rock"
@@ -35,6 +37,16 @@ def target(what: str, wanted: str, measured: str, met: bool) -> None:
     row(what, wanted, measured, "met" if met else "MISSED")
 
 
+def synthesis_header(*first: str) -> None:
+    header(*first, "claimed", "validated", "seconds", *PHASES, "MB")
+
+
+def synthesis_row(run: Run, *first: str) -> None:
+    found = run.output
+    phases = ("{:.2f} s in {}".format(*found[phase]) for phase in PHASES)
+    row(*first, found["claimed"], found["bound"], found["seconds"], *phases, round(run.megabytes))
+
+
 def auv(output: Path) -> None:
     peer = probe("peer_pass", ACCURACIES[-1], 0.7, AUV, BRANCH).output["seconds"]
     ours = probe("our_pass", 0.7, AUV, BRANCH).output["seconds"]
@@ -42,19 +54,21 @@ def auv(output: Path) -> None:
     seconds, bound = statistics.median(run.seconds for run in runs), runs[0].output["bound"]
     size, memory = output.stat().st_size / 1e6, max(run.megabytes for run in runs)
     call = probe("controller_call", output, -4, 0, 0, 0).output["seconds"] * 1e3
-    fine = drstl("synthesize", AUV, "-o", output, "--refine", 1)
+    plain, fine = (probe("our_synthesis", rounds, AUV) for rounds in (0, 1))
+    fine_bound, fine_seconds = fine.output["bound"], fine.output["seconds"]
 
     header(f"on the AUV, where P = {peer:.1f} s", "target", "measured", "")
     target("The same pass", "P/200", f"{ours:.3f} s, P/{peer / ours:.0f}", ours <= peer / 200)
     whole = f"{bound:g} in {seconds:.2f} s, P/{peer / seconds:.1f}"
     target("`synthesize`", "0.70 in P/10", whole, seconds <= peer / 10 and bound >= 0.7)
-    refined = f"{fine.output['bound']:g} in {fine.seconds:.1f} s, {fine.seconds / peer:.2f} P"
-    target(
-        "`--refine 1`", "0.87 in P", refined, fine.seconds <= peer and fine.output["bound"] >= 0.87
-    )
+    refined = f"{fine_bound:g} in {fine_seconds:.1f} s, {fine_seconds / peer:.2f} P"
+    target("`--refine 1`", "0.87 in P", refined, fine_seconds <= peer and fine_bound >= 0.87)
     target("Peak memory of `synthesize`", "1,500 MB", f"{memory:.0f} MB", memory < 1500)
     target("Its result file", "25 MB", f"{size:.1f} MB", size <= 25)
     target("One controller call", "1 ms", f"{call:.2f} ms", call < 1)
+    synthesis_header("profile")
+    synthesis_row(plain, "`synthesize`")
+    synthesis_row(fine, "`--refine 1`")
 
 
 def kernel(output: Path) -> None:
@@ -73,18 +87,19 @@ def kernel(output: Path) -> None:
 
 
 def scaling(output: Path) -> None:
-    def seconds(*changes: str, threads: int | None = None) -> float:
+    def a_pass(*changes: str, threads: int | None = None) -> dict[str, Any]:
         fixed = "synthesis.period=0.25"
-        return probe("our_pass", 0.5, AUV, fixed, *changes, threads=threads).output["seconds"]
+        return probe("our_pass", 0.5, AUV, fixed, *changes, threads=threads).output
 
     def memory(formula: str) -> float:
         changes = [formula, "synthesis.period=0.25", "synthesis.max_bound=0.2"]
         return drstl("synthesize", AUV, "-o", output, *(f"--set={c}" for c in changes)).megabytes
 
-    base = seconds(BRANCH)
-    wide = seconds(BRANCH, "grid.y.range=[-46, 46.25]", "grid.y.points=370") / base
-    long = seconds(LONG_BRANCH) / base
-    cores = seconds(BRANCH, threads=1) / seconds(BRANCH, threads=2)
+    one, two = (a_pass(BRANCH, threads=count) for count in (1, 2))
+    base = a_pass(BRANCH)["seconds"]
+    wide = a_pass(BRANCH, "grid.y.range=[-46, 46.25]", "grid.y.points=370")["seconds"] / base
+    long = a_pass(LONG_BRANCH)["seconds"] / base
+    cores = one["seconds"] / two["seconds"]
     short, extended = memory(BRANCH), memory(LONG_BRANCH)
     late, early = probe("early_choice", AUV).output.values()
     header("scaling", "target", "measured", "")
@@ -100,6 +115,9 @@ def scaling(output: Path) -> None:
         f"{ratio:.2f} times, {late['bound']:g} against {early['bound']:g}",
         ratio <= 1.2 and late["bound"] >= early["bound"],
     )
+    header("profile of the pass", "ms on one core", "ms on two", "gain")
+    for part, alone in one["parts"].items():
+        row(part, round(alone * 1e3), round(two["parts"][part] * 1e3), alone / two["parts"][part])
 
 
 def missions(output: Path) -> None:
@@ -118,13 +136,13 @@ def missions(output: Path) -> None:
         row(Path(file).stem, *cells, "met" if met else "MISSED")
 
 
-def race(name: str, file: str) -> tuple[str, float, float, float, float]:
+def race(name: str, *problem: str) -> tuple[str, float, float, float, float]:
     """The peer at each accuracy, then drstl, refining once if it has to."""
 
     def entrant(solver: str, *arguments: object) -> tuple[float, float]:
-        found, _, megabytes = probe(*arguments, file)
-        row(name, solver, found["claimed"], found["bound"], found["seconds"], round(megabytes))
-        return found["bound"] or 0.0, found["seconds"]
+        run = probe(*arguments, *problem)
+        synthesis_row(run, name, solver)
+        return run.output["bound"] or 0.0, run.output["seconds"]
 
     peers = [entrant(f"peer, `{level}`", "peer_synthesis", level) for level in ACCURACIES]
     best = max(peers, key=lambda entry: (entry[0], -entry[1]))
@@ -135,7 +153,7 @@ def race(name: str, file: str) -> tuple[str, float, float, float, float]:
 
 
 def peer(output: Path) -> None:
-    header("problem", "solver", "claimed", "validated", "seconds", "MB")
+    synthesis_header("problem", "solver")
     files = ["tests/cases/brake.yaml", "problems/pendulum.yaml", "problems/air3d.yaml"]
     outcomes = [race(Path(file).stem, file) for file in files]
     header("to the peer's best validated bound", "target", "measured", "")
@@ -145,8 +163,13 @@ def peer(output: Path) -> None:
         target(name, "10 times sooner", measured, ours >= theirs and lead >= 10)
 
 
+def peer_auv(output: Path) -> None:
+    synthesis_header("problem", "solver")
+    race("A then D", AUV, BRANCH, "synthesis.tolerance=0.05")
+
+
 SECTIONS: dict[str, Callable[[Path], None]] = {
-    section.__name__: section for section in [auv, kernel, scaling, missions, peer]
+    section.__name__: section for section in [auv, kernel, scaling, missions, peer, peer_auv]
 }
 
 if __name__ == "__main__":
