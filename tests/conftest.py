@@ -3,8 +3,8 @@ import os
 import pytest
 
 import drstl_cli
-from drstl_cli.cli.allocator import keep_freed_memory
 from drstl_cli.reach import kernel
+from drstl_cli.reach.allocator import keep_freed_memory
 from drstl_cli.reach.threads import use_threads
 from tests.support import line
 
