@@ -23,12 +23,14 @@ from drstl_cli.reach.dynamics import Dynamics
 from drstl_cli.reach.grid import Layer
 from drstl_cli.reach.instants import window_ends
 from drstl_cli.reach.lookahead import Lookahead
+from drstl_cli.simulation.validation import Scrutiny
 from drstl_cli.stl.formula import Eventually, outer_operators
 from drstl_cli.stl.plan import SETTLED
 from drstl_cli.synthesis.direct import Direct, Game
 from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.planning import Mission, Planner
 from drstl_cli.synthesis.progress import Progress
+from drstl_cli.synthesis.trust import Trust
 
 JAX = {**ARITHMETIC, "div": jnp.divide, "pow": jnp.power, "sin": jnp.sin, "cos": jnp.cos}
 
@@ -57,6 +59,13 @@ def affine_dynamics(problem: Problem) -> type:
             return jax.jacfwd(rates, 2)(state, no_control, no_disturbance)
 
     return System
+
+
+class ViolationsOnly(Trust):
+    """The peer's values are not made for a held control, so its runs may leave its winning set."""
+
+    def test(self, bound: float, solution: Solution) -> Scrutiny:
+        return super().test(bound, solution)._replace(may_stray=True)
 
 
 class Peer(Direct):

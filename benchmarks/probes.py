@@ -39,10 +39,10 @@ def _median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
 
 
 def our_pass(bound: str, file: str, *overrides: str) -> Figures:
-    """A backward pass with its tables, and the look-ahead from the initial set."""
+    """A backward pass with its tables."""
     method = Direct(load_problem(file, overrides), Progress())
-    solve = partial(method.margin, method.game, float(bound))
-    return {"seconds": _median_seconds(solve, 9), "parts": parts_of_a_pass(solve, 5)}
+    solve = partial(method.opening, method.game, float(bound))
+    return {"seconds": _median_seconds(solve, 15), "parts": parts_of_a_pass(solve, 5)}
 
 
 def early_choice(file: str) -> Figures:
@@ -129,7 +129,7 @@ def peer_pass(accuracy: str, bound: str, file: str, *overrides: str) -> Figures:
 
 
 def peer_synthesis(accuracy: str, file: str, *overrides: str) -> Figures:
-    from benchmarks.peer import Peer
+    from benchmarks.peer import Peer, ViolationsOnly
 
     peer = Peer(load_problem(file, overrides), accuracy)
     watch, started = Stopwatch(), time.perf_counter()
@@ -138,8 +138,8 @@ def peer_synthesis(accuracy: str, file: str, *overrides: str) -> Figures:
     with tempfile.TemporaryDirectory() as folder, ExitStack() as cleanup:
         try:
             claim = peer.search()
-            claimed = claim.bound
-            bound = certify(peer, claim, Path(folder) / "result.h5", watch, cleanup).bound
+            claimed, trust = claim.bound, ViolationsOnly(claim, peer.level_below)
+            bound = certify(peer, trust, Path(folder) / "result.h5", watch, cleanup).bound
         except InfeasibleError:
             pass
         seconds = time.perf_counter() - started

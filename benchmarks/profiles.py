@@ -54,6 +54,6 @@ def parts_of_a_pass(solve: Callable[[], object], repeats: int = 10) -> dict[str,
         "backup kernel": kernel,
         "padding and correcting slices": correction,
         "tables": backups - kernel - correction,
-        "modes, and the look-ahead from the initial set": stats.total_tt - backups,
+        "pruning and joining the modes": stats.total_tt - backups,
     }
     return {name: seconds / repeats for name, seconds in parts.items()}

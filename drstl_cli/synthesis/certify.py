@@ -13,7 +13,6 @@ from drstl_cli.simulation.validation import ROLLOUTS, validate
 from drstl_cli.synthesis.drafting import drafted
 from drstl_cli.synthesis.method import Method, Solution
 from drstl_cli.synthesis.progress import Progress
-from drstl_cli.synthesis.search import Claim
 from drstl_cli.synthesis.trust import Trust
 
 _CLOSE_ENOUGH = 0.025  # of the first bound tried: between one that passed and one that failed
@@ -29,13 +28,14 @@ class Certified:
 
 
 def certify(
-    method: Method, claim: Claim, output: Path, progress: Progress, cleanup: ExitStack
+    method: Method, trust: Trust, output: Path, progress: Progress, cleanup: ExitStack
 ) -> Certified:
     """The highest bound tried whose stored controller met the mission in every rollout."""
-    trust = Trust(claim, method.level_below)
 
     def attempt(bound: float) -> Certified | None:
-        solution = method.solve(min(trust.test_level(bound), claim.bound), careful=trust.is_broken)
+        solution = method.solve(
+            min(trust.test_level(bound), trust.claim.bound), careful=trust.is_broken
+        )
         task = f"writing at {bound:g}"
         draft, lookahead = cleanup.enter_context(drafted(solution, output, progress, task))
         progress.begin(f"validating {bound:g}", ROLLOUTS)

@@ -19,6 +19,7 @@ from drstl_cli.synthesis.direct import Direct
 from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.progress import Progress
 from drstl_cli.synthesis.summary import Summary, summarise
+from drstl_cli.synthesis.trust import Trust
 
 
 def synthesize(problem: Problem, output: str | os.PathLike[str] = "result.h5") -> Result:
@@ -48,7 +49,8 @@ def run_synthesis(problem: Problem, output: Path, progress: Progress, refine: in
             bound = None
             try:
                 claimed = method.search(best[0].bound if best else None)
-                certified = certify(method, claimed, output, progress, cleanup)
+                trust = Trust(claimed, method.level_below)
+                certified = certify(method, trust, output, progress, cleanup)
             except InfeasibleError:
                 if number == refine and best is None:
                     raise

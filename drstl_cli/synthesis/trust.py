@@ -28,7 +28,7 @@ _DROPS = (0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 0.8, 1.0)
 
 class Trust:
     def __init__(self, claim: Claim, level_below: Callable[[float], float]) -> None:
-        self._claim, self._level_below = claim, level_below
+        self.claim, self._level_below = claim, level_below
         cushion = max(_CUSHION - claim.margin, 0) / claim.slope
         first = claim.bound - min(cushion, _DEEPEST_CUSHION * claim.bound)
         if math.isfinite(claim.slope):  # no use in a test past the level where the margin is gone
@@ -39,7 +39,7 @@ class Trust:
 
     def ladder(self) -> list[float]:
         """The bounds to try, falling ever faster to zero."""
-        within_claim = min(self.first, self._claim.bound / (1 + _OVERLOAD))
+        within_claim = min(self.first, self.claim.bound / (1 + _OVERLOAD))
         bounds = [self.first, within_claim, *(self.first * (1 - drop) for drop in _DROPS)]
         return list(dict.fromkeys(map(self._level_below, bounds)))
 
@@ -59,7 +59,7 @@ class Trust:
         )
 
     def note_failure(self, test: Scrutiny) -> None:
-        self.is_broken |= test.level <= self._claim.bound
+        self.is_broken |= test.level <= self.claim.bound
 
     def _fall(self, bound: float) -> float:
         return 1 - bound / self.first if self.first else 0.0

@@ -9,13 +9,15 @@ from drstl_cli.synthesis.certify import certify
 from drstl_cli.synthesis.direct import Direct
 from drstl_cli.synthesis.progress import Progress
 from drstl_cli.synthesis.search import Claim
+from drstl_cli.synthesis.trust import Trust
 from tests.support import line
 
 
 def certified_bound(problem, claimed, folder):
     with ExitStack() as cleanup:
         method, claim = Direct(problem, Progress()), Claim(claimed, 5.0, 1.0)
-        return certify(method, claim, folder / "result.h5", Progress(), cleanup).bound
+        trust = Trust(claim, method.level_below)
+        return certify(method, trust, folder / "result.h5", Progress(), cleanup).bound
 
 
 def test_an_overclaimed_bound_is_lowered_to_the_truth(tmp_path):
