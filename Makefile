@@ -1,6 +1,6 @@
 PYTHON ?= python3
 PROBLEMS ?= 205
-FIRST_SEED ?= 3000
+FIRST_SEED ?= 4000
 BIN := .venv/bin
 
 .PHONY: demo test pytest lint bench audit clean
