@@ -136,11 +136,11 @@ def missions(output: Path) -> None:
         row(Path(file).stem, *cells, "met" if met else "MISSED")
 
 
-def race(name: str, *problem: str) -> tuple[str, float, float, float, float]:
+def race(name: str, file: str) -> tuple[str, float, float, float, float]:
     """The peer at each accuracy, then drstl, refining once if it has to."""
 
     def entrant(solver: str, *arguments: object) -> tuple[float, float]:
-        run = probe(*arguments, *problem)
+        run = probe(*arguments, file)
         synthesis_row(run, name, solver)
         return run.output["bound"] or 0.0, run.output["seconds"]
 
@@ -163,13 +163,8 @@ def peer(output: Path) -> None:
         target(name, "10 times sooner", measured, ours >= theirs and lead >= 10)
 
 
-def peer_auv(output: Path) -> None:
-    synthesis_header("problem", "solver")
-    race("A then D", AUV, BRANCH, "synthesis.tolerance=0.05")
-
-
 SECTIONS: dict[str, Callable[[Path], None]] = {
-    section.__name__: section for section in [auv, kernel, scaling, missions, peer, peer_auv]
+    section.__name__: section for section in [auv, kernel, scaling, missions, peer]
 }
 
 if __name__ == "__main__":
