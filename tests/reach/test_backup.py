@@ -16,6 +16,8 @@ from drstl_cli.reach.samples import product
 from drstl_cli.reach.scheme import Scheme
 from tests.reach import reference
 
+pytestmark = pytest.mark.xdist_group("kernels")  # so that each is compiled once
+
 # Each axis is (points, equation), and those named p are periodic.
 SYSTEMS = {
     "1 dense": {"a": (37, "u + d")},

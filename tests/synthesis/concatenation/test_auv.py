@@ -12,6 +12,8 @@ from drstl_cli.synthesis.progress import Progress
 from drstl_cli.synthesis.run import run_synthesis
 from tests.synthesis.concatenation.missions import from_file
 
+pytestmark = pytest.mark.xdist_group("concatenated auv")  # so that each is solved once
+
 
 @pytest.fixture(scope="module")
 def solved(tmp_path_factory):
