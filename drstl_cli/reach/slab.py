@@ -39,13 +39,12 @@ class Slab:
         self._time = 0.0
 
     def has_tables(self, clauses: frozenset[Clause], time: float, step: float) -> bool:
-        if self._scheme.dynamics.time_varying and time != self._time:
-            return False
-        return step in self._feet and (step, clauses) in self._clearances
+        kept = step in self._feet and (step, clauses) in self._clearances
+        return kept and not self._is_stale(time)
 
     def tables(self, clauses: frozenset[Clause], time: float, step: float) -> tuple[Feet, Values]:
         scheme, layout = self._scheme, self._layout
-        if scheme.dynamics.time_varying and time != self._time:
+        if self._is_stale(time):
             for shelf in self._feet, self._clearances:
                 self._room += sum(table.nbytes for table in shelf.values())
                 shelf.clear()
@@ -73,6 +72,9 @@ class Slab:
             moving = list(clauses - still)
             least = self._clearance(steps(), moving, fixed, time) if moving else fixed
             return self._kept(self._feet, step, feet), least
+
+    def _is_stale(self, time: float) -> bool:
+        return self._scheme.dynamics.time_varying and time != self._time
 
     def _clearance(
         self, steps: Steps, clauses: Sequence[Clause], base: Values | None, time: float

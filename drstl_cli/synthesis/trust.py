@@ -70,10 +70,9 @@ def _leaves_much_unseen(solution: Solution) -> bool:
     scheme, times = solution.scheme, solution.plan.times
     with np.errstate(all="ignore"):
         tracks = scheme.tracks(scheme.grid.scatter(32), 0.0, max(np.diff(times), default=0.0))
+        read = [(a, tracks[a.name]) for a in scheme.grid.axes if a.name in scheme.dynamics.read]
         strides = [
             np.median(np.abs(track[-1] - track[0]).max(axis=(0, 1))) / axis.spacing
-            for axis in scheme.grid.axes
-            if axis.name in scheme.dynamics.read
-            for track in [tracks[axis.name]]
+            for axis, track in read
         ]
     return len(times) <= FEWEST_STEPS + 1 or not all(stride >= _CRAWL for stride in strides)

@@ -66,9 +66,8 @@ class Concatenation:
                 "time, which may lower the bound"
             )
         details = {"branches": self._table, "schedule": hybrid.schedule(), "cap": self.cap}
-        scheme = self._setting.scheme(
-            bound, careful
-        )  # the legs are solved; this is the controller's
+        # The legs are solved already, so only the controller gets the careful samples.
+        scheme = self._setting.scheme(bound, careful)
         return Solution(
             scheme, *hybrid.plan(), hybrid.layers(bound), notes, {"concatenation": details}
         )
