@@ -20,7 +20,7 @@ from drstl_cli.reach.threads import available_cores, use_threads
 from drstl_cli.results.read import open_result
 from drstl_cli.simulation.falsify import falsify
 from drstl_cli.simulation.trial import Trial
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 from drstl_cli.synthesis.run import run_synthesis
 
 

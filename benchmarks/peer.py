@@ -29,7 +29,7 @@ from drstl_cli.stl.plan import SETTLED
 from drstl_cli.synthesis.direct import Direct, Game
 from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.planning import Mission, Planner
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 from drstl_cli.synthesis.trust import Trust
 
 JAX = {**ARITHMETIC, "div": jnp.divide, "pow": jnp.power, "sin": jnp.sin, "cos": jnp.cos}

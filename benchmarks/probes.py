@@ -27,7 +27,7 @@ from drstl_cli.stl.modes import unfold
 from drstl_cli.synthesis.certify import certify
 from drstl_cli.synthesis.direct import Direct, Game
 from drstl_cli.synthesis.planning import MOST_MODES, Mission, Planner
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 from drstl_cli.synthesis.run import run_synthesis
 
 Figures = dict[str, Any]

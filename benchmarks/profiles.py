@@ -7,7 +7,7 @@ import pstats
 import time
 from collections.abc import Callable
 
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 
 PHASES = ("solving", "writing", "validating")  # the first words of the tasks that Progress sees
 

@@ -13,5 +13,9 @@ class InfeasibleError(DrstlError):
     """No controller was found, even without disturbance. Exit code 1."""
 
 
+class NotProvedError(InfeasibleError):
+    """A proof was required, and none was found. Exit code 1."""
+
+
 class RunError(DrstlError):
     """The run itself failed, as on a full disk. Exit code 3."""

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from drstl_cli.plots.scene import Scene
     from drstl_cli.plots.view import View
     from drstl_cli.results.read import StoredResult
-    from drstl_cli.synthesis.progress import Progress
+    from drstl_cli.progress import Progress
 
 _ROLLOUTS = 400  # as in `simulate`, so that both show the same worst case
 _SNAPSHOTS, _MOST_SNAPSHOTS = 6, 24

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from drstl_cli.cli.output import emit
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 
 if TYPE_CHECKING:
     import rich.progress

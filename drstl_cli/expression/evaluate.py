@@ -31,7 +31,6 @@ NUMPY: Backend = {
     "min": np.minimum,
     "max": np.maximum,
     "wrap": lambda x, low, high: x - (high - low) * np.floor((x - low) / (high - low)),
-    "where": np.where,
 }
 
 

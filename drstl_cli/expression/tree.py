@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 # Trees hold these functions and no others, each with this many arguments.
@@ -57,6 +57,21 @@ def names(expression: Expression) -> frozenset[str]:
     if isinstance(expression, Call):
         return frozenset().union(*map(names, expression.arguments))
     return frozenset([expression.name] if isinstance(expression, Name) else [])
+
+
+def parts(expression: Expression) -> Iterator[Expression]:
+    """The expression and all its parts, parents first."""
+    yield expression
+    for argument in expression.arguments if isinstance(expression, Call) else ():
+        yield from parts(argument)
+
+
+def replace_part(expression: Expression, old: Expression, new: Expression) -> Expression:
+    if expression == old:
+        return new
+    if not isinstance(expression, Call):
+        return expression
+    return Call(expression.function, tuple(replace_part(a, old, new) for a in expression.arguments))
 
 
 def substitute(expression: Expression, replacements: Mapping[str, Expression]) -> Expression:

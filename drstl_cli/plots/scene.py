@@ -15,7 +15,7 @@ from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.tracks import Track
 from drstl_cli.plots.view import View, time_label
 from drstl_cli.plots.winning import WinningSets
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 
 _TALLEST = 4.6  # inches, of a panel on its own
 

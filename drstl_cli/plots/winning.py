@@ -50,7 +50,7 @@ class WinningSets:
     def _at(self, instant: int) -> tuple[Floats, Floats]:
         lookahead, mode = self.followed.lookahead, self.followed.mode_at(instant)
         modes = range(len(lookahead.plan.layers[instant]))
-        flat = [flatten(self.view, lookahead.values(instant, other)) for other in modes]
+        flat = [flatten(self.view, lookahead.values.slice(instant, other)) for other in modes]
         shown = [axis for axis in (self.view.up, self.view.across) if axis.name != TIME]
         nothing = np.full([axis.points for axis in shown], -float(WON))
         return nothing if mode == SETTLED else flat[mode], np.max([nothing, *flat], axis=0)

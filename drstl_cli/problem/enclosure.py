@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.tree import Call, Expression
-from drstl_cli.problem.ranges import RANGES
+from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
+from drstl_cli.expression.seams import split_at_seams
 
 MAX_CELLS = 32_768
 # A program keeps the result of every operation on every cell.
@@ -36,6 +37,7 @@ class Enclosure:
 def enclose(margin: Expression, states: Sequence[str], box: Array) -> Enclosure | None:
     """Enclose the part of the set that lies in `box`. None if no point of it was found."""
     program, operations = Program([margin]), _count(margin)
+    over_cells = Program([split_at_seams(margin)])
     low, high = box[:1].copy(), box[1:].copy()
     inner = np.array([[np.inf], [-np.inf]]).repeat(len(states), axis=1)
     wide = np.flatnonzero(box[1] > box[0]).tolist() or [0]
@@ -49,8 +51,8 @@ def enclose(margin: Expression, states: Sequence[str], box: Array) -> Enclosure 
             centers = (low + high) / 2
             inside = centers[program(dict(zip(states, centers.T, strict=True)))[0] >= -ROUNDING]
             inner = _box_round(inner, inside, inside)
-            cells = {name: (low[:, i], high[:, i]) for i, name in enumerate(states)}
-            misses = program(cells, RANGES)[0][1] < -ROUNDING
+            cells = {name: Interval(low[:, i], high[:, i]) for i, name in enumerate(states)}
+            misses = np.asarray(as_interval(over_cells(cells, INTERVALS)[0]).high < -ROUNDING)
             # A cell within the box of the points found cannot enlarge that box.
             keep = ~misses & ((low < inner[0]) | (high > inner[1])).any(axis=1)
             low, high = low[keep], high[keep]

@@ -105,6 +105,9 @@ class SynthesisEntry(Entry):
         "inf", description="Whether the disturbances range over a box or a ball."
     )
     margin: NotNegative = Field(0.0, description="The least robustness the mission must keep.")
+    proof: Annotated[Literal["auto", "required", "off"], choice("auto", "required", "off")] = Field(
+        "auto", description="Whether the bound must be proved, may be only tested, or is not proved."
+    )
 
 
 def read_axis(name: str, node: Node, scope: Scope) -> Axis:

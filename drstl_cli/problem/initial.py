@@ -22,15 +22,16 @@ from drstl_cli.stl.formula import Formula, margin
 def read_initial(node: Node, scope: Scope, regions: Mapping[int, Extent]) -> InitialSet:
     if not scope.states:
         raise Fault
-    condition = None
+    predicate = condition = None
     if isinstance(node.value, str):
-        sides, condition = _from_predicate(node, scope, regions)
+        predicate = scope.formula(node, temporal=False)
+        sides, condition = _from_predicate(predicate, node, scope, regions)
     else:
         sides = _from_ranges(node, scope)
     if len(sides) < len(scope.states):
         raise Fault
     low, high = zip(*(sides[name] for name in scope.states), strict=True)
-    return InitialSet(low, high, condition)
+    return InitialSet(low, high, condition, predicate)
 
 
 def _from_ranges(node: Node, scope: Scope) -> dict[str, Interval]:
@@ -50,9 +51,8 @@ def _from_ranges(node: Node, scope: Scope) -> dict[str, Interval]:
 
 
 def _from_predicate(
-    node: Node, scope: Scope, regions: Mapping[int, Extent]
+    condition: Formula, node: Node, scope: Scope, regions: Mapping[int, Extent]
 ) -> tuple[dict[str, Interval], Formula | None]:
-    condition = scope.formula(node, temporal=False)
     if len(scope.axes) < len(scope.states):
         raise Fault
     read = names(margin(condition))

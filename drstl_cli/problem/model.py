@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -62,6 +62,7 @@ class InitialSet:
     low: tuple[float, ...]
     high: tuple[float, ...]
     condition: Formula | None = None
+    predicate: Formula | None = None  # that the file gave, even if it is just the box
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Settings:
     until: Literal["standard", "window"] = "standard"
     norm: Literal["inf", "2"] = "inf"
     margin: float = 0.0
+    proof: Literal["auto", "required", "off"] = "auto"
 
 
 @dataclass(frozen=True)
@@ -99,3 +101,15 @@ class Problem:
     @property
     def state_names(self) -> tuple[str, ...]:
         return tuple(axis.name for axis in self.axes)
+
+    @property
+    def ball_members(self) -> list[int]:
+        """The disturbances that share a Euclidean ball; a ball of one is just a range."""
+        growing = [index for index, d in enumerate(self.disturbances) if d.grows]
+        return growing if self.settings.norm == "2" and len(growing) > 1 else []
+
+    def allows(self, control: Sequence[float]) -> bool:
+        return all(
+            value in c.values if c.values is not None else c.low <= value <= c.high
+            for c, value in zip(self.controls, control, strict=True)
+        )

@@ -61,8 +61,8 @@ class Backup:
         ):
             rows = np.s_[:, slab.rows.start : slab.rows.stop]
             feet.back_up(source, clearance, values[rows], controls[rows])
-        used, shape = np.s_[:, : layout.rows, : layout.plane], (len(slices), *layout.shape)
-        return values[used].reshape(shape), controls[used].reshape(shape)
+        used = np.s_[:, : layout.rows, : layout.plane]
+        return layout.without_ghosts(values[used]), layout.without_ghosts(controls[used])
 
     def at_nodes(self, margin: Margin, time: float) -> Values:
         """A margin as a slice."""

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from drstl_cli.reach.grid import WON, Values
 from drstl_cli.reach.kernel import LANES, Kernel, compile_pipeline
-from drstl_cli.reach.layout import Layout
+from drstl_cli.reach.layout import GHOSTS, Layout
 
 Factors = NDArray[np.uint8]  # w (1 - w) / 2 in 1024ths, shaped (axis, valley or ridge, row)
 
@@ -52,8 +52,9 @@ class Unblur:
             layout.pad(list(factors[position, :, : layout.rows].reshape(2, *by_row)), table)
             if not layout.grid.axes[axis].periodic:  # no differences across an edge
                 valley, ridge = np.moveaxis(table, position + 1, 1)
-                near = 2 if commanded[axis] else 1
-                valley[:near] = valley[-near:] = ridge[:2] = ridge[-2:] = 0
+                ghosts = GHOSTS * (axis in layout.free)
+                near, far = ghosts + (2 if commanded[axis] else 1), ghosts + 2
+                valley[:near] = valley[-near:] = ridge[:far] = ridge[-far:] = 0
 
     def __call__(self, slices: list[Values], into: Values) -> None:
         """Fill a buffer shaped (mode, width)."""

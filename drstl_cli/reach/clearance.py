@@ -17,9 +17,9 @@ from drstl_cli.reach.grid import Floats, Integers, Values
 from drstl_cli.reach.layout import Layout
 from drstl_cli.reach.margins import Clause, edge_margin
 from drstl_cli.reach.obstacles import Obstacle
+from drstl_cli.reach.tracing import fits_float32
 
 _WORTH_COMPILING = 1_000_000  # margins to evaluate
-_FLOAT32_CELLS = 1e4  # coordinates up to this many cells from zero are exact enough in float32
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,7 @@ class Steps:
         tracks = {name: self.tracks[name] for name in clause.reads}
         offsets = {n: o for n, o in self.layout.plane_offsets().items() if n in clause.reads}
         work = math.prod(self._shape(clause)) * math.prod(o.size for o in offsets.values())
-        fits_float32 = all(
-            max(-axis.low, axis.high) < min(_FLOAT32_CELLS * axis.spacing, 1e9)
-            and axis.spacing > 1e-9
-            for axis in grid.axes
-        )
-        if offsets and work > _WORTH_COMPILING and fits_float32:
+        if offsets and work > _WORTH_COMPILING and fits_float32(grid):
             yield least_along(clause.margin, tracks, offsets, obstacle.steepness, grid.saturation)
             return
         plane = (..., *[None] * len(self.layout.free))

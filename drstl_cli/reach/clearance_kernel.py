@@ -2,42 +2,17 @@
 
 from __future__ import annotations
 
-import operator
 import threading
-from functools import lru_cache, partial
-from typing import Any
+from functools import lru_cache
 
 import halide as hl
 import numpy as np
 
-from drstl_cli.expression.evaluate import ARITHMETIC, NUMPY, Backend, Program
-from drstl_cli.expression.segment import Chord, lowest
+from drstl_cli.expression.mean_value import SegmentBound
+from drstl_cli.reach.tracing import Traced, untraced
 from drstl_cli.expression.tree import Expression
 from drstl_cli.reach.grid import WON, Floats, Values
 from drstl_cli.reach.kernel import LANES, Kernel, compile_pipeline
-
-_SAME_NAME = ["sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp"]
-_SAME_NAME += ["log", "sqrt", "abs", "floor", "ceil", "min", "max"]
-_FUNCTIONS: Backend = {
-    **ARITHMETIC,
-    **{name: getattr(hl, name) for name in _SAME_NAME},
-    "div": operator.truediv,
-    "pow": hl.pow,
-    "sign": lambda x: hl.select(x > 0, hl.f32(1), hl.select(x < 0, hl.f32(-1), hl.f32(0))),
-    "wrap": lambda x, low, high: x - (high - low) * hl.floor((x - low) / (high - low)),
-    "where": hl.select,
-}
-
-
-def _apply(name: str, *arguments: Any) -> Any:
-    if not any(isinstance(argument, hl.Expr) for argument in arguments):
-        return float(NUMPY[name](*arguments))
-    exact = (a if isinstance(a, hl.Expr) else hl.f32(float(np.float32(a))) for a in arguments)
-    return _FUNCTIONS[name](*exact)
-
-
-HALIDE: Backend = {name: partial(_apply, name) for name in _FUNCTIONS}
-
 
 _COMPILING = threading.Lock()
 
@@ -49,13 +24,19 @@ def _kernel(margin: Expression, free: tuple[str, ...], others: tuple[str, ...]) 
     node, u, row = (hl.Var() for _ in range(3))
     legs = hl.RDom([(0, tracks.dim(1).extent() - 1), (0, tracks.dim(2).extent())])
 
-    chords = {}
-    for index, name in enumerate(free + others):
-        ends = [tracks[index, legs.x + end, legs.y, u, row] for end in (0, 1)]
-        chords[name] = Chord(*(end + offsets[node, index] if name in free else end for end in ends))
+    first, last = (
+        {
+            name: Traced(
+                tracks[index, legs.x + end, legs.y, u, row]
+                + (offsets[node, index] if name in free else 0)
+            )
+            for index, name in enumerate(free + others)
+        }
+        for end in (0, 1)
+    )
     least = hl.Func("least")
     least[node, u, row] = limit
-    least[node, u, row] = hl.min(least[node, u, row], lowest(Program([margin]), chords, HALIDE))
+    least[node, u, row] = hl.min(least[node, u, row], untraced(SegmentBound(margin)(first, last)))
 
     inside = hl.min(least[node, u, row], 0)
     cells = hl.max(least[node, u, row] - steepness * inside * inside, -limit)

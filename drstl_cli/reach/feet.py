@@ -80,14 +80,14 @@ class DenseFeet:
         bases, weights = _locate(layout, layout.coupled, tracks, shape)
         offsets, fractions = _locate(layout, layout.free, tracks, shape)
         least = offsets[members].min(axis=1)
-        tables = [
+        tables: list[Any] = [
             (bases[members[:, 0]] + least + cls._reach(layout)).T,
             weights[:, members[:, 0]].T,
             (offsets[members] - least[:, None]).transpose(3, 2, 0, 1),
             fractions[:, members].transpose(4, 3, 1, 2, 0),
         ]
         blur = factors_of(np.concatenate([weights[: len(layout.coupled)], fractions]))
-        return cls(layout, blur, *map(np.ascontiguousarray, tables))
+        return cls(layout, blur, *(np.ascontiguousarray(table) for table in tables))
 
     @staticmethod
     def _reach(layout: Layout) -> int:

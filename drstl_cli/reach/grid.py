@@ -83,10 +83,13 @@ class Grid:
         limited = np.fmin(np.fmax(cells, -self.saturation), self.saturation)
         return np.asarray(np.floor((limited + ROUNDING) * self.units_per_cell), dtype=np.int16)
 
-    def interpolate(self, values: Values, states: Sequence[Floats]) -> Floats:
-        """Values between nodes, in cells. The states are one array an axis, and broadcast."""
+    def interpolate(self, values: Values, states: Sequence[Floats], layer: Any = 0) -> Floats:
+        """Values between nodes, in cells. The states are one array an axis, and broadcast.
+
+        So does `layer`, which picks one of several slices that are stacked.
+        """
         rank = max(state.ndim for state in states)
-        parts, weights, stride = [], [], self.nodes
+        parts, weights, stride = [np.asarray(layer * self.nodes)], [], self.nodes
         for position, (axis, state) in enumerate(zip(self.axes, states, strict=True)):
             lower, weight = locate(axis, state)
             pair = lower + _NEIGHBOURS.reshape((2,) + (1,) * (len(states) - 1 - position + rank))

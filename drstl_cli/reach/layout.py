@@ -16,6 +16,8 @@ from drstl_cli.reach.grid import Floats, Grid
 
 SMALLEST_PLANE = 8  # smaller planes would leave most vector lanes idle
 HALO = 2  # layers that a padded slice repeats before a periodic axis; one more follows after it
+# Layers that repeat each end of a free axis, so that a step just past the edge reads the edge's value.
+GHOSTS = 1
 
 
 class Layout:
@@ -28,12 +30,13 @@ class Layout:
         self.order = self.coupled + self.free
         self._state_order = [self.order.index(i) for i in range(len(axes))]
         self.shape = tuple(grid.shape[i] for i in self.order)
-        self.plane_shape = self.shape[len(self.coupled) :]
-        self.plane = math.prod(self.plane_shape)
-        self.rows = grid.nodes // self.plane
         self.padded_shape = tuple(
-            axes[i].points + (2 * HALO + 1) * axes[i].periodic for i in self.order
+            axes[i].points + (2 * HALO + 1) * axes[i].periodic + 2 * GHOSTS * (i in self.free)
+            for i in self.order
         )
+        self.plane_shape = self.padded_shape[len(self.coupled) :]
+        self.plane = math.prod(self.plane_shape)
+        self.rows = math.prod(self.shape[: len(self.coupled)])
         self.strides = {i: math.prod(self.padded_shape[n + 1 :]) for n, i in enumerate(self.order)}
 
     def row_starts(self, rows: NDArray[np.intp]) -> list[Floats]:
@@ -45,7 +48,8 @@ class Layout:
 
     def plane_offsets(self) -> dict[str, Floats]:
         """How far each node of a plane lies from its first, in arrays that broadcast to it."""
-        offsets = [self.grid.coordinates[i] - self.grid.axes[i].low for i in self.free]
+        spacing, shape = self.grid.spacing, self.grid.shape
+        offsets = [np.arange(-GHOSTS, shape[i] + GHOSTS) * spacing[i] for i in self.free]
         return dict(zip([self.grid.axes[i].name for i in self.free], np.ix_(*offsets), strict=True))
 
     def arrange(self, on_grid: NDArray[Any]) -> NDArray[Any]:
@@ -56,7 +60,14 @@ class Layout:
         """Some rows of an array that broadcasts to the grid, shaped (row, *plane)."""
         arranged = self.arrange(on_grid)
         indices = [i % n for i, n in zip(self._row_indices(rows), arranged.shape, strict=False)]
-        return arranged[tuple(indices)] if indices else arranged[None]
+        picked = arranged[tuple(indices)] if indices else arranged[None]
+        ghosts = [(GHOSTS * (size > 1),) * 2 for size in picked.shape[1:]]
+        return np.pad(picked, [(0, 0), *ghosts], mode="edge")
+
+    def without_ghosts(self, planes: NDArray[Any]) -> NDArray[Any]:
+        """Slices shaped (mode, *shape), from an array shaped (mode, row, node of a plane)."""
+        whole = planes.reshape(len(planes), *self.shape[: len(self.coupled)], *self.plane_shape)
+        return whole[(..., *[np.s_[GHOSTS:-GHOSTS]] * len(self.free))]
 
     def in_state_order(self, arranged: NDArray[Any]) -> NDArray[Any]:
         """A view of a slice with its axes in the problem's order."""
@@ -65,14 +76,16 @@ class Layout:
     def pad(self, slices: list[NDArray[Any]], into: NDArray[Any]) -> None:
         """Copy slices into a buffer shaped (mode, *padded_shape)."""
         axes = [self.grid.axes[axis] for axis in self.order]
-        inner = tuple(np.s_[HALO : HALO + a.points] if a.periodic else np.s_[:] for a in axes)
+        before = [HALO if a.periodic else GHOSTS * (i in self.free) for a, i in zip(axes, self.order, strict=True)]
+        inner = tuple(np.s_[first : first + a.points] for a, first in zip(axes, before, strict=True))
         for padded, values in zip(into, slices, strict=True):
             padded[inner] = values
-        for position, axis in enumerate(axes, start=1):
-            if axis.periodic:
-                layers = np.moveaxis(into, position, 0)
-                for layer in *range(HALO), *range(HALO + axis.points, len(layers)):
-                    layers[layer] = layers[HALO + (layer - HALO) % axis.points]
+        for position, (axis, first) in enumerate(zip(axes, before, strict=True), start=1):
+            layers = np.moveaxis(into, position, 0)
+            for layer in *range(first), *range(first + axis.points, len(layers)):
+                node = layer - first
+                inside = node % axis.points if axis.periodic else min(max(node, 0), axis.points - 1)
+                layers[layer] = layers[first + inside]
 
     def _row_indices(self, rows: NDArray[np.intp]) -> tuple[NDArray[np.intp], ...]:
         return np.unravel_index(rows, self.shape[: len(self.coupled)]) if self.coupled else ()

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from drstl_cli.expression.evaluate import Program, evaluate
-from drstl_cli.expression.segment import Chord, lowest
+from drstl_cli.expression.mean_value import SegmentBound
 from drstl_cli.expression.tree import TIME, Call, Expression, call, fold, is_affine, names
 from drstl_cli.problem.model import Axis
 from drstl_cli.reach.grid import ROUNDING, Floats, Grid
+from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
+from drstl_cli.stl.conditions import in_literals, seamless
 from drstl_cli.stl.formula import And, Atom, Formula, Not, Or
 
-# The grid's edge is a cliff, with a narrow ramp that keeps the controller off the very brink.
-EDGE_SLOPE = 3.0
+_BRINK = 1e-3  # cells by which a complement is kept: more than float32 and 16-bit values round by
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,10 @@ class Clause:
     @cached_property
     def program(self) -> Program:
         return Program([self.margin])
+
+    @cached_property
+    def lowest(self) -> SegmentBound:
+        return SegmentBound(self.margin)
 
     @cached_property
     def reads(self) -> frozenset[str]:
@@ -44,8 +49,8 @@ class Clause:
             return np.asarray(self.program({})[0])
         if self.is_flat:
             return self.program(tracks)[0].min(axis=0)
-        chords = {name: Chord(tracks[name][:-1], tracks[name][1:]) for name in self.reads}
-        return lowest(self.program, chords).min(axis=0)
+        first, last = ({n: tracks[n][part] for n in self.reads} for part in (np.s_[:-1], np.s_[1:]))
+        return self.lowest(first, last).min(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,7 @@ class Margin:
     """A condition's margin in cells."""
 
     expression: Expression
+    condition: Formula | None = None  # that it stands for; a file of format 1 does not say
 
     @cached_property
     def clauses(self) -> tuple[Clause, ...]:
@@ -72,21 +78,41 @@ def _minimands(expression: Expression) -> list[Expression]:
     return [expression]
 
 
-def in_cells(condition: Formula, grid: Grid, horizon: float, spare: float = 0.0) -> Margin:
+def in_cells(
+    condition: Formula,
+    grid: Grid,
+    horizon: float,
+    spare: float = 0.0,
+    disturbed: frozenset[str] = frozenset(),
+) -> Margin:
     """The margin by which a condition's robustness exceeds `spare`."""
 
-    def build(part: Formula, negated: bool) -> Expression:
-        if isinstance(part, Not):
-            return build(part.body, not negated)
+    def build(part: Formula, excuses: bool) -> Expression:
         if isinstance(part, And | Or):
-            function = "min" if isinstance(part, And) != negated else "max"
-            return fold(function, [build(piece, negated) for piece in part.parts])
-        assert isinstance(part, Atom)
-        sign = -1.0 if negated else 1.0
-        excess = call("sub", part.margin, sign * spare) if spare else part.margin
-        return call("mul", excess, sign / _slope(excess, grid, horizon))
+            excuses |= isinstance(part, Or) and not all(isinstance(p, Not) for p in part.parts)
+            function = "min" if isinstance(part, And) else "max"
+            return fold(function, [build(piece, excuses) for piece in part.parts])
+        atom = part.body if isinstance(part, Not) else part
+        assert isinstance(atom, Atom)
+        slope = _slope(atom.margin, grid, horizon)
+        if atom is part:
+            return call("mul", atom.margin, 1 / slope)
+        outside = call("mul", atom.margin, -1 / slope)
+        # A complement fails at a margin of 0. Where a run can stay there, or no point lies deeper,
+        # a value just under 0 would be interpolated away, so the margin falls off a cliff.
+        stays = excuses and names(outside).isdisjoint(disturbed)
+        if stays or _least(outside, grid, horizon) > -_BRINK:
+            return call("min", outside, call("mul", call("sub", outside, _BRINK), 100 / _BRINK))
+        return call("sub", outside, _BRINK)
 
-    return Margin(build(condition, False))
+    return Margin(build(seamless(in_literals(condition, spare)), False), condition)
+
+
+def _least(margin: Expression, grid: Grid, horizon: float) -> float:
+    ranges = {axis.name: Interval(axis.low, axis.high) for axis in grid.axes}
+    with np.errstate(all="ignore"):
+        value = Program([margin])({**ranges, TIME: Interval(0.0, horizon)}, UNROUNDED)[0]
+    return float(as_interval(value).low)
 
 
 def _slope(margin: Expression, grid: Grid, horizon: float) -> float:
@@ -126,12 +152,12 @@ def can_hold_together(margins: Sequence[Margin], grid: Grid) -> bool:
     return bool(np.any(evaluate(joint, coarse.mesh()) >= -reach))
 
 
-def edge_margin(axis: Axis, commanded: bool, low: Floats, high: Floats) -> Floats:
+def edge_margin(axis: Axis, commanded: bool, low: Any, high: Any, rounding: float = ROUNDING) -> Any:
     """The margin to the ends of an axis for a path that covers `low` to `high`, in cells.
 
-    A commanded axis is known exactly, so its whole range may be used, ends included.
+    It is graded like any wall's, as a cliff would draw holes into the values beside it. But a commanded axis is known exactly, so its whole range may be used, ends included.
     """
     if axis.periodic:
         return np.where(np.isfinite(low + high), np.inf, -np.inf)
     inside = np.minimum(low - axis.low, axis.high - high) / axis.spacing
-    return np.where(inside >= -ROUNDING, np.inf if commanded else EDGE_SLOPE * inside, -np.inf)
+    return np.where(inside >= -rounding, np.inf, -np.inf) if commanded else inside

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.expression.segment import Chord, lowest
 from drstl_cli.expression.tree import TIME
 from drstl_cli.reach.grid import ROUNDING, Grid
 from drstl_cli.reach.margins import Clause
@@ -38,9 +37,7 @@ def survey(clause: Clause, grid: Grid, time: float) -> Obstacle:
             behind, ahead = (
                 clause.program({**nodes, axis.name: here + c})[0] for c in (-cell, cell)
             )
-            chords = {name: Chord(value, value) for name, value in nodes.items()}
-            chords[axis.name] = Chord(here - cell / 2, here + cell / 2)
-            dip = lowest(clause.program, chords)
+            dip = clause.lowest(*({**nodes, axis.name: here + c / 2} for c in (-cell, cell)))
             # Beside a thick obstacle the margin is nearly linear; across a wall it is a sharp V.
             sharp = behind + ahead - 2 * dip > 1.25
             walled |= (dip < -ROUNDING) & (np.minimum(behind, ahead) > -0.5) & sharp

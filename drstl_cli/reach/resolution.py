@@ -13,6 +13,7 @@ import numpy as np
 from drstl_cli.problem.model import Problem
 from drstl_cli.reach import samples
 from drstl_cli.reach.dynamics import Dynamics
+from drstl_cli.reach.extremes import with_extremes
 from drstl_cli.reach.grid import Floats, Grid
 from drstl_cli.reach.scheme import Scheme
 from drstl_cli.stl.formula import horizon
@@ -62,8 +63,8 @@ class Resolution:
 
     def most_sample_pairs(self, period: float) -> int:
         """Counted, not listed, because a file can ask for more than would fit in memory."""
-        members = samples.ball_members(self.problem)
-        levels = self._disturbance_levels(self.natural_bound(period), period, careful=False)
+        members = self.problem.ball_members
+        levels = self._disturbance_levels(self.natural_bound(period), period)
         ranges = [count for index, count in enumerate(levels) if index not in members]
         ball = 8 * 3 ** (len(members) - 1) if members else 1
         return math.prod([*self._control_levels(period), *ranges, ball])
@@ -86,13 +87,16 @@ class Resolution:
         most = min(max(200_000_000 // self.grid.nodes, 9), 100)
         return samples.thinned(levels, adjustable, most, fewest=3)
 
-    def scheme(self, bound: float, period: float, controls: Floats, careful: bool) -> Scheme:
-        levels = self._disturbance_levels(bound, period, careful)
+    def scheme(self, bound: float, period: float, controls: Floats) -> Scheme:
+        levels = self._disturbance_levels(bound, period)
         units = samples.covering_units(self.problem, levels)
         disturbances = samples.disturbances_at(self.problem, bound, units)
-        return Scheme(self.problem, self.grid, controls, disturbances, self._pieces(bound, period))
+        disturbances = with_extremes(self.problem, bound, disturbances)
+        pieces = self._pieces(bound, period)
+        is_sharp = self._dynamics.features.exist(bound, period / pieces)
+        return Scheme(self.problem, self.grid, controls, disturbances, pieces, is_sharp)
 
-    def _disturbance_levels(self, bound: float, period: float, careful: bool) -> list[int]:
+    def _disturbance_levels(self, bound: float, period: float) -> list[int]:
         """The ends of a range, and more where they land over two cells apart."""
         levels, affine = [], []
         for index, disturbance in enumerate(self.problem.disturbances):
@@ -103,7 +107,7 @@ class Resolution:
             elif affine[-1]:
                 inputs = self._disturbances(bound)
                 spread = period * self._spread(inputs, index, [low, high], self._controls, True)
-                few = spread <= 2 and self.grid.nodes > SMALL_GRID and not careful
+                few = spread <= 2 and self.grid.nodes > SMALL_GRID
                 levels.append(2 if few else 3 if spread <= 6 else 5)
             else:
                 levels.append(17)
@@ -139,7 +143,7 @@ class Resolution:
             cells = (
                 np.array(np.broadcast_arrays(self._times, *rates)[1:]) / self.grid.spacing[:, None]
             )
-        return np.nan_to_num(cells, posinf=0, neginf=0)
+        return np.asarray(np.nan_to_num(cells, posinf=0, neginf=0))
 
     def _spread(
         self,

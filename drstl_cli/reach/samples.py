@@ -60,15 +60,9 @@ def disturbances_at(problem: Problem, bound: float, units: Floats) -> Floats:
     return np.asarray((low + high) / 2 + units * (high - low) / 2)
 
 
-def ball_members(problem: Problem) -> list[int]:
-    """The disturbances that share a Euclidean ball; a ball of one is just a range."""
-    growing = [index for index, d in enumerate(problem.disturbances) if d.grows]
-    return growing if problem.settings.norm == "2" and len(growing) > 1 else []
-
-
 def covering_units(problem: Problem, levels: Sequence[int]) -> Floats:
     """Points whose convex hull holds the whole unit set, with `levels` across each range."""
-    members = ball_members(problem)
+    members = problem.ball_members
     box = product(
         [
             np.linspace(-1, 1, count) if count > 1 and index not in members else [0.0]

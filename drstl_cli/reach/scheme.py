@@ -22,6 +22,7 @@ class Scheme:
     controls: Floats  # one sample a row
     disturbances: Floats  # one sample a row, at the bound being solved
     pieces: int  # Runge-Kutta steps in a period
+    is_sharp: bool = False  # whether f has features that such a step can miss
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -45,7 +46,7 @@ class Scheme:
         if disturbances is None:
             disturbances = self.disturbances.T[:, :, None, None]
         start = [state[None, None, :] for state in states]
-        path = self.dynamics.path(start, controls, disturbances, time, step, self.pieces)
+        path = self.dynamics.path(start, controls, disturbances, time, step, self.pieces, self.is_sharp)
         clock = time + step / (2 * self.pieces) * np.arange(2 * self.pieces + 1)
         return {
             **dict(zip(self.dynamics.states, path, strict=True)),

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from drstl_cli.errors import InputError
 from drstl_cli.reach.grid import Floats
-from drstl_cli.reach.lookahead import Lookahead
+from drstl_cli.reach.policy import Policy
 from drstl_cli.results.read import StoredResult, open_result
 
 _CLOCK_SLACK = 1e-3  # of a step: how far a caller's clock may be off an instant
@@ -22,14 +22,16 @@ _CLOCK_SLACK = 1e-3  # of a step: how far a caller's clock may be off an instant
 class Controller:
     """Call it as `u = control(t, x)` at each sample instant but the last, and hold `u`.
 
-    It remembers which obligations are met, so it serves one run. After a call, `winning` tells
+    It remembers which obligations are met, so it serves one run. After a call, `proved` tells
+    whether the proof has covered every call so far, and `winning`
     whether the state was in the winning set; the first time that it is not, a RuntimeWarning says
     so, and the control is then a best effort.
     """
 
-    def __init__(self, lookahead: Lookahead) -> None:
-        self.winning = True
-        self._lookahead = lookahead
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+        self._lookahead = lookahead = policy.lookahead
+        self.winning, self.proved = True, lookahead.certificate is not None
         times = lookahead.plan.times
         steps = [b - a for a, b in pairwise(times)]
         self._slack = [_CLOCK_SLACK * min(pair) for pair in pairwise([math.inf, *steps, math.inf])]
@@ -46,10 +48,11 @@ class Controller:
         elif t > self._lookahead.plan.times[instant] + self._slack[instant]:
             self._time = t
             return self._control.copy()  # between instants the control is held
-        decision = self._lookahead.decide(instant, state[:, None], self._mode)
+        decision, proved = self._policy.act(instant, state[:, None], self._mode, np.array([self.proved]))
         self._time, self._instant, self._next_mode = t, instant, decision.mode
-        self._control = self._lookahead.scheme.controls[decision.control[0]]
-        self.winning = bool(decision.value[0] >= 0)
+        self._control = self._lookahead.scheme.controls[int(decision.control[0])]
+        self.proved = bool(proved[0])
+        self.winning = self.proved or bool(decision.value[0] >= 0)
         if not self.winning and not self._warned:
             self._warned = True
             message = f"at t = {t:g} the state is outside the winning set; the mission may fail"
@@ -89,14 +92,19 @@ class Controller:
 
 
 class Result:
-    """A validated bound and the controller that meets the mission under it."""
+    """A proved or tested bound, and the controller that meets the mission under it."""
 
     def __init__(self, stored: StoredResult) -> None:
-        self._stored = stored
+        self._stored, self._policy = stored, Policy(stored.lookahead)
 
     @property
     def bound(self) -> float:
         return self._stored.bound
+
+    @property
+    def assurance(self) -> str:
+        """`proved` or `tested`."""
+        return self._stored.assurance
 
     @property
     def times(self) -> Floats:
@@ -105,10 +113,10 @@ class Result:
 
     def controller(self) -> Controller:
         """A fresh controller, for one run."""
-        return Controller(self._stored.lookahead)
+        return Controller(self._policy)
 
     def __repr__(self) -> str:
-        return f"<Result of {self._stored.problem.name!r}: bound {self.bound:g}>"
+        return f"<Result of {self._stored.problem.name!r}: bound {self.bound:g}, {self.assurance}>"
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,9 +19,11 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.reach.grid import Grid, Values
 from drstl_cli.reach.lookahead import Lookahead
 from drstl_cli.reach.scheme import Scheme
+from drstl_cli.reach.value_function import ValueFunction
 from drstl_cli.results import slices, tables
+from drstl_cli.results.proof_tables import read_certificate
 
-_LARGEST_TABLE = 256 << 20
+_LARGEST_TABLE = 512 << 20
 # What h5py, NumPy and json raise on data that is not what it claims to be.
 _DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError, OverflowError)
 
@@ -33,6 +35,13 @@ class StoredResult:
     path: Path
     summary: dict[str, Any]
     lookahead: Lookahead
+    close: Callable[[], None]
+
+    def __enter__(self) -> StoredResult:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
 
     @property
     def problem(self) -> Problem:
@@ -41,6 +50,10 @@ class StoredResult:
     @property
     def bound(self) -> float:
         return float(self.summary["bound"])
+
+    @property
+    def assurance(self) -> str:
+        return str(self.summary["assurance"])
 
 
 def is_result(path: Path) -> bool:
@@ -88,9 +101,9 @@ def _read(path: Path, file: Any) -> StoredResult:
     if not _is_ours(file):
         raise InputError(f"{path} is an HDF5 file, but `drstl synthesize` did not write it")
     version = int(_plain_attribute(file, "format_version"))
-    if version != tables.FORMAT_VERSION:
+    if not 1 <= version <= tables.FORMAT_VERSION:
         raise InputError(
-            f"{path} has format version {version}, and this drstl reads version "
+            f"{path} has format version {version}, and this drstl reads up to version "
             f"{tables.FORMAT_VERSION}; upgrade drstl"
         )
     datasets = dict(_datasets(path, file, depth=3))
@@ -112,23 +125,32 @@ def _read(path: Path, file: Any) -> StoredResult:
     )
     plan, margins = tables.read_plan(small)
     inputs = small["controller/control_samples"], small["controller/disturbance_samples"]
-    scheme = Scheme(
-        problem, Grid(problem.axes), *inputs, int(small["controller/runge_kutta_steps"])
-    )
+    pieces, is_sharp = small["controller/runge_kutta_steps"], small.get("controller/adaptive", 0)
+    scheme = Scheme(problem, Grid(problem.axes), *inputs, int(pieces), bool(is_sharp))
+    certificate = None
+    if summary.setdefault("assurance", "tested") == "proved":
+        certificate = read_certificate(small, problem, plan, scheme.controls)
+        if len(certificate.conditions) != len(margins):
+            raise ValueError("its proof does not fit its conditions")
+    if version > 1 and _plain_attribute(file, "assurance") != summary["assurance"].encode():
+        raise ValueError("its assurance was altered")
+    summary = {"proof": None, "warnings": [], **summary} if version == 1 else summary
     if large[0].shape != (plan.rows, *scheme.grid.shape) or not math.isfinite(summary["bound"]):
         raise ValueError("its values do not fit its grid")
     for dataset, checksums in zip(large, small["slice_checksums"].T, strict=True):
         for row in range(plan.rows):
             slices.read_chunk(dataset, row, checksums[row])
-    reader = slices.SliceReader(large[0], small["slice_checksums"][:, 0], plan)
+    sums = small["slice_checksums"][:, 0]
+    stored = slices.unpacking(scheme.grid, plan, lambda n: slices.read_chunk(large[0], n, sums[n]))
 
     def values(instant: int, mode: int) -> Values:
         try:
-            return reader(instant, mode)
+            return stored.slice(instant, mode)
         except slices.DamagedSliceError as error:
             raise _damaged(path, error) from None
 
-    return StoredResult(path, summary, Lookahead(scheme, plan, margins, values))
+    lookahead = Lookahead(scheme, plan, margins, ValueFunction(scheme.grid, values), certificate=certificate)
+    return StoredResult(path, summary, lookahead, file.close)
 
 
 def _datasets(path: Path, group: Any, depth: int) -> Iterator[tuple[str, Any]]:

@@ -4,17 +4,17 @@ ISA-L does it several times faster than HDF5 and on any thread.
 
 from __future__ import annotations
 
-import math
 import threading
-from collections import OrderedDict
-from functools import cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-from drstl_cli.reach.grid import Values
+from drstl_cli.reach.grid import Grid, Values
+from drstl_cli.reach.value_function import ValueFunction
 from drstl_cli.stl.plan import Plan
 
 _SIGNIFICANT_BITS = 6
@@ -57,34 +57,23 @@ def read_chunk(dataset: Any, row: int, expected: int) -> bytes:
     return chunk
 
 
-class SliceReader:
-    """Reads the values of an instant and a mode, and keeps the latest few."""
+def unpacking(grid: Grid, plan: Plan, chunk_of: Callable[[int], bytes]) -> ValueFunction:
+    """The value function whose rows are packed in chunks. It keeps the latest few unpacked."""
+    lock, capacity = threading.Lock(), _CACHE_BYTES // (2 * grid.nodes)
 
-    def __init__(self, dataset: Any, checksums: NDArray[np.uint32], plan: Plan) -> None:
-        self._dataset, self._checksums, self._plan = dataset, checksums, plan
-        self._shape = dataset.shape[1:]
-        self._bytes = 2 * math.prod(self._shape)
-        self._capacity = max(_CACHE_BYTES // self._bytes, 2 * max(map(len, plan.layers)))
-        self._cache: OrderedDict[int, Values] = OrderedDict()
-        self._lock = threading.Lock()
-
-    def __call__(self, instant: int, mode: int) -> Values:
-        row = self._plan.first_rows[instant] + mode
-        with self._lock:
-            if row not in self._cache:
-                self._cache[row] = self._read(row)
-                if len(self._cache) > self._capacity:
-                    self._cache.popitem(last=False)
-            self._cache.move_to_end(row)
-            return self._cache[row]
-
-    def _read(self, row: int) -> Values:
-        chunk = read_chunk(self._dataset, row, self._checksums[row])
+    @lru_cache(max(capacity, 2 * max(map(len, plan.layers))))
+    def unpacked(row: int) -> Values:
         try:
-            data = isal_zlib.decompressobj().decompress(chunk, self._bytes + 1)
-            low, high = np.frombuffer(data, np.uint8).reshape(2, *self._shape)
+            data = isal_zlib.decompressobj().decompress(chunk_of(row), 2 * grid.nodes + 1)
+            low, high = np.frombuffer(data, np.uint8).reshape(2, *grid.shape)
         except (isal_zlib.error, ValueError) as error:  # type: ignore[misc]  # a stub error
             raise DamagedSliceError(f"slice {row} of the values does not unpack") from error
         values: Values = np.left_shift(high, 8, dtype=np.uint16).view(np.int16)
         values |= low
         return values
+
+    def values(instant: int, mode: int) -> Values:
+        with lock:
+            return unpacked(plan.first_rows[instant] + mode)
+
+    return ValueFunction(grid, values)

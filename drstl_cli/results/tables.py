@@ -15,7 +15,7 @@ from drstl_cli.reach.margins import Margin
 from drstl_cli.stl.plan import SETTLED, Mode, Plan, Switch
 
 FORMAT = "drstl-result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 is the same without a proof
 VALUES, BEST_CONTROLS = "values", "controller/best_control"
 _LONGEST_LABEL = 240
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from drstl_cli.problem.model import Problem
 from drstl_cli.reach import samples
+from drstl_cli.reach.extremes import with_extremes
 from drstl_cli.reach.grid import Floats
 
 _MOST_CANDIDATES = 81
@@ -23,7 +24,7 @@ class DisturbanceSet:
 
     def at(self, units: Floats) -> Floats:
         """From points of the unit box; those outside a ball are drawn in to its surface."""
-        units, members = np.clip(units, -1, 1), samples.ball_members(self.problem)
+        units, members = np.clip(units, -1, 1), self.problem.ball_members
         if members:
             length = np.linalg.norm(units[..., members], axis=-1, keepdims=True)
             units[..., members] /= np.maximum(length, 1)
@@ -35,8 +36,9 @@ class DisturbanceSet:
 
     @cached_property
     def corners(self) -> Floats:
-        """The corners, or for a ball points round its surface."""
-        return self._lattice([2] * len(self.problem.disturbances))
+        """The corners, or for a ball points round its surface, and any at which f goes further."""
+        corners = self._lattice([2] * len(self.problem.disturbances))
+        return with_extremes(self.problem, self.bound, corners)
 
     @cached_property
     def candidates(self) -> Floats:
@@ -46,12 +48,13 @@ class DisturbanceSet:
         levels = [(5 if len(names) == 1 else 3) if is_affine else 65 for is_affine in affine]
         levels = samples.thinned(levels, [not flag for flag in affine], _MOST_CANDIDATES, fewest=7)
         levels = samples.thinned(levels, affine, _MOST_CANDIDATES, fewest=2)
-        return np.unique(np.vstack([self._lattice(levels), self.centre]), axis=0)
+        lattice = np.unique(np.vstack([self._lattice(levels), self.centre]), axis=0)
+        return with_extremes(self.problem, self.bound, lattice)
 
     def random(self, shape: tuple[int, ...], generator: np.random.Generator) -> Floats:
         """Mostly on the boundary, where the worst cases usually lie."""
         units = generator.uniform(-1, 1, (*shape, len(self.problem.disturbances)))
-        extreme, members = np.sign(units), samples.ball_members(self.problem)
+        extreme, members = np.sign(units), self.problem.ball_members
         extreme[..., members] = units[..., members] / np.abs(units[..., members]).max(
             axis=-1, keepdims=True, initial=1e-9
         )
@@ -60,7 +63,7 @@ class DisturbanceSet:
     def _lattice(self, levels: list[int]) -> Floats:
         units, members = (
             samples.covering_units(self.problem, levels),
-            samples.ball_members(self.problem),
+            self.problem.ball_members,
         )
         if len(members) > 1:
             # Turn the solver's polytope, so that we push between its vertices as well.

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
-from drstl_cli.expression.evaluate import Program
-from drstl_cli.expression.segment import Chord, lowest
-from drstl_cli.expression.tree import TIME, names
+from drstl_cli.expression.intervals import TINY
+from drstl_cli.expression.tree import TIME
 from drstl_cli.problem.model import Problem
 from drstl_cli.reach.grid import ROUNDING, Floats
 from drstl_cli.simulation.rollout import Traces
 from drstl_cli.stl import monitor
-from drstl_cli.stl.formula import And, Formula, Or, Temporal, describe, is_condition, margin
+from drstl_cli.simulation.signals import signal_of
+from drstl_cli.stl.conditions import handover
+from drstl_cli.stl.formula import Always, And, Atom, Formula, Or, Temporal, Until, describe, is_condition
 
 _BLOCK = 1 << 16  # margins evaluated at a time
 
@@ -38,9 +41,15 @@ class Judge:
         np.minimum.accumulate(self._ceiling, out=self._ceiling)
 
     def robustness(self, formula: Formula | None = None) -> Floats:
-        return monitor.robustness(formula or self._problem.formula, self._times, self._signal)
+        return monitor.robustness(_sampled(formula or self._problem.formula), self._times, self._signal)
 
     def met_at(self, operator: Temporal) -> Floats:
+        if isinstance(operator, Until) and (either := handover(operator)):
+            broken = self.robustness(operator) < self._problem.settings.margin
+            return np.where(broken, np.nan, self._met_at(replace(operator, left=either)))
+        return self._met_at(operator)
+
+    def _met_at(self, operator: Temporal) -> Floats:
         return monitor.met_at(operator, self._times, self._signal, self._problem.settings.margin)
 
     def left_grid_at(self) -> Floats:
@@ -62,20 +71,41 @@ class Judge:
         return [parts[choice] for parts, choice in zip(by_rollout, best, strict=True)]
 
     def _signal(self, condition: Formula) -> Floats:
-        traces, expression = self._traces, margin(condition)
-        tracks = dict(zip(self._problem.state_names, traces.states, strict=True))
-        tracks[TIME] = traces.times[:, None]
-        program, read = Program([expression]), names(expression)
+        traces, margin = self._traces, signal_of(condition, self._problem.settings.margin)
         signal = np.empty((len(self._times), len(traces.kinds)))
         size = _BLOCK // len(traces.kinds) + 1
+
+        def points(states: Floats, times: Floats, rows: slice) -> dict[str, Floats]:
+            tracks = dict(zip(self._problem.state_names, states, strict=True))
+            return {n: x[rows] for n, x in {**tracks, TIME: times[:, None]}.items() if n in margin.reads}
+
         with np.errstate(all="ignore"):
             for start in range(0, len(traces.times) - 1, size):
-                part = {name: tracks[name][start : start + size + 1] for name in read}
-                block = signal[2 * start : 2 * (start + size) + 1]
-                block[::2] = program(part)[0]
-                block[1::2] = lowest(program, {n: Chord(x[:-1], x[1:]) for n, x in part.items()})
+                block, stop = signal[2 * start : 2 * (start + size) + 1], start + size
+                block[::2] = margin.at(points(traces.states, traces.times, np.s_[start : stop + 1]))
+                rows = np.s_[start:stop]
+                way = [points(traces.states[:, part], traces.times[part], rows) for part in (np.s_[:-1], np.s_[1:])]
+                if traces.detours is not None:
+                    way.insert(1, points(traces.detours, self._times[1::2], rows))
+                legs = (margin.between(a, b, block[1::2].shape) for a, b in itertools.pairwise(way))
+                block[1::2] = reduce(np.minimum, legs)
         np.nan_to_num(signal, copy=False, nan=-1.0)  # an undefined condition does not hold
-        signal[0, np.abs(signal[0]) < 1e-12] = 0  # a start on a boundary, but for rounding
+        # A start may lie on a boundary but for rounding; a complement's boundary is not met, though.
+        signal[0, (np.abs(signal[0]) < 1e-12) & (signal[0] != -TINY)] = 0
         np.minimum(signal[::2], self._ceiling, out=signal[::2])
         np.minimum(signal[1::2], self._ceiling[1:], out=signal[1::2])
         return signal
+
+
+def _sampled(formula: Formula) -> Formula:
+    """The same in continuous time, but an Until may hand over between two samples."""
+    if isinstance(formula, Atom) or is_condition(formula):
+        return formula
+    if isinstance(formula, And | Or):
+        return replace(formula, parts=tuple(map(_sampled, formula.parts)))
+    if not isinstance(formula, Until):
+        return replace(formula, body=_sampled(formula.body))
+    if either := handover(formula):
+        before = Always(formula.hold_from, formula.start, formula.left)
+        return And((before, replace(formula, left=either)))
+    return replace(formula, left=_sampled(formula.left), right=_sampled(formula.right))

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from drstl_cli.reach.grid import Floats, Integers
 from drstl_cli.reach.instants import window_ends
 from drstl_cli.reach.lookahead import Decision, Lookahead, Outcomes
+from drstl_cli.reach.policy import Policy
 
 SUBSTEPS = 4  # for each Runge-Kutta step that the controller takes
-_AMPLE = 0.5  # cells; a value above this has room to fall
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,12 @@ class Traces:
     controls: Integers  # (instant, rollout), rows of the control samples
     modes: Integers  # (instant, rollout), the mode that each step leads to
     least_value: float = np.inf  # in cells, over every state that the controller acted on
-    erosion: float = 0.0  # the furthest that a value fell along a rollout; an exact one never falls
+    # Where f has sharp features: between each two times, the state that lies farthest off their chord.
+    detours: Floats | None = None
 
     def only(self, rollouts: Sequence[int] | Integers) -> Traces:
         by_rollout = ["kinds", "states", "disturbances", "controls", "modes"]
+        by_rollout += ["detours"] * (self.detours is not None)
         return replace(self, **{name: getattr(self, name)[..., rollouts] for name in by_rollout})
 
 
@@ -86,18 +88,17 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
     pushes = np.empty((len(scheme.problem.disturbances), rows[-1], count))
     controls, modes, parents = np.empty((3, len(clocks), count), np.int32)
     states[:, 0] = np.hstack([adversary.starts for adversary in adversaries])
-    mode, peak = np.zeros(count, np.intp), np.full(count, -np.inf)
-    least_value, erosion = np.inf, 0.0
+    detours = np.empty(states[:, 1:].shape) if scheme.is_sharp else None
+    policy, mode, proved = Policy(lookahead), np.zeros(count, np.intp), np.ones(count, bool)
+    least_value = np.inf
     # Far off the grid a run has long failed or finished; stop it there, before it overflows.
     low, high = np.array([(a.low, a.high) for a in scheme.grid.axes]).T[:, :, None]
     far = 1e6 * (high - low)
 
     for instant, clock in enumerate(clocks):
         state, step = states[:, rows[instant]], slice(rows[instant], rows[instant + 1])
-        decision = lookahead.decide(instant, state, mode)
+        decision, proved = policy.act(instant, state, mode, proved)
         parent, least_value = np.arange(count), min(least_value, float(decision.value.min()))
-        peak = np.clip(decision.value, peak, _AMPLE)
-        erosion = max(erosion, float((peak - decision.value).max()))
         for adversary, share in zip(adversaries, shares, strict=True):
             seen = Decision._make(field[share] for field in decision)
             move = adversary.move(
@@ -106,19 +107,25 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
             pushes[:, step, share].swapaxes(0, 1)[...] = move.disturbances
             if move.parents is not None:
                 parent[share] = share.start + move.parents
-        state, mode, peak = state[:, parent], decision.mode[parent], peak[parent]
+        state, mode, proved = state[:, parent], decision.mode[parent], proved[parent]
         controls[instant], modes[instant], parents[instant] = decision.control[parent], mode, parent
         control = scheme.controls[controls[instant]].T
         with np.errstate(all="ignore"):
             for row, (start, stop) in enumerate(pairwise(clock.tolist()), start=step.start):
-                moved = scheme.dynamics.advance(state, control, pushes[:, row], start, stop - start)
+                substep = state, control, pushes[:, row], start, stop - start
+                if detours is None:
+                    moved: Any = scheme.dynamics.advance(*substep)
+                else:
+                    path = np.array(scheme.dynamics.path(*substep, pieces=1, adaptive=True))
+                    detours[:, row], moved = path[:, 1], path[:, 2]
                 state = states[:, row + 1] = np.fmax(np.fmin(moved, high + far), low - far)
 
     # Searching adversaries fork and drop rollouts, so trace each survivor back to its start.
     line = np.arange(count)
     for instant in reversed(range(len(clocks))):
         first, last = rows[instant], rows[instant + 1]
-        for record in states[:, first + 1 : last + 1], pushes[:, first:last]:
+        records = [states[:, 1:], pushes, *([] if detours is None else [detours])]
+        for record in (whole[:, first:last] for whole in records):
             record[...] = record[..., line]
         controls[instant], modes[instant] = controls[instant, line], modes[instant, line]
         line = parents[instant, line]
@@ -132,5 +139,5 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
         controls,
         modes,
         least_value,
-        erosion,
+        detours,
     )

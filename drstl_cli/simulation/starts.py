@@ -8,7 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from drstl_cli.errors import InputError
-from drstl_cli.expression.evaluate import evaluate
+from drstl_cli.checker.cells import halved, pick
+from drstl_cli.checker.initial import initial_cover
+from drstl_cli.expression.evaluate import Program, evaluate
+from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
+from drstl_cli.expression.seams import split_at_seams
 from drstl_cli.problem.model import Problem
 from drstl_cli.reach.grid import Floats
 from drstl_cli.reach.lookahead import Lookahead
@@ -16,6 +20,7 @@ from drstl_cli.reach.samples import product
 from drstl_cli.stl.formula import margin
 
 _MOST_LATTICE_POINTS = 200_000
+_HALVINGS = 36  # of each side of a box, in search of a point of the set
 _MOST_EXACT = 1024  # starts that are looked ahead from at a time
 
 
@@ -42,7 +47,7 @@ class Starts:
         """Starts from all over the set in rising order of value, and their values."""
         starts = self._lattice
         if starts.shape[1] > _MOST_EXACT:
-            grid, at_nodes = lookahead.scheme.grid, lookahead.values(0, 0)
+            grid, at_nodes = lookahead.scheme.grid, lookahead.values.slice(0, 0)
             blocks = np.array_split(starts, starts.shape[1] // 8192 + 1, axis=1)
             order = np.concatenate([grid.interpolate(at_nodes, list(b)) for b in blocks]).argsort()
             spread = order[:: len(order) // (_MOST_EXACT // 4)]
@@ -87,12 +92,37 @@ class Starts:
 
     @cached_property
     def _lattice(self) -> Floats:
-        return self.pulled_inside(self._box_lattice)
+        return np.hstack([self.pulled_inside(self._box_lattice), self._members])
+
+    @cached_property
+    def _members(self) -> Floats:
+        """A point of the set in each box of its cover, found by halving, so no part goes unseen."""
+        condition, boxes = self._problem.initial.condition, initial_cover(self._problem)
+        if condition is None:
+            return self._low[:, :0]
+        program, found = Program([split_at_seams(margin(condition))]), []
+        for _ in range(_HALVINGS * len(self._low)):
+            centres = (boxes.low + boxes.high) / 2
+            inside = self.contains(centres)
+            found.append(centres[:, inside])
+            boxes = pick(boxes, ~inside)
+            halves = halved(boxes, ((boxes.high - boxes.low) / self._cell).argmax(axis=0))
+            variables = dict(zip(self._problem.state_names, map(Interval, *halves), strict=True))
+            with np.errstate(all="ignore"):
+                best = as_interval(program(variables, UNROUNDED)[0]).high
+            best = np.broadcast_to(best, halves.low.shape[1:]).reshape(2, -1)
+            better = best.argmax(axis=0) * best.shape[1] + np.arange(best.shape[1])
+            boxes = pick(halves, better[best.max(axis=0) >= 0])
+            if not boxes.low.size:
+                break
+        # What is left is as near to the set as rounding allows, as when that is a single point.
+        return np.hstack([*found, boxes.low])
 
     @cached_property
     def _anchors(self) -> Floats:
         """Points known to be in the set."""
         inside = self._box_lattice[:, self.contains(self._box_lattice)]
+        inside = np.hstack([inside, self._members])
         if not inside.size:
             raise InputError(
                 "the initial set is empty, or too thin to find; give it as a range for each state"

@@ -46,7 +46,6 @@ class Trial:
     tallies: dict[str, Tally] = field(default_factory=dict)
     branches: Counter[str] = field(default_factory=Counter)
     least_value: float = np.inf  # negative if some rollout left the winning set
-    erosion: float = 0.0  # in cells: the furthest that the value fell along a rollout
 
     @property
     def rollouts(self) -> int:
@@ -80,7 +79,6 @@ class Trial:
             robustness[block] = judge.robustness()
             self.branches += judge.branches()
         self.least_value = min(self.least_value, traces.least_value)
-        self.erosion = max(self.erosion, traces.erosion)
         for kind in dict.fromkeys(traces.kinds.tolist()):
             (members,) = (traces.kinds == kind).nonzero()
             tally = self.tallies.setdefault(kind, Tally())

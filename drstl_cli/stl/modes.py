@@ -12,7 +12,11 @@ from functools import cache
 from drstl_cli.stl.formula import Formula
 from drstl_cli.stl.normal import normal_form
 from drstl_cli.stl.obligations import (
-    Obligation,
+    NOTHING_LEFT,
+    Alternative,
+    Remainder,
+    implies,
+    weakest,
     Option,
     Progression,
     TooManyOptionsError,
@@ -20,12 +24,9 @@ from drstl_cli.stl.obligations import (
 )
 from drstl_cli.stl.plan import SETTLED, Mode, Plan, Switch
 
-Alternative = frozenset[Obligation]
-Remainder = frozenset[Alternative]
 Demand = tuple[frozenset[int], ...]  # conditions now, conditions along the step, and claims
 
 MOST_OPTIONS = 512  # ways on from one mode
-_NOTHING_LEFT: Remainder = frozenset([frozenset()])
 
 
 @dataclass(frozen=True)
@@ -56,15 +57,6 @@ def unfold(
     def possible(conditions: frozenset[int]) -> bool:
         return len(conditions) < 2 or compatible([progression.subformulas[c] for c in conditions])
 
-    def options_of(remainder: Remainder, instant: int) -> list[Option]:
-        return [
-            option
-            for alternative in sorted(remainder, key=sorted)
-            for option in progression.all_of(
-                progression.advance(obligation, instant) for obligation in sorted(alternative)
-            )
-        ]
-
     @cache
     def label(alternative: Alternative) -> str:
         return " & ".join(map(name, sorted(alternative, key=lambda o: (o.last, o))))
@@ -80,14 +72,14 @@ def unfold(
             switches = []
             for (now, along, _), rest in _ways_on(viable, possible, late_choice):
                 target = (
-                    SETTLED if rest == _NOTHING_LEFT else targets.setdefault(rest, len(targets))
+                    SETTLED if rest == NOTHING_LEFT else targets.setdefault(rest, len(targets))
                 )
                 switches.append(Switch(tuple(sorted(now - along)), tuple(sorted(along)), target))
             layers[-1].append(Mode(text, tuple(switches)))
             if len(targets) > most_modes:
                 raise TooManyOptionsError
         live = [
-            (" | ".join(sorted(map(label, rest))), options_of(rest, instant + 1))
+            (" | ".join(sorted(map(label, rest))), progression.options_of(rest, instant + 1))
             for rest in targets
         ]
     return _tidy(layers, progression)
@@ -107,7 +99,7 @@ def _ways_on(
                 yield option.later
 
     if late_choice:
-        ways = [(demand, _weakest(allowed(demand))) for demand in _unions(demands, possible)]
+        ways = [(demand, weakest(allowed(demand))) for demand in _unions(demands, possible)]
     else:
         ways = [(demand, frozenset([o.later])) for demand, o in zip(demands, options, strict=True)]
     kept: list[tuple[Demand, Remainder]] = []
@@ -133,20 +125,8 @@ def _within(less: Demand, more: Demand) -> bool:
     return all(map(frozenset.issubset, less, more))
 
 
-def _implies(strong: Alternative, weak: Alternative) -> bool:
-    return all(any(mine.implies(theirs) for mine in strong) for theirs in weak - strong)
-
-
 def _all_imply(strong: Remainder, weak: Remainder) -> bool:
-    return all(any(_implies(mine, theirs) for theirs in weak) for mine in strong - weak)
-
-
-def _weakest(alternatives: Iterable[Alternative]) -> Remainder:
-    """Drop the alternatives that ask for more than another does."""
-    distinct = set(alternatives)
-    return frozenset(
-        a for a in distinct if not any(a is not b and _implies(a, b) for b in distinct)
-    )
+    return all(any(implies(mine, theirs) for theirs in weak) for mine in strong - weak)
 
 
 def _tidy(layers: list[list[Mode]], progression: Progression) -> Unfolding:

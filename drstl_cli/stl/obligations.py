@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
+from drstl_cli.stl.conditions import handover
 from drstl_cli.stl.formula import (
     Always,
     And,
@@ -44,6 +45,11 @@ class Obligation(NamedTuple):
         if self.right == NOTHING:
             return self.last >= other.last
         return self.first >= other.first and self.last <= other.last
+
+
+Alternative = frozenset[Obligation]  # all of them must be met
+Remainder = frozenset[Alternative]  # what is left of a formula: one of these must be met
+NOTHING_LEFT: Remainder = frozenset([frozenset()])
 
 
 class Option(NamedTuple):
@@ -108,11 +114,14 @@ class Progression:
         first, last = self._after(late + formula.start), self._before(early + formula.end)
         options = []
         if first <= last:
-            left, hold_from = NOTHING, 0
+            left, hold_from, before = NOTHING, 0, [Option()]
             if isinstance(formula, Until):
                 left, hold_from = self.number(formula.left), self._before(early + formula.hold_from)
+                if first < last and (either := handover(formula)):
+                    before = self.advance(_always(left, hold_from, first), instant)
+                    left, hold_from = self.number(either), first
             claim = Obligation(left, self.number(goal), hold_from, first, last)
-            options = self.advance(claim, instant)
+            options = self._both(before, self.advance(claim, instant))
         if first > last or (formula.start == 0 and through > instant):
             # No one claim serves every time in the stretch, but holding the goal throughout does.
             held = [self._hold(goal, early + formula.start, late + formula.start, instant)]
@@ -130,6 +139,14 @@ class Progression:
             advance = self._advance_always if obligation.right == NOTHING else self._advance_claim
             self._advanced[key] = advance(obligation, instant)
         return self._advanced[key]
+
+    def options_of(self, remainder: Remainder, instant: int) -> list[Option]:
+        """The ways for what is left of a formula to get past an instant."""
+        return [
+            option
+            for alternative in sorted(remainder, key=sorted)
+            for option in self.all_of(self.advance(each, instant) for each in sorted(alternative))
+        ]
 
     def label(self, obligation: Obligation) -> str:
         left, right = (self.subformulas[number] for number in obligation[:2])
@@ -215,3 +232,13 @@ def simplify(obligations: Iterable[Obligation]) -> frozenset[Obligation]:
         else:
             kept.append(obligation)
     return frozenset(o for o in kept if not any(p is not o and p.implies(o) for p in kept))
+
+
+def implies(strong: Alternative, weak: Alternative) -> bool:
+    return all(any(mine.implies(theirs) for mine in strong) for theirs in weak - strong)
+
+
+def weakest(alternatives: Iterable[Alternative]) -> Remainder:
+    """Drop the alternatives that ask for more than another does."""
+    distinct = set(alternatives)
+    return frozenset(a for a in distinct if not any(a is not b and implies(a, b) for b in distinct))

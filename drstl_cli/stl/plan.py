@@ -43,6 +43,12 @@ class Plan:
         """Modes of all instants are numbered through; this is where each instant starts."""
         return tuple(accumulate(map(len, self.layers), initial=0))
 
+    @cached_property
+    def held(self) -> list[int]:
+        """The conditions that some switch holds along its step."""
+        modes = (mode for layer in self.layers for mode in layer)
+        return sorted({n for mode in modes for switch in mode.switches for n in switch.holds})
+
     @property
     def rows(self) -> int:
         return self.first_rows[-1]

@@ -15,7 +15,7 @@ from drstl_cli.results.write import check_destination
 from drstl_cli.studies.finished import earlier_outcome, remember
 from drstl_cli.studies.job import Job, Outcome, Runner, reporting
 from drstl_cli.studies.names import result_names
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 
 MOST_JOBS = 10_000
 

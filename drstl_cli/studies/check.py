@@ -11,7 +11,7 @@ from drstl_cli.stl.formula import describe, horizon
 from drstl_cli.studies.coarseness import dynamics_warnings, region_warnings
 from drstl_cli.synthesis.limits import memory_needed, work_of_a_pass
 from drstl_cli.synthesis.planning import Planner
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 from drstl_cli.synthesis.run import prepare
 from drstl_cli.synthesis.setting import Setting
 

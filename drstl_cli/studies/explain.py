@@ -9,7 +9,7 @@ from drstl_cli.errors import InputError, RunError
 from drstl_cli.problem.model import Problem
 from drstl_cli.studies.changes import Change, changes
 from drstl_cli.studies.job import Job, Outcome, Runner, reporting
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 
 # A change brings other samples and periods, which alone can move a bound by this share of it.
 NOISE = 0.03

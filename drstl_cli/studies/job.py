@@ -12,7 +12,7 @@ from drstl_cli.errors import DrstlError, InputError
 from drstl_cli.problem.load import parse_problem
 from drstl_cli.problem.model import Problem
 from drstl_cli.results.write import check_destination
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 
 EXIT_CODES = {"feasible": 0, "capped": 0, "infeasible": 1, "invalid": 2, "failed": 3}
 

@@ -16,7 +16,7 @@ from drstl_cli.errors import DrstlError, InfeasibleError
 from drstl_cli.reach.allocator import keep_freed_memory
 from drstl_cli.reach.threads import use_threads
 from drstl_cli.studies.job import Job, Outcome
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 from drstl_cli.synthesis.run import run_synthesis
 from drstl_cli.synthesis.summary import infeasible_summary
 

@@ -16,6 +16,7 @@ from drstl_cli.reach.pruning import without_unreachable
 from drstl_cli.reach.resolution import FEWEST_STEPS
 from drstl_cli.reach.scheme import Scheme
 from drstl_cli.reach.sweep import sweep
+from drstl_cli.reach.value_function import ValueFunction
 from drstl_cli.simulation.starts import Starts
 from drstl_cli.stl.formula import Formula
 from drstl_cli.stl.plan import SETTLED, Plan
@@ -23,7 +24,7 @@ from drstl_cli.synthesis.diagnosis import why_infeasible
 from drstl_cli.synthesis.limits import check_size, work_of_a_pass
 from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.planning import Mission, Planner
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 from drstl_cli.synthesis.search import Claim, largest_winning
 from drstl_cli.synthesis.setting import Setting
 
@@ -38,8 +39,8 @@ class Game:
     setting: Setting
     mission: Mission
 
-    def at(self, bound: float, careful: bool = False) -> tuple[Scheme, Plan]:
-        scheme, plan = self.setting.scheme(bound, careful), self.mission.plan
+    def at(self, bound: float) -> tuple[Scheme, Plan]:
+        scheme, plan = self.setting.scheme(bound), self.mission.plan
         if scheme.grid.nodes >= _WORTH_PRUNING and plan.rows > len(plan.times):
             plan = without_unreachable(plan, self.mission.margins, scheme)
         return scheme, plan
@@ -85,10 +86,11 @@ class Direct:
             )
         return claimed
 
-    def solve(self, bound: float, careful: bool = False) -> Solution:
-        (scheme, plan), mission = self.game.at(bound, careful), self.game.mission
+    def solve(self, bound: float, plan: Plan | None = None) -> Solution:
+        scheme, plan = (self.game.setting.scheme(bound), plan) if plan else self.game.at(bound)
+        mission = self.game.mission
         layers = sweep(Backup(scheme), plan, mission.margins, with_controls=True)
-        return Solution(scheme, plan, mission.margins, layers, mission.notes)
+        return Solution(scheme, plan, mission.margins, layers, mission.notes, stride=mission.stride)
 
     def opening(self, game: Game, bound: float) -> Lookahead | None:
         """One pass. It gives the controller of the first step, or None if all is lost by far."""
@@ -105,11 +107,12 @@ class Direct:
         layers = sweep(Backup(scheme), plan, margins)
         for layer in self._progress.track(f"solving at {bound:g}", len(plan.times), layers):
             if layer.instant <= 1:
-                kept[layer.instant] = [np.ascontiguousarray(values) for values in layer.values]
+                kept[layer.instant] = [np.ascontiguousarray(each) for each in layer.values]
             worth_a_look = 1 < layer.instant <= settles and layer.instant % 4 == 0
-            if worth_a_look and all(values.max() < -WON // 2 for values in layer.values):
+            if worth_a_look and all(each.max() < -WON // 2 for each in layer.values):
                 return None
-        return Lookahead(scheme, plan, margins, lambda instant, mode: kept[instant][mode])
+        values = ValueFunction(scheme.grid, lambda instant, mode: kept[instant][mode])
+        return Lookahead(scheme, plan, margins, values)
 
     def margin(self, game: Game, bound: float) -> float:
         """The least value over the initial set, in cells; minus infinity if it is lost by far."""

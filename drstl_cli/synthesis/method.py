@@ -23,6 +23,7 @@ class Solution:
     layers: Iterable[Layer]
     notes: Sequence[str] = ()  # approximations that the user should know of
     details: Mapping[str, Any] = field(default_factory=dict)  # further keys of the summary
+    stride: int = 1  # nested operators act at every so many instants
 
 
 class Method(Protocol):
@@ -49,8 +50,8 @@ class Method(Protocol):
     def level_below(self, bound: float) -> float:
         """The highest bound that may be reported and is not above this one."""
 
-    def solve(self, bound: float, careful: bool = False) -> Solution:
+    def solve(self, bound: float, plan: Plan | None = None) -> Solution:
         """The solution for a bound that is no higher than the one claimed.
 
-        A careful one also samples the middle of each disturbance's range, which costs time.
+        It keeps `plan`, if given, which must be that of a solution for a higher bound.
         """

@@ -6,11 +6,13 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import compress
 
 import numpy as np
 
 from drstl_cli.errors import InputError
 from drstl_cli.problem.model import Problem
+from drstl_cli.reach.dynamics import Dynamics
 from drstl_cli.reach.grid import Grid
 from drstl_cli.reach.margins import Margin, can_hold_together, in_cells
 from drstl_cli.stl.formula import Formula, Temporal, describe, horizon, is_nested, walk
@@ -29,13 +31,17 @@ class Mission:
     plan: Plan
     margins: list[Margin]
     notes: list[str]
+    stride: int = 1  # nested operators act at every so many instants
 
 
 class Planner:
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self._grid = grid
         last, spare = horizon(problem.formula), problem.settings.margin
-        self.margin: Callable[[Formula], Margin] = cache(lambda c: in_cells(c, grid, last, spare))
+        disturbed = frozenset(compress(problem.state_names, Dynamics(problem).disturbed))
+        self.margin: Callable[[Formula], Margin] = cache(
+            lambda condition: in_cells(condition, grid, last, spare, disturbed)
+        )
 
     def mission(self, formula: Formula, times: Sequence[float]) -> Mission:
         """Raises InputError, naming the subformula at fault, if no plan is small enough."""
@@ -56,7 +62,8 @@ class Planner:
                 notes.append(
                     "to limit the modes, choices are made early, which may lower the bound"
                 )
-            return Mission(unfolding.plan, list(map(self.margin, unfolding.conditions)), notes)
+            margins = list(map(self.margin, unfolding.conditions))
+            return Mission(unfolding.plan, margins, notes, stride)
         raise InputError(
             f"{self._culprit(formula, times)} needs more than {MOST_MODES} modes at an instant or "
             f"{MOST_OPTIONS} ways on from one, even with few claim instants; shorten or separate "

@@ -1,10 +1,10 @@
-"""A whole synthesis: check, search, validate, write, and refine if asked."""
+"""A whole synthesis: check, search, prove or test, write, and refine if asked."""
 
 from __future__ import annotations
 
 import os
 import time
-from contextlib import ExitStack
+import warnings
 from pathlib import Path
 
 from drstl_cli.errors import InfeasibleError, RunError
@@ -12,22 +12,23 @@ from drstl_cli.problem.load import parse_problem
 from drstl_cli.problem.model import Problem
 from drstl_cli.reach.finite import check_finite
 from drstl_cli.results.controller import Result, load_result
-from drstl_cli.results.write import check_destination, check_free_space
-from drstl_cli.synthesis.certify import Certified, certify
+from drstl_cli.results.write import check_destination, check_free_space, write_result
+from drstl_cli.synthesis.assurance import GOOD_SHARE, assure
+from drstl_cli.synthesis.controllers import Assured, Solver
 from drstl_cli.synthesis.concatenation import Concatenation
 from drstl_cli.synthesis.direct import Direct
 from drstl_cli.synthesis.method import Method
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 from drstl_cli.synthesis.summary import Summary, summarise
-from drstl_cli.synthesis.trust import Trust
 
 
 def synthesize(problem: Problem, output: str | os.PathLike[str] = "result.h5") -> Result:
-    """Find the largest validated bound, and write it and its controller to `output`.
+    """Find the largest bound that can be proved or tested, and write it and its controller.
 
     Raises InfeasibleError if no controller is found even without disturbance.
     """
-    run_synthesis(problem, Path(output), Progress())
+    for message in run_synthesis(problem, Path(output), Progress())["warnings"]:
+        warnings.warn(message, stacklevel=2)
     return load_result(output)
 
 
@@ -39,36 +40,45 @@ def run_synthesis(problem: Problem, output: Path, progress: Progress, refine: in
     if refine:  # refuse a last round that is past the limits before the first begins
         prepare(refined(problem, refine), progress, method.period / 2**refine)
     rounds: list[Summary] = []
-    best: tuple[Certified, Summary] | None = None
-    with ExitStack() as cleanup:
-        for number in range(refine + 1):
-            if number:
-                problem = refined(problem, 1)
-                method = prepare(problem, progress, method.period / 2)
-            check_free_space(output, method.stored_nodes)
-            bound = None
-            try:
-                claimed = method.search(best[0].bound if best else None)
-                trust = Trust(claimed, method.level_below)
-                certified = certify(method, trust, output, progress, cleanup)
-            except InfeasibleError:
-                if number == refine and best is None:
-                    raise
-            except MemoryError:
-                raise RunError("out of memory; use fewer grid points") from None
-            else:
-                bound = certified.bound
-                if best is None or bound >= best[0].bound:
-                    best = certified, summarise(certified, claimed.bound, method.cap)
-            seconds = round(time.perf_counter() - started, 3)
-            grid = {axis.name: axis.points for axis in problem.axes}
-            rounds.append(
-                {"grid": grid, "period": method.period, "bound": bound, "seconds": seconds}
-            )
-        assert best is not None
-        summary = {**best[1], "seconds": seconds, **({"rounds": rounds} if refine else {})}
-        best[0].draft.publish(summary)
+    best: tuple[Assured, Summary] | None = None
+    for number in range(refine + 1):
+        if number:
+            problem = refined(problem, 1)
+            method = prepare(problem, progress, method.period / 2)
+        check_free_space(output, method.stored_nodes)
+        found = None
+        try:
+            claim = method.search(best[0].bound if best else None)
+            found = assure(Solver(method, output, progress), claim, problem.settings.proof)
+        except InfeasibleError:
+            if number == refine and best is None:
+                raise
+        except MemoryError:
+            raise RunError("out of memory; use fewer grid points") from None
+        if found and (best is None or _is_better(found, best[0])):
+            best = found, summarise(found, claim.bound, method.cap)
+        rounds.append(
+            {
+                "grid": {axis.name: axis.points for axis in problem.axes},
+                "period": method.period,
+                "bound": found and found.bound,
+                "assurance": found and found.assurance,
+                "seconds": round(time.perf_counter() - started, 3),
+            }
+        )
+    assert best is not None
+    summary = {**best[1], "seconds": rounds[-1]["seconds"], **({"rounds": rounds} if refine else {})}
+    write_result(output, best[0].solved.lookahead, best[0].solved.store, summary)
     return summary
+
+
+def _is_better(later: Assured, earlier: Assured) -> bool:
+    """As within a round, a proof wins unless it reaches less than a good share of the other."""
+    if later.assurance == earlier.assurance:
+        return later.bound >= earlier.bound
+    if later.assurance == "proved":
+        return later.bound >= GOOD_SHARE * earlier.bound
+    return GOOD_SHARE * later.bound > earlier.bound
 
 
 def prepare(problem: Problem, progress: Progress, period: float | None = None) -> Method:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
+from collections.abc import Callable
 
 import numpy as np
 
@@ -62,5 +63,7 @@ class Setting:
         settings = self.problem.settings
         return Levels.around(self.natural_bound, settings.max_bound, settings.tolerance)
 
-    def scheme(self, bound: float, careful: bool = False) -> Scheme:
-        return self.resolution.scheme(bound, self.longest_step, self.controls, careful)
+    @cached_property
+    def scheme(self) -> Callable[[float], Scheme]:
+        """The scheme for a bound."""
+        return lru_cache(16)(partial(self.resolution.scheme, period=self.longest_step, controls=self.controls))

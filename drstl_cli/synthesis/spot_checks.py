@@ -13,8 +13,8 @@ from drstl_cli.problem.model import Axis
 from drstl_cli.reach.grid import Grid, locate
 from drstl_cli.simulation.trial import run_trial
 from drstl_cli.synthesis.direct import Direct
-from drstl_cli.synthesis.drafting import drafted
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.synthesis.controllers import Solver
+from drstl_cli.progress import Progress
 from drstl_cli.synthesis.start_map import StartMap
 
 ROLLOUTS = 60  # from one start at one level
@@ -86,20 +86,20 @@ def choose_starts(
 def spot_check(
     method: Direct, groups: list[list[SpotCheck]], beside: Path, progress: Progress
 ) -> list[SpotCheck]:
-    """Fill in the attempts. Controllers are kept in a hidden draft next to the file `beside`."""
+    """Fill in the attempts. Large controllers spill into the folder of the file `beside`."""
+    solver = Solver(method, beside, progress)
     for group in groups:
         least = min(check.bound for check in group)
         for level in dict.fromkeys(share * least for share in _SHARES):
             if not (waiting := [check for check in group if check.held_at is None]):
                 break
-            task = f"solving at {level:.3g}"
-            with drafted(method.solve(level), beside, progress, task) as (_, lookahead):
-                for check in progress.track(f"checking {level:.3g}", len(waiting), waiting):
-                    start = np.array(list(check.start.values()))
-                    trial = run_trial(lookahead, level, ROLLOUTS, seed=0, start=start)
-                    check.attempts.append(Attempt(level, trial.rollouts, trial.violations))
-                    progress.say(
-                        f"spot check at {level:.3g}: "
-                        f"{trial.violations} of {trial.rollouts} rollouts failed"
-                    )
+            lookahead = solver.at(level).lookahead
+            for check in progress.track(f"checking {level:.3g}", len(waiting), waiting):
+                start = np.array(list(check.start.values()))
+                trial = run_trial(lookahead, level, ROLLOUTS, seed=0, start=start)
+                check.attempts.append(Attempt(level, trial.rollouts, trial.violations))
+                progress.say(
+                    f"spot check at {level:.3g}: "
+                    f"{trial.violations} of {trial.rollouts} rollouts failed"
+                )
     return [check for group in groups for check in group]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from drstl_cli.errors import InfeasibleError
 from drstl_cli.reach.grid import WON, Values
 from drstl_cli.synthesis.direct import Direct
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 
 Bounds = NDArray[np.float32]  # one a node; NaN where a start loses even without disturbance
 
@@ -104,7 +104,7 @@ def map_starts(method: Direct, passes: int, progress: Progress) -> StartMap:
         ladder.append(level)
         opening = method.opening(method.game, level)
         lost = np.full(setting.grid.shape, -WON, np.int16)
-        values = lost if opening is None else opening.values(0, 0)
+        values = lost if opening is None else opening.values.slice(0, 0)
         progress.say(f"bound {level:g}: {(values >= 0).sum():,} of {values.size:,} starts win")
         return values
 

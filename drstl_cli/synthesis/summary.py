@@ -8,25 +8,27 @@ from typing import Any
 import numpy as np
 
 from drstl_cli.problem.model import Problem
-from drstl_cli.reach.samples import ball_members
-from drstl_cli.synthesis.certify import Certified
+from drstl_cli.synthesis.controllers import Assured
 
 Summary = dict[str, Any]
 
 
-def summarise(certified: Certified, claimed: float, cap: float) -> Summary:
-    solution, trial, bound = certified.solution, certified.trial, certified.bound
+def summarise(found: Assured, claimed: float, cap: float) -> Summary:
+    solution, trial, bound = found.solved.solution, found.trial, found.bound
+    certificate = found.solved.lookahead.certificate
     problem, plan = solution.scheme.problem, solution.plan
     notes = list(solution.notes)
     if bound < claimed * 0.9:
+        fault = "was not proved" if certificate else "does not hold up in closed loop"
         notes.append(
-            f"the value function claimed {claimed:g}, which does not hold up in closed loop; "
+            f"the value function claimed {claimed:g}, which {fault}; "
             "a finer grid may give a higher bound"
         )
     return {
         "name": problem.name,
         "status": "capped" if bound >= cap else "feasible",
         "bound": bound,
+        "assurance": found.assurance,
         "claimed_bound": claimed,
         "method": problem.settings.method,
         "norm": problem.settings.norm,
@@ -37,8 +39,10 @@ def summarise(certified: Certified, claimed: float, cap: float) -> Summary:
         "steps": len(plan.times) - 1,
         "grid": {axis.name: axis.points for axis in problem.axes},
         "modes": max(map(len, plan.layers)),
-        "validation": {**trial.totals(), "bound": certified.tested_at},
+        "validation": {**trial.totals(), "bound": found.tested_at},
+        "proof": certificate and {"cells": sum(cells.count for cells in certificate.cells)},
         "notes": notes,
+        "warnings": list(found.warnings),
         **solution.details,
     }
 
@@ -52,7 +56,7 @@ def known_margin(problem: Problem, bound: float) -> float | None:
     ]
     if not needs:
         return None
-    return float(f"{bound - (math.hypot(*needs) if ball_members(problem) else max(needs)):.12g}")
+    return float(f"{bound - (math.hypot(*needs) if problem.ball_members else max(needs)):.12g}")
 
 
 def infeasible_summary(problem: Problem, reason: str, seconds: float) -> Summary:
@@ -60,6 +64,7 @@ def infeasible_summary(problem: Problem, reason: str, seconds: float) -> Summary
         "name": problem.name,
         "status": "infeasible",
         "bound": None,
+        "assurance": None,
         "method": problem.settings.method,
         "result": None,
         "seconds": round(seconds, 3),

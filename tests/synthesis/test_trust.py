@@ -1,7 +1,7 @@
 import pytest
 
 from drstl_cli.synthesis.direct import Direct
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 from drstl_cli.synthesis.search import Claim, Levels
 from drstl_cli.synthesis.trust import Trust
 from tests.support import line, plane

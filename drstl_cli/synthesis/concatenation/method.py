@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from drstl_cli.problem.model import Problem
+from drstl_cli.stl.plan import Plan
 from drstl_cli.synthesis.concatenation.branch import branch_of
 from drstl_cli.synthesis.concatenation.descent import bracket, descend, levels_of
 from drstl_cli.synthesis.concatenation.fragment import conjunctions
@@ -14,7 +15,7 @@ from drstl_cli.synthesis.concatenation.reachable import Solver
 from drstl_cli.synthesis.concatenation.semantics import Semantics
 from drstl_cli.synthesis.limits import check_size
 from drstl_cli.synthesis.method import Solution
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 from drstl_cli.synthesis.search import Claim
 from drstl_cli.synthesis.setting import Setting
 
@@ -54,7 +55,7 @@ class Concatenation:
         self._table = []
         return self._best.claim
 
-    def solve(self, bound: float, careful: bool = False) -> Solution:
+    def solve(self, bound: float, plan: Plan | None = None) -> Solution:
         best = self._best
         if not self._table:
             semantics = Semantics(self._solver, self._searcher)
@@ -66,8 +67,7 @@ class Concatenation:
                 "time, which may lower the bound"
             )
         details = {"branches": self._table, "schedule": hybrid.schedule(), "cap": self.cap}
-        # The legs are solved already, so only the controller gets the careful samples.
-        scheme = self._setting.scheme(bound, careful)
+        scheme = self._setting.scheme(bound)
         return Solution(
             scheme, *hybrid.plan(), hybrid.layers(bound), notes, {"concatenation": details}
         )

@@ -12,6 +12,7 @@ from drstl_cli.reach.backup import Backup
 from drstl_cli.reach.grid import WON, Values
 from drstl_cli.reach.lookahead import Lookahead
 from drstl_cli.reach.margins import Margin
+from drstl_cli.reach.value_function import ValueFunction
 from drstl_cli.simulation.starts import Starts
 from drstl_cli.stl.formula import Formula
 from drstl_cli.stl.plan import SETTLED, Mode, Plan, Switch
@@ -81,4 +82,4 @@ class Solver:
             return np.ascontiguousarray(backup.layout.in_state_order(slices[instant]))
 
         plan = Plan((0.0, step.length), ((Mode("", (switch,)),), ()))
-        return Lookahead(backup.scheme, plan, step.holds, values)
+        return Lookahead(backup.scheme, plan, step.holds, ValueFunction(self.grid, values))

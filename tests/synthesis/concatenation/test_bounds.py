@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from drstl_cli.cli.summary import print_summary
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 from drstl_cli.synthesis.run import run_synthesis
 from tests.synthesis.concatenation.missions import (
     LINE,

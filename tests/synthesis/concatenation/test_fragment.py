@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from drstl_cli.errors import InfeasibleError, InputError
-from drstl_cli.synthesis.progress import Progress
+from drstl_cli.progress import Progress
 from drstl_cli.synthesis.run import prepare
 from tests.synthesis.concatenation.missions import LINE, PLANE, ROOT, claimed, mission
 

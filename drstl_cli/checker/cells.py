@@ -1,0 +1,122 @@
+"""The controller at one instant: a k-d tree for each mode, whose leaves are its cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.expression.intervals import Interval
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.intp]
+Boxes = Interval  # the low and the high corners, each shaped (axis, box)
+
+LEAF = -1  # as an axis
+NO_CELL = -1  # as a leaf's switch: the controller says nothing of these states
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Node m is the root of mode m. The k-th inner node has the children `modes + 2k`, for
+    measurements below its threshold, and `modes + 2k + 1`. So no two cells can overlap.
+    """
+
+    modes: int
+    axis: NDArray[np.int8]
+    threshold: Floats
+    switch: NDArray[np.int16]  # of the mode's switches
+    control: NDArray[np.uint16]  # a row of the certificate's controls
+
+    @cached_property
+    def child(self) -> Integers:
+        return self.modes + 2 * (np.cumsum(self.axis != LEAF) - 1)
+
+    @property
+    def count(self) -> int:
+        return int(((self.axis == LEAF) & (self.switch != NO_CELL)).sum())
+
+    def is_tree(self, states: int) -> bool:
+        (inner,) = (self.axis != LEAF).nonzero()
+        return bool(
+            len(self.axis) == self.modes + 2 * len(inner)
+            and (self.child[inner] > inner).all()
+            and ((self.axis >= LEAF) & (self.axis < states)).all()
+            and np.isfinite(self.threshold).all()
+        )
+
+    def find(self, states: Floats, modes: Integers) -> Integers:
+        """The leaf of each measured state. This is the look-up that the controller makes."""
+        state, leaf = self.overlaps(Interval(states, states), modes)
+        return leaf[state.argsort()]
+
+    def overlaps(self, boxes: Boxes, modes: Integers) -> tuple[Integers, Integers]:
+        """Every pair of a box and a leaf of its mode's tree that it reaches into."""
+        box, node, found = np.arange(len(modes)), modes, [(modes[:0], modes[:0])]
+        while len(box):
+            axis = self.axis[node].astype(np.intp)
+            if (arrived := axis == LEAF).any():
+                found.append((box[arrived], node[arrived]))
+                box, node, axis = box[~arrived], node[~arrived], axis[~arrived]
+            box, node = descend(boxes, box, axis, self.threshold[node], self.child[node])
+        return np.concatenate([b for b, _ in found]), np.concatenate([n for _, n in found])
+
+    def regions(self, whole: Boxes) -> Boxes:
+        """Each node's box, given that of the roots as one column."""
+        low, high = (np.repeat(corner, len(self.axis), axis=1) for corner in whole)
+        level = np.arange(self.modes)
+        while len(level := level[self.axis[level] != LEAF]):
+            axis, below, threshold = self.axis[level], self.child[level], self.threshold[level]
+            for corner in low, high:
+                corner[:, below] = corner[:, below + 1] = corner[:, level]
+            high[axis, below] = np.minimum(high[axis, below], threshold)
+            low[axis, below + 1] = np.maximum(low[axis, below + 1], threshold)
+            level = np.concatenate([below, below + 1])
+        return Interval(low, high)
+
+
+def descend(
+    boxes: Boxes, box: Integers, axis: Integers, threshold: Floats, child: Integers
+) -> tuple[Integers, Integers]:
+    """Each box goes on to the child below the threshold, to the one above it, or to both."""
+    at = axis * boxes.low.shape[1] + box
+    (below,) = (boxes.low.take(at) < threshold).nonzero()
+    (above,) = (boxes.high.take(at) >= threshold).nonzero()
+    return (
+        np.concatenate([box.take(below), box.take(above)]),
+        np.concatenate([child.take(below), child.take(above) + 1]),
+    )
+
+
+def hulls(boxes: Boxes, box: Integers, group: Integers, groups: int) -> Boxes:
+    """The box round each group, where `box[i]` belongs to `group[i]`."""
+    low, high = np.full((2, len(boxes.low), groups), np.inf)
+    np.negative(high, out=high)
+    for axis in range(len(low)):
+        np.minimum.at(low[axis], group, boxes.low[axis].take(box))
+        np.maximum.at(high[axis], group, boxes.high[axis].take(box))
+    return Interval(low, high)
+
+
+def clipped(boxes: Boxes, limits: Boxes) -> Boxes:
+    return Interval(np.maximum(boxes.low, limits.low), np.minimum(boxes.high, limits.high))
+
+
+def pick(boxes: Boxes, which: Integers | NDArray[np.bool_] | slice) -> Boxes:
+    if isinstance(which, slice):
+        return Interval(boxes.low[:, which], boxes.high[:, which])
+    indices = which.nonzero()[0] if which.dtype == bool else which
+    return Interval(boxes.low.take(indices, axis=1), boxes.high.take(indices, axis=1))
+
+
+def joined(*groups: Boxes) -> Boxes:
+    return Interval(*(np.concatenate(corners, axis=1) for corners in zip(*groups, strict=True)))
+
+
+def halved(boxes: Boxes, axis: Integers) -> Boxes:
+    """The lower halves of the boxes, each along its own axis, and then the upper halves."""
+    lower_high, upper_low, at = boxes.high.copy(), boxes.low.copy(), (axis, np.arange(len(axis)))
+    lower_high[at] = upper_low[at] = (boxes.low[at] + boxes.high[at]) / 2
+    return joined(Interval(boxes.low, lower_high), Interval(upper_low, boxes.high))

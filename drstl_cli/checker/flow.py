@@ -1,0 +1,138 @@
+"""Encloses every trajectory from a box over one step, under a held control and any disturbance.
+
+A substep of length h from the box X has two parts.
+
+1. A box S with X + [0, h] f(S) inside it holds every trajectory (Picard), and R = f(S) their rates.
+2. Each face moves by itself (Müller's comparison theorem). The lower face of axis i moves at the
+   least f_i with x_i on that face, by the midpoint rule, whose error is at most h²/8 times the
+   width of df_i/dt over S. Where f may jump, it moves at the least f_i over all that it sweeps.
+
+Substeps shorten until that error is small, which also finds pulses. Their length decides how tight
+the result is, never whether it is true.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.checker.cells import Boxes, Floats, Integers, pick
+from drstl_cli.checker.field import VectorField
+from drstl_cli.expression.intervals import INTERVALS, Interval
+
+Flags = NDArray[np.bool_]
+# Given boxes, their times and which starts they come from: 0 for each that is allowed, or why not.
+Limits = Callable[[Boxes, Interval, Integers], Integers]
+
+UNBOUNDED = -1  # a fault: no enclosure was found
+
+_TICKS = 2.0**40  # in a step. Substeps are whole numbers of ticks, so they add up exactly.
+_SHORTEST_FOR_LIMITS = _TICKS / 64  # a shorter substep would hardly sweep less
+_MOST_TRIES = 400
+_PATIENCE = 24  # tries, after which the tolerance has doubled
+
+add, sub, mul = (INTERVALS[name] for name in ["add", "sub", "mul"])
+
+
+class Substep(NamedTuple):
+    enclosed: Flags  # if not, the other fields mean nothing
+    end: Boxes
+    swept: Boxes
+    rates: Boxes
+    error: Floats  # how much a shorter substep could gain, along each axis
+
+
+def flow(
+    field: VectorField,
+    boxes: Boxes,
+    controls: Floats,
+    times: Sequence[float],
+    tolerance: Floats,
+    limits: Limits,
+) -> tuple[Boxes, Integers]:
+    """Where each box ends, and its fault: 0 if it keeps to the limits all the way."""
+    count, tick = controls.shape[1], mul(sub(times[1], times[0]), 1 / _TICKS)
+    ends, faults = pick(boxes, np.arange(count)), np.full(count, UNBOUNDED)
+    live, done, ticks = np.arange(count), np.zeros(count), np.full(count, _TICKS)
+    ticks /= 1 if field.is_constant else 4
+    rates = field.rates(boxes, controls, Interval(times[0], times[0]))
+    for tries in range(_MOST_TRIES):
+        start, now = pick(ends, live), add(times[0], mul(done, tick))
+        length = mul(ticks, tick)
+        step = _substep(field, start, controls[:, live], now, length, rates)
+        # Of the tolerance, a smooth substep gets its share, and one over a jump no less than this.
+        allowed = tolerance * np.maximum(ticks / _TICKS, 1 / 16) * 2 ** (tries / _PATIENCE)
+        excess = np.nan_to_num((step.error / allowed).max(axis=0), nan=1e9)
+        fault = limits(step.swept, Interval(now.low, add(now, length).high), live)
+        fault = np.where(step.enclosed, fault, UNBOUNDED)
+        accurate = step.enclosed & (excess <= 1)
+        passed = accurate & (fault == 0)
+        failed = ~passed & (ticks <= np.where(accurate, _SHORTEST_FOR_LIMITS, 1))
+        for whole, part in zip(ends, step.end, strict=True):
+            whole[:, live[passed]] = part[:, passed]
+        done = done + ticks * passed
+        faults[live[failed]], faults[live[done == _TICKS]] = fault[failed], 0
+        growth = np.clip(0.9 / np.sqrt(excess + 1e-9), 1 / 8, np.where(passed, 2.0, 0.8))
+        wanted = np.ceil(ticks * np.where(fault == 0, growth, np.minimum(growth, 0.5)))
+        going = ~failed & (done < _TICKS)
+        if not going.any():
+            break
+        rates = Interval(*(np.where(step.enclosed, *r) for r in zip(step.rates, rates, strict=True)))
+        live, done, wanted, rates = live[going], done[going], wanted[going], pick(rates, going)
+        ticks = np.ceil((_TICKS - done) / np.ceil((_TICKS - done) / wanted))
+    return ends, faults
+
+
+def _substep(
+    field: VectorField, start: Boxes, controls: Floats, now: Interval, length: Interval, guess: Boxes
+) -> Substep:
+    elapsed = Interval(0.0, length.high)
+    during = add(now, elapsed)
+    enclosed = np.zeros(controls.shape[1], bool)
+    for _ in range(2):
+        room = 0.1 * (guess.high - guess.low + abs(guess.low + guess.high)) * length.high
+        room += 1e-13 * (abs(start.low) + abs(start.high)) + 1e-90
+        trial = Interval(
+            start.low + np.minimum(guess.low, 0) * length.high - room,
+            start.high + np.maximum(guess.high, 0) * length.high + room,
+        )
+        guess = rates = field.rates(trial, controls, during)
+        swept = _moved(start, mul(elapsed, rates))
+        inside = (trial.low < swept.low) & (swept.high < trial.high)
+        enclosed = (inside | ~field.read).all(axis=0) & np.isfinite(swept).all(axis=(0, 1))
+        if enclosed.all():
+            break
+    bend = field.changes(swept, controls, during, rates)
+    error = mul(sub(bend.high, bend.low).high, mul(mul(length, length), 0.125).high).high
+    smooth = np.isfinite(error).all(axis=0)
+    speeds = _face_rates(field, start, controls, now, mul(length, 0.5), rates)
+    shift = add(mul(length, speeds), Interval(-error, error))
+    if not smooth.all():
+        rough = mul(length, _face_rates(field, start, controls, now, elapsed, rates))
+        loss = length.high * (speeds.low - speeds.high) + rough.high - rough.low
+        shift = Interval(*(np.where(smooth, *pair) for pair in zip(shift, rough, strict=True)))
+        error = np.where(smooth, error, abs(loss))
+    end = _moved(start, shift)
+    # Where a bound is NaN the swept box serves.
+    end = Interval(np.fmax(end.low, swept.low), np.fmin(end.high, swept.high))
+    return Substep(enclosed, end, swept, rates, error)
+
+
+def _face_rates(
+    field: VectorField, start: Boxes, controls: Floats, now: Interval, delay: Any, rates: Boxes
+) -> Boxes:
+    """The least rate of each lower face and the greatest of each upper, `delay` into a substep."""
+    shift = mul(delay, rates)
+    return field.face_rates(add(start.low, shift), add(start.high, shift), controls, add(now, delay))
+
+
+def _moved(boxes: Boxes, shift: Boxes) -> Boxes:
+    """A sum, except that rounding moves no face against its shift, as off a boundary."""
+    low, high = add(boxes, shift)
+    return Interval(
+        np.where(shift.low >= 0, np.maximum(low, boxes.low), low),
+        np.where(shift.high <= 0, np.minimum(high, boxes.high), high),
+    )

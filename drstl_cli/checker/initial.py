@@ -1,0 +1,39 @@
+"""Boxes that cover the initial set, so that no part of it, however small, is missed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from drstl_cli.checker.cells import Boxes, halved, joined, pick
+from drstl_cli.expression.evaluate import Program
+from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
+from drstl_cli.expression.seams import split_at_seams
+from drstl_cli.expression.tree import names
+from drstl_cli.problem.model import Problem
+from drstl_cli.stl.formula import margin
+
+# These two decide only how closely the cover fits.
+_FINEST = 1 / 64  # cells
+_MOST_UNDECIDED = 8192
+
+
+def initial_cover(problem: Problem) -> Boxes:
+    """The box round the set, halved again and again, less the boxes that surely miss the set."""
+    initial = problem.initial
+    boxes = Interval(*np.array([initial.low, initial.high], np.float64)[:, :, None])
+    if initial.condition is None:
+        return boxes
+    expression = margin(initial.condition)
+    program, inside = Program([split_at_seams(expression)]), []
+    per_cell = np.array([[(a.name in names(expression)) / a.spacing] for a in problem.axes])
+    while True:
+        variables = dict(zip(problem.state_names, map(Interval, *boxes), strict=True))
+        with np.errstate(all="ignore"):
+            value = as_interval(program(variables, INTERVALS)[0])
+        low, high = (np.broadcast_to(end, boxes.low.shape[1:]) for end in value)
+        inside.append(pick(boxes, low >= 0))
+        boxes = pick(boxes, ~(low >= 0) & ~(high < 0))
+        widths = (boxes.high - boxes.low) * per_cell
+        if widths.max(initial=0) <= _FINEST or widths.shape[1] > _MOST_UNDECIDED:
+            return joined(*inside, boxes)
+        boxes = halved(boxes, widths.argmax(axis=0))

@@ -1,0 +1,83 @@
+"""One step of the closed loop, for boxes of true states."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drstl_cli.checker.cells import Boxes, Floats, Integers, joined, pick
+from drstl_cli.checker.field import VectorField
+from drstl_cli.checker.flow import UNBOUNDED, Flags, flow
+from drstl_cli.expression.evaluate import Program
+from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
+from drstl_cli.expression.seams import split_at_seams
+from drstl_cli.expression.tree import TIME
+from drstl_cli.problem.model import Problem
+from drstl_cli.stl.conditions import in_literals, seamless, strict_margin
+from drstl_cli.stl.formula import Formula, describe
+
+_BATCH = 4096  # boxes whose temporary arrays fit the cache
+
+
+class Stepper:
+    """A fault is 0 for none, 1 + the number of a condition that fails, or one of two others."""
+
+    def __init__(
+        self, problem: Problem, bound: float, conditions: Sequence[Formula], tolerance: float
+    ) -> None:
+        self._problem, self._conditions = problem, conditions
+        self._field = VectorField(problem, bound)
+        sets = (seamless(in_literals(c, problem.settings.margin)) for c in conditions)
+        self._margins = [Program([split_at_seams(strict_margin(each))]) for each in sets]
+        self._tolerance = np.array([[tolerance * axis.spacing] for axis in problem.axes])
+        limits = [(-np.inf, np.inf) if a.periodic else (a.low, a.high) for a in problem.axes]
+        self._range = Interval(*np.array(limits).T[:, :, None])
+        self._off_range = len(conditions) + 1
+
+    def margin(self, condition: int, boxes: Boxes, time: Interval) -> Interval:
+        variables = dict(zip(self._problem.state_names, map(Interval, *boxes), strict=True))
+        with np.errstate(all="ignore"):
+            return as_interval(self._margins[condition]({**variables, TIME: time}, INTERVALS)[0])
+
+    def still_to_check(self, instant: int, guards: Flags) -> Flags:
+        """Less those that hold by definition: at time 0, the initial set's own predicate."""
+        given = self._problem.initial.predicate
+        if instant or given is None or self._problem.settings.margin:
+            return guards
+        return guards & np.array([c != given for c in self._conditions], bool)[:, None]
+
+    def faults(self, boxes: Boxes, time: Interval, needed: Flags) -> Integers:
+        """Whether boxes lie in the states' ranges and meet conditions, flagged (condition, box)."""
+        inside = ((self._range.low <= boxes.low) & (boxes.high <= self._range.high)).all(axis=0)
+        faults = np.where(inside, 0, self._off_range)
+        for condition in needed.any(axis=1).nonzero()[0].tolist():
+            holds = self.margin(condition, boxes, time).low >= 0
+            faults[needed[condition] & ~np.asarray(holds)] = condition + 1
+        return faults
+
+    def step(
+        self, boxes: Boxes, controls: Floats, holds: Flags, times: Sequence[float]
+    ) -> tuple[Boxes, Integers]:
+        """Where boxes end under their controls, and their faults on the way."""
+        ends, faults = [pick(boxes, slice(0))], [np.zeros(0, np.intp)]
+        for first in range(0, controls.shape[1], _BATCH):
+            batch = slice(first, first + _BATCH)
+
+            def limits(swept: Boxes, time: Interval, live: Integers, at: int = first) -> Integers:
+                return self.faults(swept, time, holds[:, at + live])
+
+            with np.errstate(all="ignore"):
+                end, fault = flow(
+                    self._field, pick(boxes, batch), controls[:, batch], times, self._tolerance, limits
+                )
+            ends.append(end)
+            faults.append(fault)
+        return joined(*ends), np.concatenate(faults)
+
+    def describe(self, fault: int) -> str:
+        if fault == UNBOUNDED:
+            return "the rates have no finite bound"
+        if fault == self._off_range:
+            return "the state may leave the grid's range"
+        return f"`{describe(self._conditions[fault - 1])}` may not hold"

@@ -1,0 +1,136 @@
+"""Runs a controller forward as a tube of boxes. If every box settles the formula, it is proved."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.checker.cells import NO_CELL, Boxes, Cells, Floats, Integers, hulls, pick
+from drstl_cli.checker.flow import Flags
+from drstl_cli.checker.initial import initial_cover
+from drstl_cli.checker.sensor import Sensor
+from drstl_cli.checker.step import Stepper
+from drstl_cli.checker.switches import Obligations
+from drstl_cli.expression.intervals import Interval
+from drstl_cli.problem.model import Problem
+from drstl_cli.stl.formula import Formula
+from drstl_cli.stl.plan import SETTLED, Plan, Switch
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A sampled controller. The checker takes none of it on trust."""
+
+    plan: Plan
+    conditions: Sequence[Formula]  # those that the plan's switches number
+    controls: Floats  # one a row
+    cells: Sequence[Cells]  # one an instant, until every run has settled the formula
+    stride: int  # nested operators act at every so many instants
+    tolerance: float  # of the flow's enclosure over a step, in cells
+
+
+class Failure(NamedTuple):
+    """The first place at which a proof breaks down."""
+
+    time: float
+    mode: str
+    box: dict[str, tuple[float, float]]
+    condition: str
+
+
+def check(
+    problem: Problem,
+    certificate: Certificate,
+    bound: float,
+    on_instant: Callable[[int, Boxes], None] = lambda instant, boxes: None,
+) -> Failure | None:
+    """None if the controller meets the formula under every disturbance within the bound."""
+    plan, sensor = certificate.plan, Sensor(problem)
+    stepper = Stepper(problem, bound, certificate.conditions, certificate.tolerance)
+    obligations = Obligations(problem.formula, plan, certificate.conditions, certificate.stride)
+    allowed = np.array([problem.allows(control) for control in certificate.controls.tolist()])
+    boxes = initial_cover(problem)
+    modes = np.zeros(boxes.low.shape[1], np.intp)
+
+    def failure(flags: Flags, condition: str) -> Failure:
+        box = int(flags.argmax())
+        sides = zip(boxes.low[:, box].tolist(), boxes.high[:, box].tolist(), strict=True)
+        label = plan.layers[instant][modes[box]].label
+        return Failure(now, label, dict(zip(problem.state_names, sides, strict=True)), condition)
+
+    for instant, now in enumerate(plan.times):
+        layer, everywhere = plan.layers[instant], np.ones(len(modes), bool)
+        cells = certificate.cells[instant] if instant < len(certificate.cells) else None
+        if cells is None or cells.modes != len(layer) or not cells.is_tree(len(problem.axes)):
+            return failure(everywhere, "the controller has no cells for this instant")
+
+        # 1. Each cell takes the hull of the true states that can be measured in it.
+        boxes, modes, leaves = _arrivals(cells, sensor, boxes, modes)
+        numbers, rows = cells.switch[leaves].astype(np.intp), cells.control[leaves]
+        on_instant(instant, boxes)
+        if (bad := numbers == NO_CELL).any():
+            return failure(bad, "the state may lie in no cell of the controller")
+        if (bad := ~np.isin(rows, allowed.nonzero()[0])).any():
+            return failure(bad, "the control is not one that the problem allows")
+
+        # 2. The switches do what the formula asks, and their guards hold.
+        if (bad := (numbers < 0) | (numbers >= np.take([len(m.switches) for m in layer], modes))).any():
+            return failure(bad, "the mode has no such switch")
+        most = numbers.max() + 1
+        codes, kinds = np.unique(modes * most + numbers, return_inverse=True)
+        used = [divmod(code, int(most)) for code in codes.tolist()]
+        if illegal := obligations.advance(instant, used):
+            return failure(kinds == used.index(illegal), "the formula does not allow this switch")
+        table = SwitchTable.of([layer[m].switches[n] for m, n in used], len(certificate.conditions))
+        faults = stepper.faults(boxes, Interval(now, now), stepper.still_to_check(instant, table.guards)[:, kinds])
+        if faults.any():
+            return failure(faults != 0, stepper.describe(faults[faults != 0][0]))
+
+        # 3. The rest flow over the step, and keep to the held conditions and the ranges.
+        going = table.moves[kinds]
+        boxes, modes, kinds, rows = pick(boxes, going), modes[going], kinds[going], rows[going]
+        if len(modes) and instant + 1 == len(plan.times):
+            return failure(going[going], "the formula is not settled at the last instant")
+        times = plan.times[instant : instant + 2]
+        ends, faults = stepper.step(boxes, certificate.controls[rows].T, table.holds[:, kinds], times)
+        if faults.any():
+            reason = stepper.describe(faults[faults != 0][0])
+            return failure(faults != 0, f"{reason} before t = {times[1]:g}")
+        unsettled = table.targets[kinds] != SETTLED
+        boxes, modes = pick(ends, unsettled), table.targets[kinds][unsettled]
+        if not len(modes):
+            return None
+    raise AssertionError("the last instant either settles or fails")
+
+
+class SwitchTable(NamedTuple):
+    """Switches as arrays. The flags are shaped (condition, switch)."""
+
+    guards: Flags
+    holds: Flags
+    targets: Integers
+    moves: Flags  # whether anything is asked after this instant
+
+    @classmethod
+    def of(cls, switches: Sequence[Switch], conditions: int) -> SwitchTable:
+        guards, holds = np.zeros((2, conditions, len(switches)), bool)
+        for number, switch in enumerate(switches):
+            guards[list(switch.guards), number] = holds[list(switch.holds), number] = True
+        targets = np.array([switch.target for switch in switches], np.intp)
+        return cls(guards, holds, targets, (targets != SETTLED) | holds.any(axis=0))
+
+
+def _arrivals(
+    cells: Cells, sensor: Sensor, boxes: Boxes, modes: Integers
+) -> tuple[Boxes, Integers, Integers]:
+    """The hull, the mode and the leaf of each cell that some box reaches."""
+    boxes, modes = sensor.wrapped(boxes, modes)
+    box, leaf = cells.overlaps(sensor.measured(boxes), modes)
+    mode_of = np.full(len(cells.axis), -1)
+    mode_of[leaf] = modes[box]
+    (leaves,) = (mode_of >= 0).nonzero()
+    arrived = pick(hulls(boxes, box, leaf, len(cells.axis)), leaves)
+    return sensor.within(arrived, pick(cells.regions(sensor.range), leaves)), mode_of[leaves], leaves

@@ -1,0 +1,1 @@
+"""Builds the controller's cells from a value function. It is fast and untrusted: see `checker`."""

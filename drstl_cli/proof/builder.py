@@ -1,0 +1,118 @@
+"""One attempt at a proof: a forward pass at one level, which goes back to repair what fails."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.checker.cells import Cells
+from drstl_cli.checker.flow import Flags
+from drstl_cli.checker.initial import initial_cover
+from drstl_cli.checker.sensor import Sensor
+from drstl_cli.checker.step import Stepper
+from drstl_cli.checker.tube import Certificate
+from drstl_cli.proof import tuning
+from drstl_cli.proof.layer import Front, LayerBuilder
+from drstl_cli.proof.repair import Lost, Repairs
+from drstl_cli.proof.terrain import terrain
+from drstl_cli.reach.lookahead import Lookahead
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """A look-ahead for a level above those to be proved. It then fights for every state as if
+    there were no slack, which keeps the tube small and makes up for what its hulls lose.
+    """
+
+    lookahead: Lookahead
+    level: float
+    slope: float  # cells of value gained for each unit by which the level is lower
+    solver_controls: int  # the first of the look-ahead's controls; those after lie between them
+    stride: int
+
+    def credit(self, level: float) -> float:
+        """About how many cells of value the whole mission gains by a lower level."""
+        if level >= self.level:
+            return 0.0
+        scheme = self.lookahead.scheme
+        with np.errstate(all="ignore"):
+            tracks = scheme.tracks(scheme.grid.scatter(16), *self.lookahead.plan.step(0))
+        ends = [tracks[axis.name][-1] / axis.spacing for axis in scheme.grid.axes]
+        pushed = np.nanmax([np.ptp(end, axis=0).max() / 2 for end in ends])
+        directly = pushed * len(self.lookahead.plan.times) / self.level
+        slope = self.slope if np.isfinite(self.slope) else 0.0
+        return float(np.fmax(slope, directly) * (self.level - level))
+
+
+class Attempt(NamedTuple):
+    certificate: Certificate | None
+    boxes: int  # that it spent
+    reason: str = ""  # why there is no certificate
+    too_large: bool = False
+
+
+def build(
+    guide: Guide, level: float, width: float, most_boxes: float, on_instant: Callable[[int], None]
+) -> Attempt:
+    """Cells are made as fine as a tube of about `width` boxes an instant allows."""
+    lookahead = guide.lookahead
+    problem, times = lookahead.scheme.problem, lookahead.plan.times
+    conditions = [margin.condition for margin in lookahead.margins if margin.condition is not None]
+    sensor, on_lattice = Sensor(problem), _axes_on_a_lattice(lookahead)
+    repairs = Repairs(lookahead.values, sensor)
+    layers = LayerBuilder(
+        replace(lookahead, values=repairs.values),
+        Stepper(problem, level, conditions, tuning.FLOW_TOLERANCE),
+        sensor,
+        repairs,
+        on_lattice,
+        (np.arange(len(lookahead.scheme.controls)) < guide.solver_controls) & on_lattice.any(),
+    )
+    starts = initial_cover(problem)
+    modes = np.zeros(starts.low.shape[1], np.intp)
+    worst = terrain(lookahead.values, 0, starts, modes).least.min()
+    fronts = [Front(starts, modes, worst, tuning.VARIATION[0])]
+    cells: list[Cells] = []
+    failures, credit = 0, guide.credit(level)
+    while len((front := fronts[-1]).modes):
+        instant = len(cells)
+        on_instant(instant)
+        if layers.boxes > most_boxes or len(front.modes) > tuning.WIDEST_TUBE * max(width, starts.low.shape[1]):
+            reason = f"the tube outgrows its budget of boxes by t = {times[instant]:g}"
+            return Attempt(None, layers.boxes, reason, too_large=True)
+        built = layers.build(instant, front, -tuning.HOPELESS - credit * (1 - times[instant] / times[-1]))
+        if isinstance(built, Lost):
+            failures += 1
+            if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > width:
+                reason = built.reason or "no control keeps the mission within reach"
+                return Attempt(None, layers.boxes, f"at t = {times[instant]:g}, {reason}")
+            repairs.learn(instant, built)
+            del cells[-1], fronts[-1]
+        else:
+            cells.append(built[0])
+            growth = np.clip((len(built[1].modes) / width) ** (1 / 3), 0.9, 1.5)
+            variation = np.clip(front.variation * growth, *tuning.VARIATION)
+            fronts.append(built[1]._replace(variation=variation))
+            fronts[: -tuning.MOST_REPAIRS - 2] = []  # no repair goes back further
+    controls, tolerance = lookahead.scheme.controls, tuning.FLOW_TOLERANCE
+    certificate = Certificate(lookahead.plan, conditions, controls, cells, guide.stride, tolerance)
+    return Attempt(certificate, layers.boxes)
+
+
+def _axes_on_a_lattice(lookahead: Lookahead) -> Flags:
+    """The axes along which every run is a whole number of one step away from one start."""
+    scheme, steps = lookahead.scheme, np.diff(lookahead.plan.times)
+    initial, grid = scheme.problem.initial, scheme.grid
+    with np.errstate(all="ignore"):
+        rates = scheme.dynamics.rates(initial.low, scheme.controls.T, scheme.disturbances[0], 0.0)
+    flags = np.array(scheme.dynamics.commanded) & np.equal(initial.low, initial.high)
+    for axis in flags.nonzero()[0].tolist():
+        moves = np.unique(np.outer(rates[axis], steps[:-1]).ravel() / grid.spacing[axis])
+        gaps = np.diff(moves)
+        unit = gaps[gaps > 1e-6].min(initial=1.0)
+        off = np.abs(np.cumsum(gaps) / unit - np.rint(np.cumsum(gaps) / unit))
+        flags[axis] = unit >= tuning.FINEST_LATTICE and off.max(initial=0) < 1e-4
+    return np.asarray(flags)

@@ -1,0 +1,126 @@
+"""Grows the k-d trees of one instant round the boxes that arrive."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.checker.cells import (
+    LEAF,
+    NO_CELL,
+    Boxes,
+    Cells,
+    Floats,
+    Integers,
+    clipped,
+    descend,
+    hulls,
+    joined,
+    pick,
+)
+from drstl_cli.checker.sensor import Sensor
+from drstl_cli.expression.intervals import Interval
+from drstl_cli.problem.model import Axis
+from drstl_cli.reach.lattice import POSITIONS_A_CELL, Lattice
+
+
+class Leaves(NamedTuple):
+    """Some leaves that boxes reach into. Box `box[i]` reaches into leaf `leaf[i]` of these."""
+
+    node: Integers
+    mode: Integers
+    region: Boxes
+    box: Integers
+    leaf: Integers
+
+    @classmethod
+    def together(cls, groups: Sequence[Leaves]) -> Leaves:
+        node, mode, regions, box, leaves = zip(*groups, strict=True)
+        firsts = np.cumsum([0, *map(len, node[:-1])])
+        leaf = np.concatenate([own + first for own, first in zip(leaves, firsts, strict=True)])
+        return cls(np.concatenate(node), np.concatenate(mode), joined(*regions), np.concatenate(box), leaf)
+
+    def only(self, flags: np.ndarray) -> Leaves:
+        (kept,) = flags[self.leaf].nonzero()
+        leaf = (np.cumsum(flags) - 1).take(self.leaf.take(kept))
+        region = pick(self.region, flags)
+        return Leaves(self.node[flags], self.mode[flags], region, self.box.take(kept), leaf)
+
+
+class Partition:
+    def __init__(self, axes: Sequence[Axis], sensor: Sensor, roots: int, boxes: Boxes, modes: Integers) -> None:
+        self._lattice, self._sensor = Lattice.of(axes), sensor
+        self._roots = self._nodes = roots
+        self._span = np.array([POSITIONS_A_CELL << axis.points.bit_length() for axis in axes])
+        self._boxes, self._modes = sensor.wrapped(boxes, modes)
+        self._measured = sensor.measured(self._boxes)
+        self._splits: list[tuple[Integers, Integers, Floats]] = []  # node, axis and threshold
+        self._decisions: list[tuple[Integers, Integers, Integers]] = []  # node, switch and control
+
+    def coarse(self, cells: Integers) -> Leaves:
+        """Halve the whole grid until the leaves are so many cells wide, a power of two an axis."""
+        lattice, box, leaf = self._lattice, np.arange(len(self._modes)), self._modes
+        node = mode = np.arange(self._roots)
+        size, corner = self._span.copy(), np.zeros((len(cells), self._roots), np.intp)
+        while (excess := size // (cells * POSITIONS_A_CELL)).max() > 1:
+            axis = np.full(len(node), excess.argmax())
+            size[axis[0]] //= 2
+            threshold = lattice.at(axis, corner[axis[0]] + size[axis[0]])
+            node, parent, upper, box, leaf = self._split(node, axis, threshold, box, leaf)
+            mode, corner = mode[parent], corner.take(parent, axis=1)
+            corner[axis[0]] += upper * size[axis[0]]
+        axes = np.arange(len(size))[:, None]
+        region = Interval(lattice.at(axes, corner), lattice.at(axes, corner + size[:, None]))
+        leaves = Leaves(node, mode, clipped(region, self._sensor.range), box, leaf)
+        return leaves.only(np.bincount(leaf, minlength=len(node)) > 0)
+
+    def hulls(self, leaves: Leaves) -> Boxes:
+        """The true states that can be measured in each leaf."""
+        arrived = hulls(self._boxes, leaves.box, leaves.leaf, len(leaves.node))
+        return self._sensor.within(arrived, leaves.region)
+
+    def halve(self, leaves: Leaves, hull: Boxes, axis: Integers) -> Leaves:
+        """Cut each leaf along its own axis, near the middle of its hull."""
+        each = axis, np.arange(len(axis))
+        threshold = self._lattice.between(axis, hull.low[each], hull.high[each])
+        node, parent, upper, box, leaf = self._split(leaves.node, axis, threshold, *leaves[3:])
+        region = pick(leaves.region, parent)
+        for corner, side, narrow in zip(region, (upper, ~upper), (np.maximum, np.minimum), strict=True):
+            at = axis[parent[side]], side.nonzero()[0]
+            corner[at] = narrow(corner[at], threshold[parent[side]])
+        return Leaves(node, leaves.mode[parent], region, box, leaf)
+
+    def decide(self, node: Integers, switch: Integers, control: Integers) -> None:
+        self._decisions.append((node, switch, control))
+
+    def cells(self) -> Cells:
+        """The trees, with their nodes numbered level by level."""
+        axis, switch = np.full(self._nodes, LEAF, np.int8), np.full(self._nodes, NO_CELL, np.int16)
+        threshold, control = np.zeros(self._nodes), np.zeros(self._nodes, np.uint16)
+        child = np.zeros(self._nodes, np.intp)
+        first = self._roots
+        for node, along, at in self._splits:
+            axis[node], threshold[node], child[node] = along, at, first + 2 * np.arange(len(node))
+            first += 2 * len(node)
+        for node, number, row in self._decisions:
+            switch[node], control[node] = number, row
+        levels = [np.arange(self._roots)]
+        while len(inner := levels[-1][axis[levels[-1]] != LEAF]):
+            levels.append((child[inner, None] + np.arange(2)).ravel())
+        order = np.concatenate(levels)
+        return Cells(self._roots, axis[order], threshold[order], switch[order], control[order])
+
+    def _split(
+        self, node: Integers, axis: Integers, threshold: Floats, box: Integers, leaf: Integers
+    ) -> tuple[Integers, Integers, np.ndarray, Integers, Integers]:
+        """The children that boxes reach into: their nodes, parents and sides, and the new pairs."""
+        box, child = descend(self._measured, box, axis.take(leaf), threshold.take(leaf), 2 * leaf)
+        reached = np.zeros(2 * len(node), bool)
+        reached[child] = True
+        (children,), first = reached.nonzero(), self._nodes
+        self._splits.append((node, axis, threshold))
+        self._nodes += len(reached)
+        leaf = (np.cumsum(reached) - 1).take(child)
+        return first + children, children >> 1, (children & 1).astype(bool), box, leaf

@@ -1,0 +1,62 @@
+"""The group `proof` of a result file, to and from a certificate."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from drstl_cli.checker.cells import LEAF, NO_CELL, Cells
+from drstl_cli.checker.tube import Certificate
+from drstl_cli.problem.model import Problem
+from drstl_cli.reach.grid import Floats
+from drstl_cli.reach.lattice import Lattice
+from drstl_cli.results.tables import Tables
+from drstl_cli.stl.conditions import conditions_of
+from drstl_cli.stl.plan import Plan
+
+
+def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
+    lattice, known, trees = Lattice.of(problem.axes), conditions_of(problem.formula), certificate.cells
+    axis, threshold, switch, control = (
+        np.concatenate([getattr(cells, name) for cells in trees])
+        for name in ["axis", "threshold", "switch", "control"]
+    )
+    inner = axis != LEAF
+    positions = np.rint(lattice.position(axis[inner], threshold[inner])).astype(np.int64)
+    tables = {
+        "first_node": np.cumsum([0, *(len(cells.axis) for cells in trees)]),
+        "axis": axis.astype(np.int8),
+        "position": positions.astype(np.int32) if abs(positions).max(initial=0) < 2**31 else positions,
+        "switch": switch[~inner].astype(np.int16),
+        "control": control[~inner & (switch != NO_CELL)].astype(np.uint16),
+        "origin": lattice.origin,
+        "unit": lattice.unit,
+        "conditions": np.array([known.index(c) for c in certificate.conditions], np.int32),
+        "stride": np.array(certificate.stride),
+        "tolerance": np.array(certificate.tolerance),
+    }
+    return {f"proof/{name}": table for name, table in tables.items()}
+
+
+def read_certificate(tables: Tables, problem: Problem, plan: Plan, controls: Floats) -> Certificate:
+    """Raises ValueError or LookupError if the tables do not fit together."""
+    table = {name.removeprefix("proof/"): array for name, array in tables.items()}
+    axis, lattice = table["axis"].astype(np.int8), Lattice(table["origin"], table["unit"])
+    inner, threshold = axis != LEAF, np.zeros(len(axis))
+    switch, control = np.full(len(axis), NO_CELL, np.int16), np.zeros(len(axis), np.uint16)
+    threshold[inner] = lattice.at(axis[inner], table["position"])
+    switch[~inner] = table["switch"]
+    control[switch != NO_CELL] = table["control"]
+    trees = [
+        Cells(len(plan.layers[instant]), *(a[first:last] for a in (axis, threshold, switch, control)))
+        for instant, (first, last) in enumerate(pairwise(table["first_node"].tolist()))
+    ]
+    if not all(cells.is_tree(len(problem.axes)) for cells in trees):
+        raise ValueError("its cells do not form trees")
+    stride, tolerance = int(table["stride"]), float(table["tolerance"])
+    if stride < 1 or not tolerance > 0 or control.max(initial=0) >= len(controls):
+        raise ValueError("its proof is out of range")
+    known = conditions_of(problem.formula)
+    conditions = [known[number] for number in table["conditions"].tolist()]
+    return Certificate(plan, conditions, controls, trees, stride, tolerance)

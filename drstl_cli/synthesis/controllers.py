@@ -1,0 +1,60 @@
+"""From a solution to the controller that a user would get, with values rounded as in the file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from drstl_cli.progress import Progress
+from drstl_cli.reach.lookahead import Lookahead
+from drstl_cli.reach.prospects_kernel import CompiledProspects
+from drstl_cli.reach.samples import with_midpoints
+from drstl_cli.results.store import SliceStore, control_type_for
+from drstl_cli.simulation.trial import Trial
+from drstl_cli.synthesis.method import Method, Solution
+
+_MOST_LOOKAHEAD_PAIRS = 800  # of controls and disturbances; more would slow each controller call
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    solution: Solution
+    store: SliceStore
+    lookahead: Lookahead
+
+
+@dataclass(frozen=True, eq=False)
+class Assured:
+    """A bound that is proved or tested, with its controller."""
+
+    bound: float
+    solved: Solved
+    trial: Trial
+    tested_at: float
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def assurance(self) -> str:
+        return "tested" if self.solved.lookahead.certificate is None else "proved"
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """Large value functions spill into the folder of the file `beside`."""
+
+    method: Method
+    beside: Path
+    progress: Progress
+    prospects: CompiledProspects = field(default_factory=CompiledProspects)
+
+    def at(self, level: float, like: Solved | None = None) -> Solved:
+        """The controller for one level; with the modes and controls of `like`, if given."""
+        solution = self.method.solve(level, like and like.solution.plan)
+        scheme, plan = solution.scheme, solution.plan
+        most = min(100, _MOST_LOOKAHEAD_PAIRS // len(scheme.disturbances))
+        controls = with_midpoints(scheme.problem, scheme.controls, most)
+        scheme = replace(scheme, controls=like.lookahead.scheme.controls if like else controls)
+        layers = self.progress.track(f"solving at {level:g}", len(plan.times), solution.layers)
+        store = SliceStore(scheme.grid, plan, layers, control_type_for(len(scheme.controls)), self.beside)
+        lookahead = Lookahead(scheme, plan, solution.margins, store.values, self.prospects)
+        return Solved(solution, store, lookahead)

@@ -1,0 +1,72 @@
+"""From a claimed bound to a tested one: attack its controller, and step down until it holds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from drstl_cli.errors import InfeasibleError
+from drstl_cli.simulation.validation import ROLLOUTS, validate
+from drstl_cli.synthesis.controllers import Assured, Solver
+from drstl_cli.synthesis.search import Claim
+
+# Rollouts are disturbed this much more than the bound, as no adversary finds the very worst case.
+_OVERLOAD = 0.005
+# Interpolation errs by about this many cells, so a bound with less margin is not worth trying.
+_CUSHION = 0.1
+# These are shares of the bound.
+_DEEPEST_CUSHION = 0.1
+_STRAYING_COSTS_AT_MOST = 0.25
+_DROPS = (0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 0.8, 1.0)
+_CLOSE_ENOUGH = 0.025  # between a bound that passed and one that failed
+
+
+def tested_bound(solver: Solver, claim: Claim, may_stray: bool = False) -> Assured:
+    """The highest bound tried whose controller met the mission in every rollout."""
+    progress, level_below = solver.progress, solver.method.level_below
+    ladder = bounds_to_try(claim, level_below)
+    first = failed = ladder[0]
+
+    def attempt(bound: float) -> Assured | None:
+        fall = 1 - bound / first if first else 1.0
+        # The further the value function has been shown to overclaim, the wider the berth.
+        level = bound * (1 + _OVERLOAD + fall / 5)
+        solved = solver.at(min(level, claim.bound))
+        progress.begin(f"validating {bound:g}", ROLLOUTS)
+        # Interpolation can also understate a value, so far down only violations count.
+        lenient = may_stray or fall >= _STRAYING_COSTS_AT_MOST
+        trial, passed = validate(solved.lookahead, level, lenient, progress.reach)
+        strayed = ", but some left the winning set" * (not passed and not trial.violations)
+        progress.say(f"bound {bound:g}: {trial.violations} of {trial.rollouts} rollouts failed{strayed}")
+        return Assured(bound, solved, trial, level) if passed else None
+
+    for bound in ladder:
+        if best := attempt(bound):
+            break
+        failed = bound
+    else:
+        raise InfeasibleError(
+            "the value function shows a way, but its controller failed in closed loop even without "
+            "disturbance. The grid is too coarse for this mission: a finer one may help"
+        )
+    while failed - best.bound > _CLOSE_ENOUGH * first:
+        bound = level_below((best.bound + failed) / 2)
+        if bound <= best.bound:
+            break
+        if better := attempt(bound):
+            best = better
+        else:
+            failed = bound
+    return best
+
+
+def bounds_to_try(claim: Claim, level_below: Callable[[float], float]) -> list[float]:
+    """From a little under the claim, falling ever faster to zero."""
+    cushion = max(_CUSHION - claim.margin, 0) / claim.slope
+    first = claim.bound - min(cushion, _DEEPEST_CUSHION * claim.bound)
+    if math.isfinite(claim.slope):  # no use in a test past the level where the margin is gone
+        first = min(first, (claim.bound + claim.margin / claim.slope) / (1 + _OVERLOAD))
+    first = level_below(first) or claim.bound
+    within_claim = min(first, claim.bound / (1 + _OVERLOAD))
+    bounds = [within_claim, *(first * (1 - drop) for drop in _DROPS)]
+    return list(dict.fromkeys([first, *map(level_below, bounds)]))
