@@ -19,18 +19,17 @@ import numpy as np
 
 from drstl_cli.expression.evaluate import ARITHMETIC, Program
 from drstl_cli.problem.model import Problem
+from drstl_cli.progress import Progress
 from drstl_cli.reach.dynamics import Dynamics
 from drstl_cli.reach.grid import Layer
 from drstl_cli.reach.instants import window_ends
 from drstl_cli.reach.lookahead import Lookahead
-from drstl_cli.simulation.validation import Scrutiny
+from drstl_cli.reach.value_function import ValueFunction
 from drstl_cli.stl.formula import Eventually, outer_operators
-from drstl_cli.stl.plan import SETTLED
+from drstl_cli.stl.plan import SETTLED, Plan
 from drstl_cli.synthesis.direct import Direct, Game
 from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.planning import Mission, Planner
-from drstl_cli.progress import Progress
-from drstl_cli.synthesis.trust import Trust
 
 JAX = {**ARITHMETIC, "div": jnp.divide, "pow": jnp.power, "sin": jnp.sin, "cos": jnp.cos}
 
@@ -61,13 +60,6 @@ def affine_dynamics(problem: Problem) -> type:
     return System
 
 
-class ViolationsOnly(Trust):
-    """The peer's values are not made for a held control, so its runs may leave its winning set."""
-
-    def test(self, bound: float, solution: Solution) -> Scrutiny:
-        return super().test(bound, solution)._replace(may_stray=True)
-
-
 class Peer(Direct):
     def __init__(self, problem: Problem, accuracy: str, period: float | None = None) -> None:
         super().__init__(problem, Progress(), period)
@@ -82,10 +74,13 @@ class Peer(Direct):
         solution = self.solve(bound)
         layers = {layer.instant: layer.values for layer in solution.layers}
         return Lookahead(
-            solution.scheme, solution.plan, solution.margins, lambda i, m: layers[i][m]
+            solution.scheme,
+            solution.plan,
+            solution.margins,
+            ValueFunction(self.grid, lambda i, m: layers[i][m]),
         )
 
-    def solve(self, bound: float, careful: bool = False) -> Solution:
+    def solve(self, bound: float, plan: Plan | None = None) -> Solution:
         """Passes are kept, so the peer never solves one level twice."""
         mission, bound = self.game.mission, self.level_below(bound)
         if bound not in self._passes:
@@ -98,7 +93,7 @@ class Peer(Direct):
                 )
                 for instant, slices in self._sweep(mission, bound)
             ]
-        scheme = self.game.setting.scheme(bound, careful)
+        scheme = self.game.setting.scheme(bound)
         return Solution(scheme, mission.plan, mission.margins, self._passes[bound])
 
     def seconds_for_a_pass(self, bound: float) -> float:

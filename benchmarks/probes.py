@@ -9,7 +9,6 @@ import tempfile
 import time
 import timeit
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,15 +19,16 @@ import numpy as np
 from benchmarks.profiles import Stopwatch, parts_of_a_pass
 from drstl_cli import InfeasibleError, load_problem, load_result
 from drstl_cli.problem.model import Problem
+from drstl_cli.progress import Progress
 from drstl_cli.reach.allocator import keep_freed_memory
 from drstl_cli.reach.backup import Backup
 from drstl_cli.reach.threads import in_parallel, thread_count
 from drstl_cli.stl.modes import unfold
-from drstl_cli.synthesis.certify import certify
+from drstl_cli.synthesis.controllers import Solver
 from drstl_cli.synthesis.direct import Direct, Game
 from drstl_cli.synthesis.planning import MOST_MODES, Mission, Planner
-from drstl_cli.progress import Progress
 from drstl_cli.synthesis.run import run_synthesis
+from drstl_cli.synthesis.tested import tested_bound
 
 Figures = dict[str, Any]
 
@@ -129,17 +129,18 @@ def peer_pass(accuracy: str, bound: str, file: str, *overrides: str) -> Figures:
 
 
 def peer_synthesis(accuracy: str, file: str, *overrides: str) -> Figures:
-    from benchmarks.peer import Peer, ViolationsOnly
+    from benchmarks.peer import Peer
 
     peer = Peer(load_problem(file, overrides), accuracy)
     watch, started = Stopwatch(), time.perf_counter()
     peer.progress = watch
     claimed = bound = None
-    with tempfile.TemporaryDirectory() as folder, ExitStack() as cleanup:
+    with tempfile.TemporaryDirectory() as folder:
         try:
             claim = peer.search()
-            claimed, trust = claim.bound, ViolationsOnly(claim, peer.level_below)
-            bound = certify(peer, trust, Path(folder) / "result.h5", watch, cleanup).bound
+            claimed, solver = claim.bound, Solver(peer, Path(folder) / "result.h5", watch)
+            # The peer's values are not made for a held control, so its runs may leave its set.
+            bound = tested_bound(solver, claim, may_stray=True).bound
         except InfeasibleError:
             pass
         seconds = time.perf_counter() - started

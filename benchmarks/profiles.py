@@ -9,11 +9,16 @@ from collections.abc import Callable
 
 from drstl_cli.progress import Progress
 
-PHASES = ("solving", "writing", "validating")  # the first words of the tasks that Progress sees
+PHASES = (
+    "solving",
+    "proving",
+    "checking",
+    "validating",
+)  # the first words of the tasks that Progress sees
 
 
 class Stopwatch(Progress):
-    """Seconds and tasks by phase. Writing includes the pass that is written."""
+    """Seconds and tasks by phase. Validating includes writing the file."""
 
     def __init__(self) -> None:
         self._totals = {phase: [0.0, 0] for phase in PHASES}

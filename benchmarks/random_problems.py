@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import yaml
+from numpy.random import Generator
 
 from drstl_cli.problem.load import parse_problem
 from drstl_cli.reach.dynamics import Dynamics
@@ -117,13 +118,60 @@ def random_problem(seed: int) -> str:
     if len(placed) > 1 and (obstacle := _obstacle(path, generator)):
         predicates["obstacle"] = obstacle
         formula = f"({formula}) & G[0,{end}] !obstacle"
-    return yaml.safe_dump(
-        {**problem, "predicates": predicates, "formula": formula}, sort_keys=False
+    problem |= {"predicates": predicates, "formula": formula}
+    for feature in _touching, _pulsed, _disconnected, _thin:
+        if generator.random() < 0.25:
+            feature(problem, placed, horizon, generator)
+    return yaml.safe_dump(problem, sort_keys=False)
+
+
+def _touching(problem: dict[str, Any], placed: str, horizon: float, generator: Generator) -> None:
+    """Cut each box in two along one axis, so that the halves share a side."""
+    predicates, axis = problem["predicates"], str(generator.choice(list(placed)))
+    for name, region in list(predicates.items()):
+        if "box" in region and axis != "p":
+            low, high = region["box"][axis]
+            middle = low + (high - low) * float(generator.uniform(0.3, 0.7))
+            del predicates[name]
+            for half, side in [("low", [low, middle]), ("high", [middle, high])]:
+                predicates[f"{name}_{half}"] = {"box": {**region["box"], axis: side}}
+            predicates[name] = f"{name}_low | {name}_high"
+
+
+def _pulsed(problem: dict[str, Any], placed: str, horizon: float, generator: Generator) -> None:
+    """Kick the first state within a few milliseconds, by a step or a bell."""
+    at, width, kick = (
+        round(float(x), 4) for x in generator.uniform([0.2, 1e-3, -0.3], [horizon, 5e-3, 0.3])
     )
+    shape = f"(sign(t - {at}) - sign(t - {at} - {width})) / 2"
+    shape = shape if generator.random() < 0.5 else f"exp(-((t - {at}) / {width})**2) / 1.77"
+    rates = problem["dynamics"]
+    problem["dynamics"] = {**rates, placed[0]: f"{rates[placed[0]]} + ({kick} / {width}) * {shape}"}
+
+
+def _disconnected(
+    problem: dict[str, Any], placed: str, horizon: float, generator: Generator
+) -> None:
+    """Give the initial set a second part, far smaller than a cell."""
+    main = {
+        n: side if isinstance(side, list) else [side, side]
+        for n, side in problem["initial"].items()
+    }
+    shifts = {name: float(generator.uniform(-0.4, 0.4)) for name in placed}
+    speck = {n: [main[n][0] + shift, main[n][0] + shift + 0.002] for n, shift in shifts.items()}
+    problem["predicates"] |= {"mainland": {"box": main}, "speck": {"box": main | speck}}
+    problem["initial"] = "mainland | speck"
+
+
+def _thin(problem: dict[str, Any], placed: str, horizon: float, generator: Generator) -> None:
+    """Add to the first rate a narrow peak in the disturbance, which no even sampling meets."""
+    at, height = (round(float(x), 3) for x in generator.uniform([-0.1, -0.2], [0.1, 0.2]))
+    rates, peak = problem["dynamics"], f"{height} * exp(-(1000 * (d - {at}))**2)"
+    problem["dynamics"] = {**rates, placed[0]: f"{rates[placed[0]]} + {peak}"}
 
 
 def _trajectory(
-    problem: dict[str, Any], start: list[float], horizon: float, generator: np.random.Generator
+    problem: dict[str, Any], start: list[float], horizon: float, generator: Generator
 ) -> np.ndarray:
     """An undisturbed run under gentle controls, shaped (time, state)."""
     dynamics = Dynamics(parse_problem(yaml.safe_dump(problem, sort_keys=False)))
@@ -141,7 +189,7 @@ def _trajectory(
     return np.array(path)
 
 
-def _obstacle(path: np.ndarray, generator: np.random.Generator) -> dict[str, Any] | None:
+def _obstacle(path: np.ndarray, generator: Generator) -> dict[str, Any] | None:
     """A ball or a thin wall near the trajectory, but clear of it."""
     for _ in range(20):
         centre = path[generator.integers(len(path))] + generator.normal(0, 1.2, 2)

@@ -59,7 +59,9 @@ class VectorField:
         variables = {TIME: time, **self._disturbances}
         variables |= dict(zip(self._controls, controls, strict=True))
         for suffix, boxes in states.items():
-            variables |= {x + suffix: Interval(*e) for x, *e in zip(self._states, *boxes, strict=True)}
+            variables |= {
+                x + suffix: Interval(*e) for x, *e in zip(self._states, *boxes, strict=True)
+            }
         values = list(map(as_interval, program(variables, INTERVALS)))
         result = Interval(*np.empty((2, len(values), controls.shape[1])))
         for n, (low, high) in enumerate(values):  # a first dimension runs over the disturbances

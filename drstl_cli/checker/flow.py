@@ -80,14 +80,21 @@ def flow(
         going = ~failed & (done < _TICKS)
         if not going.any():
             break
-        rates = Interval(*(np.where(step.enclosed, *r) for r in zip(step.rates, rates, strict=True)))
+        rates = Interval(
+            *(np.where(step.enclosed, *r) for r in zip(step.rates, rates, strict=True))
+        )
         live, done, wanted, rates = live[going], done[going], wanted[going], pick(rates, going)
         ticks = np.ceil((_TICKS - done) / np.ceil((_TICKS - done) / wanted))
     return ends, faults
 
 
 def _substep(
-    field: VectorField, start: Boxes, controls: Floats, now: Interval, length: Interval, guess: Boxes
+    field: VectorField,
+    start: Boxes,
+    controls: Floats,
+    now: Interval,
+    length: Interval,
+    guess: Boxes,
 ) -> Substep:
     elapsed = Interval(0.0, length.high)
     during = add(now, elapsed)
@@ -126,7 +133,9 @@ def _face_rates(
 ) -> Boxes:
     """The least rate of each lower face and the greatest of each upper, `delay` into a substep."""
     shift = mul(delay, rates)
-    return field.face_rates(add(start.low, shift), add(start.high, shift), controls, add(now, delay))
+    return field.face_rates(
+        add(start.low, shift), add(start.high, shift), controls, add(now, delay)
+    )
 
 
 def _moved(boxes: Boxes, shift: Boxes) -> Boxes:

@@ -69,7 +69,12 @@ class Stepper:
 
             with np.errstate(all="ignore"):
                 end, fault = flow(
-                    self._field, pick(boxes, batch), controls[:, batch], times, self._tolerance, limits
+                    self._field,
+                    pick(boxes, batch),
+                    controls[:, batch],
+                    times,
+                    self._tolerance,
+                    limits,
                 )
             ends.append(end)
             faults.append(fault)

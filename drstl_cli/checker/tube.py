@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from drstl_cli.checker.step import Stepper
 from drstl_cli.checker.switches import Obligations
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.problem.model import Problem
-from drstl_cli.stl.formula import Formula
+from drstl_cli.stl.formula import Formula, horizon
 from drstl_cli.stl.plan import SETTLED, Plan, Switch
 
 
@@ -61,6 +62,10 @@ def check(
         label = plan.layers[instant][modes[box]].label
         return Failure(now, label, dict(zip(problem.state_names, sides, strict=True)), condition)
 
+    spans = plan.times[0] == 0 and math.isclose(plan.times[-1], horizon(problem.formula))
+    if not (spans and (np.diff(plan.times) > 0).all()):
+        return Failure(0.0, "start", {}, "the instants do not rise from 0 to the formula's horizon")
+
     for instant, now in enumerate(plan.times):
         layer, everywhere = plan.layers[instant], np.ones(len(modes), bool)
         cells = certificate.cells[instant] if instant < len(certificate.cells) else None
@@ -77,7 +82,9 @@ def check(
             return failure(bad, "the control is not one that the problem allows")
 
         # 2. The switches do what the formula asks, and their guards hold.
-        if (bad := (numbers < 0) | (numbers >= np.take([len(m.switches) for m in layer], modes))).any():
+        if (
+            bad := (numbers < 0) | (numbers >= np.take([len(m.switches) for m in layer], modes))
+        ).any():
             return failure(bad, "the mode has no such switch")
         most = numbers.max() + 1
         codes, kinds = np.unique(modes * most + numbers, return_inverse=True)
@@ -85,7 +92,9 @@ def check(
         if illegal := obligations.advance(instant, used):
             return failure(kinds == used.index(illegal), "the formula does not allow this switch")
         table = SwitchTable.of([layer[m].switches[n] for m, n in used], len(certificate.conditions))
-        faults = stepper.faults(boxes, Interval(now, now), stepper.still_to_check(instant, table.guards)[:, kinds])
+        faults = stepper.faults(
+            boxes, Interval(now, now), stepper.still_to_check(instant, table.guards)[:, kinds]
+        )
         if faults.any():
             return failure(faults != 0, stepper.describe(faults[faults != 0][0]))
 
@@ -95,7 +104,9 @@ def check(
         if len(modes) and instant + 1 == len(plan.times):
             return failure(going[going], "the formula is not settled at the last instant")
         times = plan.times[instant : instant + 2]
-        ends, faults = stepper.step(boxes, certificate.controls[rows].T, table.holds[:, kinds], times)
+        ends, faults = stepper.step(
+            boxes, certificate.controls[rows].T, table.holds[:, kinds], times
+        )
         if faults.any():
             reason = stepper.describe(faults[faults != 0][0])
             return failure(faults != 0, f"{reason} before t = {times[1]:g}")
@@ -133,4 +144,8 @@ def _arrivals(
     mode_of[leaf] = modes[box]
     (leaves,) = (mode_of >= 0).nonzero()
     arrived = pick(hulls(boxes, box, leaf, len(cells.axis)), leaves)
-    return sensor.within(arrived, pick(cells.regions(sensor.range), leaves)), mode_of[leaves], leaves
+    return (
+        sensor.within(arrived, pick(cells.regions(sensor.range), leaves)),
+        mode_of[leaves],
+        leaves,
+    )

@@ -43,6 +43,7 @@ from drstl_cli.expression.spelling import printable
 )
 @click.option("--force", is_flag=True, help="Also solve what is finished and unchanged.")
 @options.method_option
+@options.proof_option
 @options.set_option
 @placement_options
 @options.json_option
@@ -54,6 +55,7 @@ def batch(
     plot_file: Path | None,
     force: bool,
     method: str | None,
+    proof: str | None,
     overrides: tuple[str, ...],
     jobs: int | None,
     threads: int | None,
@@ -75,7 +77,7 @@ def batch(
     from drstl_cli.studies.job import EXIT_CODES
     from drstl_cli.studies.vary import parse_varied
 
-    changes = options.with_method(overrides, method)
+    changes = options.with_flags(overrides, method=method, proof=proof)
     varied = parse_varied(vary, changes)
     if plot_file and not varied:
         raise InputError("--plot draws the bound against a varied key; add --vary key.path=a,b,c")
@@ -101,7 +103,9 @@ def batch(
             plot_file = None
 
     for entry, row in zip(entries, records, strict=True):
-        if row["status"] in ("invalid", "failed"):
+        for warning in row["warnings"]:
+            warn(f"{entry.label}: {warning}")
+        if row["status"] in ("invalid", "failed", "unproved"):
             place = "" if row["message"].startswith(entry.label) else f"{entry.label}: "
             emit(f"error: {place}{row['message']}", err=True)
     report = {"jobs": records, "csv": str(csv_file), "plot": plot_file and str(plot_file)}
@@ -134,11 +138,14 @@ def _print(report: dict[str, Any]) -> None:
     skipped = sum(row["skipped"] for row in rows)
     unchanged = f"; {skipped} unchanged since an earlier run" if skipped else ""
     emit(styled(f"{counted(len(rows), 'job')}: {tally}", bold=True) + unchanged)
-    emit_table(map(_cells, rows), ["file", *rows[0]["values"], "status", "bound", "result"])
+    emit_table(
+        map(_cells, rows), ["file", *rows[0]["values"], "status", "bound", "assurance", "result"]
+    )
     emit(f"Wrote {' and '.join(filter(None, [report['csv'], report['plot']]))}.")
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
     bound = "-" if row["bound"] is None else f"{row['bound']:g}"
-    cells = [row["file"], *row["values"].values(), row["status"], bound, row["result"] or "-"]
+    cells = [row["file"], *row["values"].values(), row["status"], bound]
+    cells += [row["assurance"] or "-", row["result"] or "-"]
     return [printable(cell, 1000) for cell in cells]

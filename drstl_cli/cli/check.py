@@ -15,11 +15,16 @@ from drstl_cli.cli.summary import counted, grid_text
 @click.command(short_help="Validate a problem and estimate its cost, without solving.")
 @options.problem_argument
 @options.method_option
+@options.proof_option
 @options.set_option
 @options.threads_option
 @options.json_option
 def check(
-    problem_file: Path, method: str | None, overrides: tuple[str, ...], as_json: bool
+    problem_file: Path,
+    method: str | None,
+    proof: str | None,
+    overrides: tuple[str, ...],
+    as_json: bool,
 ) -> None:
     """Refuse what `synthesize` would refuse, show how the formula was understood and what solving
     would take, and warn of likely slips. Whether the mission can be met is not checked.
@@ -28,7 +33,7 @@ def check(
     Example:
       drstl check auv-inspection.yaml --set grid.x.points=89
     """
-    problem = options.load(problem_file, overrides, method)
+    problem = options.load(problem_file, overrides, method=method, proof=proof)
     from drstl_cli.studies.check import check as check_problem
 
     report = check_problem(problem)
@@ -50,6 +55,7 @@ def _print(report: dict[str, Any]) -> None:
         [
             ["formula", report["formula"]],
             ["method", f"{report['method']}, up to {counted(report['modes'], 'mode')} at a time"],
+            ["proof", report["proof"]],
             ["grid", f"{grid_text(report['grid'])}, {counted(report['nodes'], 'node')}"],
             ["period", f"{report['period']:.4g}, {counted(report['steps'], 'step')}"],
             ["samples", " against ".join(samples)],

@@ -16,6 +16,7 @@ from drstl_cli.cli.progress import showing_progress
 @click.command(short_help="Find out what limits the bound.")
 @options.problem_argument
 @options.method_option
+@options.proof_option
 @options.set_option
 @placement_options
 @options.json_option
@@ -23,6 +24,7 @@ from drstl_cli.cli.progress import showing_progress
 def explain(
     problem_file: Path,
     method: str | None,
+    proof: str | None,
     overrides: tuple[str, ...],
     jobs: int | None,
     threads: int | None,
@@ -39,7 +41,7 @@ def explain(
       drstl explain auv-inspection.yaml
     """
     runner = choose_runner(jobs, threads, scheduler)
-    problem = options.load(problem_file, overrides, method)
+    problem = options.load(problem_file, overrides, method=method, proof=proof)
     from drstl_cli.studies.explain import explain as explain_problem
     from drstl_cli.studies.job import EXIT_CODES
 
@@ -58,12 +60,14 @@ def explain(
 
 
 def _print(report: dict[str, Any]) -> None:
-    state = "infeasible" if report["bound"] is None else f"bound {report['bound']:g}"
+    state = report["status"]
+    if report["bound"] is not None:
+        state = f"bound {report['bound']:g}, {report['assurance']}"
     emit(styled(f"{report['name']}: {state}, {_verdict(report)}", bold=True))
     if report["reason"]:
         emit(f"  {report['reason']}.")
     emit()
-    emit_table(map(_cells, report["changes"]), ["change", "bound", "gain"])
+    emit_table(map(_cells, report["changes"]), ["change", "bound", "assurance", "gain"])
 
 
 def _verdict(report: dict[str, Any]) -> str:
@@ -76,11 +80,11 @@ def _verdict(report: dict[str, Any]) -> str:
 
 def _cells(row: dict[str, Any]) -> list[str]:
     if row["bound"] is None:
-        return [row["change"], row["status"], "(no mission is left)" * (not row["overrides"])]
+        return [row["change"], row["status"], "", "(no mission is left)" * (not row["overrides"])]
     at_least = ">= " * (row["status"] == "capped")
     gain = "makes it feasible" if row["gain"] is None else f"{at_least}{row['gain']:+g}"
     if row["gain"] == 0 and not at_least:
         gain = "none"
     elif row["gain"] and row["gain"] > 0 and not row["helps"] and not at_least:
         gain += " (within noise)"
-    return [row["change"], f"{at_least}{row['bound']:g}", gain]
+    return [row["change"], f"{at_least}{row['bound']:g}", row["assurance"], gain]

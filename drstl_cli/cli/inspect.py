@@ -42,4 +42,4 @@ def inspect(result_file: Path, as_problem: bool, as_json: bool) -> None:
             warn(f"this text was solved with {flags}")
     else:
         changed = [f"solved with {flags}"] if overrides else []
-        print_summary({**summary, "notes": [*summary["notes"], *changed]})
+        print_summary({**summary, "notes": [*summary["notes"], *summary["warnings"], *changed]})

@@ -26,6 +26,7 @@ from drstl_cli.cli.schema import schema
 from drstl_cli.cli.signals import stopping_on_signals
 from drstl_cli.cli.simulate import simulate
 from drstl_cli.cli.synthesize import synthesize
+from drstl_cli.cli.verify import verify
 from drstl_cli.errors import DrstlError, InfeasibleError, InputError
 from drstl_cli.reach.allocator import keep_freed_memory
 
@@ -49,6 +50,7 @@ drstl.add_command(init)
 drstl.add_command(check)
 drstl.add_command(schema)
 drstl.add_command(synthesize)
+drstl.add_command(verify)
 drstl.add_command(simulate)
 drstl.add_command(inspect)
 drstl.add_command(plot)

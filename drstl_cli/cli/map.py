@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from drstl_cli.problem.model import Problem
 
 _CAVEAT = (
-    "These are grid values, not validated bounds. Set `initial` and run `drstl synthesize` for one."
+    "These are grid values, tested at the spot checks only and not proved.\n"
+    "For a proved bound, set `initial` and run `drstl synthesize`."
 )
 
 
@@ -95,6 +96,11 @@ def map_command(
         raise InputError(
             f"{problem_file} asks for the {problem.settings.method} method, but a map is made by "
             "the direct one; add --set synthesis.method=direct"
+        )
+    if problem.settings.proof == "required":
+        raise InputError(
+            f"{problem_file} requires a proof, but a map holds grid values and has none; "
+            "add --set synthesis.proof=off"
         )
     view = _choose_view(problem, axes, at, others)
     plot_file = _check_outputs(output, plot_file)

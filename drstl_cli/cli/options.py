@@ -36,6 +36,11 @@ method_option = click.option(
     type=click.Choice(["direct", "concatenation"], case_sensitive=False),
     help="Overrides synthesis.method.",
 )
+proof_option = click.option(
+    "--proof",
+    type=click.Choice(["auto", "required", "off"], case_sensitive=False),
+    help="Overrides synthesis.proof.",
+)
 set_option = click.option(
     "--set",
     "overrides",
@@ -62,15 +67,16 @@ threads_option = click.option(
 )
 
 
-def with_method(overrides: tuple[str, ...], method: str | None) -> tuple[str, ...]:
-    return (*overrides, f"synthesis.method={method}") if method else overrides
+def with_flags(overrides: tuple[str, ...], **flags: str | None) -> tuple[str, ...]:
+    """The overrides, and those flags that were given as keys of `synthesis`."""
+    return (*overrides, *(f"synthesis.{key}={value}" for key, value in flags.items() if value))
 
 
-def load(path: Path, overrides: tuple[str, ...], method: str | None = None) -> Problem:
+def load(path: Path, overrides: tuple[str, ...], **flags: str | None) -> Problem:
     """The problem as the command line changes it. Its warnings go to stderr."""
     from drstl_cli.problem.load import load_problem
 
-    problem = load_problem(path, with_method(overrides, method))
+    problem = load_problem(path, with_flags(overrides, **flags))
     for warning in problem.warnings:
         warn(warning)
     return problem

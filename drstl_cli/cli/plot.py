@@ -17,8 +17,8 @@ from drstl_cli.expression.spelling import quote
 if TYPE_CHECKING:
     from drstl_cli.plots.scene import Scene
     from drstl_cli.plots.view import View
-    from drstl_cli.results.read import StoredResult
     from drstl_cli.progress import Progress
+    from drstl_cli.results.read import StoredResult
 
 _ROLLOUTS = 400  # as in `simulate`, so that both show the same worst case
 _SNAPSHOTS, _MOST_SNAPSHOTS = 6, 24
@@ -162,4 +162,4 @@ def _result_scene(stored: StoredResult, view: View, with_sets: bool, progress: P
         warn("the worst-case trajectory violates the formula; `drstl simulate` says more")
     tracks = [Track(name, stored.lookahead, traces) for name, traces in trial.shown().items()]
     sets = WinningSets(view, tracks[-1]) if with_sets else None
-    return Scene(view, f"{stored.problem.name} at bound {stored.bound:g}", tracks, sets)
+    return Scene(view, stored.spell(stored.bound), tracks, sets)

@@ -104,13 +104,14 @@ def simulate(
     if csv_file:
         write_csv(csv_file, rows(lookahead, trial.shown()))
     if plot_file:
-        draw_rollouts(lookahead, trial.shown(), level, plot_file)
+        draw_rollouts(lookahead, trial.shown(), level, stored.spell(level), plot_file)
 
-    report = {"name": problem.name, "bound": level, "seed": seed, **_findings(problem, trial)}
+    report = {"name": problem.name, "bound": level, "assurance": stored.assurance_at(level)}
+    report |= {"seed": seed, **_findings(problem, trial)}
     if as_json:
         emit_json(report)
     else:
-        _print(report)
+        _print(report, stored.spell(level))
     return 1 if trial.violations else 0
 
 
@@ -147,13 +148,13 @@ def _findings(problem: Problem, trial: Trial) -> dict[str, Any]:
     }
 
 
-def _print(report: dict[str, Any]) -> None:
+def _print(report: dict[str, Any], title: str) -> None:
     verdict = (
         f"{counted(report['violations'], 'violation')} in {counted(report['rollouts'], 'rollout')}"
     )
     colour = "red" if report["violations"] else "green"
     emit(
-        styled(f"{report['name']} at bound {report['bound']:g}: ", bold=True)
+        styled(f"{title}: ", bold=True)
         + styled(verdict, bold=True, fg=colour)
         + f", least robustness {report['min_robustness']:.3g}"
     )

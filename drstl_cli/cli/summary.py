@@ -10,8 +10,8 @@ from drstl_cli.cli.semantics import print_concatenation
 
 
 def print_summary(summary: Mapping[str, Any]) -> None:
-    capped = ", the most that was tried; raise synthesis.max_bound for more"
-    headline = f"{summary['name']}: bound {summary['bound']:g}"
+    capped = "; the most that was tried, so raise synthesis.max_bound for more"
+    headline = f"{summary['name']}: bound {summary['bound']:g}, {summary['assurance']}"
     emit(styled(headline, bold=True) + (capped if summary["status"] == "capped" else ""))
 
     intervals = [
@@ -23,7 +23,7 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         text if share == 1 else f"{text}  ({share:.0%} of rollouts)"
         for text, share in list(summary["branches"].items())[:4]
     ]
-    validation, margin = summary["validation"], summary["known_margin"]
+    validation, margin, proof = summary["validation"], summary["known_margin"], summary["proof"]
     entries = {
         "disturbances": intervals,
         "known range": [] if margin is None else [_known(margin)],
@@ -31,6 +31,9 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         "method": [f"{summary['method']}, up to {counted(summary['modes'], 'mode')} at a time"],
         "grid": [grid_text(summary["grid"])],
         "period": [f"{summary['period']:.4g}, {counted(summary['steps'], 'step')}"],
+        "proof": [f"{counted(proof['cells'], 'cell')}; `drstl verify` checks it again"]
+        if proof
+        else [],
         "validation": [
             f"{validation['violations']} violations in {validation['rollouts']} rollouts at "
             f"{validation['bound']:.4g}, least robustness {validation['min_robustness']:.3g}"
@@ -65,5 +68,9 @@ def _known(margin: float) -> str:
 
 
 def _round_row(entry: Mapping[str, Any]) -> list[str]:
-    bound = "none" if entry["bound"] is None else f"{entry['bound']:g}"
+    bound = (
+        "none"
+        if entry["bound"] is None
+        else f"{entry['bound']:g}, {entry.get('assurance', 'tested')}"
+    )
     return [grid_text(entry["grid"]), f"{entry['period']:.4g}", bound, f"{entry['seconds']:.1f}"]

@@ -8,10 +8,10 @@ from pathlib import Path
 import click
 
 from drstl_cli.cli import options
-from drstl_cli.cli.output import emit, emit_json, styled
+from drstl_cli.cli.output import emit, emit_json, styled, warn
 from drstl_cli.cli.progress import showing_progress
 from drstl_cli.cli.summary import print_summary
-from drstl_cli.errors import InfeasibleError
+from drstl_cli.errors import InfeasibleError, NotProvedError
 
 
 @click.command(short_help="Find the largest bound and write its controller.")
@@ -25,6 +25,7 @@ from drstl_cli.errors import InfeasibleError
     help="The result file. Only an earlier result is ever replaced.",
 )
 @options.method_option
+@options.proof_option
 @options.set_option
 @click.option(
     "--refine",
@@ -40,13 +41,14 @@ def synthesize(
     problem_file: Path,
     output: Path,
     method: str | None,
+    proof: str | None,
     overrides: tuple[str, ...],
     refine: int,
     as_json: bool,
     quiet: bool,
 ) -> int:
-    """Find the largest disturbance under which the mission can be met, validate it in closed
-    loop, and write it with its controller. Exits 1 if there is no controller.
+    """Find the largest disturbance under which the mission can be met, prove it, and write it
+    with its controller. Exits 1 if there is no controller, or no proof where one is required.
 
     \b
     Example:
@@ -56,7 +58,7 @@ def synthesize(
     from drstl_cli.reach.warm_up import warm_up
 
     warm_up()
-    problem = options.load(problem_file, overrides, method)
+    problem = options.load(problem_file, overrides, method=method, proof=proof)
     from drstl_cli.synthesis.run import run_synthesis
     from drstl_cli.synthesis.summary import infeasible_summary
 
@@ -65,11 +67,15 @@ def synthesize(
             summary = {**run_synthesis(problem, output, progress, refine), "result": str(output)}
     except InfeasibleError as error:
         if as_json:
-            emit_json(infeasible_summary(problem, str(error), time.perf_counter() - started))
+            emit_json(infeasible_summary(problem, error, time.perf_counter() - started))
         else:
-            emit(styled(f"{problem.name}: infeasible, even without disturbance", bold=True))
+            unproved = isinstance(error, NotProvedError)
+            verdict = "no bound was proved" if unproved else "infeasible, even without disturbance"
+            emit(styled(f"{problem.name}: {verdict}", bold=True))
             emit(f"  {error}.")
         return 1
+    for warning in summary["warnings"]:
+        warn(warning)
     if as_json:
         emit_json(summary)
     else:

@@ -160,7 +160,9 @@ def _outward(name: str, *arguments: Interval) -> Interval:
 
 def _backend(rules: Backend) -> Backend:
     def lifted(rule: Callable[..., Interval]) -> Callable[..., Interval]:
-        return lambda *xs: rule(*(as_interval(np.float64(x) if type(x) is float else x) for x in xs))
+        return lambda *xs: rule(
+            *(as_interval(np.float64(x) if type(x) is float else x) for x in xs)
+        )
 
     table = {name: lifted(rule) for name, rule in rules.items()}
     table["wrap_before"] = lifted(partial(_wrapped, table, 0))

@@ -42,7 +42,9 @@ def _narrowed(expression: Expression) -> Expression:
     if len(varying) < 2 or expression.function in ("min", "max", "hull"):
         return Call(expression.function, tuple(map(_narrowed, expression.arguments)))
     read = names(expression)
-    first, last, change = ({n: Name(f"{n} {at}") for n in read} for at in ("first", "last", "change"))
+    first, last, change = (
+        {n: Name(f"{n} {at}") for n in read} for at in ("first", "last", "change")
+    )
     ends = substitute(expression, first), substitute(expression, last)
     if is_affine(expression, read):
         return call("hull", *ends)

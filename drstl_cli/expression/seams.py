@@ -19,7 +19,9 @@ def split_at_seams(expression: Expression, most: int = _MOST_WRAPS) -> Expressio
         first, second = map(_wraps, expression.arguments)
         wraps = [wrap for wrap in first if wrap in second] if expression.function == "max" else []
         if not wraps:  # a least value is then found for each argument alone
-            return call(expression.function, *(split_at_seams(a, most) for a in expression.arguments))
+            return call(
+                expression.function, *(split_at_seams(a, most) for a in expression.arguments)
+            )
     cases = (Call(side, wraps[0].arguments) for side in ("wrap_before", "wrap_after"))
     rewritten = (replace_part(expression, wraps[0], case) for case in cases)
     return call("hull", *(split_at_seams(case, most - 1) for case in rewritten))

@@ -62,7 +62,7 @@ def draw_heat_map(
             for panel in panels:
                 panel.keep_clear_of_point(np.array(point))
         caption = view.caption.replace("projected", "worst" if worst else "best")
-        title = f"{view.problem.name}: the bound from each start (grid values)"
+        title = f"{view.problem.name}: the bound from each start (grid values, not proved)"
         style.add_title(figure, title, caption)
         finish(figure, panels, key)
         save_figure(figure, path)

@@ -26,7 +26,7 @@ _LIMIT = "limits of an input"
 
 
 def draw_rollouts(
-    lookahead: Lookahead, rollouts: Mapping[str, Traces], bound: float, path: Path
+    lookahead: Lookahead, rollouts: Mapping[str, Traces], bound: float, title: str, path: Path
 ) -> None:
     problem = lookahead.scheme.problem
     view, key = choose_view(problem), style.Key()
@@ -68,7 +68,7 @@ def draw_rollouts(
             panel.axes.set(box_aspect=None, xlabel="")
             panel.axes.tick_params(labelbottom=False)
         figure.align_ylabels([*strips, *[panel.axes] * view.has_time])
-        style.add_title(figure, f"{problem.name} at bound {bound:g}")
+        style.add_title(figure, title)
         finish(figure, [panel], key)
         save_figure(figure, path)
 

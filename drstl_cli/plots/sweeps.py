@@ -13,7 +13,7 @@ from drstl_cli.expression.spelling import printable
 from drstl_cli.plots import style
 from drstl_cli.plots.files import save_figure
 
-Series = Mapping[str, Sequence[tuple[float | str, float | None]]]
+Series = Mapping[str, Sequence[tuple[float | str, float | None, bool]]]  # key, bound, proved
 
 # Of coprime lengths, so that the combinations do not repeat for a long time.
 _COLOURS = style.BLUE, style.VERMILION, style.GREEN, style.PURPLE, style.INK
@@ -24,24 +24,36 @@ _ROW = 0.06  # of the highest bound: the height of one series' marks below the z
 
 def draw_sweep(key: str, series: Series, path: Path) -> None:
     """One line a series. A bound of None breaks the line, and is marked below zero."""
-    values = list(dict.fromkeys(value for points in series.values() for value, _ in points))
+    values = list(dict.fromkeys(value for points in series.values() for value, *_ in points))
     named = any(isinstance(value, str) for value in values)
     places = {value: float(n if named else value) for n, value in enumerate(values)}
-    top = max((bound or 0 for points in series.values() for _, bound in points), default=0) or 1
+    top = max((bound or 0 for points in series.values() for _, bound, _ in points), default=0) or 1
+    some_proved = any(proved for points in series.values() for *_, proved in points)
     with style.page(5.2, 3.4 + 0.16 * len(series)) as figure:
         axes, legend, rows = figure.add_subplot(), style.Key(), 0
         looks = zip(series.items(), cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS))
         for (name, points), colour, dashes, marker in looks:
-            pairs = np.array([(places[value], bound) for value, bound in points], float)
-            x, bounds = np.array(sorted(pairs, key=lambda pair: pair[0])).reshape(-1, 2).T
+            table = np.array([(places[value], *rest) for value, *rest in points], float)
+            x, bounds, proved = np.array(sorted(table, key=lambda row: row[0])).reshape(-1, 3).T
             (legend[name],) = axes.plot(
                 x, bounds, color=colour, linestyle=dashes, marker=marker, ms=4.5, clip_on=False
             )
+            if (tested := (proved == 0) & ~np.isnan(bounds)).any() and some_proved:
+                (legend["tested, not proved"],) = axes.plot(
+                    x[tested],
+                    bounds[tested],
+                    "o",
+                    color=style.INK,
+                    mfc="none",
+                    ms=10,
+                    clip_on=False,
+                )
             if len(missing := x[np.isnan(bounds)]):
                 rows += 1
                 below = np.full(len(missing), -rows * _ROW * top)
                 axes.plot(missing, below, marker, color=colour, markerfacecolor="none", ms=4.5)
-        axes.set(xlabel=printable(key), ylabel="bound", ylim=(0, 1.06 * top))
+        label = "proved bound" if some_proved else "tested bound"
+        axes.set(xlabel=printable(key), ylabel=label, ylim=(0, 1.06 * top))
         axes.grid(color="#e5e5e5", linewidth=0.5)
         if rows:
             floor = -(rows + 0.8) * _ROW * top

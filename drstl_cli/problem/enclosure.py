@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.expression.evaluate import Program
-from drstl_cli.expression.tree import Call, Expression
 from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
 from drstl_cli.expression.seams import split_at_seams
+from drstl_cli.expression.tree import Call, Expression
 
 MAX_CELLS = 32_768
 # A program keeps the result of every operation on every cell.

@@ -106,7 +106,8 @@ class SynthesisEntry(Entry):
     )
     margin: NotNegative = Field(0.0, description="The least robustness the mission must keep.")
     proof: Annotated[Literal["auto", "required", "off"], choice("auto", "required", "off")] = Field(
-        "auto", description="Whether the bound must be proved, may be only tested, or is not proved."
+        "auto",
+        description="Whether the bound must be proved, may be only tested, or is not proved.",
     )
 
 

@@ -16,6 +16,7 @@ from drstl_cli.problem.initial import read_initial
 from drstl_cli.problem.keys import entries, match_keys, missing_keys
 from drstl_cli.problem.model import Problem, Settings
 from drstl_cli.problem.node import Fault, Node, Report, located
+from drstl_cli.problem.periodic import wrapped_in_range
 from drstl_cli.problem.regions.shapes import read_region
 from drstl_cli.problem.scope import Scope, Use
 from drstl_cli.stl.formula import Formula, horizon
@@ -164,7 +165,8 @@ def _dynamics(node: Node, scope: Scope) -> tuple[Expression, ...]:
     equations = {}
     for name, child in matched.items():
         with scope.report.collect():
-            equations[name] = scope.expression(child, Use.DYNAMICS)
+            rate = scope.expression(child, Use.DYNAMICS)
+            equations[name] = wrapped_in_range(rate, scope.axes.values())
     return tuple(equations[name] for name in states if name in equations)
 
 

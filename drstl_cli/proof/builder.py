@@ -15,6 +15,7 @@ from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
 from drstl_cli.checker.tube import Certificate
 from drstl_cli.proof import tuning
+from drstl_cli.proof.decisions import commanded_moves
 from drstl_cli.proof.layer import Front, LayerBuilder
 from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.proof.terrain import terrain
@@ -80,10 +81,15 @@ def build(
     while len((front := fronts[-1]).modes):
         instant = len(cells)
         on_instant(instant)
-        if layers.boxes > most_boxes or len(front.modes) > tuning.WIDEST_TUBE * max(width, starts.low.shape[1]):
+        if layers.boxes > most_boxes or len(front.modes) > tuning.WIDEST_TUBE * max(
+            width, starts.low.shape[1]
+        ):
             reason = f"the tube outgrows its budget of boxes by t = {times[instant]:g}"
             return Attempt(None, layers.boxes, reason, too_large=True)
-        built = layers.build(instant, front, -tuning.HOPELESS - credit * (1 - times[instant] / times[-1]))
+        hopeless = -tuning.HOPELESS - credit * (1 - times[instant] / times[-1])
+        if instant and failures < tuning.MOST_REPAIRS / 2:
+            hopeless = max(hopeless, min(front.worst, 0) - tuning.SUDDEN_FALL)
+        built = layers.build(instant, front, hopeless)
         if isinstance(built, Lost):
             failures += 1
             if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > width:
@@ -106,13 +112,11 @@ def _axes_on_a_lattice(lookahead: Lookahead) -> Flags:
     """The axes along which every run is a whole number of one step away from one start."""
     scheme, steps = lookahead.scheme, np.diff(lookahead.plan.times)
     initial, grid = scheme.problem.initial, scheme.grid
-    with np.errstate(all="ignore"):
-        rates = scheme.dynamics.rates(initial.low, scheme.controls.T, scheme.disturbances[0], 0.0)
-    flags = np.array(scheme.dynamics.commanded) & np.equal(initial.low, initial.high)
-    for axis in flags.nonzero()[0].tolist():
-        moves = np.unique(np.outer(rates[axis], steps[:-1]).ravel() / grid.spacing[axis])
+    flags = np.zeros(len(grid.axes), bool)
+    for axis, speeds in commanded_moves(scheme, 1.0).items():
+        moves = np.unique(np.outer(speeds, steps[:-1]).ravel() / grid.spacing[axis])
         gaps = np.diff(moves)
         unit = gaps[gaps > 1e-6].min(initial=1.0)
         off = np.abs(np.cumsum(gaps) / unit - np.rint(np.cumsum(gaps) / unit))
         flags[axis] = unit >= tuning.FINEST_LATTICE and off.max(initial=0) < 1e-4
-    return np.asarray(flags)
+    return np.asarray(flags & np.equal(initial.low, initial.high))

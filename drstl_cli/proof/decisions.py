@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,11 @@ from drstl_cli.checker.flow import Flags
 from drstl_cli.checker.step import Stepper
 from drstl_cli.checker.tube import SwitchTable
 from drstl_cli.expression.intervals import Interval
+from drstl_cli.expression.tree import names
 from drstl_cli.proof import tuning
 from drstl_cli.reach.lookahead import Lookahead, best_of_each
 from drstl_cli.reach.prospects import Prospects
+from drstl_cli.reach.scheme import Scheme
 
 
 class Decisions(NamedTuple):
@@ -23,7 +26,7 @@ class Decisions(NamedTuple):
     switch: Integers
     control: Integers
     value: Floats
-    hope: Floats  # the value of the best switch whose guards hold over some of the hull
+    hope: Floats  # the highest value of any switch whose guards hold over some of the hull
     holds: Flags
     target: Integers
     moves: Flags
@@ -35,11 +38,9 @@ def decide(
     instant: int,
     hull: Boxes,
     modes: Integers,
-    bonus: Floats,
-    preferred: Flags,
-    wary: bool,
+    bonus: Callable[[Integers], Floats],
 ) -> Decisions:
-    """`preferred` controls get each cell's `bonus`. A wary choice leaves room for the whole hull."""
+    """`bonus` gives some cells' extra score for each control."""
     choices, now = guide.choices(instant, modes), guide.plan.times[instant]
     table = SwitchTable.of(choices.switches, len(guide.margins))
     guards = stepper.still_to_check(instant, table.guards)
@@ -53,16 +54,43 @@ def decide(
     kept = partly | (shut & (choices.number == 0))
     choices, surely, shut = choices.only(kept), surely[kept], shut[kept]
     widths = (hull.high - hull.low) / guide.scheme.grid.spacing[:, None]
-    room = np.linalg.norm(widths, axis=0) / 2 + tuning.FLOW_TOLERANCE
+    read = {name for number in guide.plan.held for name in names(guide.margins[number].expression)}
+    walled = [axis.name in read or not axis.periodic for axis in guide.scheme.grid.axes]
+    room = np.linalg.norm(widths[walled], axis=0) / 2 + tuning.FLOW_TOLERANCE
+    # The end of an axis that only the control moves has no margin to warn of it.
+    moves = {
+        axis: move[:, None]
+        for axis, move in commanded_moves(
+            guide.scheme, np.ptp(guide.plan.times[instant : instant + 2])
+        ).items()
+        if not guide.scheme.grid.axes[axis].periodic
+    }
 
     def extra(ahead: Prospects, part: slice) -> Floats:
         cell = choices.state[part]
-        scores = preferred[:, None] * bonus[cell]
-        return scores + 16.0 * (ahead.clearance > room[cell]) if wary else scores
+        scores = bonus(cell)
+        for axis, move in moves.items():
+            beyond = hull.low[axis, cell] + move < guide.scheme.grid.axes[axis].low
+            beyond |= hull.high[axis, cell] + move > guide.scheme.grid.axes[axis].high
+            scores -= 1e3 * beyond
+        return scores + tuning.ROOM_BONUS * (ahead.clearance > room[cell])
 
-    control, value, score = guide.best_controls(instant, (hull.low + hull.high) / 2, choices, extra)
-    value[shut] = -tuning.PENALTY
-    best, top = (best_of_each(choices.state, score + bias) for bias in (1e4 * surely, 0.0))
+    control, value, score, highest = guide.best_controls(
+        instant, (hull.low + hull.high) / 2, choices, extra
+    )
+    highest[shut] = -tuning.PENALTY
+    best, top = (best_of_each(choices.state, each) for each in (score + 1e4 * surely, highest))
     kind = choices.kind[best]
-    chosen = surely[best], choices.number[best], control[best], value[best], value[top]
+    chosen = surely[best], choices.number[best], control[best], value[best], highest[top]
     return Decisions(*chosen, table.holds[:, kind], table.targets[kind], table.moves[kind])
+
+
+def commanded_moves(scheme: Scheme, step: float) -> dict[int, Floats]:
+    """For each axis that only the control moves, how far each control moves it in a step."""
+    with np.errstate(all="ignore"):
+        start = np.array(scheme.problem.initial.low)
+        rates = scheme.dynamics.rates(
+            start, scheme.controls.T, scheme.disturbances[0], np.float64(0)
+        )
+    axes = np.flatnonzero(scheme.dynamics.commanded).tolist()
+    return {axis: np.full(len(scheme.controls), step) * rates[axis] for axis in axes}

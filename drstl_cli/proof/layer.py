@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -54,64 +54,100 @@ class LayerBuilder:
         """Cells that fail are halved and tried again. Those that still fail are lost."""
         guide, rank = self.guide, len(self.on_lattice)
         roots = len(guide.plan.layers[instant])
-        partition = Partition(guide.scheme.problem.axes, self.sensor, roots, front.boxes, front.modes)
+        partition = Partition(
+            guide.scheme.problem.axes, self.sensor, roots, front.boxes, front.modes
+        )
         leaves = partition.coarse(np.where(self.on_lattice, 1, tuning.WIDEST))
-        arrivals, lost = [], []
+        arrivals, lost, banned = [], [], np.zeros((len(self.preferred), 1), bool)
         for tries in range(4 * rank + 4):
             fitted = self._fit(instant, front, partition, leaves)
             leaves, hull, widths = fitted.leaves, fitted.hull, self._widths(fitted.hull)
-            bonus = tuning.COARSE_CONTROL_BONUS * (fitted.slack - front.variation)
-            chosen = decide(guide, self.stepper, instant, hull, leaves.mode, bonus, self.preferred, tries > 0)
+            bonus = partial(self._bonus, fitted, front.variation, banned)
+            chosen = decide(guide, self.stepper, instant, hull, leaves.mode, bonus)
             narrowest = np.where(chosen.hope >= 0, tuning.NARROWEST, tuning.NARROWEST_IF_LOSING)
             may_halve = (widths.max(axis=0) > narrowest) & (tries < 4 * rank + 3)
-            # Halve a cell that lies astride a guard, if its worse part loses much by that.
+            may_improve = may_halve & (tries <= rank)  # later halving is only for cells that fail
+            # Halve a cell that loses much by one decision for all of it, as astride a guard.
             astride = np.minimum(chosen.hope, fitted.least) - chosen.value > fitted.slack
-            passed = chosen.open & (chosen.hope > hopeless) & ~(astride & may_halve)
-            arrival, reason = self._carry(instant, front, fitted, chosen, may_halve, passed)
+            passed = chosen.open & (chosen.hope > hopeless) & ~(astride & may_improve)
+            arrival, faulty, reason = self._carry(
+                instant, front, fitted, chosen, may_improve, passed
+            )
             arrivals.append(arrival)
             partition.decide(leaves.node[passed], chosen.switch[passed], chosen.control[passed])
             self.boxes += len(passed)
-            again = ~passed & may_halve & (tries <= rank or (~passed).sum() <= tuning.MOST_RETRIES)
+            again = (
+                ~passed & may_halve & (tries <= rank + 1 or (~passed).sum() <= tuning.MOST_RETRIES)
+            )
             if (failed := ~passed & ~again).any():
                 centres = (hull.low + hull.high)[:, failed] / 2
                 lost.append(Lost(centres, leaves.mode[failed], chosen.hope[failed], reason))
             if not again.any():
                 break
+            # If halving has not helped, the look-ahead has misjudged the control: take another.
+            banned = banned[:, leaves.ancestor[again]]
+            banned[chosen.control[again], np.arange(again.sum())] |= (tries > 0) & faulty[again]
+            leaves = leaves.only(again)._replace(ancestor=np.arange(again.sum()))
             axis = (fitted.roughness + 0.5 * widths)[:, again].argmax(axis=0)
-            leaves = partition.halve(leaves.only(again), pick(hull, again), axis)
+            leaves = partition.halve(leaves, pick(hull, again), axis)
         if lost:
             return reduce(Lost.joined, lost)
         boxes, modes, worst, _ = zip(*arrivals, strict=True)
-        return partition.cells(), Front(joined(*boxes), np.concatenate(modes), min(worst), front.variation)
+        # One stray box must not give all others a lead, and so coarse cells.
+        level = max(min(worst), front.worst - tuning.FASTEST_FALL)
+        return partition.cells(), Front(
+            joined(*boxes), np.concatenate(modes), level, front.variation
+        )
+
+    def _bonus(self, fitted: _Fitted, least_slack: float, banned: Flags, cell: Integers) -> Floats:
+        spare = tuning.COARSE_CONTROL_BONUS * (fitted.slack[cell] - least_slack)
+        scores = self.preferred[:, None] * spare
+        return scores - 100.0 * banned[:, fitted.leaves.ancestor[cell]] if banned.any() else scores
 
     def _fit(self, instant: int, front: Front, partition: Partition, leaves: Leaves) -> _Fitted:
         """Halve leaves until the value varies over each by no more than it can afford to lose."""
         steps_left = len(self.guide.plan.times) - instant
         least_slack = front.variation + max(front.worst, 0) / steps_left
-        weight = np.where(self.on_lattice, tuning.LATTICE_WIDTH_AS_VARIATION, tuning.WIDTH_AS_VARIATION)
         done = []
         while len(leaves.node):
             hull = partition.hulls(leaves)
             least, variation = terrain(self.guide.values, instant, hull, leaves.mode)
             slack = np.maximum(least_slack, tuning.SHARE_OF_LEAD * (least - front.worst))
             widths = self._widths(hull)
-            roughness = (variation + weight[:, None] * widths) * (widths > tuning.NARROWEST)
+            roughness = (variation + tuning.WIDTH_AS_VARIATION * widths) * (
+                widths > tuning.NARROWEST
+            )
+            roughness[self.on_lattice[:, None] & (widths > tuning.FLAT)] = np.inf
             fine = roughness.sum(axis=0) <= slack
-            done.append((leaves.only(fine), pick(hull, fine), least[fine], slack[fine], roughness[:, fine]))
+            done.append(
+                (leaves.only(fine), pick(hull, fine), least[fine], slack[fine], roughness[:, fine])
+            )
             axis = roughness[:, ~fine].argmax(axis=0)
             leaves = partition.halve(leaves.only(~fine), pick(hull, ~fine), axis)
         groups, hulls, *arrays = zip(*done, strict=True)
         return _Fitted(Leaves.together(groups), joined(*hulls), *(np.hstack(a) for a in arrays))
 
     def _carry(
-        self, instant: int, front: Front, fitted: _Fitted, chosen: Decisions, may_halve: Flags, passed: Flags
-    ) -> tuple[Front, str]:
-        """Flow the cells that have passed so far, and clear `passed` for those that fail now."""
+        self,
+        instant: int,
+        front: Front,
+        fitted: _Fitted,
+        chosen: Decisions,
+        may_improve: Flags,
+        passed: Flags,
+    ) -> tuple[Front, Flags, str]:
+        """Flow the cells that have passed so far, and clear `passed` for those that fail now.
+
+        Gives their images, which cells broke a limit or met a lost state, and one such fault.
+        """
         (going,) = (passed & chosen.moves).nonzero()
         controls = self.guide.scheme.controls[chosen.control[going]].T
         times = self.guide.plan.times[instant : instant + 2]
-        ends, faults = self.stepper.step(pick(fitted.hull, going), controls, chosen.holds[:, going], times)
-        passed[going] = faults == 0
+        ends, faults = self.stepper.step(
+            pick(fitted.hull, going), controls, chosen.holds[:, going], times
+        )
+        faulty = np.zeros(len(passed), bool)
+        passed[going], faulty[going] = faults == 0, faults != 0
         onward = (faults == 0) & (chosen.target[going] != SETTLED)
         going, ends, modes = going[onward], pick(ends, onward), chosen.target[going[onward]]
         least = np.zeros(0)
@@ -119,11 +155,16 @@ class LayerBuilder:
             least = terrain(self.guide.values, instant + 1, ends, modes).least
             # The centre misled if the image is now the worst box, and much worse than it promised.
             misled = (chosen.value[going] - least > fitted.slack[going]) & (least < front.worst)
-            misled &= may_halve[going]
-            passed[going] = ~misled & ~self.repairs.to_avoid(instant + 1, ends, modes)
+            misled &= may_improve[going]
+            faulty[going] = self.repairs.to_avoid(instant + 1, ends, modes)
+            passed[going] = ~misled & ~faulty[going]
         kept = passed[going]
         reason = self.stepper.describe(faults[faults != 0][0]) if faults.any() else ""
-        return Front(pick(ends, kept), modes[kept], least[kept].min(initial=np.inf), 0.0), reason
+        return (
+            Front(pick(ends, kept), modes[kept], least[kept].min(initial=np.inf), 0.0),
+            faulty,
+            reason,
+        )
 
     def _widths(self, boxes: Boxes) -> Floats:
         return np.asarray((boxes.high - boxes.low) / self.guide.scheme.grid.spacing[:, None])

@@ -31,26 +31,43 @@ class Leaves(NamedTuple):
 
     node: Integers
     mode: Integers
+    ancestor: Integers  # a number of the caller's own, which halves inherit
     region: Boxes
     box: Integers
     leaf: Integers
 
     @classmethod
     def together(cls, groups: Sequence[Leaves]) -> Leaves:
-        node, mode, regions, box, leaves = zip(*groups, strict=True)
+        node, mode, ancestor, regions, box, leaves = zip(*groups, strict=True)
         firsts = np.cumsum([0, *map(len, node[:-1])])
         leaf = np.concatenate([own + first for own, first in zip(leaves, firsts, strict=True)])
-        return cls(np.concatenate(node), np.concatenate(mode), joined(*regions), np.concatenate(box), leaf)
+        return cls(
+            np.hstack(node),
+            np.hstack(mode),
+            np.hstack(ancestor),
+            joined(*regions),
+            np.concatenate(box),
+            leaf,
+        )
 
     def only(self, flags: np.ndarray) -> Leaves:
         (kept,) = flags[self.leaf].nonzero()
         leaf = (np.cumsum(flags) - 1).take(self.leaf.take(kept))
         region = pick(self.region, flags)
-        return Leaves(self.node[flags], self.mode[flags], region, self.box.take(kept), leaf)
+        return Leaves(
+            self.node[flags],
+            self.mode[flags],
+            self.ancestor[flags],
+            region,
+            self.box.take(kept),
+            leaf,
+        )
 
 
 class Partition:
-    def __init__(self, axes: Sequence[Axis], sensor: Sensor, roots: int, boxes: Boxes, modes: Integers) -> None:
+    def __init__(
+        self, axes: Sequence[Axis], sensor: Sensor, roots: int, boxes: Boxes, modes: Integers
+    ) -> None:
         self._lattice, self._sensor = Lattice.of(axes), sensor
         self._roots = self._nodes = roots
         self._span = np.array([POSITIONS_A_CELL << axis.points.bit_length() for axis in axes])
@@ -73,7 +90,9 @@ class Partition:
             corner[axis[0]] += upper * size[axis[0]]
         axes = np.arange(len(size))[:, None]
         region = Interval(lattice.at(axes, corner), lattice.at(axes, corner + size[:, None]))
-        leaves = Leaves(node, mode, clipped(region, self._sensor.range), box, leaf)
+        leaves = Leaves(
+            node, mode, np.zeros_like(node), clipped(region, self._sensor.range), box, leaf
+        )
         return leaves.only(np.bincount(leaf, minlength=len(node)) > 0)
 
     def hulls(self, leaves: Leaves) -> Boxes:
@@ -85,12 +104,16 @@ class Partition:
         """Cut each leaf along its own axis, near the middle of its hull."""
         each = axis, np.arange(len(axis))
         threshold = self._lattice.between(axis, hull.low[each], hull.high[each])
-        node, parent, upper, box, leaf = self._split(leaves.node, axis, threshold, *leaves[3:])
+        node, parent, upper, box, leaf = self._split(
+            leaves.node, axis, threshold, leaves.box, leaves.leaf
+        )
         region = pick(leaves.region, parent)
-        for corner, side, narrow in zip(region, (upper, ~upper), (np.maximum, np.minimum), strict=True):
+        for corner, side, narrow in zip(
+            region, (upper, ~upper), (np.maximum, np.minimum), strict=True
+        ):
             at = axis[parent[side]], side.nonzero()[0]
             corner[at] = narrow(corner[at], threshold[parent[side]])
-        return Leaves(node, leaves.mode[parent], region, box, leaf)
+        return Leaves(node, leaves.mode[parent], leaves.ancestor[parent], region, box, leaf)
 
     def decide(self, node: Integers, switch: Integers, control: Integers) -> None:
         self._decisions.append((node, switch, control))

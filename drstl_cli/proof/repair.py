@@ -36,7 +36,8 @@ class Repairs:
         self._lost: dict[int, Lost] = {}
         self._lowered: dict[tuple[int, int], Values] = {}
         self.values = ValueFunction(
-            guide.grid, lambda *row: self._lowered[row] if row in self._lowered else guide.slice(*row)
+            guide.grid,
+            lambda *row: self._lowered[row] if row in self._lowered else guide.slice(*row),
         )
 
     def learn(self, instant: int, lost: Lost) -> None:
@@ -67,7 +68,9 @@ class Repairs:
             states, their_modes = lost.states[:, None, few], lost.modes[few]
             boxes, origin = self._sensor.wrapped(boxes, np.arange(len(modes)))
             low, high = (corner[:, :, None] for corner in self._sensor.widened(boxes))
-            near = (low <= states.max(axis=2, keepdims=True)) & (high >= states.min(axis=2, keepdims=True))
+            near = (low <= states.max(axis=2, keepdims=True)) & (
+                high >= states.min(axis=2, keepdims=True)
+            )
             (nearby,) = near.all(axis=(0, 2)).nonzero()
             for block in np.array_split(nearby, len(nearby) // 1000 + 1):
                 holds = ((low[:, block] <= states) & (states <= high[:, block])).all(axis=0)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from drstl_cli.checker.tube import Certificate, check
+from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.proof import tuning
-from drstl_cli.proof.builder import Guide, build
+from drstl_cli.proof.builder import Attempt, Guide, build
 
 
 class Proof(NamedTuple):
@@ -23,66 +24,88 @@ class Proof(NamedTuple):
 
 def budget_of(nodes: int, steps: int) -> float:
     """In boxes, so that every machine finds the same bound."""
-    return float(np.clip(tuning.BOXES_AN_INSTANT * math.sqrt(nodes) * steps, *tuning.BUDGET))
+    return float(np.clip(tuning.BOXES_AN_INSTANT * nodes**0.25 * steps, *tuning.BUDGET))
 
 
 class Prover:
     """After a search that found nothing, `reason` says why the last attempt failed."""
 
-    def __init__(self, level_below: Callable[[float], float], progress: Progress) -> None:
-        self._level_below, self._progress = level_below, progress
+    def __init__(
+        self,
+        guide_at: Callable[[float], Guide],
+        level_below: Callable[[float], float],
+        progress: Progress,
+    ) -> None:
+        self._guide_at, self._level_below, self._progress = guide_at, level_below, progress
         self.reason, self.too_large = "", False
+        self._spent, self._budget, self._is_cheap = 0, math.inf, True
 
     def highest(self, guide: Guide, top: float, lowest: float) -> Proof | None:
         """Step down from `top` until a level holds, then close in on the last that failed."""
-        plan = guide.lookahead.plan
-        budget, spent = budget_of(guide.lookahead.scheme.grid.nodes, len(plan.times) - 1), 0
+        steps = len(guide.lookahead.plan.times) - 1
+        self._spent, self._budget = 0, budget_of(guide.lookahead.scheme.grid.nodes, steps)
         found: list[Proof] = []
-
-        def attempt(level: float, share: float) -> bool:
-            nonlocal spent
-            self._progress.begin(f"proving {level:g}", len(plan.times))
-            width = max(share * budget / len(plan.times), tuning.NARROWEST_TUBE)
-            tried = build(guide, level, width, tuning.OVERRUN * budget - spent, self._progress.reach)
-            spent += tried.boxes
-            self.too_large, self.reason = tried.too_large, f"at {level:g}, {tried.reason}"
-            outcome = tried.reason or "the tube holds"
-            self._progress.say(f"bound {level:g}, {tried.boxes:,} boxes: {outcome}")
-            if tried.certificate:
-                found.append(Proof(level, tried.certificate))
-            return tried.certificate is not None
-
         failed = top
         for level in self._ladder(top, lowest):
             # The top level seldom holds unless the tube is small, so little is spent on it.
-            if spent > 0.03 * budget and level > 0.975 * top:
-                continue
-            if attempt(level, 0.1 if level > max(0.975 * top, lowest) else 0.5) or spent > tuning.OVERRUN * budget:
+            if proof := self._attempt(guide, level, thrifty=level == top > lowest):
+                found.append(proof)
                 break
             failed = level
-            if self.too_large and level < 0.95 * top:
+            if self._spent > tuning.OVERRUN * self._budget or (self.too_large and level < top):
                 break
-        cost = 0
-        while found and spent + cost < budget and failed - found[-1].bound > tuning.CLOSE_ENOUGH * top:
-            level, before = self._level_below((found[-1].bound + failed) / 2), spent
-            if level <= found[-1].bound:
+        while found:
+            level, gap = self._level_below((found[-1].bound + failed) / 2), failed - found[-1].bound
+            # The more that has been spent, the more there must be to gain.
+            worth = tuning.CLOSE_ENOUGH + tuning.WORTH_A_BUDGET * (self._spent / self._budget) ** 2
+            if level <= found[-1].bound or gap <= worth * top:
                 break
-            failed = failed if attempt(level, 0.5) else level
-            cost = spent - before
-        return next((proof for proof in reversed(found) if self._is_accepted(guide, proof)), None)
+            if proof := self._attempt(guide, level):
+                found.append(proof)
+            else:
+                failed = level
+        problem = guide.lookahead.scheme.problem
+        return next((proof for proof in reversed(found) if self._is_accepted(problem, proof)), None)
 
-    def _ladder(self, top: float, lowest: float) -> Sequence[float]:
-        levels = [self._level_below(top * (1 - drop)) for drop in tuning.DROPS]
+    def _ladder(self, top: float, lowest: float) -> Iterator[float]:
         # The lowest level that may be reported and is not below `lowest`.
         rungs = (self._level_below(lowest + (top - lowest) * n / 64) for n in range(65))
-        last = next((level for level in rungs if level >= lowest), top)
-        return list(dict.fromkeys([*(level for level in levels if level > last), last]))
+        last, above = next((level for level in rungs if level >= lowest), top), math.inf
+        for drop in tuning.DROPS:
+            level = self._level_below(top * (1 - drop))
+            if last < level < above and (self._is_cheap or drop != tuning.DROPS[1]):
+                yield (above := level)
+        yield last
 
-    def _is_accepted(self, guide: Guide, proof: Proof) -> bool:
-        self._progress.begin(f"checking the proof of {proof.bound:g}", len(proof.certificate.cells))
-        problem = guide.lookahead.scheme.problem
-        failure = check(problem, proof.certificate, proof.bound, lambda n, _: self._progress.reach(n))
-        if failure:
-            self.reason = f"the checker refused {proof.bound:g} at t = {failure.time:g}: {failure.condition}"
-        self._progress.say(self.reason if failure else f"bound {proof.bound:g}: proved")
+    def _attempt(self, guide: Guide, level: float, thrifty: bool = False) -> Proof | None:
+        tried = self._build(guide, level, thrifty)
+        # A higher guide would sooner miss a guard by a little than lose time that this level has.
+        if tried.certificate is None and self._is_cheap and level < guide.level:
+            tried = self._build(self._guide_at(level), level, thrifty)
+        self.too_large, self.reason = tried.too_large, f"at {level:g}, {tried.reason}"
+        return None if tried.certificate is None else Proof(level, tried.certificate)
+
+    def _build(self, guide: Guide, level: float, thrifty: bool) -> Attempt:
+        instants = len(guide.lookahead.plan.times)
+        self._progress.begin(f"proving {level:g}", instants)
+        share = tuning.THRIFTY_SHARE if thrifty else tuning.SHARE_OF_AN_ATTEMPT
+        width = max(share * self._budget / instants, tuning.NARROWEST_TUBE)
+        left = tuning.OVERRUN * self._budget - self._spent
+        tried = build(guide, level, width, left, self._progress.reach)
+        self._spent += tried.boxes
+        self._is_cheap = tried.boxes < tuning.CHEAP * self._budget
+        outcome = tried.reason or "the tube holds"
+        self._progress.say(f"bound {level:g}, {tried.boxes:,} boxes: {outcome}")
+        return tried
+
+    def _is_accepted(self, problem: Problem, proof: Proof) -> bool:
+        progress, (bound, certificate) = self._progress, proof
+        progress.begin(f"checking the proof of {bound:g}", len(certificate.cells))
+        if failure := check(
+            problem, certificate, bound, lambda instant, _: progress.reach(instant)
+        ):
+            self.reason = (
+                f"the checker refused {bound:g} at t = {failure.time:g}: {failure.condition}"
+            )
+        progress.say(self.reason if failure else f"bound {bound:g}: proved")
         return failure is None

@@ -38,7 +38,9 @@ def terrain(values: ValueFunction, instant: int, boxes: Boxes, modes: Integers) 
     return found
 
 
-def _at_corners(grid: Grid, stack: Values, place: Integers, boxes: Boxes, wide: list[int]) -> Floats:
+def _at_corners(
+    grid: Grid, stack: Values, place: Integers, boxes: Boxes, wide: list[int]
+) -> Floats:
     """With a dimension of two for each wide axis, and then one for the boxes."""
     points = [side.reshape((1,) * len(wide) + (-1,)) for side in boxes.low]
     for position, axis in enumerate(wide):

@@ -9,10 +9,12 @@ NARROWEST_IF_LOSING = 1 / 8  # once even its centre loses, halving a cell furthe
 # Of the value over one of the worst cells. It rises within these limits to keep the tube to its
 # width. Less gained nothing on any bundled problem, and with more no proof held.
 VARIATION = (0.04, 0.6)
+FASTEST_FALL = 0.25  # in a step, of the value from which leads are counted
 SHARE_OF_LEAD = 0.5  # a cell may vary by this share of its lead over the worst box
 WIDTH_AS_VARIATION = 0.1  # where the value is flat, hulls that grow unchecked run into its edges
-LATTICE_WIDTH_AS_VARIATION = 3.0  # keeps boxes flat along an axis that only the control moves
+FLAT = 1 / 16  # the widest box along a lattice; boxes that span its points would soon fill it in
 FINEST_LATTICE = 1 / 8  # a finer lattice has too many points to keep apart
+ROOM_BONUS = 0.5  # for a step that clears the walls by more than the hull is wide
 COARSE_CONTROL_BONUS = 0.15  # of a cell's slack, spent on staying on the solver's coarser lattice
 
 # The enclosure of the flow may err by this much a step. Half of it gains 1% and costs 40% more.
@@ -20,16 +22,23 @@ FLOW_TOLERANCE = 0.02
 
 # Repair.
 MOST_RETRIES = 2000  # cells that fail again and again in one instant; more are no local fault
-MOST_REPAIRS = 12  # in one attempt; successful ones took up to 5
+MOST_REPAIRS = 10  # in one attempt; successful ones took up to 5
 PENALTY = 0.1  # by which the guide is lowered below zero round a state that failed
 MOST_FAILURES_KEPT = 500  # states, at each instant, that later attempts must steer clear of
+SUDDEN_FALL = 0.6  # below the worst box: a hole in the guide, best avoided while repairs are left
 HOPELESS = 0.5  # a value this far below what the level can make up for is taken to fail
 
 # The search for a level.
-BOXES_AN_INSTANT = 40  # times the square root of the grid's nodes, as the tube's edge is a surface
+BOXES_AN_INSTANT = (
+    1100  # times the fourth root of the grid's nodes, which fits the bundled problems
+)
 BUDGET = (400_000, 12_000_000)  # least and most boxes, after which no higher level is tried
+SHARE_OF_AN_ATTEMPT = 0.6  # of the budget; this sets the width of the tube
+THRIFTY_SHARE = 0.1
+CHEAP = 0.03  # of the budget: after such an attempt, small steps and a second guide are tried too
 NARROWEST_TUBE = 2000  # boxes an instant; fewer cost no less, as the calls to NumPy then dominate
 WIDEST_TUBE = 16  # times the width aimed at; past this an attempt is given up
-OVERRUN = 2.5  # budgets, after which no lower level is tried either
-DROPS = (0.0, 0.015, 0.04, 0.08, 0.15)  # shares of the claim by which levels fall
-CLOSE_ENOUGH = 0.012  # of the claim: between a level that is proved and one that failed
+OVERRUN = 2.0  # budgets, after which no lower level is tried either
+DROPS = (0.0, 0.015, 0.055, 0.13)  # shares of the claim by which levels fall
+WORTH_A_BUDGET = 0.025  # of the claim: the gap that is left open once the budget is spent
+CLOSE_ENOUGH = 0.008  # of the claim: between a level that is proved and one that failed

@@ -9,10 +9,10 @@ import halide as hl
 import numpy as np
 
 from drstl_cli.expression.mean_value import SegmentBound
-from drstl_cli.reach.tracing import Traced, untraced
 from drstl_cli.expression.tree import Expression
 from drstl_cli.reach.grid import WON, Floats, Values
 from drstl_cli.reach.kernel import LANES, Kernel, compile_pipeline
+from drstl_cli.reach.tracing import Traced, untraced
 
 _COMPILING = threading.Lock()
 

@@ -27,7 +27,9 @@ _WORTH_ADDING = 1e-3  # of the spread of a rate over the given samples
 def with_extremes(problem: Problem, bound: float, samples: Floats) -> Floats:
     """The samples, one a row, and after them those that take some rate further than any of them."""
     names = frozenset(disturbance.name for disturbance in problem.disturbances)
-    each_affine = (all(is_affine(rate, frozenset([name])) for name in names) for rate in problem.dynamics)
+    each_affine = (
+        all(is_affine(rate, frozenset([name])) for name in names) for rate in problem.dynamics
+    )
     rates = [rate for rate, affine in zip(problem.dynamics, each_affine, strict=True) if not affine]
     most = len(samples) + _MOST_ADDED
     for rate in rates if bound or any(d.fixed for d in problem.disturbances) else ():

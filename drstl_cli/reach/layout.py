@@ -76,8 +76,13 @@ class Layout:
     def pad(self, slices: list[NDArray[Any]], into: NDArray[Any]) -> None:
         """Copy slices into a buffer shaped (mode, *padded_shape)."""
         axes = [self.grid.axes[axis] for axis in self.order]
-        before = [HALO if a.periodic else GHOSTS * (i in self.free) for a, i in zip(axes, self.order, strict=True)]
-        inner = tuple(np.s_[first : first + a.points] for a, first in zip(axes, before, strict=True))
+        before = [
+            HALO if a.periodic else GHOSTS * (i in self.free)
+            for a, i in zip(axes, self.order, strict=True)
+        ]
+        inner = tuple(
+            np.s_[first : first + a.points] for a, first in zip(axes, before, strict=True)
+        )
         for padded, values in zip(into, slices, strict=True):
             padded[inner] = values
         for position, (axis, first) in enumerate(zip(axes, before, strict=True), start=1):

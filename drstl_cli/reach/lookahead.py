@@ -70,7 +70,7 @@ class Lookahead:
         guard = np.full(len(modes), -np.inf)
         np.maximum.at(guard, choices.state, guards)
         choices = choices.only(guards >= guard[choices.state])
-        control, value, score = self.best_controls(instant, states, choices)
+        control, value, score, _ = self.best_controls(instant, states, choices)
         best = best_of_each(choices.state, score)
         targets = np.array([switch.target for switch in choices.switches])[choices.kind[best]]
         value = np.minimum(value[best], guard) + ROUNDING
@@ -98,7 +98,9 @@ class Lookahead:
                 margin = np.fmax(self.margins[number].at(here), np.full(states.shape[1], -limit))
             asked = np.array([number in switch.guards for switch in choices.switches])
             margin = margin[choices.state]
-            np.minimum(guards, margin, out=guards, where=asked[choices.kind] & (margin < least_open))
+            np.minimum(
+                guards, margin, out=guards, where=asked[choices.kind] & (margin < least_open)
+            )
         return guards
 
     def best_controls(
@@ -107,10 +109,12 @@ class Lookahead:
         states: Floats,
         choices: Choices,
         bonus: Callable[[Prospects, slice], Floats] | None = None,
-    ) -> tuple[Integers, Floats, Floats]:
-        """For each choice, the best control, its value and its score."""
+    ) -> tuple[Integers, Floats, Floats, Floats]:
+        """For each choice, the control with the best score, its value and score, and the highest
+        value of any control.
+        """
         count, limit = len(choices.state), self.scheme.grid.saturation
-        control, value, score = np.zeros(count, np.intp), np.empty(count), np.empty(count)
+        control, (value, score, highest) = np.zeros(count, np.intp), np.empty((3, count))
         settled = np.array([switch.target == SETTLED for switch in choices.switches])[choices.kind]
         size = _OPTIONS_AT_ONCE // len(self.scheme.controls) + 1
         for first in range(0, count if instant + 1 < len(self.plan.times) else 0, size):
@@ -129,9 +133,10 @@ class Lookahead:
             control[part] = scores.argmax(axis=0)
             chosen = control[part], np.arange(at.shape[1])
             value[part], score[part] = values[chosen], scores[chosen]
+            highest[part] = values.max(axis=0)
         now = np.array([switch.settles_now for switch in choices.switches])[choices.kind]
-        value[now], score[now] = limit, 32 * limit
-        return control, value, score + 1e-6 * choices.number
+        value[now], score[now], highest[now] = limit, 32 * limit, limit
+        return control, value, score + 1e-6 * choices.number, highest
 
     def outcomes(
         self, instant: int, states: Floats, modes: Integers, decision: Decision, candidates: Floats
@@ -147,7 +152,9 @@ class Lookahead:
             rows = np.s_[:, None, members]
             with np.errstate(all="ignore"):
                 step = Step(self, instant, states[:, members], *inputs)
-                result.clearance[rows] = limit if switch.settles_now else step.clearance(switch.holds)
+                result.clearance[rows] = (
+                    limit if switch.settles_now else step.clearance(switch.holds)
+                )
                 result.value[rows] = step.value(switch.target)
             for whole, foot in zip(result.feet, step.feet, strict=True):
                 whole[rows] = foot

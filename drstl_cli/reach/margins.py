@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from drstl_cli.expression.evaluate import Program, evaluate
+from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
 from drstl_cli.expression.mean_value import SegmentBound
 from drstl_cli.expression.tree import TIME, Call, Expression, call, fold, is_affine, names
 from drstl_cli.problem.model import Axis
-from drstl_cli.reach.grid import ROUNDING, Floats, Grid
-from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
+from drstl_cli.reach.grid import ROUNDING, Grid
 from drstl_cli.stl.conditions import in_literals, seamless
 from drstl_cli.stl.formula import And, Atom, Formula, Not, Or
 
@@ -152,7 +152,9 @@ def can_hold_together(margins: Sequence[Margin], grid: Grid) -> bool:
     return bool(np.any(evaluate(joint, coarse.mesh()) >= -reach))
 
 
-def edge_margin(axis: Axis, commanded: bool, low: Any, high: Any, rounding: float = ROUNDING) -> Any:
+def edge_margin(
+    axis: Axis, commanded: bool, low: Any, high: Any, rounding: float = ROUNDING
+) -> Any:
     """The margin to the ends of an axis for a path that covers `low` to `high`, in cells.
 
     It is graded like any wall's, as a cliff would draw holes into the values beside it. But a commanded axis is known exactly, so its whole range may be used, ends included.

@@ -8,11 +8,11 @@ from drstl_cli.checker.cells import NO_CELL
 from drstl_cli.checker.flow import Flags
 from drstl_cli.checker.initial import initial_cover
 from drstl_cli.checker.sensor import Sensor
+from drstl_cli.checker.step import Stepper
+from drstl_cli.checker.tube import SwitchTable
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.reach.grid import Floats, Integers
 from drstl_cli.reach.lookahead import Decision, Lookahead
-from drstl_cli.checker.step import Stepper
-from drstl_cli.checker.tube import SwitchTable
 from drstl_cli.stl.plan import SETTLED
 
 
@@ -20,7 +20,9 @@ class Policy:
     def __init__(self, lookahead: Lookahead) -> None:
         self.lookahead, problem = lookahead, lookahead.scheme.problem
         self._sensor = Sensor(problem)
-        self._low, self._high = np.array([(axis.low, axis.high) for axis in problem.axes]).T[:, :, None]
+        self._low, self._high = np.array([(axis.low, axis.high) for axis in problem.axes]).T[
+            :, :, None
+        ]
         self._periodic = np.array([[axis.periodic] for axis in problem.axes])
         if certificate := lookahead.certificate:
             self._stepper = Stepper(problem, 0.0, certificate.conditions, certificate.tolerance)
@@ -28,7 +30,9 @@ class Policy:
             cover = self._sensor.wrapped(cover, np.zeros(cover.low.shape[1], np.intp))[0]
             self._starts = self._sensor.widened(cover)
 
-    def act(self, instant: int, states: Floats, modes: Integers, proved: Flags) -> tuple[Decision, Flags]:
+    def act(
+        self, instant: int, states: Floats, modes: Integers, proved: Flags
+    ) -> tuple[Decision, Flags]:
         """Decisions for states shaped (axis, run), and which of the runs the proof still covers."""
         lookahead, count = self.lookahead, len(modes)
         if lookahead.certificate is None:
@@ -62,7 +66,10 @@ class Policy:
         choices = choices.only(choices.number == np.maximum(cells.switch[leaf], 0)[choices.state])
         # A run that is disturbed past the bound can be in a cell and yet outside its guards.
         guards = SwitchTable.of(choices.switches, len(lookahead.margins)).guards
-        guards, now = self._stepper.still_to_check(instant, guards)[:, choices.kind], lookahead.plan.times[instant]
+        guards, now = (
+            self._stepper.still_to_check(instant, guards)[:, choices.kind],
+            lookahead.plan.times[instant],
+        )
         for condition in guards.any(axis=1).nonzero()[0].tolist():
             true_states = self._sensor.widened(Interval(states, states))
             margin = self._stepper.margin(condition, true_states, Interval(now, now))

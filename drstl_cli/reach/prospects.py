@@ -44,7 +44,9 @@ def prospects_in_numpy(
             moves = [switches[number].move for number in kind[batch].tolist()]
             for holds in {holds for holds, _ in moves}:
                 members = np.array([held == holds for held, _ in moves])
-                np.copyto(result.clearance[:, batch], step.clearance(holds).min(axis=0), where=members)
+                np.copyto(
+                    result.clearance[:, batch], step.clearance(holds).min(axis=0), where=members
+                )
             ahead = step.value(np.array([target for _, target in moves]))
             result.worst[:, batch], result.mean[:, batch] = ahead.min(axis=0), ahead.mean(axis=0)
             if any(target == SETTLED for _, target in moves):
@@ -86,7 +88,9 @@ class Step:
         if settled.all():
             return np.full((1, 1, 1), self._limit)
         modes = np.where(settled, np.max(targets), targets)
-        return np.where(settled, self._limit, self._lookahead.values.at(self._instant + 1, self.feet, modes))
+        return np.where(
+            settled, self._limit, self._lookahead.values.at(self._instant + 1, self.feet, modes)
+        )
 
     def travel(self) -> Floats:
         """How far the worst disturbance would carry the state, shaped (u, state)."""

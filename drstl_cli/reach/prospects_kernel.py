@@ -32,7 +32,12 @@ class CompiledProspects:
         self._outcomes = 0
 
     def __call__(
-        self, lookahead: Lookahead, instant: int, states: Floats, switches: Sequence[Switch], kind: Integers
+        self,
+        lookahead: Lookahead,
+        instant: int,
+        states: Floats,
+        switches: Sequence[Switch],
+        kind: Integers,
     ) -> Prospects:
         scheme, count = lookahead.scheme, len(kind)
         grid, dynamics = scheme.grid, scheme.dynamics
@@ -126,7 +131,13 @@ def _kernel(dynamics: Dynamics, grid: Grid, held: tuple[Expression, ...]) -> Ker
     output.split(i, tile, i, _TILE, round_up).reorder(i, u, tile).parallel(tile)
     total.compute_at(output, u).store_in(hl.MemoryType.Stack)
     path.compute_at(total, each).store_in(hl.MemoryType.Stack)
-    for stage in output, total, total.update().reorder(i, each), path, path.update().reorder(i, piece):
+    for stage in (
+        output,
+        total,
+        total.update().reorder(i, each),
+        path,
+        path.update().reorder(i, piece),
+    ):
         stage.vectorize(i, LANES, round_up)
     inputs = [states, flags, bases, controls, disturbances, values, time, step, pieces]
     return compile_pipeline(output, inputs)

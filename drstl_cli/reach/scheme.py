@@ -46,7 +46,9 @@ class Scheme:
         if disturbances is None:
             disturbances = self.disturbances.T[:, :, None, None]
         start = [state[None, None, :] for state in states]
-        path = self.dynamics.path(start, controls, disturbances, time, step, self.pieces, self.is_sharp)
+        path = self.dynamics.path(
+            start, controls, disturbances, time, step, self.pieces, self.is_sharp
+        )
         clock = time + step / (2 * self.pieces) * np.arange(2 * self.pieces + 1)
         return {
             **dict(zip(self.dynamics.states, path, strict=True)),

@@ -70,7 +70,9 @@ class SharpFeatures:
         """The middle and end of a step, given those of plain Runge-Kutta, which mostly serve."""
         arrays = np.broadcast_arrays(time, *state, *plain[0], *plain[1], *control, *disturbance)
         table, rank = np.array(arrays, np.float64).reshape(len(arrays), -1), len(self._states)
-        (now,), start, middle, end, inputs = np.split(table, [1, 1 + rank, 1 + 2 * rank, 1 + 3 * rank])
+        (now,), start, middle, end, inputs = np.split(
+            table, [1, 1 + rank, 1 + 2 * rank, 1 + 3 * rank]
+        )
         (live,) = (self._doubt(start, end, inputs, now, step) > _TOLERANCE).nonzero()
         if not len(live):
             return plain
@@ -79,7 +81,11 @@ class SharpFeatures:
         visits = []
         for tries in range(_MOST_TRIES):
             at, held, clock = end[:, live], inputs[:, live], now[live] + done[live]
-            h = step - done[live] if tries + 1 == _MOST_TRIES else np.minimum(length[live], step - done[live])
+            h = (
+                step - done[live]
+                if tries + 1 == _MOST_TRIES
+                else np.minimum(length[live], step - done[live])
+            )
             moved = np.array(advance(at, held[: len(control)], held[len(control) :], clock, h))
             allowed = _TOLERANCE * 2 ** (tries / _PATIENCE)
             passed = ~(self._doubt(at, moved, held, clock, h) > allowed) | (h < 1e-12 * step)

@@ -48,7 +48,9 @@ class Controller:
         elif t > self._lookahead.plan.times[instant] + self._slack[instant]:
             self._time = t
             return self._control.copy()  # between instants the control is held
-        decision, proved = self._policy.act(instant, state[:, None], self._mode, np.array([self.proved]))
+        decision, proved = self._policy.act(
+            instant, state[:, None], self._mode, np.array([self.proved])
+        )
         self._time, self._instant, self._next_mode = t, instant, decision.mode
         self._control = self._lookahead.scheme.controls[int(decision.control[0])]
         self.proved = bool(proved[0])

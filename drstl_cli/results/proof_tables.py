@@ -17,7 +17,11 @@ from drstl_cli.stl.plan import Plan
 
 
 def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
-    lattice, known, trees = Lattice.of(problem.axes), conditions_of(problem.formula), certificate.cells
+    lattice, known, trees = (
+        Lattice.of(problem.axes),
+        conditions_of(problem.formula),
+        certificate.cells,
+    )
     axis, threshold, switch, control = (
         np.concatenate([getattr(cells, name) for cells in trees])
         for name in ["axis", "threshold", "switch", "control"]
@@ -27,7 +31,9 @@ def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
     tables = {
         "first_node": np.cumsum([0, *(len(cells.axis) for cells in trees)]),
         "axis": axis.astype(np.int8),
-        "position": positions.astype(np.int32) if abs(positions).max(initial=0) < 2**31 else positions,
+        "position": positions.astype(np.int32)
+        if abs(positions).max(initial=0) < 2**31
+        else positions,
         "switch": switch[~inner].astype(np.int16),
         "control": control[~inner & (switch != NO_CELL)].astype(np.uint16),
         "origin": lattice.origin,
@@ -49,7 +55,9 @@ def read_certificate(tables: Tables, problem: Problem, plan: Plan, controls: Flo
     switch[~inner] = table["switch"]
     control[switch != NO_CELL] = table["control"]
     trees = [
-        Cells(len(plan.layers[instant]), *(a[first:last] for a in (axis, threshold, switch, control)))
+        Cells(
+            len(plan.layers[instant]), *(a[first:last] for a in (axis, threshold, switch, control))
+        )
         for instant, (first, last) in enumerate(pairwise(table["first_node"].tolist()))
     ]
     if not all(cells.is_tree(len(problem.axes)) for cells in trees):

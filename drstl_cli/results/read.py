@@ -55,6 +55,14 @@ class StoredResult:
     def assurance(self) -> str:
         return str(self.summary["assurance"])
 
+    def assurance_at(self, level: float) -> str | None:
+        return self.assurance if level <= self.bound else None
+
+    def spell(self, level: float) -> str:
+        """A title for what is shown at a level, which says how far the result is assured."""
+        reach = "" if level == self.bound else f" up to {self.bound:g}"
+        return f"{self.problem.name} at bound {level:g} ({self.assurance}{reach})"
+
 
 def is_result(path: Path) -> bool:
     """Whether a file says that it is a drstl result, of any version."""
@@ -149,7 +157,9 @@ def _read(path: Path, file: Any) -> StoredResult:
         except slices.DamagedSliceError as error:
             raise _damaged(path, error) from None
 
-    lookahead = Lookahead(scheme, plan, margins, ValueFunction(scheme.grid, values), certificate=certificate)
+    lookahead = Lookahead(
+        scheme, plan, margins, ValueFunction(scheme.grid, values), certificate=certificate
+    )
     return StoredResult(path, summary, lookahead, file.close)
 
 

@@ -34,7 +34,9 @@ class SliceStore:
     ) -> None:
         self._grid, self.control_type = grid, control_type
         self._kept: dict[int, tuple[Any, Any]] = {}
-        self._spill = spill = None if plan.rows * grid.nodes <= MOST_NODES_IN_MEMORY else _Spill(beside)
+        self._spill = spill = (
+            None if plan.rows * grid.nodes <= MOST_NODES_IN_MEMORY else _Spill(beside)
+        )
         kept = self._kept
         rows = (
             (plan.first_rows[layer.instant] + mode, *pair)

@@ -45,7 +45,9 @@ def check_free_space(path: Path, stored_nodes: int) -> None:
         )
 
 
-def write_result(path: Path, lookahead: Lookahead, store: SliceStore, summary: Mapping[str, Any]) -> None:
+def write_result(
+    path: Path, lookahead: Lookahead, store: SliceStore, summary: Mapping[str, Any]
+) -> None:
     """Write a draft, read it back, and only then put it in the place of any earlier result."""
     try:
         draft = DraftFile(path)
@@ -69,7 +71,9 @@ def _write_slices(
 ) -> NDArray[np.uint32]:
     rows, shape = lookahead.plan.rows, lookahead.scheme.grid.shape
     datasets = [
-        file.create_dataset(name, (rows, *shape), kind, chunks=(1, *shape), shuffle=True, compression=1)
+        file.create_dataset(
+            name, (rows, *shape), kind, chunks=(1, *shape), shuffle=True, compression=1
+        )
         for name, kind in [(tables.VALUES, np.int16), (tables.BEST_CONTROLS, store.control_type)]
     ]
     checksums = np.zeros((rows, 2), np.uint32)
@@ -131,4 +135,10 @@ def _contents(certificate: Certificate) -> list[object]:
     trees = [(c.axis, c.threshold, c.switch, c.control) for c in certificate.cells]
     switches = [[mode.switches for mode in layer] for layer in certificate.plan.layers]
     arrays = [hash(array.tobytes()) for tree in [*trees, [certificate.controls]] for array in tree]
-    return [certificate.plan.times, switches, list(certificate.conditions), certificate.stride, arrays]
+    return [
+        certificate.plan.times,
+        switches,
+        list(certificate.conditions),
+        certificate.stride,
+        arrays,
+    ]

@@ -14,10 +14,20 @@ from drstl_cli.expression.tree import TIME
 from drstl_cli.problem.model import Problem
 from drstl_cli.reach.grid import ROUNDING, Floats
 from drstl_cli.simulation.rollout import Traces
-from drstl_cli.stl import monitor
 from drstl_cli.simulation.signals import signal_of
+from drstl_cli.stl import monitor
 from drstl_cli.stl.conditions import handover
-from drstl_cli.stl.formula import Always, And, Atom, Formula, Or, Temporal, Until, describe, is_condition
+from drstl_cli.stl.formula import (
+    Always,
+    And,
+    Atom,
+    Formula,
+    Or,
+    Temporal,
+    Until,
+    describe,
+    is_condition,
+)
 
 _BLOCK = 1 << 16  # margins evaluated at a time
 
@@ -41,7 +51,9 @@ class Judge:
         np.minimum.accumulate(self._ceiling, out=self._ceiling)
 
     def robustness(self, formula: Formula | None = None) -> Floats:
-        return monitor.robustness(_sampled(formula or self._problem.formula), self._times, self._signal)
+        return monitor.robustness(
+            _sampled(formula or self._problem.formula), self._times, self._signal
+        )
 
     def met_at(self, operator: Temporal) -> Floats:
         if isinstance(operator, Until) and (either := handover(operator)):
@@ -77,14 +89,19 @@ class Judge:
 
         def points(states: Floats, times: Floats, rows: slice) -> dict[str, Floats]:
             tracks = dict(zip(self._problem.state_names, states, strict=True))
-            return {n: x[rows] for n, x in {**tracks, TIME: times[:, None]}.items() if n in margin.reads}
+            return {
+                n: x[rows] for n, x in {**tracks, TIME: times[:, None]}.items() if n in margin.reads
+            }
 
         with np.errstate(all="ignore"):
             for start in range(0, len(traces.times) - 1, size):
                 block, stop = signal[2 * start : 2 * (start + size) + 1], start + size
                 block[::2] = margin.at(points(traces.states, traces.times, np.s_[start : stop + 1]))
                 rows = np.s_[start:stop]
-                way = [points(traces.states[:, part], traces.times[part], rows) for part in (np.s_[:-1], np.s_[1:])]
+                way = [
+                    points(traces.states[:, part], traces.times[part], rows)
+                    for part in (np.s_[:-1], np.s_[1:])
+                ]
                 if traces.detours is not None:
                     way.insert(1, points(traces.detours, self._times[1::2], rows))
                 legs = (margin.between(a, b, block[1::2].shape) for a, b in itertools.pairwise(way))

@@ -39,7 +39,9 @@ class ConditionSignal:
         lowest = np.broadcast_to(self._lowest(first, last), shape).copy()
         holds = np.minimum(self.at(first), self.at(last)) >= self._spare
         (owner,) = (holds & ~(lowest >= self._spare)).ravel().nonzero()
-        first, last = ({n: np.broadcast_to(x, shape).flat[owner] for n, x in p.items()} for p in (first, last))
+        first, last = (
+            {n: np.broadcast_to(x, shape).flat[owner] for n, x in p.items()} for p in (first, last)
+        )
         least = lowest.reshape(-1)
         least[owner] = np.inf
         for halving in range(_HALVINGS if len(owner) else 0):
@@ -48,7 +50,9 @@ class ConditionSignal:
             clear = (bound >= self._spare) | (self._lowest_in_union(first, last) >= 0)
             broken = ~clear & ~np.asarray(self.at(middle) >= self._spare)
             final = clear | broken | (halving + 1 == _HALVINGS or len(owner) > _MOST_PARTS)
-            np.minimum.at(least, owner[final], np.where(clear, np.fmax(bound, self._spare), bound)[final])
+            np.minimum.at(
+                least, owner[final], np.where(clear, np.fmax(bound, self._spare), bound)[final]
+            )
             going = ~final & (least[owner] >= self._spare)
             if not going.any():
                 break

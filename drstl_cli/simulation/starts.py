@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from drstl_cli.errors import InputError
 from drstl_cli.checker.cells import halved, pick
 from drstl_cli.checker.initial import initial_cover
+from drstl_cli.errors import InputError
 from drstl_cli.expression.evaluate import Program, evaluate
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
 from drstl_cli.expression.seams import split_at_seams

@@ -14,13 +14,13 @@ from drstl_cli.stl.normal import normal_form
 from drstl_cli.stl.obligations import (
     NOTHING_LEFT,
     Alternative,
-    Remainder,
-    implies,
-    weakest,
     Option,
     Progression,
+    Remainder,
     TooManyOptionsError,
+    implies,
     simplify,
+    weakest,
 )
 from drstl_cli.stl.plan import SETTLED, Mode, Plan, Switch
 
@@ -71,9 +71,7 @@ def unfold(
             viable = [o._replace(later=simplified(o.later)) for o in options if possible(o.now)]
             switches = []
             for (now, along, _), rest in _ways_on(viable, possible, late_choice):
-                target = (
-                    SETTLED if rest == NOTHING_LEFT else targets.setdefault(rest, len(targets))
-                )
+                target = SETTLED if rest == NOTHING_LEFT else targets.setdefault(rest, len(targets))
                 switches.append(Switch(tuple(sorted(now - along)), tuple(sorted(along)), target))
             layers[-1].append(Mode(text, tuple(switches)))
             if len(targets) > most_modes:

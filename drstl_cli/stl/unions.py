@@ -73,7 +73,9 @@ def _terms(formula: Formula) -> list[Term]:
         if isinstance(part, Call) and part.function == "abs":  # |g| is the greater of g and -g
             signed = part.arguments[0], call("neg", part.arguments[0])
             atoms = (Atom(replace_part(atom.margin, part, inner)) for inner in signed)
-            return _terms((Or if factor > 0 else And)(tuple(a if closed else Not(a) for a in atoms)))
+            return _terms(
+                (Or if factor > 0 else And)(tuple(a if closed else Not(a) for a in atoms))
+            )
     if not form:
         return []
     size = max(map(abs, form.values()))

@@ -11,11 +11,11 @@ from pathlib import Path
 from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import printable
 from drstl_cli.problem.text import read_text
+from drstl_cli.progress import Progress
 from drstl_cli.results.write import check_destination
 from drstl_cli.studies.finished import earlier_outcome, remember
 from drstl_cli.studies.job import Job, Outcome, Runner, reporting
 from drstl_cli.studies.names import result_names
-from drstl_cli.progress import Progress
 
 MOST_JOBS = 10_000
 

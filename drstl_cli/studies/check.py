@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from drstl_cli.problem.model import Problem
+from drstl_cli.progress import Progress
 from drstl_cli.reach.threads import thread_count
 from drstl_cli.results.write import BYTES_PER_STORED_NODE
 from drstl_cli.stl.formula import describe, horizon
 from drstl_cli.studies.coarseness import dynamics_warnings, region_warnings
 from drstl_cli.synthesis.limits import memory_needed, work_of_a_pass
 from drstl_cli.synthesis.planning import Planner
-from drstl_cli.progress import Progress
 from drstl_cli.synthesis.run import prepare
 from drstl_cli.synthesis.setting import Setting
 
@@ -40,6 +40,7 @@ def check(problem: Problem) -> dict[str, Any]:
         "formula": describe(problem.formula),
         "horizon": horizon(problem.formula),
         "method": problem.settings.method,
+        "proof": problem.settings.proof,
         "grid": {axis.name: axis.points for axis in problem.axes},
         "nodes": nodes,
         "period": float(f"{setting.longest_step:.12g}"),

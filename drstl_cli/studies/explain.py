@@ -7,9 +7,9 @@ from typing import Any
 
 from drstl_cli.errors import InputError, RunError
 from drstl_cli.problem.model import Problem
+from drstl_cli.progress import Progress
 from drstl_cli.studies.changes import Change, changes
 from drstl_cli.studies.job import Job, Outcome, Runner, reporting
-from drstl_cli.progress import Progress
 
 # A change brings other samples and periods, which alone can move a bound by this share of it.
 NOISE = 0.03
@@ -39,6 +39,7 @@ def explain(problem: Problem, source: str, runner: Runner, progress: Progress) -
         "name": problem.name,
         "status": base.status,
         "bound": base.bound,
+        "assurance": base.assurance,
         "method": problem.settings.method,
         "reason": base.message or None,
         "limit": limits[0] if limits else None,
@@ -58,6 +59,7 @@ def _row(change: Change, outcome: Outcome, base: Outcome, noise: float) -> dict[
         "change": change.label,
         "status": outcome.status,
         "bound": outcome.bound,
+        "assurance": outcome.assurance,
         "gain": gain,
         "helps": helps and base.status != "capped",
         "overrides": list(change.overrides or ()),
@@ -68,4 +70,6 @@ def _row(change: Change, outcome: Outcome, base: Outcome, noise: float) -> dict[
 def _height(row: dict[str, Any]) -> float:
     if row["bound"] is not None:
         return float(row["bound"])
-    return {"unbounded": math.inf, "infeasible": -1.0}.get(row["status"], -math.inf)
+    return {"unbounded": math.inf, "unproved": -0.5, "infeasible": -1.0}.get(
+        row["status"], -math.inf
+    )

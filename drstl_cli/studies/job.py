@@ -11,10 +11,10 @@ from typing import Any, Protocol
 from drstl_cli.errors import DrstlError, InputError
 from drstl_cli.problem.load import parse_problem
 from drstl_cli.problem.model import Problem
-from drstl_cli.results.write import check_destination
 from drstl_cli.progress import Progress
+from drstl_cli.results.write import check_destination
 
-EXIT_CODES = {"feasible": 0, "capped": 0, "infeasible": 1, "invalid": 2, "failed": 3}
+EXIT_CODES = {"feasible": 0, "capped": 0, "infeasible": 1, "unproved": 1, "invalid": 2, "failed": 3}
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,12 @@ class Outcome:
         return self.summary.get("bound")
 
     @property
+    def assurance(self) -> str | None:
+        return self.summary.get("assurance")
+
+    @property
     def brief(self) -> str:
-        return self.status if self.bound is None else f"bound {self.bound:g}"
+        return self.status if self.bound is None else f"bound {self.bound:g}, {self.assurance}"
 
 
 OnOutcome = Callable[[int, Outcome], None]  # takes the job's place in the list

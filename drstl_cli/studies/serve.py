@@ -13,10 +13,10 @@ from pathlib import Path
 from queue import SimpleQueue
 
 from drstl_cli.errors import DrstlError, InfeasibleError
+from drstl_cli.progress import Progress
 from drstl_cli.reach.allocator import keep_freed_memory
 from drstl_cli.reach.threads import use_threads
 from drstl_cli.studies.job import Job, Outcome
-from drstl_cli.progress import Progress
 from drstl_cli.synthesis.run import run_synthesis
 from drstl_cli.synthesis.summary import infeasible_summary
 
@@ -51,7 +51,7 @@ def _solve(job: Job, result: Path) -> Outcome:
         return Outcome.of_summary(run_synthesis(problem, result, Progress()))
     except InfeasibleError as error:
         seconds = time.perf_counter() - started
-        return Outcome.of_summary(infeasible_summary(problem, str(error), seconds))
+        return Outcome.of_summary(infeasible_summary(problem, error, seconds))
     except (DrstlError, OSError) as error:
         return Outcome.of_error(error)
     except MemoryError:

@@ -9,7 +9,17 @@ from typing import Any
 from drstl_cli.studies.batch import Entry
 
 Record = dict[str, Any]
-_FINDINGS = ("name", "status", "bound", "method", "known_margin", "seconds", "result", "message")
+_FINDINGS = (
+    "name",
+    "status",
+    "bound",
+    "method",
+    "known_margin",
+    "seconds",
+    "result",
+    "message",
+    "assurance",
+)
 
 
 def record(entry: Entry) -> Record:
@@ -22,6 +32,7 @@ def record(entry: Entry) -> Record:
         "status": outcome.status,
         "result": None if outcome.bound is None else entry.job.output,
         "message": outcome.message or None,
+        "warnings": outcome.summary.get("warnings", []),
         "skipped": entry.skipped,
     }
 
@@ -34,20 +45,21 @@ def csv_rows(records: Sequence[Record]) -> Iterator[list[object]]:
 
 def curves(
     records: Sequence[Record], key: str
-) -> dict[str, list[tuple[float | str, float | None]]]:
-    """The bound against one key, for each file and each choice of the other keys.
+) -> dict[str, list[tuple[float | str, float | None, bool]]]:
+    """The bound against one key and whether it is proved, for each file and each choice of the other keys.
 
     A bound of None stands for infeasible, so a job that was refused or failed has no point.
     """
     numeric = all(_is_number(row["values"][key]) for row in records)
     several_files = len({row["file"] for row in records}) > 1
-    series: dict[str, list[tuple[float | str, float | None]]] = {}
+    series: dict[str, list[tuple[float | str, float | None, bool]]] = {}
     for row in records:
         if row["status"] not in ("invalid", "failed"):
             others = [f"{k}={value}" for k, value in row["values"].items() if k != key]
             label = ", ".join([row["file"]] * (several_files or not others) + others)
             value = row["values"][key]
-            series.setdefault(label, []).append((float(value) if numeric else value, row["bound"]))
+            point = float(value) if numeric else value, row["bound"], row["assurance"] == "proved"
+            series.setdefault(label, []).append(point)
     return series
 
 

@@ -9,68 +9,82 @@ from drstl_cli.proof.builder import Guide
 from drstl_cli.proof.search import Prover
 from drstl_cli.simulation.trial import run_trial
 from drstl_cli.simulation.validation import ROLLOUTS, SEED
-from drstl_cli.synthesis.controllers import Assured, Solver
+from drstl_cli.synthesis.controllers import Assured, Solved, Solver
 from drstl_cli.synthesis.search import Claim
 from drstl_cli.synthesis.tested import tested_bound
 
 GOOD_SHARE = 0.75  # of the claim: a proof that reaches this is taken without a test
+_LOWER_SHARES = ((0.7, 0.5), (0.45, 0.3), (0.15, 0.1), (0.0, 0.0))  # if a proof is required
 
 
 def assure(solver: Solver, claim: Claim, proof: str) -> Assured:
     """`proof` is `auto`, `required` or `off`."""
     if proof == "off":
         return tested_bound(solver, claim)
-    prover = Prover(solver.method.level_below, solver.progress)
-    if proved := _proved_bound(solver, prover, claim, claim.bound, GOOD_SHARE * claim.bound):
+    proofs = _Proofs(solver, claim)
+    if proved := proofs.between(1.0, GOOD_SHARE):
         return proved
-    return (_any_proved if proof == "required" else _best_of_both)(solver, prover, claim)
+    return proofs.any() if proof == "required" else _best_of_both(solver, claim, proofs)
 
 
-def _any_proved(solver: Solver, prover: Prover, claim: Claim) -> Assured:
-    for top, lowest in [(0.7, 0.5), (0.45, 0.3), (0.15, 0.1), (0.0, 0.0)] if claim.bound else []:
-        if proved := _proved_bound(solver, prover, claim, top * claim.bound, lowest * claim.bound):
-            return proved
-    raise NotProvedError(
-        f"the value function claims {claim.bound:g}, but no bound was proved: {prover.reason}. "
-        f"{_advice(prover)}, or take a tested bound with --proof auto"
-    )
-
-
-def _best_of_both(solver: Solver, prover: Prover, claim: Claim) -> Assured:
-    reason = f"{prover.reason}. {_advice(prover)}"
+def _best_of_both(solver: Solver, claim: Claim, proofs: _Proofs) -> Assured:
+    reason = proofs.why_not
     tested = tested_bound(solver, claim)
-    if tested.bound < GOOD_SHARE * claim.bound and not prover.too_large:
-        # The claim was too high for a test as well, so a proof may yet do as well as the test.
-        top = min(GOOD_SHARE * claim.bound, 1.1 * tested.bound)
-        if proved := _proved_bound(solver, prover, claim, top, tested.bound):
+    share = tested.bound / claim.bound if claim.bound else 1.0
+    # If the claim was too high for a test as well, a proof may yet do as well as the test.
+    if share < GOOD_SHARE and not proofs.prover.too_large:
+        proved = proofs.between(min(GOOD_SHARE, 1.1 * share), share)
+        if proved:
             return proved
     return replace(tested, warnings=(f"the bound is tested, not proved: {reason}",))
 
 
-def _advice(prover: Prover) -> str:
-    if prover.too_large:
-        return "A proof needs fewer states, or a smaller initial set"
-    return "A finer grid, or more room in the mission, may allow a proof"
+class _Proofs:
+    def __init__(self, solver: Solver, claim: Claim) -> None:
+        self._solver, self._claim = solver, claim
+        self._guiding: Solved | None = None
+        self.prover = Prover(self._guide_at, solver.method.level_below, solver.progress)
 
+    @property
+    def why_not(self) -> str:
+        advice = "A finer grid, or more room in the mission, may allow a proof"
+        if self.prover.too_large:
+            advice = "A proof needs fewer states, or a smaller initial set"
+        return f"{self.prover.reason}. {advice}"
 
-def _proved_bound(
-    solver: Solver, prover: Prover, claim: Claim, top: float, lowest: float
-) -> Assured | None:
-    level = min(claim.bound, 1.1 * top)
-    guiding = solver.at(level)
-    solution = guiding.solution
-    guide = Guide(guiding.lookahead, level, claim.slope, len(solution.scheme.controls), solution.stride)
-    proof = prover.highest(guide, top, lowest)
-    if proof is None:
-        return None
-    # The stored values are those of the bound itself, for the fall-back and for the figures.
-    solved = guiding if proof.bound == level else solver.at(proof.bound, like=guiding)
-    solved = replace(solved, lookahead=replace(solved.lookahead, certificate=proof.certificate))
-    solver.progress.begin(f"validating {proof.bound:g}", ROLLOUTS)
-    trial = run_trial(solved.lookahead, proof.bound, ROLLOUTS, SEED, every_corner=True)
-    if trial.violations:
-        raise RunError(
-            f"{trial.violations} of {trial.rollouts} rollouts violate the formula at the proved "
-            f"bound {proof.bound:g}, so nothing was written; this is a bug in drstl, please report it"
+    def any(self) -> Assured:
+        for top, lowest in _LOWER_SHARES if self._claim.bound else ():
+            if proved := self.between(top, lowest):
+                return proved
+        raise NotProvedError(
+            f"the value function claims {self._claim.bound:g}, but the proof fails: "
+            f"{self.why_not}; --proof auto gives a tested bound"
         )
-    return Assured(proof.bound, solved, trial, proof.bound)
+
+    def between(self, top: float, lowest: float) -> Assured | None:
+        """The highest proved bound between two shares of the claim."""
+        claimed, self._guiding = self._claim.bound, None
+        guide = self._guide_at(level := min(1.1 * top, 1.0) * claimed)
+        proof = self.prover.highest(guide, top * claimed, lowest * claimed)
+        if proof is None:
+            return None
+        # The stored values are those of the bound itself, for the fall-back and for the figures.
+        solved = self._guiding
+        if solved is None or proof.bound != level:
+            solved = self._solver.at(proof.bound, like=solved)
+        lookahead = replace(solved.lookahead, certificate=proof.certificate)
+        self._solver.progress.begin(f"validating {proof.bound:g}", ROLLOUTS)
+        trial = run_trial(lookahead, proof.bound, ROLLOUTS, SEED, every_corner=True)
+        if trial.violations:
+            raise RunError(
+                f"{trial.violations} of {trial.rollouts} rollouts violate the formula at the proved "
+                f"bound {proof.bound:g}, so nothing was written; this is a bug in drstl"
+            )
+        return Assured(proof.bound, replace(solved, lookahead=lookahead), trial, proof.bound)
+
+    def _guide_at(self, level: float) -> Guide:
+        """All guides of one search share the modes and controls of its first."""
+        solved = self._solver.at(level, like=self._guiding)
+        self._guiding, solution = self._guiding or solved, solved.solution
+        controls = len(solution.scheme.controls)
+        return Guide(solved.lookahead, level, self._claim.slope, controls, solution.stride)

@@ -55,6 +55,8 @@ class Solver:
         controls = with_midpoints(scheme.problem, scheme.controls, most)
         scheme = replace(scheme, controls=like.lookahead.scheme.controls if like else controls)
         layers = self.progress.track(f"solving at {level:g}", len(plan.times), solution.layers)
-        store = SliceStore(scheme.grid, plan, layers, control_type_for(len(scheme.controls)), self.beside)
+        store = SliceStore(
+            scheme.grid, plan, layers, control_type_for(len(scheme.controls)), self.beside
+        )
         lookahead = Lookahead(scheme, plan, solution.margins, store.values, self.prospects)
         return Solved(solution, store, lookahead)

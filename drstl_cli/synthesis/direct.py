@@ -9,6 +9,7 @@ import numpy as np
 
 from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.problem.model import Problem
+from drstl_cli.progress import Progress
 from drstl_cli.reach.backup import Backup
 from drstl_cli.reach.grid import WON, Values
 from drstl_cli.reach.lookahead import Lookahead
@@ -24,7 +25,6 @@ from drstl_cli.synthesis.diagnosis import why_infeasible
 from drstl_cli.synthesis.limits import check_size, work_of_a_pass
 from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.planning import Mission, Planner
-from drstl_cli.progress import Progress
 from drstl_cli.synthesis.search import Claim, largest_winning
 from drstl_cli.synthesis.setting import Setting
 

@@ -19,6 +19,7 @@ def summarise_map(
     return {
         "name": setting.problem.name,
         "status": "capped" if found.capped else "feasible",
+        "assurance": "tested",
         "method": "direct",
         "grid": {axis.name: axis.points for axis in setting.grid.axes},
         "period": setting.longest_step,

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from collections.abc import Callable
 
 import numpy as np
 
@@ -66,4 +66,6 @@ class Setting:
     @cached_property
     def scheme(self) -> Callable[[float], Scheme]:
         """The scheme for a bound."""
-        return lru_cache(16)(partial(self.resolution.scheme, period=self.longest_step, controls=self.controls))
+        return lru_cache(16)(
+            partial(self.resolution.scheme, period=self.longest_step, controls=self.controls)
+        )

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from drstl_cli.problem.model import Axis
+from drstl_cli.progress import Progress
 from drstl_cli.reach.grid import Grid, locate
 from drstl_cli.simulation.trial import run_trial
-from drstl_cli.synthesis.direct import Direct
 from drstl_cli.synthesis.controllers import Solver
-from drstl_cli.progress import Progress
+from drstl_cli.synthesis.direct import Direct
 from drstl_cli.synthesis.start_map import StartMap
 
 ROLLOUTS = 60  # from one start at one level

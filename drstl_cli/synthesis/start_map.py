@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.errors import InfeasibleError
+from drstl_cli.progress import Progress
 from drstl_cli.reach.grid import WON, Values
 from drstl_cli.synthesis.direct import Direct
-from drstl_cli.progress import Progress
 
 Bounds = NDArray[np.float32]  # one a node; NaN where a start loses even without disturbance
 

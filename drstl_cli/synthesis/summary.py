@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from drstl_cli.errors import InfeasibleError, NotProvedError
 from drstl_cli.problem.model import Problem
 from drstl_cli.synthesis.controllers import Assured
 
@@ -59,10 +60,10 @@ def known_margin(problem: Problem, bound: float) -> float | None:
     return float(f"{bound - (math.hypot(*needs) if problem.ball_members else max(needs)):.12g}")
 
 
-def infeasible_summary(problem: Problem, reason: str, seconds: float) -> Summary:
+def infeasible_summary(problem: Problem, error: InfeasibleError, seconds: float) -> Summary:
     return {
         "name": problem.name,
-        "status": "infeasible",
+        "status": "unproved" if isinstance(error, NotProvedError) else "infeasible",
         "bound": None,
         "assurance": None,
         "method": problem.settings.method,
@@ -70,5 +71,5 @@ def infeasible_summary(problem: Problem, reason: str, seconds: float) -> Summary
         "seconds": round(seconds, 3),
         "known_margin": None,
         "validation": {"rollouts": 0, "violations": 0, "min_robustness": None},
-        "reason": reason,
+        "reason": str(error),
     }

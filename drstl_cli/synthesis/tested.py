@@ -37,7 +37,9 @@ def tested_bound(solver: Solver, claim: Claim, may_stray: bool = False) -> Assur
         lenient = may_stray or fall >= _STRAYING_COSTS_AT_MOST
         trial, passed = validate(solved.lookahead, level, lenient, progress.reach)
         strayed = ", but some left the winning set" * (not passed and not trial.violations)
-        progress.say(f"bound {bound:g}: {trial.violations} of {trial.rollouts} rollouts failed{strayed}")
+        progress.say(
+            f"bound {bound:g}: {trial.violations} of {trial.rollouts} rollouts failed{strayed}"
+        )
         return Assured(bound, solved, trial, level) if passed else None
 
     for bound in ladder:

@@ -3,13 +3,13 @@
 from contextlib import ExitStack
 
 import pytest
+from drstl_cli.synthesis.certify import certify
+from drstl_cli.synthesis.trust import Trust
 
 from drstl_cli.errors import InfeasibleError
-from drstl_cli.synthesis.certify import certify
-from drstl_cli.synthesis.direct import Direct
 from drstl_cli.progress import Progress
+from drstl_cli.synthesis.direct import Direct
 from drstl_cli.synthesis.search import Claim
-from drstl_cli.synthesis.trust import Trust
 from tests.support import line
 
 

@@ -1,9 +1,9 @@
 import pytest
-
-from drstl_cli.synthesis.direct import Direct
-from drstl_cli.progress import Progress
-from drstl_cli.synthesis.search import Claim, Levels
 from drstl_cli.synthesis.trust import Trust
+
+from drstl_cli.progress import Progress
+from drstl_cli.synthesis.direct import Direct
+from drstl_cli.synthesis.search import Claim, Levels
 from tests.support import line, plane
 
 below = Levels(9.0, 0.001).below

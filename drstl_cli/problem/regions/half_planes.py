@@ -14,7 +14,7 @@ from itertools import combinations
 
 from drstl_cli.expression.functions import apply, join
 from drstl_cli.expression.syntax import refusal
-from drstl_cli.expression.tree import Expression
+from drstl_cli.expression.tree import Expression, Number
 from drstl_cli.stl.formula import And, Atom, Formula, Or
 from drstl_cli.stl.parser import connect
 
@@ -33,6 +33,12 @@ def polygon(vertices: Sequence[Vertex], x: Expression, y: Expression) -> Formula
     ring = _counterclockwise_corners(points, vertex_at)
 
     def half_plane(start: Point, end: Point) -> Formula:
+        # In whole numbers, the slanted edges of two polygons lie on one line exactly if they touch.
+        line = (start[1] - end[1]) * scale, (end[0] - start[0]) * scale, _turn((0, 0), start, end)
+        a, b, c = (number // math.gcd(*line) for number in line)
+        if a and b and max(abs(a), abs(b), abs(c)) < 2**53:
+            side = join("add", [apply("mul", a, x), apply("mul", b, y), Number(float(c))])
+            return Atom(apply("mul", side, 1 / math.hypot(a, b)))
         (x0, y0), (x1, y1) = vertex_at[start], vertex_at[end]
         length = math.hypot(x1 - x0, y1 - y0)
         terms = [((y0 - y1) / length, x, x0), ((x1 - x0) / length, y, y0)]

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from drstl_cli.errors import InfeasibleError
+from drstl_cli.progress import Progress
 from drstl_cli.synthesis.concatenation.branch import Branch
 from drstl_cli.synthesis.concatenation.descent import Search
 from drstl_cli.synthesis.concatenation.resolve import Resolution, resolve
 from drstl_cli.synthesis.diagnosis import grid_advice
-from drstl_cli.progress import Progress
 from drstl_cli.synthesis.search import Claim, Levels
 
 _MOST_EXPLAINED = 4

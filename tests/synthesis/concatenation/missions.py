@@ -9,8 +9,8 @@ import yaml
 
 from drstl_cli.problem.load import parse_problem
 from drstl_cli.problem.model import Problem
-from drstl_cli.synthesis.concatenation import Concatenation
 from drstl_cli.progress import Progress
+from drstl_cli.synthesis.concatenation import Concatenation
 
 ROOT = Path(__file__).parents[3]
 

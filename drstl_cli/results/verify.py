@@ -1,0 +1,38 @@
+"""Runs the checker on a result file's own problem and controller."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from drstl_cli.checker.tube import Failure, check
+from drstl_cli.progress import Progress
+from drstl_cli.results.read import StoredResult
+
+_NO_PROOF = "the file has no proof, so its bound is only tested; synthesize with --proof required"
+
+
+def verify_stored(stored: StoredResult, bound: float | None, progress: Progress) -> dict[str, Any]:
+    """The report of `drstl verify`, at a bound or at the result's own."""
+    started, certificate = time.perf_counter(), stored.lookahead.certificate
+    bound = stored.bound if bound is None else bound
+
+    def failure_at(level: float) -> Failure | None:
+        assert certificate is not None
+        progress.begin(f"checking {level:g}", len(certificate.cells))
+        return check(stored.problem, certificate, level, lambda instant, _: progress.reach(instant))
+
+    failure = certificate and failure_at(bound)
+    # A lower level takes other substeps, and can so stray from the cells. A higher one covers it.
+    if failure and bound < stored.bound and failure_at(stored.bound) is None:
+        failure = None
+    proved = certificate is not None and failure is None
+    return {
+        "name": stored.problem.name,
+        "bound": bound,
+        "proved": proved,
+        "assurance": "proved" if proved else None if failure else "tested",
+        "reason": failure.condition if failure else None if proved else _NO_PROOF,
+        "failure": failure._asdict() if failure else None,
+        "seconds": round(time.perf_counter() - started, 3),
+    }
