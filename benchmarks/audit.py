@@ -1,6 +1,7 @@
 """Attacks the controllers of random problems with the falsifier, each at its reported bound.
 
-Usage: python -m benchmarks.audit PROBLEMS FIRST_SEED [KEY.PATH=VALUE...]. It exits 1 on any violation.
+Usage: python -m benchmarks.audit PROBLEMS FIRST_SEED [KEY.PATH=VALUE...]
+It exits 1 on any violation.
 """
 
 from __future__ import annotations
@@ -92,7 +93,8 @@ def main(problems: int, first_seed: int, overrides: tuple[str, ...]) -> int:
         solved = [each for each in audits if each.states in sizes]
         if shares := [each.share for each in solved if each.verdict == "proved"]:
             print(
-                f"  {label}: {len(shares)} of {len(solved)} proved ({len(shares) / len(solved):.0%}), "
+                f"  {label}: {len(shares)} of {len(solved)} proved "
+                f"({len(shares) / len(solved):.0%}), "
                 f"at a median of {statistics.median(shares):.0%} of the claim"
             )
     print(f"  {sum(each.rollouts for each in audits):,} falsifier rollouts")

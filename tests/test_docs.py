@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 from drstl_cli.cli.main import run
+from drstl_cli.proof import tuning
 from tests.support import PROBLEMS, ROOT
 
 # Pages in one group share a folder, as a later one uses what an earlier one wrote.
@@ -29,6 +30,7 @@ def blocks(page):
 @pytest.mark.parametrize("group", GROUPS, ids=lambda group: group[0])
 def test_the_examples_run(group, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(tuning, "BUDGET", (20_000, 20_000))  # other tests prove large problems
     if group != ["README.md"]:  # whose reader starts with nothing
         shutil.copytree(PROBLEMS, tmp_path, dirs_exist_ok=True)
     for language, text in (block for page in group for block in blocks(ROOT / page)):

@@ -32,7 +32,7 @@ class Cells:
 
     @cached_property
     def child(self) -> Integers:
-        return self.modes + 2 * (np.cumsum(self.axis != LEAF) - 1)
+        return np.asarray(self.modes + 2 * (np.cumsum(self.axis != LEAF) - 1))
 
     @property
     def count(self) -> int:
@@ -109,6 +109,10 @@ def pick(boxes: Boxes, which: Integers | NDArray[np.bool_] | slice) -> Boxes:
         return Interval(boxes.low[:, which], boxes.high[:, which])
     indices = which.nonzero()[0] if which.dtype == bool else which
     return Interval(boxes.low.take(indices, axis=1), boxes.high.take(indices, axis=1))
+
+
+def either(flags: NDArray[np.bool_], these: Boxes, others: Boxes) -> Boxes:
+    return Interval(*(np.where(flags, *pair) for pair in zip(these, others, strict=True)))
 
 
 def joined(*groups: Boxes) -> Boxes:

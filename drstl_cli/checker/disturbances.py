@@ -44,7 +44,9 @@ def disturbance_cover(problem: Problem, bound: float) -> Boxes:
         for radii in round_boxes
     ]
     table = np.array([[unit[d.name] for d in problem.disturbances] for unit in units])
-    return scaled(problem, bound, Interval(*table.reshape(len(units), -1, 2).T))
+    return scaled(
+        problem, bound, Interval(*table.reshape(len(units), len(problem.disturbances), 2).T)
+    )
 
 
 def scaled(problem: Problem, bound: float, units: Boxes) -> Boxes:

@@ -21,6 +21,7 @@ class VectorField:
         self._states, f = problem.state_names, problem.dynamics
         self._controls = [control.name for control in problem.controls]
         cover = disturbance_cover(problem, bound)
+        self.disturbance_boxes = cover.low.shape[1]
         self._disturbances = {
             d.name: Interval(low[:, None], high[:, None])
             for d, low, high in zip(problem.disturbances, *cover, strict=True)
@@ -28,7 +29,8 @@ class VectorField:
         self.read = np.array([[any(x in names(rate) for rate in f)] for x in self._states])
         self.is_constant = not any(names(rate) & {TIME, *self._states} for rate in f)
         self._rates = _program(f)
-        moving = {TIME: ONE, **{x: Name(f"{x} rate") for x in self._states}}
+        moving: dict[str, Expression] = {x: Name(f"{x} rate") for x in self._states}
+        moving[TIME] = ONE
         self._changes = _program([derivative(rate, moving) for rate in f])
         self._faces = _program(
             [

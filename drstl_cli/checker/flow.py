@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.checker.cells import Boxes, Floats, Integers, pick
+from drstl_cli.checker.cells import Boxes, Floats, Integers, either, pick
 from drstl_cli.checker.field import VectorField
 from drstl_cli.expression.intervals import INTERVALS, Interval
 
@@ -80,9 +80,7 @@ def flow(
         going = ~failed & (done < _TICKS)
         if not going.any():
             break
-        rates = Interval(
-            *(np.where(step.enclosed, *r) for r in zip(step.rates, rates, strict=True))
-        )
+        rates = either(step.enclosed, step.rates, rates)
         live, done, wanted, rates = live[going], done[going], wanted[going], pick(rates, going)
         ticks = np.ceil((_TICKS - done) / np.ceil((_TICKS - done) / wanted))
     return ends, faults
@@ -106,36 +104,34 @@ def _substep(
             start.low + np.minimum(guess.low, 0) * length.high - room,
             start.high + np.maximum(guess.high, 0) * length.high + room,
         )
-        guess = rates = field.rates(trial, controls, during)
+        rates = field.rates(trial, controls, during)
         swept = _moved(start, mul(elapsed, rates))
         inside = (trial.low < swept.low) & (swept.high < trial.high)
         enclosed = (inside | ~field.read).all(axis=0) & np.isfinite(swept).all(axis=(0, 1))
         if enclosed.all():
             break
+        guess = either(enclosed, guess, rates)  # so no box's result depends on the others
     bend = field.changes(swept, controls, during, rates)
     error = mul(sub(bend.high, bend.low).high, mul(mul(length, length), 0.125).high).high
     smooth = np.isfinite(error).all(axis=0)
-    speeds = _face_rates(field, start, controls, now, mul(length, 0.5), rates)
-    shift = add(mul(length, speeds), Interval(-error, error))
+
+    def moves(delay: Any) -> Boxes:
+        """Of the lower and of the upper faces, at their rates `delay` into the substep."""
+        ahead = mul(delay, rates)
+        faces = add(start.low, ahead), add(start.high, ahead)
+        lower, upper = field.face_rates(*faces, controls, add(now, delay))
+        return Interval(mul(length, lower).low, mul(length, upper).high)
+
+    shift = add(moves(mul(length, 0.5)), Interval(-error, error))
     if not smooth.all():
-        rough = mul(length, _face_rates(field, start, controls, now, elapsed, rates))
-        loss = length.high * (speeds.low - speeds.high) + rough.high - rough.low
-        shift = Interval(*(np.where(smooth, *pair) for pair in zip(shift, rough, strict=True)))
-        error = np.where(smooth, error, abs(loss))
+        rough, first, last = moves(elapsed), moves(0.0), moves(length)
+        shift = either(smooth, shift, rough)
+        gain = np.maximum(first.low, last.low) - np.minimum(first.high, last.high)
+        error = np.where(smooth, error, gain + rough.high - rough.low)
     end = _moved(start, shift)
     # Where a bound is NaN the swept box serves.
     end = Interval(np.fmax(end.low, swept.low), np.fmin(end.high, swept.high))
     return Substep(enclosed, end, swept, rates, error)
-
-
-def _face_rates(
-    field: VectorField, start: Boxes, controls: Floats, now: Interval, delay: Any, rates: Boxes
-) -> Boxes:
-    """The least rate of each lower face and the greatest of each upper, `delay` into a substep."""
-    shift = mul(delay, rates)
-    return field.face_rates(
-        add(start.low, shift), add(start.high, shift), controls, add(now, delay)
-    )
 
 
 def _moved(boxes: Boxes, shift: Boxes) -> Boxes:

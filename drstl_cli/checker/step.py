@@ -34,6 +34,7 @@ class Stepper:
         limits = [(-np.inf, np.inf) if a.periodic else (a.low, a.high) for a in problem.axes]
         self._range = Interval(*np.array(limits).T[:, :, None])
         self._off_range = len(conditions) + 1
+        self.work = 0  # substeps so far, each counted once for every box of disturbances
 
     def margin(self, condition: int, boxes: Boxes, time: Interval) -> Interval:
         variables = dict(zip(self._problem.state_names, map(Interval, *boxes), strict=True))
@@ -45,13 +46,15 @@ class Stepper:
         given = self._problem.initial.predicate
         if instant or given is None or self._problem.settings.margin:
             return guards
-        return guards & np.array([c != given for c in self._conditions], bool)[:, None]
+        return np.asarray(
+            guards & np.array([[c != given] for c in self._conditions], bool).reshape(-1, 1)
+        )
 
     def faults(self, boxes: Boxes, time: Interval, needed: Flags) -> Integers:
         """Whether boxes lie in the states' ranges and meet conditions, flagged (condition, box)."""
         inside = ((self._range.low <= boxes.low) & (boxes.high <= self._range.high)).all(axis=0)
         faults = np.where(inside, 0, self._off_range)
-        for condition in needed.any(axis=1).nonzero()[0].tolist():
+        for condition in np.flatnonzero(needed.any(axis=1)).tolist():
             holds = self.margin(condition, boxes, time).low >= 0
             faults[needed[condition] & ~np.asarray(holds)] = condition + 1
         return faults
@@ -65,6 +68,7 @@ class Stepper:
             batch = slice(first, first + _BATCH)
 
             def limits(swept: Boxes, time: Interval, live: Integers, at: int = first) -> Integers:
+                self.work += len(live) * self._field.disturbance_boxes
                 return self.faults(swept, time, holds[:, at + live])
 
             with np.errstate(all="ignore"):

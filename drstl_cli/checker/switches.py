@@ -1,4 +1,4 @@
-"""Follows what is left of the formula along a controller's switches, whose claims are not trusted."""
+"""Follows what is left of the formula along a controller's switches, trusting none of them."""
 
 from __future__ import annotations
 

@@ -16,7 +16,9 @@ from drstl_cli.checker.step import Stepper
 from drstl_cli.checker.tube import Certificate
 from drstl_cli.proof import tuning
 from drstl_cli.proof.decisions import commanded_moves
+from drstl_cli.proof.fitting import Fitter
 from drstl_cli.proof.layer import Front, LayerBuilder
+from drstl_cli.proof.partition import TooManyBoxesError
 from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.proof.terrain import terrain
 from drstl_cli.reach.lookahead import Lookahead
@@ -51,6 +53,7 @@ class Guide:
 class Attempt(NamedTuple):
     certificate: Certificate | None
     boxes: int  # that it spent
+    widest: int  # boxes of any one instant
     reason: str = ""  # why there is no certificate
     too_large: bool = False
 
@@ -69,43 +72,43 @@ def build(
         Stepper(problem, level, conditions, tuning.FLOW_TOLERANCE),
         sensor,
         repairs,
-        on_lattice,
+        Fitter(repairs.values, on_lattice, width),
         (np.arange(len(lookahead.scheme.controls)) < guide.solver_controls) & on_lattice.any(),
     )
     starts = initial_cover(problem)
     modes = np.zeros(starts.low.shape[1], np.intp)
     worst = terrain(lookahead.values, 0, starts, modes).least.min()
-    fronts = [Front(starts, modes, worst, tuning.VARIATION[0])]
+    fronts = [Front(starts, modes, worst)]
     cells: list[Cells] = []
-    failures, credit = 0, guide.credit(level)
+    failures, widest, credit = 0, 0, guide.credit(level)
     while len((front := fronts[-1]).modes):
-        instant = len(cells)
+        instant, widest = len(cells), max(widest, len(front.modes))
         on_instant(instant)
-        if layers.boxes > most_boxes or len(front.modes) > tuning.WIDEST_TUBE * max(
-            width, starts.low.shape[1]
-        ):
-            reason = f"the tube outgrows its budget of boxes by t = {times[instant]:g}"
-            return Attempt(None, layers.boxes, reason, too_large=True)
         hopeless = -tuning.HOPELESS - credit * (1 - times[instant] / times[-1])
         if instant and failures < tuning.MOST_REPAIRS / 2:
             hopeless = max(hopeless, min(front.worst, 0) - tuning.SUDDEN_FALL)
-        built = layers.build(instant, front, hopeless)
+        try:
+            if (before := layers.boxes) > most_boxes:
+                raise TooManyBoxesError
+            built = layers.build(instant, front, hopeless)
+        except TooManyBoxesError:
+            reason = f"the tube outgrows its budget of boxes by t = {times[instant]:g}"
+            return Attempt(None, layers.boxes, widest, reason, too_large=True)
         if isinstance(built, Lost):
             failures += 1
             if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > width:
                 reason = built.reason or "no control keeps the mission within reach"
-                return Attempt(None, layers.boxes, f"at t = {times[instant]:g}, {reason}")
+                return Attempt(None, layers.boxes, widest, f"at t = {times[instant]:g}, {reason}")
             repairs.learn(instant, built)
             del cells[-1], fronts[-1]
         else:
             cells.append(built[0])
-            growth = np.clip((len(built[1].modes) / width) ** (1 / 3), 0.9, 1.5)
-            variation = np.clip(front.variation * growth, *tuning.VARIATION)
-            fronts.append(built[1]._replace(variation=variation))
+            fronts.append(built[1])
+            layers.fitter.adapt(layers.boxes - before)
             fronts[: -tuning.MOST_REPAIRS - 2] = []  # no repair goes back further
     controls, tolerance = lookahead.scheme.controls, tuning.FLOW_TOLERANCE
     certificate = Certificate(lookahead.plan, conditions, controls, cells, guide.stride, tolerance)
-    return Attempt(certificate, layers.boxes)
+    return Attempt(certificate, layers.boxes, widest)
 
 
 def _axes_on_a_lattice(lookahead: Lookahead) -> Flags:

@@ -45,7 +45,7 @@ def decide(
     table = SwitchTable.of(choices.switches, len(guide.margins))
     guards = stepper.still_to_check(instant, table.guards)
     surely, partly = np.ones((2, len(choices.state)), bool)
-    for condition in guards.any(axis=1).nonzero()[0].tolist():
+    for condition in np.flatnonzero(guards.any(axis=1)).tolist():
         margin, free = stepper.margin(condition, hull, Interval(now, now)), ~guards[condition]
         for flags, end in zip((surely, partly), margin, strict=True):
             flags &= free[choices.kind] | np.broadcast_to(end >= 0, modes.shape)[choices.state]
@@ -73,7 +73,7 @@ def decide(
             beyond = hull.low[axis, cell] + move < guide.scheme.grid.axes[axis].low
             beyond |= hull.high[axis, cell] + move > guide.scheme.grid.axes[axis].high
             scores -= 1e3 * beyond
-        return scores + tuning.ROOM_BONUS * (ahead.clearance > room[cell])
+        return np.asarray(scores + tuning.ROOM_BONUS * (ahead.clearance > room[cell]))
 
     control, value, score, highest = guide.best_controls(
         instant, (hull.low + hull.high) / 2, choices, extra

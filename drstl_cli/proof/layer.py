@@ -14,7 +14,8 @@ from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
 from drstl_cli.proof import tuning
 from drstl_cli.proof.decisions import Decisions, decide
-from drstl_cli.proof.partition import Leaves, Partition
+from drstl_cli.proof.fitting import Fitted, Fitter
+from drstl_cli.proof.partition import Partition
 from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.proof.terrain import terrain
 from drstl_cli.reach.lookahead import Lookahead
@@ -27,17 +28,6 @@ class Front(NamedTuple):
     boxes: Boxes
     modes: Integers
     worst: float  # the least value over the boxes
-    variation: float  # of the value, that a cell as bad as the worst may have
-
-
-class _Fitted(NamedTuple):
-    """Leaves that are fine enough. The last dimension of each array runs over them."""
-
-    leaves: Leaves
-    hull: Boxes
-    least: Floats  # value
-    slack: Floats  # the value that each may lose
-    roughness: Floats  # along each axis: what halving there would help
 
 
 @dataclass(eq=False)
@@ -46,23 +36,26 @@ class LayerBuilder:
     stepper: Stepper
     sensor: Sensor
     repairs: Repairs
-    on_lattice: Flags  # of each axis
+    fitter: Fitter
     preferred: Flags  # of each control
-    boxes: int = 0  # decided so far, those that were tried again included
+    boxes: int = 0  # decided so far, retries included; a costly one counts as several
 
     def build(self, instant: int, front: Front, hopeless: float) -> tuple[Cells, Front] | Lost:
         """Cells that fail are halved and tried again. Those that still fail are lost."""
-        guide, rank = self.guide, len(self.on_lattice)
-        roots = len(guide.plan.layers[instant])
-        partition = Partition(
-            guide.scheme.problem.axes, self.sensor, roots, front.boxes, front.modes
+        guide, fitter, rank = self.guide, self.fitter, len(front.boxes.low)
+        roots, most = len(guide.plan.layers[instant]), tuning.WIDEST_TUBE * fitter.width
+        axes, spare = (
+            guide.scheme.grid.axes,
+            max(front.worst, 0) / (len(guide.plan.times) - instant),
         )
-        leaves = partition.coarse(np.where(self.on_lattice, 1, tuning.WIDEST))
+        partition = Partition(axes, self.sensor, roots, front.boxes, front.modes, most)
+        leaves = partition.coarse(np.where(fitter.on_lattice, 1, tuning.WIDEST))
         arrivals, lost, banned = [], [], np.zeros((len(self.preferred), 1), bool)
         for tries in range(4 * rank + 4):
-            fitted = self._fit(instant, front, partition, leaves)
-            leaves, hull, widths = fitted.leaves, fitted.hull, self._widths(fitted.hull)
-            bonus = partial(self._bonus, fitted, front.variation, banned)
+            work = self.stepper.work
+            fitted = fitter.fit(instant, partition, leaves, front.worst, spare)
+            leaves, hull, widths = fitted.leaves, fitted.hull, fitted.widths
+            bonus = partial(self._bonus, fitted, banned)
             chosen = decide(guide, self.stepper, instant, hull, leaves.mode, bonus)
             narrowest = np.where(chosen.hope >= 0, tuning.NARROWEST, tuning.NARROWEST_IF_LOSING)
             may_halve = (widths.max(axis=0) > narrowest) & (tries < 4 * rank + 3)
@@ -75,7 +68,8 @@ class LayerBuilder:
             )
             arrivals.append(arrival)
             partition.decide(leaves.node[passed], chosen.switch[passed], chosen.control[passed])
-            self.boxes += len(passed)
+            substeps = (self.stepper.work - work) // tuning.SUBSTEPS_A_BOX
+            self.boxes += max(leaves.cost, substeps)
             again = (
                 ~passed & may_halve & (tries <= rank + 1 or (~passed).sum() <= tuning.MOST_RETRIES)
             )
@@ -92,46 +86,21 @@ class LayerBuilder:
             leaves = partition.halve(leaves, pick(hull, again), axis)
         if lost:
             return reduce(Lost.joined, lost)
-        boxes, modes, worst, _ = zip(*arrivals, strict=True)
+        boxes, modes, worst = zip(*arrivals, strict=True)
         # One stray box must not give all others a lead, and so coarse cells.
         level = max(min(worst), front.worst - tuning.FASTEST_FALL)
-        return partition.cells(), Front(
-            joined(*boxes), np.concatenate(modes), level, front.variation
-        )
+        return partition.cells(), Front(joined(*boxes), np.concatenate(modes), level)
 
-    def _bonus(self, fitted: _Fitted, least_slack: float, banned: Flags, cell: Integers) -> Floats:
-        spare = tuning.COARSE_CONTROL_BONUS * (fitted.slack[cell] - least_slack)
+    def _bonus(self, fitted: Fitted, banned: Flags, cell: Integers) -> Floats:
+        spare = tuning.COARSE_CONTROL_BONUS * (fitted.slack[cell] - self.fitter.variation)
         scores = self.preferred[:, None] * spare
         return scores - 100.0 * banned[:, fitted.leaves.ancestor[cell]] if banned.any() else scores
-
-    def _fit(self, instant: int, front: Front, partition: Partition, leaves: Leaves) -> _Fitted:
-        """Halve leaves until the value varies over each by no more than it can afford to lose."""
-        steps_left = len(self.guide.plan.times) - instant
-        least_slack = front.variation + max(front.worst, 0) / steps_left
-        done = []
-        while len(leaves.node):
-            hull = partition.hulls(leaves)
-            least, variation = terrain(self.guide.values, instant, hull, leaves.mode)
-            slack = np.maximum(least_slack, tuning.SHARE_OF_LEAD * (least - front.worst))
-            widths = self._widths(hull)
-            roughness = (variation + tuning.WIDTH_AS_VARIATION * widths) * (
-                widths > tuning.NARROWEST
-            )
-            roughness[self.on_lattice[:, None] & (widths > tuning.FLAT)] = np.inf
-            fine = roughness.sum(axis=0) <= slack
-            done.append(
-                (leaves.only(fine), pick(hull, fine), least[fine], slack[fine], roughness[:, fine])
-            )
-            axis = roughness[:, ~fine].argmax(axis=0)
-            leaves = partition.halve(leaves.only(~fine), pick(hull, ~fine), axis)
-        groups, hulls, *arrays = zip(*done, strict=True)
-        return _Fitted(Leaves.together(groups), joined(*hulls), *(np.hstack(a) for a in arrays))
 
     def _carry(
         self,
         instant: int,
         front: Front,
-        fitted: _Fitted,
+        fitted: Fitted,
         chosen: Decisions,
         may_improve: Flags,
         passed: Flags,
@@ -161,10 +130,7 @@ class LayerBuilder:
         kept = passed[going]
         reason = self.stepper.describe(faults[faults != 0][0]) if faults.any() else ""
         return (
-            Front(pick(ends, kept), modes[kept], least[kept].min(initial=np.inf), 0.0),
+            Front(pick(ends, kept), modes[kept], least[kept].min(initial=np.inf)),
             faulty,
             reason,
         )
-
-    def _widths(self, boxes: Boxes) -> Floats:
-        return np.asarray((boxes.high - boxes.low) / self.guide.scheme.grid.spacing[:, None])

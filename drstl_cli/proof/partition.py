@@ -23,7 +23,12 @@ from drstl_cli.checker.cells import (
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.problem.model import Axis
+from drstl_cli.proof import tuning
 from drstl_cli.reach.lattice import POSITIONS_A_CELL, Lattice
+
+
+class TooManyBoxesError(Exception):
+    """The tube has outgrown its budget."""
 
 
 class Leaves(NamedTuple):
@@ -35,6 +40,11 @@ class Leaves(NamedTuple):
     region: Boxes
     box: Integers
     leaf: Integers
+
+    @property
+    def cost(self) -> int:
+        """In boxes of the budget."""
+        return max(len(self.node), len(self.box) // tuning.OVERLAPS_A_BOX)
 
     @classmethod
     def together(cls, groups: Sequence[Leaves]) -> Leaves:
@@ -66,8 +76,15 @@ class Leaves(NamedTuple):
 
 class Partition:
     def __init__(
-        self, axes: Sequence[Axis], sensor: Sensor, roots: int, boxes: Boxes, modes: Integers
+        self,
+        axes: Sequence[Axis],
+        sensor: Sensor,
+        roots: int,
+        boxes: Boxes,
+        modes: Integers,
+        most_boxes: float,
     ) -> None:
+        self._most_boxes = most_boxes
         self._lattice, self._sensor = Lattice.of(axes), sensor
         self._roots = self._nodes = roots
         self._span = np.array([POSITIONS_A_CELL << axis.points.bit_length() for axis in axes])
@@ -75,6 +92,10 @@ class Partition:
         self._measured = sensor.measured(self._boxes)
         self._splits: list[tuple[Integers, Integers, Floats]] = []  # node, axis and threshold
         self._decisions: list[tuple[Integers, Integers, Integers]] = []  # node, switch and control
+
+    def check_size(self, boxes: float) -> None:
+        if boxes > self._most_boxes:
+            raise TooManyBoxesError
 
     def coarse(self, cells: Integers) -> Leaves:
         """Halve the whole grid until the leaves are so many cells wide, a power of two an axis."""
@@ -140,6 +161,7 @@ class Partition:
     ) -> tuple[Integers, Integers, np.ndarray, Integers, Integers]:
         """The children that boxes reach into: their nodes, parents and sides, and the new pairs."""
         box, child = descend(self._measured, box, axis.take(leaf), threshold.take(leaf), 2 * leaf)
+        self.check_size(max(len(node), len(box) / tuning.OVERLAPS_A_BOX))
         reached = np.zeros(2 * len(node), bool)
         reached[child] = True
         (children,), first = reached.nonzero(), self._nodes

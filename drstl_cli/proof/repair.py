@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,9 @@ class Lost(NamedTuple):
     reason: str = ""
 
     def joined(self, other: Lost) -> Lost:
-        arrays = (np.concatenate(pair, axis=-1) for pair in zip(self[:3], other[:3], strict=True))
-        return Lost(*arrays, reason=self.reason or other.reason)  # type: ignore[misc]  # three
+        pairs: Any = zip(self[:3], other[:3], strict=True)
+        states, modes, values = (np.hstack(pair) for pair in pairs)
+        return Lost(states, modes, values, self.reason or other.reason)
 
 
 class Repairs:

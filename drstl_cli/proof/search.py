@@ -39,6 +39,7 @@ class Prover:
         self._guide_at, self._level_below, self._progress = guide_at, level_below, progress
         self.reason, self.too_large = "", False
         self._spent, self._budget, self._is_cheap = 0, math.inf, True
+        self._last_success = 0  # its boxes
 
     def highest(self, guide: Guide, top: float, lowest: float) -> Proof | None:
         """Step down from `top` until a level holds, then close in on the last that failed."""
@@ -58,7 +59,8 @@ class Prover:
             level, gap = self._level_below((found[-1].bound + failed) / 2), failed - found[-1].bound
             # The more that has been spent, the more there must be to gain.
             worth = tuning.CLOSE_ENOUGH + tuning.WORTH_A_BUDGET * (self._spent / self._budget) ** 2
-            if level <= found[-1].bound or gap <= worth * top:
+            affordable = self._spent + self._last_success < tuning.OVERRUN * self._budget
+            if level <= found[-1].bound or gap <= worth * top or not affordable:
                 break
             if proof := self._attempt(guide, level):
                 found.append(proof)
@@ -93,7 +95,8 @@ class Prover:
         left = tuning.OVERRUN * self._budget - self._spent
         tried = build(guide, level, width, left, self._progress.reach)
         self._spent += tried.boxes
-        self._is_cheap = tried.boxes < tuning.CHEAP * self._budget
+        self._last_success = tried.boxes if tried.certificate else self._last_success
+        self._is_cheap = tried.widest < tuning.CHEAP_TUBE and not tried.too_large
         outcome = tried.reason or "the tube holds"
         self._progress.say(f"bound {level:g}, {tried.boxes:,} boxes: {outcome}")
         return tried

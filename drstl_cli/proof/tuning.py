@@ -9,6 +9,7 @@ NARROWEST_IF_LOSING = 1 / 8  # once even its centre loses, halving a cell furthe
 # Of the value over one of the worst cells. It rises within these limits to keep the tube to its
 # width. Less gained nothing on any bundled problem, and with more no proof held.
 VARIATION = (0.04, 0.6)
+VARIATION_GROWTH = (0.9, 1.5)  # at a time; it falls slowly, as the tube answers late
 FASTEST_FALL = 0.25  # in a step, of the value from which leads are counted
 SHARE_OF_LEAD = 0.5  # a cell may vary by this share of its lead over the worst box
 WIDTH_AS_VARIATION = 0.1  # where the value is flat, hulls that grow unchecked run into its edges
@@ -32,10 +33,13 @@ HOPELESS = 0.5  # a value this far below what the level can make up for is taken
 BOXES_AN_INSTANT = (
     1100  # times the fourth root of the grid's nodes, which fits the bundled problems
 )
+# A box that takes more of either than these, as with many states, counts as several.
+SUBSTEPS_A_BOX = 16
+OVERLAPS_A_BOX = 60
 BUDGET = (400_000, 12_000_000)  # least and most boxes, after which no higher level is tried
 SHARE_OF_AN_ATTEMPT = 0.6  # of the budget; this sets the width of the tube
 THRIFTY_SHARE = 0.1
-CHEAP = 0.03  # of the budget: after such an attempt, small steps and a second guide are tried too
+CHEAP_TUBE = 1000  # boxes an instant; for such a tube, small steps and a second guide are tried too
 NARROWEST_TUBE = 2000  # boxes an instant; fewer cost no less, as the calls to NumPy then dominate
 WIDEST_TUBE = 16  # times the width aimed at; past this an attempt is given up
 OVERRUN = 2.0  # budgets, after which no lower level is tried either

@@ -16,7 +16,7 @@ from drstl_cli.reach.grid import Floats, Grid
 
 SMALLEST_PLANE = 8  # smaller planes would leave most vector lanes idle
 HALO = 2  # layers that a padded slice repeats before a periodic axis; one more follows after it
-# Layers that repeat each end of a free axis, so that a step just past the edge reads the edge's value.
+# Layers that repeat each end of a free axis, so that a step just past it reads the end's value.
 GHOSTS = 1
 
 
@@ -67,7 +67,8 @@ class Layout:
     def without_ghosts(self, planes: NDArray[Any]) -> NDArray[Any]:
         """Slices shaped (mode, *shape), from an array shaped (mode, row, node of a plane)."""
         whole = planes.reshape(len(planes), *self.shape[: len(self.coupled)], *self.plane_shape)
-        return whole[(..., *[np.s_[GHOSTS:-GHOSTS]] * len(self.free))]
+        inner: Any = (..., *[np.s_[GHOSTS:-GHOSTS]] * len(self.free))
+        return np.asarray(whole[inner])
 
     def in_state_order(self, arranged: NDArray[Any]) -> NDArray[Any]:
         """A view of a slice with its axes in the problem's order."""

@@ -157,7 +157,8 @@ def edge_margin(
 ) -> Any:
     """The margin to the ends of an axis for a path that covers `low` to `high`, in cells.
 
-    It is graded like any wall's, as a cliff would draw holes into the values beside it. But a commanded axis is known exactly, so its whole range may be used, ends included.
+    It is graded like any wall's, as a cliff would draw holes into the values beside it.
+    But a commanded axis is known exactly, so its whole range may be used, ends included.
     """
     if axis.periodic:
         return np.where(np.isfinite(low + high), np.inf, -np.inf)

@@ -70,14 +70,16 @@ class Policy:
             self._stepper.still_to_check(instant, guards)[:, choices.kind],
             lookahead.plan.times[instant],
         )
-        for condition in guards.any(axis=1).nonzero()[0].tolist():
+        for condition in np.flatnonzero(guards.any(axis=1)).tolist():
             true_states = self._sensor.widened(Interval(states, states))
             margin = self._stepper.margin(condition, true_states, Interval(now, now))
             inside &= ~guards[condition] | (margin.high >= 0)
         target = np.array([switch.target for switch in choices.switches])[choices.kind]
         value = lookahead.values.at(instant, states, modes)
         guard = np.full(len(modes), float(lookahead.scheme.grid.saturation))
-        return Decision(cells.control[leaf], choices.number, target, value, guard), inside
+        return Decision(
+            cells.control[leaf].astype(np.intp), choices.number, target, value, guard
+        ), inside
 
 
 def _holds(boxes: Interval, state: Floats) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import lru_cache, reduce
+from itertools import pairwise
 from typing import Any
 
 import halide as hl
@@ -42,7 +43,8 @@ class CompiledProspects:
         scheme, count = lookahead.scheme, len(kind)
         grid, dynamics = scheme.grid, scheme.dynamics
         self._outcomes += count * len(scheme.controls) * len(scheme.disturbances) * scheme.pieces
-        if self._outcomes < _WORTH_COMPILING or scheme.is_sharp or not fits_float32(grid):
+        is_sharp = scheme.is_sharp_in(*lookahead.plan.step(instant))
+        if self._outcomes < _WORTH_COMPILING or is_sharp or not fits_float32(grid):
             return prospects_in_numpy(lookahead, instant, states, switches, kind)
         held = lookahead.plan.held
         kernel = _kernel(dynamics, grid, tuple(lookahead.margins[n].expression for n in held))
@@ -101,7 +103,7 @@ def _kernel(dynamics: Dynamics, grid: Grid, held: tuple[Expression, ...]) -> Ker
             margins.append(untraced(edge_margin(axis, commanded, low, high, _ROUNDING)))
     for n, expression in enumerate(held, start=1):
         clauses = Margin(expression).clauses
-        along = (c.lowest(a, b) for c in clauses for a, b in zip(points, points[1:], strict=False))
+        along = (c.lowest(a, b) for c in clauses for a, b in pairwise(points))
         margins.append(hl.select(flags[i, n] > 0, untraced(reduce(np.minimum, along)), limit))
     path[i, d, u] = (*map(untraced, end), reduce(hl.min, margins) + 0 * hl.f32(piece))
 

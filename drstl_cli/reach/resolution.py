@@ -93,7 +93,9 @@ class Resolution:
         disturbances = samples.disturbances_at(self.problem, bound, units)
         disturbances = with_extremes(self.problem, bound, disturbances)
         pieces = self._pieces(bound, period)
-        is_sharp = self._dynamics.features.exist(bound, period / pieces)
+        is_sharp = self._dynamics.features.exist(
+            disturbances, period / pieces, (0.0, self._times[-1])
+        )
         return Scheme(self.problem, self.grid, controls, disturbances, pieces, is_sharp)
 
     def _disturbance_levels(self, bound: float, period: float) -> list[int]:

@@ -28,6 +28,19 @@ class Scheme:
     def dynamics(self) -> Dynamics:
         return Dynamics(self.problem)
 
+    def is_sharp_in(self, time: float, step: float) -> bool:
+        """Whether one step has sharp features. A pulse in time leaves the others smooth."""
+        if not (self.is_sharp and self.dynamics.time_varying):
+            return self.is_sharp
+        if time not in self._sharp_steps:
+            features, times = self.dynamics.features, (time, time + step)
+            self._sharp_steps[time] = features.exist(self.disturbances, step / self.pieces, times)
+        return self._sharp_steps[time]
+
+    @cached_property
+    def _sharp_steps(self) -> dict[float, bool]:
+        return {}
+
     def tracks(
         self,
         states: Sequence[Floats] | Floats,
@@ -47,7 +60,7 @@ class Scheme:
             disturbances = self.disturbances.T[:, :, None, None]
         start = [state[None, None, :] for state in states]
         path = self.dynamics.path(
-            start, controls, disturbances, time, step, self.pieces, self.is_sharp
+            start, controls, disturbances, time, step, self.pieces, self.is_sharp_in(time, step)
         )
         clock = time + step / (2 * self.pieces) * np.arange(2 * self.pieces + 1)
         return {

@@ -16,15 +16,14 @@ from drstl_cli.expression.seams import split_at_seams
 from drstl_cli.expression.tree import TIME, Expression, names
 from drstl_cli.problem.model import Problem
 from drstl_cli.reach.grid import Floats
-from drstl_cli.stl.formula import horizon
 
 _TOLERANCE = 0.004  # cells that one step may miss
 _PATIENCE = 24  # tries, after which the tolerance has doubled, as on a sliding surface it must
 _MOST_TRIES = 300
 # Over a whole region of the grid, the same bound reaches about a cell for smooth dynamics. A pulse
-# that Runge-Kutta can miss is at most a quarter of a step long, and so exceeds this many times over.
+# that Runge-Kutta can miss is at most a quarter of a step long, and so exceeds this by far.
 _SMOOTH = 2.0
-_REGIONS = 20_000
+_REGIONS = 5_000
 
 Advance = Callable[[Any, Any, Any, Any, Any], list[Any]]
 
@@ -32,21 +31,26 @@ Advance = Callable[[Any, Any, Any, Any, Any], list[Any]]
 class SharpFeatures:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._states = problem, problem.state_names
-        self._inputs = [each.name for each in (*problem.controls, *problem.disturbances)]
+        self._inputs = [c.name for c in problem.controls] + [d.name for d in problem.disturbances]
         moving: dict[str, Expression] = dict(zip(self._states, problem.dynamics, strict=True))
         changes = [derivative(rate, {**moving, TIME: ONE}) for rate in problem.dynamics]
         self._program = Program([split_at_seams(e) for e in (*problem.dynamics, *changes)])
         self._read = frozenset().union(*map(names, problem.dynamics))
         self._cell = np.array([[axis.spacing] for axis in problem.axes])
 
-    def exist(self, bound: float, step: float) -> bool:
-        """Whether a step of this length can miss a feature anywhere on the grid, at any time."""
+    def exist(self, disturbances: Floats, step: float, times: tuple[float, float]) -> bool:
+        """Whether a step of this length can miss a feature anywhere on the grid, within some times
+        and the box round some disturbances.
+        """
         problem = self._problem
         ranges = {
             **{axis.name: (axis.low, axis.high) for axis in problem.axes},
             **{control.name: (control.low, control.high) for control in problem.controls},
-            **{d.name: d.interval(bound) for d in problem.disturbances},
-            TIME: (0.0, horizon(problem.formula)),
+            **{
+                d.name: (v.min(), v.max())
+                for d, v in zip(problem.disturbances, disturbances.T, strict=True)
+            },
+            TIME: times,
         }
         cut = [name for name in (*self._states, TIME) if name in self._read]
         count = int(_REGIONS ** (1 / max(len(cut), 1)))
@@ -119,4 +123,4 @@ class SharpFeatures:
             values = map(as_interval, self._program(variables, UNROUNDED))
             for row, (low, high) in zip(widths, values, strict=True):
                 row[...] = high - low
-            return widths.reshape(2, -1, count) / self._cell
+            return np.asarray(widths.reshape(2, -1, count) / self._cell)

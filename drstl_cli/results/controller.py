@@ -59,7 +59,7 @@ class Controller:
             self._warned = True
             message = f"at t = {t:g} the state is outside the winning set; the mission may fail"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-        return self._control.copy()
+        return np.array(self._control)
 
     def _checked_state(self, x: ArrayLike) -> Floats:
         names = self._lookahead.scheme.problem.state_names

@@ -54,11 +54,12 @@ def read_certificate(tables: Tables, problem: Problem, plan: Plan, controls: Flo
     threshold[inner] = lattice.at(axis[inner], table["position"])
     switch[~inner] = table["switch"]
     control[switch != NO_CELL] = table["control"]
+    ranges = (slice(*ends) for ends in pairwise(table["first_node"].tolist()))
     trees = [
         Cells(
-            len(plan.layers[instant]), *(a[first:last] for a in (axis, threshold, switch, control))
+            len(plan.layers[instant]), axis[nodes], threshold[nodes], switch[nodes], control[nodes]
         )
-        for instant, (first, last) in enumerate(pairwise(table["first_node"].tolist()))
+        for instant, nodes in enumerate(ranges)
     ]
     if not all(cells.is_tree(len(problem.axes)) for cells in trees):
         raise ValueError("its cells do not form trees")

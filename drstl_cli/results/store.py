@@ -48,7 +48,9 @@ class SliceStore:
                 kept[row] = slices.rounded(values), best.astype(control_type, order="C")
             self.values = ValueFunction(grid, lambda n, mode: kept[plan.first_rows[n] + mode][0])
         else:
-            rounded = ((row, slices.rounded(v), best.astype(control_type)) for row, v, best in rows)
+            rounded: Iterator[Row] = (
+                (row, slices.rounded(v), best.astype(control_type)) for row, v, best in rows
+            )
             for row, *chunks in self._packed(rounded):
                 kept[row] = spill.put(chunks[0]), spill.put(chunks[1])
             self.values = slices.unpacking(grid, plan, lambda row: spill.get(*kept[row][0]))

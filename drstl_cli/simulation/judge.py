@@ -52,7 +52,7 @@ class Judge:
 
     def robustness(self, formula: Formula | None = None) -> Floats:
         return monitor.robustness(
-            _sampled(formula or self._problem.formula), self._times, self._signal
+            with_handovers(formula or self._problem.formula), self._times, self._signal
         )
 
     def met_at(self, operator: Temporal) -> Floats:
@@ -107,22 +107,24 @@ class Judge:
                 legs = (margin.between(a, b, block[1::2].shape) for a, b in itertools.pairwise(way))
                 block[1::2] = reduce(np.minimum, legs)
         np.nan_to_num(signal, copy=False, nan=-1.0)  # an undefined condition does not hold
-        # A start may lie on a boundary but for rounding; a complement's boundary is not met, though.
+        # A start may lie on a boundary but for rounding, unless it is that of a complement.
         signal[0, (np.abs(signal[0]) < 1e-12) & (signal[0] != -TINY)] = 0
         np.minimum(signal[::2], self._ceiling, out=signal[::2])
         np.minimum(signal[1::2], self._ceiling[1:], out=signal[1::2])
         return signal
 
 
-def _sampled(formula: Formula) -> Formula:
+def with_handovers(formula: Formula) -> Formula:
     """The same in continuous time, but an Until may hand over between two samples."""
     if isinstance(formula, Atom) or is_condition(formula):
         return formula
     if isinstance(formula, And | Or):
-        return replace(formula, parts=tuple(map(_sampled, formula.parts)))
+        return replace(formula, parts=tuple(map(with_handovers, formula.parts)))
     if not isinstance(formula, Until):
-        return replace(formula, body=_sampled(formula.body))
+        return replace(formula, body=with_handovers(formula.body))
     if either := handover(formula):
         before = Always(formula.hold_from, formula.start, formula.left)
         return And((before, replace(formula, left=either)))
-    return replace(formula, left=_sampled(formula.left), right=_sampled(formula.right))
+    if is_condition(formula.left) and is_condition(formula.right):  # the same, for its negation
+        return replace(formula, right=And((formula.left, formula.right)))
+    return replace(formula, left=with_handovers(formula.left), right=with_handovers(formula.right))

@@ -58,7 +58,7 @@ class Traces:
     controls: Integers  # (instant, rollout), rows of the control samples
     modes: Integers  # (instant, rollout), the mode that each step leads to
     least_value: float = np.inf  # in cells, over every state that the controller acted on
-    # Where f has sharp features: between each two times, the state that lies farthest off their chord.
+    # Where f has sharp features: between each two times, the state farthest off their chord.
     detours: Floats | None = None
 
     def only(self, rollouts: Sequence[int] | Integers) -> Traces:
@@ -116,7 +116,11 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
                 if detours is None:
                     moved: Any = scheme.dynamics.advance(*substep)
                 else:
-                    path = np.array(scheme.dynamics.path(*substep, pieces=1, adaptive=True))
+                    path = np.array(
+                        scheme.dynamics.path(
+                            *substep, 1, scheme.is_sharp_in(*lookahead.plan.step(instant))
+                        )
+                    )
                     detours[:, row], moved = path[:, 1], path[:, 2]
                 state = states[:, row + 1] = np.fmax(np.fmin(moved, high + far), low - far)
 

@@ -99,7 +99,7 @@ class Starts:
         """A point of the set in each box of its cover, found by halving, so no part goes unseen."""
         condition, boxes = self._problem.initial.condition, initial_cover(self._problem)
         if condition is None:
-            return self._low[:, :0]
+            return np.empty((len(self._low), 0))
         program, found = Program([split_at_seams(margin(condition))]), []
         for _ in range(_HALVINGS * len(self._low)):
             centres = (boxes.low + boxes.high) / 2

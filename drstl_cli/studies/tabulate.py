@@ -46,7 +46,7 @@ def csv_rows(records: Sequence[Record]) -> Iterator[list[object]]:
 def curves(
     records: Sequence[Record], key: str
 ) -> dict[str, list[tuple[float | str, float | None, bool]]]:
-    """The bound against one key and whether it is proved, for each file and each choice of the other keys.
+    """One key, the bound and whether it is proved, for each file and choice of the other keys.
 
     A bound of None stands for infeasible, so a job that was refused or failed has no point.
     """

@@ -77,8 +77,8 @@ class _Proofs:
         trial = run_trial(lookahead, proof.bound, ROLLOUTS, SEED, every_corner=True)
         if trial.violations:
             raise RunError(
-                f"{trial.violations} of {trial.rollouts} rollouts violate the formula at the proved "
-                f"bound {proof.bound:g}, so nothing was written; this is a bug in drstl"
+                f"{trial.violations} of {trial.rollouts} rollouts violate the formula at the "
+                f"proved bound {proof.bound:g}, so nothing was written; this is a bug in drstl"
             )
         return Assured(proof.bound, replace(solved, lookahead=lookahead), trial, proof.bound)
 

@@ -49,7 +49,7 @@ class Solver:
 
     def at(self, level: float, like: Solved | None = None) -> Solved:
         """The controller for one level; with the modes and controls of `like`, if given."""
-        solution = self.method.solve(level, like and like.solution.plan)
+        solution = self.method.solve(level, like.solution.plan if like else None)
         scheme, plan = solution.scheme, solution.plan
         most = min(100, _MOST_LOOKAHEAD_PAIRS // len(scheme.disturbances))
         controls = with_midpoints(scheme.problem, scheme.controls, most)

@@ -24,7 +24,7 @@ def test_the_summary_and_the_text_come_back(tmp_path, capsysbinary):
         "overrides": [override],
     }
     shown = output("inspect", result).out.decode()
-    assert shown.startswith(f"quick: bound {summary['bound']:g}\n") and override in shown
+    assert shown.startswith(f"quick: bound {summary['bound']:g}, proved\n") and override in shown
     out, err = output("inspect", result, "--problem")
     assert out == text and b"--set 'controls.u=[-2, 2]'" in err
 

@@ -109,7 +109,7 @@ def test_six_states_with_awkward_names(figures, capsys):
     assert run(["plot", "result.h5", "-q", "--at", "t=pi,b=1", "--times", "0,1.1"]) == 0
     assert "not drawn" in capsys.readouterr().err
     assert [axes.get_title() for axes in figures[0].axes] == ["time = 0", "time = 1"]
-    title = "$\\nonsense$ at bound 0.1\nsliced at t = 3.142, b = 1; projected along z, a"
+    title = "$\\nonsense$ at bound 0.1 (proved)\nsliced at t = 3.142, b = 1; projected along z, a"
     assert figures[0].get_suptitle() == title
     assert run(["simulate", "result.h5", "-q", "--rollouts", "9", "--plot", "six.png"]) == 0
     assert len(figures[1].axes) == 1 + 6 + 2 + 1

@@ -31,7 +31,7 @@ def test_the_json_of_a_feasible_run(capsys):
     assert summary["known_margin"] == pytest.approx(summary["bound"] - 0.1)
     validation = summary["validation"]
     assert validation["rollouts"] >= 400 and validation["violations"] == 0
-    assert validation["min_robustness"] >= 0 and validation["bound"] > summary["bound"]
+    assert validation["min_robustness"] >= 0 and validation["bound"] == summary["bound"]
 
 
 def test_a_cap_that_is_met(capsys):

@@ -18,7 +18,7 @@ def draw(monkeypatch, tmp_path):
 
 
 def test_points_are_sorted_and_a_missing_bound_is_marked_below_zero(draw):
-    figure = draw({"_a$^$": [(3.0, 0.1), (1.0, 0.5), (2.0, None)]})
+    figure = draw({"_a$^$": [(3.0, 0.1, True), (1.0, 0.5, True), (2.0, None, True)]})
     line, marks = figure.axes[0].lines
     np.testing.assert_array_equal(line.get_xydata(), [[1, 0.5], [2, np.nan], [3, 0.1]])
     assert marks.get_xdata() == [2]
@@ -28,7 +28,9 @@ def test_points_are_sorted_and_a_missing_bound_is_marked_below_zero(draw):
 
 
 def test_words_keep_their_order_and_series_differ_without_colour(draw):
-    axes = draw({"a": [("window", 1.0), ("standard", 2.0)], "b": [("standard", 0.0)]}).axes[0]
+    axes = draw(
+        {"a": [("window", 1.0, True), ("standard", 2.0, True)], "b": [("standard", 0.0, True)]}
+    ).axes[0]
     assert [label.get_text() for label in axes.get_xticklabels()] == ["window", "standard"]
     first, second = axes.lines
     assert second.get_xydata().tolist() == [[1, 0]]

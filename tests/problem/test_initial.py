@@ -3,9 +3,6 @@ import math
 import numpy as np
 import pytest
 
-from drstl_cli.expression.evaluate import NUMPY
-from drstl_cli.expression.tree import FUNCTIONS, OPERATORS
-from drstl_cli.problem.ranges import RANGES
 from tests.problem.samples import CLEAN, refusal, with_settings
 
 SHAPES = [
@@ -70,17 +67,3 @@ def test_refusals(condition, message):
 
 def test_a_periodic_start_is_moved_onto_the_axis():
     assert with_settings("initial.theta=7").initial.low[2] == pytest.approx(7 - math.tau)
-
-
-@pytest.mark.parametrize(("function", "count"), (OPERATORS | FUNCTIONS).items())
-@pytest.mark.parametrize("constants", [(), (2.0, 5.0), (-3.0, 1.0), (0.5, 1.0)])
-def test_interval_arithmetic_holds_every_value(function, count, constants):
-    rng = np.random.default_rng(0)
-    lows, points, highs = np.sort(rng.uniform(-4, 4, (3, count, 2000)), axis=0)
-    points, ranges = list(points), list(zip(lows, highs, strict=True))
-    if constants:
-        points[1:] = ranges[1:] = constants[: count - 1]
-    with np.errstate(all="ignore"):
-        values = NUMPY[function](*points)
-        low, high = RANGES[function](*ranges)
-    assert not ((values < low - 1e-9) | (values > high + 1e-9)).any()

@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 
 from drstl_cli.expression.tree import TIME
-from drstl_cli.reach.margins import EDGE_SLOPE
 
 
 def interpolate(grid, values, states):
@@ -33,9 +32,7 @@ def outcomes(scheme, values, flat_margin, time, step):
             for axis, track, commanded in zip(grid.axes, path, dynamics.commanded, strict=True):
                 if not axis.periodic:
                     room = np.minimum(track - axis.low, axis.high - track)[1:].min(0) / axis.spacing
-                    parts.append(
-                        np.where(room < -1e-9, -99, 99 if commanded else EDGE_SLOPE * room)
-                    )
+                    parts.append(np.where(room < -1e-9, -99, 99) if commanded else room)
             for point, now in enumerate(np.linspace(time, time + step, len(path[0]))):
                 variables = {
                     n: track[point] for n, track in zip(dynamics.states, path, strict=True)

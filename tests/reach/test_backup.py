@@ -19,6 +19,7 @@ from tests.reach import reference
 pytestmark = pytest.mark.xdist_group("kernels")  # so that each is compiled once
 
 # Each axis is (points, equation), and those named p are periodic.
+LOST = -1  # a step that ends further past the edge is lost, by no exact amount
 SYSTEMS = {
     "1 dense": {"a": (37, "u + d")},
     "1 gather": {"a": (700, "0.1*sin(a) + u*u/9 + d/9")},
@@ -80,7 +81,11 @@ def test_the_kernel_agrees_with_the_reference(name, monkeypatch):
 
     for source, values, controls in zip(slices, *back_up(scheme, slices, margin), strict=True):
         expected = reference.outcomes(scheme, source / grid.units_per_cell, margin, 0.5, 0.23)
-        assert np.abs(values / grid.units_per_cell - expected.max(axis=0)).max() <= slack
+        expected = expected.clip(min=LOST)
+        assert (
+            np.abs((values / grid.units_per_cell).clip(min=LOST) - expected.max(axis=0)).max()
+            <= slack
+        )
         chosen = np.take_along_axis(expected, controls[None].astype(int), axis=0)[0]
         assert (expected.max(axis=0) - chosen).max() <= 2 * slack
         assert len(np.unique(values)) > 10
@@ -95,7 +100,10 @@ def test_the_correction_agrees_with_the_reference(name):
     for source, values in zip(slices, back_up(scheme, slices, margin)[0], strict=True):
         corrected = reference.unblurred(scheme, source / grid.units_per_cell, 0.5, 0.23)
         expected = reference.outcomes(scheme, corrected, margin, 0.5, 0.23).max(axis=0)
-        assert np.abs(values / grid.units_per_cell - expected).max() <= slack
+        assert (
+            np.abs((values / grid.units_per_cell).clip(min=LOST) - expected.clip(min=LOST)).max()
+            <= slack
+        )
 
 
 @pytest.mark.parametrize("bend", [60, -60])

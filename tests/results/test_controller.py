@@ -20,7 +20,7 @@ def test_it_meets_the_mission_and_stays_winning(result, sign):
     control, x = result.controller(), np.zeros(1)
     for t, step in zip(result.times, np.diff(result.times), strict=False):
         x = x + step * (control(t, x) + sign * result.bound)
-        assert control.winning
+        assert control.winning and control.proved
     assert 2 <= x[0] <= 3 and (result.times[0], result.times[-1]) == (0, 4)
 
 
@@ -56,6 +56,20 @@ def test_it_warns_once_on_leaving_the_winning_set(result):
         control(0, [-3])
     control(result.times[1], [-3])
     assert not control.winning
+
+
+def test_the_proof_covers_no_start_outside_the_initial_set_however_good(result):
+    control = result.controller()
+    control(0, [0.001])
+    assert (control.winning, control.proved) == (True, False)
+
+
+def test_a_run_that_has_left_the_cells_is_never_proved_again(result):
+    control, times = result.controller(), result.times
+    control(0, [0])
+    control(times[1], [1])
+    control(times[2], [times[2]])
+    assert (control.winning, control.proved) == (True, False)
 
 
 @pytest.mark.parametrize("start", [-1e300, -7, -6, 6, 1e9])

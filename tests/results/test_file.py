@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import drstl_cli
+from drstl_cli.cli.main import run
 from drstl_cli.results.read import open_result
 from tests.support import LINE, drive, plane
 
@@ -20,7 +21,7 @@ def copy(line_result, tmp_path):
 
 def test_plain_h5py_reads_the_reachable_set_and_the_best_controls(line_result):
     with h5py.File(line_result) as file:
-        assert (file.attrs["format_version"], file.attrs["method"]) == (1, "direct")
+        assert (file.attrs["format_version"], file.attrs["method"]) == (2, "direct")
         assert file["problem"].asstr()[()] == LINE
         k, values = file.attrs["bound"], file["values"]
         x, start = values.dims[1]["x"][...], values[0]
@@ -34,20 +35,27 @@ def test_plain_h5py_reads_the_reachable_set_and_the_best_controls(line_result):
 def test_our_reader_and_hdf5s_own_filters_agree_in_state_order(tmp_path):
     # The solver puts x last here, as nothing depends on it.
     drstl_cli.synthesize(plane("dynamics.y=uy + dy - y/9"), tmp_path / "result.h5")
-    ours = open_result(tmp_path / "result.h5").lookahead.values(3, 0)
+    ours = open_result(tmp_path / "result.h5").lookahead.values.slice(3, 0)
     with h5py.File(tmp_path / "result.h5") as file:
         assert [dimension.label for dimension in file["values"].dims][1:] == ["x", "y"]
         assert ours.shape == (51, 61) and (file["values"][3] == ours).all()
 
 
 def test_there_is_a_fixture_for_each_method():
-    assert [path.name for path in FIXTURES] == ["v1-concatenation.h5", "v1-direct.h5"]
+    assert [path.name for path in FIXTURES] == [
+        "v1-concatenation.h5",
+        "v1-direct.h5",
+        "v2-direct.h5",
+    ]
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.name)
 def test_a_released_file_still_flies_its_mission(path):
     result = drstl_cli.load_result(path)
     assert 0.2 < result.bound <= 0.375
+    has_proof = not path.name.startswith("v1")
+    assert result.assurance == ("proved" if has_proof else "tested")
+    assert run(["verify", str(path), "-q"]) == (0 if has_proof else 1)
     for push in -result.bound, result.bound:
         times, states = drive(result, lambda x, u, d: u + d, [0], lambda t, push=push: push)
         x = states[:, 0]
@@ -66,7 +74,9 @@ def as_virtual(file, other):
 
 
 TAMPERING = {
-    "newer": ("upgrade drstl", lambda f, _: f.attrs.modify("format_version", 2)),
+    "newer": ("upgrade drstl", lambda f, _: f.attrs.modify("format_version", 3)),
+    "its assurance": ("damaged", lambda f, _: f.attrs.modify("assurance", np.bytes_("tested"))),
+    "a cell": ("checksum", lambda f, _: f["proof/position"].__setitem__(0, 7)),
     "foreign": ("did not write", lambda f, _: f.attrs.pop("format")),
     "a higher bound": ("damaged", lambda f, _: f.attrs.modify("bound", 0.9)),
     "a value": ("checksum", lambda f, _: f["values"].__setitem__((3, 100), 999)),

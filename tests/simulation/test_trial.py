@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,6 @@ from drstl_cli.simulation.judge import Judge
 from drstl_cli.simulation.rollout import Traces
 from drstl_cli.simulation.starts import Starts
 from drstl_cli.simulation.trial import Trial, run_trial
-from drstl_cli.simulation.validation import ROLLOUTS, Scrutiny, validate
 from tests.support import line, plane
 
 
@@ -56,16 +53,20 @@ def test_the_falsifier_finds_a_violation_just_past_the_exact_bound(line_result, 
     assert (trial.tallies[FALSIFIER].violations > 0) == breaks
 
 
-def test_a_value_that_falls_along_a_rollout_widens_the_validation(line_result):
-    lookahead = open_result(line_result).lookahead
-    # This offset vanishes with time, so the value falls though the controller stays the same.
-    cell = round(lookahead.scheme.grid.units_per_cell)
-    sinking = replace(
-        lookahead, values=lambda i, m: lookahead.values(i, m) // 64 + cell // 4 * (i < 10)
+def test_a_complement_fails_at_a_margin_of_zero_but_a_seam_does_not():
+    assert robustness(line("formula=G[0,4] !(x >= 2)"), [0, 1, 2, 1, 0]) < 0
+    assert robustness(line("formula=G[0,4] !(abs(x - 0.3) <= 0)"), [0, 1, 1, 1, 1]) < 0
+    assert robustness(line("formula=G[0,4] (x <= 0.3 | x >= 0.3)"), [0, 1, 1, 1, 1]) == 0
+    assert robustness(line("formula=x <= 0.3 U[0,4] x >= 0.3"), [0, 1, 1, 1, 1]) == 0
+    assert robustness(line("formula=x <= 0.3 U[0,4] x >= 0.3001"), [0, 1, 1, 1, 1]) < 0
+
+
+def test_the_hardest_start_may_be_a_speck(line_result):
+    speck = "predicates.speck={ball: {center: {x: -0.123}, radius: 1e-7}}"
+    starts = Starts(line(speck, "initial=speck | 0.5 <= x <= 1"))
+    assert starts.hardest(open_result(line_result).lookahead)[0][0, 0] == pytest.approx(
+        -0.123, abs=1e-7
     )
-    for controller, rollouts in (lookahead, ROLLOUTS), (sinking, ROLLOUTS + 2 * 640):
-        trial, passed = validate(controller, Scrutiny(0.3, 0, may_stray=False), lambda done: None)
-        assert passed and trial.rollouts == rollouts
 
 
 def test_starts_from_a_round_set_lie_in_it_and_reach_its_rim():

@@ -7,6 +7,7 @@ import pytest
 
 from drstl_cli.expression.evaluate import evaluate
 from drstl_cli.expression.tree import Name
+from drstl_cli.simulation.judge import with_handovers
 from drstl_cli.stl import monitor
 from drstl_cli.stl.formula import Atom, horizon, is_nested, margin
 from drstl_cli.stl.modes import unfold
@@ -39,6 +40,7 @@ def accepted(unfolding, fine_times, signals):
 
 
 def satisfied(formula, fine_times, signals):
+    formula = with_handovers(formula)
     return monitor.robustness(formula, fine_times, lambda c: evaluate(margin(c), signals)) >= 0
 
 

@@ -42,8 +42,14 @@ def test_names_are_safe_distinct_and_independent_of_order():
 def test_curves_tell_infeasible_from_failed():
     rows = [("1", "u", "feasible", 0.5), ("2", "u", "infeasible", None), ("1", "v", "failed", None)]
     records = [
-        {"file": "p.yaml", "values": {"a": a, "b": b}, "status": status, "bound": bound}
+        {
+            "file": "p.yaml",
+            "values": {"a": a, "b": b},
+            "status": status,
+            "bound": bound,
+            "assurance": bound and "proved",
+        }
         for a, b, status, bound in rows
     ]
-    assert curves(records, "a") == {"b=u": [(1.0, 0.5), (2.0, None)]}
-    assert curves(records, "b") == {"a=1": [("u", 0.5)], "a=2": [("u", None)]}
+    assert curves(records, "a") == {"b=u": [(1.0, 0.5, True), (2.0, None, False)]}
+    assert curves(records, "b") == {"a=1": [("u", 0.5, True)], "a=2": [("u", None, False)]}

@@ -20,7 +20,8 @@ def path(tmp_path_factory):
 
 
 def test_the_bound_and_the_size_of_the_file(path):
-    assert drstl_cli.load_result(path).bound >= 0.70
+    result = drstl_cli.load_result(path)
+    assert (result.bound >= 0.70, result.assurance) == (True, "proved")
     assert path.stat().st_size <= 25e6
 
 

@@ -6,21 +6,30 @@ import pytest
 import yaml
 
 import drstl_cli
+from drstl_cli.cli.main import run
 from tests.support import CASES, line, plane
 
 EXPECTED = yaml.safe_load((CASES / "expected.yml").read_text())
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_case(name, tmp_path):
-    problem, expected = drstl_cli.load_problem(CASES / f"{name}.yaml"), EXPECTED[name]
+RIGOUR = [name for name, case in EXPECTED.items() if case["needs"] == "rigour"]
+
+
+@pytest.mark.parametrize(
+    ("name", "proof"), [*((name, "auto") for name in EXPECTED), *((name, "off") for name in RIGOUR)]
+)
+def test_case(name, proof, tmp_path):
+    problem = drstl_cli.load_problem(CASES / f"{name}.yaml", [f"synthesis.proof={proof}"])
+    expected, path = EXPECTED[name], tmp_path / "result.h5"
     if expected["exact"] is None:
         with pytest.raises(drstl_cli.InfeasibleError, match="cannot be met"):
-            drstl_cli.synthesize(problem, output=tmp_path / "result.h5")
+            drstl_cli.synthesize(problem, output=path)
         assert not list(tmp_path.iterdir())
     else:
-        bound = drstl_cli.synthesize(problem, output=tmp_path / "result.h5").bound
-        assert expected["at_least"] <= bound <= expected["exact"]
+        result = drstl_cli.synthesize(problem, output=path)
+        assert expected["at_least"] <= result.bound <= expected["exact"]
+        assert result.assurance == ("tested" if proof == "off" else "proved")
+        assert run(["verify", str(path), "--bound", str(1.01 * expected["exact"]), "-q"]) == 1
 
 
 E3 = math.exp(3)
@@ -77,7 +86,9 @@ ON_THE_LINE = {
 @pytest.mark.parametrize("name", ON_THE_LINE)
 def test_variation(name, tmp_path):
     exact, *changes = ON_THE_LINE[name]
-    assert 0.92 * exact <= drstl_cli.synthesize(line(*changes), tmp_path / "r.h5").bound <= exact
+    result = drstl_cli.synthesize(line(*changes), tmp_path / "r.h5")
+    assert 0.92 * exact <= result.bound <= exact
+    assert result.assurance == "proved"
 
 
 @pytest.mark.parametrize(("norm", "exact"), [("inf", 0.5), ("2", 0.5**0.5)])

@@ -88,7 +88,7 @@ class Region:
         variables = dict(zip([axis.name for axis in self._own.axes], points, strict=True))
         sides = [c.program(variables)[0] + 0 * points[0] < 3 * _INSET for c in self._clauses]
         places = np.vstack([(2 * (points - self._place(0 * cell)) / cell).round(), *sides])
-        return np.take(points, np.unique(places, axis=1, return_index=True)[1].astype(int), axis=1)
+        return points[:, np.unique(places, axis=1, return_index=True)[1]]
 
     def _shortfall(self, clause: Clause, points: Floats, nudges: Floats) -> Floats:
         """The move, in cells, that would make a clause hold if it were linear."""
@@ -118,5 +118,7 @@ class Region:
         index, *free = np.ix_(
             np.arange(points.shape[1]), *(self._grid.coordinates[n] for n in self._free)
         )
-        by_axis = dict(zip(self._bound + self._free, [*points[:, index], *free], strict=True))
+        by_axis = dict(
+            zip(self._bound + self._free, [*points[:, index.astype(np.intp)], *free], strict=True)
+        )
         return list(np.broadcast_arrays(index, *(by_axis[n] for n in sorted(by_axis)))[1:])

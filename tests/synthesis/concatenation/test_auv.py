@@ -22,7 +22,9 @@ def solved(tmp_path_factory):
     def solve(name):
         if name not in found:
             path = tmp_path_factory.mktemp("auv") / "r.h5"
-            problem = from_file(f"problems/{name}.yaml", "synthesis.tolerance=0.05")
+            problem = from_file(
+                f"problems/{name}.yaml", "synthesis.tolerance=0.05", "synthesis.proof=off"
+            )
             found[name] = run_synthesis(problem, path, Progress()), path
         return found[name]
 

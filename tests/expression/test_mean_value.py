@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drstl_cli.expression.evaluate import Program, evaluate
+from drstl_cli.expression.evaluate import evaluate
+from drstl_cli.expression.mean_value import SegmentBound
 from drstl_cli.expression.parser import parse_expression
-from drstl_cli.expression.segment import Chord, lowest
 from drstl_cli.expression.tree import call
 
 EXPRESSIONS = [
@@ -20,17 +20,16 @@ EXPRESSIONS = [
     "sinh(x) - cosh(y) + tanh(x*y)",
     "abs(x - y) - min(x, y) + max(x, 2*y)",
     "floor(x) - ceil(y) + sign(x + y)",
+    "mod(x, 1) - abs(wrap(x + y, -1, 1))",
 ]
 coordinate = st.floats(-3, 3).map(lambda x: round(x, 3) + 0.0)
 
 
 def bound_and_samples(expression, first, last):
-    chords = {
-        n: Chord(np.float64(a), np.float64(b)) for n, a, b in zip("xy", first, last, strict=True)
-    }
+    ends = (dict(zip("xy", np.float64(end), strict=True)) for end in (first, last))
     along = dict(zip("xy", np.linspace(first, last, 2001).T, strict=True))
     with np.errstate(all="ignore"):
-        return lowest(Program([expression]), chords), evaluate(expression, along)
+        return SegmentBound(expression)(*ends), evaluate(expression, along)
 
 
 @pytest.mark.parametrize("text", EXPRESSIONS)
@@ -49,10 +48,17 @@ def test_the_bound_is_close_on_a_short_segment(text):
     assert bound == pytest.approx(samples.min(), abs=2e-3)
 
 
-@pytest.mark.parametrize(("last", "distance"), [((-1, 1), 1.0), ((3, 3), 2**0.5), ((-2, -2), 0.0)])
-def test_the_distance_to_a_point_is_exact(last, distance):
+@pytest.mark.parametrize(
+    ("last", "distance"), [((0.5, 1), 1.25**0.5), ((3, 3), 2**0.5), ((-2, -2), 0)]
+)
+def test_the_distance_to_a_point_is_exact_unless_it_turns(last, distance):
     bound, _ = bound_and_samples(parse_expression("sqrt(x**2 + y**2)"), (1, 1), last)
     assert bound == pytest.approx(distance, abs=1e-7)
+
+
+def test_a_segment_that_grazes_a_ball_errs_by_its_length_squared():
+    bound, _ = bound_and_samples(parse_expression("hypot(x, y)"), (0.9, 1.1), (1.1, 0.9))
+    assert 2**0.5 - 0.2**2 / 4 <= bound <= 2**0.5
 
 
 def test_a_wall_of_any_thinness_is_seen():

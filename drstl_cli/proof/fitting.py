@@ -1,0 +1,64 @@
+"""Sizes cells: fine where the value is near its worst and varies, coarse where it has a lead."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.checker.cells import Boxes, Floats, joined, pick
+from drstl_cli.checker.flow import Flags
+from drstl_cli.proof import tuning
+from drstl_cli.proof.partition import Leaves, Partition
+from drstl_cli.proof.terrain import terrain
+from drstl_cli.reach.value_function import ValueFunction
+
+
+class Fitted(NamedTuple):
+    """Leaves that are fine enough. The last dimension of each array runs over them."""
+
+    leaves: Leaves
+    hull: Boxes
+    widths: Floats  # of the hull, in cells of the grid
+    least: Floats  # value
+    slack: Floats  # the value that each may lose
+    roughness: Floats  # along each axis: what halving there would help
+
+
+class Fitter:
+    """`variation` is what the value may vary by over one of the worst cells. It adapts, so that the
+    tube keeps to about `width` boxes an instant.
+    """
+
+    def __init__(self, values: ValueFunction, on_lattice: Flags, width: float) -> None:
+        self._values, self.on_lattice, self.width = values, on_lattice, width
+        self.variation = tuning.VARIATION[0]
+
+    def adapt(self, boxes: float) -> None:
+        growth = np.clip((boxes / self.width) ** (1 / 3), *tuning.VARIATION_GROWTH)
+        self.variation = float(np.clip(self.variation * growth, *tuning.VARIATION))
+
+    def fit(
+        self, instant: int, partition: Partition, leaves: Leaves, worst: float, spare: float
+    ) -> Fitted:
+        """Halve leaves until the value varies over each by no more than it can afford to lose."""
+        done, boxes = [], 0
+        while len(leaves.node):
+            if boxes + leaves.cost > 2 * self.width:
+                self.adapt(boxes + leaves.cost)
+            hull = partition.hulls(leaves)
+            widths = (hull.high - hull.low) / self._values.grid.spacing[:, None]
+            least, variation = terrain(self._values, instant, hull, leaves.mode)
+            slack = np.maximum(self.variation + spare, tuning.SHARE_OF_LEAD * (least - worst))
+            roughness = variation + tuning.WIDTH_AS_VARIATION * widths
+            roughness[widths <= tuning.NARROWEST] = 0
+            roughness[self.on_lattice[:, None] & (widths > tuning.FLAT)] = np.inf
+            fine = roughness.sum(axis=0) <= slack
+            arrays = (array[..., fine] for array in (widths, least, slack, roughness))
+            done.append(Fitted(leaves.only(fine), pick(hull, fine), *arrays))
+            boxes += done[-1].leaves.cost
+            partition.check_size(boxes)
+            axis = roughness[:, ~fine].argmax(axis=0)
+            leaves = partition.halve(leaves.only(~fine), pick(hull, ~fine), axis)
+        groups, hulls, *columns = zip(*done, strict=True)
+        return Fitted(Leaves.together(groups), joined(*hulls), *map(np.hstack, columns))

@@ -1,0 +1,90 @@
+"""Enclosures of the flow against closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+
+from drstl_cli.checker.disturbances import ball_cover
+from drstl_cli.checker.flow import UNBOUNDED
+from drstl_cli.checker.initial import initial_cover
+from drstl_cli.checker.step import Stepper
+from drstl_cli.expression.intervals import Interval
+from tests.support import line, plane
+
+E = math.e
+PULSE = "(sign(t - 0.3) - sign(t - 0.3001)) / 2"
+
+
+def step(problem, low, high, bound=0.5):
+    """One second from a box, with every control at 1."""
+    box, controls = Interval(*np.array([low, high], float)[:, :, None]), len(problem.controls)
+    stepper = Stepper(problem, bound, [], 0.01)
+    ends, faults = stepper.step(box, np.ones((controls, 1)), np.zeros((0, 1), bool), (0.0, 1.0))
+    return ends.low[:, 0], ends.high[:, 0], faults[0]
+
+
+# The rate, and the exact reach from [0, 1] with |d| <= 0.5.
+ON_THE_LINE = [
+    ("u + d", 0.5, 2.5),
+    ("-x + d", -0.5 * (1 - 1 / E), 1 / E + 0.5 * (1 - 1 / E)),
+    ("x + d", -0.5 * (E - 1), E + 0.5 * (E - 1)),
+    ("-x**2 + 0*d", 0, 0.5),
+    ("u*(1 - d) + d", 1, 2),
+    ("d*(1 - 2*d)", -1, 1.125),
+    ("d*cos(pi*t)", -1 / math.pi, 1 + 1 / math.pi),  # the worst signal changes sign half way
+    (f"d + 1e4*{PULSE}", 0.5, 2.5),
+    ("d + 1e3*exp(-(1e3*(t - 0.3))**2)", math.sqrt(math.pi) - 0.5, math.sqrt(math.pi) + 1.5),
+    ("1.5 + 0.5*sign(x - 0.5) + 0*d", 1.5, 3),
+    ("exp(-(1e3*(d - 0.123))**2)", 0, 2),
+]
+
+
+@pytest.mark.parametrize(("rate", "least", "most"), ON_THE_LINE)
+def test_the_enclosure_holds_the_reach_and_little_else(rate, least, most):
+    (low,), (high,), fault = step(line(f"dynamics.x={rate}"), [0], [1])
+    assert fault == 0
+    assert least - 0.025 < low <= least + 1e-15
+    assert most - 1e-15 <= high < most + 0.025
+
+
+def test_dry_friction_stops_a_box():
+    (low,), (high,), fault = step(line("dynamics.x=d - 2*sign(x)"), [-1], [1])
+    assert fault == 0
+    assert -0.1 < low <= 0 <= high < 0.1
+
+
+def test_a_disturbed_acceleration_moves_the_position():
+    low, high, _ = step(plane("dynamics={x: y, y: uy + dy}"), [0, 0], [0, 0])
+    assert (low <= [0.25, 0.5]).all()
+    assert (high >= [0.75, 1.5]).all()
+    assert high - low == pytest.approx([0.5, 1], abs=0.01)
+
+
+def test_a_rate_that_reads_a_ball_gets_its_radius():
+    problem = plane("dynamics={x: dx + dy + 1, y: uy}", "synthesis.norm=2")
+    assert 0.5 * 2**0.5 <= step(problem, [0, 0], [0, 0])[1][0] - 1 < 0.75
+
+
+@pytest.mark.parametrize("dimensions", [2, 3, 4])
+def test_boxes_cover_a_ball(dimensions):
+    points = np.random.default_rng(0).normal(size=(2000, 1, dimensions))
+    points /= np.linalg.norm(points, axis=2, keepdims=True)
+    assert (abs(points) <= ball_cover(dimensions, 32)).all(axis=2).any(axis=1).all()
+
+
+@pytest.mark.parametrize("rate", ["1 / (d + 0.2137)", "sqrt(d)", "u + d / (x - 0.5)"])
+def test_a_pole_or_an_undefined_rate_has_no_enclosure(rate):
+    assert step(line(f"dynamics.x={rate}"), [0], [1])[2] == UNBOUNDED
+
+
+def test_leaving_the_range_and_coming_back_is_a_fault():
+    assert step(line("dynamics.x=20*cos(pi*t) + 0*d"), [0], [0])[2] > 0
+    assert step(line("dynamics.x=18*cos(pi*t) + 0*d"), [0], [0])[2] == 0
+
+
+def test_the_cover_of_the_initial_set_misses_no_speck():
+    speck = "predicates.speck={ball: {center: {x: 0.123, y: 2.345}, radius: 1e-9}}"
+    low, high = initial_cover(plane(speck, "initial=goal | speck"))
+    assert ((low.T <= [0.123, 2.345]) & (high.T >= [0.123, 2.345])).all(axis=1).any()
+    assert (high - low).prod(axis=0).sum() == pytest.approx(1, rel=0.03)
