@@ -18,14 +18,14 @@ from typing import NamedTuple
 
 from benchmarks.random_problems import random_problem
 from drstl_cli.errors import InfeasibleError, InputError, RunError
-from drstl_cli.problem.load import parse_problem
+from drstl_cli.machine.allocator import keep_freed_memory
+from drstl_cli.machine.threads import available_cores, use_threads
+from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.progress import Progress
-from drstl_cli.reach.allocator import keep_freed_memory
-from drstl_cli.reach.threads import available_cores, use_threads
 from drstl_cli.results.read import open_result
-from drstl_cli.simulation.falsify import falsify
-from drstl_cli.simulation.trial import Trial
 from drstl_cli.synthesis.run import run_synthesis
+from drstl_cli.validation.falsify import falsify
+from drstl_cli.validation.trial import Trial
 
 BROKEN = "VIOLATED"
 

@@ -17,19 +17,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.expression.evaluate import ARITHMETIC, Program
+from drstl_cli.hj.dynamics import Dynamics
+from drstl_cli.hj.grid import Layer
+from drstl_cli.hj.sampling.instants import window_ends
+from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
-from drstl_cli.reach.dynamics import Dynamics
-from drstl_cli.reach.grid import Layer
-from drstl_cli.reach.instants import window_ends
-from drstl_cli.reach.lookahead import Lookahead
-from drstl_cli.reach.value_function import ValueFunction
+from drstl_cli.stl.automaton import SETTLED, Plan
 from drstl_cli.stl.formula import Eventually, outer_operators
-from drstl_cli.stl.plan import SETTLED, Plan
-from drstl_cli.synthesis.direct import Direct, Game
+from drstl_cli.synthesis.automata import Mission, Planner
+from drstl_cli.synthesis.direct.method import Direct, Game
 from drstl_cli.synthesis.method import Solution
-from drstl_cli.synthesis.planning import Mission, Planner
 
 JAX = {**ARITHMETIC, "div": jnp.divide, "pow": jnp.power, "sin": jnp.sin, "cos": jnp.cos}
 

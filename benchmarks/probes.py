@@ -18,15 +18,15 @@ import numpy as np
 
 from benchmarks.profiles import Stopwatch, parts_of_a_pass
 from drstl_cli import InfeasibleError, load_problem, load_result
+from drstl_cli.hj.backup import Backup
+from drstl_cli.machine.allocator import keep_freed_memory
+from drstl_cli.machine.threads import in_parallel, thread_count
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
-from drstl_cli.reach.allocator import keep_freed_memory
-from drstl_cli.reach.backup import Backup
-from drstl_cli.reach.threads import in_parallel, thread_count
 from drstl_cli.stl.modes import unfold
+from drstl_cli.synthesis.automata import MOST_MODES, Mission, Planner
 from drstl_cli.synthesis.controllers import Solver
-from drstl_cli.synthesis.direct import Direct, Game
-from drstl_cli.synthesis.planning import MOST_MODES, Mission, Planner
+from drstl_cli.synthesis.direct.method import Direct, Game
 from drstl_cli.synthesis.run import run_synthesis
 from drstl_cli.synthesis.tested import tested_bound
 

@@ -9,8 +9,8 @@ import numpy as np
 import yaml
 from numpy.random import Generator
 
-from drstl_cli.problem.load import parse_problem
-from drstl_cli.reach.dynamics import Dynamics
+from drstl_cli.hj.dynamics import Dynamics
+from drstl_cli.problem.loading.load import parse_problem
 
 PI = math.pi
 _PLANE = {"x": (-4, 4), "y": (-4, 4)}

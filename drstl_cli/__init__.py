@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from drstl_cli.errors import DrstlError, InfeasibleError, InputError, RunError
 
 if TYPE_CHECKING:
-    from drstl_cli.problem.load import load_problem
-    from drstl_cli.results.controller import load_result
+    from drstl_cli.problem.loading.load import load_problem
+    from drstl_cli.results.result import load_result
     from drstl_cli.synthesis.run import synthesize
 
 __all__ = [
@@ -25,8 +25,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "load_problem": "problem.load",
-    "load_result": "results.controller",
+    "load_problem": "problem.loading.load",
+    "load_result": "results.result",
     "synthesize": "synthesis.run",
 }
 

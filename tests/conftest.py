@@ -3,9 +3,9 @@ import os
 import pytest
 
 import drstl_cli
-from drstl_cli.reach import kernel
-from drstl_cli.reach.allocator import keep_freed_memory
-from drstl_cli.reach.threads import use_threads
+from drstl_cli.hj.kernels import backup as kernel
+from drstl_cli.machine.allocator import keep_freed_memory
+from drstl_cli.machine.threads import use_threads
 from tests.support import line
 
 kernel.check_bounds = True

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from drstl_cli.problem.load import parse_problem
+from drstl_cli.problem.loading.load import parse_problem
 
 ROOT = Path(__file__).parents[1]
 CASES, PROBLEMS = ROOT / "tests" / "cases", ROOT / "problems"

@@ -14,11 +14,11 @@ from drstl_cli.checker.flow import Flags
 from drstl_cli.checker.initial import initial_cover
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
-from drstl_cli.checker.switches import Obligations
+from drstl_cli.checker.transitions import Obligations
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.problem.model import Problem
+from drstl_cli.stl.automaton import SETTLED, Plan, Switch
 from drstl_cli.stl.formula import Formula, horizon
-from drstl_cli.stl.plan import SETTLED, Plan, Switch
 
 
 @dataclass(frozen=True, eq=False)

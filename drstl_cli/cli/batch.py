@@ -72,10 +72,10 @@ def batch(
       drstl batch auv-inspection.yaml --vary parameters.A_side=0.6,0.8,1.0 -o sweep
     """
     from drstl_cli.results.outputs import write_csv
-    from drstl_cli.studies import tabulate
-    from drstl_cli.studies.batch import plan_batch, run_batch
-    from drstl_cli.studies.job import EXIT_CODES
-    from drstl_cli.studies.vary import parse_varied
+    from drstl_cli.studies.batch import tabulate
+    from drstl_cli.studies.batch.run import plan_batch, run_batch
+    from drstl_cli.studies.batch.vary import parse_varied
+    from drstl_cli.studies.jobs.job import EXIT_CODES
 
     changes = options.with_flags(overrides, method=method, proof=proof)
     varied = parse_varied(vary, changes)

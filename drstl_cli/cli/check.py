@@ -34,7 +34,7 @@ def check(
       drstl check auv-inspection.yaml --set grid.x.points=89
     """
     problem = options.load(problem_file, overrides, method=method, proof=proof)
-    from drstl_cli.studies.check import check as check_problem
+    from drstl_cli.studies.check.report import check as check_problem
 
     report = check_problem(problem)
     for warning in report["warnings"]:

@@ -42,8 +42,8 @@ def explain(
     """
     runner = choose_runner(jobs, threads, scheduler)
     problem = options.load(problem_file, overrides, method=method, proof=proof)
-    from drstl_cli.studies.explain import explain as explain_problem
-    from drstl_cli.studies.job import EXIT_CODES
+    from drstl_cli.studies.explain.run import explain as explain_problem
+    from drstl_cli.studies.jobs.job import EXIT_CODES
 
     with showing_progress(quiet) as progress:
         report = explain_problem(problem, str(problem_file), runner, progress)

@@ -28,7 +28,7 @@ from drstl_cli.cli.simulate import simulate
 from drstl_cli.cli.synthesize import synthesize
 from drstl_cli.cli.verify import verify
 from drstl_cli.errors import DrstlError, InfeasibleError, InputError
-from drstl_cli.reach.allocator import keep_freed_memory
+from drstl_cli.machine.allocator import keep_freed_memory
 
 RUN_FAILED = 3
 

@@ -106,13 +106,13 @@ def map_command(
     plot_file = _check_outputs(output, plot_file)
 
     from drstl_cli.plots.heat_map import draw_heat_map
-    from drstl_cli.reach.finite import check_finite
     from drstl_cli.results.map_file import write_map
     from drstl_cli.results.write import check_free_space
-    from drstl_cli.synthesis.direct import Direct
-    from drstl_cli.synthesis.map_summary import summarise_map
-    from drstl_cli.synthesis.spot_checks import choose_starts, spot_check
-    from drstl_cli.synthesis.start_map import map_starts
+    from drstl_cli.studies.map.bounds import map_starts
+    from drstl_cli.studies.map.spot_checks import choose_starts, spot_check
+    from drstl_cli.studies.map.summary import summarise_map
+    from drstl_cli.synthesis.direct.method import Direct
+    from drstl_cli.synthesis.finite import check_finite
 
     try:
         with showing_progress(quiet) as progress:
@@ -144,10 +144,10 @@ def map_command(
 
 def _choose_view(problem: Problem, axes: str | None, at: str | None, others: str) -> View:
     """Slices lie on nodes, since there is no bound between a start that wins and one that loses."""
+    from drstl_cli.hj.grid import Grid
     from drstl_cli.plots.view import choose_view
-    from drstl_cli.reach.grid import Grid
-    from drstl_cli.simulation.starts import Starts
-    from drstl_cli.synthesis.spot_checks import nearest_node
+    from drstl_cli.studies.map.spot_checks import nearest_node
+    from drstl_cli.validation.starts import Starts
 
     view = choose_view(problem, axes, at)
     if axes is not None and view.has_time:

@@ -52,7 +52,7 @@ set_option = click.option(
 
 def _use_threads(context: click.Context, parameter: click.Parameter, count: int | None) -> None:
     if count is not None:
-        from drstl_cli.reach.threads import use_threads
+        from drstl_cli.machine.threads import use_threads
 
         use_threads(count)
 
@@ -74,7 +74,7 @@ def with_flags(overrides: tuple[str, ...], **flags: str | None) -> tuple[str, ..
 
 def load(path: Path, overrides: tuple[str, ...], **flags: str | None) -> Problem:
     """The problem as the command line changes it. Its warnings go to stderr."""
-    from drstl_cli.problem.load import load_problem
+    from drstl_cli.problem.loading.load import load_problem
 
     problem = load_problem(path, with_flags(overrides, **flags))
     for warning in problem.warnings:

@@ -11,7 +11,7 @@ from drstl_cli.cli.output import warn
 from drstl_cli.errors import InputError
 
 if TYPE_CHECKING:
-    from drstl_cli.studies.job import Runner
+    from drstl_cli.studies.jobs.job import Runner
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -38,8 +38,8 @@ def placement_options(command: Command) -> Command:
 
 
 def choose_runner(jobs: int | None, threads: int | None, scheduler: str | None) -> Runner:
-    from drstl_cli.studies.cluster import ClusterRunner
-    from drstl_cli.studies.local import LocalRunner
+    from drstl_cli.studies.jobs.cluster import ClusterRunner
+    from drstl_cli.studies.jobs.local import LocalRunner
 
     if scheduler is not None:
         if jobs is not None:

@@ -152,7 +152,7 @@ def _result_scene(stored: StoredResult, view: View, with_sets: bool, progress: P
     from drstl_cli.plots.scene import Scene
     from drstl_cli.plots.tracks import Track
     from drstl_cli.plots.winning import WinningSets
-    from drstl_cli.simulation.trial import run_trial
+    from drstl_cli.validation.trial import run_trial
 
     progress.begin("simulating", _ROLLOUTS)
     trial = run_trial(

@@ -15,6 +15,6 @@ def schema() -> None:
     Example:
       drstl schema > drstl.schema.json
     """
-    from drstl_cli.problem.schema import json_schema
+    from drstl_cli.problem.loading.schema import json_schema
 
     emit_json(json_schema())

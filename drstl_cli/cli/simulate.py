@@ -16,7 +16,7 @@ from drstl_cli.errors import InputError
 
 if TYPE_CHECKING:
     from drstl_cli.problem.model import Problem
-    from drstl_cli.simulation.trial import Trial
+    from drstl_cli.validation.trial import Trial
 
 
 @click.command(short_help="Replay a controller against worst-case disturbances.")
@@ -70,9 +70,9 @@ def simulate(
 
     from drstl_cli.results.outputs import check_output, write_csv
     from drstl_cli.results.read import open_result
-    from drstl_cli.simulation import falsify as falsifier
-    from drstl_cli.simulation.records import rows
-    from drstl_cli.simulation.trial import run_trial
+    from drstl_cli.validation import falsify as falsifier
+    from drstl_cli.validation.records import rows
+    from drstl_cli.validation.trial import run_trial
 
     if csv_file and plot_file and csv_file.resolve() == plot_file.resolve():
         raise InputError(f"--csv and --plot both name {csv_file}; give each its own file")
@@ -118,8 +118,8 @@ def simulate(
 def parse_start(text: str, problem: Problem) -> list[float]:
     import numpy as np
 
-    from drstl_cli.problem.assignments import parse_assignments
-    from drstl_cli.simulation.starts import Starts
+    from drstl_cli.problem.loading.assignments import parse_assignments
+    from drstl_cli.validation.starts import Starts
 
     starts, given = Starts(problem), parse_assignments(text, problem.axes, "--start")
     centre = starts.landmarks[:, 0].tolist()
@@ -130,8 +130,8 @@ def parse_start(text: str, problem: Problem) -> list[float]:
 
 
 def _findings(problem: Problem, trial: Trial) -> dict[str, Any]:
-    from drstl_cli.simulation.judge import Judge
     from drstl_cli.stl.formula import describe, outer_operators
+    from drstl_cli.validation.trace_monitor import Judge
 
     def time_or_none(times: Any) -> float | None:
         return None if math.isnan(times[0]) else float(f"{times[0]:.10g}")

@@ -55,7 +55,7 @@ def synthesize(
       drstl synthesize auv-inspection.yaml -o auv.h5 --set parameters.A_side=0.8
     """
     started = time.perf_counter()
-    from drstl_cli.reach.warm_up import warm_up
+    from drstl_cli.hj.kernels.warm_up import warm_up
 
     warm_up()
     problem = options.load(problem_file, overrides, method=method, proof=proof)

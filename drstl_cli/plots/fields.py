@@ -10,10 +10,10 @@ import numpy as np
 
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.tree import TIME, Expression, Name, call, fold, names
+from drstl_cli.hj.grid import Floats, locate
+from drstl_cli.hj.margins import Margin
 from drstl_cli.plots.view import View
 from drstl_cli.problem.model import Axis, Interval, Problem
-from drstl_cli.reach.grid import Floats, locate
-from drstl_cli.reach.margins import Margin
 from drstl_cli.stl.formula import margin
 
 _PIXELS, _PIXELS_IF_PROJECTED = 501, 161  # along each side

@@ -11,15 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from drstl_cli.hj.grid import Floats, Grid
 from drstl_cli.plots import style
 from drstl_cli.plots.fields import flatten, on_nodes
 from drstl_cli.plots.files import save_figure
 from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.scene import single_size
 from drstl_cli.plots.view import View
-from drstl_cli.reach.grid import Floats, Grid
-from drstl_cli.synthesis.spot_checks import SpotCheck
-from drstl_cli.synthesis.start_map import StartMap
+from drstl_cli.studies.map.bounds import StartMap
+from drstl_cli.studies.map.spot_checks import SpotCheck
 
 _NO_CONTROLLER = "no controller, even undisturbed"
 _BLANK: dict[str, Any] = {"facecolor": "white", "edgecolor": "#aaaaaa", "hatch": "....", "lw": 0}

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.path import Path
 from numpy.lib.stride_tricks import sliding_window_view
 
+from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
 from drstl_cli.plots.fields import Field
-from drstl_cli.reach.grid import Floats
 
 _CELL = 3.0  # pixels: how finely places are tried
 # Costs, in cells of distance from the middle of the region.

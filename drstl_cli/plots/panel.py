@@ -18,6 +18,7 @@ from matplotlib.patheffects import withStroke
 
 from drstl_cli.expression.spelling import printable
 from drstl_cli.expression.tree import names
+from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
 from drstl_cli.plots.fields import Field, initial_margin, region_field
 from drstl_cli.plots.labels import Label, place_labels
@@ -25,7 +26,6 @@ from drstl_cli.plots.regions import Region, Role, out_of_sight, regions_of
 from drstl_cli.plots.tracks import Track, wrapped
 from drstl_cli.plots.view import View, time_label
 from drstl_cli.problem.model import Interval
-from drstl_cli.reach.grid import Floats
 
 Ground = Literal["sets", "heat map"] | None  # what lies beneath the regions
 

@@ -9,16 +9,16 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 
+from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.expression.spelling import printable
+from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
 from drstl_cli.plots.files import save_figure
 from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.tracks import Track, wrapped
 from drstl_cli.plots.view import choose_view, time_axis, time_label
 from drstl_cli.problem.model import Axis, Interval
-from drstl_cli.reach.grid import Floats
-from drstl_cli.reach.lookahead import Lookahead
-from drstl_cli.simulation.rollout import Traces
+from drstl_cli.validation.rollout import Traces
 
 _STRIP_HEIGHT = 0.72  # inches
 _MOST_INPUTS = 8  # of each kind; the CSV has them all

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.expression.tree import TIME
+from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
 from drstl_cli.problem.model import Axis
-from drstl_cli.reach.grid import Floats
-from drstl_cli.reach.lookahead import Lookahead
-from drstl_cli.simulation.adversaries import UNDISTURBED
-from drstl_cli.simulation.rollout import Traces
-from drstl_cli.stl.plan import SETTLED
+from drstl_cli.stl.automaton import SETTLED
+from drstl_cli.validation.adversaries import UNDISTURBED
+from drstl_cli.validation.rollout import Traces
 
 
 @dataclass(frozen=True, eq=False)

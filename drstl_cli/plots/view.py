@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.expression.tree import TIME, names
-from drstl_cli.problem.assignments import parse_assignments
+from drstl_cli.problem.loading.assignments import parse_assignments
 from drstl_cli.problem.model import Axis, Problem
 from drstl_cli.stl.formula import Atom, horizon, walk
 

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from drstl_cli.expression.tree import TIME
+from drstl_cli.hj.grid import WON, Floats
 from drstl_cli.plots.fields import Field, flatten, on_nodes
 from drstl_cli.plots.panel import Panel
 from drstl_cli.plots.tracks import Track
 from drstl_cli.plots.view import View
-from drstl_cli.reach.grid import WON, Floats
-from drstl_cli.stl.plan import SETTLED
+from drstl_cli.stl.automaton import SETTLED
 
 _MOST_COLUMNS = 400  # instants along a time axis
 

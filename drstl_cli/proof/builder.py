@@ -14,6 +14,7 @@ from drstl_cli.checker.initial import initial_cover
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
 from drstl_cli.checker.tube import Certificate
+from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.proof import tuning
 from drstl_cli.proof.decisions import commanded_moves
 from drstl_cli.proof.fitting import Fitter
@@ -21,7 +22,6 @@ from drstl_cli.proof.layer import Front, LayerBuilder
 from drstl_cli.proof.partition import TooManyBoxesError
 from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.proof.terrain import terrain
-from drstl_cli.reach.lookahead import Lookahead
 
 
 @dataclass(frozen=True, eq=False)

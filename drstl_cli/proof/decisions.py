@@ -11,12 +11,12 @@ from drstl_cli.checker.cells import Boxes, Floats, Integers
 from drstl_cli.checker.flow import Flags
 from drstl_cli.checker.step import Stepper
 from drstl_cli.checker.tube import SwitchTable
+from drstl_cli.control.lookahead import Lookahead, best_of_each
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.expression.tree import names
+from drstl_cli.hj.prospects import Prospects
+from drstl_cli.hj.scheme import Scheme
 from drstl_cli.proof import tuning
-from drstl_cli.reach.lookahead import Lookahead, best_of_each
-from drstl_cli.reach.prospects import Prospects
-from drstl_cli.reach.scheme import Scheme
 
 
 class Decisions(NamedTuple):

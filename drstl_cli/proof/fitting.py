@@ -8,10 +8,10 @@ import numpy as np
 
 from drstl_cli.checker.cells import Boxes, Floats, joined, pick
 from drstl_cli.checker.flow import Flags
+from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.proof import tuning
 from drstl_cli.proof.partition import Leaves, Partition
 from drstl_cli.proof.terrain import terrain
-from drstl_cli.reach.value_function import ValueFunction
 
 
 class Fitted(NamedTuple):

@@ -12,14 +12,14 @@ from drstl_cli.checker.cells import Boxes, Cells, Floats, Integers, joined, pick
 from drstl_cli.checker.flow import Flags
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
+from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.proof import tuning
 from drstl_cli.proof.decisions import Decisions, decide
 from drstl_cli.proof.fitting import Fitted, Fitter
 from drstl_cli.proof.partition import Partition
 from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.proof.terrain import terrain
-from drstl_cli.reach.lookahead import Lookahead
-from drstl_cli.stl.plan import SETTLED
+from drstl_cli.stl.automaton import SETTLED
 
 
 class Front(NamedTuple):

@@ -21,10 +21,10 @@ from drstl_cli.checker.cells import (
     pick,
 )
 from drstl_cli.checker.sensor import Sensor
+from drstl_cli.control.lattice import POSITIONS_A_CELL, Lattice
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.problem.model import Axis
 from drstl_cli.proof import tuning
-from drstl_cli.reach.lattice import POSITIONS_A_CELL, Lattice
 
 
 class TooManyBoxesError(Exception):

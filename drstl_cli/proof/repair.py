@@ -10,9 +10,9 @@ import numpy as np
 from drstl_cli.checker.cells import Boxes, Floats, Integers
 from drstl_cli.checker.flow import Flags
 from drstl_cli.checker.sensor import Sensor
+from drstl_cli.hj.grid import WON, Values, locate
+from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.proof import tuning
-from drstl_cli.reach.grid import WON, Values, locate
-from drstl_cli.reach.value_function import ValueFunction
 
 
 class Lost(NamedTuple):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drstl_cli.checker.cells import Boxes, Floats, Integers, pick
-from drstl_cli.reach.grid import Grid, Values
-from drstl_cli.reach.value_function import ValueFunction
+from drstl_cli.hj.grid import Grid, Values
+from drstl_cli.hj.value_function import ValueFunction
 
 _CORNERS_AT_ONCE = 1 << 17  # of grid cells; keeps temporary arrays in the cache
 

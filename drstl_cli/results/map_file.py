@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.errors import InputError
+from drstl_cli.hj.grid import Grid
 from drstl_cli.problem.model import Problem
-from drstl_cli.reach.grid import Grid
 from drstl_cli.results.draft import check_writable
 from drstl_cli.results.outputs import write_bytes
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from drstl_cli.checker.cells import LEAF, NO_CELL, Cells
 from drstl_cli.checker.tube import Certificate
+from drstl_cli.control.lattice import Lattice
+from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem
-from drstl_cli.reach.grid import Floats
-from drstl_cli.reach.lattice import Lattice
 from drstl_cli.results.tables import Tables
+from drstl_cli.stl.automaton import Plan
 from drstl_cli.stl.conditions import conditions_of
-from drstl_cli.stl.plan import Plan
 
 
 def proof_tables(problem: Problem, certificate: Certificate) -> Tables:

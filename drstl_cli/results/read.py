@@ -13,13 +13,13 @@ from typing import Any
 import h5py
 import numpy as np
 
+from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import DrstlError, InputError
-from drstl_cli.problem.load import parse_problem
+from drstl_cli.hj.grid import Grid, Values
+from drstl_cli.hj.scheme import Scheme
+from drstl_cli.hj.value_function import ValueFunction
+from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.problem.model import Problem
-from drstl_cli.reach.grid import Grid, Values
-from drstl_cli.reach.lookahead import Lookahead
-from drstl_cli.reach.scheme import Scheme
-from drstl_cli.reach.value_function import ValueFunction
 from drstl_cli.results import slices, tables
 from drstl_cli.results.proof_tables import read_certificate
 

@@ -13,9 +13,9 @@ import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-from drstl_cli.reach.grid import Grid, Values
-from drstl_cli.reach.value_function import ValueFunction
-from drstl_cli.stl.plan import Plan
+from drstl_cli.hj.grid import Grid, Values
+from drstl_cli.hj.value_function import ValueFunction
+from drstl_cli.stl.automaton import Plan
 
 _SIGNIFICANT_BITS = 6
 _CACHE_BYTES = 16 << 20

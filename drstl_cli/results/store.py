@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from drstl_cli.reach.grid import Grid, Layer
-from drstl_cli.reach.threads import in_parallel
-from drstl_cli.reach.value_function import ValueFunction
+from drstl_cli.hj.grid import Grid, Layer
+from drstl_cli.hj.value_function import ValueFunction
+from drstl_cli.machine.threads import in_parallel
 from drstl_cli.results import slices
 from drstl_cli.results.draft import write_failure
-from drstl_cli.stl.plan import Plan
+from drstl_cli.stl.automaton import Plan
 
 MOST_NODES_IN_MEMORY = 100_000_000  # at three bytes each
 _BATCH_NODES = 1 << 21  # packed together, so that the threads have enough to do

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.expression.tree import FUNCTIONS, OPERATORS, Call, Expression, Name, Number
-from drstl_cli.reach.margins import Margin
-from drstl_cli.stl.plan import SETTLED, Mode, Plan, Switch
+from drstl_cli.hj.margins import Margin
+from drstl_cli.stl.automaton import SETTLED, Mode, Plan, Switch
 
 FORMAT = "drstl-result"
 FORMAT_VERSION = 2  # version 1 is the same without a proof

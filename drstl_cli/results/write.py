@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.checker.tube import Certificate
+from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import InputError, RunError
-from drstl_cli.reach.lookahead import Lookahead
 from drstl_cli.results import slices, tables
 from drstl_cli.results.draft import DraftFile, check_writable, write_failure
 from drstl_cli.results.proof_tables import proof_tables

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
+from drstl_cli.stl.automaton import SETTLED, Mode, Plan, Switch
 from drstl_cli.stl.formula import Formula
 from drstl_cli.stl.normal import normal_form
 from drstl_cli.stl.obligations import (
@@ -22,7 +23,6 @@ from drstl_cli.stl.obligations import (
     simplify,
     weakest,
 )
-from drstl_cli.stl.plan import SETTLED, Mode, Plan, Switch
 
 Demand = tuple[frozenset[int], ...]  # conditions now, conditions along the step, and claims
 

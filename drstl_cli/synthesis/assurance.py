@@ -7,11 +7,11 @@ from dataclasses import replace
 from drstl_cli.errors import NotProvedError, RunError
 from drstl_cli.proof.builder import Guide
 from drstl_cli.proof.search import Prover
-from drstl_cli.simulation.trial import run_trial
-from drstl_cli.simulation.validation import ROLLOUTS, SEED
 from drstl_cli.synthesis.controllers import Assured, Solved, Solver
 from drstl_cli.synthesis.search import Claim
 from drstl_cli.synthesis.tested import tested_bound
+from drstl_cli.validation.trial import run_trial
+from drstl_cli.validation.validate import ROLLOUTS, SEED
 
 GOOD_SHARE = 0.75  # of the claim: a proof that reaches this is taken without a test
 _LOWER_SHARES = ((0.7, 0.5), (0.45, 0.3), (0.15, 0.1), (0.0, 0.0))  # if a proof is required

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.hj.kernels.prospects import CompiledProspects
+from drstl_cli.hj.sampling.samples import with_midpoints
 from drstl_cli.progress import Progress
-from drstl_cli.reach.lookahead import Lookahead
-from drstl_cli.reach.prospects_kernel import CompiledProspects
-from drstl_cli.reach.samples import with_midpoints
 from drstl_cli.results.store import SliceStore, control_type_for
-from drstl_cli.simulation.trial import Trial
 from drstl_cli.synthesis.method import Method, Solution
+from drstl_cli.validation.trial import Trial
 
 _MOST_LOOKAHEAD_PAIRS = 800  # of controls and disturbances; more would slow each controller call
 

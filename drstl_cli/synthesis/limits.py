@@ -6,10 +6,10 @@ import math
 import os
 
 from drstl_cli.errors import InputError
-from drstl_cli.reach.backup import TABLE_BYTES
-from drstl_cli.reach.dynamics import Dynamics
-from drstl_cli.reach.layout import Layout
-from drstl_cli.synthesis.setting import Setting
+from drstl_cli.hj.backup import TABLE_BYTES
+from drstl_cli.hj.dynamics import Dynamics
+from drstl_cli.hj.tables.layout import Layout
+from drstl_cli.synthesis.discretisation import Setting
 
 MOST_SAMPLE_PAIRS = 20_000  # controls times disturbances
 MOST_WORK = 1e15  # in one pass: about a day on two cores

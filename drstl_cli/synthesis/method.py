@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from drstl_cli.reach.grid import Layer
-from drstl_cli.reach.margins import Margin
-from drstl_cli.reach.scheme import Scheme
-from drstl_cli.stl.plan import Plan
+from drstl_cli.hj.grid import Layer
+from drstl_cli.hj.margins import Margin
+from drstl_cli.hj.scheme import Scheme
+from drstl_cli.stl.automaton import Plan
 from drstl_cli.synthesis.search import Claim
 
 

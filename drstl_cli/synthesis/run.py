@@ -8,16 +8,16 @@ import warnings
 from pathlib import Path
 
 from drstl_cli.errors import InfeasibleError, RunError
-from drstl_cli.problem.load import parse_problem
+from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
-from drstl_cli.reach.finite import check_finite
-from drstl_cli.results.controller import Result, load_result
+from drstl_cli.results.result import Result, load_result
 from drstl_cli.results.write import check_destination, check_free_space, write_result
 from drstl_cli.synthesis.assurance import GOOD_SHARE, assure
 from drstl_cli.synthesis.concatenation import Concatenation
 from drstl_cli.synthesis.controllers import Assured, Solver
-from drstl_cli.synthesis.direct import Direct
+from drstl_cli.synthesis.direct.method import Direct
+from drstl_cli.synthesis.finite import check_finite
 from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.summary import Summary, summarise
 

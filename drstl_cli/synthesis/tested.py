@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable
 
 from drstl_cli.errors import InfeasibleError
-from drstl_cli.simulation.validation import ROLLOUTS, validate
 from drstl_cli.synthesis.controllers import Assured, Solver
 from drstl_cli.synthesis.search import Claim
+from drstl_cli.validation.validate import ROLLOUTS, validate
 
 # Rollouts are disturbed this much more than the bound, as no adversary finds the very worst case.
 _OVERLOAD = 0.005

@@ -9,7 +9,7 @@ import drstl_cli
 from drstl_cli.checker.cells import NO_CELL
 from drstl_cli.checker.tube import check
 from drstl_cli.results.read import open_result
-from drstl_cli.stl.plan import SETTLED, Mode, Switch
+from drstl_cli.stl.automaton import SETTLED, Mode, Switch
 from tests.support import line
 
 # Out 1 and back 1 in 4 s, so the exact bound is 0.5.

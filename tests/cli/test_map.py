@@ -10,8 +10,8 @@ import pytest
 from drstl_cli.cli.main import run
 from drstl_cli.plots.heat_map import shown_bounds
 from drstl_cli.plots.view import choose_view
-from drstl_cli.problem.load import load_problem
-from drstl_cli.synthesis import start_map
+from drstl_cli.problem.loading.load import load_problem
+from drstl_cli.studies.map import bounds as start_map
 
 ROOT = Path(__file__).parents[2]
 AUV = str(ROOT / "problems/auv-inspection.yaml")
@@ -113,7 +113,7 @@ def test_only_a_map_is_replaced_and_an_interrupt_leaves_it_whole(monkeypatch, ca
     def interrupt(*arguments, **keywords):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("drstl_cli.synthesis.spot_checks.run_trial", interrupt)
+    monkeypatch.setattr("drstl_cli.studies.map.spot_checks.run_trial", interrupt)
     assert run(["map", case("arrive"), "-q", "--levels", "2"]) == 130
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 

@@ -6,7 +6,7 @@ import pytest
 
 from drstl_cli.cli.main import run
 from drstl_cli.proof import tuning
-from drstl_cli.simulation.judge import Judge
+from drstl_cli.validation.trace_monitor import Judge
 from tests.support import LINE, ROOT
 
 

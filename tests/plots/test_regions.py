@@ -11,7 +11,7 @@ from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.regions import Role, out_of_sight, regions_of
 from drstl_cli.plots.tracks import wrapped
 from drstl_cli.plots.view import choose_view
-from drstl_cli.problem.load import parse_problem
+from drstl_cli.problem.loading.load import parse_problem
 
 FERRY = """
 grid:

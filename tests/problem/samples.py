@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from drstl_cli.errors import InputError
-from drstl_cli.problem.load import parse_problem
+from drstl_cli.problem.loading.load import parse_problem
 
 ROOT = Path(__file__).parents[2]
 FILES = sorted([*ROOT.glob("problems/*.yaml"), *ROOT.glob("tests/cases/*.yaml")])

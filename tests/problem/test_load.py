@@ -6,7 +6,7 @@ import pytest
 from drstl_cli.errors import InputError
 from drstl_cli.expression.evaluate import evaluate
 from drstl_cli.expression.tree import TIME, Name, Number
-from drstl_cli.problem.load import load_problem, parse_problem
+from drstl_cli.problem.loading.load import load_problem, parse_problem
 from drstl_cli.problem.model import Axis, Control, Disturbance, InitialSet, Settings
 from tests.problem.samples import CLEAN, FILES, ROOT, edited, refusal, with_settings
 

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from drstl_cli.errors import InputError
-from drstl_cli.problem.load import parse_problem
+from drstl_cli.problem.loading.load import parse_problem
 from tests.problem.samples import CLEAN, edited, refusal
 
 FORMULA = '"!wall U[0, 4] goal"'

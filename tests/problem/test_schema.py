@@ -3,9 +3,9 @@ import re
 import pytest
 import yaml
 
-from drstl_cli.problem.load import parse_problem
-from drstl_cli.problem.schema import json_schema
-from drstl_cli.problem.sections import EXAMPLES
+from drstl_cli.problem.loading.load import parse_problem
+from drstl_cli.problem.loading.schema import json_schema
+from drstl_cli.problem.loading.sections import EXAMPLES
 from tests.problem.samples import FILES, ROOT, edited
 
 Draft202012Validator = pytest.importorskip("jsonschema").Draft202012Validator

@@ -7,12 +7,12 @@ import pytest
 
 from drstl_cli.expression.evaluate import evaluate
 from drstl_cli.expression.tree import Name
-from drstl_cli.simulation.judge import with_handovers
 from drstl_cli.stl import monitor
+from drstl_cli.stl.automaton import SETTLED
 from drstl_cli.stl.formula import Atom, horizon, is_nested, margin
 from drstl_cli.stl.modes import unfold
 from drstl_cli.stl.obligations import TooManyOptionsError
-from drstl_cli.stl.plan import SETTLED
+from drstl_cli.validation.trace_monitor import with_handovers
 from tests.stl.random_formulas import random_formula
 from tests.support import line
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from drstl_cli.studies.job import Job
+from drstl_cli.studies.jobs.job import Job
 
 # Net speed 1 - k must cover `near` in 4 s: k = 1 - near / 4.
 QUICK = """\
@@ -41,7 +41,7 @@ def solvers(parent: int | None = None) -> list[psutil.Process]:
     found = []
     for child in psutil.Process(parent).children():
         try:
-            if any("studies.serve" in word for word in child.cmdline()):
+            if any("jobs.serve" in word for word in child.cmdline()):
                 found.append(child)
         except psutil.NoSuchProcess:
             pass

@@ -2,10 +2,10 @@
 
 import pytest
 
-from drstl_cli.problem.load import parse_problem
+from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.problem.model import Control
 from drstl_cli.stl.formula import describe
-from drstl_cli.studies.changes import changes
+from drstl_cli.studies.explain.changes import changes
 
 TEXT = """
 grid: {x: {range: [-5, 5], points: 11}}

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from drstl_cli.studies.names import result_names
-from drstl_cli.studies.tabulate import curves
-from drstl_cli.studies.vary import parse_varied
+from drstl_cli.studies.batch.names import result_names
+from drstl_cli.studies.batch.tabulate import curves
+from drstl_cli.studies.batch.vary import parse_varied
 
 
 def test_commas_inside_brackets_and_quotes_do_not_split():

@@ -6,7 +6,7 @@ from drstl_cli.errors import InfeasibleError
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis.assurance import assure
 from drstl_cli.synthesis.controllers import Solver
-from drstl_cli.synthesis.direct import Direct
+from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.search import Claim, Levels
 from drstl_cli.synthesis.tested import bounds_to_try
 from tests.support import line

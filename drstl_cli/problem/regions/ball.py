@@ -8,16 +8,17 @@ from pydantic import Field
 
 from drstl_cli.expression.functions import apply, hypot
 from drstl_cli.expression.tree import Expression, Number
-from drstl_cli.problem.extent import Extent
-from drstl_cli.problem.fields import (
+from drstl_cli.problem.loading.extent import Extent
+from drstl_cli.problem.loading.fields import (
     NUMBER_JSON,
     Entry,
     each,
     read_by,
     read_entry,
 )
-from drstl_cli.problem.keys import entries
-from drstl_cli.problem.node import Fault, Node
+from drstl_cli.problem.loading.keys import entries
+from drstl_cli.problem.loading.node import Fault, Node
+from drstl_cli.problem.loading.scope import Scope
 from drstl_cli.problem.regions.common import (
     Region,
     axis_named,
@@ -25,7 +26,6 @@ from drstl_cli.problem.regions.common import (
     moving_number,
     offset_from,
 )
-from drstl_cli.problem.scope import Scope
 from drstl_cli.stl.formula import Atom
 
 

@@ -6,14 +6,15 @@ import math
 
 from drstl_cli.expression.functions import apply
 from drstl_cli.expression.tree import Expression, Name, Number
-from drstl_cli.problem.extent import Extent
-from drstl_cli.problem.fields import (
+from drstl_cli.problem.loading.extent import Extent
+from drstl_cli.problem.loading.fields import (
     each,
     items,
 )
-from drstl_cli.problem.keys import entries
+from drstl_cli.problem.loading.keys import entries
+from drstl_cli.problem.loading.node import Fault, Node
+from drstl_cli.problem.loading.scope import Scope
 from drstl_cli.problem.model import Axis
-from drstl_cli.problem.node import Fault, Node
 from drstl_cli.problem.regions.common import (
     Region,
     axis_named,
@@ -21,7 +22,6 @@ from drstl_cli.problem.regions.common import (
     moving_number,
     offset_from,
 )
-from drstl_cli.problem.scope import Scope
 from drstl_cli.stl.formula import And, Atom
 from drstl_cli.stl.parser import TRUE, connect
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 from drstl_cli.expression.functions import apply
 from drstl_cli.expression.tree import Expression, Name, Number
-from drstl_cli.problem.extent import Extent
-from drstl_cli.problem.fields import (
+from drstl_cli.problem.loading.extent import Extent
+from drstl_cli.problem.loading.fields import (
     number,
 )
-from drstl_cli.problem.keys import entries, match_keys
+from drstl_cli.problem.loading.keys import entries, match_keys
+from drstl_cli.problem.loading.node import Fault, Node
+from drstl_cli.problem.loading.scope import Scope, Use
 from drstl_cli.problem.model import Axis
-from drstl_cli.problem.node import Fault, Node
-from drstl_cli.problem.scope import Scope, Use
 from drstl_cli.stl.formula import Formula
 
 

@@ -9,8 +9,8 @@ from pydantic import Field
 from drstl_cli.expression.functions import apply
 from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.expression.tree import Expression, Name
-from drstl_cli.problem.extent import Extent
-from drstl_cli.problem.fields import (
+from drstl_cli.problem.loading.extent import Extent
+from drstl_cli.problem.loading.fields import (
     RANGE_JSON,
     Entry,
     each,
@@ -20,14 +20,14 @@ from drstl_cli.problem.fields import (
     read_by,
     read_entry,
 )
-from drstl_cli.problem.keys import match
-from drstl_cli.problem.node import Fault, Node
+from drstl_cli.problem.loading.keys import match
+from drstl_cli.problem.loading.node import Fault, Node
+from drstl_cli.problem.loading.scope import Scope
 from drstl_cli.problem.regions.common import (
     Region,
     axis_named,
 )
 from drstl_cli.problem.regions.half_planes import Vertex, polygon
-from drstl_cli.problem.scope import Scope
 
 MAX_VERTICES = 200
 

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from drstl_cli.problem.keys import entries, match_keys
-from drstl_cli.problem.node import Fault, Node, located
+from drstl_cli.problem.loading.keys import entries, match_keys
+from drstl_cli.problem.loading.node import Fault, Node, located
+from drstl_cli.problem.loading.scope import Scope
 from drstl_cli.problem.regions.ball import read_ball
 from drstl_cli.problem.regions.box import read_box
 from drstl_cli.problem.regions.common import (
     Region,
 )
 from drstl_cli.problem.regions.polygon import read_polygon
-from drstl_cli.problem.scope import Scope
 
 SHAPES = {"box": read_box, "ball": read_ball, "polygon": read_polygon}
 

@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from drstl_cli.reach.grid import Values
-from drstl_cli.reach.lookahead import Lookahead
-from drstl_cli.reach.margins import Margin
+from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.hj.grid import Values
+from drstl_cli.hj.margins import Margin
 from drstl_cli.synthesis.concatenation.reachable import Solver, Step
 from drstl_cli.synthesis.concatenation.region import Region
 from drstl_cli.synthesis.concatenation.slices import Containment, passing

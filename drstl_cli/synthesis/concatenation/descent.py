@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from drstl_cli.synthesis.discretisation import Setting
 from drstl_cli.synthesis.search import Claim, Levels, largest_winning
-from drstl_cli.synthesis.setting import Setting
 
 MarginAt = Callable[[float], float]
 # Given the margin at each level, the levels, the lowest level of interest and a guess.

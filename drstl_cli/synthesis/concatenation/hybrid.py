@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from drstl_cli.reach.grid import Layer
-from drstl_cli.reach.margins import Margin
+from drstl_cli.hj.grid import Layer
+from drstl_cli.hj.margins import Margin
+from drstl_cli.stl.automaton import SETTLED, Mode, Plan, Switch
 from drstl_cli.stl.formula import describe
-from drstl_cli.stl.plan import SETTLED, Mode, Plan, Switch
 from drstl_cli.synthesis.concatenation.legs import Leg, Trip
 from drstl_cli.synthesis.concatenation.maximal import Solved
 from drstl_cli.synthesis.concatenation.reachable import Solver

@@ -11,8 +11,8 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
-from drstl_cli.reach.grid import Values
-from drstl_cli.reach.margins import Margin
+from drstl_cli.hj.grid import Values
+from drstl_cli.hj.margins import Margin
 from drstl_cli.synthesis.concatenation.containment import OfPredicate, of_initial_set
 from drstl_cli.synthesis.concatenation.operators import Stage
 from drstl_cli.synthesis.concatenation.reachable import Solver, Step

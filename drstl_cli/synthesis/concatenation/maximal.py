@@ -10,7 +10,7 @@ from drstl_cli.progress import Progress
 from drstl_cli.synthesis.concatenation.branch import Branch
 from drstl_cli.synthesis.concatenation.descent import Search
 from drstl_cli.synthesis.concatenation.resolve import Resolution, resolve
-from drstl_cli.synthesis.diagnosis import grid_advice
+from drstl_cli.synthesis.direct.diagnosis import grid_advice
 from drstl_cli.synthesis.search import Claim, Levels
 
 _MOST_EXPLAINED = 4

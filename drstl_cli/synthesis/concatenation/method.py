@@ -6,7 +6,7 @@ from typing import Any
 
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
-from drstl_cli.stl.plan import Plan
+from drstl_cli.stl.automaton import Plan
 from drstl_cli.synthesis.concatenation.branch import branch_of
 from drstl_cli.synthesis.concatenation.descent import bracket, descend, levels_of
 from drstl_cli.synthesis.concatenation.fragment import conjunctions
@@ -14,10 +14,10 @@ from drstl_cli.synthesis.concatenation.hybrid import Hybrid
 from drstl_cli.synthesis.concatenation.maximal import Searcher, Solved
 from drstl_cli.synthesis.concatenation.reachable import Solver
 from drstl_cli.synthesis.concatenation.semantics import Semantics
+from drstl_cli.synthesis.discretisation import Setting
 from drstl_cli.synthesis.limits import check_size
 from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.search import Claim
-from drstl_cli.synthesis.setting import Setting
 
 
 class Concatenation:

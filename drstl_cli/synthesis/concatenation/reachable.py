@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.reach.backup import Backup
-from drstl_cli.reach.grid import WON, Values
-from drstl_cli.reach.lookahead import Lookahead
-from drstl_cli.reach.margins import Margin
-from drstl_cli.reach.value_function import ValueFunction
-from drstl_cli.simulation.starts import Starts
+from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.hj.backup import Backup
+from drstl_cli.hj.grid import WON, Values
+from drstl_cli.hj.margins import Margin
+from drstl_cli.hj.value_function import ValueFunction
+from drstl_cli.stl.automaton import SETTLED, Mode, Plan, Switch
 from drstl_cli.stl.formula import Formula
-from drstl_cli.stl.plan import SETTLED, Mode, Plan, Switch
+from drstl_cli.synthesis.automata import Planner
 from drstl_cli.synthesis.concatenation.slices import Slices
+from drstl_cli.synthesis.discretisation import Setting
 from drstl_cli.synthesis.limits import work_of_a_pass
-from drstl_cli.synthesis.planning import Planner
-from drstl_cli.synthesis.setting import Setting
+from drstl_cli.validation.starts import Starts
 
 _KEPT_TABLE_ENTRIES = 48e6  # nodes times controls, over all the levels whose tables are kept
 _MOST_KEPT_LEVELS = 16

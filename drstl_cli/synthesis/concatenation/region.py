@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from drstl_cli.reach.grid import ROUNDING, Floats, Grid, Values, locate
-from drstl_cli.reach.margins import Clause, Margin
+from drstl_cli.hj.grid import ROUNDING, Floats, Grid, Values, locate
+from drstl_cli.hj.margins import Clause, Margin
 
 _INSET = 1e-3  # cells: boundary points lie this far inside, so that rounding leaves them there
 _PROJECTIONS = 40

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.reach.grid import Floats, Grid
+from drstl_cli.hj.grid import Floats, Grid
 
 _PARTS = 16  # of a cell. Sets that agree this closely are one target, and share a reachable set.
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from drstl_cli.problem.load import parse_problem
+from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis.concatenation import Concatenation

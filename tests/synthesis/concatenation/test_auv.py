@@ -8,8 +8,8 @@ import pytest
 from drstl_cli import load_result
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import open_result
-from drstl_cli.simulation.trial import run_trial
 from drstl_cli.synthesis.run import run_synthesis
+from drstl_cli.validation.trial import run_trial
 from tests.synthesis.concatenation.missions import from_file
 
 pytestmark = pytest.mark.xdist_group("concatenated auv")  # so that each is solved once

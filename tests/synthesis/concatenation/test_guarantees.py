@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from drstl_cli.progress import Progress
-from drstl_cli.synthesis.direct import Direct
+from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.run import run_synthesis
 from tests.synthesis.concatenation.missions import CART, LINE, PLANE, claimed, mission, tables
 

@@ -1,0 +1,176 @@
+"""The backup's maximisation at true states in place of nodes. It is the tested controller, and
+the guide of the proved one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.checker.tube import Certificate
+from drstl_cli.expression.tree import TIME
+from drstl_cli.hj.grid import ROUNDING, Floats, Integers
+from drstl_cli.hj.margins import Margin
+from drstl_cli.hj.prospects import Prospects, Step, prospects_in_numpy
+from drstl_cli.hj.scheme import Scheme
+from drstl_cli.hj.value_function import ValueFunction
+from drstl_cli.stl.automaton import SETTLED, Plan, Switch
+
+_STAY = (Switch((), (), SETTLED),)
+_OPTIONS_AT_ONCE = 1 << 19  # pairs of a state and a control
+
+
+class Decision(NamedTuple):
+    """Each field has one entry a state."""
+
+    control: Integers  # a row of the scheme's controls
+    switch: Integers  # which of its mode's switches
+    mode: Integers  # the mode at the next instant
+    value: Floats  # in cells; negative outside the winning set
+    guard: Floats  # negative if no switch was open, so that the mission has failed
+
+
+class Outcomes(NamedTuple):
+    """Each field is shaped (disturbance, state), and the feet have the axes before that."""
+
+    clearance: Floats
+    value: Floats
+    feet: Floats
+
+
+class Choices(NamedTuple):
+    """Every pair of a state and a switch of its mode, in order of state."""
+
+    switches: list[Switch]
+    state: Integers
+    kind: Integers  # a place in `switches`
+    number: Integers  # the switch's place in its mode
+
+    def only(self, flags: np.ndarray) -> Choices:
+        return Choices(self.switches, self.state[flags], self.kind[flags], self.number[flags])
+
+
+@dataclass(frozen=True, eq=False)
+class Lookahead:
+    scheme: Scheme
+    plan: Plan
+    margins: Sequence[Margin]
+    values: ValueFunction
+    prospects: Callable[..., Prospects] = prospects_in_numpy
+    certificate: Certificate | None = None  # the proved controller that goes with it
+
+    def decide(self, instant: int, states: Floats, modes: Integers) -> Decision:
+        """The best switch and control for states shaped (axis, state)."""
+        choices = self.choices(instant, modes)
+        guards = self.guards(instant, states, choices)
+        guard = np.full(len(modes), -np.inf)
+        np.maximum.at(guard, choices.state, guards)
+        choices = choices.only(guards >= guard[choices.state])
+        control, value, score, _ = self.best_controls(instant, states, choices)
+        best = best_of_each(choices.state, score)
+        targets = np.array([switch.target for switch in choices.switches])[choices.kind[best]]
+        value = np.minimum(value[best], guard) + ROUNDING
+        return Decision(control[best], choices.number[best], targets, value, guard)
+
+    def choices(self, instant: int, modes: Integers) -> Choices:
+        live, place = np.unique(modes, return_inverse=True)
+        ways = [self._switches(instant, mode) for mode in live.tolist()]
+        counts = np.array(list(map(len, ways)))
+        state = np.repeat(np.arange(len(modes)), counts[place])
+        number = np.arange(len(state)) - (np.cumsum(counts[place]) - counts[place])[state]
+        kind = (np.cumsum(counts) - counts)[place][state] + number
+        return Choices([switch for way in ways for switch in way], state, kind, number)
+
+    def guards(self, instant: int, states: Floats, choices: Choices) -> Floats:
+        """For each choice, the margin of its most broken guard, or the saturation if all hold."""
+        limit = float(self.scheme.grid.saturation)
+        here = dict(zip(self.scheme.dynamics.states, states, strict=True))
+        here[TIME] = np.float64(self.plan.times[instant])
+        # A start may lie on a boundary but for rounding. Later claims get no such benefit.
+        least_open = 0.0 if instant else -ROUNDING
+        guards = np.full(len(choices.state), limit)
+        for number in {number for switch in choices.switches for number in switch.guards}:
+            with np.errstate(all="ignore"):
+                margin = np.fmax(self.margins[number].at(here), np.full(states.shape[1], -limit))
+            asked = np.array([number in switch.guards for switch in choices.switches])
+            margin = margin[choices.state]
+            np.minimum(
+                guards, margin, out=guards, where=asked[choices.kind] & (margin < least_open)
+            )
+        return guards
+
+    def best_controls(
+        self,
+        instant: int,
+        states: Floats,
+        choices: Choices,
+        bonus: Callable[[Prospects, slice], Floats] | None = None,
+    ) -> tuple[Integers, Floats, Floats, Floats]:
+        """For each choice, the control with the best score, its value and score, and the highest
+        value of any control.
+        """
+        count, limit = len(choices.state), self.scheme.grid.saturation
+        control, (value, score, highest) = np.zeros(count, np.intp), np.empty((3, count))
+        settled = np.array([switch.target == SETTLED for switch in choices.switches])[choices.kind]
+        size = _OPTIONS_AT_ONCE // len(self.scheme.controls) + 1
+        for first in range(0, count if instant + 1 < len(self.plan.times) else 0, size):
+            part = slice(first, first + size)
+            at = states.take(choices.state[part], axis=1)
+            ahead = self.prospects(self, instant, at, choices.switches, choices.kind[part])
+            values = np.minimum(ahead.clearance, ahead.worst)
+            # A step that is sure to be safe beats any that is not. Ties go to the better
+            # prospects, then to the switch that asks for more, then to the gentler control.
+            scores = 4.0 * limit * (ahead.clearance >= -ROUNDING) - self._effort
+            scores += values + 1e-4 * (ahead.clearance + ahead.mean)
+            if settled[part].any():
+                scores -= 1e-3 * settled[part] * np.minimum(ahead.travel, limit)
+            if bonus is not None:
+                scores += bonus(ahead, part)
+            control[part] = scores.argmax(axis=0)
+            chosen = control[part], np.arange(at.shape[1])
+            value[part], score[part] = values[chosen], scores[chosen]
+            highest[part] = values.max(axis=0)
+        now = np.array([switch.settles_now for switch in choices.switches])[choices.kind]
+        value[now], score[now], highest[now] = limit, 32 * limit, limit
+        return control, value, score + 1e-6 * choices.number, highest
+
+    def outcomes(
+        self, instant: int, states: Floats, modes: Integers, decision: Decision, candidates: Floats
+    ) -> Outcomes:
+        """Where each candidate disturbance, one a row, would lead after a decision."""
+        shape, limit = (len(candidates), len(modes)), self.scheme.grid.saturation
+        result = Outcomes(np.empty(shape), np.empty(shape), np.empty((len(states), *shape)))
+        controls = self.scheme.controls[decision.control].T
+        for mode, number in set(zip(modes.tolist(), decision.switch.tolist(), strict=True)):
+            switch = self._switches(instant, mode)[number]
+            (members,) = ((modes == mode) & (decision.switch == number)).nonzero()
+            inputs = controls[:, None, None, members], candidates.T[:, :, None, None]
+            rows = np.s_[:, None, members]
+            with np.errstate(all="ignore"):
+                step = Step(self, instant, states[:, members], *inputs)
+                result.clearance[rows] = (
+                    limit if switch.settles_now else step.clearance(switch.holds)
+                )
+                result.value[rows] = step.value(switch.target)
+            for whole, foot in zip(result.feet, step.feet, strict=True):
+                whole[rows] = foot
+        return result
+
+    @cached_property
+    def _effort(self) -> Floats:
+        controls = self.scheme.controls
+        reach = np.maximum(np.abs(controls).max(axis=0), np.finfo(float).tiny)
+        return np.asarray(1e-8 * np.abs(controls / reach).sum(axis=1, keepdims=True))
+
+    def _switches(self, instant: int, mode: int) -> Sequence[Switch]:
+        return _STAY if mode == SETTLED else self.plan.layers[instant][mode].switches
+
+
+def best_of_each(group: Integers, score: Floats) -> Integers:
+    """For each group that has members, in order, the member with the highest score."""
+    order = np.lexsort((-score, group))
+    return order[np.diff(group[order], prepend=-1) > 0]

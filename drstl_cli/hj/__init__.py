@@ -1,0 +1,1 @@
+"""Hamilton-Jacobi reachability: the grid, the value function and its backup in time."""

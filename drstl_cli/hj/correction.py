@@ -1,0 +1,103 @@
+"""Takes the error of linear interpolation out of a slice before the backup reads it.
+
+At a share w of the way across a cell, interpolation errs by w (1 - w) / 2 times the second
+difference. It is too high in a valley, which overclaims, and too low on a ridge, which wastes.
+Valleys are charged what the average control gains, and more for a kink on an axis that the control
+alone moves, where a run can stay. Ridges are refunded only what every control loses, and only where
+three second differences agree, so that the maximum over controls finds little to build on.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import halide as hl
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.hj.grid import WON, Values
+from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
+from drstl_cli.hj.tables.layout import GHOSTS, Layout
+
+Factors = NDArray[np.uint8]  # w (1 - w) / 2 in 1024ths, shaped (axis, valley or ridge, row)
+
+_KINK = 2  # a kink within a cell errs up to four times as much as its second differences say
+_TILE = 2048
+_TASK_NODES = 1 << 15
+
+
+def factors_of(weights: Values) -> Factors:
+    """From interpolation weights shaped (axis, d, u, row)."""
+    share = weights >> 7  # in 256ths
+    by_control = (share * (256 - share)).sum(axis=1, dtype=np.float32) / (128 * weights.shape[1])
+    valley, ridge = np.ceil(by_control.mean(axis=1)), by_control.min(axis=1)
+    return np.stack([valley, ridge], axis=1).astype(np.uint8)
+
+
+class Unblur:
+    """The correction for one step. It works on padded slices, flattened."""
+
+    def __init__(self, layout: Layout, factors: Factors, commanded: Sequence[bool]) -> None:
+        self._layout, self._size = layout, math.prod(layout.padded_shape)
+        self._tiles = -(-self._size // _TILE)
+        self.width = -(-self._size // (self._tiles * LANES)) * LANES * self._tiles
+        self._strides = np.array([layout.strides[axis] for axis in layout.order], np.int32)
+        self._kinks = np.array([_KINK * commanded[axis] for axis in layout.order], np.int16)
+        self._factors = np.zeros((len(layout.order), 2, self.width), np.uint8)
+        by_row = layout.shape[: len(layout.coupled)] + (1,) * len(layout.free)
+        for position, axis in enumerate(layout.order):
+            table = self._factors[position, :, : self._size].reshape(2, *layout.padded_shape)
+            layout.pad(list(factors[position, :, : layout.rows].reshape(2, *by_row)), table)
+            if not layout.grid.axes[axis].periodic:  # no differences across an edge
+                valley, ridge = np.moveaxis(table, position + 1, 1)
+                ghosts = GHOSTS * (axis in layout.free)
+                near, far = ghosts + (2 if commanded[axis] else 1), ghosts + 2
+                valley[:near] = valley[-near:] = ridge[:far] = ridge[-far:] = 0
+
+    def __call__(self, slices: list[Values], into: Values) -> None:
+        """Fill a buffer shaped (mode, width)."""
+        reach = 2 * int(self._strides.max())
+        raw = np.empty((len(slices), reach + self.width + reach), np.int16)
+        raw[:, :reach] = raw[:, reach + self._size :] = 0
+        inner = raw[:, reach : reach + self._size]
+        self._layout.pad(slices, inner.reshape(-1, *self._layout.padded_shape))
+        factors, tiled = (a.reshape(*a.shape[:-1], self._tiles, -1) for a in (self._factors, into))
+        per_task = min(_TASK_NODES // tiled.shape[-1], self._tiles * len(slices))
+        _kernel()(raw, factors, self._strides, self._kinks, reach // 2, per_task, tiled)
+
+
+@cache
+def _kernel() -> Kernel:
+    raw, factors = hl.ImageParam(hl.Int(16), 2), hl.ImageParam(hl.UInt(8), 4)
+    strides, kinks = hl.ImageParam(hl.Int(32), 1), hl.ImageParam(hl.Int(16), 1)
+    longest, per_task = hl.Param(hl.Int(32)), hl.Param(hl.Int(32))
+    node, tile, mode, task = (hl.Var() for _ in range(4))
+    axis = hl.RDom([(0, strides.dim(0).extent())]).x
+
+    at = node + tile * factors.dim(0).extent() + 2 * longest
+    stride = hl.clamp(strides[axis], 0, longest)
+    values = [raw[at + n * stride, mode] for n in range(-2, 3)]
+    slopes = [values[n + 1] - values[n] for n in range(4)]
+    behind, here, ahead = (hl.saturating_sub(slopes[n + 1], slopes[n]) for n in range(3))
+    more, less, zero = hl.max(behind, ahead), hl.min(behind, ahead), hl.i16(0)
+    # A kink within a cell bends that cell's two nodes, and not the next.
+    kink = hl.max(hl.min(here, more), zero) - hl.max(less, zero)
+    extra = kinks[axis] * hl.clamp(kink, zero, hl.i16(WON // 2))
+    bends = hl.saturating_add(hl.max(here, zero), extra), hl.min(hl.max(here, more), zero)
+    valley, ridge = (
+        hl.rounding_mul_shift_right(bend, hl.i16(factors[node, tile, side, axis]) * 32, 15)
+        for side, bend in enumerate(bends)
+    )
+    corrected, output = hl.Func("corrected"), hl.Func("unblurred")
+    corrected[node, tile, mode] = raw[at, mode]
+    corrected[node, tile, mode] = hl.saturating_sub(corrected[node, tile, mode], valley + ridge)
+    output[node, tile, mode] = hl.clamp(corrected[node, tile, mode], hl.i16(-WON), hl.i16(WON))
+
+    output.fuse(tile, mode, tile)
+    output.split(tile, task, tile, per_task, hl.TailStrategy.ShiftInwards).parallel(task)
+    corrected.compute_at(output, tile).store_in(hl.MemoryType.Stack)
+    for stage in output, corrected, corrected.update().reorder(node, axis):
+        stage.vectorize(node, LANES, hl.TailStrategy.RoundUp)
+    return compile_pipeline(output, [raw, factors, strides, kinks, longest, per_task])

@@ -1,0 +1,112 @@
+"""The vector field f(x, u, d), what depends on what in it, and its Runge-Kutta flow."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from drstl_cli.expression.evaluate import Program
+from drstl_cli.expression.tree import TIME, names
+from drstl_cli.hj.grid import Floats
+from drstl_cli.hj.sharp import SharpFeatures
+from drstl_cli.problem.model import Problem
+
+# One array or number a variable. They broadcast, so nothing is computed for an input that it
+# does not depend on.
+Vector = Sequence[Any] | Floats
+
+
+class Dynamics:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.states = problem, problem.state_names
+        self.controls = [control.name for control in problem.controls]
+        self.disturbances = [disturbance.name for disturbance in problem.disturbances]
+        self._program = Program(problem.dynamics)
+        reads = dict(zip(self.states, map(names, problem.dynamics), strict=True))
+        self.read = frozenset().union(*reads.values())
+        self.time_varying = TIME in self.read
+        # Axes whose rate is the held control's alone, and so is integrated without error.
+        self.commanded = tuple(reads[state] <= set(self.controls) for state in self.states)
+        for _ in self.states:
+            reads = {s: read.union(*(reads.get(n, ()) for n in read)) for s, read in reads.items()}
+        self.disturbed = tuple(not reads[x].isdisjoint(self.disturbances) for x in self.states)
+        self._key = problem.dynamics, self.states, *self.controls, None, *self.disturbances
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Dynamics) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @cached_property
+    def features(self) -> SharpFeatures:
+        return SharpFeatures(self._problem)
+
+    def rates(self, state: Vector, control: Vector, disturbance: Vector, time: Any) -> list[Any]:
+        inputs = (*self.controls, *self.disturbances)
+        variables = dict(zip(inputs, (*control, *disturbance), strict=True))
+        variables.update(zip(self.states, state, strict=True))
+        variables[TIME] = time
+        return self._program(variables)
+
+    def advance(
+        self, state: Vector, control: Vector, disturbance: Vector, time: Any, step: Any
+    ) -> list[Any]:
+        """The state after one classical Runge-Kutta step."""
+        return self._stages(state, control, disturbance, time, step)[0]
+
+    def runge_kutta(
+        self, state: Vector, control: Vector, disturbance: Vector, time: Any, step: Any
+    ) -> tuple[list[Any], list[Any]]:
+        """The state at the middle and at the end of one classical Runge-Kutta step."""
+        end, first, last = self._stages(state, control, disturbance, time, step)
+        # Cubic Hermite interpolation gives the middle without evaluating f again.
+        ends_and_slopes = zip(state, end, first, last, strict=True)
+        return [(a + b) * 0.5 + (p - q) * (step / 8) for a, b, p, q in ends_and_slopes], end
+
+    def path(
+        self,
+        state: Vector,
+        control: Vector,
+        disturbance: Vector,
+        time: Any,
+        step: float,
+        pieces: int,
+        adaptive: bool = False,
+    ) -> list[Floats]:
+        """Each axis at 2 `pieces` + 1 evenly spaced times of a step, along a new dimension 0.
+
+        An adaptive path shortens its steps at sharp features of f. The middle point of such a
+        piece is then the one farthest off its chord, so that a pulse's peak is not cut off.
+        """
+        points, length = [list(state)], step / pieces
+        for piece in range(pieces):
+            arguments = points[-1], control, disturbance, time + piece * length, length
+            ends = self.runge_kutta(*arguments)
+            points += self.features.resolved(self.advance, *arguments, ends) if adaptive else ends
+        shapes = [np.broadcast_shapes(*map(np.shape, track)) for track in zip(*points, strict=True)]
+        path = [np.empty((len(points), *shape)) for shape in shapes]
+        for index, point in enumerate(points):
+            for track, value in zip(path, point, strict=True):
+                track[index] = value
+        return path
+
+    def _stages(
+        self, state: Vector, control: Vector, disturbance: Vector, time: Any, step: Any
+    ) -> tuple[list[Any], list[Any], list[Any]]:
+        """The end of a Runge-Kutta step, and its first and last slopes."""
+        slopes = [self.rates(state, control, disturbance, time)]
+        for ahead in step / 2, step / 2, step:
+            probe = [
+                x + ahead * slope if name in self.read else x
+                for name, x, slope in zip(self.states, state, slopes[-1], strict=True)
+            ]
+            slopes.append(self.rates(probe, control, disturbance, time + ahead))
+        end = [
+            x + step * a if commanded else x + (step / 6) * (a + d + 2 * (b + c))
+            for commanded, x, a, b, c, d in zip(self.commanded, state, *slopes, strict=True)
+        ]
+        return end, slopes[0], slopes[-1]

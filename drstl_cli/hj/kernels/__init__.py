@@ -1,0 +1,1 @@
+"""All of the Halide code. Nothing outside this folder imports Halide."""

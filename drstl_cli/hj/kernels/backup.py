@@ -1,0 +1,165 @@
+"""The semi-Lagrangian backup in Halide, for any number of states:
+
+    V(x) = max over u of min(clearance(x, u), min over d of V_next(foot(x, u, d)))
+
+Feet and clearances come as tables, so one compiled kernel serves every bound, period and mode.
+Halide indexes with the fastest dimension first, the reverse of NumPy.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import halide as hl
+
+from drstl_cli.hj.grid import WON
+
+LANES = 16
+GATHER_TILE = 512
+WEIGHT_ONE = 1 << 15
+_INT16, _INT32 = hl.Int(16), hl.Int(32)
+_ROUND_UP = hl.TailStrategy.RoundUp
+
+# Halide's checks of buffer bounds more than double the compile time. The tests turn them on.
+check_bounds = False
+
+Kernel = Callable[..., None]
+
+
+def jit_target() -> Any:
+    target = hl.get_jit_target_from_environment().with_feature(hl.TargetFeature.NoBoundsQuery)
+    return target if check_bounds else target.with_feature(hl.TargetFeature.NoAsserts)
+
+
+def compile_pipeline(output: Any, arguments: Sequence[Any]) -> Kernel:
+    kernel: Kernel = output.compile_to_callable(list(arguments), jit_target())
+    return kernel
+
+
+def _lerp(low: Any, high: Any, weight: Any) -> Any:
+    # Knowing that the weight is not negative spares three instructions of overflow handling.
+    return low + hl.rounding_mul_shift_right(high - low, hl.max(weight, hl.i16(0)), 15)
+
+
+def _multilinear(
+    read: Callable[[Any], Any], at: Any, strides: list[Any], weights: list[Any]
+) -> Any:
+    if not strides:
+        return read(at)
+    low, high = (_multilinear(read, a, strides[1:], weights[1:]) for a in (at, at + strides[0]))
+    return _lerp(low, high, weights[0])
+
+
+def _maximise(outcome: Callable[[Any], Any], over: list[Any], count: Any) -> Any:
+    """The best outcome and the first control that gives it; a lost node keeps control 0."""
+    best, control = hl.Func("best"), hl.RDom([(0, count)])
+    best[over] = (hl.i16(-WON), hl.u16(0))
+    value, held = outcome(control.x), best[over]
+    better = value > held[0]
+    best[over] = (
+        hl.max(value, held[0]),
+        hl.select(better, hl.cast(hl.UInt(16), control.x), held[1]),
+    )
+    return best, control.x
+
+
+def _share_out(best: Any, control: Any, over: list[Any], per_task: Any) -> Any:
+    """The output, computed a tile at a time and in parallel."""
+    output, task, (node, tile, *outer) = hl.Func("backup"), hl.Var(), over
+    output[over] = (best[over][0], best[over][1])
+    for dimension in outer:
+        output.fuse(tile, dimension, tile)
+    output.split(tile, task, tile, per_task, hl.TailStrategy.ShiftInwards).parallel(task)
+    best.compute_at(output, tile).store_in(hl.MemoryType.Stack)
+    for stage in output, best, best.update().reorder(node, control):
+        stage.vectorize(node, LANES, _ROUND_UP)
+    return output
+
+
+@cache
+def dense_kernel(coupled_axes: int, free_axes: int, shifts: int, one_group: bool) -> Kernel:
+    """For dynamics that do not read some axes. Those form a plane, all of which moves alike.
+
+    For each control and group of disturbances, the other axes are interpolated into one plane,
+    which is then shifted once for each disturbance of the group. Every load is a dense vector.
+    """
+    source, clearance = hl.ImageParam(_INT16, 2), hl.ImageParam(_INT16, 4)
+    bases, weights = hl.ImageParam(_INT32, 3), hl.ImageParam(_INT16, 4)
+    offsets, fractions = hl.ImageParam(_INT32, 4), hl.ImageParam(_INT16, 5)
+    last_base, halo, per_task = (hl.Param(_INT32) for _ in range(3))
+    strides = [hl.Param(_INT32) for _ in range(coupled_axes + free_axes - 1)]
+    p, g, u, tile, row, mode = (hl.Var() for _ in range(6))
+    place = [tile, row, mode]
+
+    plane = hl.Func("plane")
+    plane[[p, g, u, *place]] = _multilinear(
+        lambda at: source[at, mode],
+        p + tile * clearance.dim(0).extent() + hl.clamp(bases[g, u, row], 0, last_base),
+        strides[:coupled_axes],
+        [weights[axis, g, u, row] for axis in range(coupled_axes)],
+    )
+
+    def worst_in(group: Any, so_far: Any) -> Any:
+        for shift in range(shifts):
+            shifted = _multilinear(
+                lambda at: plane[[at, group, u, *place]],
+                p + hl.clamp(offsets[shift, group, u, row], 0, halo),
+                [*strides[coupled_axes:], 1],
+                [fractions[axis, shift, group, u, row] for axis in range(free_axes)],
+            )
+            so_far = hl.min(so_far, shifted)
+        return so_far
+
+    worst, groups = hl.Func("worst"), hl.RDom([(0, bases.dim(0).extent())]).x
+    if one_group:
+        worst[[p, u, *place]] = worst_in(0, clearance[p, tile, u, row])
+    else:
+        worst[[p, u, *place]] = clearance[p, tile, u, row]
+        worst[[p, u, *place]] = worst_in(groups, worst[[p, u, *place]])
+    best, control = _maximise(lambda c: worst[[p, c, *place]], [p, *place], bases.dim(1).extent())
+
+    output = _share_out(best, control, [p, *place], per_task)
+    if not one_group:
+        worst.compute_at(best, control).store_in(hl.MemoryType.Stack).vectorize(p, LANES, _ROUND_UP)
+        worst.update().reorder(p, groups).vectorize(p, LANES, _ROUND_UP)
+    if coupled_axes:
+        plane.compute_at(*((best, control) if one_group else (worst, groups)))
+        plane.store_in(hl.MemoryType.Stack).vectorize(p, LANES, _ROUND_UP)
+    tables = [clearance, bases, weights, offsets, fractions]
+    return compile_pipeline(output, [source, *tables, last_base, halo, per_task, *strides])
+
+
+@cache
+def gather_kernel(axes: int) -> Kernel:
+    """For dynamics that read every axis. Each lane fetches the corners of its own cell.
+
+    The source holds each value with its neighbour in 32 bits, which halves the fetches.
+    """
+    source, clearance = hl.ImageParam(_INT32, 2), hl.ImageParam(_INT16, 3)
+    bases, weights = hl.ImageParam(_INT32, 4), hl.ImageParam(_INT16, 5)
+    last_base, per_task = hl.Param(_INT32), hl.Param(_INT32)
+    strides = [hl.Param(_INT32) for _ in range(axes - 1)]
+    node, u, tile, mode = (hl.Var() for _ in range(4))
+    d = hl.RDom([(0, bases.dim(3).extent())]).x
+    *outer_weights, last_weight = (weights[node, tile, u, d, axis] for axis in range(axes))
+
+    def along_last_axis(at: Any) -> Any:
+        pair = source[at, mode]
+        return _lerp(hl.cast(_INT16, pair), hl.cast(_INT16, pair >> 16), last_weight)
+
+    base = hl.unsafe_promise_clamped(bases[node, tile, u, d], 0, last_base)
+    worst = hl.Func("worst")
+    worst[node, u, tile, mode] = clearance[node, tile, u]
+    worst[node, u, tile, mode] = hl.min(
+        worst[node, u, tile, mode], _multilinear(along_last_axis, base, strides, outer_weights)
+    )
+    over = [node, tile, mode]
+    best, control = _maximise(lambda c: worst[node, c, tile, mode], over, bases.dim(2).extent())
+
+    output = _share_out(best, control, over, per_task)
+    worst.compute_at(best, control).store_in(hl.MemoryType.Stack).vectorize(node, LANES, _ROUND_UP)
+    worst.update().reorder(node, d).vectorize(node, LANES, _ROUND_UP)
+    arguments = [source, clearance, bases, weights, last_base, per_task, *strides]
+    return compile_pipeline(output, arguments)

@@ -1,0 +1,20 @@
+"""Hides Halide's start-up time behind other work."""
+
+from __future__ import annotations
+
+import threading
+
+import halide as hl
+
+from drstl_cli.hj.kernels.backup import jit_target
+
+
+def warm_up() -> None:
+    """Halide compiles its runtime before its first kernel, and `realize` lets Python run on."""
+
+    def realize() -> None:
+        constant, x = hl.Func(), hl.Var()
+        constant[x] = 0
+        constant.realize([1], jit_target())
+
+    threading.Thread(target=realize).start()

@@ -1,0 +1,166 @@
+"""Conditions as the solver sees them: margins in cells, whatever the user's units and scaling."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from drstl_cli.expression.evaluate import Program, evaluate
+from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
+from drstl_cli.expression.mean_value import SegmentBound
+from drstl_cli.expression.tree import TIME, Call, Expression, call, fold, is_affine, names
+from drstl_cli.hj.grid import ROUNDING, Grid
+from drstl_cli.problem.model import Axis
+from drstl_cli.stl.conditions import in_literals, seamless
+from drstl_cli.stl.formula import And, Atom, Formula, Not, Or
+
+_BRINK = 1e-3  # cells by which a complement is kept: more than float32 and 16-bit values round by
+
+
+@dataclass(frozen=True, eq=False)
+class Clause:
+    """One of the parts of a condition that must all hold, such as a box's side or an obstacle."""
+
+    margin: Expression
+
+    @cached_property
+    def program(self) -> Program:
+        return Program([self.margin])
+
+    @cached_property
+    def lowest(self) -> SegmentBound:
+        return SegmentBound(self.margin)
+
+    @cached_property
+    def reads(self) -> frozenset[str]:
+        return names(self.margin)
+
+    @cached_property
+    def is_flat(self) -> bool:
+        return is_affine(self.margin, self.reads)
+
+    def along(self, tracks: dict[str, Any]) -> Any:
+        """A lower bound along paths whose points lie along the first dimension of each track."""
+        if not self.reads:
+            return np.asarray(self.program({})[0])
+        if self.is_flat:
+            return self.program(tracks)[0].min(axis=0)
+        first, last = ({n: tracks[n][part] for n in self.reads} for part in (np.s_[:-1], np.s_[1:]))
+        return self.lowest(first, last).min(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """A condition's margin in cells."""
+
+    expression: Expression
+    condition: Formula | None = None  # that it stands for; a file of format 1 does not say
+
+    @cached_property
+    def clauses(self) -> tuple[Clause, ...]:
+        return tuple(map(Clause, _minimands(self.expression)))
+
+    @cached_property
+    def time_varying(self) -> bool:
+        return TIME in names(self.expression)
+
+    def at(self, variables: dict[str, Any]) -> Any:
+        return reduce(np.minimum, (clause.program(variables)[0] for clause in self.clauses))
+
+
+def _minimands(expression: Expression) -> list[Expression]:
+    if isinstance(expression, Call) and expression.function == "min":
+        return [part for argument in expression.arguments for part in _minimands(argument)]
+    return [expression]
+
+
+def in_cells(
+    condition: Formula,
+    grid: Grid,
+    horizon: float,
+    spare: float = 0.0,
+    disturbed: frozenset[str] = frozenset(),
+) -> Margin:
+    """The margin by which a condition's robustness exceeds `spare`."""
+
+    def build(part: Formula, excuses: bool) -> Expression:
+        if isinstance(part, And | Or):
+            excuses |= isinstance(part, Or) and not all(isinstance(p, Not) for p in part.parts)
+            function = "min" if isinstance(part, And) else "max"
+            return fold(function, [build(piece, excuses) for piece in part.parts])
+        atom = part.body if isinstance(part, Not) else part
+        assert isinstance(atom, Atom)
+        slope = _slope(atom.margin, grid, horizon)
+        if atom is part:
+            return call("mul", atom.margin, 1 / slope)
+        outside = call("mul", atom.margin, -1 / slope)
+        # A complement fails at a margin of 0. Where a run can stay there, or no point lies deeper,
+        # a value just under 0 would be interpolated away, so the margin falls off a cliff.
+        stays = excuses and names(outside).isdisjoint(disturbed)
+        if stays or _least(outside, grid, horizon) > -_BRINK:
+            return call("min", outside, call("mul", call("sub", outside, _BRINK), 100 / _BRINK))
+        return call("sub", outside, _BRINK)
+
+    return Margin(build(seamless(in_literals(condition, spare)), False), condition)
+
+
+def _least(margin: Expression, grid: Grid, horizon: float) -> float:
+    ranges = {axis.name: Interval(axis.low, axis.high) for axis in grid.axes}
+    with np.errstate(all="ignore"):
+        value = Program([margin])({**ranges, TIME: Interval(0.0, horizon)}, UNROUNDED)[0]
+    return float(as_interval(value).low)
+
+
+def _slope(margin: Expression, grid: Grid, horizon: float) -> float:
+    """How much a margin typically changes over one cell, where it crosses zero."""
+    count, nudge = 256, 1e-3
+    spacing = grid.spacing[:, None]
+    low, high = np.array([(axis.low, axis.high) for axis in grid.axes]).T[:, :, None]
+    program, times = Program([margin]), np.linspace(0, horizon, count)
+    probes = np.eye(len(grid.axes) + 1)[1:, :, None] * nudge * spacing[:, None]
+    states = grid.scatter(count)
+    with np.errstate(all="ignore"):
+        for _ in range(12):  # Newton's method walks the states to the boundary
+            variables = {a.name: x + p for a, x, p in zip(grid.axes, states, probes, strict=True)}
+            values = program({**variables, TIME: times})[0] + np.zeros((len(probes) + 1, count))
+            gradient = (values[1:] - values[0]) / nudge
+            slopes = np.linalg.norm(gradient, axis=0)
+            move = np.nan_to_num(values[0] * gradient / slopes**2, posinf=0, neginf=0)
+            states = np.clip(states - move * spacing, low, high)
+        distances = np.abs(values[0]) / slopes
+    usable = np.isfinite(distances) & np.isfinite(slopes)
+    if not usable.any():
+        # A margin of time alone, or one that jumps: let any real excess saturate.
+        return float(np.abs(values[np.isfinite(values)]).max(initial=0)) / 1000 or 1.0
+    return float(np.median(slopes[usable & (distances <= distances[usable].min() + 0.5)]))
+
+
+def can_hold_together(margins: Sequence[Margin], grid: Grid) -> bool:
+    """False only if the conditions come within a cell of each other at no node."""
+    if any(margin.time_varying for margin in margins):
+        return True
+    # Small grids only make the test coarser, and keep it cheap.
+    read = frozenset().union(*(names(margin.expression) for margin in margins))
+    most = int(2e6 ** (1 / max(len(read), 1)))
+    coarse = Grid(tuple(replace(axis, points=min(axis.points, most)) for axis in grid.axes))
+    reach = np.linalg.norm((coarse.spacing / grid.spacing)[[a.name in read for a in grid.axes]])
+    joint = fold("min", [margin.expression for margin in margins])
+    return bool(np.any(evaluate(joint, coarse.mesh()) >= -reach))
+
+
+def edge_margin(
+    axis: Axis, commanded: bool, low: Any, high: Any, rounding: float = ROUNDING
+) -> Any:
+    """The margin to the ends of an axis for a path that covers `low` to `high`, in cells.
+
+    It is graded like any wall's, as a cliff would draw holes into the values beside it.
+    But a commanded axis is known exactly, so its whole range may be used, ends included.
+    """
+    if axis.periodic:
+        return np.where(np.isfinite(low + high), np.inf, -np.inf)
+    inside = np.minimum(low - axis.low, axis.high - high) / axis.spacing
+    return np.where(inside >= -rounding, np.inf, -np.inf) if commanded else inside

@@ -1,0 +1,78 @@
+"""Drops switches that no state can take, because their region is too far from the last claim.
+
+Modes that only such switches lead to then cost nothing. Dropping a switch is always safe.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drstl_cli.hj.grid import Floats, Grid
+from drstl_cli.hj.margins import Margin
+from drstl_cli.hj.scheme import Scheme
+from drstl_cli.stl.automaton import SETTLED, Mode, Plan, Switch
+
+_PROBES = 2048
+_SPEED_ALLOWANCE = 1.05  # the probes may miss the very fastest state
+
+
+def without_unreachable(plan: Plan, margins: Sequence[Margin], scheme: Scheme) -> Plan:
+    """Follows a box round the states that each mode can be in, starting from the whole grid."""
+    whole = np.full((2, len(scheme.grid.axes)), np.inf)  # boxes are (-low, high) on each axis
+    extents = [_extent(margin, scheme.grid, whole) for margin in margins]
+    speeds = _speeds(scheme, plan.times[-1])
+    layers: list[list[Mode]] = []
+    boxes = {0: whole}
+    for instant, modes in enumerate(plan.layers):
+        reached: dict[int, Floats] = {}
+        layers.append([])
+        for number, box in boxes.items():
+            within = {
+                switch: np.min([box, *(extents[n] for n in switch.guards + switch.holds)], axis=0)
+                for switch in modes[number].switches
+            }
+            kept = []
+            for switch, region in within.items():
+                if (region.sum(axis=0) < 0).any() and any(_asks_less(s, switch) for s in within):
+                    continue
+                if switch.target != SETTLED:
+                    moved = region + speeds * plan.step(instant)[1]
+                    reached[switch.target] = np.maximum(reached.get(switch.target, moved), moved)
+                    switch = switch._replace(target=list(reached).index(switch.target))
+                kept.append(switch)
+            layers[-1].append(Mode(modes[number].label, tuple(kept)))
+        boxes = reached
+    return Plan(plan.times, tuple(map(tuple, layers)))
+
+
+def _asks_less(less: Switch, more: Switch) -> bool:
+    return {*less.guards, *less.holds} < {*more.guards, *more.holds}
+
+
+def _extent(margin: Margin, grid: Grid, whole: Floats) -> Floats:
+    """A box round a condition, from its flat sides and a cell beyond its other nodes."""
+    box, mesh = whole.copy(), grid.mesh()
+    for clause in () if margin.time_varying else margin.clauses:
+        with np.errstate(all="ignore"):
+            near = np.asarray(clause.program(mesh)[0] > -0.999)
+        for index, axis in enumerate(grid.axes):
+            if axis.name in clause.reads and not axis.periodic and near.any():
+                nodes = np.broadcast_to(mesh[axis.name], near.shape)[near]
+                slack = 0 if clause.is_flat else axis.spacing
+                box[:, index] = np.minimum(
+                    box[:, index], [slack - nodes.min(), slack + nodes.max()]
+                )
+    return box
+
+
+def _speeds(scheme: Scheme, horizon: float) -> Floats:
+    """How fast each axis can fall, and how fast it can rise."""
+    generator, states = np.random.default_rng(0), scheme.grid.scatter(_PROBES)
+    controls = generator.choice(scheme.controls, _PROBES).T
+    times = generator.uniform(0, horizon, _PROBES)
+    with np.errstate(all="ignore"):
+        rates = scheme.dynamics.rates(states, controls, scheme.disturbances.T[:, :, None], times)
+    extremes = [(-np.nanmin(rate, initial=0), np.nanmax(rate, initial=0)) for rate in rates]
+    return _SPEED_ALLOWANCE * np.array(extremes, dtype=np.float64).T

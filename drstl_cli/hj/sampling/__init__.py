@@ -1,0 +1,1 @@
+"""Chooses the sample instants, controls and disturbances that make a problem finite."""

@@ -1,0 +1,167 @@
+"""Chooses the period and the input samples from how fast the dynamics cross cells.
+
+Everything is measured in cells, so no choice depends on the user's units.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from drstl_cli.hj.dynamics import Dynamics
+from drstl_cli.hj.grid import Floats, Grid
+from drstl_cli.hj.sampling import samples
+from drstl_cli.hj.sampling.extremes import with_extremes
+from drstl_cli.hj.scheme import Scheme
+from drstl_cli.problem.model import Problem
+from drstl_cli.stl.formula import horizon
+
+CELLS_PER_STEP = 2.0  # longer steps cost O(period), shorter ones blur by O(cell**2 / period)
+FEWEST_STEPS = 24  # fewer can claim more on a coarse grid, but with gaps that validation misses
+SMALL_GRID = 50_000  # nodes; below this, extra samples cost next to nothing
+_PROBES = 512
+
+
+class Resolution:
+    """Probes the dynamics at scattered states, times and inputs."""
+
+    def __init__(self, problem: Problem, grid: Grid) -> None:
+        self.problem, self.grid = problem, grid
+        self._dynamics = Dynamics(problem)
+        self._states = grid.scatter(_PROBES)
+        self._times = np.linspace(0, horizon(problem.formula), _PROBES)
+        generator = np.random.default_rng(1)
+        self._controls = [
+            generator.choice(samples.control_values(control, 5), _PROBES)
+            for control in problem.controls
+        ]
+        self._units = generator.choice([-1.0, 1.0], (_PROBES, len(problem.disturbances)))
+
+    def period(self) -> float:
+        """The time in which the undisturbed system typically crosses CELLS_PER_STEP cells."""
+        speed = _typical(np.abs(self._rates(self._controls, self._disturbances(0.0))))
+        longest = horizon(self.problem.formula) / FEWEST_STEPS
+        return min(CELLS_PER_STEP / speed, longest) if speed else longest
+
+    def natural_bound(self, period: float) -> float:
+        """A bound at which the disturbance moves the state by about half a cell a step."""
+        calm = self._rates(self._controls, self._disturbances(0.0))
+
+        def is_felt(exponent: int) -> bool:
+            rates = self._rates(self._controls, self._disturbances(2.0**exponent))
+            return _typical(np.abs(rates - calm)) * period >= 0.4
+
+        coarse = next(filter(is_felt, range(-64, 65, 8)), None)
+        return (
+            1.0 if coarse is None else 2.0 ** next(filter(is_felt, range(coarse - 7, coarse + 1)))
+        )
+
+    def controls(self, period: float) -> Floats:
+        return samples.control_samples(self.problem, self._control_levels(period))
+
+    def most_sample_pairs(self, period: float) -> int:
+        """Counted, not listed, because a file can ask for more than would fit in memory."""
+        members = self.problem.ball_members
+        levels = self._disturbance_levels(self.natural_bound(period), period)
+        ranges = [count for index, count in enumerate(levels) if index not in members]
+        ball = 8 * 3 ** (len(members) - 1) if members else 1
+        return math.prod([*self._control_levels(period), *ranges, ball])
+
+    def _control_levels(self, period: float) -> list[int]:
+        """Enough levels that neighbouring samples end a step about a cell apart."""
+        levels, adjustable = [], []
+        for index, control in enumerate(self.problem.controls):
+            values = samples.control_values(control, 5)
+            spread = period * self._spread(self._controls, index, values, self._disturbances(0.0))
+            adjustable.append(control.levels is None and control.values is None)
+            if not adjustable[-1] or len(values) == 1:
+                levels.append(len(values))
+            elif control.name not in self._dynamics.read:
+                levels.append(1)
+            elif samples.enters_affinely(self.problem, control.name):
+                levels.append(min(2 * max(math.ceil(spread / 2 - 0.1), 1) + 1, 9))
+            else:
+                levels.append(33)  # the best input may lie anywhere inside the range
+        most = min(max(200_000_000 // self.grid.nodes, 9), 100)
+        return samples.thinned(levels, adjustable, most, fewest=3)
+
+    def scheme(self, bound: float, period: float, controls: Floats) -> Scheme:
+        levels = self._disturbance_levels(bound, period)
+        units = samples.covering_units(self.problem, levels)
+        disturbances = samples.disturbances_at(self.problem, bound, units)
+        disturbances = with_extremes(self.problem, bound, disturbances)
+        pieces = self._pieces(bound, period)
+        is_sharp = self._dynamics.features.exist(
+            disturbances, period / pieces, (0.0, self._times[-1])
+        )
+        return Scheme(self.problem, self.grid, controls, disturbances, pieces, is_sharp)
+
+    def _disturbance_levels(self, bound: float, period: float) -> list[int]:
+        """The ends of a range, and more where they land over two cells apart."""
+        levels, affine = [], []
+        for index, disturbance in enumerate(self.problem.disturbances):
+            low, high = disturbance.interval(bound)
+            affine.append(samples.enters_affinely(self.problem, disturbance.name))
+            if low == high or disturbance.name not in self._dynamics.read:
+                levels.append(1)
+            elif affine[-1]:
+                inputs = self._disturbances(bound)
+                spread = period * self._spread(inputs, index, [low, high], self._controls, True)
+                few = spread <= 2 and self.grid.nodes > SMALL_GRID
+                levels.append(2 if few else 3 if spread <= 6 else 5)
+            else:
+                levels.append(17)
+        levels = samples.thinned(levels, affine, 27, fewest=2)
+        return samples.thinned(levels, [not flag for flag in affine], 81, fewest=5)
+
+    def _pieces(self, bound: float, period: float) -> int:
+        """Runge-Kutta steps that make a period accurate and its pieces short and straight."""
+        inputs, cell = (self._controls, self._disturbances(bound)), self.grid.spacing[:, None, None]
+
+        def path(pieces: int) -> Floats:
+            with np.errstate(all="ignore"):
+                tracks = self._dynamics.path(self._states, *inputs, self._times, period, pieces)
+                return np.array(tracks) / cell
+
+        for pieces in 1, 2, 4, 8:
+            rough, fine = path(pieces), path(2 * pieces)
+            with np.errstate(all="ignore"):
+                error = np.abs(fine[:, ::2] - rough).max(axis=1)
+                sag = np.abs(fine[:, 1::2] - (rough[:, 1:] + rough[:, :-1]) / 2).max(axis=1)
+                length = np.abs(np.diff(rough, axis=1)).max(axis=1)
+            if _typical(error, 98) < 0.01 and _typical(sag) < 0.05 and _typical(length) < 2.5:
+                return pieces
+        return 16
+
+    def _disturbances(self, bound: float) -> list[Floats]:
+        return list(samples.disturbances_at(self.problem, bound, self._units).T)
+
+    def _rates(self, controls: list[Floats], disturbances: list[Floats]) -> Floats:
+        """In cells a unit of time, shaped (axis, probe); zero where undefined."""
+        with np.errstate(all="ignore"):
+            rates = self._dynamics.rates(self._states, controls, disturbances, self._times)
+            cells = (
+                np.array(np.broadcast_arrays(self._times, *rates)[1:]) / self.grid.spacing[:, None]
+            )
+        return np.asarray(np.nan_to_num(cells, posinf=0, neginf=0))
+
+    def _spread(
+        self,
+        inputs: list[Floats],
+        index: int,
+        values: Sequence[float] | Floats,
+        others: list[Floats],
+        disturbing: bool = False,
+    ) -> float:
+        """How much the rates differ as one input runs over some values."""
+        varied = [[*inputs[:index], np.full(_PROBES, v), *inputs[index + 1 :]] for v in values]
+        rates = [self._rates(*((others, v) if disturbing else (v, others))) for v in varied]
+        return _typical(np.ptp(rates, axis=0))
+
+
+def _typical(by_axis_and_probe: Floats, percentile: float = 90) -> float:
+    """A high percentile on the fastest axis; the maximum would let one wild corner rule."""
+    ordered = np.sort(np.nan_to_num(by_axis_and_probe, posinf=0), axis=1)
+    return float(ordered[:, int(_PROBES * percentile / 100)].max())

@@ -1,0 +1,69 @@
+"""A problem made finite: everything that the solver and the controller must agree on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from drstl_cli.expression.tree import TIME
+from drstl_cli.hj.dynamics import Dynamics
+from drstl_cli.hj.grid import Floats, Grid
+from drstl_cli.problem.model import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    problem: Problem
+    grid: Grid
+    controls: Floats  # one sample a row
+    disturbances: Floats  # one sample a row, at the bound being solved
+    pieces: int  # Runge-Kutta steps in a period
+    is_sharp: bool = False  # whether f has features that such a step can miss
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return Dynamics(self.problem)
+
+    def is_sharp_in(self, time: float, step: float) -> bool:
+        """Whether one step has sharp features. A pulse in time leaves the others smooth."""
+        if not (self.is_sharp and self.dynamics.time_varying):
+            return self.is_sharp
+        if time not in self._sharp_steps:
+            features, times = self.dynamics.features, (time, time + step)
+            self._sharp_steps[time] = features.exist(self.disturbances, step / self.pieces, times)
+        return self._sharp_steps[time]
+
+    @cached_property
+    def _sharp_steps(self) -> dict[float, bool]:
+        return {}
+
+    def tracks(
+        self,
+        states: Sequence[Floats] | Floats,
+        time: float,
+        step: float,
+        controls: Floats | None = None,
+        disturbances: Floats | None = None,
+    ) -> dict[str, Any]:
+        """Where a step leads, by state name and for time, shaped (point, d, u, state).
+
+        The inputs default to all samples; others are shaped (input, d, u, state). A dimension
+        on which a track does not depend has length 1.
+        """
+        if controls is None:
+            controls = self.controls.T[:, None, :, None]
+        if disturbances is None:
+            disturbances = self.disturbances.T[:, :, None, None]
+        start = [state[None, None, :] for state in states]
+        path = self.dynamics.path(
+            start, controls, disturbances, time, step, self.pieces, self.is_sharp_in(time, step)
+        )
+        clock = time + step / (2 * self.pieces) * np.arange(2 * self.pieces + 1)
+        return {
+            **dict(zip(self.dynamics.states, path, strict=True)),
+            TIME: clock[:, None, None, None],
+        }

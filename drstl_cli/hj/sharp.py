@@ -1,0 +1,126 @@
+"""Finds jumps and pulses of f that fall between the samples of a Runge-Kutta step, by interval
+arithmetic, and crosses them in shorter steps.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from drstl_cli.expression.derivative import ONE, derivative
+from drstl_cli.expression.evaluate import Program
+from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
+from drstl_cli.expression.seams import split_at_seams
+from drstl_cli.expression.tree import TIME, Expression, names
+from drstl_cli.hj.grid import Floats
+from drstl_cli.problem.model import Problem
+
+_TOLERANCE = 0.004  # cells that one step may miss
+_PATIENCE = 24  # tries, after which the tolerance has doubled, as on a sliding surface it must
+_MOST_TRIES = 300
+# Over a whole region of the grid, the same bound reaches about a cell for smooth dynamics. A pulse
+# that Runge-Kutta can miss is at most a quarter of a step long, and so exceeds this by far.
+_SMOOTH = 2.0
+_REGIONS = 5_000
+
+Advance = Callable[[Any, Any, Any, Any, Any], list[Any]]
+
+
+class SharpFeatures:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._states = problem, problem.state_names
+        self._inputs = [c.name for c in problem.controls] + [d.name for d in problem.disturbances]
+        moving: dict[str, Expression] = dict(zip(self._states, problem.dynamics, strict=True))
+        changes = [derivative(rate, {**moving, TIME: ONE}) for rate in problem.dynamics]
+        self._program = Program([split_at_seams(e) for e in (*problem.dynamics, *changes)])
+        self._read = frozenset().union(*map(names, problem.dynamics))
+        self._cell = np.array([[axis.spacing] for axis in problem.axes])
+
+    def exist(self, disturbances: Floats, step: float, times: tuple[float, float]) -> bool:
+        """Whether a step of this length can miss a feature anywhere on the grid, within some times
+        and the box round some disturbances.
+        """
+        problem = self._problem
+        ranges = {
+            **{axis.name: (axis.low, axis.high) for axis in problem.axes},
+            **{control.name: (control.low, control.high) for control in problem.controls},
+            **{
+                d.name: (v.min(), v.max())
+                for d, v in zip(problem.disturbances, disturbances.T, strict=True)
+            },
+            TIME: times,
+        }
+        cut = [name for name in (*self._states, TIME) if name in self._read]
+        count = int(_REGIONS ** (1 / max(len(cut), 1)))
+        variables = {name: Interval(*map(np.float64, ends)) for name, ends in ranges.items()}
+        for name, index in zip(cut, np.indices([count] * len(cut)), strict=True):
+            edges = np.linspace(*ranges[name], count + 1)
+            variables[name] = Interval(edges[index.ravel()], edges[index.ravel() + 1])
+        bends = self._widths(variables, count ** len(cut))[1]
+        return not (bends * step**2 / 8 <= _SMOOTH).all()
+
+    def resolved(
+        self,
+        advance: Advance,
+        state: Sequence[Any] | Floats,
+        control: Sequence[Any] | Floats,
+        disturbance: Sequence[Any] | Floats,
+        time: Any,
+        step: float,
+        plain: tuple[list[Any], list[Any]],
+    ) -> tuple[list[Any], list[Any]]:
+        """The middle and end of a step, given those of plain Runge-Kutta, which mostly serve."""
+        arrays = np.broadcast_arrays(time, *state, *plain[0], *plain[1], *control, *disturbance)
+        table, rank = np.array(arrays, np.float64).reshape(len(arrays), -1), len(self._states)
+        (now,), start, middle, end, inputs = np.split(
+            table, [1, 1 + rank, 1 + 2 * rank, 1 + 3 * rank]
+        )
+        (live,) = (self._doubt(start, end, inputs, now, step) > _TOLERANCE).nonzero()
+        if not len(live):
+            return plain
+        end[:, live] = start[:, live]
+        done, length = np.zeros(len(now)), np.full(len(now), step / 4)
+        visits = []
+        for tries in range(_MOST_TRIES):
+            at, held, clock = end[:, live], inputs[:, live], now[live] + done[live]
+            h = (
+                step - done[live]
+                if tries + 1 == _MOST_TRIES
+                else np.minimum(length[live], step - done[live])
+            )
+            moved = np.array(advance(at, held[: len(control)], held[len(control) :], clock, h))
+            allowed = _TOLERANCE * 2 ** (tries / _PATIENCE)
+            passed = ~(self._doubt(at, moved, held, clock, h) > allowed) | (h < 1e-12 * step)
+            length[live] = h * np.where(passed, 2.0, 0.25)
+            end[:, live[passed]] = moved[:, passed]
+            done[live[passed]] += h[passed]
+            visits.append((live[passed], done[live[passed]] / step, moved[:, passed]))
+            if not len(live := live[done[live] < step * (1 - 1e-13)]):
+                break
+        farthest = np.full(len(now), -1.0)
+        for members, share, point in visits:
+            chord = start[:, members] + share * (end[:, members] - start[:, members])
+            off = np.nan_to_num(np.abs(point - chord) / self._cell).max(axis=0)
+            better = off > farthest[members]
+            farthest[members[better]], middle[:, members[better]] = off[better], point[:, better]
+        shape = rank, *arrays[0].shape
+        return list(middle.reshape(shape)), list(end.reshape(shape))
+
+    def _doubt(self, start: Floats, end: Floats, inputs: Floats, time: Floats, step: Any) -> Floats:
+        """In cells, how far a step can err: by the spread of f over it, or by that of df/dt."""
+        boxes = map(Interval, np.minimum(start, end), np.maximum(start, end))
+        variables: dict[str, Any] = dict(zip(self._states, boxes, strict=True))
+        variables |= dict(zip(self._inputs, inputs, strict=True))
+        rates, bends = self._widths({**variables, TIME: Interval(time, time + step)}, len(time))
+        return np.asarray(np.fmin(rates * step, bends * step**2 / 8).max(axis=0))
+
+    def _widths(self, variables: dict[str, Any], count: int) -> Floats:
+        """Of f and of df/dt, in cells, each shaped (axis, box)."""
+        widths = np.empty((2 * len(self._states), count))
+        with np.errstate(all="ignore"):
+            values = map(as_interval, self._program(variables, UNROUNDED))
+            for row, (low, high) in zip(widths, values, strict=True):
+                row[...] = high - low
+            return np.asarray(widths.reshape(2, -1, count) / self._cell)

@@ -1,0 +1,1 @@
+"""Tables of where each step ends and what it clears, laid out as the kernels read them."""

@@ -1,0 +1,177 @@
+"""Tables of where each step ends, in the form that each kernel reads, and the calls to them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.hj.correction import Factors, Unblur, factors_of
+from drstl_cli.hj.grid import Floats, Values
+from drstl_cli.hj.kernels import backup as kernel
+from drstl_cli.hj.tables.layout import HALO, Layout
+from drstl_cli.problem.model import Axis
+
+_PLANE_TILE = 4096  # nodes: a tile, its halo and the running best stay in the first-level cache
+_TASK_WORK = 1 << 19  # outcomes in a parallel task; less would be spent on handing tasks out
+
+
+def _fixed_point(axis: Axis, ends: Floats, lowest: int) -> tuple[NDArray[np.int32], Values]:
+    """The cell that each end lies in, and its place within. Steps off the grid are lost anyway."""
+    cells = (ends - axis.low) * (1 / axis.spacing)
+    if axis.periodic:
+        cells -= axis.points * np.floor(cells * (1 / axis.points))
+    cells = np.fmin(np.fmax(cells, lowest), axis.points - (not axis.periodic))
+    fixed = np.rint(cells * kernel.WEIGHT_ONE).astype(np.int64)
+    lower = (fixed >> 15).astype(np.int32)
+    if axis.periodic:
+        lower[lower == axis.points] = 0
+        lower += HALO
+    return lower, (fixed & (kernel.WEIGHT_ONE - 1)).astype(np.int16)
+
+
+def _locate(
+    layout: Layout, axes: list[int], tracks: dict[str, Any], shape: tuple[int, ...]
+) -> tuple[NDArray[np.int32], Values]:
+    """Flat offsets shaped (d, u, row), and weights shaped (axis, d, u, row)."""
+    offsets = np.zeros(shape, np.int32)
+    weights = np.zeros((max(len(axes), 1), *shape), np.int16)
+    for position, index in enumerate(axes):
+        axis = layout.grid.axes[index]
+        lowest = -axis.points if index in layout.free else 0
+        lower, weights[position] = _fixed_point(axis, tracks[axis.name][-1], lowest)
+        offsets += lower * layout.strides[index]
+    return offsets, weights
+
+
+def _per_task(tiles: int, work_each: int) -> int:
+    """Tiles in a parallel task: an even share, as the last task overlaps the one before."""
+    tasks = -(-tiles // max(1, _TASK_WORK // work_each))
+    return -(-tiles // tasks)
+
+
+def _source(unblur: Unblur, slices: list[Values], before: int, after: int) -> Values:
+    """Slices flattened, with room at both ends for reads whose weight or result is unused."""
+    source = np.empty((len(slices), before + unblur.width + after), np.int16)
+    source[:, :before] = source[:, before + unblur.width :] = 0
+    unblur(slices, source[:, before : before + unblur.width])
+    return source
+
+
+@dataclass(frozen=True)
+class DenseFeet:
+    layout: Layout
+    blur: Factors
+    bases: NDArray[np.int32]  # (row, u, group)
+    weights: Values  # (row, u, group, coupled axis)
+    offsets: NDArray[np.int32]  # (row, u, group, shift)
+    fractions: Values  # (row, u, group, shift, free axis)
+
+    @classmethod
+    def build(cls, layout: Layout, tracks: dict[str, Any], shape: tuple[int, ...]) -> DenseFeet:
+        disturbances = shape[0]
+        names = [layout.grid.axes[index].name for index in layout.coupled]
+        plane_is_shared = bool(names) and all(tracks[name].shape[1] == 1 for name in names)
+        shifts = min(4, 3, key=lambda n: -disturbances % n) if plane_is_shared else 1
+        members = np.arange(-(-disturbances // shifts) * shifts).reshape(-1, shifts) % disturbances
+        bases, weights = _locate(layout, layout.coupled, tracks, shape)
+        offsets, fractions = _locate(layout, layout.free, tracks, shape)
+        least = offsets[members].min(axis=1)
+        tables: list[Any] = [
+            (bases[members[:, 0]] + least + cls._reach(layout)).T,
+            weights[:, members[:, 0]].T,
+            (offsets[members] - least[:, None]).transpose(3, 2, 0, 1),
+            fractions[:, members].transpose(4, 3, 1, 2, 0),
+        ]
+        blur = factors_of(np.concatenate([weights[: len(layout.coupled)], fractions]))
+        return cls(layout, blur, *(np.ascontiguousarray(table) for table in tables))
+
+    @staticmethod
+    def _reach(layout: Layout) -> int:
+        """The farthest that a plane can be shifted."""
+        return sum(layout.grid.shape[axis] * layout.strides[axis] for axis in layout.free)
+
+    @staticmethod
+    def _tiling(layout: Layout) -> tuple[int, int]:
+        """How many tiles cover a plane, and the vectors in each."""
+        widest = max(_PLANE_TILE, 8 * layout.strides[layout.free[0]] * bool(layout.coupled))
+        tiles = -(-layout.plane // widest)
+        return tiles, -(-layout.plane // (tiles * kernel.LANES))
+
+    @classmethod
+    def row_width(cls, layout: Layout) -> int:
+        return math.prod(cls._tiling(layout)) * kernel.LANES
+
+    @classmethod
+    def clearance_table(cls, layout: Layout, rows: int, controls: int) -> Values:
+        return np.empty((rows, controls, cls.row_width(layout)), np.int16)
+
+    @classmethod
+    def source(cls, layout: Layout, unblur: Unblur, slices: list[Values]) -> NDArray[Any]:
+        reach, spill = cls._reach(layout), cls.row_width(layout) + kernel.LANES
+        return _source(unblur, slices, reach, 3 * reach + spill + sum(layout.strides.values()))
+
+    @property
+    def nbytes(self) -> int:
+        return self.bases.nbytes + self.weights.nbytes + self.offsets.nbytes + self.fractions.nbytes
+
+    def back_up(self, source: Values, clearance: Values, *out: NDArray[Any]) -> None:
+        layout, (_, controls, groups, shifts) = self.layout, self.offsets.shape
+        run = kernel.dense_kernel(len(layout.coupled), len(layout.free), shifts, groups == 1)
+        tiles, vectors = self._tiling(layout)
+        work = vectors * kernel.LANES * controls * groups * shifts
+        per_task = _per_task(tiles * len(self.bases) * len(source), work)
+        tables = self.bases, self.weights, self.offsets, self.fractions
+        extremes = int(self.bases.max()), int(self.offsets.max())
+        strides = [layout.strides[axis] for axis in layout.order[:-1]]
+        clearance, *tiled = (a.reshape(*a.shape[:2], tiles, -1) for a in (clearance, *out))
+        run(source, clearance, *tables, *extremes, per_task, *strides, *tiled)
+
+
+@dataclass(frozen=True)
+class GatherFeet:
+    layout: Layout
+    blur: Factors
+    bases: NDArray[np.int32]  # (d, u, node)
+    weights: Values  # (axis, d, u, node)
+
+    @classmethod
+    def build(cls, layout: Layout, tracks: dict[str, Any], shape: tuple[int, ...]) -> GatherFeet:
+        bases, weights = _locate(layout, layout.coupled, tracks, shape)
+        return cls(layout, factors_of(weights), bases, weights)
+
+    @staticmethod
+    def row_width(layout: Layout) -> int:
+        return 1
+
+    @staticmethod
+    def clearance_table(layout: Layout, rows: int, controls: int) -> Values:
+        return np.empty((controls, rows), np.int16).T[:, :, None]
+
+    @staticmethod
+    def source(layout: Layout, unblur: Unblur, slices: list[Values]) -> NDArray[Any]:
+        flat = _source(unblur, slices, 0, sum(layout.strides.values()) + 1)
+        return np.left_shift(flat[:, 1:], 16, dtype=np.int32) | flat[:, :-1].view(np.uint16)
+
+    @property
+    def nbytes(self) -> int:
+        return self.bases.nbytes + self.weights.nbytes
+
+    def back_up(self, source: Any, clearance: Values, *out: NDArray[Any]) -> None:
+        layout, (disturbances, controls, nodes) = self.layout, self.bases.shape
+        work = 16 * kernel.GATHER_TILE * controls * disturbances
+        per_task = _per_task(nodes // kernel.GATHER_TILE * len(source), work)
+        last_base = math.prod(layout.padded_shape) - 1
+        strides = [layout.strides[axis] for axis in layout.order[:-1]]
+        tables = clearance[:, :, 0].T, self.bases, self.weights
+        tiled = [a.reshape(*a.shape[:-1], -1, kernel.GATHER_TILE) for a in tables]
+        outputs = (a.reshape(len(a), -1, kernel.GATHER_TILE) for a in out)
+        run = kernel.gather_kernel(len(layout.order))
+        run(source, *tiled, last_base, per_task, *strides, *outputs)
+
+
+def feet_type(layout: Layout) -> type[DenseFeet | GatherFeet]:
+    return DenseFeet if layout.free else GatherFeet

@@ -1,0 +1,44 @@
+"""Keeps interpolation from leaking through obstacles that the grid barely resolves.
+
+Only the sign of a value matters, so both remedies may deepen what is negative already. They
+never raise a value.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.expression.tree import TIME
+from drstl_cli.hj.grid import ROUNDING, Grid
+from drstl_cli.hj.margins import Clause
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    # Inside, the margin m becomes m - steepness * m**2, which is wholly lost at the deepest point.
+    # Otherwise going through a shallow obstacle would look almost as good as winning.
+    steepness: float
+    # Nodes next to a wall so thin that the nodes on both its sides are clear, if there are any.
+    walled: NDArray[np.bool_] | None
+
+
+def survey(clause: Clause, grid: Grid, time: float) -> Obstacle:
+    nodes: dict[str, Any] = {**grid.mesh(), TIME: np.float64(time)}
+    margin = clause.program(nodes)[0]
+    depth = max(-float(np.nanmin(margin, initial=0)), 0.25)
+    walled = np.zeros(np.shape(margin), bool)
+    for axis in grid.axes:
+        if axis.name in clause.reads:
+            here, cell = nodes[axis.name], axis.spacing
+            behind, ahead = (
+                clause.program({**nodes, axis.name: here + c})[0] for c in (-cell, cell)
+            )
+            dip = clause.lowest(*({**nodes, axis.name: here + c / 2} for c in (-cell, cell)))
+            # Beside a thick obstacle the margin is nearly linear; across a wall it is a sharp V.
+            sharp = behind + ahead - 2 * dip > 1.25
+            walled |= (dip < -ROUNDING) & (np.minimum(behind, ahead) > -0.5) & sharp
+    return Obstacle(max(grid.saturation - depth, 0) / depth**2, walled if walled.any() else None)

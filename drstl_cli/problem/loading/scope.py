@@ -1,0 +1,158 @@
+"""The names that a file declares, and what each means in each kind of expression."""
+
+from __future__ import annotations
+
+import math
+import re
+from enum import Enum
+from functools import partial
+
+from drstl_cli.expression.parser import parse_expression
+from drstl_cli.expression.size import Gauge
+from drstl_cli.expression.spelling import quote, suggest
+from drstl_cli.expression.syntax import NAME, ParseError, refusal
+from drstl_cli.expression.tree import TIME, Expression, Name, Number, call
+from drstl_cli.problem.loading.node import Fault, Node, Report, located
+from drstl_cli.problem.model import Axis
+from drstl_cli.stl.formula import Formula
+from drstl_cli.stl.grammar import KEYWORDS
+from drstl_cli.stl.parser import FALSE, TRUE, parse_formula, parts_of
+
+MAX_NAME_LENGTH = 64
+NOT_FINITE = re.compile(r"[-+−]? ?(\.?(inf|infinity|nan)|∞)", re.IGNORECASE)
+
+
+class Use(Enum):
+    """A kind of expression, with what it may read."""
+
+    CONSTANT = "numbers and parameters"
+    REGION = "numbers, parameters and the time t"
+    CONDITION = "states, parameters and the time t"
+    DYNAMICS = "states, controls, disturbances, parameters and the time t"
+
+
+class Scope:
+    """Every name is declared first. A name that then gets no value had a fault of its own."""
+
+    def __init__(self, report: Report) -> None:
+        self.report = report
+        self.kinds: dict[str, str] = {}
+        self.parameters: dict[str, Number] = {}
+        self.axes: dict[str, Axis] = {}
+        # Predicates are apart from the other names: where one stands shows which is meant.
+        self.predicates: dict[str, Formula] = {}
+        self.declared: dict[tuple[str, str], Node] = {}
+        self.reached: set[tuple[str, str]] = set()
+        self.used: set[tuple[str, str]] = set()
+        # False if a section could not be read, so that an unknown name may be one of its names.
+        self.complete = True
+        self.gauge = Gauge(parts_of)
+
+    @property
+    def states(self) -> list[str]:
+        return [name for name, kind in self.kinds.items() if kind == "state"]
+
+    def declare(self, kind: str, name: str, node: Node) -> None:
+        if not re.fullmatch(NAME, name) or len(name) > MAX_NAME_LENGTH:
+            rule = f"use up to {MAX_NAME_LENGTH} letters, digits and _, and start with a letter"
+            if node.value is None and name[:1].isdigit():
+                rule = "if that follows a decimal comma, write a point, as in 0.5"
+            raise Fault(node.say(f"{quote(name)} cannot be a name; {rule}"))
+        if name.lower() in KEYWORDS:
+            raise Fault(node.say(f"{quote(name)} is an operator of formulas; choose another name"))
+        if kind != "predicate" and self.kinds.setdefault(name, kind) != kind:
+            raise Fault(node.say(f"{quote(name)} is already a {self.kinds[name]}; rename one"))
+        self.declared[kind, name] = node
+
+    def unused(self) -> list[str]:
+        remarks = [
+            node.say(f"nothing uses the {kind} {quote(name)}; use it or remove it")
+            for (kind, name), node in self.declared.items()
+            if kind != "state" and (kind, name) not in self.used
+        ]
+        return [remark.text for remark in sorted(remarks)]
+
+    def spells_not_finite(self, text: str) -> bool:
+        return bool(NOT_FINITE.fullmatch(text)) and text.lstrip("+-− ") not in self.kinds
+
+    def expression(self, node: Node, use: Use) -> Expression:
+        if not isinstance(node.value, str):
+            raise Fault(
+                node.say(f"expected a number, not {node.describe()}; write it with {use.value}")
+            )
+        if self.spells_not_finite(node.value):
+            raise Fault(node.say(f"{node.describe()} is not finite; give a finite number"))
+        with located(node):
+            return parse_expression(node.value, partial(self._resolve, use))
+
+    def constant(self, node: Node) -> float:
+        number = self.expression(node, Use.CONSTANT)
+        assert isinstance(number, Number)
+        return number.value
+
+    def formula(self, node: Node, *, temporal: bool, hold_in_window: bool = False) -> Formula:
+        if not isinstance(node.value, str):
+            raise Fault(node.say(f"expected a formula, not {node.describe()}; put it in quotes"))
+        with located(node):
+            return parse_formula(
+                node.value,
+                self.predicate,
+                partial(self._resolve, Use.CONDITION),
+                hold_in_window=hold_in_window,
+                temporal=temporal,
+                gauge=self.gauge,
+            )
+
+    def predicate(self, name: str) -> Formula:
+        if ("predicate", name) in self.declared:
+            self._take("predicate", name, name in self.predicates)
+            return self.predicates[name]
+        if name.lower() in ("true", "false"):
+            return TRUE if name.lower() == "true" else FALSE
+        if name in self.kinds:
+            cause = f"{quote(name)} is a {self.kinds[name]}, not a predicate"
+            raise refusal(f"{cause}; compare it, as in {name} >= 0")
+        known = [other for kind, other in self.declared if kind == "predicate"]
+        raise self._unknown("predicate", name, known, "define it under `predicates`")
+
+    def _resolve(self, use: Use, name: str) -> Expression:
+        kind = self.kinds.get(name)
+        if kind is None:
+            return self._built_in(use, name)
+        if kind == "parameter":
+            self._take(kind, name, name in self.parameters)
+            return self.parameters[name]
+        self.used.add((kind, name))
+        if use is Use.DYNAMICS:
+            return Name(name)
+        if use is Use.CONDITION and kind == "state":
+            axis = self.axes.get(name)
+            wraps = axis is not None and axis.periodic
+            return call("wrap", Name(name), axis.low, axis.high) if axis and wraps else Name(name)
+        raise refusal(f"the {kind} {quote(name)} cannot be used here; use only {use.value}")
+
+    def _built_in(self, use: Use, name: str) -> Expression:
+        if name.lower() == "pi" or name == "π":
+            return Number(math.pi)
+        if name == "t":
+            if use is Use.CONSTANT:
+                raise refusal(f"the time `t` cannot be used here; use only {use.value}")
+            return Name(TIME)
+        if NOT_FINITE.fullmatch(name):
+            raise refusal(f"{quote(name)} is not finite; give a finite number")
+        if ("predicate", name) in self.declared:
+            raise refusal(f"{quote(name)} is a predicate, not a number; use only {use.value}")
+        remedy = "write exp(1) for Euler's number" if name == "e" else f"use only {use.value}"
+        raise self._unknown("name", name, [*self.kinds, "pi"], f"declare it, or {remedy}")
+
+    def _take(self, kind: str, name: str, has_value: bool) -> None:
+        self.used.add((kind, name))
+        if (kind, name) not in self.reached:
+            raise refusal(f"the {kind} {quote(name)} is not defined yet; define it further up")
+        if not has_value:
+            raise ParseError
+
+    def _unknown(self, noun: str, name: str, known: list[str], remedy: str) -> ParseError:
+        if not self.complete:
+            return ParseError()
+        return refusal(f"unknown {noun} {quote(name)}; {suggest(name, known, remedy)}")

@@ -1,0 +1,206 @@
+"""The top level of a file: its sections, read in the order in which they depend on each other."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+from drstl_cli.expression.spelling import printable, quote
+from drstl_cli.expression.tree import Expression, Number
+from drstl_cli.problem.loading.entries import (
+    read_axis,
+    read_control,
+    read_disturbance,
+    read_settings,
+)
+from drstl_cli.problem.loading.extent import Extent
+from drstl_cli.problem.loading.initial import read_initial
+from drstl_cli.problem.loading.keys import entries, match_keys, missing_keys
+from drstl_cli.problem.loading.node import Fault, Node, Report, located
+from drstl_cli.problem.loading.periodic import wrapped_in_range
+from drstl_cli.problem.loading.scope import Scope, Use
+from drstl_cli.problem.model import Problem, Settings
+from drstl_cli.problem.regions.shapes import read_region
+from drstl_cli.stl.formula import Formula, horizon
+
+MAX_STATES = 6
+MAX_GRID_NODES = 500_000_000
+MAX_NAMES = 1000
+
+EXAMPLES = {
+    "name": "name: docking",
+    "parameters": "parameters: {speed: 2}",
+    "grid": "grid: {x: {range: [-5, 5], points: 101}}",
+    "controls": "controls: {u: [-1, 1]}",
+    "disturbances": "disturbances: {d: {}}",
+    "dynamics": "dynamics: {x: u + d}",
+    "predicates": "predicates: {goal: {box: {x: [2, 3]}}}",
+    "initial": "initial: {x: 0}",
+    "formula": 'formula: "F[0,4] x >= 2"',
+    "synthesis": "synthesis: {max_bound: 2}",
+}
+REQUIRED = ("grid", "dynamics", "initial", "formula")
+DECLARED_IN = {
+    "parameter": "parameters",
+    "state": "grid",
+    "control": "controls",
+    "disturbance": "disturbances",
+    "predicate": "predicates",
+}
+
+T = TypeVar("T")
+
+
+def read_problem(root: Node, report: Report, default_name: str) -> Problem:
+    """The problem, as yet without its text. Raises InputError with every fault in the report."""
+    scope = Scope(report)
+    sections = _sections(root, scope)
+    for kind, key in DECLARED_IN.items():
+        _declare(kind, sections.get(key), scope)
+
+    def section(key: str, reader: Callable[[Node, Scope], T]) -> T | None:
+        with report.collect():
+            return reader(sections[key], scope) if key in sections else None
+        return None
+
+    regions: dict[int, Extent] = {}
+    _define("parameter", scope, lambda _, node, s: Number(s.constant(node)), scope.parameters)
+    _define("state", scope, read_axis, scope.axes)
+    section("grid", _check_grid)
+    controls = _define("control", scope, read_control, {})
+    disturbances = _define("disturbance", scope, read_disturbance, {})
+    dynamics = section("dynamics", _dynamics)
+    _define("predicate", scope, partial(_predicate, regions=regions), scope.predicates)
+    initial = section("initial", lambda node, s: read_initial(node, s, regions))
+    settings = section("synthesis", read_settings) or Settings()
+    formula = section("formula", lambda node, s: _formula(node, s, settings))
+    name = section("name", _name)
+    report.raise_if_any()
+    assert dynamics and initial and formula
+    return Problem(
+        name=name or printable(default_name, 200) or "problem",
+        axes=tuple(scope.axes.values()),
+        controls=tuple(controls.values()),
+        disturbances=tuple(disturbances.values()),
+        dynamics=dynamics,
+        predicates=scope.predicates,
+        initial=initial,
+        formula=formula,
+        settings=settings,
+        text="",
+        warnings=tuple(scope.unused()),
+        places=_places(sections, scope),
+    )
+
+
+def _places(sections: dict[str, Node], scope: Scope) -> dict[str, str]:
+    equations = match_keys(entries(sections["dynamics"], ""), scope.states, Report())[0]
+    nodes = {
+        "formula": sections["formula"],
+        **{f"dynamics.{name}": node for name, node in equations.items()},
+        **{f"predicates.{name}": scope.declared["predicate", name] for name in scope.predicates},
+    }
+    return {
+        key: node.say(quote(node.value, 100) if isinstance(node.value, str) else "it").text
+        for key, node in nodes.items()
+    }
+
+
+def _sections(root: Node, scope: Scope) -> dict[str, Node]:
+    given = entries(root, EXAMPLES["grid"])
+    matched = match_keys(given, EXAMPLES, scope.report)[0]
+    sections = {key: node for key, node in matched.items() if node.value not in (None, [], {})}
+    absent = missing_keys(given, REQUIRED, EXAMPLES)
+    for key in REQUIRED:
+        if key in absent:
+            scope.report.add(root.say(f"`{key}` is missing; add it, as in {EXAMPLES[key]}"))
+        elif key in matched and key not in sections:
+            scope.report.add(matched[key].say(f"this is empty; write as in {EXAMPLES[key]}"))
+    # A misspelt section hides its names, and each use of one would be a second message.
+    hidden = (
+        set(DECLARED_IN.values()) - matched.keys() - set(missing_keys(given, EXAMPLES, EXAMPLES))
+    )
+    scope.complete = "grid" in sections and not hidden
+    return sections
+
+
+def _declare(kind: str, section: Node | None, scope: Scope) -> None:
+    try:
+        given = entries(section, EXAMPLES[DECLARED_IN[kind]])
+        if section and len(given) > MAX_NAMES:
+            raise Fault(section.say(f"there are over {MAX_NAMES:,} entries; use fewer"))
+    except Fault as fault:
+        scope.report.add(*fault.remarks)
+        scope.complete = False
+        return
+    for name, node in given.items():
+        with scope.report.collect():
+            scope.declare(kind, name, node)
+
+
+def _define(
+    kind: str, scope: Scope, reader: Callable[[str, Node, Scope], T], values: dict[str, T]
+) -> dict[str, T]:
+    """Fill `values` in the file's order, so that each entry can use the ones before it."""
+    for (other_kind, name), node in scope.declared.items():
+        if other_kind == kind:
+            with scope.report.collect():
+                values[name] = reader(name, node, scope)
+            scope.reached.add((kind, name))
+    return values
+
+
+def _check_grid(node: Node, scope: Scope) -> None:
+    if (states := len(scope.states)) > MAX_STATES:
+        raise Fault(node.say(f"{states} states are over the limit of {MAX_STATES}; use fewer"))
+    if (nodes := math.prod(axis.points for axis in scope.axes.values())) > MAX_GRID_NODES:
+        cause = f"{nodes:,} nodes are over the limit of {MAX_GRID_NODES:,}"
+        raise Fault(node.say(f"{cause}; use fewer `points`"))
+
+
+def _dynamics(node: Node, scope: Scope) -> tuple[Expression, ...]:
+    given = entries(node, EXAMPLES["dynamics"])
+    states = scope.states or list(given)
+    for name in missing_keys(given, states, states):
+        scope.report.add(node.say(f"the state {quote(name)} has no equation; add one, even if 0"))
+    matched = match_keys(given, states, scope.report, "state")[0]
+    equations = {}
+    for name, child in matched.items():
+        with scope.report.collect():
+            rate = scope.expression(child, Use.DYNAMICS)
+            equations[name] = wrapped_in_range(rate, scope.axes.values())
+    return tuple(equations[name] for name in states if name in equations)
+
+
+def _predicate(name: str, node: Node, scope: Scope, regions: dict[int, Extent]) -> Formula:
+    if isinstance(node.value, str):
+        condition = scope.formula(node, temporal=False)
+        extent = regions.get(id(condition))
+    else:
+        region = read_region(node, scope)
+        condition, extent = region.condition, region.extent
+    condition = replace(condition, text=name)
+    with located(node):
+        scope.gauge.check(condition)
+    if extent:
+        regions[id(condition)] = extent
+    return condition
+
+
+def _formula(node: Node, scope: Scope, settings: Settings) -> Formula:
+    formula = scope.formula(node, temporal=True, hold_in_window=settings.until == "window")
+    if horizon(formula) == 0:
+        cause = "the formula is settled at time 0, so there is nothing to control"
+        raise Fault(node.say(f"{cause}; give an operator a window that ends later, as in F[0,4] p"))
+    if math.isinf(horizon(formula)):
+        raise Fault(node.say("the windows add up to an infinite time; shorten them"))
+    return formula
+
+
+def _name(node: Node, scope: Scope) -> str:
+    if not isinstance(node.value, str):
+        raise Fault(node.say(f"expected text, not {node.describe()}; put the name in quotes"))
+    return printable(node.value, 200)

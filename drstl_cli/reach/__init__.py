@@ -1,1 +1,0 @@
-"""Hamilton-Jacobi reachability: grid, time steps and the backup."""

@@ -1,0 +1,1 @@
+"""`drstl batch`: many problems, or one with many values of some keys."""

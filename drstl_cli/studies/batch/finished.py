@@ -1,0 +1,47 @@
+"""Finds what an earlier batch has finished. An infeasible job leaves a small record for this."""
+
+from __future__ import annotations
+
+import json
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from drstl_cli.errors import DrstlError
+from drstl_cli.results.outputs import write_bytes
+from drstl_cli.results.read import open_result
+from drstl_cli.studies.jobs.job import Job, Outcome
+
+
+def earlier_outcome(job: Job) -> Outcome | None:
+    """The outcome of this very text and these overrides, if it is stored and whole."""
+    assert job.output is not None
+    with suppress(DrstlError):
+        stored = open_result(job.output)
+        if (stored.problem.text, stored.problem.overrides) == (job.text, job.overrides):
+            return Outcome.of_summary(stored.summary)
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        record = json.loads(_record_path(job).read_bytes())
+        if record["job"] == _identity(job) and record["summary"]["status"] == "infeasible":
+            return Outcome.of_summary(record["summary"])
+    return None
+
+
+def remember(job: Job, outcome: Outcome) -> None:
+    """Keep or clear the record. Without it, the job is only solved again."""
+    with suppress(DrstlError, OSError):
+        if outcome.status == "infeasible":
+            record = {"job": _identity(job), "summary": outcome.summary}
+            write_bytes(_record_path(job), json.dumps(record, indent=2).encode())
+        elif outcome.bound is not None:
+            _record_path(job).unlink(missing_ok=True)
+
+
+def _identity(job: Job) -> dict[str, Any]:
+    # A controller stays valid whichever version found it, but a failure to find one may not.
+    return {"drstl": version("drstl"), "problem": job.text, "overrides": list(job.overrides)}
+
+
+def _record_path(job: Job) -> Path:
+    return Path(str(job.output)).with_suffix(".infeasible.json")

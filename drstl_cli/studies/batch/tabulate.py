@@ -1,0 +1,70 @@
+"""A finished batch as records, as CSV rows and as curves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from drstl_cli.studies.batch.run import Entry
+
+Record = dict[str, Any]
+_FINDINGS = (
+    "name",
+    "status",
+    "bound",
+    "method",
+    "known_margin",
+    "seconds",
+    "result",
+    "message",
+    "assurance",
+)
+
+
+def record(entry: Entry) -> Record:
+    outcome = entry.outcome
+    assert outcome is not None
+    return {
+        "file": entry.job.source,
+        "values": entry.values,
+        **{key: outcome.summary.get(key) for key in _FINDINGS},
+        "status": outcome.status,
+        "result": None if outcome.bound is None else entry.job.output,
+        "message": outcome.message or None,
+        "warnings": outcome.summary.get("warnings", []),
+        "skipped": entry.skipped,
+    }
+
+
+def csv_rows(records: Sequence[Record]) -> Iterator[list[object]]:
+    yield ["file", *records[0]["values"], *_FINDINGS]
+    for row in records:
+        yield [row["file"], *row["values"].values(), *(row[key] for key in _FINDINGS)]
+
+
+def curves(
+    records: Sequence[Record], key: str
+) -> dict[str, list[tuple[float | str, float | None, bool]]]:
+    """One key, the bound and whether it is proved, for each file and choice of the other keys.
+
+    A bound of None stands for infeasible, so a job that was refused or failed has no point.
+    """
+    numeric = all(_is_number(row["values"][key]) for row in records)
+    several_files = len({row["file"] for row in records}) > 1
+    series: dict[str, list[tuple[float | str, float | None, bool]]] = {}
+    for row in records:
+        if row["status"] not in ("invalid", "failed"):
+            others = [f"{k}={value}" for k, value in row["values"].items() if k != key]
+            label = ", ".join([row["file"]] * (several_files or not others) + others)
+            value = row["values"][key]
+            point = float(value) if numeric else value, row["bound"], row["assurance"] == "proved"
+            series.setdefault(label, []).append(point)
+    return series
+
+
+def _is_number(text: str) -> bool:
+    try:
+        return math.isfinite(float(text))
+    except ValueError:
+        return False

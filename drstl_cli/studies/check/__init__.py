@@ -1,0 +1,1 @@
+"""`drstl check`: what a synthesis would take, without solving."""

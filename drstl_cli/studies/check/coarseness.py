@@ -1,0 +1,92 @@
+"""Warnings about a grid that does not suit the regions or the dynamics."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from drstl_cli.expression.spelling import quote
+from drstl_cli.expression.tree import TIME, Expression, names
+from drstl_cli.hj.dynamics import Dynamics
+from drstl_cli.hj.grid import Floats, Grid, locate
+from drstl_cli.hj.margins import can_hold_together, in_cells
+from drstl_cli.hj.sampling import samples
+from drstl_cli.problem.enclosure import enclose
+from drstl_cli.problem.model import Axis, Problem
+from drstl_cli.stl.formula import Formula, horizon, is_condition, margin, outer_operators, walk
+
+_THINNEST = 0.95  # cells; a little under one, as widths are measured roughly
+_FEWEST_CELLS_CROSSED = 2.0  # over the whole mission
+_WORST_INTERPOLATION = 0.05  # of a rate's range; a sine on 6 points a turn is just past it
+_PROBES = 1024
+
+
+def region_warnings(problem: Problem) -> Iterator[str]:
+    """Of the still regions that matter after time 0, those off the grid or thinner than a cell."""
+    grid = Grid(problem.axes)
+    for text, region in _regions(problem.formula).items():
+        expression = margin(region)
+        axes = [axis for axis in problem.axes if axis.name in names(expression)]
+        if not axes or TIME in names(expression):
+            continue
+        cells = _cells_across(expression, axes)
+        if cells is not None:
+            for axis, width in zip(axes, cells, strict=True):
+                if width < _THINNEST:
+                    yield (
+                        f"{quote(text)} is only {width:.2g} cells wide along {axis.name}, so as a "
+                        f"target it may be missed; widen it, or raise grid.{axis.name}.points"
+                    )
+        elif can_hold_together([in_cells(region, grid, 0.0)], grid):
+            yield f"{quote(text)} has no width, or lies just off the grid; widen it or the grid"
+        else:
+            yield f"{quote(text)} is off the grid, or empty; move it, or widen the grid's ranges"
+
+
+def _regions(formula: Formula) -> dict[str, Formula]:
+    lasting = [operator for operator in outer_operators(formula) if horizon(operator) > 0]
+    parts = (part for operator in lasting for part in walk(operator))
+    return {part.text: part for part in parts if part.text and is_condition(part)}
+
+
+def _cells_across(expression: Expression, axes: list[Axis]) -> Floats | None:
+    """The sides of the box round a region's part on the grid; None if no point of it is found."""
+    ranges = np.array([(axis.low, axis.high) for axis in axes]).T
+    # A small region across a seam spans its axis, until the seam is moved half a turn.
+    periodic = np.array([axis.periodic for axis in axes])
+    half_turn = np.ptp(ranges, axis=0) / 2 * periodic
+    boxes = [ranges, ranges + half_turn] if half_turn.any() else [ranges]
+    found = [enclose(expression, [axis.name for axis in axes], box) for box in boxes]
+    # The outer box is no use on a periodic axis: it always takes in the point where a margin wraps.
+    widths = [np.ptp(np.where(periodic, e.inner, e.outer), axis=0) for e in found if e]
+    return np.min(widths, axis=0) / [axis.spacing for axis in axes] if widths else None
+
+
+def dynamics_warnings(problem: Problem, bound: float) -> Iterator[str]:
+    """Axes that the state hardly moves along, or along which a rate bends within a cell."""
+    duration, states = horizon(problem.formula), Grid(problem.axes).scatter(_PROBES)
+    generator, dynamics = np.random.default_rng(2), Dynamics(problem)
+    controls = [generator.choice(samples.control_values(c, 5), _PROBES) for c in problem.controls]
+    disturbances = [generator.choice(d.interval(bound), _PROBES) for d in problem.disturbances]
+    times = np.linspace(0, duration, _PROBES)
+
+    def rates(at: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            values = np.broadcast_arrays(times, *dynamics.rates(at, controls, disturbances, times))
+        return np.where(np.isfinite(values[1:]), values[1:], 0.0)
+
+    exact = rates(states)
+    for index, axis in enumerate(problem.axes):
+        remedy = f"the grid is too coarse along {axis.name}: {{}}; raise grid.{axis.name}.points"
+        crossed = np.abs(exact[index]).max() * duration / axis.spacing
+        if 0 < crossed < _FEWEST_CELLS_CROSSED:
+            yield remedy.format(f"the state crosses at most {crossed:.2g} cells in the mission")
+            continue
+        node, weight = locate(axis, states[index])
+        below, above = states.copy(), states.copy()
+        below[index], above[index] = (axis.low + n * axis.spacing for n in (node, node + 1))
+        errors = np.abs(rates(below) * (1 - weight) + rates(above) * weight - exact)
+        allowed = _WORST_INTERPOLATION * np.ptp(exact, axis=1) + 1e-9 * np.abs(exact).max(axis=1)
+        if (bent := np.flatnonzero(np.percentile(errors, 90, axis=1) > allowed)).size:
+            yield remedy.format(f"the rate of {problem.axes[bent[0]].name} bends within a cell")

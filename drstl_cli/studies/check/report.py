@@ -1,0 +1,67 @@
+"""What a synthesis would take, found without solving."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from drstl_cli.machine.threads import thread_count
+from drstl_cli.problem.model import Problem
+from drstl_cli.progress import Progress
+from drstl_cli.results.write import BYTES_PER_STORED_NODE
+from drstl_cli.stl.formula import describe, horizon
+from drstl_cli.studies.check.coarseness import dynamics_warnings, region_warnings
+from drstl_cli.synthesis.automata import Planner
+from drstl_cli.synthesis.discretisation import Setting
+from drstl_cli.synthesis.limits import memory_needed, work_of_a_pass
+from drstl_cli.synthesis.run import prepare
+
+# All the constants of the time estimate.
+START_SECONDS = 1.0  # compiling the kernels
+PASSES = 10  # of the search, and one to write the result
+WORK_A_CORE_SECOND = 6e9  # in the units of `work_of_a_pass`
+STORED_NODES_A_CORE_SECOND = 3e7
+VALIDATION_SECONDS_A_STEP = 0.02
+DOUBT = 3.0  # the factor by which the estimate may well be off, either way
+
+
+def check(problem: Problem) -> dict[str, Any]:
+    """Raises InputError for whatever a synthesis would refuse."""
+    method = prepare(problem, Progress())
+    setting = Setting.of(problem, method.period)
+    nodes, steps = setting.grid.nodes, len(setting.times) - 1
+    modes, notes = 1, []  # concatenation solves one leg at a time
+    if problem.settings.method == "direct":
+        mission = Planner(problem, setting.grid).mission(problem.formula, setting.times)
+        modes, notes = max(map(len, mission.plan.layers)), mission.notes
+    scheme = setting.scheme(setting.natural_bound)
+    seconds = _likely_seconds(setting, method.stored_nodes)
+    return {
+        "name": problem.name,
+        "formula": describe(problem.formula),
+        "horizon": horizon(problem.formula),
+        "method": problem.settings.method,
+        "proof": problem.settings.proof,
+        "grid": {axis.name: axis.points for axis in problem.axes},
+        "nodes": nodes,
+        "period": float(f"{setting.longest_step:.12g}"),
+        "steps": steps,
+        "modes": modes,
+        "control_samples": len(scheme.controls),
+        "disturbance_samples": len(scheme.disturbances),
+        "memory_bytes": round(memory_needed(setting, modes)),
+        "result_bytes": round(method.stored_nodes * BYTES_PER_STORED_NODE),
+        "threads": thread_count(),
+        "estimated_seconds": [float(f"{s:.1g}") for s in (seconds / DOUBT, seconds * DOUBT)],
+        "notes": notes,
+        "warnings": [
+            *problem.warnings,
+            *region_warnings(problem),
+            *dynamics_warnings(problem, min(setting.natural_bound, method.cap)),
+        ],
+    }
+
+
+def _likely_seconds(setting: Setting, stored_nodes: int) -> float:
+    solving = PASSES * work_of_a_pass(setting, stored_nodes / setting.grid.nodes)
+    shared = solving / WORK_A_CORE_SECOND + stored_nodes / STORED_NODES_A_CORE_SECOND
+    return START_SECONDS + shared / thread_count() + VALIDATION_SECONDS_A_STEP * len(setting.times)

@@ -1,0 +1,1 @@
+"""`drstl explain`: what limits the bound."""

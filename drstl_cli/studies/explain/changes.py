@@ -1,0 +1,66 @@
+"""The single changes to a problem that `explain` tries, each as overrides."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from drstl_cli.hj.dynamics import Dynamics
+from drstl_cli.problem.model import Control, Disturbance, Problem
+from drstl_cli.stl.formula import Formula, describe, horizon
+from drstl_cli.studies.explain.dropping import drops, spell
+
+WIDENING = 0.1
+
+
+@dataclass(frozen=True)
+class Change:
+    kind: str  # operator, disturbance or control
+    subject: str
+    label: str
+    overrides: tuple[str, ...] | None  # None if no mission is left to solve
+
+
+def changes(problem: Problem) -> list[Change]:
+    read = Dynamics(problem).read
+    disturbances = [d for d in problem.disturbances if d.name in read]
+    controls = [c for c in problem.controls if c.name in read and c.low < c.high]
+    return [*_operators(problem.formula), *_disturbances(disturbances), *map(_wider, controls)]
+
+
+def _operators(formula: Formula) -> Iterator[Change]:
+    for part, rest in drops(formula):
+        overrides = None
+        if rest is not None:
+            # A file's formula must last beyond time 0; this part does, and is met at once.
+            padding = "" if horizon(rest) else f" & F[0,{horizon(formula)!r}] true"
+            text = f"({spell(rest)}){padding}"
+            overrides = (f"formula={json.dumps(text, ensure_ascii=False)}",)
+        yield Change("operator", describe(part), f"without {describe(part)}", overrides)
+
+
+def _disturbances(disturbances: list[Disturbance]) -> Iterator[Change]:
+    growing = [d for d in disturbances if d.grows]
+    for alone in growing if len(growing) > 1 else ():
+        others = tuple(_switched_off(d) for d in growing if d is not alone)
+        yield Change("disturbance", alone.name, f"{alone.name} alone", others)
+    # A fixed range has no bound of its own, so what it costs shows when it is taken away.
+    for d in disturbances:
+        if d.fixed and d.fixed[0] < d.fixed[1]:
+            yield Change("disturbance", d.name, f"{d.name} switched off", (_switched_off(d),))
+
+
+def _switched_off(disturbance: Disturbance) -> str:
+    middle = sum(disturbance.interval(0.0)) / 2
+    return f"disturbances.{disturbance.name}={{center: {middle!r}, scale: 0}}"
+
+
+def _wider(control: Control) -> Change:
+    middle = (control.low + control.high) / 2
+    points = control.values or (control.low, control.high)
+    spread = [float(f"{middle + (point - middle) * (1 + WIDENING):.15g}") for point in points]
+    levels = f", levels: {control.levels}" if control.levels else ""
+    entry = f"{{{'values' if control.values else 'range'}: {spread}{levels}}}"
+    label = f"{control.name} {WIDENING:.0%} wider"
+    return Change("control", control.name, label, (f"controls.{control.name}={entry}",))

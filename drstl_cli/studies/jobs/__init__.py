@@ -1,0 +1,1 @@
+"""Runs syntheses in child processes, on this machine or on a Dask cluster."""

@@ -1,0 +1,94 @@
+"""One synthesis that can be sent to another process or machine, and what came of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+from typing import Any, Protocol
+
+from drstl_cli.errors import DrstlError, InputError
+from drstl_cli.problem.loading.load import parse_problem
+from drstl_cli.problem.model import Problem
+from drstl_cli.progress import Progress
+from drstl_cli.results.write import check_destination
+
+EXIT_CODES = {"feasible": 0, "capped": 0, "infeasible": 1, "unproved": 1, "invalid": 2, "failed": 3}
+
+
+@dataclass(frozen=True)
+class Job:
+    """It carries the problem's text, so a worker opens none of the user's files."""
+
+    source: str  # the file's path, for messages
+    text: str
+    overrides: tuple[str, ...]
+    output: str | None = None  # where the runner puts the result; None if only the bound matters
+
+    def problem(self) -> Problem:
+        stem = Path(self.source).stem
+        return parse_problem(
+            self.text, source=self.source, default_name=stem, overrides=self.overrides
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str  # a key of EXIT_CODES
+    summary: dict[str, Any] = field(default_factory=dict)  # as `synthesize --json` gives it
+    message: str = ""  # why there is no bound
+
+    @classmethod
+    def of_summary(cls, summary: dict[str, Any]) -> Outcome:
+        return cls(summary["status"], summary, summary.get("reason", ""))
+
+    @classmethod
+    def of_error(cls, error: Exception) -> Outcome:
+        return cls("invalid" if isinstance(error, InputError) else "failed", message=str(error))
+
+    @property
+    def bound(self) -> float | None:
+        return self.summary.get("bound")
+
+    @property
+    def assurance(self) -> str | None:
+        return self.summary.get("assurance")
+
+    @property
+    def brief(self) -> str:
+        return self.status if self.bound is None else f"bound {self.bound:g}, {self.assurance}"
+
+
+OnOutcome = Callable[[int, Outcome], None]  # takes the job's place in the list
+
+
+class Runner(Protocol):
+    def run(self, jobs: Sequence[Job], on_outcome: OnOutcome) -> None:
+        """Report every job once, as it ends. Nothing is left running, however this call ends."""
+
+
+def delivered(job: Job, outcome: Outcome, store: Callable[[Path], object]) -> Outcome:
+    """The outcome once `store` has put the job's result, if any, in its place."""
+    if job.output is None or outcome.bound is None:
+        return outcome
+    try:
+        check_destination(Path(job.output))  # it may have changed during a long run
+        store(Path(job.output))
+    except (DrstlError, OSError) as error:
+        return Outcome("failed", message=str(error))
+    return outcome
+
+
+def reporting(on_outcome: OnOutcome, labels: Sequence[str], progress: Progress) -> OnOutcome:
+    """The same callback, which also tells of each job's end."""
+    progress.begin("solving", len(labels))
+    ended = count(1)
+
+    def report(index: int, outcome: Outcome) -> None:
+        on_outcome(index, outcome)
+        done = next(ended)
+        progress.reach(done)
+        progress.say(f"{done}/{len(labels)} {labels[index]}: {outcome.brief}")
+
+    return report

@@ -1,0 +1,1 @@
+"""`drstl map`: the bound from every start state."""

@@ -1,0 +1,1 @@
+"""The direct method: one backward pass over the automaton of the whole formula."""

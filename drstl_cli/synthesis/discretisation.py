@@ -1,0 +1,71 @@
+"""What both methods start from: the grid, the period, the samples and the levels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from drstl_cli.errors import InputError
+from drstl_cli.hj.dynamics import Dynamics
+from drstl_cli.hj.grid import Floats, Grid
+from drstl_cli.hj.sampling.instants import instants_for
+from drstl_cli.hj.sampling.resolution import Resolution
+from drstl_cli.hj.scheme import Scheme
+from drstl_cli.problem.model import Problem
+from drstl_cli.synthesis.search import Levels
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    problem: Problem
+    resolution: Resolution
+    period: float  # nominal: steps are fitted to the windows, unless the file fixes the period
+
+    @classmethod
+    def of(cls, problem: Problem, period: float | None = None) -> Setting:
+        read = Dynamics(problem).read
+        acting = any(d.grows and d.name in read for d in problem.disturbances)
+        if not acting and problem.settings.max_bound is None:
+            raise InputError(
+                "no disturbance in the dynamics grows with the bound, so no bound is largest; "
+                "add one, or set synthesis.max_bound to solve the mission as it stands"
+            )
+        resolution = Resolution(problem, Grid(problem.axes))
+        return cls(problem, resolution, problem.settings.period or period or resolution.period())
+
+    @property
+    def grid(self) -> Grid:
+        return self.resolution.grid
+
+    @cached_property
+    def times(self) -> tuple[float, ...]:
+        fixed = self.problem.settings.period is not None
+        return instants_for(self.problem.formula, self.period, fixed=fixed)
+
+    @cached_property
+    def longest_step(self) -> float:
+        return float(np.diff(self.times).max())
+
+    @cached_property
+    def controls(self) -> Floats:
+        return self.resolution.controls(self.longest_step)
+
+    @cached_property
+    def natural_bound(self) -> float:
+        """A first guess that scales with the problem's units."""
+        return self.resolution.natural_bound(self.resolution.period())
+
+    @cached_property
+    def levels(self) -> Levels:
+        settings = self.problem.settings
+        return Levels.around(self.natural_bound, settings.max_bound, settings.tolerance)
+
+    @cached_property
+    def scheme(self) -> Callable[[float], Scheme]:
+        """The scheme for a bound."""
+        return lru_cache(16)(
+            partial(self.resolution.scheme, period=self.longest_step, controls=self.controls)
+        )

@@ -1,0 +1,99 @@
+"""The disturbance signals that a controller is tried against."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drstl_cli.control.lookahead import Outcomes
+from drstl_cli.hj.grid import ROUNDING, Floats
+from drstl_cli.validation.disturbances import DisturbanceSet
+from drstl_cli.validation.rollout import Move, Turn
+
+UNDISTURBED, WORST_CASE, CONSTANT, RANDOM = "undisturbed", "worst-case", "constant", "random"
+
+
+@dataclass
+class Constant:
+    starts: Floats
+    disturbances: Floats  # one row a rollout
+    kind: str = CONSTANT
+
+    def move(self, turn: Turn) -> Move:
+        return Move(self.disturbances.T)
+
+
+class Switching:
+    """Jumps at random, also between samples. Each rollout has its own pace, from fast to rare."""
+
+    kind = RANDOM
+
+    def __init__(
+        self, starts: Floats, within: DisturbanceSet, generator: np.random.Generator
+    ) -> None:
+        self.starts, self._within, self._generator = starts, within, generator
+        self._current = within.random(starts.shape[1:], generator)
+        self._pace = generator.random(starts.shape[1:])
+
+    def move(self, turn: Turn) -> Move:
+        shape = len(turn.clock) - 1, len(self._pace)
+        substeps_in_all = shape[0] * len(turn.lookahead.plan.times)
+        jumps = self._generator.random(shape) < substeps_in_all**-self._pace
+        signal = self._within.random(shape, self._generator)
+        for substep, jump in zip(signal, jumps, strict=True):
+            self._current = substep[...] = np.where(jump[:, None], substep, self._current)
+        return Move(signal.swapaxes(1, 2))
+
+
+@dataclass
+class Greedy:
+    """Takes the disturbance that leaves the least value."""
+
+    starts: Floats
+    within: DisturbanceSet
+    kind: str = WORST_CASE
+
+    def move(self, turn: Turn) -> Move:
+        candidates = self.within.candidates
+        return Move(candidates[_prospects(turn.outcomes(candidates)).argmin(axis=0)].T)
+
+
+@dataclass
+class Beam:
+    """Tries every disturbance from every rollout, and goes on with the worst that differ.
+
+    The greedy adversary trusts the value function, so it walks past that function's errors. This
+    one spreads over the states that can be reached, and finds them.
+    """
+
+    starts: Floats
+    within: DisturbanceSet
+    generator: np.random.Generator
+    resolution: float  # in cells: outcomes closer than this count as one
+    kind: str = WORST_CASE
+
+    def __post_init__(self) -> None:
+        self._failed = np.zeros(self.starts.shape[1], bool)
+
+    def move(self, turn: Turn) -> Move:
+        candidates, width = self.within.candidates, len(self._failed)
+        outcomes = turn.outcomes(candidates)
+        failed = self._failed | (np.minimum(outcomes.clearance, turn.decision.guard) < -ROUNDING)
+        noise = self.generator.normal(0, self.resolution / 4, failed.shape)
+        order = (_prospects(outcomes) + noise - 1e3 * failed).ravel().argsort()
+
+        boxes = outcomes.feet.T / (turn.lookahead.scheme.grid.spacing * self.resolution)
+        boxes = np.floor(np.nan_to_num(boxes).clip(-1e9, 1e9) + self.generator.random())
+        mix = self.generator.random(len(outcomes.feet))
+        keys = ((boxes @ mix).T + np.pi * turn.decision.mode).ravel()
+        repeats = np.ones(len(order), bool)
+        repeats[np.unique(keys[order], return_index=True)[1]] = False
+        kept = np.concatenate([order[~repeats], self.generator.permutation(order[repeats])])[:width]
+        choices, parents = np.divmod(kept, width)
+        self._failed = failed[choices, parents]
+        return Move(candidates[choices].T, parents)
+
+
+def _prospects(outcomes: Outcomes) -> Floats:
+    return np.asarray(np.minimum(outcomes.clearance, outcomes.value) + 1e-3 * outcomes.value)

@@ -1,0 +1,77 @@
+"""An optimising falsifier, which attacks a controller much harder than validation does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.hj.grid import Floats
+from drstl_cli.validation.disturbances import DisturbanceSet
+from drstl_cli.validation.rollout import Move, Turn
+from drstl_cli.validation.starts import Starts
+from drstl_cli.validation.trial import Trial, wide_beam
+
+FALSIFIER = "falsifier"
+_BEAM_WIDTH = 1024
+_BEAM_RESOLUTIONS = (0.01, 0.05, 0.25)
+_SEGMENTS = (6, 32)  # one cross-entropy search for each: slow signals, then fast ones
+_GENERATIONS, _POPULATION, _ELITE = 5, 128, 16
+ROUNDS = len(_BEAM_RESOLUTIONS) + len(_SEGMENTS) * _GENERATIONS
+
+
+@dataclass
+class _Scripted:
+    """Piecewise-constant signals. It notes the least value that each rollout passes through."""
+
+    starts: Floats
+    script: Floats  # (segment, rollout, disturbance)
+    least_value: Floats
+    kind: str = FALSIFIER
+
+    def move(self, turn: Turn) -> Move:
+        self.least_value = np.minimum(self.least_value, turn.decision.value)
+        progress = turn.clock[:-1] / turn.lookahead.plan.times[-1]
+        return Move(self.script[(progress * len(self.script)).astype(int)].swapaxes(1, 2))
+
+
+def falsify(
+    lookahead: Lookahead,
+    bound: float,
+    seed: int,
+    trial: Trial,
+    start: Floats | None = None,
+    on_round: Callable[[int], None] = lambda done: None,
+) -> None:
+    """Add the falsifier's rollouts to a trial: wide beams, then cross-entropy searches."""
+    problem, generator = lookahead.scheme.problem, np.random.default_rng([seed, 1])
+    within, starts = DisturbanceSet(problem, bound), Starts(problem)
+    low, high = np.array([problem.initial.low, problem.initial.high])[:, :, None]
+
+    def origins(units: Floats) -> Floats:
+        if start is not None:
+            return np.repeat(start[:, None], units.shape[1], axis=1)
+        return starts.pulled_inside(low + (units + 1) / 2 * (high - low))
+
+    rounds = iter(range(1, ROUNDS + 1))
+    for resolution in _BEAM_RESOLUTIONS:
+        beam = wide_beam(lookahead, bound, _BEAM_WIDTH, resolution, generator, start)
+        trial.play(lookahead, [replace(beam, kind=FALSIFIER)])
+        on_round(next(rounds))
+
+    for segments in _SEGMENTS:
+        size = len(low) + segments * len(problem.disturbances)
+        mean, spread = np.zeros((size, 1)), np.full((size, 1), 1.5)
+        for _ in range(_GENERATIONS):
+            units = generator.normal(mean, spread, (size, _POPULATION))
+            script = units[len(low) :].reshape(segments, -1, _POPULATION).swapaxes(1, 2)
+            attack = _Scripted(origins(units[: len(low)]), within.at(script), np.inf * spread[0])
+            robustness = trial.play(lookahead, [attack])
+            # Robustness alone is flat where a claim on a boundary sets it, so rank by value too.
+            ranks = sum(score.argsort().argsort() for score in (robustness, attack.least_value))
+            elite = units[:, np.argsort(ranks)[:_ELITE]]
+            mean = np.clip(0.3 * mean + 0.7 * elite.mean(axis=1, keepdims=True), -2, 2)
+            spread = np.maximum(0.3 * spread + 0.7 * elite.std(axis=1, keepdims=True), 0.2)
+            on_round(next(rounds))

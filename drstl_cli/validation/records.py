@@ -1,0 +1,38 @@
+"""Single rollouts as rows of a table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.stl.automaton import SETTLED
+from drstl_cli.validation.rollout import Traces
+
+
+def rows(lookahead: Lookahead, rollouts: Mapping[str, Traces]) -> Iterator[list[object]]:
+    """A header, then a row for each time. Inputs and mode apply until the next row."""
+    problem, layers = lookahead.scheme.problem, lookahead.plan.layers
+    names = [*problem.state_names, *(control.name for control in problem.controls)]
+    names += [disturbance.name for disturbance in problem.disturbances]
+    first, time, last = (_unused(name, names) for name in ["rollout", "time", "mode"])
+    yield [first, time, *names, last]
+    for name, traces in rollouts.items():
+        for row, now in enumerate(traces.times.tolist()):
+            step = min(row, len(traces.instants) - 1)  # the last row repeats the last inputs
+            instant = traces.instants[step]
+            control, mode = traces.controls[instant, 0], traces.modes[instant, 0]
+            values = np.concatenate(
+                [
+                    traces.states[:, row, 0],
+                    lookahead.scheme.controls[control],
+                    traces.disturbances[:, step, 0],
+                ]
+            )
+            label = "done" if mode == SETTLED else layers[instant + 1][mode].label
+            yield [name, now, *values.tolist(), label]
+
+
+def _unused(column: str, taken: list[str]) -> str:
+    return _unused(column + "_", taken) if column in taken else column

@@ -1,0 +1,147 @@
+"""The closed loop: the stored controller against adversaries, with a finer integrator."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from drstl_cli.control.lookahead import Decision, Lookahead, Outcomes
+from drstl_cli.control.policy import Policy
+from drstl_cli.hj.grid import Floats, Integers
+from drstl_cli.hj.sampling.instants import window_ends
+
+SUBSTEPS = 4  # for each Runge-Kutta step that the controller takes
+
+
+@dataclass(frozen=True)
+class Turn:
+    """What an adversary knows when it moves: all of it, the control just chosen included."""
+
+    lookahead: Lookahead
+    instant: int
+    clock: Floats  # the times that bound this step's substeps
+    states: Floats
+    modes: Integers
+    decision: Decision
+
+    def outcomes(self, candidates: Floats) -> Outcomes:
+        return self.lookahead.outcomes(
+            self.instant, self.states, self.modes, self.decision, candidates
+        )
+
+
+class Move(NamedTuple):
+    disturbances: Floats  # broadcasts to (substep, disturbance, rollout)
+    parents: Integers | None = None  # the rollouts to continue, if not each one once
+
+
+class Adversary(Protocol):
+    kind: str
+    starts: Floats
+
+    def move(self, turn: Turn) -> Move: ...
+
+
+@dataclass(frozen=True)
+class Traces:
+    """Rollouts lie along the last dimension. Inputs and modes apply from each time to the next."""
+
+    kinds: np.ndarray  # of the adversaries
+    times: Floats
+    instants: Integers  # the sample instant that each time but the last follows
+    states: Floats  # (axis, time, rollout), unwrapped on periodic axes
+    disturbances: Floats  # (disturbance, time - 1, rollout)
+    controls: Integers  # (instant, rollout), rows of the control samples
+    modes: Integers  # (instant, rollout), the mode that each step leads to
+    least_value: float = np.inf  # in cells, over every state that the controller acted on
+    # Where f has sharp features: between each two times, the state farthest off their chord.
+    detours: Floats | None = None
+
+    def only(self, rollouts: Sequence[int] | Integers) -> Traces:
+        by_rollout = ["kinds", "states", "disturbances", "controls", "modes"]
+        by_rollout += ["detours"] * (self.detours is not None)
+        return replace(self, **{name: getattr(self, name)[..., rollouts] for name in by_rollout})
+
+
+def substep_clocks(lookahead: Lookahead) -> list[Floats]:
+    """Each step's substep times. A window end that the period misses is one of them."""
+    ends = np.array(window_ends(lookahead.scheme.problem.formula))
+    clocks = []
+    for start, stop in pairwise(lookahead.plan.times):
+        clock = np.linspace(start, stop, SUBSTEPS * lookahead.scheme.pieces + 1)
+        within = ends[(start < ends) & (ends < stop)]
+        missed = within[np.abs(within[:, None] - clock).min(axis=1) > 1e-9 * ends[-1]]
+        clocks.append(np.sort(np.concatenate([clock, missed])))
+    return clocks
+
+
+def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
+    scheme, clocks = lookahead.scheme, substep_clocks(lookahead)
+    sizes = [adversary.starts.shape[1] for adversary in adversaries]
+    shares = [slice(*pair) for pair in pairwise(np.cumsum([0, *sizes]))]
+    count, rows = sum(sizes), np.cumsum([0, *(len(clock) - 1 for clock in clocks)])
+    states = np.empty((len(scheme.grid.axes), rows[-1] + 1, count))
+    pushes = np.empty((len(scheme.problem.disturbances), rows[-1], count))
+    controls, modes, parents = np.empty((3, len(clocks), count), np.int32)
+    states[:, 0] = np.hstack([adversary.starts for adversary in adversaries])
+    detours = np.empty(states[:, 1:].shape) if scheme.is_sharp else None
+    policy, mode, proved = Policy(lookahead), np.zeros(count, np.intp), np.ones(count, bool)
+    least_value = np.inf
+    # Far off the grid a run has long failed or finished; stop it there, before it overflows.
+    low, high = np.array([(a.low, a.high) for a in scheme.grid.axes]).T[:, :, None]
+    far = 1e6 * (high - low)
+
+    for instant, clock in enumerate(clocks):
+        state, step = states[:, rows[instant]], slice(rows[instant], rows[instant + 1])
+        decision, proved = policy.act(instant, state, mode, proved)
+        parent, least_value = np.arange(count), min(least_value, float(decision.value.min()))
+        for adversary, share in zip(adversaries, shares, strict=True):
+            seen = Decision._make(field[share] for field in decision)
+            move = adversary.move(
+                Turn(lookahead, instant, clock, state[:, share], mode[share], seen)
+            )
+            pushes[:, step, share].swapaxes(0, 1)[...] = move.disturbances
+            if move.parents is not None:
+                parent[share] = share.start + move.parents
+        state, mode, proved = state[:, parent], decision.mode[parent], proved[parent]
+        controls[instant], modes[instant], parents[instant] = decision.control[parent], mode, parent
+        control = scheme.controls[controls[instant]].T
+        with np.errstate(all="ignore"):
+            for row, (start, stop) in enumerate(pairwise(clock.tolist()), start=step.start):
+                substep = state, control, pushes[:, row], start, stop - start
+                if detours is None:
+                    moved: Any = scheme.dynamics.advance(*substep)
+                else:
+                    path = np.array(
+                        scheme.dynamics.path(
+                            *substep, 1, scheme.is_sharp_in(*lookahead.plan.step(instant))
+                        )
+                    )
+                    detours[:, row], moved = path[:, 1], path[:, 2]
+                state = states[:, row + 1] = np.fmax(np.fmin(moved, high + far), low - far)
+
+    # Searching adversaries fork and drop rollouts, so trace each survivor back to its start.
+    line = np.arange(count)
+    for instant in reversed(range(len(clocks))):
+        first, last = rows[instant], rows[instant + 1]
+        records = [states[:, 1:], pushes, *([] if detours is None else [detours])]
+        for record in (whole[:, first:last] for whole in records):
+            record[...] = record[..., line]
+        controls[instant], modes[instant] = controls[instant, line], modes[instant, line]
+        line = parents[instant, line]
+    states[:, 0] = states[:, 0, line]
+    return Traces(
+        np.repeat([adversary.kind for adversary in adversaries], sizes),
+        np.concatenate([[0.0], *(clock[1:] for clock in clocks)]),
+        np.repeat(np.arange(len(clocks)), np.diff(rows)),
+        states,
+        pushes,
+        controls,
+        modes,
+        least_value,
+        detours,
+    )

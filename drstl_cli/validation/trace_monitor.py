@@ -1,0 +1,130 @@
+"""Scores traces with the STL monitor, in the user's units and in continuous time."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from drstl_cli.expression.intervals import TINY
+from drstl_cli.expression.tree import TIME
+from drstl_cli.hj.grid import ROUNDING, Floats
+from drstl_cli.problem.model import Problem
+from drstl_cli.stl import monitor
+from drstl_cli.stl.conditions import handover
+from drstl_cli.stl.formula import (
+    Always,
+    And,
+    Atom,
+    Formula,
+    Or,
+    Temporal,
+    Until,
+    describe,
+    is_condition,
+)
+from drstl_cli.validation.rollout import Traces
+from drstl_cli.validation.signals import signal_of
+
+_BLOCK = 1 << 16  # margins evaluated at a time
+
+
+class Judge:
+    """The monitor sees each sample, and between each two a lower bound for the whole segment.
+
+    So it misses no wall, however thin. Once a rollout has left the grid, no condition holds.
+    """
+
+    def __init__(self, problem: Problem, traces: Traces) -> None:
+        self._problem, self._traces = problem, traces
+        self._times = np.repeat(traces.times, 2)[:-1]
+        self._times[1::2] += np.diff(traces.times) / 2
+        self._ceiling = np.full(traces.states.shape[1:], np.inf)
+        for axis, track in zip(problem.axes, traces.states, strict=True):
+            if not axis.periodic:
+                inside = np.minimum(track - axis.low, axis.high - track)
+                outside = inside < -ROUNDING * axis.spacing
+                np.minimum(self._ceiling, inside, out=self._ceiling, where=outside)
+        np.minimum.accumulate(self._ceiling, out=self._ceiling)
+
+    def robustness(self, formula: Formula | None = None) -> Floats:
+        return monitor.robustness(
+            with_handovers(formula or self._problem.formula), self._times, self._signal
+        )
+
+    def met_at(self, operator: Temporal) -> Floats:
+        if isinstance(operator, Until) and (either := handover(operator)):
+            broken = self.robustness(operator) < self._problem.settings.margin
+            return np.where(broken, np.nan, self._met_at(replace(operator, left=either)))
+        return self._met_at(operator)
+
+    def _met_at(self, operator: Temporal) -> Floats:
+        return monitor.met_at(operator, self._times, self._signal, self._problem.settings.margin)
+
+    def left_grid_at(self) -> Floats:
+        """When each rollout first lay off the grid, or NaN."""
+        outside = self._ceiling < 0
+        return np.where(outside[-1], self._traces.times[outside.argmax(axis=0)], np.nan)
+
+    def branches(self) -> Counter[str]:
+        """How many rollouts met the formula by each choice of its outer disjunctions."""
+        return Counter(map(" & ".join, self._branches(self._problem.formula)))
+
+    def _branches(self, formula: Formula) -> list[tuple[str, ...]]:
+        if is_condition(formula) or not isinstance(formula, And | Or):
+            return [(describe(formula),)] * len(self._traces.kinds)
+        by_rollout = list(zip(*map(self._branches, formula.parts), strict=True))
+        if isinstance(formula, And):
+            return [tuple(itertools.chain(*parts)) for parts in by_rollout]
+        best = np.argmax([self.robustness(part) for part in formula.parts], axis=0)
+        return [parts[choice] for parts, choice in zip(by_rollout, best, strict=True)]
+
+    def _signal(self, condition: Formula) -> Floats:
+        traces, margin = self._traces, signal_of(condition, self._problem.settings.margin)
+        signal = np.empty((len(self._times), len(traces.kinds)))
+        size = _BLOCK // len(traces.kinds) + 1
+
+        def points(states: Floats, times: Floats, rows: slice) -> dict[str, Floats]:
+            tracks = dict(zip(self._problem.state_names, states, strict=True))
+            return {
+                n: x[rows] for n, x in {**tracks, TIME: times[:, None]}.items() if n in margin.reads
+            }
+
+        with np.errstate(all="ignore"):
+            for start in range(0, len(traces.times) - 1, size):
+                block, stop = signal[2 * start : 2 * (start + size) + 1], start + size
+                block[::2] = margin.at(points(traces.states, traces.times, np.s_[start : stop + 1]))
+                rows = np.s_[start:stop]
+                way = [
+                    points(traces.states[:, part], traces.times[part], rows)
+                    for part in (np.s_[:-1], np.s_[1:])
+                ]
+                if traces.detours is not None:
+                    way.insert(1, points(traces.detours, self._times[1::2], rows))
+                legs = (margin.between(a, b, block[1::2].shape) for a, b in itertools.pairwise(way))
+                block[1::2] = reduce(np.minimum, legs)
+        np.nan_to_num(signal, copy=False, nan=-1.0)  # an undefined condition does not hold
+        # A start may lie on a boundary but for rounding, unless it is that of a complement.
+        signal[0, (np.abs(signal[0]) < 1e-12) & (signal[0] != -TINY)] = 0
+        np.minimum(signal[::2], self._ceiling, out=signal[::2])
+        np.minimum(signal[1::2], self._ceiling[1:], out=signal[1::2])
+        return signal
+
+
+def with_handovers(formula: Formula) -> Formula:
+    """The same in continuous time, but an Until may hand over between two samples."""
+    if isinstance(formula, Atom) or is_condition(formula):
+        return formula
+    if isinstance(formula, And | Or):
+        return replace(formula, parts=tuple(map(with_handovers, formula.parts)))
+    if not isinstance(formula, Until):
+        return replace(formula, body=with_handovers(formula.body))
+    if either := handover(formula):
+        before = Always(formula.hold_from, formula.start, formula.left)
+        return And((before, replace(formula, left=either)))
+    if is_condition(formula.left) and is_condition(formula.right):  # the same, for its negation
+        return replace(formula, right=And((formula.left, formula.right)))
+    return replace(formula, left=with_handovers(formula.left), right=with_handovers(formula.right))

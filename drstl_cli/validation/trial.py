@@ -1,0 +1,188 @@
+"""A trial: many rollouts against every kind of adversary. Validation and `simulate` are trials."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.hj.grid import Floats
+from drstl_cli.validation.adversaries import (
+    UNDISTURBED,
+    WORST_CASE,
+    Beam,
+    Constant,
+    Greedy,
+    Switching,
+)
+from drstl_cli.validation.disturbances import DisturbanceSet
+from drstl_cli.validation.rollout import SUBSTEPS, Adversary, Traces, roll_out
+from drstl_cli.validation.starts import Starts
+from drstl_cli.validation.trace_monitor import Judge
+
+_BATCH_ENTRIES = 1 << 23  # numbers in one batch's traces
+_LARGEST_BATCH = 2048
+_JUDGED_SAMPLES = 1 << 17  # at a time, so that the monitor's memory does not grow with the horizon
+
+
+@dataclass
+class Tally:
+    rollouts: int = 0
+    violations: int = 0
+    min_robustness: float = np.inf
+    weakest: Traces | None = None  # the rollout with the least robustness
+
+    def totals(self) -> dict[str, float]:
+        return {key: getattr(self, key) for key in ["rollouts", "violations", "min_robustness"]}
+
+
+@dataclass
+class Trial:
+    """What a trial found, by kind of adversary."""
+
+    tallies: dict[str, Tally] = field(default_factory=dict)
+    branches: Counter[str] = field(default_factory=Counter)
+    least_value: float = np.inf  # negative if some rollout left the winning set
+
+    @property
+    def rollouts(self) -> int:
+        return sum(tally.rollouts for tally in self.tallies.values())
+
+    @property
+    def violations(self) -> int:
+        return sum(tally.violations for tally in self.tallies.values())
+
+    @property
+    def min_robustness(self) -> float:
+        return min(tally.min_robustness for tally in self.tallies.values())
+
+    def shown(self) -> dict[str, Traces]:
+        """The undisturbed rollout and, if any was disturbed, the least robust of those."""
+        disturbed = [tally for kind, tally in self.tallies.items() if kind != UNDISTURBED]
+        worst = min(disturbed, key=lambda tally: tally.min_robustness, default=Tally())
+        pairs = (UNDISTURBED, self.tallies[UNDISTURBED]), (WORST_CASE, worst)
+        return {name: tally.weakest for name, tally in pairs if tally.weakest is not None}
+
+    def totals(self) -> dict[str, float]:
+        return Tally(self.rollouts, self.violations, self.min_robustness).totals()
+
+    def play(self, lookahead: Lookahead, adversaries: list[Adversary]) -> Floats:
+        """Roll out, add to the tallies, and give each rollout's robustness."""
+        problem, traces = lookahead.scheme.problem, roll_out(lookahead, adversaries)
+        robustness = np.empty(len(traces.kinds))
+        blocks = min(traces.states[0].size // _JUDGED_SAMPLES + 1, len(robustness))
+        for block in np.array_split(np.arange(len(robustness)), blocks):
+            judge = Judge(problem, traces.only(block))
+            robustness[block] = judge.robustness()
+            self.branches += judge.branches()
+        self.least_value = min(self.least_value, traces.least_value)
+        for kind in dict.fromkeys(traces.kinds.tolist()):
+            (members,) = (traces.kinds == kind).nonzero()
+            tally = self.tallies.setdefault(kind, Tally())
+            tally.rollouts += len(members)
+            tally.violations += int((robustness[members] < problem.settings.margin).sum())
+            weakest = members[robustness[members].argmin()]
+            if tally.weakest is None or robustness[weakest] < tally.min_robustness:
+                tally.min_robustness, tally.weakest = (
+                    float(robustness[weakest]),
+                    traces.only([weakest]),
+                )
+        return robustness
+
+
+def batch_size(lookahead: Lookahead) -> int:
+    """How many rollouts to hold in memory at once."""
+    scheme = lookahead.scheme
+    samples = len(lookahead.plan.times) * SUBSTEPS * scheme.pieces
+    numbers = len(scheme.grid.axes) + len(scheme.problem.disturbances) + 6
+    return min(max(_BATCH_ENTRIES // (samples * numbers), 64), _LARGEST_BATCH)
+
+
+def run_trial(
+    lookahead: Lookahead,
+    bound: float,
+    rollouts: int,
+    seed: int,
+    *,
+    start: Floats | None = None,
+    every_corner: bool = False,
+    on_batch: Callable[[Trial], bool | None] = lambda trial: None,
+) -> Trial:
+    """Run `rollouts` rollouts, from the initial set or from one start.
+
+    `every_corner` adds rollouts until each constant corner disturbance has met each landmark of
+    the initial set. `on_batch` sees the tallies so far, and ends the trial by returning True.
+    """
+    problem, generator = lookahead.scheme.problem, np.random.default_rng(seed)
+    within, starts = DisturbanceSet(problem, bound), Starts(problem)
+    landmarks = starts.landmarks if start is None else start[:, None]
+    hardest = starts.hardest(lookahead)[0] if start is None else landmarks
+
+    def varied(count: int) -> Floats:
+        """The hardest starts, the landmarks, then random ones."""
+        spread = starts.random(count, generator) if start is None else landmarks.repeat(count, 1)
+        return np.hstack([hardest[:, : count // 4 + 1], landmarks, spread])[:, :count]
+
+    # Corners first, from the hardest start and each landmark; then anywhere in either set.
+    origins = np.unique(np.hstack([hardest[:, :1], landmarks]), axis=1)
+    pairs = [(x, d) for x in origins.T for d in within.corners]
+    if not every_corner:
+        pairs = [pairs[n] for n in generator.permutation(len(pairs))]
+
+    def constant(count: int) -> Constant:
+        taken = [pairs.pop() for _ in range(min(count, len(pairs)))]
+        rest = count - len(taken)
+        taken += zip(varied(rest).T, within.random((rest,), generator), strict=True)
+        return Constant(np.array([x for x, _ in taken]).T, np.array([d for _, d in taken]))
+
+    makers: list[tuple[float, Callable[[int], Adversary]]] = [
+        (0.04, lambda n: Greedy(varied(n), within)),
+        (0.12, constant),
+        (0.20, lambda n: Switching(varied(n), within, generator)),
+        (0.40, lambda n: Beam(varied(n), within, generator, resolution=0.04)),
+        (0.24, lambda n: Beam(varied(n), within, generator, resolution=0.3)),
+    ]
+
+    def batches() -> Iterator[list[Adversary]]:
+        first: list[Adversary] = [Constant(landmarks[:, :1], within.centre[None], UNDISTURBED)]
+        count = -(-rollouts // batch_size(lookahead))
+        for size in map(len, np.array_split(range(rollouts - 1), count)):
+            shares = _shares(size, [share for share, _ in makers])
+            yield first + [make(n) for n, (_, make) in zip(shares, makers, strict=True) if n]
+            first = []
+        while every_corner and pairs:
+            yield [constant(min(len(pairs), batch_size(lookahead)))]
+
+    trial = Trial()
+    for adversaries in batches():
+        trial.play(lookahead, adversaries)
+        if on_batch(trial):
+            break
+    return trial
+
+
+def wide_beam(
+    lookahead: Lookahead,
+    bound: float,
+    width: int,
+    resolution: float,
+    generator: np.random.Generator,
+    start: Floats | None = None,
+) -> Beam:
+    """A beam to play alone, from all over the initial set or from one start."""
+    problem, width = lookahead.scheme.problem, min(width, batch_size(lookahead))
+    if start is None:
+        starts = Starts(problem)
+        first = starts.hardest(lookahead)[0][:, : width // 8], starts.landmarks
+        points = np.hstack([*first, starts.random(width, generator)])[:, :width]
+    else:
+        points = np.repeat(start[:, None], width, axis=1)
+    return Beam(points, DisturbanceSet(problem, bound), generator, resolution)
+
+
+def _shares(total: int, fractions: Iterable[float]) -> list[int]:
+    """Whole shares of a total, in which the first gets at least one."""
+    return [int(n) for n in np.diff(np.ceil(np.cumsum([0, *fractions]) * total - 1e-9))]
