@@ -25,9 +25,9 @@ from drstl_cli.hj.sampling.instants import window_ends
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
-from drstl_cli.stl.automaton import SETTLED, Plan
+from drstl_cli.stl.automaton import ACCEPTING, Automaton
 from drstl_cli.stl.formula import Eventually, outer_operators
-from drstl_cli.synthesis.automata import Mission, Planner
+from drstl_cli.synthesis.automata import AutomatonBuilder, Mission
 from drstl_cli.synthesis.direct.method import Direct, Game
 from drstl_cli.synthesis.method import Solution
 
@@ -64,7 +64,7 @@ class Peer(Direct):
     def __init__(self, problem: Problem, accuracy: str, period: float | None = None) -> None:
         super().__init__(problem, Progress(), period)
         self._may_change_period, self.progress = False, Progress()
-        self.problem, self.grid = problem, self.game.setting.grid
+        self.problem, self.grid = problem, self.game.discretisation.grid
         self._step = self._stepper(accuracy)
         self._passes: dict[float, list[Layer]] = {}
         # Compile now, outside every timing.
@@ -75,16 +75,16 @@ class Peer(Direct):
         layers = {layer.instant: layer.values for layer in solution.layers}
         return Lookahead(
             solution.scheme,
-            solution.plan,
+            solution.automaton,
             solution.margins,
             ValueFunction(self.grid, lambda i, m: layers[i][m]),
         )
 
-    def solve(self, bound: float, plan: Plan | None = None) -> Solution:
+    def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
         """Passes are kept, so the peer never solves one level twice."""
         mission, bound = self.game.mission, self.level_below(bound)
         if bound not in self._passes:
-            self.progress.begin(f"solving at {bound:g}", len(mission.plan.times))
+            self.progress.begin(f"solving at {bound:g}", len(mission.automaton.times))
             self._passes[bound] = [
                 Layer(
                     instant,
@@ -93,15 +93,17 @@ class Peer(Direct):
                 )
                 for instant, slices in self._sweep(mission, bound)
             ]
-        scheme = self.game.setting.scheme(bound)
-        return Solution(scheme, mission.plan, mission.margins, self._passes[bound])
+        scheme = self.game.discretisation.scheme(bound)
+        return Solution(scheme, mission.automaton, mission.margins, self._passes[bound])
 
     def seconds_for_a_pass(self, bound: float) -> float:
         """A bare pass, which stops only at window ends and where a claim can be made."""
         formula = self.problem.formula
         claims = [op for op in outer_operators(formula) if isinstance(op, Eventually)]
-        stops = [t for t in self.game.setting.times if any(c.start < t < c.end for c in claims)]
-        mission = Planner(self.problem, self.grid).mission(
+        stops = [
+            t for t in self.game.discretisation.times if any(c.start < t < c.end for c in claims)
+        ]
+        mission = AutomatonBuilder(self.problem, self.grid).mission(
             formula, sorted(window_ends(formula) + stops)
         )
         started = time.perf_counter()
@@ -110,7 +112,7 @@ class Peer(Direct):
         return time.perf_counter() - started
 
     def _sweep(self, mission: Mission, bound: float) -> Iterator[tuple[int, Sequence[Any]]]:
-        plan, mesh, later = mission.plan, self.grid.mesh(), []
+        automaton, mesh, later = mission.automaton, self.grid.mesh(), []
         margins = [jnp.asarray(margin.at(mesh), jnp.float32) for margin in mission.margins]
         won = jnp.full(self.grid.shape, 1e3, jnp.float32)
 
@@ -118,22 +120,24 @@ class Peer(Direct):
         def ceiling(holds: tuple[int, ...]) -> Any:
             return reduce(jnp.minimum, (margins[n] for n in holds), self._edges)
 
-        for instant in reversed(range(len(plan.times))):
-            moves = {((), SETTLED): won}
-            for holds, target in {s.move for mode in plan.layers[instant] for s in mode.switches}:
+        for instant in reversed(range(len(automaton.times))):
+            moves = {((), ACCEPTING): won}
+            for holds, target in {
+                s.move for mode in automaton.layers[instant] for s in mode.transitions
+            }:
                 if (holds, target) not in moves:
-                    source = won if target == SETTLED else later[target]
-                    step = plan.step(instant)[1]
+                    source = won if target == ACCEPTING else later[target]
+                    step = automaton.step(instant)[1]
                     moves[holds, target] = self._step(source, ceiling(holds), bound, step)
             later = [
                 reduce(
                     jnp.maximum,
                     (
                         reduce(jnp.minimum, (margins[n] for n in s.guards), moves[s.move])
-                        for s in mode.switches
+                        for s in mode.transitions
                     ),
                 )
-                for mode in plan.layers[instant]
+                for mode in automaton.layers[instant]
             ]
             yield instant, later
 
@@ -146,8 +150,10 @@ class Peer(Direct):
         )
         # As in drstl, a state that only the control moves may go to the very end of its range.
         edges: Any = np.full(self.grid.shape, math.inf)
-        commanded = Dynamics(problem).commanded
-        for axis, nodes, exact in zip(axes, self.grid.mesh().values(), commanded, strict=True):
+        directly_actuated = Dynamics(problem).directly_actuated
+        for axis, nodes, exact in zip(
+            axes, self.grid.mesh().values(), directly_actuated, strict=True
+        ):
             if not axis.periodic:
                 inside = np.minimum(nodes - axis.low, axis.high - nodes) / axis.spacing
                 edges = np.minimum(edges, inside + (self.grid.saturation if exact else 0))

@@ -24,7 +24,7 @@ from drstl_cli.machine.threads import in_parallel, thread_count
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.stl.modes import unfold
-from drstl_cli.synthesis.automata import MOST_MODES, Mission, Planner
+from drstl_cli.synthesis.automata import MOST_MODES, AutomatonBuilder, Mission
 from drstl_cli.synthesis.controllers import Solver
 from drstl_cli.synthesis.direct.method import Direct, Game
 from drstl_cli.synthesis.run import run_synthesis
@@ -48,15 +48,23 @@ def our_pass(bound: str, file: str, *overrides: str) -> Figures:
 def early_choice(file: str) -> Figures:
     """The search with modes that keep choices open, and with modes that make them at once."""
     method = Direct(load_problem(file), Progress())
-    late, setting = method.game, method.game.setting
+    late, discretisation = method.game, method.game.discretisation
     unfolding = unfold(
-        setting.problem.formula, setting.times, most_modes=MOST_MODES, late_choice=False
+        discretisation.problem.formula,
+        discretisation.times,
+        most_modes=MOST_MODES,
+        late_choice=False,
     )
-    margins = list(map(Planner(setting.problem, setting.grid).margin, unfolding.conditions))
+    margins = list(
+        map(
+            AutomatonBuilder(discretisation.problem, discretisation.grid).margin,
+            unfolding.conditions,
+        )
+    )
     figures = {}
     for name, game in [
         ("late", late),
-        ("early", Game(setting, Mission(unfolding.plan, margins, []))),
+        ("early", Game(discretisation, Mission(unfolding.automaton, margins, []))),
     ]:
         method.game = game
         figures[name] = {
@@ -71,7 +79,7 @@ def kernel_rate(file: str) -> Figures:
     import halide as hl
 
     method = Direct(load_problem(file), Progress())
-    scheme = method.game.setting.scheme(0.7)
+    scheme = method.game.discretisation.scheme(0.7)
     backup, generator = Backup(scheme), np.random.default_rng(0)
     values = [generator.integers(-9999, 9999, backup.layout.shape, dtype=np.int16)]
     seconds = _median_seconds(lambda: backup(values, [], 0.0, method.period), 200)

@@ -15,7 +15,7 @@ Integers = NDArray[np.intp]
 Boxes = Interval  # the low and the high corners, each shaped (axis, box)
 
 LEAF = -1  # as an axis
-NO_CELL = -1  # as a leaf's switch: the controller says nothing of these states
+NO_CELL = -1  # as a leaf's transition: the controller says nothing of these states
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Cells:
     modes: int
     axis: NDArray[np.int8]
     threshold: Floats
-    switch: NDArray[np.int16]  # of the mode's switches
+    transition: NDArray[np.int16]  # of the mode's transitions
     control: NDArray[np.uint16]  # a row of the certificate's controls
 
     @cached_property
@@ -36,7 +36,7 @@ class Cells:
 
     @property
     def count(self) -> int:
-        return int(((self.axis == LEAF) & (self.switch != NO_CELL)).sum())
+        return int(((self.axis == LEAF) & (self.transition != NO_CELL)).sum())
 
     def is_tree(self, states: int) -> bool:
         (inner,) = (self.axis != LEAF).nonzero()

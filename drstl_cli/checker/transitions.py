@@ -1,11 +1,11 @@
-"""Follows what is left of the formula along a controller's switches, trusting none of them."""
+"""Follows what is left of the formula along a controller's transitions, trusting none of them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-from drstl_cli.stl.automaton import SETTLED, Plan
+from drstl_cli.stl.automaton import ACCEPTING, Automaton
 from drstl_cli.stl.formula import Formula, Or
 from drstl_cli.stl.normal import normal_form
 from drstl_cli.stl.obligations import (
@@ -23,33 +23,33 @@ class Obligations:
     """For each mode in use, every way in which it was reached leaves a remainder of the formula."""
 
     def __init__(
-        self, formula: Formula, plan: Plan, conditions: Sequence[Formula], stride: int
+        self, formula: Formula, automaton: Automaton, conditions: Sequence[Formula], stride: int
     ) -> None:
-        self._plan, self._conditions = plan, conditions
-        self._progression = Progression(plan.times, stride, _MOST_OPTIONS)
+        self._automaton, self._conditions = automaton, conditions
+        self._progression = Progression(automaton.times, stride, _MOST_OPTIONS)
         self._options = {0: [self._progression.unfold(normal_form(formula), 0, 0)]}
         self._meets = cache(self._shows)
         self._simplified = cache(simplify)
 
     def advance(self, instant: int, used: Iterable[tuple[int, int]]) -> tuple[int, int] | None:
-        """Take each (mode, switch). Gives the first that does not do what the formula asks."""
+        """Take each (mode, transition). Gives the first that does not do what the formula asks."""
         reached: dict[int, set[Remainder]] = {}
         for mode, number in used:
-            switch = self._plan.layers[instant][mode].switches[number]
+            transition = self._automaton.layers[instant][mode].transitions[number]
             for options in self._options[mode]:
                 rest = weakest(
                     self._simplified(option.later)
                     for option in options
-                    if self._meets(switch.guards + switch.holds, option.now)
-                    and self._meets(switch.holds, option.along)
+                    if self._meets(transition.guards + transition.holds, option.now)
+                    and self._meets(transition.holds, option.along)
                 )
-                if not rest or (switch.target == SETTLED and rest != NOTHING_LEFT):
+                if not rest or (transition.target == ACCEPTING and rest != NOTHING_LEFT):
                     return mode, number
-                reached.setdefault(switch.target, set()).add(rest)
+                reached.setdefault(transition.target, set()).add(rest)
         self._options = {
             mode: [self._progression.options_of(rest, instant + 1) for rest in remainders]
             for mode, remainders in reached.items()
-            if mode != SETTLED
+            if mode != ACCEPTING
         }
         return None
 

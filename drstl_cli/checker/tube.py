@@ -17,7 +17,7 @@ from drstl_cli.checker.step import Stepper
 from drstl_cli.checker.transitions import Obligations
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.problem.model import Problem
-from drstl_cli.stl.automaton import SETTLED, Plan, Switch
+from drstl_cli.stl.automaton import ACCEPTING, Automaton, Transition
 from drstl_cli.stl.formula import Formula, horizon
 
 
@@ -25,8 +25,8 @@ from drstl_cli.stl.formula import Formula, horizon
 class Certificate:
     """A sampled controller. The checker takes none of it on trust."""
 
-    plan: Plan
-    conditions: Sequence[Formula]  # those that the plan's switches number
+    automaton: Automaton
+    conditions: Sequence[Formula]  # those that the automaton's transitions number
     controls: Floats  # one a row
     cells: Sequence[Cells]  # one an instant, until every run has settled the formula
     stride: int  # nested operators act at every so many instants
@@ -49,9 +49,11 @@ def check(
     on_instant: Callable[[int, Boxes], None] = lambda instant, boxes: None,
 ) -> Failure | None:
     """None if the controller meets the formula under every disturbance within the bound."""
-    plan, sensor = certificate.plan, Sensor(problem)
+    automaton, sensor = certificate.automaton, Sensor(problem)
     stepper = Stepper(problem, bound, certificate.conditions, certificate.tolerance)
-    obligations = Obligations(problem.formula, plan, certificate.conditions, certificate.stride)
+    obligations = Obligations(
+        problem.formula, automaton, certificate.conditions, certificate.stride
+    )
     allowed = np.array([problem.allows(control) for control in certificate.controls.tolist()])
     boxes = initial_cover(problem)
     modes = np.zeros(boxes.low.shape[1], np.intp)
@@ -59,39 +61,43 @@ def check(
     def failure(flags: Flags, condition: str) -> Failure:
         box = int(flags.argmax())
         sides = zip(boxes.low[:, box].tolist(), boxes.high[:, box].tolist(), strict=True)
-        label = plan.layers[instant][modes[box]].label
+        label = automaton.layers[instant][modes[box]].label
         return Failure(now, label, dict(zip(problem.state_names, sides, strict=True)), condition)
 
-    spans = plan.times[0] == 0 and math.isclose(plan.times[-1], horizon(problem.formula))
-    if not (spans and (np.diff(plan.times) > 0).all()):
+    spans = automaton.times[0] == 0 and math.isclose(automaton.times[-1], horizon(problem.formula))
+    if not (spans and (np.diff(automaton.times) > 0).all()):
         return Failure(0.0, "start", {}, "the instants do not rise from 0 to the formula's horizon")
 
-    for instant, now in enumerate(plan.times):
-        layer, everywhere = plan.layers[instant], np.ones(len(modes), bool)
+    for instant, now in enumerate(automaton.times):
+        layer, everywhere = automaton.layers[instant], np.ones(len(modes), bool)
         cells = certificate.cells[instant] if instant < len(certificate.cells) else None
         if cells is None or cells.modes != len(layer) or not cells.is_tree(len(problem.axes)):
             return failure(everywhere, "the controller has no cells for this instant")
 
         # 1. Each cell takes the hull of the true states that can be measured in it.
         boxes, modes, leaves = _arrivals(cells, sensor, boxes, modes)
-        numbers, rows = cells.switch[leaves].astype(np.intp), cells.control[leaves]
+        numbers, rows = cells.transition[leaves].astype(np.intp), cells.control[leaves]
         on_instant(instant, boxes)
         if (bad := numbers == NO_CELL).any():
             return failure(bad, "the state may lie in no cell of the controller")
         if (bad := ~np.isin(rows, allowed.nonzero()[0])).any():
             return failure(bad, "the control is not one that the problem allows")
 
-        # 2. The switches do what the formula asks, and their guards hold.
+        # 2. The transitions do what the formula asks, and their guards hold.
         if (
-            bad := (numbers < 0) | (numbers >= np.take([len(m.switches) for m in layer], modes))
+            bad := (numbers < 0) | (numbers >= np.take([len(m.transitions) for m in layer], modes))
         ).any():
-            return failure(bad, "the mode has no such switch")
+            return failure(bad, "the mode has no such transition")
         most = numbers.max() + 1
         codes, kinds = np.unique(modes * most + numbers, return_inverse=True)
         used = [divmod(code, int(most)) for code in codes.tolist()]
         if illegal := obligations.advance(instant, used):
-            return failure(kinds == used.index(illegal), "the formula does not allow this switch")
-        table = SwitchTable.of([layer[m].switches[n] for m, n in used], len(certificate.conditions))
+            return failure(
+                kinds == used.index(illegal), "the formula does not allow this transition"
+            )
+        table = TransitionTable.of(
+            [layer[m].transitions[n] for m, n in used], len(certificate.conditions)
+        )
         faults = stepper.faults(
             boxes, Interval(now, now), stepper.still_to_check(instant, table.guards)[:, kinds]
         )
@@ -101,24 +107,24 @@ def check(
         # 3. The rest flow over the step, and keep to the held conditions and the ranges.
         going = table.moves[kinds]
         boxes, modes, kinds, rows = pick(boxes, going), modes[going], kinds[going], rows[going]
-        if len(modes) and instant + 1 == len(plan.times):
+        if len(modes) and instant + 1 == len(automaton.times):
             return failure(going[going], "the formula is not settled at the last instant")
-        times = plan.times[instant : instant + 2]
+        times = automaton.times[instant : instant + 2]
         ends, faults = stepper.step(
             boxes, certificate.controls[rows].T, table.holds[:, kinds], times
         )
         if faults.any():
             reason = stepper.describe(faults[faults != 0][0])
             return failure(faults != 0, f"{reason} before t = {times[1]:g}")
-        unsettled = table.targets[kinds] != SETTLED
+        unsettled = table.targets[kinds] != ACCEPTING
         boxes, modes = pick(ends, unsettled), table.targets[kinds][unsettled]
         if not len(modes):
             return None
     raise AssertionError("the last instant either settles or fails")
 
 
-class SwitchTable(NamedTuple):
-    """Switches as arrays. The flags are shaped (condition, switch)."""
+class TransitionTable(NamedTuple):
+    """Transitions as arrays. The flags are shaped (condition, transition)."""
 
     guards: Flags
     holds: Flags
@@ -126,12 +132,12 @@ class SwitchTable(NamedTuple):
     moves: Flags  # whether anything is asked after this instant
 
     @classmethod
-    def of(cls, switches: Sequence[Switch], conditions: int) -> SwitchTable:
-        guards, holds = np.zeros((2, conditions, len(switches)), bool)
-        for number, switch in enumerate(switches):
-            guards[list(switch.guards), number] = holds[list(switch.holds), number] = True
-        targets = np.array([switch.target for switch in switches], np.intp)
-        return cls(guards, holds, targets, (targets != SETTLED) | holds.any(axis=0))
+    def of(cls, transitions: Sequence[Transition], conditions: int) -> TransitionTable:
+        guards, holds = np.zeros((2, conditions, len(transitions)), bool)
+        for number, transition in enumerate(transitions):
+            guards[list(transition.guards), number] = holds[list(transition.holds), number] = True
+        targets = np.array([transition.target for transition in transitions], np.intp)
+        return cls(guards, holds, targets, (targets != ACCEPTING) | holds.any(axis=0))
 
 
 def _arrivals(

@@ -117,7 +117,7 @@ def map_command(
     try:
         with showing_progress(quiet) as progress:
             method = Direct(problem, progress)
-            grid = method.game.setting.grid
+            grid = method.game.discretisation.grid
             check_finite(problem)
             check_free_space(output, method.stored_nodes if checks else 8 * grid.nodes)
             found = map_starts(method, levels, progress)

@@ -84,7 +84,7 @@ def plot(
             0, view.horizon, _FRAMES if moving else _SNAPSHOTS * over_time
         ).tolist()
     if stored:  # values exist at the sample instants only
-        instants = np.array(stored.lookahead.plan.times)
+        instants = np.array(stored.lookahead.automaton.times)
         moments = list({float(instants[np.abs(instants - t).argmin()]): None for t in moments})
 
     from drstl_cli.plots import scene as scenes

@@ -131,20 +131,24 @@ def parse_start(text: str, problem: Problem) -> list[float]:
 
 def _findings(problem: Problem, trial: Trial) -> dict[str, Any]:
     from drstl_cli.stl.formula import describe, outer_operators
-    from drstl_cli.validation.trace_monitor import Judge
+    from drstl_cli.validation.trace_monitor import TraceMonitor
 
     def time_or_none(times: Any) -> float | None:
         return None if math.isnan(times[0]) else float(f"{times[0]:.10g}")
 
-    judges = {name: Judge(problem, traces) for name, traces in trial.shown().items()}
+    trace_monitors = {name: TraceMonitor(problem, traces) for name, traces in trial.shown().items()}
     return {
         **trial.totals(),
         "kinds": {kind: tally.totals() for kind, tally in trial.tallies.items()},
         "met_at": {
-            describe(operator): {n: time_or_none(j.met_at(operator)) for n, j in judges.items()}
+            describe(operator): {
+                n: time_or_none(j.met_at(operator)) for n, j in trace_monitors.items()
+            }
             for operator in outer_operators(problem.formula)
         },
-        "left_grid_at": {name: time_or_none(j.left_grid_at()) for name, j in judges.items()},
+        "left_grid_at": {
+            name: time_or_none(j.left_grid_at()) for name, j in trace_monitors.items()
+        },
     }
 
 

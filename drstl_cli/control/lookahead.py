@@ -18,9 +18,9 @@ from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.prospects import Prospects, Step, prospects_in_numpy
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.value_function import ValueFunction
-from drstl_cli.stl.automaton import SETTLED, Plan, Switch
+from drstl_cli.stl.automaton import ACCEPTING, Automaton, Transition
 
-_STAY = (Switch((), (), SETTLED),)
+_STAY = (Transition((), (), ACCEPTING),)
 _OPTIONS_AT_ONCE = 1 << 19  # pairs of a state and a control
 
 
@@ -28,10 +28,10 @@ class Decision(NamedTuple):
     """Each field has one entry a state."""
 
     control: Integers  # a row of the scheme's controls
-    switch: Integers  # which of its mode's switches
+    transition: Integers  # which of its mode's transitions
     mode: Integers  # the mode at the next instant
     value: Floats  # in cells; negative outside the winning set
-    guard: Floats  # negative if no switch was open, so that the mission has failed
+    guard: Floats  # negative if no transition was open, so that the mission has failed
 
 
 class Outcomes(NamedTuple):
@@ -43,28 +43,28 @@ class Outcomes(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """Every pair of a state and a switch of its mode, in order of state."""
+    """Every pair of a state and a transition of its mode, in order of state."""
 
-    switches: list[Switch]
+    transitions: list[Transition]
     state: Integers
-    kind: Integers  # a place in `switches`
-    number: Integers  # the switch's place in its mode
+    kind: Integers  # a place in `transitions`
+    number: Integers  # the transition's place in its mode
 
     def only(self, flags: np.ndarray) -> Choices:
-        return Choices(self.switches, self.state[flags], self.kind[flags], self.number[flags])
+        return Choices(self.transitions, self.state[flags], self.kind[flags], self.number[flags])
 
 
 @dataclass(frozen=True, eq=False)
 class Lookahead:
     scheme: Scheme
-    plan: Plan
+    automaton: Automaton
     margins: Sequence[Margin]
     values: ValueFunction
     prospects: Callable[..., Prospects] = prospects_in_numpy
     certificate: Certificate | None = None  # the proved controller that goes with it
 
     def decide(self, instant: int, states: Floats, modes: Integers) -> Decision:
-        """The best switch and control for states shaped (axis, state)."""
+        """The best transition and control for states shaped (axis, state)."""
         choices = self.choices(instant, modes)
         guards = self.guards(instant, states, choices)
         guard = np.full(len(modes), -np.inf)
@@ -72,31 +72,35 @@ class Lookahead:
         choices = choices.only(guards >= guard[choices.state])
         control, value, score, _ = self.best_controls(instant, states, choices)
         best = best_of_each(choices.state, score)
-        targets = np.array([switch.target for switch in choices.switches])[choices.kind[best]]
+        targets = np.array([transition.target for transition in choices.transitions])[
+            choices.kind[best]
+        ]
         value = np.minimum(value[best], guard) + ROUNDING
         return Decision(control[best], choices.number[best], targets, value, guard)
 
     def choices(self, instant: int, modes: Integers) -> Choices:
         live, place = np.unique(modes, return_inverse=True)
-        ways = [self._switches(instant, mode) for mode in live.tolist()]
+        ways = [self._transitions(instant, mode) for mode in live.tolist()]
         counts = np.array(list(map(len, ways)))
         state = np.repeat(np.arange(len(modes)), counts[place])
         number = np.arange(len(state)) - (np.cumsum(counts[place]) - counts[place])[state]
         kind = (np.cumsum(counts) - counts)[place][state] + number
-        return Choices([switch for way in ways for switch in way], state, kind, number)
+        return Choices([transition for way in ways for transition in way], state, kind, number)
 
     def guards(self, instant: int, states: Floats, choices: Choices) -> Floats:
         """For each choice, the margin of its most broken guard, or the saturation if all hold."""
         limit = float(self.scheme.grid.saturation)
         here = dict(zip(self.scheme.dynamics.states, states, strict=True))
-        here[TIME] = np.float64(self.plan.times[instant])
+        here[TIME] = np.float64(self.automaton.times[instant])
         # A start may lie on a boundary but for rounding. Later claims get no such benefit.
         least_open = 0.0 if instant else -ROUNDING
         guards = np.full(len(choices.state), limit)
-        for number in {number for switch in choices.switches for number in switch.guards}:
+        for number in {
+            number for transition in choices.transitions for number in transition.guards
+        }:
             with np.errstate(all="ignore"):
                 margin = np.fmax(self.margins[number].at(here), np.full(states.shape[1], -limit))
-            asked = np.array([number in switch.guards for switch in choices.switches])
+            asked = np.array([number in transition.guards for transition in choices.transitions])
             margin = margin[choices.state]
             np.minimum(
                 guards, margin, out=guards, where=asked[choices.kind] & (margin < least_open)
@@ -115,15 +119,17 @@ class Lookahead:
         """
         count, limit = len(choices.state), self.scheme.grid.saturation
         control, (value, score, highest) = np.zeros(count, np.intp), np.empty((3, count))
-        settled = np.array([switch.target == SETTLED for switch in choices.switches])[choices.kind]
+        settled = np.array([transition.target == ACCEPTING for transition in choices.transitions])[
+            choices.kind
+        ]
         size = _OPTIONS_AT_ONCE // len(self.scheme.controls) + 1
-        for first in range(0, count if instant + 1 < len(self.plan.times) else 0, size):
+        for first in range(0, count if instant + 1 < len(self.automaton.times) else 0, size):
             part = slice(first, first + size)
             at = states.take(choices.state[part], axis=1)
-            ahead = self.prospects(self, instant, at, choices.switches, choices.kind[part])
+            ahead = self.prospects(self, instant, at, choices.transitions, choices.kind[part])
             values = np.minimum(ahead.clearance, ahead.worst)
             # A step that is sure to be safe beats any that is not. Ties go to the better
-            # prospects, then to the switch that asks for more, then to the gentler control.
+            # prospects, then to the transition that asks for more, then to the gentler control.
             scores = 4.0 * limit * (ahead.clearance >= -ROUNDING) - self._effort
             scores += values + 1e-4 * (ahead.clearance + ahead.mean)
             if settled[part].any():
@@ -134,7 +140,7 @@ class Lookahead:
             chosen = control[part], np.arange(at.shape[1])
             value[part], score[part] = values[chosen], scores[chosen]
             highest[part] = values.max(axis=0)
-        now = np.array([switch.settles_now for switch in choices.switches])[choices.kind]
+        now = np.array([transition.accepts_now for transition in choices.transitions])[choices.kind]
         value[now], score[now], highest[now] = limit, 32 * limit, limit
         return control, value, score + 1e-6 * choices.number, highest
 
@@ -145,17 +151,17 @@ class Lookahead:
         shape, limit = (len(candidates), len(modes)), self.scheme.grid.saturation
         result = Outcomes(np.empty(shape), np.empty(shape), np.empty((len(states), *shape)))
         controls = self.scheme.controls[decision.control].T
-        for mode, number in set(zip(modes.tolist(), decision.switch.tolist(), strict=True)):
-            switch = self._switches(instant, mode)[number]
-            (members,) = ((modes == mode) & (decision.switch == number)).nonzero()
+        for mode, number in set(zip(modes.tolist(), decision.transition.tolist(), strict=True)):
+            transition = self._transitions(instant, mode)[number]
+            (members,) = ((modes == mode) & (decision.transition == number)).nonzero()
             inputs = controls[:, None, None, members], candidates.T[:, :, None, None]
             rows = np.s_[:, None, members]
             with np.errstate(all="ignore"):
                 step = Step(self, instant, states[:, members], *inputs)
                 result.clearance[rows] = (
-                    limit if switch.settles_now else step.clearance(switch.holds)
+                    limit if transition.accepts_now else step.clearance(transition.holds)
                 )
-                result.value[rows] = step.value(switch.target)
+                result.value[rows] = step.value(transition.target)
             for whole, foot in zip(result.feet, step.feet, strict=True):
                 whole[rows] = foot
         return result
@@ -166,8 +172,8 @@ class Lookahead:
         reach = np.maximum(np.abs(controls).max(axis=0), np.finfo(float).tiny)
         return np.asarray(1e-8 * np.abs(controls / reach).sum(axis=1, keepdims=True))
 
-    def _switches(self, instant: int, mode: int) -> Sequence[Switch]:
-        return _STAY if mode == SETTLED else self.plan.layers[instant][mode].switches
+    def _transitions(self, instant: int, mode: int) -> Sequence[Transition]:
+        return _STAY if mode == ACCEPTING else self.automaton.layers[instant][mode].transitions
 
 
 def best_of_each(group: Integers, score: Floats) -> Integers:

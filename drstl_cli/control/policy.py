@@ -9,11 +9,11 @@ from drstl_cli.checker.flow import Flags
 from drstl_cli.checker.initial import initial_cover
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
-from drstl_cli.checker.tube import SwitchTable
+from drstl_cli.checker.tube import TransitionTable
 from drstl_cli.control.lookahead import Decision, Lookahead
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.grid import Floats, Integers
-from drstl_cli.stl.automaton import SETTLED
+from drstl_cli.stl.automaton import ACCEPTING
 
 
 class Policy:
@@ -38,7 +38,7 @@ class Policy:
         if lookahead.certificate is None:
             return lookahead.decide(instant, states, modes), np.zeros(count, bool)
         decision = Decision(*np.empty((3, count), np.intp), *np.empty((2, count)))
-        (runs,) = (proved & (modes != SETTLED)).nonzero()
+        (runs,) = (proved & (modes != ACCEPTING)).nonzero()
         covered = np.zeros(count, bool)
         if len(runs):
             in_cells, inside = self._from_cells(instant, states[:, runs], modes[runs])
@@ -49,7 +49,7 @@ class Policy:
             rest = lookahead.decide(instant, states[:, ~covered], modes[~covered])
             for whole, part in zip(decision, rest, strict=True):
                 whole[~covered] = part
-        return decision, covered | (proved & (modes == SETTLED))
+        return decision, covered | (proved & (modes == ACCEPTING))
 
     def _from_cells(self, instant: int, states: Floats, modes: Integers) -> tuple[Decision, Flags]:
         lookahead, low, high = self.lookahead, self._low, self._high
@@ -59,22 +59,24 @@ class Policy:
         states = np.where(wraps, np.clip(low + np.mod(states - low, high - low), low, high), states)
         leaf = cells.find(states, modes)
         inside = ((low - error <= states) & (states <= high + error)).all(axis=0)
-        inside &= cells.switch[leaf] != NO_CELL
+        inside &= cells.transition[leaf] != NO_CELL
         if not instant:
             inside &= [_holds(self._starts, state[:, None]) for state in states.T]
         choices = lookahead.choices(instant, modes)
-        choices = choices.only(choices.number == np.maximum(cells.switch[leaf], 0)[choices.state])
+        choices = choices.only(
+            choices.number == np.maximum(cells.transition[leaf], 0)[choices.state]
+        )
         # A run that is disturbed past the bound can be in a cell and yet outside its guards.
-        guards = SwitchTable.of(choices.switches, len(lookahead.margins)).guards
+        guards = TransitionTable.of(choices.transitions, len(lookahead.margins)).guards
         guards, now = (
             self._stepper.still_to_check(instant, guards)[:, choices.kind],
-            lookahead.plan.times[instant],
+            lookahead.automaton.times[instant],
         )
         for condition in np.flatnonzero(guards.any(axis=1)).tolist():
             true_states = self._sensor.widened(Interval(states, states))
             margin = self._stepper.margin(condition, true_states, Interval(now, now))
             inside &= ~guards[condition] | (margin.high >= 0)
-        target = np.array([switch.target for switch in choices.switches])[choices.kind]
+        target = np.array([transition.target for transition in choices.transitions])[choices.kind]
         value = lookahead.values.at(instant, states, modes)
         guard = np.full(len(modes), float(lookahead.scheme.grid.saturation))
         return Decision(

@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from drstl_cli.expression.tree import TIME
-from drstl_cli.hj.correction import Unblur
+from drstl_cli.hj.correction import InterpolationCorrection
 from drstl_cli.hj.grid import Controls, Values
 from drstl_cli.hj.kernels.backup import GATHER_TILE
 from drstl_cli.hj.margins import Clause, Margin
@@ -45,7 +45,7 @@ class Backup:
             for rows in map(range, starts, starts[1:])
         ]
         self._at_nodes: dict[Margin, Values] = {}
-        self._unblur: tuple[tuple[float, float], Unblur] | None = None
+        self._correction: tuple[tuple[float, float], InterpolationCorrection] | None = None
 
     def __call__(
         self, slices: list[Values], holds: Sequence[Margin], time: float, step: float
@@ -53,7 +53,7 @@ class Backup:
         """The values at `time` and the best controls, given the values a step later."""
         layout, step = self.layout, float(f"{step:.11g}")  # equal but for rounding share tables
         clauses = frozenset(clause for margin in holds for clause in margin.clauses)
-        source = feet_type(layout).source(layout, self._unblur_for(clauses, time, step), slices)
+        source = feet_type(layout).source(layout, self._correction_for(clauses, time, step), slices)
         values = np.empty((len(slices), self._rows, self._width), np.int16)
         controls = np.empty(values.shape, np.uint16)
         for slab, (feet, clearance) in zip(
@@ -74,13 +74,20 @@ class Backup:
             self._at_nodes[margin] = np.broadcast_to(arranged, self.layout.shape).copy()
         return self._at_nodes[margin]
 
-    def _unblur_for(self, clauses: frozenset[Clause], time: float, step: float) -> Unblur:
+    def _correction_for(
+        self, clauses: frozenset[Clause], time: float, step: float
+    ) -> InterpolationCorrection:
         key = step, time * self.scheme.dynamics.time_varying
-        if self._unblur is None or self._unblur[0] != key:
-            factors = [feet.blur for feet, _ in self._tables(clauses, time, step)]
-            commanded = self.scheme.dynamics.commanded
-            self._unblur = key, Unblur(self.layout, np.concatenate(factors, axis=-1), commanded)
-        return self._unblur[1]
+        if self._correction is None or self._correction[0] != key:
+            factors = [feet.error_factors for feet, _ in self._tables(clauses, time, step)]
+            directly_actuated = self.scheme.dynamics.directly_actuated
+            self._correction = (
+                key,
+                InterpolationCorrection(
+                    self.layout, np.concatenate(factors, axis=-1), directly_actuated
+                ),
+            )
+        return self._correction[1]
 
     def _tables(
         self, clauses: frozenset[Clause], time: float, step: float

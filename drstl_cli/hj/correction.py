@@ -17,7 +17,7 @@ import halide as hl
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.hj.grid import WON, Values
+from drstl_cli.hj.grid import HIGHEST, Values
 from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
 from drstl_cli.hj.tables.layout import GHOSTS, Layout
 
@@ -36,15 +36,15 @@ def factors_of(weights: Values) -> Factors:
     return np.stack([valley, ridge], axis=1).astype(np.uint8)
 
 
-class Unblur:
+class InterpolationCorrection:
     """The correction for one step. It works on padded slices, flattened."""
 
-    def __init__(self, layout: Layout, factors: Factors, commanded: Sequence[bool]) -> None:
+    def __init__(self, layout: Layout, factors: Factors, directly_actuated: Sequence[bool]) -> None:
         self._layout, self._size = layout, math.prod(layout.padded_shape)
         self._tiles = -(-self._size // _TILE)
         self.width = -(-self._size // (self._tiles * LANES)) * LANES * self._tiles
         self._strides = np.array([layout.strides[axis] for axis in layout.order], np.int32)
-        self._kinks = np.array([_KINK * commanded[axis] for axis in layout.order], np.int16)
+        self._kinks = np.array([_KINK * directly_actuated[axis] for axis in layout.order], np.int16)
         self._factors = np.zeros((len(layout.order), 2, self.width), np.uint8)
         by_row = layout.shape[: len(layout.coupled)] + (1,) * len(layout.free)
         for position, axis in enumerate(layout.order):
@@ -53,7 +53,7 @@ class Unblur:
             if not layout.grid.axes[axis].periodic:  # no differences across an edge
                 valley, ridge = np.moveaxis(table, position + 1, 1)
                 ghosts = GHOSTS * (axis in layout.free)
-                near, far = ghosts + (2 if commanded[axis] else 1), ghosts + 2
+                near, far = ghosts + (2 if directly_actuated[axis] else 1), ghosts + 2
                 valley[:near] = valley[-near:] = ridge[:far] = ridge[-far:] = 0
 
     def __call__(self, slices: list[Values], into: Values) -> None:
@@ -84,7 +84,7 @@ def _kernel() -> Kernel:
     more, less, zero = hl.max(behind, ahead), hl.min(behind, ahead), hl.i16(0)
     # A kink within a cell bends that cell's two nodes, and not the next.
     kink = hl.max(hl.min(here, more), zero) - hl.max(less, zero)
-    extra = kinks[axis] * hl.clamp(kink, zero, hl.i16(WON // 2))
+    extra = kinks[axis] * hl.clamp(kink, zero, hl.i16(HIGHEST // 2))
     bends = hl.saturating_add(hl.max(here, zero), extra), hl.min(hl.max(here, more), zero)
     valley, ridge = (
         hl.rounding_mul_shift_right(bend, hl.i16(factors[node, tile, side, axis]) * 32, 15)
@@ -93,7 +93,9 @@ def _kernel() -> Kernel:
     corrected, output = hl.Func("corrected"), hl.Func("unblurred")
     corrected[node, tile, mode] = raw[at, mode]
     corrected[node, tile, mode] = hl.saturating_sub(corrected[node, tile, mode], valley + ridge)
-    output[node, tile, mode] = hl.clamp(corrected[node, tile, mode], hl.i16(-WON), hl.i16(WON))
+    output[node, tile, mode] = hl.clamp(
+        corrected[node, tile, mode], hl.i16(-HIGHEST), hl.i16(HIGHEST)
+    )
 
     output.fuse(tile, mode, tile)
     output.split(tile, task, tile, per_task, hl.TailStrategy.ShiftInwards).parallel(task)

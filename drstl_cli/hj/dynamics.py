@@ -29,7 +29,7 @@ class Dynamics:
         self.read = frozenset().union(*reads.values())
         self.time_varying = TIME in self.read
         # Axes whose rate is the held control's alone, and so is integrated without error.
-        self.commanded = tuple(reads[state] <= set(self.controls) for state in self.states)
+        self.directly_actuated = tuple(reads[state] <= set(self.controls) for state in self.states)
         for _ in self.states:
             reads = {s: read.union(*(reads.get(n, ()) for n in read)) for s, read in reads.items()}
         self.disturbed = tuple(not reads[x].isdisjoint(self.disturbances) for x in self.states)
@@ -74,7 +74,7 @@ class Dynamics:
         disturbance: Vector,
         time: Any,
         step: float,
-        pieces: int,
+        substeps: int,
         adaptive: bool = False,
     ) -> list[Floats]:
         """Each axis at 2 `pieces` + 1 evenly spaced times of a step, along a new dimension 0.
@@ -82,9 +82,9 @@ class Dynamics:
         An adaptive path shortens its steps at sharp features of f. The middle point of such a
         piece is then the one farthest off its chord, so that a pulse's peak is not cut off.
         """
-        points, length = [list(state)], step / pieces
-        for piece in range(pieces):
-            arguments = points[-1], control, disturbance, time + piece * length, length
+        points, length = [list(state)], step / substeps
+        for substep in range(substeps):
+            arguments = points[-1], control, disturbance, time + substep * length, length
             ends = self.runge_kutta(*arguments)
             points += self.features.resolved(self.advance, *arguments, ends) if adaptive else ends
         shapes = [np.broadcast_shapes(*map(np.shape, track)) for track in zip(*points, strict=True)]
@@ -106,7 +106,9 @@ class Dynamics:
             ]
             slopes.append(self.rates(probe, control, disturbance, time + ahead))
         end = [
-            x + step * a if commanded else x + (step / 6) * (a + d + 2 * (b + c))
-            for commanded, x, a, b, c, d in zip(self.commanded, state, *slopes, strict=True)
+            x + step * a if directly_actuated else x + (step / 6) * (a + d + 2 * (b + c))
+            for directly_actuated, x, a, b, c, d in zip(
+                self.directly_actuated, state, *slopes, strict=True
+            )
         ]
         return end, slopes[0], slopes[-1]

@@ -19,9 +19,9 @@ Controls = NDArray[np.uint16]  # rows of the control samples
 Integers = NDArray[np.intp]
 
 # Values are margins in 16-bit fixed point. That doubles the kernel's lanes, leaves no room for
-# NaN, and makes results independent of the thread count. They run from -WON to WON, so that the
-# difference of two fits 16 bits too.
-WON = 15_872
+# NaN, and makes results independent of the thread count. They run from -HIGHEST to HIGHEST, so that
+# the difference of two fits 16 bits too.
+HIGHEST = 15_872
 ROUNDING = 1e-9  # in cells: how far floating point may put a state past a limit that it is on
 
 
@@ -65,7 +65,7 @@ class Grid:
 
     @property
     def units_per_cell(self) -> float:
-        return WON / self.saturation
+        return HIGHEST / self.saturation
 
     def mesh(self) -> dict[str, Floats]:
         """Every node's coordinates by name, as arrays that broadcast to the grid's shape."""

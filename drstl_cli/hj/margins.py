@@ -153,14 +153,14 @@ def can_hold_together(margins: Sequence[Margin], grid: Grid) -> bool:
 
 
 def edge_margin(
-    axis: Axis, commanded: bool, low: Any, high: Any, rounding: float = ROUNDING
+    axis: Axis, directly_actuated: bool, low: Any, high: Any, rounding: float = ROUNDING
 ) -> Any:
     """The margin to the ends of an axis for a path that covers `low` to `high`, in cells.
 
     It is graded like any wall's, as a cliff would draw holes into the values beside it.
-    But a commanded axis is known exactly, so its whole range may be used, ends included.
+    But a directly actuated axis is known exactly, so its whole range may be used, ends included.
     """
     if axis.periodic:
         return np.where(np.isfinite(low + high), np.inf, -np.inf)
     inside = np.minimum(low - axis.low, axis.high - high) / axis.spacing
-    return np.where(inside >= -rounding, np.inf, -np.inf) if commanded else inside
+    return np.where(inside >= -rounding, np.inf, -np.inf) if directly_actuated else inside

@@ -11,7 +11,7 @@ import numpy as np
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.hj.margins import edge_margin
 from drstl_cli.machine.threads import in_parallel
-from drstl_cli.stl.automaton import SETTLED, Switch
+from drstl_cli.stl.automaton import ACCEPTING, Transition
 
 if TYPE_CHECKING:
     from drstl_cli.control.lookahead import Lookahead
@@ -30,9 +30,13 @@ class Prospects(NamedTuple):
 
 
 def prospects_in_numpy(
-    lookahead: Lookahead, instant: int, states: Floats, switches: Sequence[Switch], kind: Integers
+    lookahead: Lookahead,
+    instant: int,
+    states: Floats,
+    transitions: Sequence[Transition],
+    kind: Integers,
 ) -> Prospects:
-    """State i takes the switch `switches[kind[i]]`."""
+    """State i takes the transition `transitions[kind[i]]`."""
     scheme = lookahead.scheme
     result = Prospects(*np.zeros((4, len(scheme.controls), len(kind))))
     pairs = len(scheme.controls) * len(scheme.disturbances)
@@ -41,7 +45,7 @@ def prospects_in_numpy(
     def fill(batch: slice) -> None:
         with np.errstate(all="ignore"):
             step = Step(lookahead, instant, states[:, batch])
-            moves = [switches[number].move for number in kind[batch].tolist()]
+            moves = [transitions[number].move for number in kind[batch].tolist()]
             for holds in {holds for holds, _ in moves}:
                 members = np.array([held == holds for held, _ in moves])
                 np.copyto(
@@ -49,7 +53,7 @@ def prospects_in_numpy(
                 )
             ahead = step.value(np.array([target for _, target in moves]))
             result.worst[:, batch], result.mean[:, batch] = ahead.min(axis=0), ahead.mean(axis=0)
-            if any(target == SETTLED for _, target in moves):
+            if any(target == ACCEPTING for _, target in moves):
                 result.travel[:, batch] = step.travel()
 
     batches = [slice(first, first + size) for first in range(0, len(kind), size)]
@@ -65,12 +69,14 @@ class Step:
         self._lookahead, self._instant, self._states = lookahead, instant, states
         scheme = lookahead.scheme
         self._grid, self._limit = scheme.grid, float(scheme.grid.saturation)
-        self._tracks = scheme.tracks(states, *lookahead.plan.step(instant), *inputs)
+        self._tracks = scheme.tracks(states, *lookahead.automaton.step(instant), *inputs)
         self.feet = [self._tracks[axis.name][-1] for axis in scheme.grid.axes]
         self._edges: Any = self._limit
-        for axis, commanded in zip(scheme.grid.axes, scheme.dynamics.commanded, strict=True):
+        for axis, directly_actuated in zip(
+            scheme.grid.axes, scheme.dynamics.directly_actuated, strict=True
+        ):
             track = self._tracks[axis.name][1:]
-            margin = edge_margin(axis, commanded, track.min(axis=0), track.max(axis=0))
+            margin = edge_margin(axis, directly_actuated, track.min(axis=0), track.max(axis=0))
             self._edges = np.minimum(self._edges, margin)
         self._along: dict[int, Floats] = {}
 
@@ -84,7 +90,7 @@ class Step:
 
     def value(self, targets: Integers | int) -> Floats:
         """At the step's end, in one mode or in one for each state."""
-        settled = np.atleast_1d(targets == SETTLED)
+        settled = np.atleast_1d(targets == ACCEPTING)
         if settled.all():
             return np.full((1, 1, 1), self._limit)
         modes = np.where(settled, np.max(targets), targets)

@@ -1,6 +1,6 @@
-"""Drops switches that no state can take, because their region is too far from the last claim.
+"""Drops transitions that no state can take, because their region is too far from the last claim.
 
-Modes that only such switches lead to then cost nothing. Dropping a switch is always safe.
+Modes that only such transitions lead to then cost nothing. Dropping a transition is always safe.
 """
 
 from __future__ import annotations
@@ -12,42 +12,50 @@ import numpy as np
 from drstl_cli.hj.grid import Floats, Grid
 from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.scheme import Scheme
-from drstl_cli.stl.automaton import SETTLED, Mode, Plan, Switch
+from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 
 _PROBES = 2048
 _SPEED_ALLOWANCE = 1.05  # the probes may miss the very fastest state
 
 
-def without_unreachable(plan: Plan, margins: Sequence[Margin], scheme: Scheme) -> Plan:
+def without_unreachable(
+    automaton: Automaton, margins: Sequence[Margin], scheme: Scheme
+) -> Automaton:
     """Follows a box round the states that each mode can be in, starting from the whole grid."""
     whole = np.full((2, len(scheme.grid.axes)), np.inf)  # boxes are (-low, high) on each axis
     extents = [_extent(margin, scheme.grid, whole) for margin in margins]
-    speeds = _speeds(scheme, plan.times[-1])
+    speeds = _speeds(scheme, automaton.times[-1])
     layers: list[list[Mode]] = []
     boxes = {0: whole}
-    for instant, modes in enumerate(plan.layers):
+    for instant, modes in enumerate(automaton.layers):
         reached: dict[int, Floats] = {}
         layers.append([])
         for number, box in boxes.items():
             within = {
-                switch: np.min([box, *(extents[n] for n in switch.guards + switch.holds)], axis=0)
-                for switch in modes[number].switches
+                transition: np.min(
+                    [box, *(extents[n] for n in transition.guards + transition.holds)], axis=0
+                )
+                for transition in modes[number].transitions
             }
             kept = []
-            for switch, region in within.items():
-                if (region.sum(axis=0) < 0).any() and any(_asks_less(s, switch) for s in within):
+            for transition, region in within.items():
+                if (region.sum(axis=0) < 0).any() and any(
+                    _asks_less(s, transition) for s in within
+                ):
                     continue
-                if switch.target != SETTLED:
-                    moved = region + speeds * plan.step(instant)[1]
-                    reached[switch.target] = np.maximum(reached.get(switch.target, moved), moved)
-                    switch = switch._replace(target=list(reached).index(switch.target))
-                kept.append(switch)
+                if transition.target != ACCEPTING:
+                    moved = region + speeds * automaton.step(instant)[1]
+                    reached[transition.target] = np.maximum(
+                        reached.get(transition.target, moved), moved
+                    )
+                    transition = transition._replace(target=list(reached).index(transition.target))
+                kept.append(transition)
             layers[-1].append(Mode(modes[number].label, tuple(kept)))
         boxes = reached
-    return Plan(plan.times, tuple(map(tuple, layers)))
+    return Automaton(automaton.times, tuple(map(tuple, layers)))
 
 
-def _asks_less(less: Switch, more: Switch) -> bool:
+def _asks_less(less: Transition, more: Transition) -> bool:
     return {*less.guards, *less.holds} < {*more.guards, *more.holds}
 
 

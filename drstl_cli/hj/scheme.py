@@ -21,7 +21,7 @@ class Scheme:
     grid: Grid
     controls: Floats  # one sample a row
     disturbances: Floats  # one sample a row, at the bound being solved
-    pieces: int  # Runge-Kutta steps in a period
+    substeps: int  # Runge-Kutta steps in a period
     is_sharp: bool = False  # whether f has features that such a step can miss
 
     @cached_property
@@ -34,7 +34,7 @@ class Scheme:
             return self.is_sharp
         if time not in self._sharp_steps:
             features, times = self.dynamics.features, (time, time + step)
-            self._sharp_steps[time] = features.exist(self.disturbances, step / self.pieces, times)
+            self._sharp_steps[time] = features.exist(self.disturbances, step / self.substeps, times)
         return self._sharp_steps[time]
 
     @cached_property
@@ -60,9 +60,9 @@ class Scheme:
             disturbances = self.disturbances.T[:, :, None, None]
         start = [state[None, None, :] for state in states]
         path = self.dynamics.path(
-            start, controls, disturbances, time, step, self.pieces, self.is_sharp_in(time, step)
+            start, controls, disturbances, time, step, self.substeps, self.is_sharp_in(time, step)
         )
-        clock = time + step / (2 * self.pieces) * np.arange(2 * self.pieces + 1)
+        clock = time + step / (2 * self.substeps) * np.arange(2 * self.substeps + 1)
         return {
             **dict(zip(self.dynamics.states, path, strict=True)),
             TIME: clock[:, None, None, None],

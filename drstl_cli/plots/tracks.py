@@ -14,7 +14,7 @@ from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
 from drstl_cli.problem.model import Axis
-from drstl_cli.stl.automaton import SETTLED
+from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.validation.adversaries import UNDISTURBED
 from drstl_cli.validation.rollout import Traces
 
@@ -42,13 +42,16 @@ class Track:
 
     @cached_property
     def end(self) -> float:
-        plan = self.lookahead.plan
-        for instant in range(len(plan.times) - 1):
-            if self.mode_at(instant + 1) == SETTLED:
-                switches = plan.layers[instant][self.mode_at(instant)].switches
-                goes_on = any(switch.target == SETTLED and switch.holds for switch in switches)
-                return plan.times[instant + goes_on]
-        return plan.times[-1]
+        automaton = self.lookahead.automaton
+        for instant in range(len(automaton.times) - 1):
+            if self.mode_at(instant + 1) == ACCEPTING:
+                transitions = automaton.layers[instant][self.mode_at(instant)].transitions
+                goes_on = any(
+                    transition.target == ACCEPTING and transition.holds
+                    for transition in transitions
+                )
+                return automaton.times[instant + goes_on]
+        return automaton.times[-1]
 
     def samples(self, until: float = np.inf) -> int:
         """How many of the traces' times are to be drawn."""

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from drstl_cli.expression.tree import TIME
-from drstl_cli.hj.grid import WON, Floats
+from drstl_cli.hj.grid import HIGHEST, Floats
 from drstl_cli.plots.fields import Field, flatten, on_nodes
 from drstl_cli.plots.panel import Panel
 from drstl_cli.plots.tracks import Track
 from drstl_cli.plots.view import View
-from drstl_cli.stl.automaton import SETTLED
+from drstl_cli.stl.automaton import ACCEPTING
 
 _MOST_COLUMNS = 400  # instants along a time axis
 
@@ -42,22 +42,22 @@ class WinningSets:
         )
 
     def is_settled(self, time: float) -> bool:
-        return self.followed.mode_at(self._instant(time)) == SETTLED
+        return self.followed.mode_at(self._instant(time)) == ACCEPTING
 
     def _instant(self, time: float) -> int:
-        return int(np.abs(np.array(self.followed.lookahead.plan.times) - time).argmin())
+        return int(np.abs(np.array(self.followed.lookahead.automaton.times) - time).argmin())
 
     def _at(self, instant: int) -> tuple[Floats, Floats]:
         lookahead, mode = self.followed.lookahead, self.followed.mode_at(instant)
-        modes = range(len(lookahead.plan.layers[instant]))
+        modes = range(len(lookahead.automaton.layers[instant]))
         flat = [flatten(self.view, lookahead.values.slice(instant, other)) for other in modes]
         shown = [axis for axis in (self.view.up, self.view.across) if axis.name != TIME]
-        nothing = np.full([axis.points for axis in shown], -float(WON))
-        return nothing if mode == SETTLED else flat[mode], np.max([nothing, *flat], axis=0)
+        nothing = np.full([axis.points for axis in shown], -float(HIGHEST))
+        return nothing if mode == ACCEPTING else flat[mode], np.max([nothing, *flat], axis=0)
 
     @cached_property
     def _over_time(self) -> tuple[Field, Field]:
-        times = np.array(self.followed.lookahead.plan.times)
+        times = np.array(self.followed.lookahead.automaton.times)
         instants = np.unique(np.linspace(0, len(times) - 1, _MOST_COLUMNS).round().astype(int))
         own, union = np.array([self._at(instant) for instant in instants]).transpose(1, 2, 0)
         return on_nodes(self.view, own, times[instants]), on_nodes(

@@ -16,7 +16,7 @@ from drstl_cli.checker.step import Stepper
 from drstl_cli.checker.tube import Certificate
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.proof import tuning
-from drstl_cli.proof.decisions import commanded_moves
+from drstl_cli.proof.decisions import actuated_moves
 from drstl_cli.proof.fitting import Fitter
 from drstl_cli.proof.layer import Front, LayerBuilder
 from drstl_cli.proof.partition import TooManyBoxesError
@@ -42,10 +42,10 @@ class Guide:
             return 0.0
         scheme = self.lookahead.scheme
         with np.errstate(all="ignore"):
-            tracks = scheme.tracks(scheme.grid.scatter(16), *self.lookahead.plan.step(0))
+            tracks = scheme.tracks(scheme.grid.scatter(16), *self.lookahead.automaton.step(0))
         ends = [tracks[axis.name][-1] / axis.spacing for axis in scheme.grid.axes]
         pushed = np.nanmax([np.ptp(end, axis=0).max() / 2 for end in ends])
-        directly = pushed * len(self.lookahead.plan.times) / self.level
+        directly = pushed * len(self.lookahead.automaton.times) / self.level
         slope = self.slope if np.isfinite(self.slope) else 0.0
         return float(np.fmax(slope, directly) * (self.level - level))
 
@@ -63,7 +63,7 @@ def build(
 ) -> Attempt:
     """Cells are made as fine as a tube of about `width` boxes an instant allows."""
     lookahead = guide.lookahead
-    problem, times = lookahead.scheme.problem, lookahead.plan.times
+    problem, times = lookahead.scheme.problem, lookahead.automaton.times
     conditions = [margin.condition for margin in lookahead.margins if margin.condition is not None]
     sensor, on_lattice = Sensor(problem), _axes_on_a_lattice(lookahead)
     repairs = Repairs(lookahead.values, sensor)
@@ -107,16 +107,18 @@ def build(
             layers.fitter.adapt(layers.boxes - before)
             fronts[: -tuning.MOST_REPAIRS - 2] = []  # no repair goes back further
     controls, tolerance = lookahead.scheme.controls, tuning.FLOW_TOLERANCE
-    certificate = Certificate(lookahead.plan, conditions, controls, cells, guide.stride, tolerance)
+    certificate = Certificate(
+        lookahead.automaton, conditions, controls, cells, guide.stride, tolerance
+    )
     return Attempt(certificate, layers.boxes, widest)
 
 
 def _axes_on_a_lattice(lookahead: Lookahead) -> Flags:
     """The axes along which every run is a whole number of one step away from one start."""
-    scheme, steps = lookahead.scheme, np.diff(lookahead.plan.times)
+    scheme, steps = lookahead.scheme, np.diff(lookahead.automaton.times)
     initial, grid = scheme.problem.initial, scheme.grid
     flags = np.zeros(len(grid.axes), bool)
-    for axis, speeds in commanded_moves(scheme, 1.0).items():
+    for axis, speeds in actuated_moves(scheme, 1.0).items():
         moves = np.unique(np.outer(speeds, steps[:-1]).ravel() / grid.spacing[axis])
         gaps = np.diff(moves)
         unit = gaps[gaps > 1e-6].min(initial=1.0)

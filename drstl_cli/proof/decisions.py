@@ -1,4 +1,4 @@
-"""Chooses each cell's switch and control, by the look-ahead from the centre of its hull."""
+"""Chooses each cell's transition and control, by the look-ahead from the centre of its hull."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from drstl_cli.checker.cells import Boxes, Floats, Integers
 from drstl_cli.checker.flow import Flags
 from drstl_cli.checker.step import Stepper
-from drstl_cli.checker.tube import SwitchTable
+from drstl_cli.checker.tube import TransitionTable
 from drstl_cli.control.lookahead import Lookahead, best_of_each
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.expression.tree import names
@@ -22,11 +22,11 @@ from drstl_cli.proof import tuning
 class Decisions(NamedTuple):
     """Each field has one entry a cell, along its last dimension."""
 
-    open: Flags  # whether some switch's guards hold over all of the hull
-    switch: Integers
+    open: Flags  # whether some transition's guards hold over all of the hull
+    transition: Integers
     control: Integers
     value: Floats
-    hope: Floats  # the highest value of any switch whose guards hold over some of the hull
+    hope: Floats  # the highest value of any transition whose guards hold over some of the hull
     holds: Flags
     target: Integers
     moves: Flags
@@ -41,27 +41,29 @@ def decide(
     bonus: Callable[[Integers], Floats],
 ) -> Decisions:
     """`bonus` gives some cells' extra score for each control."""
-    choices, now = guide.choices(instant, modes), guide.plan.times[instant]
-    table = SwitchTable.of(choices.switches, len(guide.margins))
+    choices, now = guide.choices(instant, modes), guide.automaton.times[instant]
+    table = TransitionTable.of(choices.transitions, len(guide.margins))
     guards = stepper.still_to_check(instant, table.guards)
     surely, partly = np.ones((2, len(choices.state)), bool)
     for condition in np.flatnonzero(guards.any(axis=1)).tolist():
         margin, free = stepper.margin(condition, hull, Interval(now, now)), ~guards[condition]
         for flags, end in zip((surely, partly), margin, strict=True):
             flags &= free[choices.kind] | np.broadcast_to(end >= 0, modes.shape)[choices.state]
-    # A cell with no such switch keeps its first, so that it has an entry.
+    # A cell with no such transition keeps its first, so that it has an entry.
     shut = np.bincount(choices.state, partly)[choices.state] == 0
     kept = partly | (shut & (choices.number == 0))
     choices, surely, shut = choices.only(kept), surely[kept], shut[kept]
     widths = (hull.high - hull.low) / guide.scheme.grid.spacing[:, None]
-    read = {name for number in guide.plan.held for name in names(guide.margins[number].expression)}
+    read = {
+        name for number in guide.automaton.held for name in names(guide.margins[number].expression)
+    }
     walled = [axis.name in read or not axis.periodic for axis in guide.scheme.grid.axes]
     room = np.linalg.norm(widths[walled], axis=0) / 2 + tuning.FLOW_TOLERANCE
     # The end of an axis that only the control moves has no margin to warn of it.
     moves = {
         axis: move[:, None]
-        for axis, move in commanded_moves(
-            guide.scheme, np.ptp(guide.plan.times[instant : instant + 2])
+        for axis, move in actuated_moves(
+            guide.scheme, np.ptp(guide.automaton.times[instant : instant + 2])
         ).items()
         if not guide.scheme.grid.axes[axis].periodic
     }
@@ -85,12 +87,12 @@ def decide(
     return Decisions(*chosen, table.holds[:, kind], table.targets[kind], table.moves[kind])
 
 
-def commanded_moves(scheme: Scheme, step: float) -> dict[int, Floats]:
+def actuated_moves(scheme: Scheme, step: float) -> dict[int, Floats]:
     """For each axis that only the control moves, how far each control moves it in a step."""
     with np.errstate(all="ignore"):
         start = np.array(scheme.problem.initial.low)
         rates = scheme.dynamics.rates(
             start, scheme.controls.T, scheme.disturbances[0], np.float64(0)
         )
-    axes = np.flatnonzero(scheme.dynamics.commanded).tolist()
+    axes = np.flatnonzero(scheme.dynamics.directly_actuated).tolist()
     return {axis: np.full(len(scheme.controls), step) * rates[axis] for axis in axes}

@@ -19,7 +19,7 @@ from drstl_cli.proof.fitting import Fitted, Fitter
 from drstl_cli.proof.partition import Partition
 from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.proof.terrain import terrain
-from drstl_cli.stl.automaton import SETTLED
+from drstl_cli.stl.automaton import ACCEPTING
 
 
 class Front(NamedTuple):
@@ -43,10 +43,10 @@ class LayerBuilder:
     def build(self, instant: int, front: Front, hopeless: float) -> tuple[Cells, Front] | Lost:
         """Cells that fail are halved and tried again. Those that still fail are lost."""
         guide, fitter, rank = self.guide, self.fitter, len(front.boxes.low)
-        roots, most = len(guide.plan.layers[instant]), tuning.WIDEST_TUBE * fitter.width
+        roots, most = len(guide.automaton.layers[instant]), tuning.WIDEST_TUBE * fitter.width
         axes, spare = (
             guide.scheme.grid.axes,
-            max(front.worst, 0) / (len(guide.plan.times) - instant),
+            max(front.worst, 0) / (len(guide.automaton.times) - instant),
         )
         partition = Partition(axes, self.sensor, roots, front.boxes, front.modes, most)
         leaves = partition.coarse(np.where(fitter.on_lattice, 1, tuning.WIDEST))
@@ -67,7 +67,7 @@ class LayerBuilder:
                 instant, front, fitted, chosen, may_improve, passed
             )
             arrivals.append(arrival)
-            partition.decide(leaves.node[passed], chosen.switch[passed], chosen.control[passed])
+            partition.decide(leaves.node[passed], chosen.transition[passed], chosen.control[passed])
             substeps = (self.stepper.work - work) // tuning.SUBSTEPS_A_BOX
             self.boxes += max(leaves.cost, substeps)
             again = (
@@ -111,13 +111,13 @@ class LayerBuilder:
         """
         (going,) = (passed & chosen.moves).nonzero()
         controls = self.guide.scheme.controls[chosen.control[going]].T
-        times = self.guide.plan.times[instant : instant + 2]
+        times = self.guide.automaton.times[instant : instant + 2]
         ends, faults = self.stepper.step(
             pick(fitted.hull, going), controls, chosen.holds[:, going], times
         )
         faulty = np.zeros(len(passed), bool)
         passed[going], faulty[going] = faults == 0, faults != 0
-        onward = (faults == 0) & (chosen.target[going] != SETTLED)
+        onward = (faults == 0) & (chosen.target[going] != ACCEPTING)
         going, ends, modes = going[onward], pick(ends, onward), chosen.target[going[onward]]
         least = np.zeros(0)
         if len(going):

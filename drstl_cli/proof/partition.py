@@ -91,7 +91,9 @@ class Partition:
         self._boxes, self._modes = sensor.wrapped(boxes, modes)
         self._measured = sensor.measured(self._boxes)
         self._splits: list[tuple[Integers, Integers, Floats]] = []  # node, axis and threshold
-        self._decisions: list[tuple[Integers, Integers, Integers]] = []  # node, switch and control
+        self._decisions: list[
+            tuple[Integers, Integers, Integers]
+        ] = []  # node, transition and control
 
     def check_size(self, boxes: float) -> None:
         if boxes > self._most_boxes:
@@ -136,12 +138,15 @@ class Partition:
             corner[at] = narrow(corner[at], threshold[parent[side]])
         return Leaves(node, leaves.mode[parent], leaves.ancestor[parent], region, box, leaf)
 
-    def decide(self, node: Integers, switch: Integers, control: Integers) -> None:
-        self._decisions.append((node, switch, control))
+    def decide(self, node: Integers, transition: Integers, control: Integers) -> None:
+        self._decisions.append((node, transition, control))
 
     def cells(self) -> Cells:
         """The trees, with their nodes numbered level by level."""
-        axis, switch = np.full(self._nodes, LEAF, np.int8), np.full(self._nodes, NO_CELL, np.int16)
+        axis, transition = (
+            np.full(self._nodes, LEAF, np.int8),
+            np.full(self._nodes, NO_CELL, np.int16),
+        )
         threshold, control = np.zeros(self._nodes), np.zeros(self._nodes, np.uint16)
         child = np.zeros(self._nodes, np.intp)
         first = self._roots
@@ -149,12 +154,12 @@ class Partition:
             axis[node], threshold[node], child[node] = along, at, first + 2 * np.arange(len(node))
             first += 2 * len(node)
         for node, number, row in self._decisions:
-            switch[node], control[node] = number, row
+            transition[node], control[node] = number, row
         levels = [np.arange(self._roots)]
         while len(inner := levels[-1][axis[levels[-1]] != LEAF]):
             levels.append((child[inner, None] + np.arange(2)).ravel())
         order = np.concatenate(levels)
-        return Cells(self._roots, axis[order], threshold[order], switch[order], control[order])
+        return Cells(self._roots, axis[order], threshold[order], transition[order], control[order])
 
     def _split(
         self, node: Integers, axis: Integers, threshold: Floats, box: Integers, leaf: Integers

@@ -10,7 +10,7 @@ import numpy as np
 from drstl_cli.checker.cells import Boxes, Floats, Integers
 from drstl_cli.checker.flow import Flags
 from drstl_cli.checker.sensor import Sensor
-from drstl_cli.hj.grid import WON, Values, locate
+from drstl_cli.hj.grid import HIGHEST, Values, locate
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.proof import tuning
 
@@ -58,7 +58,7 @@ class Repairs:
                 nodes, weights = zip(*corner, strict=True)
                 np.maximum.at(drop, nodes, excess[here] * np.prod(weights, axis=0))
             lowered = self.values.slice(instant, mode) - drop * grid.units_per_cell
-            self._lowered[instant, mode] = np.maximum(lowered, -WON).astype(np.int16)
+            self._lowered[instant, mode] = np.maximum(lowered, -HIGHEST).astype(np.int16)
 
     def to_avoid(self, instant: int, boxes: Boxes, modes: Integers) -> Flags:
         """Which boxes hold a state that has failed."""

@@ -43,7 +43,7 @@ class Prover:
 
     def highest(self, guide: Guide, top: float, lowest: float) -> Proof | None:
         """Step down from `top` until a level holds, then close in on the last that failed."""
-        steps = len(guide.lookahead.plan.times) - 1
+        steps = len(guide.lookahead.automaton.times) - 1
         self._spent, self._budget = 0, budget_of(guide.lookahead.scheme.grid.nodes, steps)
         found: list[Proof] = []
         failed = top
@@ -88,7 +88,7 @@ class Prover:
         return None if tried.certificate is None else Proof(level, tried.certificate)
 
     def _build(self, guide: Guide, level: float, thrifty: bool) -> Attempt:
-        instants = len(guide.lookahead.plan.times)
+        instants = len(guide.lookahead.automaton.times)
         self._progress.begin(f"proving {level:g}", instants)
         share = tuning.THRIFTY_SHARE if thrifty else tuning.SHARE_OF_AN_ATTEMPT
         width = max(share * self._budget / instants, tuning.NARROWEST_TUBE)

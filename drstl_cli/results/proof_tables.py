@@ -12,7 +12,7 @@ from drstl_cli.control.lattice import Lattice
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem
 from drstl_cli.results.tables import Tables
-from drstl_cli.stl.automaton import Plan
+from drstl_cli.stl.automaton import Automaton
 from drstl_cli.stl.conditions import conditions_of
 
 
@@ -22,9 +22,9 @@ def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
         conditions_of(problem.formula),
         certificate.cells,
     )
-    axis, threshold, switch, control = (
+    axis, threshold, transition, control = (
         np.concatenate([getattr(cells, name) for cells in trees])
-        for name in ["axis", "threshold", "switch", "control"]
+        for name in ["axis", "threshold", "transition", "control"]
     )
     inner = axis != LEAF
     positions = np.rint(lattice.position(axis[inner], threshold[inner])).astype(np.int64)
@@ -34,8 +34,8 @@ def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
         "position": positions.astype(np.int32)
         if abs(positions).max(initial=0) < 2**31
         else positions,
-        "switch": switch[~inner].astype(np.int16),
-        "control": control[~inner & (switch != NO_CELL)].astype(np.uint16),
+        "switch": transition[~inner].astype(np.int16),
+        "control": control[~inner & (transition != NO_CELL)].astype(np.uint16),
         "origin": lattice.origin,
         "unit": lattice.unit,
         "conditions": np.array([known.index(c) for c in certificate.conditions], np.int32),
@@ -45,19 +45,25 @@ def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
     return {f"proof/{name}": table for name, table in tables.items()}
 
 
-def read_certificate(tables: Tables, problem: Problem, plan: Plan, controls: Floats) -> Certificate:
+def read_certificate(
+    tables: Tables, problem: Problem, automaton: Automaton, controls: Floats
+) -> Certificate:
     """Raises ValueError or LookupError if the tables do not fit together."""
     table = {name.removeprefix("proof/"): array for name, array in tables.items()}
     axis, lattice = table["axis"].astype(np.int8), Lattice(table["origin"], table["unit"])
     inner, threshold = axis != LEAF, np.zeros(len(axis))
-    switch, control = np.full(len(axis), NO_CELL, np.int16), np.zeros(len(axis), np.uint16)
+    transition, control = np.full(len(axis), NO_CELL, np.int16), np.zeros(len(axis), np.uint16)
     threshold[inner] = lattice.at(axis[inner], table["position"])
-    switch[~inner] = table["switch"]
-    control[switch != NO_CELL] = table["control"]
+    transition[~inner] = table["switch"]
+    control[transition != NO_CELL] = table["control"]
     ranges = (slice(*ends) for ends in pairwise(table["first_node"].tolist()))
     trees = [
         Cells(
-            len(plan.layers[instant]), axis[nodes], threshold[nodes], switch[nodes], control[nodes]
+            len(automaton.layers[instant]),
+            axis[nodes],
+            threshold[nodes],
+            transition[nodes],
+            control[nodes],
         )
         for instant, nodes in enumerate(ranges)
     ]
@@ -68,4 +74,4 @@ def read_certificate(tables: Tables, problem: Problem, plan: Plan, controls: Flo
         raise ValueError("its proof is out of range")
     known = conditions_of(problem.formula)
     conditions = [known[number] for number in table["conditions"].tolist()]
-    return Certificate(plan, conditions, controls, trees, stride, tolerance)
+    return Certificate(automaton, conditions, controls, trees, stride, tolerance)

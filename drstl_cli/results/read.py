@@ -131,25 +131,29 @@ def _read(path: Path, file: Any) -> StoredResult:
         default_name=summary["name"],
         overrides=json.loads(tables.table_text(small["overrides"])),
     )
-    plan, margins = tables.read_plan(small)
+    automaton, margins = tables.read_automaton(small)
     inputs = small["controller/control_samples"], small["controller/disturbance_samples"]
-    pieces, is_sharp = small["controller/runge_kutta_steps"], small.get("controller/adaptive", 0)
-    scheme = Scheme(problem, Grid(problem.axes), *inputs, int(pieces), bool(is_sharp))
+    substeps, is_sharp = small["controller/runge_kutta_steps"], small.get("controller/adaptive", 0)
+    scheme = Scheme(problem, Grid(problem.axes), *inputs, int(substeps), bool(is_sharp))
     certificate = None
     if summary.setdefault("assurance", "tested") == "proved":
-        certificate = read_certificate(small, problem, plan, scheme.controls)
+        certificate = read_certificate(small, problem, automaton, scheme.controls)
         if len(certificate.conditions) != len(margins):
             raise ValueError("its proof does not fit its conditions")
     if version > 1 and _plain_attribute(file, "assurance") != summary["assurance"].encode():
         raise ValueError("its assurance was altered")
     summary = {"proof": None, "warnings": [], **summary} if version == 1 else summary
-    if large[0].shape != (plan.rows, *scheme.grid.shape) or not math.isfinite(summary["bound"]):
+    if large[0].shape != (automaton.rows, *scheme.grid.shape) or not math.isfinite(
+        summary["bound"]
+    ):
         raise ValueError("its values do not fit its grid")
     for dataset, checksums in zip(large, small["slice_checksums"].T, strict=True):
-        for row in range(plan.rows):
+        for row in range(automaton.rows):
             slices.read_chunk(dataset, row, checksums[row])
     sums = small["slice_checksums"][:, 0]
-    stored = slices.unpacking(scheme.grid, plan, lambda n: slices.read_chunk(large[0], n, sums[n]))
+    stored = slices.unpacking(
+        scheme.grid, automaton, lambda n: slices.read_chunk(large[0], n, sums[n])
+    )
 
     def values(instant: int, mode: int) -> Values:
         try:
@@ -158,7 +162,7 @@ def _read(path: Path, file: Any) -> StoredResult:
             raise _damaged(path, error) from None
 
     lookahead = Lookahead(
-        scheme, plan, margins, ValueFunction(scheme.grid, values), certificate=certificate
+        scheme, automaton, margins, ValueFunction(scheme.grid, values), certificate=certificate
     )
     return StoredResult(path, summary, lookahead, file.close)
 

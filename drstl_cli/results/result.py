@@ -32,7 +32,7 @@ class Controller:
         self._policy = policy
         self._lookahead = lookahead = policy.lookahead
         self.winning, self.proved = True, lookahead.certificate is not None
-        times = lookahead.plan.times
+        times = lookahead.automaton.times
         steps = [b - a for a, b in pairwise(times)]
         self._slack = [_CLOCK_SLACK * min(pair) for pair in pairwise([math.inf, *steps, math.inf])]
         self._opens = [time - slack for time, slack in zip(times, self._slack, strict=True)]
@@ -45,7 +45,7 @@ class Controller:
         state, instant = self._checked_state(x), self._checked_instant(t)
         if instant > self._instant:
             self._mode = self._next_mode
-        elif t > self._lookahead.plan.times[instant] + self._slack[instant]:
+        elif t > self._lookahead.automaton.times[instant] + self._slack[instant]:
             self._time = t
             return self._control.copy()  # between instants the control is held
         decision, proved = self._policy.act(
@@ -74,7 +74,7 @@ class Controller:
         return state
 
     def _checked_instant(self, t: float) -> int:
-        times = self._lookahead.plan.times
+        times = self._lookahead.automaton.times
         if t < self._time:
             raise InputError(
                 f"time ran backward, from {self._time:g} to {t:g}; "
@@ -111,7 +111,7 @@ class Result:
     @property
     def times(self) -> Floats:
         """The sample instants, from 0 to the horizon."""
-        return np.array(self._stored.lookahead.plan.times)
+        return np.array(self._stored.lookahead.automaton.times)
 
     def controller(self) -> Controller:
         """A fresh controller, for one run."""

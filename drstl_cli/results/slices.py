@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from drstl_cli.hj.grid import Grid, Values
 from drstl_cli.hj.value_function import ValueFunction
-from drstl_cli.stl.automaton import Plan
+from drstl_cli.stl.automaton import Automaton
 
 _SIGNIFICANT_BITS = 6
 _CACHE_BYTES = 16 << 20
@@ -57,11 +57,11 @@ def read_chunk(dataset: Any, row: int, expected: int) -> bytes:
     return chunk
 
 
-def unpacking(grid: Grid, plan: Plan, chunk_of: Callable[[int], bytes]) -> ValueFunction:
+def unpacking(grid: Grid, automaton: Automaton, chunk_of: Callable[[int], bytes]) -> ValueFunction:
     """The value function whose rows are packed in chunks. It keeps the latest few unpacked."""
     lock, capacity = threading.Lock(), _CACHE_BYTES // (2 * grid.nodes)
 
-    @lru_cache(max(capacity, 2 * max(map(len, plan.layers))))
+    @lru_cache(max(capacity, 2 * max(map(len, automaton.layers))))
     def unpacked(row: int) -> Values:
         try:
             data = isal_zlib.decompressobj().decompress(chunk_of(row), 2 * grid.nodes + 1)
@@ -74,6 +74,6 @@ def unpacking(grid: Grid, plan: Plan, chunk_of: Callable[[int], bytes]) -> Value
 
     def values(instant: int, mode: int) -> Values:
         with lock:
-            return unpacked(plan.first_rows[instant] + mode)
+            return unpacked(automaton.first_rows[instant] + mode)
 
     return ValueFunction(grid, values)

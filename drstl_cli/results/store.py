@@ -18,7 +18,7 @@ from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.machine.threads import in_parallel
 from drstl_cli.results import slices
 from drstl_cli.results.draft import write_failure
-from drstl_cli.stl.automaton import Plan
+from drstl_cli.stl.automaton import Automaton
 
 MOST_NODES_IN_MEMORY = 100_000_000  # at three bytes each
 _BATCH_NODES = 1 << 21  # packed together, so that the threads have enough to do
@@ -30,30 +30,37 @@ class SliceStore:
     """`values` are rounded as the file will hold them. A spill goes beside the file `beside`."""
 
     def __init__(
-        self, grid: Grid, plan: Plan, layers: Iterable[Layer], control_type: type, beside: Path
+        self,
+        grid: Grid,
+        automaton: Automaton,
+        layers: Iterable[Layer],
+        control_type: type,
+        beside: Path,
     ) -> None:
         self._grid, self.control_type = grid, control_type
         self._kept: dict[int, tuple[Any, Any]] = {}
         self._spill = spill = (
-            None if plan.rows * grid.nodes <= MOST_NODES_IN_MEMORY else _Spill(beside)
+            None if automaton.rows * grid.nodes <= MOST_NODES_IN_MEMORY else _Spill(beside)
         )
         kept = self._kept
         rows = (
-            (plan.first_rows[layer.instant] + mode, *pair)
+            (automaton.first_rows[layer.instant] + mode, *pair)
             for layer in layers
             for mode, pair in enumerate(zip(layer.values, layer.controls, strict=True))
         )
         if spill is None:
             for row, values, best in rows:
                 kept[row] = slices.rounded(values), best.astype(control_type, order="C")
-            self.values = ValueFunction(grid, lambda n, mode: kept[plan.first_rows[n] + mode][0])
+            self.values = ValueFunction(
+                grid, lambda n, mode: kept[automaton.first_rows[n] + mode][0]
+            )
         else:
             rounded: Iterator[Row] = (
                 (row, slices.rounded(v), best.astype(control_type)) for row, v, best in rows
             )
             for row, *chunks in self._packed(rounded):
                 kept[row] = spill.put(chunks[0]), spill.put(chunks[1])
-            self.values = slices.unpacking(grid, plan, lambda row: spill.get(*kept[row][0]))
+            self.values = slices.unpacking(grid, automaton, lambda row: spill.get(*kept[row][0]))
 
     def chunks(self) -> Iterator[Row]:
         """Every row, packed as the file's chunks."""

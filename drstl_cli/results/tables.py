@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from drstl_cli.expression.tree import FUNCTIONS, OPERATORS, Call, Expression, Name, Number
 from drstl_cli.hj.margins import Margin
-from drstl_cli.stl.automaton import SETTLED, Mode, Plan, Switch
+from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 
 FORMAT = "drstl-result"
 FORMAT_VERSION = 2  # version 1 is the same without a proof
@@ -38,22 +38,22 @@ def digest(tables: Mapping[str, NDArray[Any]]) -> str:
     return summed.hexdigest()
 
 
-def plan_tables(plan: Plan, margins: Sequence[Margin]) -> Tables:
-    modes = [(instant, mode) for instant, layer in enumerate(plan.layers) for mode in layer]
-    switches = [(row, i, s) for row, (i, mode) in enumerate(modes) for s in mode.switches]
-    asks = np.zeros((2, len(switches), len(margins)), np.uint8)
-    for index, (_, _, switch) in enumerate(switches):
-        asks[0, index, list(switch.guards)] = asks[1, index, list(switch.holds)] = 1
+def automaton_tables(automaton: Automaton, margins: Sequence[Margin]) -> Tables:
+    modes = [(instant, mode) for instant, layer in enumerate(automaton.layers) for mode in layer]
+    transitions = [(row, i, s) for row, (i, mode) in enumerate(modes) for s in mode.transitions]
+    asks = np.zeros((2, len(transitions), len(margins)), np.uint8)
+    for index, (_, _, transition) in enumerate(transitions):
+        asks[0, index, list(transition.guards)] = asks[1, index, list(transition.holds)] = 1
     targets = [
-        s.target if s.target == SETTLED else plan.first_rows[i + 1] + s.target
-        for _, i, s in switches
+        s.target if s.target == ACCEPTING else automaton.first_rows[i + 1] + s.target
+        for _, i, s in transitions
     ]
     tables = {
-        "times": np.array(plan.times),
+        "times": np.array(automaton.times),
         "conditions": text_table(json.dumps([_encode(margin.expression) for margin in margins])),
         "modes/instant": np.array([instant for instant, _ in modes], np.int32),
         "modes/label": np.array([mode.label[:_LONGEST_LABEL].encode() for _, mode in modes]),
-        "switches/source": np.array([row for row, _, _ in switches], np.int32),
+        "switches/source": np.array([row for row, _, _ in transitions], np.int32),
         "switches/target": np.array(targets, np.int32),
         "switches/guards": asks[0],
         "switches/holds": asks[1],
@@ -61,31 +61,31 @@ def plan_tables(plan: Plan, margins: Sequence[Margin]) -> Tables:
     return {f"controller/{name}": table for name, table in tables.items()}
 
 
-def read_plan(tables: Tables) -> tuple[Plan, list[Margin]]:
+def read_automaton(tables: Tables) -> tuple[Automaton, list[Margin]]:
     """Raises ValueError or LookupError if the tables do not fit together."""
     table = {name.removeprefix("controller/"): array for name, array in tables.items()}
     times, instants = table["times"].tolist(), table["modes/instant"].tolist()
     margins = [Margin(_decode(tree)) for tree in json.loads(table_text(table["conditions"]))]
     first_rows = np.searchsorted(instants, range(len(times) + 1)).tolist()
-    switches: list[list[Switch]] = [[] for _ in instants]
+    transitions: list[list[Transition]] = [[] for _ in instants]
     columns = (table[f"switches/{c}"].tolist() for c in ["source", "target", "guards", "holds"])
     for source, target, *asks in zip(*columns, strict=True):
-        if target != SETTLED and instants[target] != instants[source] + 1:
-            raise ValueError("a switch does not lead to the next instant")
+        if target != ACCEPTING and instants[target] != instants[source] + 1:
+            raise ValueError("a transition does not lead to the next instant")
         guards, holds = (
             tuple(n for n, flag in zip(range(len(margins)), flags, strict=True) if flag)
             for flags in asks
         )
-        mode = target if target == SETTLED else target - first_rows[instants[target]]
-        switches[source].append(Switch(guards, holds, mode))
-    if instants != sorted(instants) or instants[0] != 0 or not all(switches):
+        mode = target if target == ACCEPTING else target - first_rows[instants[target]]
+        transitions[source].append(Transition(guards, holds, mode))
+    if instants != sorted(instants) or instants[0] != 0 or not all(transitions):
         raise ValueError("the modes are out of order or lead nowhere")
     if times[0] != 0 or len(times) < 2 or not (np.diff(times) > 0).all():
         raise ValueError("the sample instants do not increase from 0")
     layers: list[list[Mode]] = [[] for _ in times]
-    for instant, label, ways in zip(instants, table["modes/label"], switches, strict=True):
+    for instant, label, ways in zip(instants, table["modes/label"], transitions, strict=True):
         layers[instant].append(Mode(label.decode(), tuple(ways)))
-    return Plan(tuple(times), tuple(map(tuple, layers))), margins
+    return Automaton(tuple(times), tuple(map(tuple, layers))), margins
 
 
 def _encode(expression: Expression) -> Any:

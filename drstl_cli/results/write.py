@@ -69,7 +69,7 @@ def write_result(
 def _write_slices(
     file: Any, lookahead: Lookahead, store: SliceStore, check: Callable[[], None]
 ) -> NDArray[np.uint32]:
-    rows, shape = lookahead.plan.rows, lookahead.scheme.grid.shape
+    rows, shape = lookahead.automaton.rows, lookahead.scheme.grid.shape
     datasets = [
         file.create_dataset(
             name, (rows, *shape), kind, chunks=(1, *shape), shuffle=True, compression=1
@@ -97,9 +97,9 @@ def _write_tables(
         "summary": tables.text_table(json.dumps(summary, allow_nan=False)),
         "controller/control_samples": scheme.controls,
         "controller/disturbance_samples": scheme.disturbances,
-        "controller/runge_kutta_steps": np.array(scheme.pieces),
+        "controller/runge_kutta_steps": np.array(scheme.substeps),
         "controller/adaptive": np.array(scheme.is_sharp, np.uint8),
-        **tables.plan_tables(lookahead.plan, lookahead.margins),
+        **tables.automaton_tables(lookahead.automaton, lookahead.margins),
         **(proof_tables(problem, lookahead.certificate) if lookahead.certificate else {}),
         **{f"grid/{name}": nodes for name, nodes in axes.items()},
     }
@@ -132,12 +132,12 @@ def _check_written(path: Path, lookahead: Lookahead) -> None:
 
 
 def _contents(certificate: Certificate) -> list[object]:
-    trees = [(c.axis, c.threshold, c.switch, c.control) for c in certificate.cells]
-    switches = [[mode.switches for mode in layer] for layer in certificate.plan.layers]
+    trees = [(c.axis, c.threshold, c.transition, c.control) for c in certificate.cells]
+    transitions = [[mode.transitions for mode in layer] for layer in certificate.automaton.layers]
     arrays = [hash(array.tobytes()) for tree in [*trees, [certificate.controls]] for array in tree]
     return [
-        certificate.plan.times,
-        switches,
+        certificate.automaton.times,
+        transitions,
         list(certificate.conditions),
         certificate.stride,
         arrays,

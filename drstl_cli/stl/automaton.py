@@ -1,4 +1,4 @@
-"""A plan: for each sample instant, the live modes and the switches that lead on from them."""
+"""The formula as an automaton: the live modes of each sample instant, and their transitions."""
 
 from __future__ import annotations
 
@@ -7,32 +7,32 @@ from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
-SETTLED = -1  # the mode in which nothing is left of the formula
+ACCEPTING = -1  # the mode in which nothing is left of the formula
 
 
-class Switch(NamedTuple):
-    """One way on. Conditions are given by their place in a list that goes with the plan."""
+class Transition(NamedTuple):
+    """One way on. Conditions are given by their place in a list that goes with the automaton."""
 
     guards: tuple[int, ...]  # conditions that must hold at this instant
     holds: tuple[int, ...]  # conditions that must hold all along the next step
-    target: int  # the mode at the next instant, or SETTLED
+    target: int  # the mode at the next instant, or ACCEPTING
 
     @property
     def move(self) -> tuple[tuple[int, ...], int]:
         return self.holds, self.target
 
     @property
-    def settles_now(self) -> bool:
-        return self.target == SETTLED and not self.holds
+    def accepts_now(self) -> bool:
+        return self.target == ACCEPTING and not self.holds
 
 
 class Mode(NamedTuple):
     label: str
-    switches: tuple[Switch, ...]
+    transitions: tuple[Transition, ...]
 
 
 @dataclass(frozen=True)
-class Plan:
+class Automaton:
     """The mission starts in mode 0 of layer 0; an empty layer 0 means that it cannot be met."""
 
     times: tuple[float, ...]
@@ -45,9 +45,11 @@ class Plan:
 
     @cached_property
     def held(self) -> list[int]:
-        """The conditions that some switch holds along its step."""
+        """The conditions that some transition holds along its step."""
         modes = (mode for layer in self.layers for mode in layer)
-        return sorted({n for mode in modes for switch in mode.switches for n in switch.holds})
+        return sorted(
+            {n for mode in modes for transition in mode.transitions for n in transition.holds}
+        )
 
     @property
     def rows(self) -> int:

@@ -53,7 +53,7 @@ def handover(until: Until) -> Formula | None:
 
 
 def conditions_of(formula: Formula) -> list[Formula]:
-    """Every condition that a switch can ask for, in the order in which a result numbers them."""
+    """Every condition that a transition can ask for, in the order that a result numbers them."""
 
     def within(part: Formula) -> list[Formula]:
         if is_condition(part):

@@ -1,5 +1,5 @@
-"""From a formula to a plan. A mode is what is left of the formula: open alternatives, each a
-conjunction of obligations. A switch keeps every alternative that its conditions allow, so a
+"""From a formula to an automaton. A mode is what is left of the formula: open alternatives, each a
+conjunction of obligations. A transition keeps every alternative that its conditions allow, so a
 choice stays open for as long as it can.
 """
 
@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from drstl_cli.stl.automaton import SETTLED, Mode, Plan, Switch
+from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 from drstl_cli.stl.formula import Formula
 from drstl_cli.stl.normal import normal_form
 from drstl_cli.stl.obligations import (
@@ -31,7 +31,7 @@ MOST_OPTIONS = 512  # ways on from one mode
 
 @dataclass(frozen=True)
 class Unfolding:
-    plan: Plan
+    automaton: Automaton
     conditions: tuple[Formula, ...]
     rounded: bool  # whether a window end was moved to a sample instant
 
@@ -45,9 +45,9 @@ def unfold(
     late_choice: bool = True,
     compatible: Callable[[Sequence[Formula]], bool] = lambda conditions: True,
 ) -> Unfolding:
-    """Every trace that the plan accepts satisfies the formula.
+    """Every trace that the automaton accepts satisfies the formula.
 
-    `compatible` tells whether conditions can hold together; switches that cannot are left out.
+    `compatible` tells whether conditions can hold together; transitions that cannot are left out.
     Raises TooManyOptionsError if an instant needs more than `most_modes` modes.
     """
     progression = Progression(times, stride, MOST_OPTIONS)
@@ -69,11 +69,15 @@ def unfold(
         layers.append([])
         for text, options in live:
             viable = [o._replace(later=simplified(o.later)) for o in options if possible(o.now)]
-            switches = []
+            transitions = []
             for (now, along, _), rest in _ways_on(viable, possible, late_choice):
-                target = SETTLED if rest == NOTHING_LEFT else targets.setdefault(rest, len(targets))
-                switches.append(Switch(tuple(sorted(now - along)), tuple(sorted(along)), target))
-            layers[-1].append(Mode(text, tuple(switches)))
+                target = (
+                    ACCEPTING if rest == NOTHING_LEFT else targets.setdefault(rest, len(targets))
+                )
+                transitions.append(
+                    Transition(tuple(sorted(now - along)), tuple(sorted(along)), target)
+                )
+            layers[-1].append(Mode(text, tuple(transitions)))
             if len(targets) > most_modes:
                 raise TooManyOptionsError
         live = [
@@ -135,25 +139,25 @@ def _tidy(layers: list[list[Mode]], progression: Progression) -> Unfolding:
         return tuple(sorted(conditions.setdefault(n, len(conditions)) for n in numbers))
 
     tidied: list[tuple[Mode, ...]] = []
-    moved = {SETTLED: SETTLED}
+    moved = {ACCEPTING: ACCEPTING}
     for layer in reversed(layers):
-        places: dict[tuple[Switch, ...], int] = {}
+        places: dict[tuple[Transition, ...], int] = {}
         modes: list[Mode] = []
-        moved_here = {SETTLED: SETTLED}
+        moved_here = {ACCEPTING: ACCEPTING}
         for index, mode in enumerate(layer):
-            switches = tuple(
+            transitions = tuple(
                 dict.fromkeys(
-                    Switch(renumber(s.guards), renumber(s.holds), moved[s.target])
-                    for s in mode.switches
+                    Transition(renumber(s.guards), renumber(s.holds), moved[s.target])
+                    for s in mode.transitions
                     if s.target in moved
                 )
             )
-            if switches:
-                moved_here[index] = places.setdefault(switches, len(places))
+            if transitions:
+                moved_here[index] = places.setdefault(transitions, len(places))
                 if len(places) > len(modes):
-                    modes.append(Mode(mode.label, switches))
+                    modes.append(Mode(mode.label, transitions))
         tidied.append(tuple(modes))
         moved = moved_here
-    plan = Plan(tuple(progression.times), tuple(reversed(tidied)))
+    automaton = Automaton(tuple(progression.times), tuple(reversed(tidied)))
     used = tuple(progression.subformulas[number] for number in conditions)
-    return Unfolding(plan, used, progression.rounded)
+    return Unfolding(automaton, used, progression.rounded)

@@ -1,4 +1,4 @@
-"""Unfolds the formula into as exact a plan as the limits on modes allow."""
+"""Unfolds the formula into as exact an automaton as the limits on modes allow."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.margins import Margin, can_hold_together, in_cells
 from drstl_cli.problem.model import Problem
-from drstl_cli.stl.automaton import Plan
+from drstl_cli.stl.automaton import Automaton
 from drstl_cli.stl.formula import Formula, Temporal, describe, horizon, is_nested, walk
 from drstl_cli.stl.modes import MOST_OPTIONS, Unfolding, unfold
 from drstl_cli.stl.normal import conjuncts, normal_form
@@ -28,13 +28,13 @@ _AFFORDABLE_VALUES = 1e9  # nodes times modes, over all instants
 
 @dataclass(frozen=True)
 class Mission:
-    plan: Plan
+    automaton: Automaton
     margins: list[Margin]
     notes: list[str]
     stride: int = 1  # nested operators act at every so many instants
 
 
-class Planner:
+class AutomatonBuilder:
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self._grid = grid
         last, spare = horizon(problem.formula), problem.settings.margin
@@ -44,7 +44,7 @@ class Planner:
         )
 
     def mission(self, formula: Formula, times: Sequence[float]) -> Mission:
-        """Raises InputError, naming the subformula at fault, if no plan is small enough."""
+        """Raises InputError, naming the subformula at fault, if no automaton is small enough."""
         for stride, late_choice, most_modes in self._attempts(formula, times):
             try:
                 unfolding = self._unfold(formula, times, stride, late_choice, most_modes)
@@ -63,7 +63,7 @@ class Planner:
                     "to limit the modes, choices are made early, which may lower the bound"
                 )
             margins = list(map(self.margin, unfolding.conditions))
-            return Mission(unfolding.plan, margins, notes, stride)
+            return Mission(unfolding.automaton, margins, notes, stride)
         raise InputError(
             f"{self._culprit(formula, times)} needs more than {MOST_MODES} modes at an instant or "
             f"{MOST_OPTIONS} ways on from one, even with few claim instants; shorten or separate "

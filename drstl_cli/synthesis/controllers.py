@@ -49,14 +49,14 @@ class Solver:
 
     def at(self, level: float, like: Solved | None = None) -> Solved:
         """The controller for one level; with the modes and controls of `like`, if given."""
-        solution = self.method.solve(level, like.solution.plan if like else None)
-        scheme, plan = solution.scheme, solution.plan
+        solution = self.method.solve(level, like.solution.automaton if like else None)
+        scheme, automaton = solution.scheme, solution.automaton
         most = min(100, _MOST_LOOKAHEAD_PAIRS // len(scheme.disturbances))
         controls = with_midpoints(scheme.problem, scheme.controls, most)
         scheme = replace(scheme, controls=like.lookahead.scheme.controls if like else controls)
-        layers = self.progress.track(f"solving at {level:g}", len(plan.times), solution.layers)
+        layers = self.progress.track(f"solving at {level:g}", len(automaton.times), solution.layers)
         store = SliceStore(
-            scheme.grid, plan, layers, control_type_for(len(scheme.controls)), self.beside
+            scheme.grid, automaton, layers, control_type_for(len(scheme.controls)), self.beside
         )
-        lookahead = Lookahead(scheme, plan, solution.margins, store.values, self.prospects)
+        lookahead = Lookahead(scheme, automaton, solution.margins, store.values, self.prospects)
         return Solved(solution, store, lookahead)

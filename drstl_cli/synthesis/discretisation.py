@@ -19,13 +19,13 @@ from drstl_cli.synthesis.search import Levels
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class Discretisation:
     problem: Problem
     resolution: Resolution
     period: float  # nominal: steps are fitted to the windows, unless the file fixes the period
 
     @classmethod
-    def of(cls, problem: Problem, period: float | None = None) -> Setting:
+    def of(cls, problem: Problem, period: float | None = None) -> Discretisation:
         read = Dynamics(problem).read
         acting = any(d.grows and d.name in read for d in problem.disturbances)
         if not acting and problem.settings.max_bound is None:

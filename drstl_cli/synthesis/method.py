@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from drstl_cli.hj.grid import Layer
 from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.scheme import Scheme
-from drstl_cli.stl.automaton import Plan
+from drstl_cli.stl.automaton import Automaton
 from drstl_cli.synthesis.search import Claim
 
 
@@ -18,7 +18,7 @@ class Solution:
     """A controller for one bound. Its layers are computed as they are read, in any order."""
 
     scheme: Scheme
-    plan: Plan
+    automaton: Automaton
     margins: Sequence[Margin]
     layers: Iterable[Layer]
     notes: Sequence[str] = ()  # approximations that the user should know of
@@ -50,8 +50,8 @@ class Method(Protocol):
     def level_below(self, bound: float) -> float:
         """The highest bound that may be reported and is not above this one."""
 
-    def solve(self, bound: float, plan: Plan | None = None) -> Solution:
+    def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
         """The solution for a bound that is no higher than the one claimed.
 
-        It keeps `plan`, if given, which must be that of a solution for a higher bound.
+        It keeps `automaton`, if given, which must be that of a solution for a higher bound.
         """

@@ -17,7 +17,7 @@ Summary = dict[str, Any]
 def summarise(found: Assured, claimed: float, cap: float) -> Summary:
     solution, trial, bound = found.solved.solution, found.trial, found.bound
     certificate = found.solved.lookahead.certificate
-    problem, plan = solution.scheme.problem, solution.plan
+    problem, automaton = solution.scheme.problem, solution.automaton
     notes = list(solution.notes)
     if bound < claimed * 0.9:
         fault = "was not proved" if certificate else "does not hold up in closed loop"
@@ -36,10 +36,10 @@ def summarise(found: Assured, claimed: float, cap: float) -> Summary:
         "disturbances": {d.name: list(d.interval(bound)) for d in problem.disturbances},
         "known_margin": known_margin(problem, bound),
         "branches": {text: n / trial.rollouts for text, n in trial.branches.most_common()},
-        "period": float(f"{np.diff(plan.times).max():.12g}"),
-        "steps": len(plan.times) - 1,
+        "period": float(f"{np.diff(automaton.times).max():.12g}"),
+        "steps": len(automaton.times) - 1,
         "grid": {axis.name: axis.points for axis in problem.axes},
-        "modes": max(map(len, plan.layers)),
+        "modes": max(map(len, automaton.layers)),
         "validation": {**trial.totals(), "bound": found.tested_at},
         "proof": certificate and {"cells": sum(cells.count for cells in certificate.cells)},
         "notes": notes,

@@ -38,7 +38,7 @@ class Switching:
 
     def move(self, turn: Turn) -> Move:
         shape = len(turn.clock) - 1, len(self._pace)
-        substeps_in_all = shape[0] * len(turn.lookahead.plan.times)
+        substeps_in_all = shape[0] * len(turn.lookahead.automaton.times)
         jumps = self._generator.random(shape) < substeps_in_all**-self._pace
         signal = self._within.random(shape, self._generator)
         for substep, jump in zip(signal, jumps, strict=True):

@@ -33,7 +33,7 @@ class _Scripted:
 
     def move(self, turn: Turn) -> Move:
         self.least_value = np.minimum(self.least_value, turn.decision.value)
-        progress = turn.clock[:-1] / turn.lookahead.plan.times[-1]
+        progress = turn.clock[:-1] / turn.lookahead.automaton.times[-1]
         return Move(self.script[(progress * len(self.script)).astype(int)].swapaxes(1, 2))
 
 

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
-from drstl_cli.stl.automaton import SETTLED
+from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.validation.rollout import Traces
 
 
 def rows(lookahead: Lookahead, rollouts: Mapping[str, Traces]) -> Iterator[list[object]]:
     """A header, then a row for each time. Inputs and mode apply until the next row."""
-    problem, layers = lookahead.scheme.problem, lookahead.plan.layers
+    problem, layers = lookahead.scheme.problem, lookahead.automaton.layers
     names = [*problem.state_names, *(control.name for control in problem.controls)]
     names += [disturbance.name for disturbance in problem.disturbances]
     first, time, last = (_unused(name, names) for name in ["rollout", "time", "mode"])
@@ -30,7 +30,7 @@ def rows(lookahead: Lookahead, rollouts: Mapping[str, Traces]) -> Iterator[list[
                     traces.disturbances[:, step, 0],
                 ]
             )
-            label = "done" if mode == SETTLED else layers[instant + 1][mode].label
+            label = "done" if mode == ACCEPTING else layers[instant + 1][mode].label
             yield [name, now, *values.tolist(), label]
 
 

@@ -71,8 +71,8 @@ def substep_clocks(lookahead: Lookahead) -> list[Floats]:
     """Each step's substep times. A window end that the period misses is one of them."""
     ends = np.array(window_ends(lookahead.scheme.problem.formula))
     clocks = []
-    for start, stop in pairwise(lookahead.plan.times):
-        clock = np.linspace(start, stop, SUBSTEPS * lookahead.scheme.pieces + 1)
+    for start, stop in pairwise(lookahead.automaton.times):
+        clock = np.linspace(start, stop, SUBSTEPS * lookahead.scheme.substeps + 1)
         within = ends[(start < ends) & (ends < stop)]
         missed = within[np.abs(within[:, None] - clock).min(axis=1) > 1e-9 * ends[-1]]
         clocks.append(np.sort(np.concatenate([clock, missed])))
@@ -118,7 +118,7 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
                 else:
                     path = np.array(
                         scheme.dynamics.path(
-                            *substep, 1, scheme.is_sharp_in(*lookahead.plan.step(instant))
+                            *substep, 1, scheme.is_sharp_in(*lookahead.automaton.step(instant))
                         )
                     )
                     detours[:, row], moved = path[:, 1], path[:, 2]

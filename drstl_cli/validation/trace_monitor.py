@@ -32,7 +32,7 @@ from drstl_cli.validation.signals import signal_of
 _BLOCK = 1 << 16  # margins evaluated at a time
 
 
-class Judge:
+class TraceMonitor:
     """The monitor sees each sample, and between each two a lower bound for the whole segment.
 
     So it misses no wall, however thin. Once a rollout has left the grid, no condition holds.

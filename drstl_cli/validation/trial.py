@@ -21,11 +21,13 @@ from drstl_cli.validation.adversaries import (
 from drstl_cli.validation.disturbances import DisturbanceSet
 from drstl_cli.validation.rollout import SUBSTEPS, Adversary, Traces, roll_out
 from drstl_cli.validation.starts import Starts
-from drstl_cli.validation.trace_monitor import Judge
+from drstl_cli.validation.trace_monitor import TraceMonitor
 
 _BATCH_ENTRIES = 1 << 23  # numbers in one batch's traces
 _LARGEST_BATCH = 2048
-_JUDGED_SAMPLES = 1 << 17  # at a time, so that the monitor's memory does not grow with the horizon
+_MONITORED_SAMPLES = (
+    1 << 17
+)  # at a time, so that the monitor's memory does not grow with the horizon
 
 
 @dataclass
@@ -73,11 +75,11 @@ class Trial:
         """Roll out, add to the tallies, and give each rollout's robustness."""
         problem, traces = lookahead.scheme.problem, roll_out(lookahead, adversaries)
         robustness = np.empty(len(traces.kinds))
-        blocks = min(traces.states[0].size // _JUDGED_SAMPLES + 1, len(robustness))
+        blocks = min(traces.states[0].size // _MONITORED_SAMPLES + 1, len(robustness))
         for block in np.array_split(np.arange(len(robustness)), blocks):
-            judge = Judge(problem, traces.only(block))
-            robustness[block] = judge.robustness()
-            self.branches += judge.branches()
+            trace_monitor = TraceMonitor(problem, traces.only(block))
+            robustness[block] = trace_monitor.robustness()
+            self.branches += trace_monitor.branches()
         self.least_value = min(self.least_value, traces.least_value)
         for kind in dict.fromkeys(traces.kinds.tolist()):
             (members,) = (traces.kinds == kind).nonzero()
@@ -96,7 +98,7 @@ class Trial:
 def batch_size(lookahead: Lookahead) -> int:
     """How many rollouts to hold in memory at once."""
     scheme = lookahead.scheme
-    samples = len(lookahead.plan.times) * SUBSTEPS * scheme.pieces
+    samples = len(lookahead.automaton.times) * SUBSTEPS * scheme.substeps
     numbers = len(scheme.grid.axes) + len(scheme.problem.disturbances) + 6
     return min(max(_BATCH_ENTRIES // (samples * numbers), 64), _LARGEST_BATCH)
 

@@ -9,7 +9,7 @@ import drstl_cli
 from drstl_cli.checker.cells import NO_CELL
 from drstl_cli.checker.tube import check
 from drstl_cli.results.read import open_result
-from drstl_cli.stl.automaton import SETTLED, Mode, Switch
+from drstl_cli.stl.automaton import ACCEPTING, Mode, Transition
 from tests.support import line
 
 # Out 1 and back 1 in 4 s, so the exact bound is 0.5.
@@ -30,10 +30,12 @@ def with_cells(certificate, instant, **arrays):
     return replace(certificate, cells=cells)
 
 
-def with_switches(certificate, instant, change):
-    layers = list(certificate.plan.layers)
-    layers[instant] = tuple(Mode(m.label, tuple(map(change, m.switches))) for m in layers[instant])
-    return replace(certificate, plan=replace(certificate.plan, layers=tuple(layers)))
+def with_transitions(certificate, instant, change):
+    layers = list(certificate.automaton.layers)
+    layers[instant] = tuple(
+        Mode(m.label, tuple(map(change, m.transitions))) for m in layers[instant]
+    )
+    return replace(certificate, automaton=replace(certificate.automaton, layers=tuple(layers)))
 
 
 def test_the_certificate_as_written_is_accepted(proof):
@@ -53,11 +55,11 @@ def test_one_changed_control_is_refused(proof):
 @pytest.mark.parametrize("instant", [0, 7, 20])
 def test_any_one_dropped_cell_is_refused(proof, instant):
     problem, certificate, bound = proof
-    switch = certificate.cells[instant].switch.copy()
-    switch[np.flatnonzero(switch != NO_CELL)[-1]] = NO_CELL
-    failure = check(problem, with_cells(certificate, instant, switch=switch), bound)
+    transition = certificate.cells[instant].transition.copy()
+    transition[np.flatnonzero(transition != NO_CELL)[-1]] = NO_CELL
+    failure = check(problem, with_cells(certificate, instant, transition=transition), bound)
     assert (failure.time, failure.condition) == (
-        certificate.plan.times[instant],
+        certificate.automaton.times[instant],
         "the state may lie in no cell of the controller",
     )
 
@@ -78,23 +80,25 @@ def test_a_larger_initial_set_is_refused(proof):
 @pytest.mark.parametrize(
     ("instant", "change"),
     [
-        (3, lambda switch: Switch((), (), SETTLED)),
-        (3, lambda switch: switch._replace(holds=())),
-        (20, lambda switch: switch._replace(guards=())),
+        (3, lambda transition: Transition((), (), ACCEPTING)),
+        (3, lambda transition: transition._replace(holds=())),
+        (20, lambda transition: transition._replace(guards=())),
     ],
     ids=["settles early", "holds nothing", "skips the last guard"],
 )
-def test_an_illegal_switch_is_refused(proof, instant, change):
+def test_an_illegal_transition_is_refused(proof, instant, change):
     problem, certificate, bound = proof
-    failure = check(problem, with_switches(certificate, instant, change), bound)
-    assert failure.condition == "the formula does not allow this switch"
+    failure = check(problem, with_transitions(certificate, instant, change), bound)
+    assert failure.condition == "the formula does not allow this transition"
 
 
 def test_a_claim_outside_its_region_is_refused(proof):
     problem, certificate, bound = proof
-    claim = next(n for n, s in enumerate(certificate.plan.layers[1][0].switches) if s.guards)
-    switch = np.where(certificate.cells[1].switch == NO_CELL, NO_CELL, claim)
-    failure = check(problem, with_cells(certificate, 1, switch=switch), bound)
+    claim = next(
+        n for n, s in enumerate(certificate.automaton.layers[1][0].transitions) if s.guards
+    )
+    transition = np.where(certificate.cells[1].transition == NO_CELL, NO_CELL, claim)
+    failure = check(problem, with_cells(certificate, 1, transition=transition), bound)
     assert failure.condition == "`x >= 1` may not hold"
     assert failure.box["x"][1] < 1
 

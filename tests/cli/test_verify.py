@@ -6,7 +6,7 @@ import pytest
 
 from drstl_cli.cli.main import run
 from drstl_cli.proof import tuning
-from drstl_cli.validation.trace_monitor import Judge
+from drstl_cli.validation.trace_monitor import TraceMonitor
 from tests.support import LINE, ROOT
 
 
@@ -71,8 +71,8 @@ def test_past_the_budget_auto_warns_and_required_fails(problem, tmp_path, capsys
 
 
 def test_a_rollout_that_breaks_a_proof_is_an_internal_error(problem, tmp_path, capsys, monkeypatch):
-    robustness = Judge.robustness
-    monkeypatch.setattr(Judge, "robustness", lambda *given: robustness(*given) - 10)
+    robustness = TraceMonitor.robustness
+    monkeypatch.setattr(TraceMonitor, "robustness", lambda *given: robustness(*given) - 10)
     code, _, message = report(capsys, "synthesize", problem, "-o", tmp_path / "r.h5")
     assert (code, list(tmp_path.iterdir())) == (3, [problem])
     assert "bug in drstl" in message

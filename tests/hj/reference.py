@@ -27,12 +27,14 @@ def outcomes(scheme, values, flat_margin, time, step):
     result = np.full((len(scheme.controls), *grid.shape), float(grid.saturation))
     for worst, control in zip(result, scheme.controls, strict=True):
         for disturbance in scheme.disturbances:
-            path = dynamics.path(nodes, control, disturbance, time, step, scheme.pieces)
+            path = dynamics.path(nodes, control, disturbance, time, step, scheme.substeps)
             parts = [interpolate(grid, values, [track[-1] for track in path])]
-            for axis, track, commanded in zip(grid.axes, path, dynamics.commanded, strict=True):
+            for axis, track, directly_actuated in zip(
+                grid.axes, path, dynamics.directly_actuated, strict=True
+            ):
                 if not axis.periodic:
                     room = np.minimum(track - axis.low, axis.high - track)[1:].min(0) / axis.spacing
-                    parts.append(np.where(room < -1e-9, -99, 99) if commanded else room)
+                    parts.append(np.where(room < -1e-9, -99, 99) if directly_actuated else room)
             for point, now in enumerate(np.linspace(time, time + step, len(path[0]))):
                 variables = {
                     n: track[point] for n, track in zip(dynamics.states, path, strict=True)
@@ -43,16 +45,18 @@ def outcomes(scheme, values, flat_margin, time, step):
     return np.maximum(result, -grid.saturation)
 
 
-def unblurred(scheme, values, time, step):
+def corrected_values(scheme, values, time, step):
     """A slice, in cells, less the error that interpolating it will make."""
     grid, dynamics = scheme.grid, scheme.dynamics
     nodes = np.meshgrid(*grid.coordinates, indexing="ij")
     paths = [
-        [dynamics.path(nodes, u, d, time, step, scheme.pieces) for d in scheme.disturbances]
+        [dynamics.path(nodes, u, d, time, step, scheme.substeps) for d in scheme.disturbances]
         for u in scheme.controls
     ]
     result = values.copy()
-    for n, (axis, commanded) in enumerate(zip(grid.axes, dynamics.commanded, strict=True)):
+    for n, (axis, directly_actuated) in enumerate(
+        zip(grid.axes, dynamics.directly_actuated, strict=True)
+    ):
         cells = (np.array([[p[n][-1] for p in row] for row in paths]) - axis.low) / axis.spacing
         if axis.name in dynamics.read and not axis.periodic:
             cells = cells.clip(0, axis.points - 1)
@@ -63,7 +67,9 @@ def unblurred(scheme, values, time, step):
         kink = (np.minimum(here, more).clip(0) - less.clip(0)).clip(0, grid.saturation / 2)
         inside = np.minimum(nodes[n] - axis.low, axis.high - nodes[n]) / axis.spacing
         has_one, has_two = (axis.periodic | (inside > count - 0.5) for count in (1, 2))
-        valley = (here.clip(0) + 2 * kink) * has_two if commanded else here.clip(0) * has_one
+        valley = (
+            (here.clip(0) + 2 * kink) * has_two if directly_actuated else here.clip(0) * has_one
+        )
         result -= by_control.mean(axis=0) * valley
         result -= by_control.min(axis=0) * np.maximum(here, more).clip(max=0) * has_two
     return result.clip(-grid.saturation, grid.saturation)

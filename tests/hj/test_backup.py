@@ -8,7 +8,7 @@ from drstl_cli.expression.tree import TIME
 from drstl_cli.hj import backup as backup_module
 from drstl_cli.hj.backup import Backup
 from drstl_cli.hj.correction import factors_of
-from drstl_cli.hj.grid import WON, Grid
+from drstl_cli.hj.grid import HIGHEST, Grid
 from drstl_cli.hj.margins import in_cells
 from drstl_cli.hj.sampling.samples import product
 from drstl_cli.hj.scheme import Scheme
@@ -76,7 +76,7 @@ def test_the_kernel_agrees_with_the_reference(name, monkeypatch):
     scheme, margin = scheme_of(SYSTEMS[name], " + ".join([*flat, "0.1*t"]) + " <= 1.5 & t <= 9")
     grid = scheme.grid
     assert bool(Backup(scheme).layout.free) == ("dense" in name)
-    slices = np.random.default_rng(0).integers(-WON, WON, (2, *grid.shape), dtype=np.int16)
+    slices = np.random.default_rng(0).integers(-HIGHEST, HIGHEST, (2, *grid.shape), dtype=np.int16)
     slack = (len(grid.axes) + 2) / grid.units_per_cell
 
     for source, values, controls in zip(slices, *back_up(scheme, slices, margin), strict=True):
@@ -98,7 +98,7 @@ def test_the_correction_agrees_with_the_reference(name):
     slices = np.random.default_rng(0).integers(-4000, 4000, (2, *grid.shape), dtype=np.int16)
     slack = (30 * len(grid.axes)) / grid.units_per_cell  # the factors have 7 bits
     for source, values in zip(slices, back_up(scheme, slices, margin)[0], strict=True):
-        corrected = reference.unblurred(scheme, source / grid.units_per_cell, 0.5, 0.23)
+        corrected = reference.corrected_values(scheme, source / grid.units_per_cell, 0.5, 0.23)
         expected = reference.outcomes(scheme, corrected, margin, 0.5, 0.23).max(axis=0)
         assert (
             np.abs((values / grid.units_per_cell).clip(min=LOST) - expected.clip(min=LOST)).max()
@@ -111,7 +111,7 @@ def test_a_parabola_drifts_without_blur(bend):
     """Plain interpolation errs by a quarter of `bend` at each step of half a cell."""
     scheme, margin = scheme_of({"a": (41, "0.05/0.23")}, "t <= 9")
     cells = np.arange(-20, 21)
-    values = (bend * cells**2).clip(-WON, WON).astype(np.int16)
+    values = (bend * cells**2).clip(-HIGHEST, HIGHEST).astype(np.int16)
     for _ in range(4):
         (values,), _ = back_up(scheme, [values], margin)
     np.testing.assert_allclose(values[14:23], bend * (cells[14:23] + 2) ** 2, atol=4)
@@ -122,7 +122,9 @@ def test_slabs_and_the_room_for_tables_change_nothing(name, monkeypatch):
     scheme, margin = scheme_of(
         {**SYSTEMS[name], "a": (31, SYSTEMS[name]["a"][1])}, "hypot(a, b) >= 1"
     )
-    slices = np.random.default_rng(1).integers(-WON, WON, (3, *scheme.grid.shape), dtype=np.int16)
+    slices = np.random.default_rng(1).integers(
+        -HIGHEST, HIGHEST, (3, *scheme.grid.shape), dtype=np.int16
+    )
     monkeypatch.setattr(clearance, "_WORTH_COMPILING", np.inf)
     whole = back_up(scheme, slices, margin)
     monkeypatch.setattr(backup_module, "_SLAB_STEPS", 200)
@@ -139,7 +141,7 @@ def test_slabs_and_the_room_for_tables_change_nothing(name, monkeypatch):
 )
 def test_halide_and_numpy_give_the_same_clearance(hold, monkeypatch):
     scheme, margin = scheme_of(SYSTEMS["3 dense"], hold)
-    won = [np.full(scheme.grid.shape, WON, np.int16)]
+    won = [np.full(scheme.grid.shape, HIGHEST, np.int16)]
     by_numpy = back_up(scheme, won, margin)[0][0]
     monkeypatch.setattr(clearance, "_WORTH_COMPILING", 0)
     by_halide = back_up(scheme, won, margin)[0][0]
@@ -150,5 +152,5 @@ def test_halide_and_numpy_give_the_same_clearance(hold, monkeypatch):
 
 def test_a_step_into_undefined_dynamics_is_lost_not_nan():
     scheme, margin = scheme_of({"a": (41, "-4*sqrt(a + 2) + u - 2")}, "a <= 9")
-    (values,), _ = back_up(scheme, [np.full(41, WON, np.int16)], margin)
-    assert values[1] == -WON and values[-5] > 0
+    (values,), _ = back_up(scheme, [np.full(41, HIGHEST, np.int16)], margin)
+    assert values[1] == -HIGHEST and values[-5] > 0

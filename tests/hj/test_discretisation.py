@@ -14,7 +14,7 @@ from tests.support import line, plane
 
 def test_the_flow_follows_a_closed_form():
     dynamics = Dynamics(line("dynamics.x=-x + u + d + t"))
-    (path,) = dynamics.path([np.array(1.0)], [0.5], [0.25], 2.0, 0.4, pieces=2)
+    (path,) = dynamics.path([np.array(1.0)], [0.5], [0.25], 2.0, 0.4, substeps=2)
     s = np.linspace(0, 0.4, 5)
     np.testing.assert_allclose(path, 1.75 + s - 0.75 * np.exp(-s), atol=0.2**4 / 50)
 

@@ -8,7 +8,7 @@ import pytest
 from drstl_cli.expression.evaluate import evaluate
 from drstl_cli.expression.tree import Name
 from drstl_cli.stl import monitor
-from drstl_cli.stl.automaton import SETTLED
+from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.stl.formula import Atom, horizon, is_nested, margin
 from drstl_cli.stl.modes import unfold
 from drstl_cli.stl.obligations import TooManyOptionsError
@@ -23,17 +23,17 @@ ATOMS = [Atom(Name(name), text=name) for name in NAMES]
 def accepted(unfolding, fine_times, signals):
     """Whether some run of switches settles the formula, for each trace."""
     holds = [evaluate(margin(condition), signals) >= 0 for condition in unfolding.conditions]
-    rows = np.rint(np.array(unfolding.plan.times) / FINE).astype(int)
+    rows = np.rint(np.array(unfolding.automaton.times) / FINE).astype(int)
     everywhere = np.ones(signals[next(iter(signals))].shape[1], bool)
     later = {}
-    for instant, layer in reversed(list(enumerate(unfolding.plan.layers))):
+    for instant, layer in reversed(list(enumerate(unfolding.automaton.layers))):
         now, step = {}, slice(rows[instant], rows[min(instant + 1, len(rows) - 1)] + 1)
         for number, mode in enumerate(layer):
             now[number] = ~everywhere
-            for switch in mode.switches:
-                asks = [holds[n][rows[instant]] for n in switch.guards]
-                asks += [holds[n][step].all(axis=0) for n in switch.holds]
-                onward = everywhere if switch.target == SETTLED else later[switch.target]
+            for transition in mode.transitions:
+                asks = [holds[n][rows[instant]] for n in transition.guards]
+                asks += [holds[n][step].all(axis=0) for n in transition.holds]
+                onward = everywhere if transition.target == ACCEPTING else later[transition.target]
                 now[number] = now[number] | np.all([onward, *asks], axis=0)
         later = now
     return later.get(0, ~everywhere)
@@ -87,7 +87,7 @@ def test_every_accepted_trace_satisfies_the_monitor(period, stride, late_choice,
 def modes_of(text, **options):
     layers = unfold(
         line(f"formula={text}").formula, np.arange(0, 8.1, 0.5).tolist(), most_modes=99, **options
-    ).plan.layers
+    ).automaton.layers
     return [len(layer) for layer in layers]
 
 

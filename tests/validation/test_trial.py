@@ -5,7 +5,7 @@ from drstl_cli.results.read import open_result
 from drstl_cli.validation.falsify import FALSIFIER, falsify
 from drstl_cli.validation.rollout import Traces
 from drstl_cli.validation.starts import Starts
-from drstl_cli.validation.trace_monitor import Judge
+from drstl_cli.validation.trace_monitor import TraceMonitor
 from drstl_cli.validation.trial import Trial, run_trial
 from tests.support import line, plane
 
@@ -14,7 +14,7 @@ def robustness(problem, positions):
     """Of one rollout that is at these positions at the times 0 to 4."""
     states, none = np.array(positions, float).reshape(1, 5, 1), np.empty((0, 1))
     traces = Traces(np.array(["test"]), np.arange(5.0), np.arange(4), states, none, none, none)
-    return Judge(problem, traces).robustness()[0]
+    return TraceMonitor(problem, traces).robustness()[0]
 
 
 def test_a_wall_between_two_samples_is_a_violation():

@@ -14,7 +14,7 @@ from typing import Any
 
 import halide as hl
 
-from drstl_cli.hj.grid import WON
+from drstl_cli.hj.grid import HIGHEST
 
 LANES = 16
 GATHER_TILE = 512
@@ -55,7 +55,7 @@ def _multilinear(
 def _maximise(outcome: Callable[[Any], Any], over: list[Any], count: Any) -> Any:
     """The best outcome and the first control that gives it; a lost node keeps control 0."""
     best, control = hl.Func("best"), hl.RDom([(0, count)])
-    best[over] = (hl.i16(-WON), hl.u16(0))
+    best[over] = (hl.i16(-HIGHEST), hl.u16(0))
     value, held = outcome(control.x), best[over]
     better = value > held[0]
     best[over] = (

@@ -10,7 +10,7 @@ import numpy as np
 
 from drstl_cli.expression.mean_value import SegmentBound
 from drstl_cli.expression.tree import Expression
-from drstl_cli.hj.grid import WON, Floats, Values
+from drstl_cli.hj.grid import HIGHEST, Floats, Values
 from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
 from drstl_cli.hj.kernels.tracing import Traced, untraced
 
@@ -42,7 +42,7 @@ def _kernel(margin: Expression, free: tuple[str, ...], others: tuple[str, ...]) 
     cells = hl.max(least[node, u, row] - steepness * inside * inside, -limit)
     output = hl.Func("clearance")
     # The small addition keeps float32 rounding from turning a margin of zero into a loss.
-    output[node, u, row] = hl.cast(hl.Int(16), hl.floor(cells * (WON / limit) + 0.0625))
+    output[node, u, row] = hl.cast(hl.Int(16), hl.floor(cells * (HIGHEST / limit) + 0.0625))
     round_up = hl.TailStrategy.RoundUp
     output.vectorize(node, LANES, round_up).parallel(row)
     least.store_in(hl.MemoryType.Stack).compute_at(output, u).vectorize(node, 8, round_up)

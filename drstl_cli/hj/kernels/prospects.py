@@ -19,7 +19,7 @@ from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
 from drstl_cli.hj.kernels.tracing import Traced, fits_float32, untraced
 from drstl_cli.hj.margins import Margin, edge_margin
 from drstl_cli.hj.prospects import Prospects, prospects_in_numpy
-from drstl_cli.stl.automaton import SETTLED, Switch
+from drstl_cli.stl.automaton import ACCEPTING, Transition
 
 _WORTH_COMPILING = 3e6  # outcomes; NumPy takes about as long for these as the compiler does
 _ROUNDING = 1e-4  # cells: how far float32 may put a state past a limit that it is on
@@ -37,25 +37,25 @@ class CompiledProspects:
         lookahead: Lookahead,
         instant: int,
         states: Floats,
-        switches: Sequence[Switch],
+        transitions: Sequence[Transition],
         kind: Integers,
     ) -> Prospects:
         scheme, count = lookahead.scheme, len(kind)
         grid, dynamics = scheme.grid, scheme.dynamics
-        self._outcomes += count * len(scheme.controls) * len(scheme.disturbances) * scheme.pieces
-        is_sharp = scheme.is_sharp_in(*lookahead.plan.step(instant))
+        self._outcomes += count * len(scheme.controls) * len(scheme.disturbances) * scheme.substeps
+        is_sharp = scheme.is_sharp_in(*lookahead.automaton.step(instant))
         if self._outcomes < _WORTH_COMPILING or is_sharp or not fits_float32(grid):
-            return prospects_in_numpy(lookahead, instant, states, switches, kind)
-        held = lookahead.plan.held
+            return prospects_in_numpy(lookahead, instant, states, transitions, kind)
+        held = lookahead.automaton.held
         kernel = _kernel(dynamics, grid, tuple(lookahead.margins[n].expression for n in held))
         padded = np.minimum(np.arange(-(-count // _TILE) * _TILE), count - 1)
         kind = kind[padded]
-        targets = np.array([switch.target for switch in switches])[kind]
+        targets = np.array([transition.target for transition in transitions])[kind]
         stack, place = np.zeros((1, *grid.shape), np.int16), np.zeros(len(kind), np.intp)
-        if targets.max() != SETTLED:
-            modes = np.where(targets == SETTLED, targets.max(), targets)
+        if targets.max() != ACCEPTING:
+            modes = np.where(targets == ACCEPTING, targets.max(), targets)
             stack, place = lookahead.values.stacked(instant + 1, modes)
-        flags = [[s.target == SETTLED, *(n in s.holds for n in held)] for s in switches]
+        flags = [[s.target == ACCEPTING, *(n in s.holds for n in held)] for s in transitions]
         result = np.empty((4, len(scheme.controls), len(kind)), np.float32)
         kernel(
             np.ascontiguousarray(np.nan_to_num(states[:, padded]).clip(-1e12, 1e12), np.float32),
@@ -63,8 +63,8 @@ class CompiledProspects:
             (place * grid.nodes).astype(np.int32),
             *(_table(samples) for samples in (scheme.controls, scheme.disturbances)),
             stack.ravel(),
-            *lookahead.plan.step(instant),
-            scheme.pieces,
+            *lookahead.automaton.step(instant),
+            scheme.substeps,
             *result,
         )
         return Prospects(*result[:, :, :count])
@@ -80,15 +80,15 @@ def _kernel(dynamics: Dynamics, grid: Grid, held: tuple[Expression, ...]) -> Ker
     states, flags = hl.ImageParam(hl.Float(32), 2), hl.ImageParam(hl.UInt(8), 2)
     bases, values = hl.ImageParam(hl.Int(32), 1), hl.ImageParam(hl.Int(16), 1)
     controls, disturbances = hl.ImageParam(hl.Float(32), 2), hl.ImageParam(hl.Float(32), 2)
-    time, step, pieces = hl.Param(hl.Float(32)), hl.Param(hl.Float(32)), hl.Param(hl.Int(32))
+    time, step, substeps = hl.Param(hl.Float(32)), hl.Param(hl.Float(32)), hl.Param(hl.Int(32))
     i, u, d, tile = (hl.Var() for _ in range(4))
     limit, rank = hl.f32(grid.saturation), len(grid.axes)
 
     # The state after each Runge-Kutta step, and the clearance so far.
-    path, piece = hl.Func("path"), hl.RDom([(0, pieces)]).x
+    path, substep = hl.Func("path"), hl.RDom([(0, substeps)]).x
     path[i, d, u] = (*(states[i, n] for n in range(rank)), limit)
-    length, start = Traced(step / pieces), [Traced(path[i, d, u][n]) for n in range(rank)]
-    now = Traced(time + hl.f32(piece) * length.expression)
+    length, start = Traced(step / substeps), [Traced(path[i, d, u][n]) for n in range(rank)]
+    now = Traced(time + hl.f32(substep) * length.expression)
     control = [Traced(controls[n, u]) for n in range(len(dynamics.controls))]
     push = [Traced(disturbances[n, d]) for n in range(len(dynamics.disturbances))]
     middle, end = dynamics.runge_kutta(start, control, push, now, length)
@@ -97,15 +97,17 @@ def _kernel(dynamics: Dynamics, grid: Grid, held: tuple[Expression, ...]) -> Ker
         for point, share in [(start, 0.0), (middle, 0.5), (end, 1.0)]
     ]
     margins = [path[i, d, u][rank]]
-    for axis, commanded, *visited in zip(grid.axes, dynamics.commanded, middle, end, strict=True):
+    for axis, directly_actuated, *visited in zip(
+        grid.axes, dynamics.directly_actuated, middle, end, strict=True
+    ):
         if not axis.periodic:
             low, high = np.minimum(*visited), np.maximum(*visited)
-            margins.append(untraced(edge_margin(axis, commanded, low, high, _ROUNDING)))
+            margins.append(untraced(edge_margin(axis, directly_actuated, low, high, _ROUNDING)))
     for n, expression in enumerate(held, start=1):
         clauses = Margin(expression).clauses
         along = (c.lowest(a, b) for c in clauses for a, b in pairwise(points))
         margins.append(hl.select(flags[i, n] > 0, untraced(reduce(np.minimum, along)), limit))
-    path[i, d, u] = (*map(untraced, end), reduce(hl.min, margins) + 0 * hl.f32(piece))
+    path[i, d, u] = (*map(untraced, end), reduce(hl.min, margins) + 0 * hl.f32(substep))
 
     each = hl.RDom([(0, disturbances.dim(1).extent())]).x
     *feet, clearance = (path[i, each, u][n] for n in range(rank + 1))
@@ -138,10 +140,10 @@ def _kernel(dynamics: Dynamics, grid: Grid, held: tuple[Expression, ...]) -> Ker
         total,
         total.update().reorder(i, each),
         path,
-        path.update().reorder(i, piece),
+        path.update().reorder(i, substep),
     ):
         stage.vectorize(i, LANES, round_up)
-    inputs = [states, flags, bases, controls, disturbances, values, time, step, pieces]
+    inputs = [states, flags, bases, controls, disturbances, values, time, step, substeps]
     return compile_pipeline(output, inputs)
 
 

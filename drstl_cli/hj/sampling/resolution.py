@@ -92,11 +92,11 @@ class Resolution:
         units = samples.covering_units(self.problem, levels)
         disturbances = samples.disturbances_at(self.problem, bound, units)
         disturbances = with_extremes(self.problem, bound, disturbances)
-        pieces = self._pieces(bound, period)
+        substeps = self._substeps(bound, period)
         is_sharp = self._dynamics.features.exist(
-            disturbances, period / pieces, (0.0, self._times[-1])
+            disturbances, period / substeps, (0.0, self._times[-1])
         )
-        return Scheme(self.problem, self.grid, controls, disturbances, pieces, is_sharp)
+        return Scheme(self.problem, self.grid, controls, disturbances, substeps, is_sharp)
 
     def _disturbance_levels(self, bound: float, period: float) -> list[int]:
         """The ends of a range, and more where they land over two cells apart."""
@@ -116,23 +116,23 @@ class Resolution:
         levels = samples.thinned(levels, affine, 27, fewest=2)
         return samples.thinned(levels, [not flag for flag in affine], 81, fewest=5)
 
-    def _pieces(self, bound: float, period: float) -> int:
+    def _substeps(self, bound: float, period: float) -> int:
         """Runge-Kutta steps that make a period accurate and its pieces short and straight."""
         inputs, cell = (self._controls, self._disturbances(bound)), self.grid.spacing[:, None, None]
 
-        def path(pieces: int) -> Floats:
+        def path(substeps: int) -> Floats:
             with np.errstate(all="ignore"):
-                tracks = self._dynamics.path(self._states, *inputs, self._times, period, pieces)
+                tracks = self._dynamics.path(self._states, *inputs, self._times, period, substeps)
                 return np.array(tracks) / cell
 
-        for pieces in 1, 2, 4, 8:
-            rough, fine = path(pieces), path(2 * pieces)
+        for substeps in 1, 2, 4, 8:
+            rough, fine = path(substeps), path(2 * substeps)
             with np.errstate(all="ignore"):
                 error = np.abs(fine[:, ::2] - rough).max(axis=1)
                 sag = np.abs(fine[:, 1::2] - (rough[:, 1:] + rough[:, :-1]) / 2).max(axis=1)
                 length = np.abs(np.diff(rough, axis=1)).max(axis=1)
             if _typical(error, 98) < 0.01 and _typical(sag) < 0.05 and _typical(length) < 2.5:
-                return pieces
+                return substeps
         return 16
 
     def _disturbances(self, bound: float) -> list[Floats]:

@@ -30,12 +30,12 @@ class Steps:
     rows: Integers
     tracks: dict[str, Floats]  # from each row's first node, shaped (point, d, u, row)
 
-    def to_edges(self, commanded: tuple[bool, ...]) -> Iterator[Values]:
+    def to_edges(self, directly_actuated: tuple[bool, ...]) -> Iterator[Values]:
         grid, offsets = self.layout.grid, self.layout.plane_offsets()
-        for axis, is_commanded in zip(grid.axes, commanded, strict=True):
+        for axis, is_directly_actuated in zip(grid.axes, directly_actuated, strict=True):
             track, offset = self.tracks[axis.name][1:], offsets.get(axis.name, 0.0)
             low, high = (self._spread(f(track, axis=(0, 1))) + offset for f in (np.min, np.max))
-            yield grid.quantise(edge_margin(axis, is_commanded, low, high))
+            yield grid.quantise(edge_margin(axis, is_directly_actuated, low, high))
 
     def to_flat(self, clause: Clause) -> Values:
         """An affine margin is the sum of one part for the step and one for the node."""

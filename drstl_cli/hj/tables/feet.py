@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.hj.correction import Factors, Unblur, factors_of
+from drstl_cli.hj.correction import Factors, InterpolationCorrection, factors_of
 from drstl_cli.hj.grid import Floats, Values
 from drstl_cli.hj.kernels import backup as kernel
 from drstl_cli.hj.tables.layout import HALO, Layout
@@ -53,18 +53,20 @@ def _per_task(tiles: int, work_each: int) -> int:
     return -(-tiles // tasks)
 
 
-def _source(unblur: Unblur, slices: list[Values], before: int, after: int) -> Values:
+def _source(
+    correction: InterpolationCorrection, slices: list[Values], before: int, after: int
+) -> Values:
     """Slices flattened, with room at both ends for reads whose weight or result is unused."""
-    source = np.empty((len(slices), before + unblur.width + after), np.int16)
-    source[:, :before] = source[:, before + unblur.width :] = 0
-    unblur(slices, source[:, before : before + unblur.width])
+    source = np.empty((len(slices), before + correction.width + after), np.int16)
+    source[:, :before] = source[:, before + correction.width :] = 0
+    correction(slices, source[:, before : before + correction.width])
     return source
 
 
 @dataclass(frozen=True)
 class DenseFeet:
     layout: Layout
-    blur: Factors
+    error_factors: Factors
     bases: NDArray[np.int32]  # (row, u, group)
     weights: Values  # (row, u, group, coupled axis)
     offsets: NDArray[np.int32]  # (row, u, group, shift)
@@ -86,8 +88,8 @@ class DenseFeet:
             (offsets[members] - least[:, None]).transpose(3, 2, 0, 1),
             fractions[:, members].transpose(4, 3, 1, 2, 0),
         ]
-        blur = factors_of(np.concatenate([weights[: len(layout.coupled)], fractions]))
-        return cls(layout, blur, *(np.ascontiguousarray(table) for table in tables))
+        error_factors = factors_of(np.concatenate([weights[: len(layout.coupled)], fractions]))
+        return cls(layout, error_factors, *(np.ascontiguousarray(table) for table in tables))
 
     @staticmethod
     def _reach(layout: Layout) -> int:
@@ -110,9 +112,11 @@ class DenseFeet:
         return np.empty((rows, controls, cls.row_width(layout)), np.int16)
 
     @classmethod
-    def source(cls, layout: Layout, unblur: Unblur, slices: list[Values]) -> NDArray[Any]:
+    def source(
+        cls, layout: Layout, correction: InterpolationCorrection, slices: list[Values]
+    ) -> NDArray[Any]:
         reach, spill = cls._reach(layout), cls.row_width(layout) + kernel.LANES
-        return _source(unblur, slices, reach, 3 * reach + spill + sum(layout.strides.values()))
+        return _source(correction, slices, reach, 3 * reach + spill + sum(layout.strides.values()))
 
     @property
     def nbytes(self) -> int:
@@ -134,7 +138,7 @@ class DenseFeet:
 @dataclass(frozen=True)
 class GatherFeet:
     layout: Layout
-    blur: Factors
+    error_factors: Factors
     bases: NDArray[np.int32]  # (d, u, node)
     weights: Values  # (axis, d, u, node)
 
@@ -152,8 +156,10 @@ class GatherFeet:
         return np.empty((controls, rows), np.int16).T[:, :, None]
 
     @staticmethod
-    def source(layout: Layout, unblur: Unblur, slices: list[Values]) -> NDArray[Any]:
-        flat = _source(unblur, slices, 0, sum(layout.strides.values()) + 1)
+    def source(
+        layout: Layout, correction: InterpolationCorrection, slices: list[Values]
+    ) -> NDArray[Any]:
+        flat = _source(correction, slices, 0, sum(layout.strides.values()) + 1)
         return np.left_shift(flat[:, 1:], 16, dtype=np.int32) | flat[:, :-1].view(np.uint16)
 
     @property

@@ -79,8 +79,8 @@ class Slab:
     def _clearance(
         self, steps: Steps, clauses: Sequence[Clause], base: Values | None, time: float
     ) -> Values:
-        commanded = self._scheme.dynamics.commanded
-        tables = list(steps.to_edges(commanded)) if base is None else [self._planes(base)]
+        directly_actuated = self._scheme.dynamics.directly_actuated
+        tables = list(steps.to_edges(directly_actuated)) if base is None else [self._planes(base)]
         for clause in clauses:
             if clause.is_flat:
                 tables.append(steps.to_flat(clause))

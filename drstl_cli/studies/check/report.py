@@ -10,8 +10,8 @@ from drstl_cli.progress import Progress
 from drstl_cli.results.write import BYTES_PER_STORED_NODE
 from drstl_cli.stl.formula import describe, horizon
 from drstl_cli.studies.check.coarseness import dynamics_warnings, region_warnings
-from drstl_cli.synthesis.automata import Planner
-from drstl_cli.synthesis.discretisation import Setting
+from drstl_cli.synthesis.automata import AutomatonBuilder
+from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import memory_needed, work_of_a_pass
 from drstl_cli.synthesis.run import prepare
 
@@ -27,14 +27,16 @@ DOUBT = 3.0  # the factor by which the estimate may well be off, either way
 def check(problem: Problem) -> dict[str, Any]:
     """Raises InputError for whatever a synthesis would refuse."""
     method = prepare(problem, Progress())
-    setting = Setting.of(problem, method.period)
-    nodes, steps = setting.grid.nodes, len(setting.times) - 1
+    discretisation = Discretisation.of(problem, method.period)
+    nodes, steps = discretisation.grid.nodes, len(discretisation.times) - 1
     modes, notes = 1, []  # concatenation solves one leg at a time
     if problem.settings.method == "direct":
-        mission = Planner(problem, setting.grid).mission(problem.formula, setting.times)
-        modes, notes = max(map(len, mission.plan.layers)), mission.notes
-    scheme = setting.scheme(setting.natural_bound)
-    seconds = _likely_seconds(setting, method.stored_nodes)
+        mission = AutomatonBuilder(problem, discretisation.grid).mission(
+            problem.formula, discretisation.times
+        )
+        modes, notes = max(map(len, mission.automaton.layers)), mission.notes
+    scheme = discretisation.scheme(discretisation.natural_bound)
+    seconds = _likely_seconds(discretisation, method.stored_nodes)
     return {
         "name": problem.name,
         "formula": describe(problem.formula),
@@ -43,12 +45,12 @@ def check(problem: Problem) -> dict[str, Any]:
         "proof": problem.settings.proof,
         "grid": {axis.name: axis.points for axis in problem.axes},
         "nodes": nodes,
-        "period": float(f"{setting.longest_step:.12g}"),
+        "period": float(f"{discretisation.longest_step:.12g}"),
         "steps": steps,
         "modes": modes,
         "control_samples": len(scheme.controls),
         "disturbance_samples": len(scheme.disturbances),
-        "memory_bytes": round(memory_needed(setting, modes)),
+        "memory_bytes": round(memory_needed(discretisation, modes)),
         "result_bytes": round(method.stored_nodes * BYTES_PER_STORED_NODE),
         "threads": thread_count(),
         "estimated_seconds": [float(f"{s:.1g}") for s in (seconds / DOUBT, seconds * DOUBT)],
@@ -56,12 +58,16 @@ def check(problem: Problem) -> dict[str, Any]:
         "warnings": [
             *problem.warnings,
             *region_warnings(problem),
-            *dynamics_warnings(problem, min(setting.natural_bound, method.cap)),
+            *dynamics_warnings(problem, min(discretisation.natural_bound, method.cap)),
         ],
     }
 
 
-def _likely_seconds(setting: Setting, stored_nodes: int) -> float:
-    solving = PASSES * work_of_a_pass(setting, stored_nodes / setting.grid.nodes)
+def _likely_seconds(discretisation: Discretisation, stored_nodes: int) -> float:
+    solving = PASSES * work_of_a_pass(discretisation, stored_nodes / discretisation.grid.nodes)
     shared = solving / WORK_A_CORE_SECOND + stored_nodes / STORED_NODES_A_CORE_SECOND
-    return START_SECONDS + shared / thread_count() + VALIDATION_SECONDS_A_STEP * len(setting.times)
+    return (
+        START_SECONDS
+        + shared / thread_count()
+        + VALIDATION_SECONDS_A_STEP * len(discretisation.times)
+    )

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.errors import InfeasibleError
-from drstl_cli.hj.grid import WON, Values
+from drstl_cli.hj.grid import HIGHEST, Values
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis.direct.method import Direct
 
 Bounds = NDArray[np.float32]  # one a node; NaN where a start loses even without disturbance
 
 _FAR = 64  # a start that survives a level so many times higher is taken to survive any
-_CUT_OFF = 0.98 * WON
+_CUT_OFF = 0.98 * HIGHEST
 _WEIGHT_IF_BLIND = 50
 
 
@@ -55,7 +55,7 @@ class _Brackets:
     def __init__(self, undisturbed: Values) -> None:
         self.wins = undisturbed >= 0
         self.value_won = undisturbed[self.wins]
-        self.value_lost = np.full_like(self.value_won, -WON)
+        self.value_lost = np.full_like(self.value_won, -HIGHEST)
         self.won = np.zeros(len(self.value_won), np.float32)
         self.lost = np.full_like(self.won, np.inf)
 
@@ -97,13 +97,13 @@ def map_starts(method: Direct, passes: int, progress: Progress) -> StartMap:
 
     Raises InfeasibleError if no start wins.
     """
-    setting, ladder = method.game.setting, []
-    settings = setting.problem.settings
+    discretisation, ladder = method.game.discretisation, []
+    settings = discretisation.problem.settings
 
     def solve(level: float) -> Values:
         ladder.append(level)
         opening = method.opening(method.game, level)
-        lost = np.full(setting.grid.shape, -WON, np.int16)
+        lost = np.full(discretisation.grid.shape, -HIGHEST, np.int16)
         values = lost if opening is None else opening.values.slice(0, 0)
         progress.say(f"bound {level:g}: {(values >= 0).sum():,} of {values.size:,} starts win")
         return values
@@ -114,7 +114,7 @@ def map_starts(method: Direct, passes: int, progress: Progress) -> StartMap:
             "no start on the grid meets the mission, even without disturbance; "
             "`drstl synthesize` says which operator is at fault"
         )
-    level = _climb(brackets, solve, settings.max_bound or setting.natural_bound, method.cap)
+    level = _climb(brackets, solve, settings.max_bound or discretisation.natural_bound, method.cap)
     ladder = [0.0, *(solved for solved in dict.fromkeys(ladder) if 0 < solved <= level)]
     finest = max(settings.tolerance or 0, 1e-5 * level)
     while len(ladder) < passes:

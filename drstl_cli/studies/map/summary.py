@@ -15,18 +15,21 @@ from drstl_cli.synthesis.summary import Summary
 def summarise_map(
     method: Direct, found: StartMap, checks: Sequence[SpotCheck], seconds: float
 ) -> Summary:
-    setting, best = method.game.setting, int(np.nanargmax(found.bounds))
+    discretisation, best = method.game.discretisation, int(np.nanargmax(found.bounds))
     return {
-        "name": setting.problem.name,
+        "name": discretisation.problem.name,
         "status": "capped" if found.capped else "feasible",
         "assurance": "tested",
         "method": "direct",
-        "grid": {axis.name: axis.points for axis in setting.grid.axes},
-        "period": setting.longest_step,
-        "starts": setting.grid.nodes,
+        "grid": {axis.name: axis.points for axis in discretisation.grid.axes},
+        "period": discretisation.longest_step,
+        "starts": discretisation.grid.nodes,
         "winning_starts": found.winning,
         "capped_starts": found.capped,
-        "best": {"start": state_at(setting.grid, best), "bound": float(found.bounds.flat[best])},
+        "best": {
+            "start": state_at(discretisation.grid, best),
+            "bound": float(found.bounds.flat[best]),
+        },
         "levels": found.ladder,
         "top": found.top,
         "resolution": found.resolution,

@@ -10,7 +10,7 @@ from drstl_cli.stl.formula import describe
 from drstl_cli.synthesis.concatenation.fragment import Conjunction
 from drstl_cli.synthesis.concatenation.legs import Leg
 from drstl_cli.synthesis.concatenation.operators import Clock, Stage, stages_of
-from drstl_cli.synthesis.concatenation.reachable import Solver
+from drstl_cli.synthesis.concatenation.reachable import ReachableSets
 
 MOST_TIMES = 256  # candidates in one window
 # Where each candidate needs its own reachable set, a leg gets about a second's work at each level.
@@ -28,8 +28,8 @@ class Branch:
     notes: tuple[str, ...]
 
 
-def branch_of(conjunction: Conjunction, solver: Solver, shifting: bool = True) -> Branch:
-    clock = Clock(solver.setting.times)
+def branch_of(conjunction: Conjunction, solver: ReachableSets, shifting: bool = True) -> Branch:
+    clock = Clock(solver.discretisation.times)
     stages = stages_of(conjunction, clock)
     standing = solver.margins([always.body for always in conjunction.standing])
     notes = ["some window ends fall between instants, and were moved the safe way"] * clock.rounded
@@ -56,16 +56,16 @@ def branch_of(conjunction: Conjunction, solver: Solver, shifting: bool = True) -
     return Branch(conjunction.text, tuple(legs), texts, tuple(most_passes), tuple(notes))
 
 
-def _has_free_axes(solver: Solver, stage: Stage) -> bool:
+def _has_free_axes(solver: ReachableSets, stage: Stage) -> bool:
     read = {name for goal in solver.margins(stage.goals) for name in names(goal.expression)}
     return len(read) < len(solver.grid.axes)
 
 
-def _check_room(solver: Solver, leg: Leg) -> None:
+def _check_room(solver: ReachableSets, leg: Leg) -> None:
     if leg.earlier and not leg.stage.may_follow(leg.departures[0], leg.stage.instants[-1]):
         raise InputError(
-            f"{solver.setting.problem.places['formula']}: `{leg.earlier.operator}` and "
+            f"{solver.discretisation.problem.places['formula']}: `{leg.earlier.operator}` and "
             f"`{leg.stage.operator}` overlap once rounded to the period of "
-            f"{solver.setting.period:g}, and concatenation needs windows that do not (the paper's "
+            f"{solver.discretisation.period:g}, and concatenation needs windows that do not (the paper's "
             "Assumption 2); shorten synthesis.period, or use --method direct"
         )

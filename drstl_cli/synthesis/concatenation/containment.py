@@ -10,7 +10,7 @@ import numpy as np
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.grid import Values
 from drstl_cli.hj.margins import Margin
-from drstl_cli.synthesis.concatenation.reachable import Solver, Step
+from drstl_cli.synthesis.concatenation.reachable import ReachableSets, Step
 from drstl_cli.synthesis.concatenation.region import Region
 from drstl_cli.synthesis.concatenation.slices import Containment, passing
 
@@ -19,7 +19,7 @@ _WORTH_A_LOOK = -2.0  # cells; a slice that fails by more has no bearing on the 
 _WORK_OF_A_TEST, _WORK_OF_A_CALL, _WORK_OF_AN_OUTCOME = 5e5, 3e6, 500
 
 
-def of_initial_set(solver: Solver, lookahead: Lookahead) -> Containment:
+def of_initial_set(solver: ReachableSets, lookahead: Lookahead) -> Containment:
     """Of the initial set, which has no free axes and is looked ahead from exactly."""
     solver.work += _WORK_OF_A_CALL * (1 if solver.starts.landmarks.shape[1] == 1 else 8)
     return Containment(float(solver.starts.hardest(lookahead)[1][0]))
@@ -28,7 +28,7 @@ def of_initial_set(solver: Solver, lookahead: Lookahead) -> Containment:
 class OfPredicate:
     """Of a predicate's set, slice by slice."""
 
-    def __init__(self, solver: Solver, region: Region) -> None:
+    def __init__(self, solver: ReachableSets, region: Region) -> None:
         self._solver, self._region = solver, region
         self._rim = cache(self._rim_of)
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from drstl_cli.synthesis.discretisation import Setting
+from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.search import Claim, Levels, largest_winning
 
 MarginAt = Callable[[float], float]
@@ -25,10 +25,10 @@ class FromTheTop(Levels):
         return float(f"{level:.12g}") if level > 1e-6 * step else 0.0
 
 
-def levels_of(setting: Setting) -> Levels:
-    settings = setting.problem.settings
+def levels_of(discretisation: Discretisation) -> Levels:
+    settings = discretisation.problem.settings
     if settings.max_bound is None or settings.tolerance is None:
-        return setting.levels
+        return discretisation.levels
     return FromTheTop(settings.max_bound, settings.tolerance)
 
 

@@ -1,4 +1,4 @@
-"""The hybrid controller: the legs' reachable sets end to end, as a plan of one mode an instant."""
+"""The hybrid controller K*: the legs' reachable sets end to end, with one mode an instant."""
 
 from __future__ import annotations
 
@@ -9,46 +9,57 @@ import numpy as np
 
 from drstl_cli.hj.grid import Layer
 from drstl_cli.hj.margins import Margin
-from drstl_cli.stl.automaton import SETTLED, Mode, Plan, Switch
+from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 from drstl_cli.stl.formula import describe
-from drstl_cli.synthesis.concatenation.legs import Leg, Trip
-from drstl_cli.synthesis.concatenation.maximal import Solved
-from drstl_cli.synthesis.concatenation.reachable import Solver
+from drstl_cli.synthesis.concatenation.legs import Leg, TimedLeg
+from drstl_cli.synthesis.concatenation.maximal import SolvedBranch
+from drstl_cli.synthesis.concatenation.reachable import ReachableSets
 
 
 class Hybrid:
     """The controller looks one step ahead, so an instant holds the leg that leads up to it."""
 
-    def __init__(self, solver: Solver, solved: Solved) -> None:
-        self._solver, self._times = solver, solver.setting.times
-        self._chain = list(zip(solved.branch.legs, solved.resolution.trips, strict=True))
-        self._moving = [(leg, trip) for leg, trip in self._chain if trip.departure < trip.arrival]
+    def __init__(self, solver: ReachableSets, solved: SolvedBranch) -> None:
+        self._solver, self._times = solver, solver.discretisation.times
+        self._chain = list(zip(solved.branch.legs, solved.resolution.timed_legs, strict=True))
+        self._moving = [
+            (leg, timed_leg)
+            for leg, timed_leg in self._chain
+            if timed_leg.departure < timed_leg.arrival
+        ]
 
-    def plan(self) -> tuple[Plan, list[Margin]]:
+    def automaton(self) -> tuple[Automaton, list[Margin]]:
         numbers: dict[Margin, int] = {}
 
         def numbered(margins: Sequence[Margin]) -> tuple[int, ...]:
             return tuple(sorted({numbers.setdefault(m, len(numbers)) for m in margins}))
 
-        steps = [(leg, n) for leg, trip in self._moving for n in range(*trip[:2])]
+        steps = [(leg, n) for leg, timed_leg in self._moving for n in range(*timed_leg[:2])]
         layers: list[tuple[Mode, ...]] = [()] * len(self._times)
         for instant in range(len(steps) + 1):
-            goals = [g for leg, trip in self._chain if trip.arrival == instant for g in leg.goals]
-            switch = Switch(numbered(goals), (), SETTLED)
+            goals = [
+                g
+                for leg, timed_leg in self._chain
+                if timed_leg.arrival == instant
+                for g in leg.goals
+            ]
+            transition = Transition(numbered(goals), (), ACCEPTING)
             if instant < len(steps):
-                switch = Switch(switch.guards, numbered(steps[instant][0].step(instant).holds), 0)
+                transition = Transition(
+                    transition.guards, numbered(steps[instant][0].step(instant).holds), 0
+                )
             leg = steps[max(instant - 1, 0)][0] if steps else self._chain[0][0]
-            layers[instant] = (Mode(_label(leg), (switch,)),)
-        return Plan(self._times, tuple(layers)), list(numbers)
+            layers[instant] = (Mode(_label(leg), (transition,)),)
+        return Automaton(self._times, tuple(layers)), list(numbers)
 
     def layers(self, level: float) -> Iterator[Layer]:
         """Below the claimed level the targets stay as they were, so each leg gains margin."""
         backup = self._solver.backup(level)
         in_order = backup.layout.in_state_order
         controls = np.zeros(backup.layout.shape, np.uint16)
-        for leg, trip in reversed(self._moving or self._chain[:1]):
-            values = self._solver.target(level, leg.goals, trip.slices)
-            for instant in range(trip.arrival, trip.departure, -1):
+        for leg, timed_leg in reversed(self._moving or self._chain[:1]):
+            values = self._solver.target(level, leg.goals, timed_leg.slices)
+            for instant in range(timed_leg.arrival, timed_leg.departure, -1):
                 yield Layer(instant, [in_order(values)], [in_order(controls)])
                 length, holds = leg.step(instant - 1)
                 (values,), (controls,) = backup([values], holds, 0.0, length)
@@ -56,24 +67,24 @@ class Hybrid:
 
     def schedule(self) -> list[dict[str, Any]]:
         """Which reachable set is active when."""
-        return [self._entry(leg, trip) for leg, trip in self._moving]
+        return [self._entry(leg, timed_leg) for leg, timed_leg in self._moving]
 
-    def _entry(self, leg: Leg, trip: Trip) -> dict[str, Any]:
+    def _entry(self, leg: Leg, timed_leg: TimedLeg) -> dict[str, Any]:
         def time(instant: int) -> float:
             return float(f"{self._times[instant]:.12g}")
 
-        taken = trip.slices.cells() >= 0
-        axes = zip(self._solver.grid.axes, trip.slices.shape, strict=False)
+        taken = timed_leg.slices.cells() >= 0
+        axes = zip(self._solver.grid.axes, timed_leg.slices.shape, strict=False)
         return {
-            "from": time(trip.departure),
-            "to": time(trip.arrival),
+            "from": time(timed_leg.departure),
+            "to": time(timed_leg.arrival),
             "label": _label(leg),
             "operator": leg.stage.operator,
             "target": [describe(goal) for goal in leg.stage.goals],
             "holds": [
                 {"condition": describe(kept), "from": time(first)}
                 for first, kept in leg.stage.holds
-                if first < trip.arrival
+                if first < timed_leg.arrival
             ],
             "slices": None
             if taken.all()

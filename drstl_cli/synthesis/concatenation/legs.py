@@ -15,14 +15,14 @@ from drstl_cli.hj.grid import Values
 from drstl_cli.hj.margins import Margin
 from drstl_cli.synthesis.concatenation.containment import OfPredicate, of_initial_set
 from drstl_cli.synthesis.concatenation.operators import Stage
-from drstl_cli.synthesis.concatenation.reachable import Solver, Step
+from drstl_cli.synthesis.concatenation.reachable import ReachableSets, Step
 from drstl_cli.synthesis.concatenation.region import Region
 from drstl_cli.synthesis.concatenation.slices import Containment, Slices
 
 _NODES_AT_ONCE = 1 << 19  # small grids step many reachable sets back in one call
 
 
-class Trip(NamedTuple):
+class TimedLeg(NamedTuple):
     departure: int
     arrival: int
     slices: Slices  # of the target
@@ -43,7 +43,7 @@ class Leg:
 
     def __init__(
         self,
-        solver: Solver,
+        solver: ReachableSets,
         earlier: Stage | None,
         stage: Stage,
         standing: tuple[Margin, ...],
@@ -58,7 +58,7 @@ class Leg:
 
     def step(self, instant: int) -> Step:
         """The step that follows an instant."""
-        times = self._solver.setting.times
+        times = self._solver.discretisation.times
         holds = (*self._standing, *(kept for first, kept in self._holds if first <= instant))
         length = float(f"{times[instant + 1] - times[instant]:.10g}")
         return Step(length, tuple(dict.fromkeys(holds)))
@@ -80,14 +80,16 @@ class Leg:
                 passes.append(arrival)
         return shifts
 
-    def contained(self, level: float, trips: Iterable[Trip]) -> dict[Trip, Containment]:
-        """For each trip, the slices of the earlier set from all of which it can be made."""
+    def contained(
+        self, level: float, timed_legs: Iterable[TimedLeg]
+    ) -> dict[TimedLeg, Containment]:
+        """For each timed leg, the slices of the earlier set from all of which it can be made."""
         questions = {
-            trip: (
-                _Pass(self.shifts[trip.arrival], trip.slices),
-                _Test(trip.arrival - trip.departure, trip.departure == 0),
+            timed_leg: (
+                _Pass(self.shifts[timed_leg.arrival], timed_leg.slices),
+                _Test(timed_leg.arrival - timed_leg.departure, timed_leg.departure == 0),
             )
-            for trip in trips
+            for timed_leg in timed_legs
         }
         untried: dict[_Pass, set[_Test]] = defaultdict(set)
         for backward, test in questions.values():
@@ -96,7 +98,9 @@ class Leg:
         passes, size = list(untried.items()), max(_NODES_AT_ONCE // self._solver.grid.nodes, 1)
         for start in range(0, len(passes), size):
             self._solve(level, dict(passes[start : start + size]))
-        return {trip: self._known[level, p][test] for trip, (p, test) in questions.items()}
+        return {
+            timed_leg: self._known[level, p][test] for timed_leg, (p, test) in questions.items()
+        }
 
     @cached_property
     def _steps(self) -> list[Step]:

@@ -9,7 +9,7 @@ from drstl_cli.errors import InfeasibleError
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis.concatenation.branch import Branch
 from drstl_cli.synthesis.concatenation.descent import Search
-from drstl_cli.synthesis.concatenation.resolve import Resolution, resolve
+from drstl_cli.synthesis.concatenation.resolve import Schedule, resolve
 from drstl_cli.synthesis.direct.diagnosis import grid_advice
 from drstl_cli.synthesis.search import Claim, Levels
 
@@ -17,10 +17,10 @@ _MOST_EXPLAINED = 4
 
 
 @dataclass(frozen=True)
-class Solved:
+class SolvedBranch:
     branch: Branch
     claim: Claim
-    resolution: Resolution  # at the claimed level
+    resolution: Schedule  # at the claimed level
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ class Searcher:
     search: Search
     progress: Progress
 
-    def best(self, branches: Sequence[Branch], guess: float) -> list[Solved | None]:
+    def best(self, branches: Sequence[Branch], guess: float) -> list[SolvedBranch | None]:
         """One entry a branch: None if it could not beat those before it, so the last entry that
         is not None is the best. Raises InfeasibleError if all are None.
         """
-        outcomes: list[Solved | None] = []
-        best: Solved | None = None
+        outcomes: list[SolvedBranch | None] = []
+        best: SolvedBranch | None = None
         for number, branch in enumerate(branches, start=1):
             if best and best.claim.bound >= self.levels.cap:
                 outcomes.append(None)
@@ -46,7 +46,7 @@ class Searcher:
             raise InfeasibleError(_why_infeasible(branches))
         return outcomes
 
-    def solve(self, branch: Branch, name: str, lowest: float, guess: float) -> Solved | None:
+    def solve(self, branch: Branch, name: str, lowest: float, guess: float) -> SolvedBranch | None:
         """The branch at its highest level, unless that is below `lowest`."""
 
         def margin_at(level: float) -> float:
@@ -59,7 +59,7 @@ class Searcher:
             return found.margin
 
         claim = self.search(margin_at, self.levels, lowest, guess)
-        return None if claim is None else Solved(branch, claim, resolve(branch, claim.bound))
+        return None if claim is None else SolvedBranch(branch, claim, resolve(branch, claim.bound))
 
 
 def _why_infeasible(branches: Sequence[Branch]) -> str:

@@ -6,15 +6,15 @@ from typing import Any
 
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
-from drstl_cli.stl.automaton import Plan
+from drstl_cli.stl.automaton import Automaton
 from drstl_cli.synthesis.concatenation.branch import branch_of
 from drstl_cli.synthesis.concatenation.descent import bracket, descend, levels_of
 from drstl_cli.synthesis.concatenation.fragment import conjunctions
 from drstl_cli.synthesis.concatenation.hybrid import Hybrid
-from drstl_cli.synthesis.concatenation.maximal import Searcher, Solved
-from drstl_cli.synthesis.concatenation.reachable import Solver
+from drstl_cli.synthesis.concatenation.maximal import Searcher, SolvedBranch
+from drstl_cli.synthesis.concatenation.reachable import ReachableSets
 from drstl_cli.synthesis.concatenation.semantics import Semantics
-from drstl_cli.synthesis.discretisation import Setting
+from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import check_size
 from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.search import Claim
@@ -27,17 +27,19 @@ class Concatenation:
         self, problem: Problem, progress: Progress, period: float | None = None, plain: bool = False
     ) -> None:
         parts = conjunctions(problem)
-        self._setting = setting = Setting.of(problem, period)
-        check_size(setting, modes=1)
-        self._solver = Solver(setting)
+        self._discretisation = discretisation = Discretisation.of(problem, period)
+        check_size(discretisation, modes=1)
+        self._solver = ReachableSets(discretisation)
         self._branches = [branch_of(part, self._solver, shifting=not plain) for part in parts]
-        self._searcher = Searcher(levels_of(setting), descend if plain else bracket, progress)
-        self._outcomes: list[Solved | None] = []
+        self._searcher = Searcher(
+            levels_of(discretisation), descend if plain else bracket, progress
+        )
+        self._outcomes: list[SolvedBranch | None] = []
         self._table: list[dict[str, Any]] = []
 
     @property
     def period(self) -> float:
-        return self._setting.period
+        return self._discretisation.period
 
     @property
     def cap(self) -> float:
@@ -45,17 +47,19 @@ class Concatenation:
 
     @property
     def stored_nodes(self) -> int:
-        return len(self._setting.times) * self._setting.grid.nodes
+        return len(self._discretisation.times) * self._discretisation.grid.nodes
 
     def level_below(self, bound: float) -> float:
         return self._searcher.levels.below(bound)
 
     def search(self, guess: float | None = None) -> Claim:
-        self._outcomes = self._searcher.best(self._branches, guess or self._setting.natural_bound)
+        self._outcomes = self._searcher.best(
+            self._branches, guess or self._discretisation.natural_bound
+        )
         self._table = []
         return self._best.claim
 
-    def solve(self, bound: float, plan: Plan | None = None) -> Solution:
+    def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
         best = self._best
         if not self._table:
             semantics = Semantics(self._solver, self._searcher)
@@ -67,11 +71,11 @@ class Concatenation:
                 "time, which may lower the bound"
             )
         details = {"branches": self._table, "schedule": hybrid.schedule(), "cap": self.cap}
-        scheme = self._setting.scheme(bound)
+        scheme = self._discretisation.scheme(bound)
         return Solution(
-            scheme, *hybrid.plan(), hybrid.layers(bound), notes, {"concatenation": details}
+            scheme, *hybrid.automaton(), hybrid.layers(bound), notes, {"concatenation": details}
         )
 
     @property
-    def _best(self) -> Solved:
+    def _best(self) -> SolvedBranch:
         return next(solved for solved in reversed(self._outcomes) if solved)

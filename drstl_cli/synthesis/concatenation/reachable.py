@@ -10,14 +10,14 @@ import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.backup import Backup
-from drstl_cli.hj.grid import WON, Values
+from drstl_cli.hj.grid import HIGHEST, Values
 from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.value_function import ValueFunction
-from drstl_cli.stl.automaton import SETTLED, Mode, Plan, Switch
+from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 from drstl_cli.stl.formula import Formula
-from drstl_cli.synthesis.automata import Planner
+from drstl_cli.synthesis.automata import AutomatonBuilder
 from drstl_cli.synthesis.concatenation.slices import Slices
-from drstl_cli.synthesis.discretisation import Setting
+from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import work_of_a_pass
 from drstl_cli.validation.starts import Starts
 
@@ -32,31 +32,31 @@ class Step(NamedTuple):
     holds: tuple[Margin, ...]
 
 
-class Solver:
+class ReachableSets:
     """What the legs of every branch share."""
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting, self.grid = setting, setting.grid
-        self.starts = Starts(setting.problem)
-        self._planner = Planner(setting.problem, setting.grid)
+    def __init__(self, discretisation: Discretisation) -> None:
+        self.discretisation, self.grid = discretisation, discretisation.grid
+        self.starts = Starts(discretisation.problem)
+        self._automata = AutomatonBuilder(discretisation.problem, discretisation.grid)
         self.work = 0.0  # done so far, in the units of `work_of_a_pass`
-        affordable = int(_KEPT_TABLE_ENTRIES / (self.grid.nodes * len(setting.controls)))
+        affordable = int(_KEPT_TABLE_ENTRIES / (self.grid.nodes * len(discretisation.controls)))
         kept = min(max(affordable, 1), _MOST_KEPT_LEVELS)
-        self.backup = lru_cache(kept)(lambda level: Backup(setting.scheme(level)))
+        self.backup = lru_cache(kept)(lambda level: Backup(discretisation.scheme(level)))
 
     @cached_property
     def work_of_a_step(self) -> float:
-        return work_of_a_pass(self.setting, 1)
+        return work_of_a_pass(self.discretisation, 1)
 
     def margins(self, conditions: Sequence[Formula]) -> tuple[Margin, ...]:
-        return tuple(dict.fromkeys(map(self._planner.margin, conditions)))
+        return tuple(dict.fromkeys(map(self._automata.margin, conditions)))
 
     def target(self, level: float, goals: Sequence[Margin], slices: Slices) -> Values:
         """The terminal value: the goals' set, cut down to the slices that the next leg takes."""
         backup = self.backup(level)
         parts = [backup.at_nodes(goal, 0.0) for goal in goals]
         parts.append(backup.layout.arrange(self.grid.quantise(slices.cells())))
-        return reduce(np.minimum, parts, np.full(backup.layout.shape, WON, np.int16))
+        return reduce(np.minimum, parts, np.full(backup.layout.shape, HIGHEST, np.int16))
 
     def step_back(self, level: float, slices: list[Values], step: Step) -> list[Values]:
         self.work += len(slices) * self.work_of_a_step
@@ -64,16 +64,18 @@ class Solver:
 
     def one_step(self, level: float, step: Step, now: Values, later: Values) -> Lookahead:
         """The controller of a step between two slices, which gives values at exact states."""
-        switch = Switch((), tuple(range(len(step.holds))), 0)
-        return self._lookahead(level, switch, step, [now, later])
+        transition = Transition((), tuple(range(len(step.holds))), 0)
+        return self._lookahead(level, transition, step, [now, later])
 
     def no_step(self, level: float, guards: tuple[Margin, ...], now: Values) -> Lookahead:
         """The same for conditions that must hold at once."""
-        switch = Switch(tuple(range(len(guards))), (), SETTLED)
-        return self._lookahead(level, switch, Step(self.setting.longest_step, guards), [now])
+        transition = Transition(tuple(range(len(guards))), (), ACCEPTING)
+        return self._lookahead(
+            level, transition, Step(self.discretisation.longest_step, guards), [now]
+        )
 
     def _lookahead(
-        self, level: float, switch: Switch, step: Step, slices: list[Values]
+        self, level: float, transition: Transition, step: Step, slices: list[Values]
     ) -> Lookahead:
         backup = self.backup(level)
 
@@ -81,5 +83,5 @@ class Solver:
         def values(instant: int, mode: int) -> Values:
             return np.ascontiguousarray(backup.layout.in_state_order(slices[instant]))
 
-        plan = Plan((0.0, step.length), ((Mode("", (switch,)),), ()))
-        return Lookahead(backup.scheme, plan, step.holds, ValueFunction(self.grid, values))
+        automaton = Automaton((0.0, step.length), ((Mode("", (transition,)),), ()))
+        return Lookahead(backup.scheme, automaton, step.holds, ValueFunction(self.grid, values))

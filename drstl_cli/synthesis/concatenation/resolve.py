@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from drstl_cli.synthesis.concatenation.branch import Branch
-from drstl_cli.synthesis.concatenation.legs import Trip
+from drstl_cli.synthesis.concatenation.legs import TimedLeg
 from drstl_cli.synthesis.concatenation.slices import EVERY_SLICE, Slices
 
 Handover = tuple[int, Slices]  # an instant, and the slices from which the rest can be done
@@ -23,7 +23,7 @@ class Onward(NamedTuple):
     """The best way from a handover to the end."""
 
     margins: tuple[float, ...]  # of its legs, least first, so that tuples compare by max-min
-    trips: tuple[Trip, ...]
+    timed_legs: tuple[TimedLeg, ...]
 
 
 class Pinned(NamedTuple):
@@ -34,15 +34,15 @@ class Pinned(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Resolution:
+class Schedule:
     margin: float  # the least of the legs', in cells; negative if the branch fails
-    trips: tuple[Trip, ...] = ()  # one a leg, earliest first
-    broken: int | None = None  # the leg that no trip passes
+    timed_legs: tuple[TimedLeg, ...] = ()  # one a leg, earliest first
+    broken: int | None = None  # the leg that no timed leg passes
     usable: frozenset[int] = frozenset()  # the pinned instants that lie on a whole chain
     pruned: bool = False  # whether some handovers were not followed
 
 
-def resolve(branch: Branch, level: float, pinned: Pinned | None = None) -> Resolution:
+def resolve(branch: Branch, level: float, pinned: Pinned | None = None) -> Schedule:
     last = branch.legs[-1].stage
     ways = {(instant, EVERY_SLICE): Onward((), ()) for instant in last.instants}
     through: dict[Handover, int] = defaultdict(int)  # a bit for each pinned instant further on
@@ -61,7 +61,7 @@ def resolve(branch: Branch, level: float, pinned: Pinned | None = None) -> Resol
         found = leg.contained(
             level,
             (
-                Trip(departure, arrival, slices)
+                TimedLeg(departure, arrival, slices)
                 for arrival, slices in followed
                 for departure in departures
                 if leg.stage.may_follow(departure, arrival)
@@ -69,20 +69,20 @@ def resolve(branch: Branch, level: float, pinned: Pinned | None = None) -> Resol
         )
         earlier: dict[Handover, Onward] = {}
         reached: dict[Handover, int] = defaultdict(int)
-        for trip, (margin, slices) in found.items():
+        for timed_leg, (margin, slices) in found.items():
             if margin >= 0:
-                rest, handover = ways[trip[1:]], (trip.departure, slices)
-                way = Onward(tuple(sorted((margin, *rest.margins))), (trip, *rest.trips))
+                rest, handover = ways[timed_leg[1:]], (timed_leg.departure, slices)
+                way = Onward(tuple(sorted((margin, *rest.margins))), (timed_leg, *rest.timed_legs))
                 # Of equal margins, the later arrival wins: it leaves the leg more time.
                 earlier[handover] = max(way, earlier.get(handover, way))
-                reached[handover] |= through[trip[1:]]
+                reached[handover] |= through[timed_leg[1:]]
         if not earlier:
             nearest = max((margin for margin, _ in found.values()), default=-float("inf"))
-            return Resolution(nearest, broken=number, pruned=pruned)
+            return Schedule(nearest, broken=number, pruned=pruned)
         ways, through = earlier, reached
     ((start, best),) = ways.items()
     usable = frozenset(n for n in (pinned.instants if pinned else ()) if through[start] >> n & 1)
-    return Resolution(best.margins[0], best.trips, usable=usable, pruned=pruned)
+    return Schedule(best.margins[0], best.timed_legs, usable=usable, pruned=pruned)
 
 
 def _broadest(handovers: list[Handover], most: int) -> list[Handover]:

@@ -11,9 +11,9 @@ from functools import cache, partial
 from typing import Any
 
 from drstl_cli.synthesis.concatenation.branch import Branch
-from drstl_cli.synthesis.concatenation.legs import Leg, Trip
-from drstl_cli.synthesis.concatenation.maximal import Searcher, Solved
-from drstl_cli.synthesis.concatenation.reachable import Solver
+from drstl_cli.synthesis.concatenation.legs import Leg, TimedLeg
+from drstl_cli.synthesis.concatenation.maximal import Searcher, SolvedBranch
+from drstl_cli.synthesis.concatenation.reachable import ReachableSets
 from drstl_cli.synthesis.concatenation.resolve import Pinned, resolve
 from drstl_cli.synthesis.concatenation.slices import EVERY_SLICE, Containment
 
@@ -27,12 +27,15 @@ _MOST_TRIES = 200
 
 
 class Semantics:
-    def __init__(self, solver: Solver, searcher: Searcher) -> None:
+    def __init__(self, solver: ReachableSets, searcher: Searcher) -> None:
         self._solver, self._searcher, self._levels = solver, searcher, searcher.levels
         self._allowance = max(_LEAST_WORK_OF_CANDIDATES, solver.work / 2)
 
     def table(
-        self, branches: Sequence[Branch], outcomes: Sequence[Solved | None], best: Solved
+        self,
+        branches: Sequence[Branch],
+        outcomes: Sequence[SolvedBranch | None],
+        best: SolvedBranch,
     ) -> list[Row]:
         """A disjunction's bound is the greatest of its branches'."""
         rows, dropped = [], 0
@@ -53,9 +56,13 @@ class Semantics:
             rows.append(row)
         return rows
 
-    def _conjunction(self, solved: Solved, share: float) -> Row:
+    def _conjunction(self, solved: SolvedBranch, share: float) -> Row:
         """A conjunction's bound is the least of its operators', at the times chosen."""
-        legs, trips, times = solved.branch.legs, solved.resolution.trips, self._solver.setting.times
+        legs, timed_legs, times = (
+            solved.branch.legs,
+            solved.resolution.timed_legs,
+            self._solver.discretisation.times,
+        )
         work = self._allowance * share / max(sum(leg.stage.flexible for leg in legs), 1)
         operators: dict[str, Row] = {}
         for number, bound in enumerate(self._leg_bounds(solved)):
@@ -65,7 +72,7 @@ class Semantics:
             operators[stage.operator] = {
                 "operator": stage.operator,
                 "bound": bound,
-                "time": _tidy(times[trips[number].arrival]) if stage.flexible else None,
+                "time": _tidy(times[timed_legs[number].arrival]) if stage.flexible else None,
                 "candidates": self._candidates(solved, number, work) if stage.flexible else [],
             }
         least = min(reversed(operators.values()), key=lambda row: row["bound"])
@@ -75,9 +82,9 @@ class Semantics:
             "operators": list(operators.values()),
         }
 
-    def _leg_bounds(self, solved: Solved) -> list[float]:
+    def _leg_bounds(self, solved: SolvedBranch) -> list[float]:
         """Each leg's own highest level. Above the next leg's, its target shrinks no further."""
-        legs, trips, levels = solved.branch.legs, solved.resolution.trips, self._levels
+        legs, timed_legs, levels = solved.branch.legs, solved.resolution.timed_legs, self._levels
         bounds = [levels.cap] * len(legs)
 
         @cache
@@ -85,23 +92,25 @@ class Semantics:
             slices = EVERY_SLICE
             if number + 1 < len(legs):
                 slices = contained(number + 1, min(level, bounds[number + 1])).slices
-            return _only(legs[number], level, trips[number]._replace(slices=slices))
+            return _only(legs[number], level, timed_legs[number]._replace(slices=slices))
 
         def margin(number: int, level: float) -> float:
             return contained(number, level).margin
 
         for number in reversed(range(len(legs))):
-            if trips[number].departure < trips[number].arrival:  # else nothing can disturb it
+            if (
+                timed_legs[number].departure < timed_legs[number].arrival
+            ):  # else nothing can disturb it
                 claim = self._searcher.search(
                     partial(margin, number),
                     levels,
                     solved.claim.bound,
-                    solved.claim.bound or self._solver.setting.natural_bound,
+                    solved.claim.bound or self._solver.discretisation.natural_bound,
                 )
                 bounds[number] = (claim or solved.claim).bound
         return bounds
 
-    def _candidates(self, solved: Solved, number: int, work: float) -> list[Row]:
+    def _candidates(self, solved: SolvedBranch, number: int, work: float) -> list[Row]:
         """The branch's bound if a leg had to arrive at each of its instants, by shared bisection.
 
         `fails_at` is the lowest level seen to fail: the next one, if the bound is `exact`.
@@ -128,7 +137,7 @@ class Semantics:
                     queue.append((max(levels.below((low + high) / 2), levels.after(low)), part))
         return [
             {
-                "time": _tidy(solver.setting.times[n]),
+                "time": _tidy(solver.discretisation.times[n]),
                 "bound": passes[n],
                 "fails_at": fails[n],
                 "exact": all(n not in unfinished for _, unfinished in queue),
@@ -137,8 +146,8 @@ class Semantics:
         ]
 
 
-def _only(leg: Leg, level: float, trip: Trip) -> Containment:
-    return leg.contained(level, [trip])[trip]
+def _only(leg: Leg, level: float, timed_leg: TimedLeg) -> Containment:
+    return leg.contained(level, [timed_leg])[timed_leg]
 
 
 def _tidy(time: float) -> float:

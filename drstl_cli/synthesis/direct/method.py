@@ -10,7 +10,7 @@ import numpy as np
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.hj.backup import Backup
-from drstl_cli.hj.grid import WON, Values
+from drstl_cli.hj.grid import HIGHEST, Values
 from drstl_cli.hj.pruning import without_unreachable
 from drstl_cli.hj.sampling.resolution import FEWEST_STEPS
 from drstl_cli.hj.scheme import Scheme
@@ -18,11 +18,11 @@ from drstl_cli.hj.sweep import sweep
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
-from drstl_cli.stl.automaton import SETTLED, Plan
+from drstl_cli.stl.automaton import ACCEPTING, Automaton
 from drstl_cli.stl.formula import Formula
-from drstl_cli.synthesis.automata import Mission, Planner
+from drstl_cli.synthesis.automata import AutomatonBuilder, Mission
 from drstl_cli.synthesis.direct.diagnosis import why_infeasible
-from drstl_cli.synthesis.discretisation import Setting
+from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import check_size, work_of_a_pass
 from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.search import Claim, largest_winning
@@ -36,101 +36,113 @@ _FEW_STEPS = 32  # many more blur the values, so a longer period is tried whatev
 
 @dataclass(frozen=True)
 class Game:
-    setting: Setting
+    discretisation: Discretisation
     mission: Mission
 
-    def at(self, bound: float) -> tuple[Scheme, Plan]:
-        scheme, plan = self.setting.scheme(bound), self.mission.plan
-        if scheme.grid.nodes >= _WORTH_PRUNING and plan.rows > len(plan.times):
-            plan = without_unreachable(plan, self.mission.margins, scheme)
-        return scheme, plan
+    def at(self, bound: float) -> tuple[Scheme, Automaton]:
+        scheme, automaton = self.discretisation.scheme(bound), self.mission.automaton
+        if scheme.grid.nodes >= _WORTH_PRUNING and automaton.rows > len(automaton.times):
+            automaton = without_unreachable(automaton, self.mission.margins, scheme)
+        return scheme, automaton
 
 
 class Direct:
     def __init__(self, problem: Problem, progress: Progress, period: float | None = None) -> None:
-        setting = Setting.of(problem, period)
+        discretisation = Discretisation.of(problem, period)
         self._progress, self._starts = progress, Starts(problem)
-        self._planner = Planner(problem, setting.grid)
+        self._automata = AutomatonBuilder(problem, discretisation.grid)
         self._may_change_period = period is None and problem.settings.period is None
-        self.game = self._game(setting, problem.formula)
+        self.game = self._game(discretisation, problem.formula)
 
     @property
     def period(self) -> float:
-        return self.game.setting.period
+        return self.game.discretisation.period
 
     @property
     def cap(self) -> float:
-        return self.game.setting.levels.cap
+        return self.game.discretisation.levels.cap
 
     @property
     def stored_nodes(self) -> int:
-        return self.game.mission.plan.rows * self.game.setting.grid.nodes
+        return self.game.mission.automaton.rows * self.game.discretisation.grid.nodes
 
     def level_below(self, bound: float) -> float:
-        return self.game.setting.levels.below(bound)
+        return self.game.discretisation.levels.below(bound)
 
     def search(self, guess: float | None = None) -> Claim:
-        setting = self.game.setting
+        discretisation = self.game.discretisation
         claimed = largest_winning(
             lambda bound: self._reported_margin(self.game, bound),
-            setting.levels,
-            guess * 1.2 if guess else min(setting.natural_bound, self.cap),
+            discretisation.levels,
+            guess * 1.2 if guess else min(discretisation.natural_bound, self.cap),
             stride=1.05 if guess else 2.0,
         )
         if self._may_change_period and (claimed is None or claimed.bound < self.cap):
             claimed = self._try_other_periods(claimed)
         if claimed is None:
-            formula = setting.problem.formula
+            formula = discretisation.problem.formula
             raise InfeasibleError(
-                why_infeasible(formula, lambda part: self.margin(self._game(setting, part), 0.0))
+                why_infeasible(
+                    formula, lambda part: self.margin(self._game(discretisation, part), 0.0)
+                )
             )
         return claimed
 
-    def solve(self, bound: float, plan: Plan | None = None) -> Solution:
-        scheme, plan = (self.game.setting.scheme(bound), plan) if plan else self.game.at(bound)
+    def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
+        scheme, automaton = (
+            (self.game.discretisation.scheme(bound), automaton)
+            if automaton
+            else self.game.at(bound)
+        )
         mission = self.game.mission
-        layers = sweep(Backup(scheme), plan, mission.margins, with_controls=True)
-        return Solution(scheme, plan, mission.margins, layers, mission.notes, stride=mission.stride)
+        layers = sweep(Backup(scheme), automaton, mission.margins, with_controls=True)
+        return Solution(
+            scheme, automaton, mission.margins, layers, mission.notes, stride=mission.stride
+        )
 
     def opening(self, game: Game, bound: float) -> Lookahead | None:
         """One pass. It gives the controller of the first step, or None if all is lost by far."""
-        if not game.mission.plan.layers[0]:
+        if not game.mission.automaton.layers[0]:
             return None
-        (scheme, plan), margins = game.at(bound), game.mission.margins
+        (scheme, automaton), margins = game.at(bound), game.mission.margins
         # Once every mode is far from won everywhere, only a mission that settles earlier can be.
         settles = next(
             instant
-            for instant, modes in enumerate(plan.layers)
-            if any(switch.target == SETTLED for mode in modes for switch in mode.switches)
+            for instant, modes in enumerate(automaton.layers)
+            if any(
+                transition.target == ACCEPTING for mode in modes for transition in mode.transitions
+            )
         )
         kept: dict[int, list[Values]] = {}
-        layers = sweep(Backup(scheme), plan, margins)
-        for layer in self._progress.track(f"solving at {bound:g}", len(plan.times), layers):
+        layers = sweep(Backup(scheme), automaton, margins)
+        for layer in self._progress.track(f"solving at {bound:g}", len(automaton.times), layers):
             if layer.instant <= 1:
                 kept[layer.instant] = [np.ascontiguousarray(each) for each in layer.values]
             worth_a_look = 1 < layer.instant <= settles and layer.instant % 4 == 0
-            if worth_a_look and all(each.max() < -WON // 2 for each in layer.values):
+            if worth_a_look and all(each.max() < -HIGHEST // 2 for each in layer.values):
                 return None
         values = ValueFunction(scheme.grid, lambda instant, mode: kept[instant][mode])
-        return Lookahead(scheme, plan, margins, values)
+        return Lookahead(scheme, automaton, margins, values)
 
     def margin(self, game: Game, bound: float) -> float:
         """The least value over the initial set, in cells; minus infinity if it is lost by far."""
         lookahead = self.opening(game, bound)
         least = -math.inf if lookahead is None else float(self._starts.hardest(lookahead)[1][0])
-        return least if least > 0.1 - game.setting.grid.saturation else -math.inf
+        return least if least > 0.1 - game.discretisation.grid.saturation else -math.inf
 
     def _reported_margin(self, game: Game, bound: float) -> float:
         margin = self.margin(game, bound)
         verdict = "winning" if margin >= 0 else "losing"
-        self._progress.say(f"bound {bound:g}, period {game.setting.longest_step:.3g}: {verdict}")
+        self._progress.say(
+            f"bound {bound:g}, period {game.discretisation.longest_step:.3g}: {verdict}"
+        )
         return margin
 
-    def _game(self, setting: Setting, formula: Formula) -> Game:
-        check_size(setting, modes=1)
-        mission = self._planner.mission(formula, setting.times)
-        check_size(setting, modes=max(map(len, mission.plan.layers)))
-        return Game(setting, mission)
+    def _game(self, discretisation: Discretisation, formula: Formula) -> Game:
+        check_size(discretisation, modes=1)
+        mission = self._automata.mission(formula, discretisation.times)
+        check_size(discretisation, modes=max(map(len, mission.automaton.layers)))
+        return Game(discretisation, mission)
 
     def _try_other_periods(self, claimed: Claim | None) -> Claim | None:
         """The best period balances hold error against blur. Where passes are cheap, look for it."""
@@ -138,7 +150,7 @@ class Direct:
         for factor in 0.5, 2.0:
             for _ in range(3):
                 game = self._with_period(factor)
-                levels = self.game.setting.levels
+                levels = self.game.discretisation.levels
                 level = 0.0 if claimed is None else levels.after(levels.below(claimed.bound * 1.01))
                 if game is None or (margin := self._reported_margin(game, level)) < 0:
                     break
@@ -146,7 +158,7 @@ class Direct:
                 claimed = largest_winning(
                     lambda bound: self._reported_margin(self.game, bound),
                     levels,
-                    level * 1.04 or game.setting.natural_bound,
+                    level * 1.04 or game.discretisation.natural_bound,
                     stride=1.04 if level else 2.0,
                     known_win=(level, margin),
                 )
@@ -155,18 +167,20 @@ class Direct:
         return claimed
 
     def _with_period(self, factor: float) -> Game | None:
-        setting, plan = self.game.setting, self.game.mission.plan
-        steps, rows = (len(plan.times) - 1) / factor, plan.rows / factor
-        cheap = work_of_a_pass(setting, rows) <= _CHEAP_PASS
+        discretisation, automaton = self.game.discretisation, self.game.mission.automaton
+        steps, rows = (len(automaton.times) - 1) / factor, automaton.rows / factor
+        cheap = work_of_a_pass(discretisation, rows) <= _CHEAP_PASS
         if (
             not (cheap or (factor > 1 and steps >= _FEW_STEPS))
             or not FEWEST_STEPS <= steps <= _MOST_TRIED_STEPS
         ):
             return None
-        other = replace(setting, period=setting.period * factor)
+        other = replace(discretisation, period=discretisation.period * factor)
         try:
             return (
-                self._game(other, setting.problem.formula) if other.times != setting.times else None
+                self._game(other, discretisation.problem.formula)
+                if other.times != discretisation.times
+                else None
             )
         except InputError:
             return None
