@@ -14,11 +14,9 @@ import numpy as np
 from drstl_cli.checker.tube import Certificate
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.grid import ROUNDING, Floats, Integers
-from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.prospects import Prospects, Step, prospects_in_numpy
-from drstl_cli.hj.scheme import Scheme
-from drstl_cli.hj.value_function import ValueFunction
-from drstl_cli.stl.automaton import ACCEPTING, Automaton, Transition
+from drstl_cli.hj.solved_game import SolvedGame
+from drstl_cli.stl.automaton import ACCEPTING, Transition
 
 _STAY = (Transition((), (), ACCEPTING),)
 _OPTIONS_AT_ONCE = 1 << 19  # pairs of a state and a control
@@ -55,11 +53,7 @@ class Choices(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Lookahead:
-    scheme: Scheme
-    automaton: Automaton
-    margins: Sequence[Margin]
-    values: ValueFunction
+class Lookahead(SolvedGame):
     prospects: Callable[..., Prospects] = prospects_in_numpy
     certificate: Certificate | None = None  # the proved controller that goes with it
 

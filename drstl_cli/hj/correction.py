@@ -11,14 +11,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cache
 
-import halide as hl
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.hj.grid import HIGHEST, Values
-from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
+from drstl_cli.hj.grid import Values
+from drstl_cli.hj.kernels.backup import LANES
+from drstl_cli.hj.kernels.correction import correction_kernel
 from drstl_cli.hj.tables.layout import GHOSTS, Layout
 
 Factors = NDArray[np.uint8]  # w (1 - w) / 2 in 1024ths, shaped (axis, valley or ridge, row)
@@ -65,41 +64,4 @@ class InterpolationCorrection:
         self._layout.pad(slices, inner.reshape(-1, *self._layout.padded_shape))
         factors, tiled = (a.reshape(*a.shape[:-1], self._tiles, -1) for a in (self._factors, into))
         per_task = min(_TASK_NODES // tiled.shape[-1], self._tiles * len(slices))
-        _kernel()(raw, factors, self._strides, self._kinks, reach // 2, per_task, tiled)
-
-
-@cache
-def _kernel() -> Kernel:
-    raw, factors = hl.ImageParam(hl.Int(16), 2), hl.ImageParam(hl.UInt(8), 4)
-    strides, kinks = hl.ImageParam(hl.Int(32), 1), hl.ImageParam(hl.Int(16), 1)
-    longest, per_task = hl.Param(hl.Int(32)), hl.Param(hl.Int(32))
-    node, tile, mode, task = (hl.Var() for _ in range(4))
-    axis = hl.RDom([(0, strides.dim(0).extent())]).x
-
-    at = node + tile * factors.dim(0).extent() + 2 * longest
-    stride = hl.clamp(strides[axis], 0, longest)
-    values = [raw[at + n * stride, mode] for n in range(-2, 3)]
-    slopes = [values[n + 1] - values[n] for n in range(4)]
-    behind, here, ahead = (hl.saturating_sub(slopes[n + 1], slopes[n]) for n in range(3))
-    more, less, zero = hl.max(behind, ahead), hl.min(behind, ahead), hl.i16(0)
-    # A kink within a cell bends that cell's two nodes, and not the next.
-    kink = hl.max(hl.min(here, more), zero) - hl.max(less, zero)
-    extra = kinks[axis] * hl.clamp(kink, zero, hl.i16(HIGHEST // 2))
-    bends = hl.saturating_add(hl.max(here, zero), extra), hl.min(hl.max(here, more), zero)
-    valley, ridge = (
-        hl.rounding_mul_shift_right(bend, hl.i16(factors[node, tile, side, axis]) * 32, 15)
-        for side, bend in enumerate(bends)
-    )
-    corrected, output = hl.Func("corrected"), hl.Func("unblurred")
-    corrected[node, tile, mode] = raw[at, mode]
-    corrected[node, tile, mode] = hl.saturating_sub(corrected[node, tile, mode], valley + ridge)
-    output[node, tile, mode] = hl.clamp(
-        corrected[node, tile, mode], hl.i16(-HIGHEST), hl.i16(HIGHEST)
-    )
-
-    output.fuse(tile, mode, tile)
-    output.split(tile, task, tile, per_task, hl.TailStrategy.ShiftInwards).parallel(task)
-    corrected.compute_at(output, tile).store_in(hl.MemoryType.Stack)
-    for stage in output, corrected, corrected.update().reorder(node, axis):
-        stage.vectorize(node, LANES, hl.TailStrategy.RoundUp)
-    return compile_pipeline(output, [raw, factors, strides, kinks, longest, per_task])
+        correction_kernel()(raw, factors, self._strides, self._kinks, reach // 2, per_task, tiled)

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.hj.margins import edge_margin
+from drstl_cli.hj.solved_game import SolvedGame
 from drstl_cli.machine.threads import in_parallel
 from drstl_cli.stl.automaton import ACCEPTING, Transition
-
-if TYPE_CHECKING:
-    from drstl_cli.control.lookahead import Lookahead
 
 _CORNERS_AT_ONCE = 600_000  # keeps temporary arrays in the cache
 _THREADED_OUTCOMES = 15_000  # in a batch; smaller ones would only queue for the interpreter
@@ -30,21 +28,21 @@ class Prospects(NamedTuple):
 
 
 def prospects_in_numpy(
-    lookahead: Lookahead,
+    game: SolvedGame,
     instant: int,
     states: Floats,
     transitions: Sequence[Transition],
     kind: Integers,
 ) -> Prospects:
     """State i takes the transition `transitions[kind[i]]`."""
-    scheme = lookahead.scheme
+    scheme = game.scheme
     result = Prospects(*np.zeros((4, len(scheme.controls), len(kind))))
     pairs = len(scheme.controls) * len(scheme.disturbances)
     size = max(_CORNERS_AT_ONCE // (pairs << len(states)), 16)
 
     def fill(batch: slice) -> None:
         with np.errstate(all="ignore"):
-            step = Step(lookahead, instant, states[:, batch])
+            step = Step(game, instant, states[:, batch])
             moves = [transitions[number].move for number in kind[batch].tolist()]
             for holds in {holds for holds, _ in moves}:
                 members = np.array([held == holds for held, _ in moves])
@@ -65,11 +63,11 @@ def prospects_in_numpy(
 class Step:
     """One step from some states. Results are in cells, and broadcast to (d, u, state)."""
 
-    def __init__(self, lookahead: Lookahead, instant: int, states: Floats, *inputs: Floats) -> None:
-        self._lookahead, self._instant, self._states = lookahead, instant, states
-        scheme = lookahead.scheme
+    def __init__(self, game: SolvedGame, instant: int, states: Floats, *inputs: Floats) -> None:
+        self._game, self._instant, self._states = game, instant, states
+        scheme = game.scheme
         self._grid, self._limit = scheme.grid, float(scheme.grid.saturation)
-        self._tracks = scheme.tracks(states, *lookahead.automaton.step(instant), *inputs)
+        self._tracks = scheme.tracks(states, *game.automaton.step(instant), *inputs)
         self.feet = [self._tracks[axis.name][-1] for axis in scheme.grid.axes]
         self._edges: Any = self._limit
         for axis, directly_actuated in zip(
@@ -83,7 +81,7 @@ class Step:
     def clearance(self, holds: tuple[int, ...]) -> Floats:
         for number in holds:
             if number not in self._along:
-                clauses = self._lookahead.margins[number].clauses
+                clauses = self._game.margins[number].clauses
                 self._along[number] = reduce(np.minimum, (c.along(self._tracks) for c in clauses))
         least = reduce(np.minimum, (self._along[number] for number in holds), self._edges)
         return np.asarray(np.fmax(least, -self._limit))
@@ -95,7 +93,7 @@ class Step:
             return np.full((1, 1, 1), self._limit)
         modes = np.where(settled, np.max(targets), targets)
         return np.where(
-            settled, self._limit, self._lookahead.values.at(self._instant + 1, self.feet, modes)
+            settled, self._limit, self._game.values.at(self._instant + 1, self.feet, modes)
         )
 
     def travel(self) -> Floats:

@@ -11,7 +11,6 @@ from typing import Any
 import halide as hl
 import numpy as np
 
-from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.expression.tree import TIME, Expression
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid, Integers
@@ -19,6 +18,7 @@ from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
 from drstl_cli.hj.kernels.tracing import Traced, fits_float32, untraced
 from drstl_cli.hj.margins import Margin, edge_margin
 from drstl_cli.hj.prospects import Prospects, prospects_in_numpy
+from drstl_cli.hj.solved_game import SolvedGame
 from drstl_cli.stl.automaton import ACCEPTING, Transition
 
 _WORTH_COMPILING = 3e6  # outcomes; NumPy takes about as long for these as the compiler does
@@ -34,27 +34,27 @@ class CompiledProspects:
 
     def __call__(
         self,
-        lookahead: Lookahead,
+        game: SolvedGame,
         instant: int,
         states: Floats,
         transitions: Sequence[Transition],
         kind: Integers,
     ) -> Prospects:
-        scheme, count = lookahead.scheme, len(kind)
+        scheme, count = game.scheme, len(kind)
         grid, dynamics = scheme.grid, scheme.dynamics
         self._outcomes += count * len(scheme.controls) * len(scheme.disturbances) * scheme.substeps
-        is_sharp = scheme.is_sharp_in(*lookahead.automaton.step(instant))
+        is_sharp = scheme.is_sharp_in(*game.automaton.step(instant))
         if self._outcomes < _WORTH_COMPILING or is_sharp or not fits_float32(grid):
-            return prospects_in_numpy(lookahead, instant, states, transitions, kind)
-        held = lookahead.automaton.held
-        kernel = _kernel(dynamics, grid, tuple(lookahead.margins[n].expression for n in held))
+            return prospects_in_numpy(game, instant, states, transitions, kind)
+        held = game.automaton.held
+        kernel = _kernel(dynamics, grid, tuple(game.margins[n].expression for n in held))
         padded = np.minimum(np.arange(-(-count // _TILE) * _TILE), count - 1)
         kind = kind[padded]
         targets = np.array([transition.target for transition in transitions])[kind]
         stack, place = np.zeros((1, *grid.shape), np.int16), np.zeros(len(kind), np.intp)
         if targets.max() != ACCEPTING:
             modes = np.where(targets == ACCEPTING, targets.max(), targets)
-            stack, place = lookahead.values.stacked(instant + 1, modes)
+            stack, place = game.values.stacked(instant + 1, modes)
         flags = [[s.target == ACCEPTING, *(n in s.holds for n in held)] for s in transitions]
         result = np.empty((4, len(scheme.controls), len(kind)), np.float32)
         kernel(
@@ -63,7 +63,7 @@ class CompiledProspects:
             (place * grid.nodes).astype(np.int32),
             *(_table(samples) for samples in (scheme.controls, scheme.disturbances)),
             stack.ravel(),
-            *lookahead.automaton.step(instant),
+            *game.automaton.step(instant),
             scheme.substeps,
             *result,
         )

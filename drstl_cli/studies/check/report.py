@@ -13,7 +13,7 @@ from drstl_cli.studies.check.coarseness import dynamics_warnings, region_warning
 from drstl_cli.synthesis.automata import AutomatonBuilder
 from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import memory_needed, work_of_a_pass
-from drstl_cli.synthesis.run import prepare
+from drstl_cli.synthesis.rounds import prepare
 
 # All the constants of the time estimate.
 START_SECONDS = 1.0  # compiling the kernels

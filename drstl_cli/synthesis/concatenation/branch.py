@@ -66,6 +66,6 @@ def _check_room(solver: ReachableSets, leg: Leg) -> None:
         raise InputError(
             f"{solver.discretisation.problem.places['formula']}: `{leg.earlier.operator}` and "
             f"`{leg.stage.operator}` overlap once rounded to the period of "
-            f"{solver.discretisation.period:g}, and concatenation needs windows that do not (the paper's "
-            "Assumption 2); shorten synthesis.period, or use --method direct"
+            f"{solver.discretisation.period:g}, and concatenation needs windows that do not "
+            "(the paper's Assumption 2); shorten synthesis.period, or use --method direct"
         )

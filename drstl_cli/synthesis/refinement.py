@@ -1,0 +1,84 @@
+"""`--refine`: further rounds, each with the cells and the period halved."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from drstl_cli.errors import InfeasibleError, InputError
+from drstl_cli.problem.loading.sections import MAX_GRID_NODES
+from drstl_cli.problem.model import Problem
+from drstl_cli.progress import Progress
+from drstl_cli.synthesis.assurance import GOOD_SHARE
+from drstl_cli.synthesis.controllers import Solved
+from drstl_cli.synthesis.method import Method
+from drstl_cli.synthesis.rounds import prepare, solve_round
+from drstl_cli.synthesis.summary import Summary
+
+
+def best_of_rounds(
+    problem: Problem, method: Method, refinements: int, output: Path, progress: Progress
+) -> tuple[Solved, Summary]:
+    """The best round's controller, and its summary with a table of all the rounds."""
+    # Refuse a last round that is past the limits before the first begins.
+    prepare(refined(problem, refinements), progress, method.period / 2**refinements)
+    started, rounds = time.perf_counter(), []
+    best: tuple[Solved, Summary] | None = None
+    for number in range(refinements + 1):
+        if number:
+            problem = refined(problem, 1)
+            method = prepare(problem, progress, method.period / 2)
+        found: Summary = {}
+        guess = best[1]["bound"] if best else None
+        try:
+            controller, found = solve_round(problem, method, output, progress, guess)
+            best = (controller, found) if best is None or _is_better(found, best[1]) else best
+        except InfeasibleError:
+            if number == refinements and best is None:
+                raise
+        rounds.append(
+            {
+                "grid": {axis.name: axis.points for axis in problem.axes},
+                "period": method.period,
+                **{key: found.get(key) for key in ("bound", "assurance")},
+                "seconds": round(time.perf_counter() - started, 3),
+            }
+        )
+    assert best is not None
+    return best[0], {**best[1], "rounds": rounds}
+
+
+def refined(problem: Problem, times: int) -> Problem:
+    """The problem with its cells, and a fixed period, halved so many times.
+
+    Its overrides say so too, so that the text in a result file gives the same problem.
+    """
+    axes = tuple(
+        replace(axis, points=(axis.points - end) * 2**times + end)
+        for axis in problem.axes
+        for end in [0 if axis.periodic else 1]
+    )
+    if (nodes := math.prod(axis.points for axis in axes)) > MAX_GRID_NODES:
+        raise InputError(
+            f"--refine {times} gives {nodes:,} nodes, over the limit of {MAX_GRID_NODES:,}; "
+            "refine less, or use fewer `points`"
+        )
+    changes, settings = (
+        [f"grid.{axis.name}.points={axis.points}" for axis in axes],
+        problem.settings,
+    )
+    if settings.period is not None:
+        settings = replace(settings, period=settings.period / 2**times)
+        changes.append(f"synthesis.period={settings.period!r}")
+    return replace(problem, axes=axes, settings=settings, overrides=(*problem.overrides, *changes))
+
+
+def _is_better(later: Summary, earlier: Summary) -> bool:
+    """As within a round, a proof wins unless it reaches less than a good share of the other."""
+    if later["assurance"] == earlier["assurance"]:
+        return bool(later["bound"] >= earlier["bound"])
+    if later["assurance"] == "proved":
+        return bool(later["bound"] >= GOOD_SHARE * earlier["bound"])
+    return bool(GOOD_SHARE * later["bound"] > earlier["bound"])

@@ -1,0 +1,38 @@
+"""One round of a synthesis, on one grid."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from drstl_cli.errors import RunError
+from drstl_cli.problem.model import Problem
+from drstl_cli.progress import Progress
+from drstl_cli.results.write import check_free_space
+from drstl_cli.synthesis.assurance import assure
+from drstl_cli.synthesis.concatenation import Concatenation
+from drstl_cli.synthesis.controllers import Solved, Solver
+from drstl_cli.synthesis.direct.method import Direct
+from drstl_cli.synthesis.finite import check_finite
+from drstl_cli.synthesis.method import Method
+from drstl_cli.synthesis.summary import Summary, summarise
+
+
+def prepare(problem: Problem, progress: Progress, period: float | None = None) -> Method:
+    """The method, with its sample instants and automaton. Raises InputError past a limit."""
+    kind = Concatenation if problem.settings.method == "concatenation" else Direct
+    method: Method = kind(problem, progress, period)
+    check_finite(problem)
+    return method
+
+
+def solve_round(
+    problem: Problem, method: Method, output: Path, progress: Progress, guess: float | None = None
+) -> tuple[Solved, Summary]:
+    """The controller with the highest proved or tested bound. Raises InfeasibleError."""
+    check_free_space(output, method.stored_nodes)
+    try:
+        claim = method.search(guess)  # the largest bound that the value function says is met
+        found = assure(Solver(method, output, progress), claim, problem.settings.proof)
+    except MemoryError:
+        raise RunError("out of memory; use fewer grid points") from None
+    return found.solved, summarise(found, claim.bound, method.cap)
