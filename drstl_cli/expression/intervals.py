@@ -27,7 +27,10 @@ _SILENT_UNDERFLOW = ("exp", "pow", "atan2")  # these may give 0 without raising 
 
 
 class Interval(NamedTuple):
-    """Two arrays or numbers that broadcast. A plain array or number stands for a point."""
+    """The interval [low, high], whose ends are arrays or numbers that broadcast.
+
+    A plain array or number stands for a point.
+    """
 
     low: Any
     high: Any

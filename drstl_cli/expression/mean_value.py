@@ -20,7 +20,7 @@ from drstl_cli.expression.tree import Call, Expression, Name, call, is_affine, n
 
 
 class SegmentBound:
-    """Call it with the variables at each end of the segments."""
+    """A lower bound on an expression along segments. Call it with the variables at each end."""
 
     def __init__(self, expression: Expression) -> None:
         self._names = names(expression)

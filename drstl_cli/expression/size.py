@@ -17,7 +17,10 @@ def arguments_of(node: object) -> Sequence[object]:
 
 
 class Gauge:
-    """Measures each distinct node once, so a tree that keeps doubling is cheap to refuse."""
+    """A check of a tree's size and depth against the limits.
+
+    It measures each distinct node once, so a tree that keeps doubling is cheap to refuse.
+    """
 
     def __init__(self, parts_of: Callable[[Any], Sequence[object]] = arguments_of) -> None:
         self._parts_of = parts_of

@@ -47,6 +47,8 @@ Syntax = Tree[Token] | Token
 
 
 class Flaw(NamedTuple):
+    """One error in a text, with the position of the character at which it lies."""
+
     position: int
     message: str
 

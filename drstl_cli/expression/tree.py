@@ -20,16 +20,22 @@ TIME = "@t"
 
 @dataclass(frozen=True)
 class Number:
+    """A constant."""
+
     value: float
 
 
 @dataclass(frozen=True)
 class Name:
+    """A variable: a state, an input or the time."""
+
     name: str
 
 
 @dataclass(frozen=True)
 class Call:
+    """An operator or function applied to its arguments."""
+
     function: str
     arguments: tuple[Expression, ...]
 

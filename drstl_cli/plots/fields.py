@@ -22,6 +22,8 @@ _BRIEFEST_WINDOW = 0.008  # of the horizon, so that a single instant shows
 
 
 class Field(NamedTuple):
+    """A function sampled on a 2-D lattice, which is not negative inside the set that it draws."""
+
     across: Floats
     up: Floats
     values: Floats  # (up, across)

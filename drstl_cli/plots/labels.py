@@ -21,6 +21,8 @@ _OUTSIDE, _IN_ANOTHER_REGION = 8.0, 8.0
 
 
 class Label(NamedTuple):
+    """A region's name, with the shape in or near which it is to be placed."""
+
     text: str
     field: Field
     outline: Path
@@ -31,7 +33,10 @@ class Label(NamedTuple):
 def place_labels(
     axes: Axes, labels: Sequence[Label], lines: Sequence[Floats], outlines: Sequence[Path]
 ) -> None:
-    """Call it once the layout is final. Lines and outlines are in data coordinates."""
+    """Write each label clear of the lines and of the others, once the layout is final.
+
+    Lines and outlines are in data coordinates.
+    """
     board = _Board(axes)
     insides = [board.inside(label.field) for label in labels]
     clutter = np.zeros(board.shape)

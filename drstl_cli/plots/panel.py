@@ -46,6 +46,8 @@ _START: dict[str, Any] = {"markerfacecolor": "white", "color": style.INK, "marke
 
 
 class Panel:
+    """One Matplotlib axes that shows a view, with the labels that are still to be placed on it."""
+
     def __init__(self, axes: Axes, view: View, key: style.Key) -> None:
         self.axes, self.view, self.key = axes, view, key
         self._labels: list[Label] = []

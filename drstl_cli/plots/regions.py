@@ -25,6 +25,8 @@ from drstl_cli.stl.formula import (
 
 
 class Role(Enum):
+    """What the formula asks about a region, as the legend words it."""
+
     TARGET = "region to be in"
     OBSTACLE = "region to keep out of"
     TRIGGER = "region that triggers a task"
@@ -32,6 +34,8 @@ class Role(Enum):
 
 @dataclass(frozen=True)
 class Region:
+    """A named set of the formula, with its role and the time windows in which it matters."""
+
     name: str
     margin: Expression  # not negative inside
     role: Role

@@ -61,7 +61,7 @@ def add_title(figure: Figure, *lines: str) -> None:
 
 
 def add_legend(figure: Figure, key: Mapping[str, Artist]) -> None:
-    """Below the panels, where it hides nothing, in as many columns as fit."""
+    """Put the legend below the panels, where it hides nothing, in as many columns as fit."""
     for columns in dict.fromkeys(-(-len(key) // rows) for rows in range(1, len(key) + 1)):
         # Texts are set afterwards, since Matplotlib drops a label that starts with `_`.
         legend = figure.legend(

@@ -17,7 +17,10 @@ _MOST_STRETCH = 2.5  # sides that differ by more are not drawn to one scale
 
 @dataclass(frozen=True)
 class View:
-    """Time can only run across. States that are neither shown nor sliced are projected away."""
+    """A 2-D view of the state space: the two axes shown, and the values of the sliced states.
+
+    Time can only run across. States that are neither shown nor sliced are projected away.
+    """
 
     problem: Problem
     across: Axis
@@ -70,7 +73,7 @@ def time_axis(problem: Problem) -> Axis:
 
 
 def choose_view(problem: Problem, axes: str | None = None, at: str | None = None) -> View:
-    """From the texts of --axes and --at. The default is the states that the formula reads."""
+    """The view that --axes and --at ask for. The default is the states that the formula reads."""
     sliced = {} if at is None else parse_assignments(at, problem.axes, "--at")
     shown = _default_axes(problem, sliced) if axes is None else _parse_axes(axes, problem)
     for axis in shown:

@@ -20,8 +20,9 @@ _MOST_COLUMNS = 400  # instants along a time axis
 
 @dataclass(frozen=True, eq=False)
 class WinningSets:
-    """Each mode has a set of its own. We show that of the mode that one rollout is in, and behind
-    it the union over all modes.
+    """The drawing of a result's winning sets, of which each mode has its own.
+
+    It shows that of the mode that one rollout is in, and behind it the union over all modes.
     """
 
     view: View

@@ -28,7 +28,7 @@ Array = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Enclosure:
-    """Each box is an array of two rows, the low and the high corner."""
+    """An outer and an inner bounding box of a set. Each is two rows: its low and high corner."""
 
     outer: Array  # holds the whole set
     inner: Array  # the box round the points that were found in the set

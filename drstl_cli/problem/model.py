@@ -14,6 +14,8 @@ Interval = tuple[float, float]
 
 @dataclass(frozen=True)
 class Axis:
+    """One state's axis of the grid: `points` evenly spaced nodes over its range."""
+
     name: str
     low: float
     high: float
@@ -27,7 +29,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Control:
-    """A range, with `levels` if the file fixes the sample count, or a finite set of `values`."""
+    """A control input: a range, with `levels` if the sample count is fixed, or finite `values`."""
 
     name: str
     low: float
@@ -38,6 +40,11 @@ class Control:
 
 @dataclass(frozen=True)
 class Disturbance:
+    """A disturbance input, which at bound k ranges over center ± k·scale, or else over `fixed`.
+
+    `known` is its measured range, with which the bound is compared.
+    """
+
     name: str
     center: float = 0.0
     scale: float = 1.0
@@ -67,6 +74,8 @@ class InitialSet:
 
 @dataclass(frozen=True)
 class Settings:
+    """The file's `synthesis` section: the method, and how the bound is searched for and proved."""
+
     method: Literal["direct", "concatenation"] = "direct"
     max_bound: float | None = None
     tolerance: float | None = None
@@ -79,6 +88,8 @@ class Settings:
 
 @dataclass(frozen=True)
 class Problem:
+    """A synthesis problem: dynamics dx/dt = f(x, u, d, t), a grid, an initial set and a formula."""
+
     name: str
     axes: tuple[Axis, ...]
     controls: tuple[Control, ...]

@@ -1,1 +1,1 @@
-"""Signal Temporal Logic: formula tree, parser, monitor and modes."""
+"""Signal Temporal Logic: formula tree, parser, robustness monitor and automaton."""

@@ -11,7 +11,10 @@ ACCEPTING = -1  # the mode in which nothing is left of the formula
 
 
 class Transition(NamedTuple):
-    """One way on. Conditions are given by their place in a list that goes with the automaton."""
+    """An edge of the automaton, from a mode at one instant to a mode at the next.
+
+    Conditions are given by their place in a list that goes with the automaton.
+    """
 
     guards: tuple[int, ...]  # conditions that must hold at this instant
     holds: tuple[int, ...]  # conditions that must hold all along the next step
@@ -19,6 +22,7 @@ class Transition(NamedTuple):
 
     @property
     def move(self) -> tuple[tuple[int, ...], int]:
+        """The part that concerns the next step: the conditions held, and the target."""
         return self.holds, self.target
 
     @property
@@ -27,20 +31,25 @@ class Transition(NamedTuple):
 
 
 class Mode(NamedTuple):
+    """A state of the automaton at one instant, which stands for what is left of the formula."""
+
     label: str
     transitions: tuple[Transition, ...]
 
 
 @dataclass(frozen=True)
 class Automaton:
-    """The mission starts in mode 0 of layer 0; an empty layer 0 means that it cannot be met."""
+    """A nondeterministic automaton unrolled in time, with one layer of modes an instant.
+
+    The mission starts in mode 0 of layer 0; an empty layer 0 means that it cannot be met.
+    """
 
     times: tuple[float, ...]
     layers: tuple[tuple[Mode, ...], ...]
 
     @cached_property
     def first_rows(self) -> tuple[int, ...]:
-        """Modes of all instants are numbered through; this is where each instant starts."""
+        """The row of each instant's first mode, where rows number the modes of all instants."""
         return tuple(accumulate(map(len, self.layers), initial=0))
 
     @cached_property
@@ -53,6 +62,7 @@ class Automaton:
 
     @property
     def rows(self) -> int:
+        """The number of modes over all instants."""
         return self.first_rows[-1]
 
     def step(self, instant: int) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""What it takes for a condition to hold: closed comparisons, open complements, seamless unions."""
+"""Conditions as exact sets: comparisons are closed, complements are open, unions have no seams."""
 
 from __future__ import annotations
 

@@ -10,34 +10,44 @@ from drstl_cli.expression.tree import Expression, call, fold
 
 @dataclass(frozen=True)
 class Labelled:
+    """The base of every formula node, which carries its source text."""
+
     # How the user spelt this part, such as `dock` or `G[8,8] B`; empty for parts we derived.
     text: str = field(default="", compare=False, kw_only=True)
 
 
 @dataclass(frozen=True)
 class Atom(Labelled):
-    """Holds where `margin` is not negative."""
+    """An atomic predicate μ(x) >= 0, where μ is `margin`."""
 
     margin: Expression
 
 
 @dataclass(frozen=True)
 class Not(Labelled):
+    """The negation `!body`."""
+
     body: Formula
 
 
 @dataclass(frozen=True)
 class And(Labelled):
+    """The conjunction of `parts`."""
+
     parts: tuple[Formula, ...]
 
 
 @dataclass(frozen=True)
 class Or(Labelled):
+    """The disjunction of `parts`."""
+
     parts: tuple[Formula, ...]
 
 
 @dataclass(frozen=True)
 class Always(Labelled):
+    """`G[start,end] body`: the body holds at every time in the window."""
+
     start: float
     end: float
     body: Formula
@@ -45,6 +55,8 @@ class Always(Labelled):
 
 @dataclass(frozen=True)
 class Eventually(Labelled):
+    """`F[start,end] body`: the body holds at some time in the window."""
+
     start: float
     end: float
     body: Formula
@@ -52,7 +64,8 @@ class Eventually(Labelled):
 
 @dataclass(frozen=True)
 class Until(Labelled):
-    """`right` holds at some time in the window, and `left` from `hold_from` up to and at it.
+    """`left U[start,end] right`: `right` holds at some time in the window, and `left` from
+    `hold_from` up to and at that time.
 
     `hold_from` is 0 in the standard reading, and `start` in the window reading.
     """
@@ -84,6 +97,7 @@ def walk(formula: Formula) -> Iterator[Formula]:
 
 
 def is_condition(formula: Formula) -> bool:
+    """Whether the formula has no temporal operator."""
     return not any(isinstance(part, Temporal) for part in walk(formula))
 
 

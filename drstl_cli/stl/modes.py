@@ -1,6 +1,8 @@
-"""From a formula to an automaton. A mode is what is left of the formula: open alternatives, each a
-conjunction of obligations. A transition keeps every alternative that its conditions allow, so a
-choice stays open for as long as it can.
+"""The construction of a formula's automaton, by formula progression.
+
+A mode is what is left of the formula: open alternatives, each a conjunction of obligations. A
+transition keeps every alternative that its conditions allow, so a choice stays open for as long as
+it can.
 """
 
 from __future__ import annotations
@@ -26,11 +28,13 @@ from drstl_cli.stl.obligations import (
 
 Demand = tuple[frozenset[int], ...]  # conditions now, conditions along the step, and claims
 
-MOST_OPTIONS = 512  # ways on from one mode
+MOST_OPTIONS = 512  # transitions out of one mode
 
 
 @dataclass(frozen=True)
 class Unfolding:
+    """A formula's automaton, with the conditions that its transitions refer to by number."""
+
     automaton: Automaton
     conditions: tuple[Formula, ...]
     rounded: bool  # whether a window end was moved to a sample instant
@@ -45,7 +49,7 @@ def unfold(
     late_choice: bool = True,
     compatible: Callable[[Sequence[Formula]], bool] = lambda conditions: True,
 ) -> Unfolding:
-    """Every trace that the automaton accepts satisfies the formula.
+    """An automaton over the sample instants that accepts only traces that satisfy the formula.
 
     `compatible` tells whether conditions can hold together; transitions that cannot are left out.
     Raises TooManyOptionsError if an instant needs more than `most_modes` modes.
@@ -147,9 +151,9 @@ def _tidy(layers: list[list[Mode]], progression: Progression) -> Unfolding:
         for index, mode in enumerate(layer):
             transitions = tuple(
                 dict.fromkeys(
-                    Transition(renumber(s.guards), renumber(s.holds), moved[s.target])
-                    for s in mode.transitions
-                    if s.target in moved
+                    Transition(renumber(t.guards), renumber(t.holds), moved[t.target])
+                    for t in mode.transitions
+                    if t.target in moved
                 )
             )
             if transitions:

@@ -1,7 +1,8 @@
-"""Space robustness of sampled traces. It judges the solver, so it shares no logic with the modes.
+"""The STL monitor: the space robustness of sampled traces.
 
-Negation is pushed down to the conditions by swapping min and max. The result is then monotone in
-every signal, so lower bounds on the margins give a lower bound on the robustness.
+It judges the solver, so it shares no logic with the automaton. Negation is pushed down to the
+conditions by swapping min and max. The result is then monotone in every signal, so lower bounds on
+the margins give a lower bound on the robustness.
 
 Windows are closed and cut at the end of the trace. One that holds no sample uses the nearest.
 """
@@ -50,6 +51,8 @@ def met_at(operator: Temporal, times: Floats, signal: Signal, threshold: float =
 
 
 class _Trace:
+    """A batch of sampled traces, over which robustness is evaluated recursively."""
+
     def __init__(self, times: Floats, signal: Signal) -> None:
         self.times = times
         self.signal = cache(signal)

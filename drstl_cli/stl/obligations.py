@@ -27,10 +27,11 @@ NOTHING = -1
 
 
 class Obligation(NamedTuple):
-    """`left` holds from instant `hold_from` until `right` is claimed, from `first` to `last`.
+    """A pending temporal operator, with its window in sample instants.
 
-    Without a `right` this is an Always, and without a `left` an Eventually. Both are numbers of
-    subformulas.
+    `left` holds from instant `hold_from` until `right` is claimed (taken as met), at an instant
+    from `first` to `last`. Without a `right` this is an Always, and without a `left` an Eventually.
+    Both are numbers of subformulas.
     """
 
     left: int
@@ -53,7 +54,7 @@ NOTHING_LEFT: Remainder = frozenset([frozenset()])
 
 
 class Option(NamedTuple):
-    """One way to get past an instant."""
+    """One way to progress past an instant: the conditions to hold, and the obligations left."""
 
     now: frozenset[int] = frozenset()  # conditions at this instant
     along: frozenset[int] = frozenset()  # conditions along the next step
@@ -67,11 +68,11 @@ class Option(NamedTuple):
 
 
 class TooManyOptionsError(Exception):
-    """The formula branches more than the caller allows."""
+    """The error that a formula branches more than the caller allows."""
 
 
 class Progression:
-    """Unfolds a formula in normal form over sample instants.
+    """The progression rules of formulas in negation normal form, over given sample instants.
 
     Operators with temporal operands act only at every `stride`-th instant. That keeps the modes
     few, and can only make the mission harder.
@@ -87,6 +88,7 @@ class Progression:
         self._slack = 1e-9 * times[-1]
 
     def number(self, formula: Formula) -> int:
+        """A subformula's index in `subformulas`, to which it is added if it is new."""
         if formula not in self._numbers:
             self._numbers[formula] = len(self.subformulas)
             self.subformulas.append(formula)
@@ -94,6 +96,7 @@ class Progression:
         return self._numbers[formula]
 
     def all_of(self, choices: Iterable[list[Option]]) -> list[Option]:
+        """The options of a conjunction: every way to join one option from each list."""
         return reduce(self._both, choices, [Option()])
 
     def unfold(self, formula: Formula, instant: int, through: int) -> list[Option]:
@@ -235,6 +238,7 @@ def simplify(obligations: Iterable[Obligation]) -> frozenset[Obligation]:
 
 
 def implies(strong: Alternative, weak: Alternative) -> bool:
+    """Whether each obligation of `weak` follows from one of `strong`."""
     return all(any(mine.implies(theirs) for mine in strong) for theirs in weak - strong)
 
 

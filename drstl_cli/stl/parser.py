@@ -1,4 +1,4 @@
-"""Formula text to a formula tree."""
+"""The parser of formulas, from text to a formula tree."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def parse_formula(
 
 
 def parts_of(node: Formula | Expression) -> Sequence[object]:
-    """What a gauge counts under a node of a formula, down through its arithmetic."""
+    """The children of a node, down through its arithmetic, as the limit on size counts them."""
     if isinstance(node, Expression):
         return arguments_of(node)
     return (node.margin,) if isinstance(node, Atom) else children(node)
@@ -55,6 +55,8 @@ def connect(kind: type[And] | type[Or], parts: Sequence[Formula]) -> Formula:
 
 
 class _FormulaBuilder(ExpressionBuilder):
+    """A builder of a formula from its syntax tree, which collects every fault on the way."""
+
     def __init__(
         self,
         text: str,

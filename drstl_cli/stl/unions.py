@@ -1,8 +1,8 @@
-"""Bridges between regions that touch or overlap, by the consensus rule of Boolean algebra.
+"""Bridges: redundant terms of a union that span the seams where its regions touch or overlap.
 
-If a or b always holds, as x <= 1 or x >= 1 does, then `A & B` implies `(a & A) | (b & B)`. Adding
-`A & B` to that union changes no point of it, and gives it depth along the seam. Comparisons are
-matched in exact rational arithmetic.
+They come from the consensus rule of Boolean algebra. If a or b always holds, as x <= 1 or x >= 1
+does, then `A & B` implies `(a & A) | (b & B)`. Adding `A & B` to that union changes no point of it,
+and gives it depth along the seam. Comparisons are matched in exact rational arithmetic.
 """
 
 from __future__ import annotations

@@ -1,1 +1,1 @@
-"""Work round a synthesis: examples to start from, a check before it, and many runs of it."""
+"""The tools built on synthesis: bundled examples, `check`, `explain`, `map` and `batch`."""

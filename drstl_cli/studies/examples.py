@@ -38,7 +38,7 @@ def description(file: Path) -> str:
 
 
 def copy_example(file: Path, destination: Path) -> None:
-    """Write a new file, and never touch one that is there."""
+    """Copy an example to a new file. A file that is already there is never touched."""
     content = file.read_bytes()
     try:
         copy = destination.open("xb")

@@ -1,1 +1,1 @@
-"""The bound search and the two methods that it runs on."""
+"""The search for the largest disturbance bound, by either method. Start at `run.synthesize`."""

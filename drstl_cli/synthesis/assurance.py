@@ -1,4 +1,4 @@
-"""From the value function's claim to a bound that is proved, or else tested."""
+"""The choice of the reported bound: one at or below the claim that is proved, or else tested."""
 
 from __future__ import annotations
 
@@ -7,22 +7,20 @@ from dataclasses import replace
 from drstl_cli.errors import NotProvedError, RunError
 from drstl_cli.proof.builder import Guide
 from drstl_cli.proof.search import Prover
+from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured, Solved, Solver
 from drstl_cli.synthesis.search import Claim
 from drstl_cli.synthesis.tested import tested_bound
 from drstl_cli.validation.trial import run_trial
 from drstl_cli.validation.validate import ROLLOUTS, SEED
 
-GOOD_SHARE = 0.75  # of the claim: a proof that reaches this is taken without a test
-_LOWER_SHARES = ((0.7, 0.5), (0.45, 0.3), (0.15, 0.1), (0.0, 0.0))  # if a proof is required
-
 
 def assure(solver: Solver, claim: Claim, proof: str) -> Assured:
-    """`proof` is `auto`, `required` or `off`."""
+    """A proved or tested bound, with its controller. `proof` is `auto`, `required` or `off`."""
     if proof == "off":
         return tested_bound(solver, claim)
     proofs = _Proofs(solver, claim)
-    if proved := proofs.between(1.0, GOOD_SHARE):
+    if proved := proofs.between(1.0, tuning.GOOD_PROOF_SHARE):
         return proved
     return proofs.any() if proof == "required" else _best_of_both(solver, claim, proofs)
 
@@ -32,14 +30,16 @@ def _best_of_both(solver: Solver, claim: Claim, proofs: _Proofs) -> Assured:
     tested = tested_bound(solver, claim)
     share = tested.bound / claim.bound if claim.bound else 1.0
     # If the claim was too high for a test as well, a proof may yet do as well as the test.
-    if share < GOOD_SHARE and not proofs.prover.too_large:
-        proved = proofs.between(min(GOOD_SHARE, 1.1 * share), share)
+    if share < tuning.GOOD_PROOF_SHARE and not proofs.prover.too_large:
+        proved = proofs.between(min(tuning.GOOD_PROOF_SHARE, 1.1 * share), share)
         if proved:
             return proved
     return replace(tested, warnings=(f"the bound is tested, not proved: {reason}",))
 
 
 class _Proofs:
+    """The attempts to prove a bound below one claim, each guided by a value function."""
+
     def __init__(self, solver: Solver, claim: Claim) -> None:
         self._solver, self._claim = solver, claim
         self._guiding: Solved | None = None
@@ -53,7 +53,8 @@ class _Proofs:
         return f"{self.prover.reason}. {advice}"
 
     def any(self) -> Assured:
-        for top, lowest in _LOWER_SHARES if self._claim.bound else ():
+        """A proved bound, however far below the claim. Raises NotProvedError."""
+        for top, lowest in tuning.LOWER_PROOF_SHARES if self._claim.bound else ():
             if proved := self.between(top, lowest):
                 return proved
         raise NotProvedError(

@@ -1,4 +1,4 @@
-"""Unfolds the formula into as exact an automaton as the limits on modes allow."""
+"""The formula's automaton, built as exactly as the limits on the number of modes allow."""
 
 from __future__ import annotations
 
@@ -20,14 +20,15 @@ from drstl_cli.stl.formula import Formula, Temporal, describe, horizon, is_neste
 from drstl_cli.stl.modes import MOST_OPTIONS, Unfolding, unfold
 from drstl_cli.stl.normal import conjuncts, normal_form
 from drstl_cli.stl.obligations import TooManyOptionsError
+from drstl_cli.synthesis import tuning
 
 MOST_MODES = 256  # at one instant
-_AFFORDABLE_ROWS = 25_000  # modes over all instants; past this, bookkeeping outweighs the kernel
-_AFFORDABLE_VALUES = 1e9  # nodes times modes, over all instants
 
 
 @dataclass(frozen=True)
 class Mission:
+    """A formula as the solver takes it: its automaton, and a margin for each of its conditions."""
+
     automaton: Automaton
     margins: list[Margin]
     notes: list[str]
@@ -35,6 +36,8 @@ class Mission:
 
 
 class AutomatonBuilder:
+    """A builder of automata for one problem and grid, which caches the conditions' margins."""
+
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self._grid = grid
         last, spare = horizon(problem.formula), problem.settings.margin
@@ -44,7 +47,10 @@ class AutomatonBuilder:
         )
 
     def mission(self, formula: Formula, times: Sequence[float]) -> Mission:
-        """Raises InputError, naming the subformula at fault, if no automaton is small enough."""
+        """The most exact automaton of the formula that fits the limits, with its margins.
+
+        Raises InputError, naming the subformula at fault, if no automaton is small enough.
+        """
         for stride, late_choice, most_modes in self._attempts(formula, times):
             try:
                 unfolding = self._unfold(formula, times, stride, late_choice, most_modes)
@@ -75,8 +81,8 @@ class AutomatonBuilder:
     ) -> Iterator[tuple[int, bool, int]]:
         """Strides, kinds of choice and limits on modes, from the most exact to the least."""
         strides = _strides(formula, times)
-        rows = min(_AFFORDABLE_ROWS, _AFFORDABLE_VALUES / self._grid.nodes)
-        affordable = min(max(int(rows / len(times)), 16), MOST_MODES)
+        rows = min(tuning.AFFORDABLE_MODE_ROWS, tuning.AFFORDABLE_VALUES / self._grid.nodes)
+        affordable = min(max(int(rows / len(times)), tuning.ALWAYS_AFFORDABLE_MODES), MOST_MODES)
         for stride in strides[:-1]:
             yield stride, True, affordable
         yield strides[-1], True, MOST_MODES

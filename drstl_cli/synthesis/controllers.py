@@ -1,4 +1,4 @@
-"""From a solution to the controller that a user would get, with values rounded as in the file."""
+"""The controller that a user would get from a solution, with values rounded as in the file."""
 
 from __future__ import annotations
 
@@ -10,14 +10,15 @@ from drstl_cli.hj.kernels.prospects import CompiledProspects
 from drstl_cli.hj.sampling.samples import with_midpoints
 from drstl_cli.progress import Progress
 from drstl_cli.results.store import SliceStore, control_type_for
+from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.method import Method, Solution
 from drstl_cli.validation.trial import Trial
-
-_MOST_LOOKAHEAD_PAIRS = 800  # of controls and disturbances; more would slow each controller call
 
 
 @dataclass(frozen=True, eq=False)
 class Solved:
+    """A solution with its values computed and stored, and the controller that reads them."""
+
     solution: Solution
     store: SliceStore
     lookahead: Lookahead
@@ -40,7 +41,10 @@ class Assured:
 
 @dataclass(frozen=True, eq=False)
 class Solver:
-    """Large value functions spill into the folder of the file `beside`."""
+    """A maker of controllers: it runs a method at a given level and stores the values.
+
+    Large value functions spill into the folder of the file `beside`.
+    """
 
     method: Method
     beside: Path
@@ -51,7 +55,9 @@ class Solver:
         """The controller for one level; with the modes and controls of `like`, if given."""
         solution = self.method.solve(level, like.solution.automaton if like else None)
         scheme, automaton = solution.scheme, solution.automaton
-        most = min(100, _MOST_LOOKAHEAD_PAIRS // len(scheme.disturbances))
+        most = min(
+            tuning.MOST_LOOKAHEAD_CONTROLS, tuning.MOST_LOOKAHEAD_PAIRS // len(scheme.disturbances)
+        )
         controls = with_midpoints(scheme.problem, scheme.controls, most)
         scheme = replace(scheme, controls=like.lookahead.scheme.controls if like else controls)
         layers = self.progress.track(f"solving at {level:g}", len(automaton.times), solution.layers)

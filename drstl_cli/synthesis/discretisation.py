@@ -1,4 +1,4 @@
-"""What both methods start from: the grid, the period, the samples and the levels."""
+"""The discretisation of a problem in state, time, inputs and bound, which both methods share."""
 
 from __future__ import annotations
 
@@ -20,12 +20,18 @@ from drstl_cli.synthesis.search import Levels
 
 @dataclass(frozen=True, eq=False)
 class Discretisation:
+    """A problem's grid, sample instants, input samples and levels (the bounds to try)."""
+
     problem: Problem
     resolution: Resolution
     period: float  # nominal: steps are fitted to the windows, unless the file fixes the period
 
     @classmethod
     def of(cls, problem: Problem, period: float | None = None) -> Discretisation:
+        """The discretisation at the file's period, or else at `period`, or else at a default.
+
+        Raises InputError if no bound can be the largest.
+        """
         read = Dynamics(problem).read
         acting = any(d.grows and d.name in read for d in problem.disturbances)
         if not acting and problem.settings.max_bound is None:
@@ -55,7 +61,7 @@ class Discretisation:
 
     @cached_property
     def natural_bound(self) -> float:
-        """A first guess that scales with the problem's units."""
+        """A first guess at the bound, which scales with the problem's units."""
         return self.resolution.natural_bound(self.resolution.period())
 
     @cached_property

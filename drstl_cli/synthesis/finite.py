@@ -1,4 +1,4 @@
-"""Refuses dynamics and conditions that are undefined somewhere on the grid."""
+"""The check that the dynamics and the conditions are defined everywhere on the grid."""
 
 from __future__ import annotations
 
@@ -14,8 +14,7 @@ from drstl_cli.hj.grid import Floats, Grid
 from drstl_cli.hj.sampling.samples import control_values
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import Atom, horizon, margin, walk
-
-_MOST_POINTS = 500_000  # for each expression; past this they are drawn at random
+from drstl_cli.synthesis import tuning
 
 
 def check_finite(problem: Problem) -> None:
@@ -58,11 +57,16 @@ def _fault(expression: Expression, choices: dict[str, Floats], allow_infinite: b
 
 
 def _points(choices: dict[str, Floats]) -> dict[str, Floats]:
-    if np.prod([float(len(values)) for values in choices.values()]) <= _MOST_POINTS:
+    if (
+        np.prod([float(len(values)) for values in choices.values()])
+        <= tuning.MOST_FINITENESS_POINTS
+    ):
         columns: Any = (mesh.ravel() for mesh in np.meshgrid(*choices.values(), indexing="ij"))
     else:
         generator = np.random.default_rng(0)
-        columns = (generator.choice(values, _MOST_POINTS) for values in choices.values())
+        columns = (
+            generator.choice(values, tuning.MOST_FINITENESS_POINTS) for values in choices.values()
+        )
     return dict(zip(choices, columns, strict=True))
 
 

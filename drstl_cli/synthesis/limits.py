@@ -1,4 +1,4 @@
-"""What a run will cost, and the refusal of one that cannot fit."""
+"""Estimates of a run's work and memory, and the refusal of a run that cannot fit."""
 
 from __future__ import annotations
 
@@ -9,23 +9,26 @@ from drstl_cli.errors import InputError
 from drstl_cli.hj.backup import TABLE_BYTES
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.tables.layout import Layout
+from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.discretisation import Discretisation
 
 MOST_SAMPLE_PAIRS = 20_000  # controls times disturbances
 MOST_WORK = 1e15  # in one pass: about a day on two cores
-_BASE_BYTES = 350e6  # Python, Halide and the temporary arrays
-_WORK_OF_A_ROW = 2e5  # Python's share of one mode at one instant
 _LARGEST_BUFFER = 2**31 - 1  # bytes: Halide addresses a buffer with 32 bits
 
 
 def work_of_a_pass(discretisation: Discretisation, rows: float) -> float:
-    """In units of one outcome on the AUV's dense path, of which a core does about 6e9 a second."""
+    """The cost of backing up `rows` value functions by one step each.
+
+    The unit is one outcome (a node, a control and a disturbance) on the AUV's dense path, of which
+    a core does about 6e9 a second.
+    """
     scheme = discretisation.scheme(discretisation.natural_bound)
     layout = Layout(discretisation.grid, scheme.dynamics.read)
     corners = 1 << len(layout.coupled)
     each = max(1, corners / 4) if layout.free else 3 * corners
     pairs = len(scheme.controls) * len(scheme.disturbances)
-    return rows * (discretisation.grid.nodes * pairs * each + _WORK_OF_A_ROW)
+    return rows * (discretisation.grid.nodes * pairs * each + tuning.WORK_OF_A_MODE_ROW)
 
 
 def memory_needed(discretisation: Discretisation, modes: int) -> float:
@@ -36,7 +39,7 @@ def memory_needed(discretisation: Discretisation, modes: int) -> float:
     tables = len(scheme.controls) * (feet + 4 * nodes)
     smallest_slab = 24 * len(scheme.controls) * layout.plane
     return (
-        _BASE_BYTES
+        tuning.BASE_MEMORY_BYTES
         + nodes * (40 + 3 * len(layout.order) + 24 * modes)
         + min(tables, TABLE_BYTES)
         + smallest_slab
@@ -44,7 +47,7 @@ def memory_needed(discretisation: Discretisation, modes: int) -> float:
 
 
 def check_size(discretisation: Discretisation, modes: int) -> None:
-    """Refuse before anything large is allocated."""
+    """Raise InputError for a run that is past a limit, before anything large is allocated."""
     problem, nodes = discretisation.problem, discretisation.grid.nodes
     pairs = discretisation.resolution.most_sample_pairs(discretisation.longest_step)
     if pairs > MOST_SAMPLE_PAIRS:
@@ -53,7 +56,7 @@ def check_size(discretisation: Discretisation, modes: int) -> None:
             f"{MOST_SAMPLE_PAIRS:,}; use fewer inputs, `levels` or `values`"
         )
     needed, installed = memory_needed(discretisation, modes), _installed_memory()
-    if needed > 0.8 * installed:
+    if needed > tuning.USABLE_MEMORY_SHARE * installed:
         raise InputError(
             f"{nodes:,} nodes with {modes} live mode{'s' * (modes > 1)} need about "
             f"{needed / 1e9:,.1f} GB, and this machine has {installed / 1e9:,.1f}; "

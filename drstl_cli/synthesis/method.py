@@ -1,4 +1,4 @@
-"""What a synthesis method gives the rest of the run."""
+"""The interface that both synthesis methods, direct and concatenation, implement."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ from drstl_cli.synthesis.search import Claim
 
 @dataclass(frozen=True)
 class Solution:
-    """A controller for one bound. Its layers are computed as they are read, in any order."""
+    """The value functions and the automaton that define a controller for one bound.
+
+    Its layers are computed as they are read, in any order.
+    """
 
     scheme: Scheme
     automaton: Automaton
@@ -27,14 +30,15 @@ class Solution:
 
 
 class Method(Protocol):
-    """Made as `Method(problem, progress, period)`, where a period of None is ours to choose.
+    """A synthesis method: it finds the largest winning bound, and solves the game at a bound.
 
-    Making one raises InputError if the problem is outside the method or past a limit.
+    It is made as `Method(problem, progress, period)`, where a period of None is the method's to
+    choose. That raises InputError if the problem is outside the method or past a limit.
     """
 
     @property
     def period(self) -> float:
-        """The nominal one, which the search may change."""
+        """The nominal sample period, which the search may change."""
 
     @property
     def cap(self) -> float:

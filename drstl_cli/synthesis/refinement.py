@@ -1,4 +1,4 @@
-"""`--refine`: further rounds, each with the cells and the period halved."""
+"""Grid refinement (`--refine`): further rounds, each with the cells and the period halved."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.problem.loading.sections import MAX_GRID_NODES
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
-from drstl_cli.synthesis.assurance import GOOD_SHARE
+from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Solved
 from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.rounds import prepare, solve_round
@@ -80,5 +80,5 @@ def _is_better(later: Summary, earlier: Summary) -> bool:
     if later["assurance"] == earlier["assurance"]:
         return bool(later["bound"] >= earlier["bound"])
     if later["assurance"] == "proved":
-        return bool(later["bound"] >= GOOD_SHARE * earlier["bound"])
-    return bool(GOOD_SHARE * later["bound"] > earlier["bound"])
+        return bool(later["bound"] >= tuning.GOOD_PROOF_SHARE * earlier["bound"])
+    return bool(tuning.GOOD_PROOF_SHARE * later["bound"] > earlier["bound"])

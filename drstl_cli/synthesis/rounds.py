@@ -1,4 +1,4 @@
-"""One round of a synthesis, on one grid."""
+"""One round of a synthesis: the search for the bound on one grid, and its proof or test."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Finds the largest winning level. Winning is monotone in the bound, so it is bracketed."""
+"""The search for the largest winning level, a level being a bound that may be reported.
+
+Winning is monotone in the bound, so it is bracketed, by secant steps safeguarded by bisection.
+"""
 
 from __future__ import annotations
 
@@ -7,8 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-_DOUBLINGS = 20  # a mission that survives this many is taken to survive anything
-_RELATIVE_TOLERANCE = 0.004
+from drstl_cli.synthesis import tuning
 
 
 @dataclass(frozen=True)
@@ -20,12 +22,18 @@ class Levels:
 
     @classmethod
     def around(cls, natural: float, max_bound: float | None, tolerance: float | None) -> Levels:
-        return cls(natural * 2**_DOUBLINGS if max_bound is None else max_bound, tolerance)
+        """The levels up to `max_bound`, or without one, up to far above the guess `natural`."""
+        return cls(
+            natural * 2**tuning.MOST_DOUBLINGS if max_bound is None else max_bound, tolerance
+        )
 
     def step(self, near: float) -> float:
+        """The gap between levels near a bound: the paper's ε."""
         if self.tolerance is not None:
             return max(self.tolerance, near * 1e-9)
-        wanted = _RELATIVE_TOLERANCE * (near or self.cap * 2.0 ** (-2 * _DOUBLINGS))
+        wanted = tuning.RELATIVE_TOLERANCE * (
+            near or self.cap * 2.0 ** (-2 * tuning.MOST_DOUBLINGS)
+        )
         decade = 10.0 ** math.floor(math.log10(wanted))
         return max(
             decade * factor for factor in (1, 2, 5) if decade * factor <= wanted * (1 + 1e-9)
@@ -39,11 +47,12 @@ class Levels:
         return float(f"{math.floor(bound / step + 1e-6) * step:.12g}")
 
     def after(self, level: float) -> float:
+        """The next level up."""
         return self.below(level + self.step(level))
 
 
 class Claim(NamedTuple):
-    """The largest level that the value function says is won."""
+    """The largest level that the value function says is won, before any proof or test."""
 
     bound: float
     margin: float  # at that level, in cells
@@ -86,7 +95,7 @@ def largest_winning(
             )
         else:
             low, high = wins[-1][0], losses[-1][0]
-            if levels.after(low) >= high or high < guess * 2**-_DOUBLINGS:
+            if levels.after(low) >= high or high < guess * 2**-tuning.MOST_DOUBLINGS:
                 return Claim(*wins[-1], _slope(wins, losses))
             gaps.append((high - low, min(wins[-1][1], -losses[-1][1])))
             # The margin is often flat or kinked, so a secant that stalls gives way to bisection.

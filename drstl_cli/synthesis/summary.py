@@ -9,17 +9,19 @@ import numpy as np
 
 from drstl_cli.errors import InfeasibleError, NotProvedError
 from drstl_cli.problem.model import Problem
+from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured
 
 Summary = dict[str, Any]
 
 
 def summarise(found: Assured, claimed: float, cap: float) -> Summary:
+    """The summary of a run that found a bound. `cap` is the highest that the search may try."""
     solution, trial, bound = found.solved.solution, found.trial, found.bound
     certificate = found.solved.lookahead.certificate
     problem, automaton = solution.scheme.problem, solution.automaton
     notes = list(solution.notes)
-    if bound < claimed * 0.9:
+    if bound < claimed * tuning.NOTEWORTHY_SHARE:
         fault = "was not proved" if certificate else "does not hold up in closed loop"
         notes.append(
             f"the value function claimed {claimed:g}, which {fault}; "

@@ -1,4 +1,4 @@
-"""From a claimed bound to a tested one: attack its controller, and step down until it holds."""
+"""The tested bound: the claim, lowered until its controller passes closed-loop validation."""
 
 from __future__ import annotations
 
@@ -6,19 +6,10 @@ import math
 from collections.abc import Callable
 
 from drstl_cli.errors import InfeasibleError
+from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured, Solver
 from drstl_cli.synthesis.search import Claim
 from drstl_cli.validation.validate import ROLLOUTS, validate
-
-# Rollouts are disturbed this much more than the bound, as no adversary finds the very worst case.
-_OVERLOAD = 0.005
-# Interpolation errs by about this many cells, so a bound with less margin is not worth trying.
-_CUSHION = 0.1
-# These are shares of the bound.
-_DEEPEST_CUSHION = 0.1
-_STRAYING_COSTS_AT_MOST = 0.25
-_DROPS = (0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 0.8, 1.0)
-_CLOSE_ENOUGH = 0.025  # between a bound that passed and one that failed
 
 
 def tested_bound(solver: Solver, claim: Claim, may_stray: bool = False) -> Assured:
@@ -30,11 +21,11 @@ def tested_bound(solver: Solver, claim: Claim, may_stray: bool = False) -> Assur
     def attempt(bound: float) -> Assured | None:
         fall = 1 - bound / first if first else 1.0
         # The further the value function has been shown to overclaim, the wider the berth.
-        level = bound * (1 + _OVERLOAD + fall / 5)
+        level = bound * (1 + tuning.TEST_OVERLOAD + fall / 5)
         solved = solver.at(min(level, claim.bound))
         progress.begin(f"validating {bound:g}", ROLLOUTS)
         # Interpolation can also understate a value, so far down only violations count.
-        lenient = may_stray or fall >= _STRAYING_COSTS_AT_MOST
+        lenient = may_stray or fall >= tuning.MOST_STRAYING_COST
         trial, passed = validate(solved.lookahead, level, lenient, progress.reach)
         strayed = ", but some left the winning set" * (not passed and not trial.violations)
         progress.say(
@@ -51,7 +42,7 @@ def tested_bound(solver: Solver, claim: Claim, may_stray: bool = False) -> Assur
             "the value function shows a way, but its controller failed in closed loop even without "
             "disturbance. The grid is too coarse for this mission: a finer one may help"
         )
-    while failed - best.bound > _CLOSE_ENOUGH * first:
+    while failed - best.bound > tuning.TEST_CLOSE_ENOUGH * first:
         bound = level_below((best.bound + failed) / 2)
         if bound <= best.bound:
             break
@@ -63,12 +54,12 @@ def tested_bound(solver: Solver, claim: Claim, may_stray: bool = False) -> Assur
 
 
 def bounds_to_try(claim: Claim, level_below: Callable[[float], float]) -> list[float]:
-    """From a little under the claim, falling ever faster to zero."""
-    cushion = max(_CUSHION - claim.margin, 0) / claim.slope
-    first = claim.bound - min(cushion, _DEEPEST_CUSHION * claim.bound)
+    """The bounds to validate: from a little under the claim, falling ever faster to zero."""
+    cushion = max(tuning.TEST_CUSHION - claim.margin, 0) / claim.slope
+    first = claim.bound - min(cushion, tuning.MOST_CUSHION_COST * claim.bound)
     if math.isfinite(claim.slope):  # no use in a test past the level where the margin is gone
-        first = min(first, (claim.bound + claim.margin / claim.slope) / (1 + _OVERLOAD))
+        first = min(first, (claim.bound + claim.margin / claim.slope) / (1 + tuning.TEST_OVERLOAD))
     first = level_below(first) or claim.bound
-    within_claim = min(first, claim.bound / (1 + _OVERLOAD))
-    bounds = [within_claim, *(first * (1 - drop) for drop in _DROPS)]
+    within_claim = min(first, claim.bound / (1 + tuning.TEST_OVERLOAD))
+    bounds = [within_claim, *(first * (1 - drop) for drop in tuning.TEST_DROPS)]
     return list(dict.fromkeys([first, *map(level_below, bounds)]))

@@ -31,7 +31,10 @@ class Extent:
 def extent_of(
     condition: Formula, regions: Mapping[int, Extent], axes: Mapping[str, Axis]
 ) -> Extent:
-    """`regions` has the extents of boxes, balls and polygons, by the id of their conditions."""
+    """The box round a condition.
+
+    `regions` has the extents of boxes, balls and polygons, by the id of their conditions.
+    """
     if id(condition) in regions:
         return regions[id(condition)]
     if isinstance(condition, Atom):

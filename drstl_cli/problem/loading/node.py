@@ -15,7 +15,10 @@ MAX_FAULTS = 50
 
 @dataclass(frozen=True)
 class Node:
-    """Scalars stay text, so YAML never decides that `no` is false or that `1e-3` is a word."""
+    """A YAML value with its place in the file.
+
+    Scalars stay text, so YAML never decides that `no` is false or that `1e-3` is a word.
+    """
 
     value: str | list[Node] | dict[str, Node] | None
     source: str
@@ -61,12 +64,14 @@ class Node:
 
 @dataclass(frozen=True, order=True)
 class Remark:
+    """A message about one line of a file. Remarks sort by line."""
+
     line: int
     text: str
 
 
 class Fault(ValueError):
-    """Abandons one entry. With no remarks, its cause has been reported elsewhere."""
+    """An error that abandons one entry. With no remarks, its cause has been reported elsewhere."""
 
     def __init__(self, *remarks: Remark) -> None:
         super().__init__()

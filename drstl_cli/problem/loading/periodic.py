@@ -12,7 +12,7 @@ from drstl_cli.problem.model import Axis
 
 
 def wrapped_in_range(rate: Expression, axes: Iterable[Axis]) -> Expression:
-    """A state is wrapped wherever the rate would otherwise differ from one turn to the next."""
+    """The rate, with a state wrapped wherever the rate would otherwise differ between turns."""
     for axis in axes:
         rate = _wrapped(rate, axis) if axis.periodic else rate
     return rate

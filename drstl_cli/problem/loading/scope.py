@@ -32,7 +32,10 @@ class Use(Enum):
 
 
 class Scope:
-    """Every name is declared first. A name that then gets no value had a fault of its own."""
+    """The symbol table of a problem file.
+
+    Every name is declared first. A name that then gets no value had a fault of its own.
+    """
 
     def __init__(self, report: Report) -> None:
         self.report = report

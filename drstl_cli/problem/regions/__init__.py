@@ -1,0 +1,1 @@
+"""The shapes that a predicate may be given as: boxes, balls and polygons."""

@@ -1,4 +1,4 @@
-"""What the shapes share."""
+"""The result type and the helpers that boxes, balls and polygons share."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ from drstl_cli.stl.formula import Formula
 
 @dataclass(frozen=True)
 class Region:
+    """A shape as a condition, with the box that bounds it."""
+
     condition: Formula
     # A side that moves with time is left out.
     extent: Extent

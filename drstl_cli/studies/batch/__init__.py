@@ -1,1 +1,1 @@
-"""`drstl batch`: many problems, or one with many values of some keys."""
+"""`drstl batch`: syntheses of many problems, or of one with many values of some keys."""

@@ -1,4 +1,7 @@
-"""Finds what an earlier batch has finished. An infeasible job leaves a small record for this."""
+"""The outcomes of an earlier batch, so that a rerun skips the jobs that are finished.
+
+An infeasible job has no result file, so it leaves a small record.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +32,7 @@ def earlier_outcome(job: Job) -> Outcome | None:
 
 
 def remember(job: Job, outcome: Outcome) -> None:
-    """Keep or clear the record. Without it, the job is only solved again."""
+    """Write or clear the record of an infeasible job. Without it, the job is only solved again."""
     with suppress(DrstlError, OSError):
         if outcome.status == "infeasible":
             record = {"job": _identity(job), "summary": outcome.summary}

@@ -1,4 +1,4 @@
-"""Many files, or many values of some keys, each solved to a result of its own."""
+"""A batch: one job for each file and combination of varied values, each with its own result."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ def plan_batch(
 
 
 def run_batch(entries: Sequence[Entry], runner: Runner, progress: Progress, force: bool) -> None:
-    """Give every entry its outcome."""
+    """Give every entry its outcome. Unless `force` is set, finished jobs are not solved again."""
     for entry in entries:
         if entry.outcome is None and not force:
             entry.outcome = earlier_outcome(entry.job)

@@ -23,6 +23,7 @@ _FINDINGS = (
 
 
 def record(entry: Entry) -> Record:
+    """A finished entry as plain data: its file, its varied values and what was found."""
     outcome = entry.outcome
     assert outcome is not None
     return {

@@ -1,4 +1,4 @@
-"""`--vary key.path=a,b,c`."""
+"""The parser of `--vary key.path=a,b,c`."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""`drstl check`: what a synthesis would take, without solving."""
+"""`drstl check`: a problem's size, cost and likely faults, found without solving it."""

@@ -15,15 +15,14 @@ from drstl_cli.hj.sampling import samples
 from drstl_cli.problem.enclosure import enclose
 from drstl_cli.problem.model import Axis, Problem
 from drstl_cli.stl.formula import Formula, horizon, is_condition, margin, outer_operators, walk
-
-_THINNEST = 0.95  # cells; a little under one, as widths are measured roughly
-_FEWEST_CELLS_CROSSED = 2.0  # over the whole mission
-_WORST_INTERPOLATION = 0.05  # of a rate's range; a sine on 6 points a turn is just past it
-_PROBES = 1024
+from drstl_cli.studies import tuning
 
 
 def region_warnings(problem: Problem) -> Iterator[str]:
-    """Of the still regions that matter after time 0, those off the grid or thinner than a cell."""
+    """Warnings of regions that are off the grid or thinner than a cell.
+
+    Only those that stand still and matter after time 0 are looked at.
+    """
     grid = Grid(problem.axes)
     for text, region in _regions(problem.formula).items():
         expression = margin(region)
@@ -33,7 +32,7 @@ def region_warnings(problem: Problem) -> Iterator[str]:
         cells = _cells_across(expression, axes)
         if cells is not None:
             for axis, width in zip(axes, cells, strict=True):
-                if width < _THINNEST:
+                if width < tuning.THINNEST_REGION_CELLS:
                     yield (
                         f"{quote(text)} is only {width:.2g} cells wide along {axis.name}, so as a "
                         f"target it may be missed; widen it, or raise grid.{axis.name}.points"
@@ -64,12 +63,17 @@ def _cells_across(expression: Expression, axes: list[Axis]) -> Floats | None:
 
 
 def dynamics_warnings(problem: Problem, bound: float) -> Iterator[str]:
-    """Axes that the state hardly moves along, or along which a rate bends within a cell."""
-    duration, states = horizon(problem.formula), Grid(problem.axes).scatter(_PROBES)
+    """Warnings of axes that the state hardly moves along, or where a rate bends within a cell."""
+    duration, states = horizon(problem.formula), Grid(problem.axes).scatter(tuning.DYNAMICS_PROBES)
     generator, dynamics = np.random.default_rng(2), Dynamics(problem)
-    controls = [generator.choice(samples.control_values(c, 5), _PROBES) for c in problem.controls]
-    disturbances = [generator.choice(d.interval(bound), _PROBES) for d in problem.disturbances]
-    times = np.linspace(0, duration, _PROBES)
+    controls = [
+        generator.choice(samples.control_values(c, 5), tuning.DYNAMICS_PROBES)
+        for c in problem.controls
+    ]
+    disturbances = [
+        generator.choice(d.interval(bound), tuning.DYNAMICS_PROBES) for d in problem.disturbances
+    ]
+    times = np.linspace(0, duration, tuning.DYNAMICS_PROBES)
 
     def rates(at: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -80,13 +84,15 @@ def dynamics_warnings(problem: Problem, bound: float) -> Iterator[str]:
     for index, axis in enumerate(problem.axes):
         remedy = f"the grid is too coarse along {axis.name}: {{}}; raise grid.{axis.name}.points"
         crossed = np.abs(exact[index]).max() * duration / axis.spacing
-        if 0 < crossed < _FEWEST_CELLS_CROSSED:
+        if 0 < crossed < tuning.FEWEST_CELLS_CROSSED:
             yield remedy.format(f"the state crosses at most {crossed:.2g} cells in the mission")
             continue
         node, weight = locate(axis, states[index])
         below, above = states.copy(), states.copy()
         below[index], above[index] = (axis.low + n * axis.spacing for n in (node, node + 1))
         errors = np.abs(rates(below) * (1 - weight) + rates(above) * weight - exact)
-        allowed = _WORST_INTERPOLATION * np.ptp(exact, axis=1) + 1e-9 * np.abs(exact).max(axis=1)
+        allowed = tuning.WORST_RATE_INTERPOLATION * np.ptp(exact, axis=1) + 1e-9 * np.abs(
+            exact
+        ).max(axis=1)
         if (bent := np.flatnonzero(np.percentile(errors, 90, axis=1) > allowed)).size:
             yield remedy.format(f"the rate of {problem.axes[bent[0]].name} bends within a cell")

@@ -1,4 +1,4 @@
-"""What a synthesis would take, found without solving."""
+"""The report of `drstl check`: the size, memory and time of a synthesis, and any warnings."""
 
 from __future__ import annotations
 
@@ -9,23 +9,16 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.results.write import BYTES_PER_STORED_NODE
 from drstl_cli.stl.formula import describe, horizon
+from drstl_cli.studies import tuning
 from drstl_cli.studies.check.coarseness import dynamics_warnings, region_warnings
 from drstl_cli.synthesis.automata import AutomatonBuilder
 from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import memory_needed, work_of_a_pass
 from drstl_cli.synthesis.rounds import prepare
 
-# All the constants of the time estimate.
-START_SECONDS = 1.0  # compiling the kernels
-PASSES = 10  # of the search, and one to write the result
-WORK_A_CORE_SECOND = 6e9  # in the units of `work_of_a_pass`
-STORED_NODES_A_CORE_SECOND = 3e7
-VALIDATION_SECONDS_A_STEP = 0.02
-DOUBT = 3.0  # the factor by which the estimate may well be off, either way
-
 
 def check(problem: Problem) -> dict[str, Any]:
-    """Raises InputError for whatever a synthesis would refuse."""
+    """The report on a problem. Raises InputError for whatever a synthesis would refuse."""
     method = prepare(problem, Progress())
     discretisation = Discretisation.of(problem, method.period)
     nodes, steps = discretisation.grid.nodes, len(discretisation.times) - 1
@@ -53,7 +46,10 @@ def check(problem: Problem) -> dict[str, Any]:
         "memory_bytes": round(memory_needed(discretisation, modes)),
         "result_bytes": round(method.stored_nodes * BYTES_PER_STORED_NODE),
         "threads": thread_count(),
-        "estimated_seconds": [float(f"{s:.1g}") for s in (seconds / DOUBT, seconds * DOUBT)],
+        "estimated_seconds": [
+            float(f"{s:.1g}")
+            for s in (seconds / tuning.TIME_ESTIMATE_DOUBT, seconds * tuning.TIME_ESTIMATE_DOUBT)
+        ],
         "notes": notes,
         "warnings": [
             *problem.warnings,
@@ -64,10 +60,12 @@ def check(problem: Problem) -> dict[str, Any]:
 
 
 def _likely_seconds(discretisation: Discretisation, stored_nodes: int) -> float:
-    solving = PASSES * work_of_a_pass(discretisation, stored_nodes / discretisation.grid.nodes)
-    shared = solving / WORK_A_CORE_SECOND + stored_nodes / STORED_NODES_A_CORE_SECOND
+    solving = tuning.PASSES_A_SYNTHESIS * work_of_a_pass(
+        discretisation, stored_nodes / discretisation.grid.nodes
+    )
+    shared = solving / tuning.WORK_A_CORE_SECOND + stored_nodes / tuning.STORED_NODES_A_CORE_SECOND
     return (
-        START_SECONDS
+        tuning.START_SECONDS
         + shared / thread_count()
-        + VALIDATION_SECONDS_A_STEP * len(discretisation.times)
+        + tuning.VALIDATION_SECONDS_A_STEP * len(discretisation.times)
     )

@@ -1,1 +1,1 @@
-"""`drstl explain`: what limits the bound."""
+"""`drstl explain`: a sensitivity study of which operator or input limits the bound."""

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.problem.model import Control, Disturbance, Problem
 from drstl_cli.stl.formula import Formula, describe, horizon
+from drstl_cli.studies import tuning
 from drstl_cli.studies.explain.dropping import drops, spell
-
-WIDENING = 0.1
 
 
 @dataclass(frozen=True)
 class Change:
+    """One change to a problem: an operator dropped, disturbances removed or a control widened."""
+
     kind: str  # operator, disturbance or control
     subject: str
     label: str
@@ -23,6 +24,7 @@ class Change:
 
 
 def changes(problem: Problem) -> list[Change]:
+    """Every change to try on a problem: of operators, then disturbances, then controls."""
     read = Dynamics(problem).read
     disturbances = [d for d in problem.disturbances if d.name in read]
     controls = [c for c in problem.controls if c.name in read and c.low < c.high]
@@ -59,8 +61,11 @@ def _switched_off(disturbance: Disturbance) -> str:
 def _wider(control: Control) -> Change:
     middle = (control.low + control.high) / 2
     points = control.values or (control.low, control.high)
-    spread = [float(f"{middle + (point - middle) * (1 + WIDENING):.15g}") for point in points]
+    spread = [
+        float(f"{middle + (point - middle) * (1 + tuning.CONTROL_WIDENING):.15g}")
+        for point in points
+    ]
     levels = f", levels: {control.levels}" if control.levels else ""
     entry = f"{{{'values' if control.values else 'range'}: {spread}{levels}}}"
-    label = f"{control.name} {WIDENING:.0%} wider"
+    label = f"{control.name} {tuning.CONTROL_WIDENING:.0%} wider"
     return Change("control", control.name, label, (f"controls.{control.name}={entry}",))

@@ -9,12 +9,14 @@ from drstl_cli.stl.formula import Always, And, Formula, Not, Or, Temporal, Until
 
 
 class Drop(NamedTuple):
+    """One requirement of a formula, and the formula that is left without it."""
+
     part: Formula  # the requirement, with its negation if it has one
     rest: Formula | None  # None if nothing is left
 
 
 def drops(formula: Formula, negated: bool = False) -> Iterator[Drop]:
-    """Take each outer operator as met. Under a negation, that means taking it as false."""
+    """Each way to take one outer operator as met. Under a negation, it is taken as false."""
     if is_condition(formula) or not isinstance(formula, Not | And | Or):
         yield Drop(Not(formula) if negated else formula, None)
     elif isinstance(formula, Not):

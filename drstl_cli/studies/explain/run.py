@@ -1,4 +1,4 @@
-"""What limits the bound: solve the problem again with one change at a time, and rank them."""
+"""The study behind `drstl explain`: one synthesis for each single change to the problem."""
 
 from __future__ import annotations
 
@@ -8,15 +8,15 @@ from typing import Any
 from drstl_cli.errors import InputError, RunError
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
+from drstl_cli.studies import tuning
 from drstl_cli.studies.explain.changes import Change, changes
 from drstl_cli.studies.jobs.job import Job, Outcome, Runner, reporting
 
-# A change brings other samples and periods, which alone can move a bound by this share of it.
-NOISE = 0.03
 _NO_MISSION = Outcome("unbounded", message="nothing is left of the formula")
 
 
 def explain(problem: Problem, source: str, runner: Runner, progress: Progress) -> dict[str, Any]:
+    """The report: the problem's own bound, and the changes ranked by the bound that each gives."""
     tried = changes(problem)
     solved = [change for change in tried if change.overrides]
     extras = [(), *(change.overrides or () for change in solved)]
@@ -31,7 +31,7 @@ def explain(problem: Problem, source: str, runner: Runner, progress: Progress) -
 
     runner.run(jobs, reporting(on_outcome, labels, progress))
     base, found = outcomes[0], {change: outcomes[n] for n, change in enumerate(solved, start=1)}
-    noise = max(NOISE * (base.bound or 0), problem.settings.tolerance or 0)
+    noise = max(tuning.BOUND_NOISE * (base.bound or 0), problem.settings.tolerance or 0)
     rows = [_row(change, found.get(change, _NO_MISSION), base, noise) for change in tried]
     rows.sort(key=_height, reverse=True)
     limits = [row["subject"] for row in rows if row["kind"] == "operator" and row["helps"]]

@@ -1,1 +1,1 @@
-"""Runs syntheses in child processes, on this machine or on a Dask cluster."""
+"""Runners of syntheses in child processes, on this machine or on a Dask cluster."""

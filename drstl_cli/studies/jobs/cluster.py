@@ -1,4 +1,4 @@
-"""Runs jobs on a Dask cluster. Problems go out as text and results come back as bytes."""
+"""The runner for a Dask cluster. Problems go out as text and results come back as bytes."""
 
 from __future__ import annotations
 
@@ -18,17 +18,17 @@ from typing import Any
 from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import printable, quote
 from drstl_cli.results.outputs import write_bytes
+from drstl_cli.studies import tuning
 from drstl_cli.studies.jobs.job import Job, OnOutcome, Outcome, delivered
 from drstl_cli.studies.jobs.worker import Worker
 
-CONNECT_SECONDS = 5.0
-_POLL_SECONDS = 0.1
-_ROLL_CALL_SECONDS = 3.0
 _ADDRESS = re.compile(r"(tcp://|tls://)?([\w.-]+|\[[\da-fA-F:.]+\]):(?P<port>\d{1,5})")
 
 
 @dataclass(frozen=True)
 class ClusterRunner:
+    """A `Runner` that sends each job to the Dask scheduler at `address`."""
+
     address: str
     threads: int  # of each job; Dask counts a task as one core
     warn: Callable[[str], None]
@@ -60,8 +60,8 @@ class ClusterRunner:
                         if had_workers and not has_workers:
                             self.warn(f"{self.address} has no workers; waiting for a `dask worker`")
                         had_workers = has_workers
-                    roll_call = time.monotonic() + _ROLL_CALL_SECONDS
-                time.sleep(_POLL_SECONDS)
+                    roll_call = time.monotonic() + tuning.ROLL_CALL_SECONDS
+                time.sleep(tuning.POLL_SECONDS)
 
     def _connect(self) -> Any:
         from distributed import Client
@@ -69,10 +69,10 @@ class ClusterRunner:
         # What fails is reported with its job, without Dask's tracebacks.
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
-            asyncio.run(asyncio.wait_for(_shake_hands(self.address), CONNECT_SECONDS))
-            return Client(self.address, timeout=CONNECT_SECONDS, set_as_default=False)
+            asyncio.run(asyncio.wait_for(_shake_hands(self.address), tuning.CONNECT_SECONDS))
+            return Client(self.address, timeout=tuning.CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # Dask raises many kinds, by protocol and by stage
-            cause = printable(str(error) or f"waited {CONNECT_SECONDS:g} s", 200)
+            cause = printable(str(error) or f"waited {tuning.CONNECT_SECONDS:g} s", 200)
             raise InputError(
                 f"no Dask scheduler answers at {self.address} ({cause}); check the address, "
                 "and that `dask scheduler` is running there"
@@ -110,7 +110,7 @@ def _solve(job: Job, threads: int) -> tuple[Outcome, bytes]:
     task = host.state.tasks[host.get_current_task()]
     with closing(Worker(threads, Path(host.local_directory))) as worker:
         future = worker.submit(job)
-        while not wait([future], _POLL_SECONDS).done:
+        while not wait([future], tuning.POLL_SECONDS).done:
             if task.state == "cancelled":
                 return Outcome("failed", message="the cluster cancelled it; run again"), b""
         outcome = future.result()

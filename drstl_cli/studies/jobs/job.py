@@ -1,4 +1,4 @@
-"""One synthesis that can be sent to another process or machine, and what came of it."""
+"""Jobs, which are syntheses that can be sent to another process or machine, and their outcomes."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ EXIT_CODES = {"feasible": 0, "capped": 0, "infeasible": 1, "unproved": 1, "inval
 
 @dataclass(frozen=True)
 class Job:
-    """It carries the problem's text, so a worker opens none of the user's files."""
+    """One synthesis to run. It carries the problem's text, so a worker opens no user's file."""
 
     source: str  # the file's path, for messages
     text: str
@@ -35,6 +35,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of a job: its status, and its summary or the reason why it has no bound."""
+
     status: str  # a key of EXIT_CODES
     summary: dict[str, Any] = field(default_factory=dict)  # as `synthesize --json` gives it
     message: str = ""  # why there is no bound
@@ -64,6 +66,8 @@ OnOutcome = Callable[[int, Outcome], None]  # takes the job's place in the list
 
 
 class Runner(Protocol):
+    """The interface of whatever runs a list of jobs, on this machine or on a cluster."""
+
     def run(self, jobs: Sequence[Job], on_outcome: OnOutcome) -> None:
         """Report every job once, as it ends. Nothing is left running, however this call ends."""
 
@@ -81,7 +85,7 @@ def delivered(job: Job, outcome: Outcome, store: Callable[[Path], object]) -> Ou
 
 
 def reporting(on_outcome: OnOutcome, labels: Sequence[str], progress: Progress) -> OnOutcome:
-    """The same callback, which also tells of each job's end."""
+    """The callback `on_outcome`, wrapped to report each job's end as progress."""
     progress.begin("solving", len(labels))
     ended = count(1)
 

@@ -1,4 +1,4 @@
-"""Runs jobs on this machine's cores."""
+"""The runner for this machine's cores."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ def share_out(threads: int, workers: int) -> list[int]:
 
 @dataclass(frozen=True)
 class LocalRunner:
+    """A `Runner` that shares this machine's threads among worker processes."""
+
     at_a_time: int | None = None  # by default one a thread, as much of a synthesis is serial
     threads: int | None = None  # of all workers together
 

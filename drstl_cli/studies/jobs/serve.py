@@ -1,4 +1,4 @@
-"""The inside of a worker process: pickled jobs come in on stdin, and outcomes leave on stdout."""
+"""The main loop of a worker process: pickled jobs come in on stdin, outcomes leave on stdout."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ from drstl_cli.synthesis.summary import infeasible_summary
 
 
 def serve(result_path: str, threads: str) -> None:
+    """Solve jobs until stdin closes, writing each result to `result_path`."""
     use_threads(int(threads))
     keep_freed_memory()
     result = Path(result_path)

@@ -27,7 +27,10 @@ _ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 class Worker:
-    """It writes in a hidden folder of its own, so that killing it leaves nothing behind."""
+    """The parent's handle on one worker process, which is started again if it dies.
+
+    The process writes in a hidden folder of its own, so that killing it leaves nothing behind.
+    """
 
     def __init__(self, threads: int, folder: Path | None) -> None:
         self._threads = threads

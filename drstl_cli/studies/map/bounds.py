@@ -1,4 +1,4 @@
-"""The bound for every start state, from passes at a ladder of levels."""
+"""The bound for every start state, interpolated between backward passes at a ladder of levels."""
 
 from __future__ import annotations
 
@@ -13,17 +13,18 @@ from numpy.typing import NDArray
 from drstl_cli.errors import InfeasibleError
 from drstl_cli.hj.grid import HIGHEST, Values
 from drstl_cli.progress import Progress
+from drstl_cli.studies import tuning
 from drstl_cli.synthesis.direct.method import Direct
 
 Bounds = NDArray[np.float32]  # one a node; NaN where a start loses even without disturbance
 
-_FAR = 64  # a start that survives a level so many times higher is taken to survive any
-_CUT_OFF = 0.98 * HIGHEST
-_WEIGHT_IF_BLIND = 50
+_CUT_OFF = tuning.SATURATED_SHARE * HIGHEST
 
 
 @dataclass(frozen=True)
 class StartMap:
+    """The bound that the value function claims from each node of the grid, taken as the start."""
+
     bounds: Bounds
     levels_won: Bounds  # the highest level of the ladder at which each start won
     ladder: list[float]
@@ -44,13 +45,18 @@ class StartMap:
 
 
 class _Gap(NamedTuple):
+    """Two neighbouring levels of the ladder, between which some starts' bounds lie."""
+
     urgency: float  # mostly its width, so that a few starts with high bounds are not neglected
     low: float
     high: float
 
 
 class _Brackets:
-    """For each start that wins undisturbed: the nearest levels won and lost, and the values."""
+    """The bracket round the bound of each start that wins undisturbed.
+
+    It holds the nearest levels won and lost, and the values at them.
+    """
 
     def __init__(self, undisturbed: Values) -> None:
         self.wins = undisturbed >= 0
@@ -78,7 +84,7 @@ class _Brackets:
         )
         for low, high in pairwise(sorted(ladder)):
             if (members := self.won == np.float32(low)).any():
-                doubt = members.sum() + _WEIGHT_IF_BLIND * (members & blind).sum()
+                doubt = members.sum() + tuning.SATURATED_START_WEIGHT * (members & blind).sum()
                 yield _Gap((high - low) * doubt**0.25, low, high)
 
     def crossings(self) -> Bounds:
@@ -93,7 +99,7 @@ class _Brackets:
 
 
 def map_starts(method: Direct, passes: int, progress: Progress) -> StartMap:
-    """Find the top of the ladder, then halve its worst gaps until `passes` levels are solved.
+    """The map of bounds: find the ladder's top, then halve its worst gaps up to `passes` levels.
 
     Raises InfeasibleError if no start wins.
     """
@@ -138,7 +144,7 @@ def _climb(
         if level >= cap or not brackets.unbeaten:
             return level
         if lasting is None and brackets.unbeaten == before:
-            lasting = int((solve(_FAR * level) >= 0).sum())
+            lasting = int((solve(tuning.FAR_LEVEL_FACTOR * level) >= 0).sum())
         if lasting is not None and brackets.unbeaten <= lasting:
             return level
         level *= 2

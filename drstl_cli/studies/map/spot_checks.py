@@ -1,4 +1,4 @@
-"""Tries a few starts of a map in closed loop, since values on a grid can overclaim."""
+"""Closed-loop tests of a few starts of a map, since values on a grid can overclaim."""
 
 from __future__ import annotations
 
@@ -12,18 +12,16 @@ import numpy as np
 from drstl_cli.hj.grid import Grid, locate
 from drstl_cli.problem.model import Axis
 from drstl_cli.progress import Progress
+from drstl_cli.studies import tuning
 from drstl_cli.studies.map.bounds import StartMap
 from drstl_cli.synthesis.controllers import Solver
 from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.validation.trial import run_trial
 
-ROLLOUTS = 60  # from one start at one level
-_SHARES = (1.0, 0.95, 0.8, 0.5)  # of a start's bound: the levels tried, until one holds
-_STARTS_A_CONTROLLER = 2
-_ALIKE = 0.995  # bounds in this ratio are tried at the lower one
-
 
 class Attempt(NamedTuple):
+    """The count of rollouts and of violations from one start at one level."""
+
     level: float
     rollouts: int
     violations: int
@@ -31,6 +29,8 @@ class Attempt(NamedTuple):
 
 @dataclass(frozen=True)
 class SpotCheck:
+    """The closed-loop test of one start: its bound on the map, and the levels tried."""
+
     start: dict[str, float]
     bound: float  # the map's
     attempts: list[Attempt] = field(default_factory=list)
@@ -73,12 +73,12 @@ def choose_starts(
     nodes = nodes[bounds.flat[nodes].argsort(kind="stable")]
 
     count, groups = min(count, len(nodes)), []
-    firsts = range(0, count, _STARTS_A_CONTROLLER)
+    firsts = range(0, count, tuning.STARTS_A_CONTROLLER)
     for first, band in zip(firsts, np.array_split(nodes, len(firsts) or 1), strict=False):
-        size = min(_STARTS_A_CONTROLLER, count - first, len(band))
+        size = min(tuning.STARTS_A_CONTROLLER, count - first, len(band))
         middle = band[(len(band) - size) // 2 :][:size]
         checks = [SpotCheck(state_at(grid, n), float(bounds.flat[n])) for n in middle]
-        alike = checks[0].bound >= _ALIKE * checks[-1].bound
+        alike = checks[0].bound >= tuning.ALIKE_BOUNDS_RATIO * checks[-1].bound
         groups += [checks] if alike else [[check] for check in checks]
     return groups
 
@@ -86,17 +86,20 @@ def choose_starts(
 def spot_check(
     method: Direct, groups: list[list[SpotCheck]], beside: Path, progress: Progress
 ) -> list[SpotCheck]:
-    """Fill in the attempts. Large controllers spill into the folder of the file `beside`."""
+    """Run rollouts from each start at falling levels until one holds, and record the attempts.
+
+    Large controllers spill into the folder of the file `beside`.
+    """
     solver = Solver(method, beside, progress)
     for group in groups:
         least = min(check.bound for check in group)
-        for level in dict.fromkeys(share * least for share in _SHARES):
+        for level in dict.fromkeys(share * least for share in tuning.SPOT_CHECK_SHARES):
             if not (waiting := [check for check in group if check.held_at is None]):
                 break
             lookahead = solver.at(level).lookahead
             for check in progress.track(f"checking {level:.3g}", len(waiting), waiting):
                 start = np.array(list(check.start.values()))
-                trial = run_trial(lookahead, level, ROLLOUTS, seed=0, start=start)
+                trial = run_trial(lookahead, level, tuning.SPOT_CHECK_ROLLOUTS, seed=0, start=start)
                 check.attempts.append(Attempt(level, trial.rollouts, trial.violations))
                 progress.say(
                     f"spot check at {level:.3g}: "

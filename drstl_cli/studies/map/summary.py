@@ -1,4 +1,4 @@
-"""What `drstl map` reports, and stores with the map."""
+"""The summary that `drstl map` reports, and stores with the map."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The test that joins two legs: does a reachable set hold the whole set that comes before it?"""
+"""The containment test that joins two legs: does a reachable set hold all of the set before it?"""
 
 from __future__ import annotations
 
@@ -10,47 +10,50 @@ import numpy as np
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.grid import Values
 from drstl_cli.hj.margins import Margin
+from drstl_cli.synthesis.concatenation import tuning
 from drstl_cli.synthesis.concatenation.reachable import ReachableSets, Step
 from drstl_cli.synthesis.concatenation.region import Region
 from drstl_cli.synthesis.concatenation.slices import Containment, passing
 
-_WORTH_A_LOOK = -2.0  # cells; a slice that fails by more has no bearing on the passing ones
-# In the units of `work_of_a_pass`: a test, a call of the controller, and one of its outcomes.
-_WORK_OF_A_TEST, _WORK_OF_A_CALL, _WORK_OF_AN_OUTCOME = 5e5, 3e6, 500
 
-
-def of_initial_set(solver: ReachableSets, lookahead: Lookahead) -> Containment:
-    """Of the initial set, which has no free axes and is looked ahead from exactly."""
-    solver.work += _WORK_OF_A_CALL * (1 if solver.starts.landmarks.shape[1] == 1 else 8)
-    return Containment(float(solver.starts.hardest(lookahead)[1][0]))
+def of_initial_set(reachable: ReachableSets, lookahead: Lookahead) -> Containment:
+    """The containment test of the initial set, by exact look-ahead. It has no free axes."""
+    reachable.work += tuning.WORK_OF_A_LOOKAHEAD * (
+        1 if reachable.starts.landmarks.shape[1] == 1 else 8
+    )
+    return Containment(float(reachable.starts.hardest(lookahead)[1][0]))
 
 
 class OfPredicate:
-    """Of a predicate's set, slice by slice."""
+    """The containment test of a predicate's set in a reachable set, slice by slice (Remark 2)."""
 
-    def __init__(self, solver: ReachableSets, region: Region) -> None:
-        self._solver, self._region = solver, region
+    def __init__(self, reachable: ReachableSets, region: Region) -> None:
+        self._reachable, self._region = reachable, region
         self._rim = cache(self._rim_of)
 
     def __call__(self, level: float, step: Step, now: Values, later: Values) -> Containment:
         """`now` is the reachable set, which came from `later` by `step`."""
-        solver, region = self._solver, self._region
-        values = region.values(solver.backup(level).layout.in_state_order(now))
-        rim, limit = self._rim(step.holds) & (values < 0), float(solver.grid.saturation)
+        reachable, region = self._reachable, self._region
+        values = region.values(reachable.backup(level).layout.in_state_order(now))
+        rim, limit = self._rim(step.holds) & (values < 0), float(reachable.grid.saturation)
         least = values.min(axis=0, where=~(rim | region.blocked), initial=limit)
-        solver.work += _WORK_OF_A_TEST + 50 * values.size
-        if least.max() >= 0 and (doubtful := rim & (least > _WORTH_A_LOOK)).any():
+        reachable.work += (
+            tuning.WORK_OF_A_CONTAINMENT_TEST + tuning.WORK_OF_A_TESTED_POINT * values.size
+        )
+        if least.max() >= 0 and (doubtful := rim & (least > tuning.HOPELESS_SLICE_MARGIN)).any():
             states = np.array([state[doubtful] for state in region.states])
-            lookahead = solver.one_step(level, step, now, later)
+            lookahead = reachable.one_step(level, step, now, later)
             values[doubtful] = lookahead.decide(0, states, np.zeros(states.shape[1], np.intp)).value
             least = np.minimum(least, values.min(axis=0, where=doubtful, initial=limit))
             pairs = len(lookahead.scheme.controls) * len(lookahead.scheme.disturbances)
-            solver.work += _WORK_OF_A_CALL + _WORK_OF_AN_OUTCOME * pairs * states.shape[1]
+            reachable.work += (
+                tuning.WORK_OF_A_LOOKAHEAD + tuning.WORK_OF_AN_OUTCOME * pairs * states.shape[1]
+            )
         if len(values):  # a slice that lies wholly in an obstacle does not pass for being empty
             least = np.where(
                 region.blocked.all(axis=0), np.minimum(values.max(axis=0), -1e-3), least
             )
-        found = passing(np.reshape(least, region.slice_shape), solver.grid)
+        found = passing(np.reshape(least, region.slice_shape), reachable.grid)
         if found.margin >= 0 and self._rim(step.holds).any():
             # On an obstacle's edge the margin is zero at every level, and ranks nothing.
             inner = values.min(

@@ -1,4 +1,7 @@
-"""The levels D0, D0 - ε, ..., 0, and two ways to find the highest that passes."""
+"""The descent of Algorithms 2 to 4 through the levels D0, D0 - ε, ..., 0, to the first that passes.
+
+`descend` is the paper's loop, and `bracket` finds the same level sooner.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +19,7 @@ Search = Callable[[MarginAt, Levels, float, float], Claim | None]
 
 @dataclass(frozen=True)
 class FromTheTop(Levels):
-    """Counted down from `max_bound`, which need not be a multiple of the tolerance."""
+    """Levels counted down from `max_bound`, which need not be a multiple of the tolerance."""
 
     def below(self, bound: float) -> float:
         step = self.step(bound)
@@ -26,6 +29,7 @@ class FromTheTop(Levels):
 
 
 def levels_of(discretisation: Discretisation) -> Levels:
+    """The paper's levels if the file gives both D0 and ε, and otherwise the direct method's."""
     settings = discretisation.problem.settings
     if settings.max_bound is None or settings.tolerance is None:
         return discretisation.levels
@@ -46,7 +50,7 @@ def descend(margin_at: MarginAt, levels: Levels, lowest: float, guess: float) ->
 
 
 def bracket(margin_at: MarginAt, levels: Levels, lowest: float, guess: float) -> Claim | None:
-    """The same level in a few tries, because what passes at one level passes at all below."""
+    """The level that `descend` finds, in a few tries: if a level passes, so do all below it."""
     if lowest == 0:
         return largest_winning(margin_at, levels, min(guess, levels.cap))
     if (margin := margin_at(lowest)) < 0:

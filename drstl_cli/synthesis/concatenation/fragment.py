@@ -47,7 +47,10 @@ class Conjunction:
 
 
 def conjunctions(problem: Problem) -> list[Conjunction]:
-    """Raises InputError, naming the operators and the assumption, outside the fragment."""
+    """The subformulas of the disjunctive normal form, each with its operators in order of time.
+
+    Outside the fragment it raises InputError, naming the operators and the assumption.
+    """
     formula = normal_form(problem.formula)
     _check_time_invariant(problem)
     for operator in filter(is_nested, outer_operators(problem.formula)):

@@ -17,11 +17,14 @@ from drstl_cli.synthesis.concatenation.reachable import ReachableSets
 
 
 class Hybrid:
-    """The controller looks one step ahead, so an instant holds the leg that leads up to it."""
+    """The hybrid controller K* of a solved branch, as an automaton and its value functions.
 
-    def __init__(self, solver: ReachableSets, solved: SolvedBranch) -> None:
-        self._solver, self._times = solver, solver.discretisation.times
-        self._chain = list(zip(solved.branch.legs, solved.resolution.timed_legs, strict=True))
+    The controller looks one step ahead, so an instant holds the leg that leads up to it.
+    """
+
+    def __init__(self, reachable: ReachableSets, solved: SolvedBranch) -> None:
+        self._reachable, self._times = reachable, reachable.discretisation.times
+        self._chain = list(zip(solved.branch.legs, solved.schedule.timed_legs, strict=True))
         self._moving = [
             (leg, timed_leg)
             for leg, timed_leg in self._chain
@@ -29,6 +32,7 @@ class Hybrid:
         ]
 
     def automaton(self) -> tuple[Automaton, list[Margin]]:
+        """The schedule as an automaton with one mode an instant, and its conditions' margins."""
         numbers: dict[Margin, int] = {}
 
         def numbered(margins: Sequence[Margin]) -> tuple[int, ...]:
@@ -53,12 +57,15 @@ class Hybrid:
         return Automaton(self._times, tuple(layers)), list(numbers)
 
     def layers(self, level: float) -> Iterator[Layer]:
-        """Below the claimed level the targets stay as they were, so each leg gains margin."""
-        backup = self._solver.backup(level)
+        """The value function and the best controls of each instant, last instant first.
+
+        Below the claimed level the targets stay as they were, so each leg gains margin.
+        """
+        backup = self._reachable.backup(level)
         in_order = backup.layout.in_state_order
         controls = np.zeros(backup.layout.shape, np.uint16)
         for leg, timed_leg in reversed(self._moving or self._chain[:1]):
-            values = self._solver.target(level, leg.goals, timed_leg.slices)
+            values = self._reachable.target(level, leg.goals, timed_leg.slices)
             for instant in range(timed_leg.arrival, timed_leg.departure, -1):
                 yield Layer(instant, [in_order(values)], [in_order(controls)])
                 length, holds = leg.step(instant - 1)
@@ -74,7 +81,7 @@ class Hybrid:
             return float(f"{self._times[instant]:.12g}")
 
         taken = timed_leg.slices.cells() >= 0
-        axes = zip(self._solver.grid.axes, timed_leg.slices.shape, strict=False)
+        axes = zip(self._reachable.grid.axes, timed_leg.slices.shape, strict=False)
         return {
             "from": time(timed_leg.departure),
             "to": time(timed_leg.arrival),

@@ -1,7 +1,7 @@
-"""A leg: the reachable sets of one stage, tested against the stage before it at every duration.
+"""Legs: the parts of a mission that lead from one stage's set to the next one's.
 
-Proposition 1 lets one backward pass serve every arrival time, as long as the target is the same
-and so are the steps that lead up to it. Sample instants may be uneven, so that is checked.
+Proposition 1 lets one backward pass serve every arrival time, as long as the target is the same and
+so are the steps that lead up to it. Sample instants may be uneven, so that is checked.
 """
 
 from __future__ import annotations
@@ -13,59 +13,68 @@ from typing import NamedTuple
 
 from drstl_cli.hj.grid import Values
 from drstl_cli.hj.margins import Margin
+from drstl_cli.synthesis.concatenation import tuning
 from drstl_cli.synthesis.concatenation.containment import OfPredicate, of_initial_set
 from drstl_cli.synthesis.concatenation.operators import Stage
 from drstl_cli.synthesis.concatenation.reachable import ReachableSets, Step
 from drstl_cli.synthesis.concatenation.region import Region
 from drstl_cli.synthesis.concatenation.slices import Containment, Slices
 
-_NODES_AT_ONCE = 1 << 19  # small grids step many reachable sets back in one call
-
 
 class TimedLeg(NamedTuple):
+    """One choice of a leg's departure and arrival instants, and of the slices that it aims for."""
+
     departure: int
     arrival: int
     slices: Slices  # of the target
 
 
 class _Pass(NamedTuple):
+    """One backward pass from a target, which may serve several arrival times."""
+
     arrival: int  # the latest of those that it serves
     slices: Slices
 
 
 class _Test(NamedTuple):
+    """One containment test along a pass: of the initial set, or of the earlier stage's set."""
+
     duration: int  # in steps
     from_start: bool
 
 
 class Leg:
-    """Without `shifting`, each arrival time gets a reachable set of its own."""
+    """The reach-avoid problem from the earlier stage's set, or the initial set, to a stage's set.
+
+    It computes the stage's backward reachable sets, and tests at each duration whether they hold
+    the earlier set. Without `shifting`, each arrival time gets a reachable set of its own.
+    """
 
     def __init__(
         self,
-        solver: ReachableSets,
+        reachable: ReachableSets,
         earlier: Stage | None,
         stage: Stage,
         standing: tuple[Margin, ...],
         shifting: bool = True,
     ) -> None:
-        self.earlier, self.stage, self._solver = earlier, stage, solver
+        self.earlier, self.stage, self._reachable = earlier, stage, reachable
         self._standing, self._shifting = standing, shifting
         self.departures = earlier.instants if earlier else (0,)
-        self.goals = tuple(dict.fromkeys(solver.margins(stage.goals) + standing))
-        self._holds = [(first, solver.margins([kept])[0]) for first, kept in stage.holds]
+        self.goals = tuple(dict.fromkeys(reachable.margins(stage.goals) + standing))
+        self._holds = [(first, reachable.margins([kept])[0]) for first, kept in stage.holds]
         self._known: dict[tuple[float, _Pass], dict[_Test, Containment]] = defaultdict(dict)
 
     def step(self, instant: int) -> Step:
         """The step that follows an instant."""
-        times = self._solver.discretisation.times
+        times = self._reachable.discretisation.times
         holds = (*self._standing, *(kept for first, kept in self._holds if first <= instant))
         length = float(f"{times[instant + 1] - times[instant]:.10g}")
         return Step(length, tuple(dict.fromkeys(holds)))
 
     @cached_property
     def shifts(self) -> dict[int, int]:
-        """For each arrival, the latest one whose reachable set it can use."""
+        """For each arrival, the latest one whose reachable set it can use (Proposition 1)."""
         kinds = {step: number for number, step in enumerate(self._steps)}
         sequence = [kinds[step] for step in self._steps]
         shifts: dict[int, int] = {}
@@ -83,7 +92,7 @@ class Leg:
     def contained(
         self, level: float, timed_legs: Iterable[TimedLeg]
     ) -> dict[TimedLeg, Containment]:
-        """For each timed leg, the slices of the earlier set from all of which it can be made."""
+        """For each choice of times, the slices of the earlier set that the reachable set holds."""
         questions = {
             timed_leg: (
                 _Pass(self.shifts[timed_leg.arrival], timed_leg.slices),
@@ -95,7 +104,10 @@ class Leg:
         for backward, test in questions.values():
             if test not in self._known[level, backward]:
                 untried[backward].add(test)
-        passes, size = list(untried.items()), max(_NODES_AT_ONCE // self._solver.grid.nodes, 1)
+        passes, size = (
+            list(untried.items()),
+            max(tuning.NODES_A_BACKUP_CALL // self._reachable.grid.nodes, 1),
+        )
         for start in range(0, len(passes), size):
             self._solve(level, dict(passes[start : start + size]))
         return {
@@ -109,19 +121,19 @@ class Leg:
     @cached_property
     def _of_predicate(self) -> OfPredicate:
         assert self.earlier is not None
-        goals = self._solver.margins(self.earlier.goals)
-        return OfPredicate(self._solver, Region(goals, self._standing, self._solver.grid))
+        goals = self._reachable.margins(self.earlier.goals)
+        return OfPredicate(self._reachable, Region(goals, self._standing, self._reachable.grid))
 
     def _solve(self, level: float, tests: dict[_Pass, set[_Test]]) -> None:
         """Step the passes back side by side, and keep only the two latest slices of each."""
-        solver = self._solver
-        live = {p: solver.target(level, self.goals, p.slices) for p in tests}
+        reachable = self._reachable
+        live = {p: reachable.target(level, self.goals, p.slices) for p in tests}
         for backward, values in live.items():
             for test in tests[backward] & {_Test(0, True), _Test(0, False)}:
                 self._known[level, backward][test] = (
-                    of_initial_set(solver, solver.no_step(level, self.goals, values))
+                    of_initial_set(reachable, reachable.no_step(level, self.goals, values))
                     if test.from_start
-                    else Containment(solver.grid.saturation)  # the obstacles end as it is met
+                    else Containment(reachable.grid.saturation)  # the obstacles end as it is met
                 )
         longest = {p: max(wanted).duration for p, wanted in tests.items()}
         for duration in range(1, max(longest.values()) + 1):
@@ -131,7 +143,7 @@ class Leg:
                     backward
                 )
             for step, members in groups.items():
-                stepped = solver.step_back(level, [live[p] for p in members], step)
+                stepped = reachable.step_back(level, [live[p] for p in members], step)
                 for backward, now in zip(members, stepped, strict=True):
                     for test in tests[backward] & {_Test(duration, True), _Test(duration, False)}:
                         found = self._test(level, test, step, now, live[backward])
@@ -142,5 +154,7 @@ class Leg:
         self, level: float, test: _Test, step: Step, now: Values, later: Values
     ) -> Containment:
         if test.from_start:
-            return of_initial_set(self._solver, self._solver.one_step(level, step, now, later))
+            return of_initial_set(
+                self._reachable, self._reachable.one_step(level, step, now, later)
+            )
         return self._of_predicate(level, step, now, later)

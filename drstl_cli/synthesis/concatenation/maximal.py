@@ -1,4 +1,4 @@
-"""Algorithm 1: the branch that withstands the most."""
+"""The outer loop of Algorithm 1: the search for the branch with the largest disturbance bound."""
 
 from __future__ import annotations
 
@@ -7,31 +7,35 @@ from dataclasses import dataclass
 
 from drstl_cli.errors import InfeasibleError
 from drstl_cli.progress import Progress
+from drstl_cli.synthesis.concatenation import tuning
 from drstl_cli.synthesis.concatenation.branch import Branch
 from drstl_cli.synthesis.concatenation.descent import Search
 from drstl_cli.synthesis.concatenation.resolve import Schedule, resolve
 from drstl_cli.synthesis.direct.diagnosis import grid_advice
 from drstl_cli.synthesis.search import Claim, Levels
 
-_MOST_EXPLAINED = 4
-
 
 @dataclass(frozen=True)
 class SolvedBranch:
+    """A branch with its highest level, and the visit times that reach it."""
+
     branch: Branch
     claim: Claim
-    resolution: Schedule  # at the claimed level
+    schedule: Schedule  # at the claimed level
 
 
 @dataclass(frozen=True)
 class Searcher:
+    """The search over branches (the paper's subformulas), and over the levels of each."""
+
     levels: Levels
     search: Search
     progress: Progress
 
     def best(self, branches: Sequence[Branch], guess: float) -> list[SolvedBranch | None]:
-        """One entry a branch: None if it could not beat those before it, so the last entry that
-        is not None is the best. Raises InfeasibleError if all are None.
+        """Algorithm 1: each branch at its highest level, or None if it cannot beat those before it.
+
+        So the last entry that is not None is the best. Raises InfeasibleError if all are None.
         """
         outcomes: list[SolvedBranch | None] = []
         best: SolvedBranch | None = None
@@ -64,7 +68,7 @@ class Searcher:
 
 def _why_infeasible(branches: Sequence[Branch]) -> str:
     lines, margins = [], []
-    for branch in branches[:_MOST_EXPLAINED]:
+    for branch in branches[: tuning.MOST_EXPLAINED_BRANCHES]:
         found = resolve(branch, 0.0)
         leg = branch.legs[found.broken or 0]
         origin = "the initial set"
@@ -77,8 +81,10 @@ def _why_infeasible(branches: Sequence[Branch]) -> str:
         goes_on = " in a way that lets the rest follow" * (leg is not branch.legs[-1])
         lines.append(f"`{leg.stage.operator}` cannot be met{company} from all of {origin}{goes_on}")
         margins.append(found.margin)
-    if len(branches) > _MOST_EXPLAINED:
-        lines.append(f"nor can any of the other {len(branches) - _MOST_EXPLAINED} branches")
+    if len(branches) > tuning.MOST_EXPLAINED_BRANCHES:
+        lines.append(
+            f"nor can any of the other {len(branches) - tuning.MOST_EXPLAINED_BRANCHES} branches"
+        )
     return (
         f"{'; '.join(dict.fromkeys(lines))}. {grid_advice(max(margins))}. Concatenation asks more "
         "than the formula does, so --method direct may still find a controller"

@@ -1,4 +1,4 @@
-"""Concatenation behind the interface that the search, validation and result file share."""
+"""The paper's method as a `Method`, the interface that it shares with the direct one."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ from drstl_cli.synthesis.search import Claim
 
 
 class Concatenation:
-    """`plain` tries every level from the top and shifts no set, to check the shortcuts."""
+    """The paper's `Method`: one backward reachable set for each operator, joined end to end.
+
+    `plain` tries every level from the top and shifts no set, to check the shortcuts.
+    """
 
     def __init__(
         self, problem: Problem, progress: Progress, period: float | None = None, plain: bool = False
@@ -29,8 +32,8 @@ class Concatenation:
         parts = conjunctions(problem)
         self._discretisation = discretisation = Discretisation.of(problem, period)
         check_size(discretisation, modes=1)
-        self._solver = ReachableSets(discretisation)
-        self._branches = [branch_of(part, self._solver, shifting=not plain) for part in parts]
+        self._reachable = ReachableSets(discretisation)
+        self._branches = [branch_of(part, self._reachable, shifting=not plain) for part in parts]
         self._searcher = Searcher(
             levels_of(discretisation), descend if plain else bracket, progress
         )
@@ -62,10 +65,10 @@ class Concatenation:
     def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
         best = self._best
         if not self._table:
-            semantics = Semantics(self._solver, self._searcher)
+            semantics = Semantics(self._reachable, self._searcher)
             self._table = semantics.table(self._branches, self._outcomes, best)
-        hybrid, notes = Hybrid(self._solver, best), list(best.branch.notes)
-        if best.resolution.pruned:
+        hybrid, notes = Hybrid(self._reachable, best), list(best.branch.notes)
+        if best.schedule.pruned:
             notes.append(
                 "to limit the work, only the broadest sets of slices were followed at each visit "
                 "time, which may lower the bound"

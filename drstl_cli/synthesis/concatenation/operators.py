@@ -18,7 +18,7 @@ from drstl_cli.synthesis.concatenation.fragment import Conjunction
 
 @dataclass(frozen=True)
 class Stage:
-    """A set to be in at one of some instants, and what to keep to on the way there."""
+    """A target set to be in at one of some instants, and the conditions to hold on the way."""
 
     operator: str
     goals: tuple[Formula, ...]
@@ -38,13 +38,14 @@ class Stage:
 
 
 class Clock:
-    """Finds the instants next to a time, and remembers whether any time had to move."""
+    """The rounding of times to sample instants. It remembers whether any time had to move."""
 
     def __init__(self, times: Sequence[float]) -> None:
         self._times, self._slack = times, 1e-9 * times[-1]
         self.rounded = False
 
     def around(self, time: float) -> tuple[int, int]:
+        """The last instant at or before a time, and the first at or after it."""
         before = bisect_right(self._times, time + self._slack) - 1
         after = min(bisect_left(self._times, time - self._slack), len(self._times) - 1)
         self.rounded |= before < after
@@ -79,7 +80,7 @@ def until(operator: Until, clock: Clock) -> list[Stage]:
 
 
 def stages_of(conjunction: Conjunction, clock: Clock) -> list[Stage]:
-    """Earliest first."""
+    """The stages of all of a conjunction's operators, earliest first."""
     stages = [
         Stage(
             describe(p), children(p) if isinstance(p, Always | Eventually | Until) else (p,), (0,)

@@ -1,4 +1,4 @@
-"""Backward reachable sets (Definition 1), as the non-negative sets of the shared backup."""
+"""Backward reachable sets (Definition 1), each the set {x : V(t, x) >= 0} of a value function."""
 
 from __future__ import annotations
 
@@ -16,32 +16,38 @@ from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 from drstl_cli.stl.formula import Formula
 from drstl_cli.synthesis.automata import AutomatonBuilder
+from drstl_cli.synthesis.concatenation import tuning
 from drstl_cli.synthesis.concatenation.slices import Slices
 from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import work_of_a_pass
 from drstl_cli.validation.starts import Starts
 
-_KEPT_TABLE_ENTRIES = 48e6  # nodes times controls, over all the levels whose tables are kept
-_MOST_KEPT_LEVELS = 16
-
 
 class Step(NamedTuple):
-    """All that one step back depends on, as neither dynamics nor predicates read the time."""
+    """One time step: its length, and the conditions that must hold along it.
+
+    A backup depends on nothing else, as neither dynamics nor predicates read the time.
+    """
 
     length: float
     holds: tuple[Margin, ...]
 
 
 class ReachableSets:
-    """What the legs of every branch share."""
+    """The computation of backward reachable sets, one step at a time, at any level.
+
+    The legs of every branch share it, and so its tables and its count of work.
+    """
 
     def __init__(self, discretisation: Discretisation) -> None:
         self.discretisation, self.grid = discretisation, discretisation.grid
         self.starts = Starts(discretisation.problem)
-        self._automata = AutomatonBuilder(discretisation.problem, discretisation.grid)
+        self._builder = AutomatonBuilder(discretisation.problem, discretisation.grid)
         self.work = 0.0  # done so far, in the units of `work_of_a_pass`
-        affordable = int(_KEPT_TABLE_ENTRIES / (self.grid.nodes * len(discretisation.controls)))
-        kept = min(max(affordable, 1), _MOST_KEPT_LEVELS)
+        affordable = int(
+            tuning.KEPT_TABLE_ENTRIES / (self.grid.nodes * len(discretisation.controls))
+        )
+        kept = min(max(affordable, 1), tuning.MOST_KEPT_LEVELS)
         self.backup = lru_cache(kept)(lambda level: Backup(discretisation.scheme(level)))
 
     @cached_property
@@ -49,7 +55,8 @@ class ReachableSets:
         return work_of_a_pass(self.discretisation, 1)
 
     def margins(self, conditions: Sequence[Formula]) -> tuple[Margin, ...]:
-        return tuple(dict.fromkeys(map(self._automata.margin, conditions)))
+        """The margins of some conditions, in cells, without repeats."""
+        return tuple(dict.fromkeys(map(self._builder.margin, conditions)))
 
     def target(self, level: float, goals: Sequence[Margin], slices: Slices) -> Values:
         """The terminal value: the goals' set, cut down to the slices that the next leg takes."""
@@ -59,16 +66,17 @@ class ReachableSets:
         return reduce(np.minimum, parts, np.full(backup.layout.shape, HIGHEST, np.int16))
 
     def step_back(self, level: float, slices: list[Values], step: Step) -> list[Values]:
+        """Each of these value functions, one step earlier."""
         self.work += len(slices) * self.work_of_a_step
         return list(self.backup(level)(slices, step.holds, 0.0, step.length)[0])
 
     def one_step(self, level: float, step: Step, now: Values, later: Values) -> Lookahead:
-        """The controller of a step between two slices, which gives values at exact states."""
+        """The controller of a step between two value functions, for values at exact states."""
         transition = Transition((), tuple(range(len(step.holds))), 0)
         return self._lookahead(level, transition, step, [now, later])
 
     def no_step(self, level: float, guards: tuple[Margin, ...], now: Values) -> Lookahead:
-        """The same for conditions that must hold at once."""
+        """Like `one_step`, for conditions that must hold at once."""
         transition = Transition(tuple(range(len(guards))), (), ACCEPTING)
         return self._lookahead(
             level, transition, Step(self.discretisation.longest_step, guards), [now]

@@ -16,14 +16,14 @@ import numpy as np
 
 from drstl_cli.hj.grid import ROUNDING, Floats, Grid, Values, locate
 from drstl_cli.hj.margins import Clause, Margin
-
-_INSET = 1e-3  # cells: boundary points lie this far inside, so that rounding leaves them there
-_PROJECTIONS = 40
-_POINTS_A_CELL = {1: 1, 2: 4, 3: 2}  # along each axis, by the number of axes; otherwise 1
+from drstl_cli.synthesis.concatenation import tuning
 
 
 class Region:
-    """Where some goals hold, less the standing obstacles. Arrays are shaped (point, *free axes)."""
+    """The test points of the set where some goals hold, less the standing obstacles.
+
+    Arrays are shaped (point, *free axes).
+    """
 
     def __init__(self, goals: Sequence[Margin], standing: Sequence[Margin], grid: Grid) -> None:
         self._grid = grid
@@ -38,7 +38,7 @@ class Region:
 
         with np.errstate(all="ignore"):
             at_nodes = self._margin(list(self._own.mesh().values())) + np.zeros(self._own.shape)
-            self._nodes = np.argwhere(at_nodes >= _INSET).T
+            self._nodes = np.argwhere(at_nodes >= tuning.BOUNDARY_INSET).T
             boundary = self._boundary(at_nodes)
             self._corners = self._corners_round(boundary)
             self.states = self._in_every_slice(np.hstack([self._place(self._nodes), boundary]))
@@ -46,7 +46,7 @@ class Region:
             self.blocked = self.near([c for c in obstacles if not c.reads <= self.reads], -ROUNDING)
 
     def values(self, on_grid: Values) -> Floats:
-        """A slice with its axes in the problem's order, at the points, in cells."""
+        """A value function, with its axes in the problem's order, at the points, in cells."""
         arranged = on_grid.transpose(self._bound + self._free)
         at_nodes = arranged[tuple(self._nodes)] if self._bound else arranged[None]
         between = sum(weight * arranged[corner] for corner, weight in self._corners)
@@ -72,21 +72,24 @@ class Region:
         rank, cell = len(self._bound), self._own.spacing[:, None]
         if not rank:
             return np.empty((0, 0))
-        count = _POINTS_A_CELL.get(rank, 1)
+        count = tuning.BOUNDARY_POINTS_A_CELL.get(rank, 1)
         offsets = np.indices((count,) * rank).reshape(rank, 1, -1) / count
         close = np.argwhere(np.abs(at_nodes) <= 1.5 * math.sqrt(rank)).T
         points = self._place((close[:, :, None] + offsets).reshape(rank, -1))
-        points = points[:, self._margin(points) < _INSET]
+        points = points[:, self._margin(points) < tuning.BOUNDARY_INSET]
         limits = [(-np.inf, np.inf) if a.periodic else (a.low, a.high) for a in self._own.axes]
         low, high = np.array(limits).T[:, :, None]
         nudges = 1e-4 * cell * np.eye(rank)[:, :, None]
-        for _ in range(_PROJECTIONS):
+        for _ in range(tuning.BOUNDARY_PROJECTIONS):
             for clause in self._clauses:
                 points = np.clip(points + cell * self._shortfall(clause, points, nudges), low, high)
-        points = points[:, self._margin(points) >= -2 * _INSET]
+        points = points[:, self._margin(points) >= -2 * tuning.BOUNDARY_INSET]
         # Two points a cell are enough on each side, and a corner counts as a side of its own.
         variables = dict(zip([axis.name for axis in self._own.axes], points, strict=True))
-        sides = [c.program(variables)[0] + 0 * points[0] < 3 * _INSET for c in self._clauses]
+        sides = [
+            c.program(variables)[0] + 0 * points[0] < 3 * tuning.BOUNDARY_INSET
+            for c in self._clauses
+        ]
         places = np.vstack([(2 * (points - self._place(0 * cell)) / cell).round(), *sides])
         return points[:, np.unique(places, axis=1, return_index=True)[1]]
 
@@ -99,7 +102,7 @@ class Region:
 
         here = at(points)
         gradient = np.array([(at(points + nudge) - here) / 1e-4 for nudge in nudges])
-        move = np.maximum(_INSET - here, 0) * gradient / (gradient**2).sum(axis=0)
+        move = np.maximum(tuning.BOUNDARY_INSET - here, 0) * gradient / (gradient**2).sum(axis=0)
         return np.asarray(np.nan_to_num(move, posinf=0, neginf=0))
 
     def _corners_round(self, points: Floats) -> list[tuple[tuple[np.ndarray, ...], Floats]]:

@@ -1,5 +1,5 @@
-"""Resolves temporal flexibility at one level: lines 6 to 14 of Algorithm 1, and its max-min
-equation. Each leg must leave at the very instant at which the one before it arrives.
+"""The choice of visit times at one level: lines 6 to 14 of Algorithm 1, and the max-min equation
+that resolves temporal flexibility. Each leg must leave just when the one before it arrives.
 
 The max-min over times reaches a level exactly if some choice of times passes at that level, so a
 search over levels of this test gives it.
@@ -20,14 +20,14 @@ Handover = tuple[int, Slices]  # an instant, and the slices from which the rest 
 
 
 class Onward(NamedTuple):
-    """The best way from a handover to the end."""
+    """The best chain of legs from a handover to the end of the branch."""
 
     margins: tuple[float, ...]  # of its legs, least first, so that tuples compare by max-min
     timed_legs: tuple[TimedLeg, ...]
 
 
 class Pinned(NamedTuple):
-    """One leg may arrive at these instants only."""
+    """A constraint on a schedule: one leg may arrive at these instants only."""
 
     leg: int
     instants: Collection[int]
@@ -35,14 +35,17 @@ class Pinned(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
+    """The departure and arrival of each leg of a branch at one level, or the leg that fails."""
+
     margin: float  # the least of the legs', in cells; negative if the branch fails
     timed_legs: tuple[TimedLeg, ...] = ()  # one a leg, earliest first
-    broken: int | None = None  # the leg that no timed leg passes
+    broken: int | None = None  # the leg that fails at every choice of times
     usable: frozenset[int] = frozenset()  # the pinned instants that lie on a whole chain
     pruned: bool = False  # whether some handovers were not followed
 
 
 def resolve(branch: Branch, level: float, pinned: Pinned | None = None) -> Schedule:
+    """The schedule whose least margin is greatest, by dynamic programming from the last leg."""
     last = branch.legs[-1].stage
     ways = {(instant, EVERY_SLICE): Onward((), ()) for instant in last.instants}
     through: dict[Handover, int] = defaultdict(int)  # a bit for each pinned instant further on

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any
 
+from drstl_cli.synthesis.concatenation import tuning
 from drstl_cli.synthesis.concatenation.branch import Branch
 from drstl_cli.synthesis.concatenation.legs import Leg, TimedLeg
 from drstl_cli.synthesis.concatenation.maximal import Searcher, SolvedBranch
@@ -19,17 +20,13 @@ from drstl_cli.synthesis.concatenation.slices import EVERY_SLICE, Containment
 
 Row = dict[str, Any]
 
-_MOST_DROPPED = 3  # dropped branches that are solved after all, for the table alone
-# The bounds of the best branch's candidate times are narrowed for about two seconds, or for half
-# as long as the search took. Work is counted, not timed, so every run gives the same table.
-_LEAST_WORK_OF_CANDIDATES = 1e10
-_MOST_TRIES = 200
-
 
 class Semantics:
-    def __init__(self, solver: ReachableSets, searcher: Searcher) -> None:
-        self._solver, self._searcher, self._levels = solver, searcher, searcher.levels
-        self._allowance = max(_LEAST_WORK_OF_CANDIDATES, solver.work / 2)
+    """The robustness table: the bound of each branch, operator and candidate visit time."""
+
+    def __init__(self, reachable: ReachableSets, searcher: Searcher) -> None:
+        self._reachable, self._searcher, self._levels = reachable, searcher, searcher.levels
+        self._allowance = max(tuning.LEAST_WORK_OF_CANDIDATES, reachable.work / 2)
 
     def table(
         self,
@@ -37,13 +34,13 @@ class Semantics:
         outcomes: Sequence[SolvedBranch | None],
         best: SolvedBranch,
     ) -> list[Row]:
-        """A disjunction's bound is the greatest of its branches'."""
+        """One row for each branch. A disjunction's bound is the greatest of its branches'."""
         rows, dropped = [], 0
         for number, (branch, solved) in enumerate(zip(branches, outcomes, strict=True), start=1):
             status = "chosen" if solved is best else "beaten"
             if solved is None:
                 dropped, status = dropped + 1, "dropped"
-                if dropped <= _MOST_DROPPED:
+                if dropped <= tuning.MOST_TABULATED_DROPPED:
                     solved = self._searcher.solve(branch, f"branch {number}", 0.0, best.claim.bound)
                     status = status if solved else "infeasible"
             row: Row = {"formula": branch.text, "status": status, "standing": list(branch.standing)}
@@ -60,8 +57,8 @@ class Semantics:
         """A conjunction's bound is the least of its operators', at the times chosen."""
         legs, timed_legs, times = (
             solved.branch.legs,
-            solved.resolution.timed_legs,
-            self._solver.discretisation.times,
+            solved.schedule.timed_legs,
+            self._reachable.discretisation.times,
         )
         work = self._allowance * share / max(sum(leg.stage.flexible for leg in legs), 1)
         operators: dict[str, Row] = {}
@@ -84,7 +81,7 @@ class Semantics:
 
     def _leg_bounds(self, solved: SolvedBranch) -> list[float]:
         """Each leg's own highest level. Above the next leg's, its target shrinks no further."""
-        legs, timed_legs, levels = solved.branch.legs, solved.resolution.timed_legs, self._levels
+        legs, timed_legs, levels = solved.branch.legs, solved.schedule.timed_legs, self._levels
         bounds = [levels.cap] * len(legs)
 
         @cache
@@ -98,14 +95,13 @@ class Semantics:
             return contained(number, level).margin
 
         for number in reversed(range(len(legs))):
-            if (
-                timed_legs[number].departure < timed_legs[number].arrival
-            ):  # else nothing can disturb it
+            # Nothing can disturb a leg that takes no time.
+            if timed_legs[number].departure < timed_legs[number].arrival:
                 claim = self._searcher.search(
                     partial(margin, number),
                     levels,
                     solved.claim.bound,
-                    solved.claim.bound or self._solver.discretisation.natural_bound,
+                    solved.claim.bound or self._reachable.discretisation.natural_bound,
                 )
                 bounds[number] = (claim or solved.claim).bound
         return bounds
@@ -115,14 +111,14 @@ class Semantics:
 
         `fails_at` is the lowest level seen to fail: the next one, if the bound is `exact`.
         """
-        solver, levels, top = self._solver, self._levels, solved.claim.bound
+        reachable, levels, top = self._reachable, self._levels, solved.claim.bound
         instants = solved.branch.legs[number].stage.instants
         passes: dict[int, float | None] = dict.fromkeys(instants)
         fails = dict.fromkeys(instants, levels.after(top) if top < levels.cap else None)
-        allowance = solver.work + work
+        allowance = reachable.work + work
         queue = deque([(top, list(instants))])
-        for tries in range(_MOST_TRIES):
-            if not queue or (tries > 1 and solver.work > allowance):
+        for tries in range(tuning.MOST_CANDIDATE_TRIES):
+            if not queue or (tries > 1 and reachable.work > allowance):
                 break
             level, group = queue.popleft()
             usable = resolve(solved.branch, level, Pinned(number, group)).usable
@@ -137,7 +133,7 @@ class Semantics:
                     queue.append((max(levels.below((low + high) / 2), levels.after(low)), part))
         return [
             {
-                "time": _tidy(solver.discretisation.times[n]),
+                "time": _tidy(reachable.discretisation.times[n]),
                 "bound": passes[n],
                 "fails_at": fails[n],
                 "exact": all(n not in unfinished for _, unfinished in queue),

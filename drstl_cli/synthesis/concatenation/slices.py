@@ -1,4 +1,7 @@
-"""Remark 2: the slices, over the axes that a predicate leaves free, in which all of it passes."""
+"""Slices (Remark 2): the values of a predicate's free axes at which all of its set passes.
+
+An axis is free if the predicate does not read it. A slice passes if the reachable set holds it.
+"""
 
 from __future__ import annotations
 
@@ -9,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drstl_cli.hj.grid import Floats, Grid
-
-_PARTS = 16  # of a cell. Sets that agree this closely are one target, and share a reachable set.
+from drstl_cli.synthesis.concatenation import tuning
 
 
 class Slices(NamedTuple):
@@ -20,9 +22,13 @@ class Slices(NamedTuple):
     distances: bytes
 
     def cells(self) -> Floats:
-        return np.frombuffer(self.distances, np.int16).reshape(self.shape) / _PARTS
+        """The signed distance in cells, which is not negative in the set."""
+        return (
+            np.frombuffer(self.distances, np.int16).reshape(self.shape) / tuning.SLICE_PARTS_A_CELL
+        )
 
     def breadth(self) -> float:
+        """The mean signed distance, by which sets are ranked."""
         return float(self.cells().mean())
 
 
@@ -30,12 +36,14 @@ EVERY_SLICE = Slices((), np.int16(np.iinfo(np.int16).max).tobytes())
 
 
 class Containment(NamedTuple):
+    """The result of a containment test: its margin, and the slices that pass."""
+
     margin: float  # of the best slice, in cells; negative if none passes
     slices: Slices = EVERY_SLICE
 
 
 def passing(least: Floats, grid: Grid) -> Containment:
-    """From the least value over the predicate's set in each slice.
+    """The slices that pass, from the least value over the predicate's set in each.
 
     Those values would make a poor target: near a leg's limit they are a plateau just above zero,
     which interpolation wears away. So only their zero crossings are kept, and never moved outward.
@@ -58,7 +66,9 @@ def passing(least: Floats, grid: Grid) -> Containment:
         if not closer.any():
             break
         distance[closer] = spread[closer]
-    parts = np.floor(np.where(inside, distance, -distance) * _PARTS).astype(np.int16)
+    parts = np.floor(np.where(inside, distance, -distance) * tuning.SLICE_PARTS_A_CELL).astype(
+        np.int16
+    )
     return Containment(best, Slices(least.shape, parts.tobytes()))
 
 

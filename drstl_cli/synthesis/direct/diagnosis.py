@@ -1,4 +1,4 @@
-"""Says which operator makes a mission infeasible."""
+"""The diagnosis of an infeasible mission: which operator cannot be met."""
 
 from __future__ import annotations
 
@@ -7,16 +7,17 @@ from collections.abc import Callable
 
 from drstl_cli.stl.formula import Always, And, Formula, describe, horizon
 from drstl_cli.stl.normal import branches, normal_form
-
-_MOST_BRANCHES = 4
-_NEAR_MISS = 3.0  # cells: about how far interpolation blurs a value function
+from drstl_cli.synthesis import tuning
 
 
 def why_infeasible(formula: Formula, undisturbed_margin: Callable[[Formula], float]) -> str:
-    """For each branch, add operators one by one until the mission is lost."""
+    """A message that names, for each branch, the operator at fault.
+
+    Operators are added one by one until the mission is lost.
+    """
     lines, best = [], -math.inf
     ways = branches(normal_form(formula))
-    for branch in ways[:_MOST_BRANCHES]:
+    for branch in ways[: tuning.MOST_DIAGNOSED_BRANCHES]:
         # Standing constraints come first, so that the blame falls on the goal that they block.
         parts = sorted(branch, key=lambda p: (not isinstance(p, Always) or p.start > 0, horizon(p)))
         for count, part in enumerate(parts, start=1):
@@ -27,13 +28,16 @@ def why_infeasible(formula: Formula, undisturbed_margin: Callable[[Formula], flo
                 lines.append(f"`{describe(part)}` cannot be met{company}")
                 best = max(best, margin)
                 break
-    if len(ways) > _MOST_BRANCHES:
-        lines.append(f"nor can any of the other {len(ways) - _MOST_BRANCHES} branches")
+    if len(ways) > tuning.MOST_DIAGNOSED_BRANCHES:
+        lines.append(
+            f"nor can any of the other {len(ways) - tuning.MOST_DIAGNOSED_BRANCHES} branches"
+        )
     return "; ".join(lines or [f"`{describe(formula)}` cannot be met"]) + ". " + grid_advice(best)
 
 
 def grid_advice(margin: float) -> str:
-    if margin > -_NEAR_MISS:
+    """A sentence on whether a finer grid may help a mission that is missed by `margin` cells."""
+    if margin > -tuning.NEAR_MISS_CELLS:
         return f"It is missed by only {abs(margin):.1g} cells, so a finer grid may help"
     return (
         "It is missed by far, so a finer grid is unlikely to help, unless a region or gap is only "

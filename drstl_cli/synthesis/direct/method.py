@@ -20,6 +20,7 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.stl.automaton import ACCEPTING, Automaton
 from drstl_cli.stl.formula import Formula
+from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.automata import AutomatonBuilder, Mission
 from drstl_cli.synthesis.direct.diagnosis import why_infeasible
 from drstl_cli.synthesis.discretisation import Discretisation
@@ -28,29 +29,35 @@ from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.search import Claim, largest_winning
 from drstl_cli.validation.starts import Starts
 
-_CHEAP_PASS = 6e8  # work; up to this, other periods are worth a try
-_WORTH_PRUNING = 100_000  # nodes
-_MOST_TRIED_STEPS = 500
-_FEW_STEPS = 32  # many more blur the values, so a longer period is tried whatever a pass costs
-
 
 @dataclass(frozen=True)
 class Game:
+    """The reach-avoid game of control against disturbance, on the grid times the automaton."""
+
     discretisation: Discretisation
     mission: Mission
 
     def at(self, bound: float) -> tuple[Scheme, Automaton]:
+        """The scheme and the automaton at a bound. On a large grid the automaton is pruned."""
         scheme, automaton = self.discretisation.scheme(bound), self.mission.automaton
-        if scheme.grid.nodes >= _WORTH_PRUNING and automaton.rows > len(automaton.times):
+        if scheme.grid.nodes >= tuning.NODES_WORTH_PRUNING and automaton.rows > len(
+            automaton.times
+        ):
             automaton = without_unreachable(automaton, self.mission.margins, scheme)
         return scheme, automaton
 
 
 class Direct:
+    """The direct `Method`: dynamic programming backward in time over states and modes.
+
+    V(t, x, mode) is the maximum over transitions and controls, of the minimum over disturbances, of
+    the lesser of the transition's margins and V at the next instant, state and mode.
+    """
+
     def __init__(self, problem: Problem, progress: Progress, period: float | None = None) -> None:
         discretisation = Discretisation.of(problem, period)
         self._progress, self._starts = progress, Starts(problem)
-        self._automata = AutomatonBuilder(problem, discretisation.grid)
+        self._builder = AutomatonBuilder(problem, discretisation.grid)
         self._may_change_period = period is None and problem.settings.period is None
         self.game = self._game(discretisation, problem.formula)
 
@@ -101,12 +108,12 @@ class Direct:
         )
 
     def opening(self, game: Game, bound: float) -> Lookahead | None:
-        """One pass. It gives the controller of the first step, or None if all is lost by far."""
+        """The controller of the first step, from one backward pass; None if all is lost by far."""
         if not game.mission.automaton.layers[0]:
             return None
         (scheme, automaton), margins = game.at(bound), game.mission.margins
-        # Once every mode is far from won everywhere, only a mission that settles earlier can be.
-        settles = next(
+        # Once every mode is far from won everywhere, only a run that accepts earlier can win.
+        first_accepting = next(
             instant
             for instant, modes in enumerate(automaton.layers)
             if any(
@@ -118,7 +125,7 @@ class Direct:
         for layer in self._progress.track(f"solving at {bound:g}", len(automaton.times), layers):
             if layer.instant <= 1:
                 kept[layer.instant] = [np.ascontiguousarray(each) for each in layer.values]
-            worth_a_look = 1 < layer.instant <= settles and layer.instant % 4 == 0
+            worth_a_look = 1 < layer.instant <= first_accepting and layer.instant % 4 == 0
             if worth_a_look and all(each.max() < -HIGHEST // 2 for each in layer.values):
                 return None
         values = ValueFunction(scheme.grid, lambda instant, mode: kept[instant][mode])
@@ -140,7 +147,7 @@ class Direct:
 
     def _game(self, discretisation: Discretisation, formula: Formula) -> Game:
         check_size(discretisation, modes=1)
-        mission = self._automata.mission(formula, discretisation.times)
+        mission = self._builder.mission(formula, discretisation.times)
         check_size(discretisation, modes=max(map(len, mission.automaton.layers)))
         return Game(discretisation, mission)
 
@@ -169,10 +176,10 @@ class Direct:
     def _with_period(self, factor: float) -> Game | None:
         discretisation, automaton = self.game.discretisation, self.game.mission.automaton
         steps, rows = (len(automaton.times) - 1) / factor, automaton.rows / factor
-        cheap = work_of_a_pass(discretisation, rows) <= _CHEAP_PASS
+        cheap = work_of_a_pass(discretisation, rows) <= tuning.CHEAP_PASS_WORK
         if (
-            not (cheap or (factor > 1 and steps >= _FEW_STEPS))
-            or not FEWEST_STEPS <= steps <= _MOST_TRIED_STEPS
+            not (cheap or (factor > 1 and steps >= tuning.ENOUGH_STEPS))
+            or not FEWEST_STEPS <= steps <= tuning.MOST_TRIED_STEPS
         ):
             return None
         other = replace(discretisation, period=discretisation.period * factor)

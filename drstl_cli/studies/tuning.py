@@ -1,0 +1,38 @@
+"""The tuned constants of `check`, `explain`, `map` and the job runners. None of them changes the
+bound of a synthesis.
+"""
+
+# check: the estimate of a synthesis's time.
+START_SECONDS = 1.0  # compiling the kernels
+PASSES_A_SYNTHESIS = 10  # of the search, and one to write the result
+WORK_A_CORE_SECOND = 6e9  # in the units of `work_of_a_pass`
+STORED_NODES_A_CORE_SECOND = 3e7  # writing the result
+VALIDATION_SECONDS_A_STEP = 0.02  # of all rollouts together
+TIME_ESTIMATE_DOUBT = 3.0  # the factor by which the estimate may well be off, either way
+
+# check: warnings of a coarse grid.
+THINNEST_REGION_CELLS = 0.95  # a little under one, as widths are measured roughly
+FEWEST_CELLS_CROSSED = 2.0  # along an axis, over the whole mission
+WORST_RATE_INTERPOLATION = 0.05  # of a rate's range; a sine on 6 points a turn is just past it
+DYNAMICS_PROBES = 1024  # states at which the rates are sampled
+
+# explain.
+CONTROL_WIDENING = 0.1  # the share by which each control's range is widened in turn
+# A change brings other samples and periods, which alone can move a bound by this share of it.
+BOUND_NOISE = 0.03
+
+# map: the levels that are solved.
+FAR_LEVEL_FACTOR = 64  # a start that survives a level so many times higher is taken to survive any
+SATURATED_SHARE = 0.98  # of the highest value; past it, a value says little of where it crosses 0
+SATURATED_START_WEIGHT = 50  # so such a start counts as this many more in choosing the next level
+
+# map: spot checks in closed loop.
+SPOT_CHECK_ROLLOUTS = 60  # from one start at one level
+SPOT_CHECK_SHARES = (1.0, 0.95, 0.8, 0.5)  # of a start's bound: the levels tried, until one holds
+STARTS_A_CONTROLLER = 2  # each controller costs a pass, so starts share one
+ALIKE_BOUNDS_RATIO = 0.995  # bounds in this ratio are tried at the lower one
+
+# Jobs on a Dask cluster.
+CONNECT_SECONDS = 5.0  # after which a silent scheduler is reported
+POLL_SECONDS = 0.1  # between looks at whether a job has ended or been cancelled
+ROLL_CALL_SECONDS = 3.0  # between asking the scheduler whether it still has workers

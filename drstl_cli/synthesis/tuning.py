@@ -1,0 +1,50 @@
+"""The tuned constants of the search for the bound, and of the direct method. They decide how high
+a bound is found and at what cost, never whether a proof is true.
+
+Margins are in cells of the grid, and work is in the units of `limits.work_of_a_pass`.
+"""
+
+# The search for the claimed bound.
+MOST_DOUBLINGS = 20  # a mission that survives this many is taken to survive anything
+RELATIVE_TOLERANCE = 0.004  # of the bound: the widest step between levels, if the file sets none
+
+# Proving the claim. These are shares of it.
+GOOD_PROOF_SHARE = 0.75  # a proof that reaches this is taken without a test
+# The top and bottom of each further range to search, if a proof is required.
+LOWER_PROOF_SHARES = ((0.7, 0.5), (0.45, 0.3), (0.15, 0.1), (0.0, 0.0))
+NOTEWORTHY_SHARE = 0.9  # a bound below this gets a note that advises a finer grid
+
+# Testing the claim in closed loop.
+TEST_CUSHION = 0.1  # cells; interpolation errs by about this, so less margin is not worth a test
+# The rest are shares of the bound.
+TEST_OVERLOAD = 0.005  # rollouts are disturbed this much more, as no adversary finds the very worst
+MOST_CUSHION_COST = 0.1  # on a coarse grid, the whole cushion would take too much of the bound
+MOST_STRAYING_COST = 0.25  # further down, leaving the winning set no longer fails a rollout
+TEST_DROPS = (0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 0.8, 1.0)  # from the first bound tried, to zero
+TEST_CLOSE_ENOUGH = 0.025  # between a bound that passed and one that failed
+
+# The size of the automaton. Past these, nested operators act at fewer instants.
+AFFORDABLE_MODE_ROWS = 25_000  # modes over all instants; past it, bookkeeping outweighs the kernel
+AFFORDABLE_VALUES = 1e9  # nodes times modes, over all instants
+ALWAYS_AFFORDABLE_MODES = 16  # at one instant, however large the grid or long the mission
+
+# The controller's samples. More would slow each of its calls.
+MOST_LOOKAHEAD_CONTROLS = 100
+MOST_LOOKAHEAD_PAIRS = 800  # of controls and disturbances
+
+# The direct method.
+NODES_WORTH_PRUNING = 100_000  # on a smaller grid, unreachable transitions cost little to keep
+CHEAP_PASS_WORK = 6e8  # up to this, other periods are worth a try
+MOST_TRIED_STEPS = 500  # no other period is tried that gives more
+# Many more steps blur the values, so a longer period that leaves this many is tried at any cost.
+ENOUGH_STEPS = 32
+
+# Explaining an infeasible mission.
+MOST_DIAGNOSED_BRANCHES = 4  # each takes up to one pass for each of its operators
+NEAR_MISS_CELLS = 3.0  # about how far interpolation blurs a value function
+
+# Checks before a run.
+BASE_MEMORY_BYTES = 350e6  # Python, Halide and the temporary arrays
+USABLE_MEMORY_SHARE = 0.8  # of the installed memory; the rest is left to other programs
+WORK_OF_A_MODE_ROW = 2e5  # Python's share of one mode at one instant
+MOST_FINITENESS_POINTS = 500_000  # for each expression; past this they are drawn at random
