@@ -10,19 +10,20 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from drstl_cli.control import tuning
 from drstl_cli.control.policy import Policy
 from drstl_cli.errors import InputError
 from drstl_cli.hj.grid import Floats
 
-_CLOCK_SLACK = 1e-3  # of a step: how far a caller's clock may be off an instant
-
 
 class Controller:
-    """Call it as `u = control(t, x)` at each sample instant but the last, and hold `u`.
+    """The sampled-data feedback controller for one run of a mission.
 
-    It remembers which obligations are met, so it serves one run. After a call, `proved` tells
-    whether the proof has covered every call so far, and `winning`
-    whether the state was in the winning set; the first time that it is not, a RuntimeWarning says
+    Call it as `u = control(t, x)` at each sample instant but the last, and hold `u`. It remembers
+    which obligations are met, so it serves one run.
+
+    After a call, `proved` tells whether the proof has covered every call so far, and `winning`
+    whether the state was in the winning set. The first time that it is not, a RuntimeWarning says
     so, and the control is then a best effort.
     """
 
@@ -32,7 +33,8 @@ class Controller:
         self.winning, self.proved = True, lookahead.certificate is not None
         times = lookahead.automaton.times
         steps = [b - a for a, b in pairwise(times)]
-        self._slack = [_CLOCK_SLACK * min(pair) for pair in pairwise([math.inf, *steps, math.inf])]
+        shortest = map(min, pairwise([math.inf, *steps, math.inf]))
+        self._slack = [tuning.CLOCK_SLACK * step for step in shortest]
         self._opens = [time - slack for time, slack in zip(times, self._slack, strict=True)]
         self._time, self._instant = -math.inf, -1
         self._mode = self._next_mode = np.zeros(1, np.intp)

@@ -1,4 +1,4 @@
-"""The positions at which a controller's cells may be cut. They are stored as whole numbers."""
+"""The lattice of positions at which a controller's cells may be cut, stored as integers."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ _OFFSET = 0.3183
 
 
 class Lattice(NamedTuple):
+    """Evenly spaced coordinates on each axis: origin + position * unit, for integer positions."""
+
     origin: Floats
     unit: Floats
 
@@ -31,7 +33,7 @@ class Lattice(NamedTuple):
         return (value - self.origin[axis]) / self.unit[axis]
 
     def between(self, axis: Integers, low: Floats, high: Floats) -> Floats:
-        """A round position near the middle of each interval."""
+        """The coordinate of a round position near the middle of each interval."""
         first, last = self.position(axis, low), self.position(axis, high)
         step = np.ldexp(1.0, np.maximum(np.frexp(last - first)[1] - 3, 0))
         return self.at(axis, np.rint((first + last) / (2 * step)) * step)

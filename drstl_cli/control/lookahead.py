@@ -1,5 +1,6 @@
-"""The backup's maximisation at true states in place of nodes. It is the tested controller, and
-the guide of the proved one.
+"""The one-step look-ahead controller: the backup's maximisation, at true states instead of nodes.
+
+It is the tested controller, and it guides the construction of the proved one.
 """
 
 from __future__ import annotations
@@ -11,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.tube import Certificate
+from drstl_cli.checker.certificate import Certificate
+from drstl_cli.control import tuning
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.grid import ROUNDING, Floats, Integers
 from drstl_cli.hj.prospects import Prospects, Step, prospects_in_numpy
@@ -19,11 +21,10 @@ from drstl_cli.hj.solved_game import SolvedGame
 from drstl_cli.stl.automaton import ACCEPTING, Transition
 
 _STAY = (Transition((), (), ACCEPTING),)
-_OPTIONS_AT_ONCE = 1 << 19  # pairs of a state and a control
 
 
 class Decision(NamedTuple):
-    """Each field has one entry a state."""
+    """The control and the transition chosen at some states. Each field has one entry a state."""
 
     control: Integers  # a row of the scheme's controls
     transition: Integers  # which of its mode's transitions
@@ -33,7 +34,10 @@ class Decision(NamedTuple):
 
 
 class Outcomes(NamedTuple):
-    """Each field is shaped (disturbance, state), and the feet have the axes before that."""
+    """The result of one step under each candidate disturbance, once the controls are chosen.
+
+    Each field is shaped (disturbance, state), and the feet have the axes before that.
+    """
 
     clearance: Floats
     value: Floats
@@ -41,7 +45,9 @@ class Outcomes(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """Every pair of a state and a transition of its mode, in order of state."""
+    """The transitions to choose from: every pair of a state and a transition of its mode, in order
+    of state.
+    """
 
     transitions: list[Transition]
     state: Integers
@@ -54,6 +60,11 @@ class Choices(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Lookahead(SolvedGame):
+    """The feedback law of a solved game. At a state x it takes the transition and control of
+
+    max over open transitions and u, min over d, of min(clearance, V(t + dt, flow(x, u, d, dt)))
+    """
+
     prospects: Callable[..., Prospects] = prospects_in_numpy
     certificate: Certificate | None = None  # the proved controller that goes with it
 
@@ -116,7 +127,7 @@ class Lookahead(SolvedGame):
         settled = np.array([transition.target == ACCEPTING for transition in choices.transitions])[
             choices.kind
         ]
-        size = _OPTIONS_AT_ONCE // len(self.scheme.controls) + 1
+        size = tuning.STATE_CONTROL_PAIRS_AT_ONCE // len(self.scheme.controls) + 1
         for first in range(0, count if instant + 1 < len(self.automaton.times) else 0, size):
             part = slice(first, first + size)
             at = states.take(choices.state[part], axis=1)
@@ -124,10 +135,10 @@ class Lookahead(SolvedGame):
             values = np.minimum(ahead.clearance, ahead.worst)
             # A step that is sure to be safe beats any that is not. Ties go to the better
             # prospects, then to the transition that asks for more, then to the gentler control.
-            scores = 4.0 * limit * (ahead.clearance >= -ROUNDING) - self._effort
-            scores += values + 1e-4 * (ahead.clearance + ahead.mean)
+            scores = tuning.SAFE_STEP_BONUS * limit * (ahead.clearance >= -ROUNDING) - self._effort
+            scores += values + tuning.PROSPECTS_WEIGHT * (ahead.clearance + ahead.mean)
             if settled[part].any():
-                scores -= 1e-3 * settled[part] * np.minimum(ahead.travel, limit)
+                scores -= tuning.TRAVEL_WEIGHT * settled[part] * np.minimum(ahead.travel, limit)
             if bonus is not None:
                 scores += bonus(ahead, part)
             control[part] = scores.argmax(axis=0)
@@ -135,8 +146,8 @@ class Lookahead(SolvedGame):
             value[part], score[part] = values[chosen], scores[chosen]
             highest[part] = values.max(axis=0)
         now = np.array([transition.accepts_now for transition in choices.transitions])[choices.kind]
-        value[now], score[now], highest[now] = limit, 32 * limit, limit
-        return control, value, score + 1e-6 * choices.number, highest
+        value[now], score[now], highest[now] = limit, tuning.ACCEPTANCE_SCORE * limit, limit
+        return control, value, score + tuning.TRANSITION_WEIGHT * choices.number, highest
 
     def outcomes(
         self, instant: int, states: Floats, modes: Integers, decision: Decision, candidates: Floats
@@ -164,7 +175,9 @@ class Lookahead(SolvedGame):
     def _effort(self) -> Floats:
         controls = self.scheme.controls
         reach = np.maximum(np.abs(controls).max(axis=0), np.finfo(float).tiny)
-        return np.asarray(1e-8 * np.abs(controls / reach).sum(axis=1, keepdims=True))
+        return np.asarray(
+            tuning.EFFORT_WEIGHT * np.abs(controls / reach).sum(axis=1, keepdims=True)
+        )
 
     def _transitions(self, instant: int, mode: int) -> Sequence[Transition]:
         return _STAY if mode == ACCEPTING else self.automaton.layers[instant][mode].transitions

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from drstl_cli.checker.cells import NO_CELL
-from drstl_cli.checker.flow import Flags
+from drstl_cli.checker.cells import NO_CELL, Flags
 from drstl_cli.checker.initial import initial_cover
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
-from drstl_cli.checker.tube import TransitionTable
+from drstl_cli.checker.transitions import TransitionTable
 from drstl_cli.control.lookahead import Decision, Lookahead
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.grid import Floats, Integers
@@ -17,6 +16,11 @@ from drstl_cli.stl.automaton import ACCEPTING
 
 
 class Policy:
+    """A result's feedback law for many runs at once. The caller keeps each run's mode.
+
+    It looks the control up in the certificate's cells, and uses the look-ahead outside them.
+    """
+
     def __init__(self, lookahead: Lookahead) -> None:
         self.lookahead, problem = lookahead, lookahead.scheme.problem
         self._sensor = Sensor(problem)

@@ -1,4 +1,10 @@
-"""One step back in time for many value functions at once."""
+"""The semi-Lagrangian backup: one step back in time, for many value slices at once.
+
+    V(t, x) = max over u, min over d, of min(clearance(x, u, d), V(t + dt, flow(x, u, d, dt)))
+
+A slice is V on the grid at one instant and in one mode. The clearance is the least margin that must
+hold along the step.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +14,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from drstl_cli.expression.tree import TIME
+from drstl_cli.hj import tuning
 from drstl_cli.hj.correction import InterpolationCorrection
 from drstl_cli.hj.grid import Controls, Values
 from drstl_cli.hj.kernels.backup import GATHER_TILE
@@ -19,21 +26,20 @@ from drstl_cli.hj.tables.obstacles import survey
 from drstl_cli.hj.tables.slab import Feet, Slab
 from drstl_cli.machine.threads import in_parallel
 
-TABLE_BYTES = 2 << 30  # tables past this are made again at each step, which is slower
-# Slabs do not depend on the thread count, and so neither does any result.
-_SLAB_STEPS = 1 << 17  # steps integrated at once
-_SLAB_CLEARANCES = 1 << 22
-
 
 class Backup:
-    """Slices go in and come out with their axes in the order of `layout`."""
+    """The backup operator of a scheme, with the tables that it reuses from step to step.
+
+    The slices that it takes and returns have their axes in the order of `layout`.
+    """
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme = scheme
         self.layout = layout = Layout(scheme.grid, scheme.dynamics.read)
         self._width = feet_type(layout).row_width(layout)
         controls, disturbances = len(scheme.controls), len(scheme.disturbances)
-        most_rows = min(_SLAB_STEPS // disturbances, _SLAB_CLEARANCES // self._width) // controls
+        most_pairs = min(tuning.SLAB_STEPS // disturbances, tuning.SLAB_CLEARANCES // self._width)
+        most_rows = most_pairs // controls
         unit = 1 if layout.free else GATHER_TILE
         units = -(-layout.rows // unit)
         count = min(-(-layout.rows // max(most_rows, 1)), units)
@@ -41,7 +47,7 @@ class Backup:
         self._rows = starts[-1]
         surveyed = lru_cache(maxsize=64)(lambda clause, time: survey(clause, scheme.grid, time))
         self._slabs = [
-            Slab(scheme, layout, rows, TABLE_BYTES // count, surveyed)
+            Slab(scheme, layout, rows, tuning.TABLE_BYTES // count, surveyed)
             for rows in map(range, starts, starts[1:])
         ]
         self._at_nodes: dict[Margin, Values] = {}
@@ -65,7 +71,7 @@ class Backup:
         return layout.without_ghosts(values[used]), layout.without_ghosts(controls[used])
 
     def at_nodes(self, margin: Margin, time: float) -> Values:
-        """A margin as a slice."""
+        """A margin evaluated at every node, as a slice."""
         if margin.time_varying or margin not in self._at_nodes:
             grid = self.scheme.grid
             with np.errstate(all="ignore"):

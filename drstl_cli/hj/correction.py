@@ -1,4 +1,4 @@
-"""Takes the error of linear interpolation out of a slice before the backup reads it.
+"""The correction for linear interpolation error, applied to a slice before the backup reads it.
 
 At a share w of the way across a cell, interpolation errs by w (1 - w) / 2 times the second
 difference. It is too high in a valley, which overclaims, and too low on a ridge, which wastes.
@@ -15,6 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Values
 from drstl_cli.hj.kernels.backup import LANES
 from drstl_cli.hj.kernels.correction import correction_kernel
@@ -22,13 +23,12 @@ from drstl_cli.hj.tables.layout import GHOSTS, Layout
 
 Factors = NDArray[np.uint8]  # w (1 - w) / 2 in 1024ths, shaped (axis, valley or ridge, row)
 
-_KINK = 2  # a kink within a cell errs up to four times as much as its second differences say
-_TILE = 2048
-_TASK_NODES = 1 << 15
-
 
 def factors_of(weights: Values) -> Factors:
-    """From interpolation weights shaped (axis, d, u, row)."""
+    """The error factors w (1 - w) / 2, from interpolation weights shaped (axis, d, u, row).
+
+    Valleys take the mean over the controls, and ridges the least.
+    """
     share = weights >> 7  # in 256ths
     by_control = (share * (256 - share)).sum(axis=1, dtype=np.float32) / (128 * weights.shape[1])
     valley, ridge = np.ceil(by_control.mean(axis=1)), by_control.min(axis=1)
@@ -36,14 +36,16 @@ def factors_of(weights: Values) -> Factors:
 
 
 class InterpolationCorrection:
-    """The correction for one step. It works on padded slices, flattened."""
+    """The correction for one step's interpolation error. It works on padded, flattened slices."""
 
     def __init__(self, layout: Layout, factors: Factors, directly_actuated: Sequence[bool]) -> None:
         self._layout, self._size = layout, math.prod(layout.padded_shape)
-        self._tiles = -(-self._size // _TILE)
+        self._tiles = -(-self._size // tuning.CORRECTION_TILE)
         self.width = -(-self._size // (self._tiles * LANES)) * LANES * self._tiles
         self._strides = np.array([layout.strides[axis] for axis in layout.order], np.int32)
-        self._kinks = np.array([_KINK * directly_actuated[axis] for axis in layout.order], np.int16)
+        self._kinks = np.array(
+            [tuning.KINK_SURCHARGE * directly_actuated[axis] for axis in layout.order], np.int16
+        )
         self._factors = np.zeros((len(layout.order), 2, self.width), np.uint8)
         by_row = layout.shape[: len(layout.coupled)] + (1,) * len(layout.free)
         for position, axis in enumerate(layout.order):
@@ -56,12 +58,12 @@ class InterpolationCorrection:
                 valley[:near] = valley[-near:] = ridge[:far] = ridge[-far:] = 0
 
     def __call__(self, slices: list[Values], into: Values) -> None:
-        """Fill a buffer shaped (mode, width)."""
+        """Write the corrected slices into a buffer shaped (mode, width)."""
         reach = 2 * int(self._strides.max())
         raw = np.empty((len(slices), reach + self.width + reach), np.int16)
         raw[:, :reach] = raw[:, reach + self._size :] = 0
         inner = raw[:, reach : reach + self._size]
         self._layout.pad(slices, inner.reshape(-1, *self._layout.padded_shape))
         factors, tiled = (a.reshape(*a.shape[:-1], self._tiles, -1) for a in (self._factors, into))
-        per_task = min(_TASK_NODES // tiled.shape[-1], self._tiles * len(slices))
+        per_task = min(tuning.CORRECTION_TASK_NODES // tiled.shape[-1], self._tiles * len(slices))
         correction_kernel()(raw, factors, self._strides, self._kinks, reach // 2, per_task, tiled)

@@ -1,4 +1,4 @@
-"""The vector field f(x, u, d), what depends on what in it, and its Runge-Kutta flow."""
+"""The vector field f(x, u, d, t), the variables that each rate depends on, and its flow."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ Vector = Sequence[Any] | Floats
 
 
 class Dynamics:
+    """The system dx/dt = f(x, u, d, t), integrated by classical fourth-order Runge-Kutta."""
+
     def __init__(self, problem: Problem) -> None:
         self._problem, self.states = problem, problem.state_names
         self.controls = [control.name for control in problem.controls]
@@ -46,6 +48,7 @@ class Dynamics:
         return SharpFeatures(self._problem)
 
     def rates(self, state: Vector, control: Vector, disturbance: Vector, time: Any) -> list[Any]:
+        """f(x, u, d, t), one entry an axis."""
         inputs = (*self.controls, *self.disturbances)
         variables = dict(zip(inputs, (*control, *disturbance), strict=True))
         variables.update(zip(self.states, state, strict=True))
@@ -77,10 +80,11 @@ class Dynamics:
         substeps: int,
         adaptive: bool = False,
     ) -> list[Floats]:
-        """Each axis at 2 `pieces` + 1 evenly spaced times of a step, along a new dimension 0.
+        """The trajectory at 2 `substeps` + 1 evenly spaced times of a step: one array an axis, with
+        time along a new dimension 0.
 
         An adaptive path shortens its steps at sharp features of f. The middle point of such a
-        piece is then the one farthest off its chord, so that a pulse's peak is not cut off.
+        substep is then the one farthest off its chord, so that a pulse's peak is not cut off.
         """
         points, length = [list(state)], step / substeps
         for substep in range(substeps):

@@ -26,7 +26,9 @@ ROUNDING = 1e-9  # in cells: how far floating point may put a state past a limit
 
 
 class Layer(NamedTuple):
-    """One slice a live mode, with axes in the problem's order."""
+    """The values and best controls at one instant: a slice for each live mode, with axes in the
+    problem's order.
+    """
 
     instant: int
     values: list[Values]
@@ -35,6 +37,8 @@ class Layer(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
+    """A uniform Cartesian grid over the state space, with the fixed-point scale of its values."""
+
     axes: tuple[Axis, ...]
 
     @cached_property
@@ -59,7 +63,7 @@ class Grid:
     def saturation(self) -> int:
         """The margin, in cells, past which values are cut off on both sides of zero.
 
-        It is wider than interpolation blurs.
+        It is wider than the band over which interpolation error spreads.
         """
         return min(max(6, max(self.shape) // 7), 32)
 
@@ -79,14 +83,15 @@ class Grid:
         )
 
     def quantise(self, cells: Any) -> Values:
-        """Margins as values, rounded down. An undefined margin counts as lost."""
+        """Margins in cells as fixed-point values, rounded down. An undefined one counts as lost."""
         limited = np.fmin(np.fmax(cells, -self.saturation), self.saturation)
         return np.asarray(np.floor((limited + ROUNDING) * self.units_per_cell), dtype=np.int16)
 
     def interpolate(self, values: Values, states: Sequence[Floats], layer: Any = 0) -> Floats:
-        """Values between nodes, in cells. The states are one array an axis, and broadcast.
+        """Multilinear interpolation of the values at some states, in cells.
 
-        So does `layer`, which picks one of several slices that are stacked.
+        The states are one array an axis, and broadcast. So does `layer`, which picks one of several
+        stacked slices.
         """
         rank = max(state.ndim for state in states)
         parts, weights, stride = [np.asarray(layer * self.nodes)], [], self.nodes

@@ -1,4 +1,7 @@
-"""Conditions as the solver sees them: margins in cells, whatever the user's units and scaling."""
+"""Margins: the level-set functions of conditions, non-negative where they hold.
+
+They are scaled to cells, so they do not depend on the user's units or scaling.
+"""
 
 from __future__ import annotations
 
@@ -13,17 +16,16 @@ from drstl_cli.expression.evaluate import Program, evaluate
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
 from drstl_cli.expression.mean_value import SegmentBound
 from drstl_cli.expression.tree import TIME, Call, Expression, call, fold, is_affine, names
+from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import ROUNDING, Grid
 from drstl_cli.problem.model import Axis
 from drstl_cli.stl.conditions import in_literals, seamless
 from drstl_cli.stl.formula import And, Atom, Formula, Not, Or
 
-_BRINK = 1e-3  # cells by which a complement is kept: more than float32 and 16-bit values round by
-
 
 @dataclass(frozen=True, eq=False)
 class Clause:
-    """One of the parts of a condition that must all hold, such as a box's side or an obstacle."""
+    """One conjunct of a condition, as a margin: a box's side or an obstacle, for example."""
 
     margin: Expression
 
@@ -55,7 +57,7 @@ class Clause:
 
 @dataclass(frozen=True, eq=False)
 class Margin:
-    """A condition's margin in cells."""
+    """A condition's margin in cells: the minimum over its clauses."""
 
     expression: Expression
     condition: Formula | None = None  # that it stands for; a file of format 1 does not say
@@ -101,9 +103,11 @@ def in_cells(
         # A complement fails at a margin of 0. Where a run can stay there, or no point lies deeper,
         # a value just under 0 would be interpolated away, so the margin falls off a cliff.
         stays = excuses and names(outside).isdisjoint(disturbed)
-        if stays or _least(outside, grid, horizon) > -_BRINK:
-            return call("min", outside, call("mul", call("sub", outside, _BRINK), 100 / _BRINK))
-        return call("sub", outside, _BRINK)
+        gap = tuning.COMPLEMENT_GAP
+        if stays or _least(outside, grid, horizon) > -gap:
+            cliff = call("mul", call("sub", outside, gap), 100 / gap)
+            return call("min", outside, cliff)
+        return call("sub", outside, gap)
 
     return Margin(build(seamless(in_literals(condition, spare)), False), condition)
 
@@ -117,14 +121,14 @@ def _least(margin: Expression, grid: Grid, horizon: float) -> float:
 
 def _slope(margin: Expression, grid: Grid, horizon: float) -> float:
     """How much a margin typically changes over one cell, where it crosses zero."""
-    count, nudge = 256, 1e-3
+    count, nudge = tuning.SLOPE_PROBES, tuning.SLOPE_NUDGE
     spacing = grid.spacing[:, None]
     low, high = np.array([(axis.low, axis.high) for axis in grid.axes]).T[:, :, None]
     program, times = Program([margin]), np.linspace(0, horizon, count)
     probes = np.eye(len(grid.axes) + 1)[1:, :, None] * nudge * spacing[:, None]
     states = grid.scatter(count)
     with np.errstate(all="ignore"):
-        for _ in range(12):  # Newton's method walks the states to the boundary
+        for _ in range(tuning.SLOPE_NEWTON_STEPS):  # Newton's method, towards the boundary
             variables = {a.name: x + p for a, x, p in zip(grid.axes, states, probes, strict=True)}
             values = program({**variables, TIME: times})[0] + np.zeros((len(probes) + 1, count))
             gradient = (values[1:] - values[0]) / nudge
@@ -145,7 +149,7 @@ def can_hold_together(margins: Sequence[Margin], grid: Grid) -> bool:
         return True
     # Small grids only make the test coarser, and keep it cheap.
     read = frozenset().union(*(names(margin.expression) for margin in margins))
-    most = int(2e6 ** (1 / max(len(read), 1)))
+    most = int(tuning.OVERLAP_TEST_NODES ** (1 / max(len(read), 1)))
     coarse = Grid(tuple(replace(axis, points=min(axis.points, most)) for axis in grid.axes))
     reach = np.linalg.norm((coarse.spacing / grid.spacing)[[a.name in read for a in grid.axes]])
     joint = fold("min", [margin.expression for margin in margins])

@@ -1,4 +1,4 @@
-"""What each control would lead to from some states, over one step, in NumPy."""
+"""The one-step look-ahead in NumPy: what each control leads to from states off the nodes."""
 
 from __future__ import annotations
 
@@ -8,18 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.hj.margins import edge_margin
 from drstl_cli.hj.solved_game import SolvedGame
 from drstl_cli.machine.threads import in_parallel
 from drstl_cli.stl.automaton import ACCEPTING, Transition
 
-_CORNERS_AT_ONCE = 600_000  # keeps temporary arrays in the cache
-_THREADED_OUTCOMES = 15_000  # in a batch; smaller ones would only queue for the interpreter
-
 
 class Prospects(NamedTuple):
-    """In cells, and shaped (control, state). All but the mean are under the worst disturbance."""
+    """The outcome of one step under each control, in cells and shaped (control, state).
+
+    All but the mean are under the worst disturbance.
+    """
 
     clearance: Floats  # the least held margin along the step
     worst: Floats  # the value at its end
@@ -34,11 +35,11 @@ def prospects_in_numpy(
     transitions: Sequence[Transition],
     kind: Integers,
 ) -> Prospects:
-    """State i takes the transition `transitions[kind[i]]`."""
+    """The prospects of some states, where state i takes the transition `transitions[kind[i]]`."""
     scheme = game.scheme
     result = Prospects(*np.zeros((4, len(scheme.controls), len(kind))))
     pairs = len(scheme.controls) * len(scheme.disturbances)
-    size = max(_CORNERS_AT_ONCE // (pairs << len(states)), 16)
+    size = max(tuning.CORNERS_AT_ONCE // (pairs << len(states)), 16)
 
     def fill(batch: slice) -> None:
         with np.errstate(all="ignore"):
@@ -55,13 +56,16 @@ def prospects_in_numpy(
                 result.travel[:, batch] = step.travel()
 
     batches = [slice(first, first + size) for first in range(0, len(kind), size)]
-    worth_threads = len(batches) > 1 and size * pairs > _THREADED_OUTCOMES
+    worth_threads = len(batches) > 1 and size * pairs > tuning.OUTCOMES_WORTH_THREADS
     list((in_parallel if worth_threads else map)(fill, batches))
     return result
 
 
 class Step:
-    """One step from some states. Results are in cells, and broadcast to (d, u, state)."""
+    """The flow over one period from some states, with the margins and values that it meets.
+
+    Results are in cells, and broadcast to (d, u, state).
+    """
 
     def __init__(self, game: SolvedGame, instant: int, states: Floats, *inputs: Floats) -> None:
         self._game, self._instant, self._states = game, instant, states
@@ -79,6 +83,7 @@ class Step:
         self._along: dict[int, Floats] = {}
 
     def clearance(self, holds: tuple[int, ...]) -> Floats:
+        """The least margin along the step, to the held conditions and to the grid's edges."""
         for number in holds:
             if number not in self._along:
                 clauses = self._game.margins[number].clauses
@@ -87,7 +92,7 @@ class Step:
         return np.asarray(np.fmax(least, -self._limit))
 
     def value(self, targets: Integers | int) -> Floats:
-        """At the step's end, in one mode or in one for each state."""
+        """V at the step's end, in one target mode or in one for each state."""
         settled = np.atleast_1d(targets == ACCEPTING)
         if settled.all():
             return np.full((1, 1, 1), self._limit)

@@ -1,4 +1,5 @@
-"""Drops transitions that no state can take, because their region is too far from the last claim.
+"""Pruning of the automaton: it drops the transitions that no state can take, because their region
+is too far from the last claim.
 
 Modes that only such transitions lead to then cost nothing. Dropping a transition is always safe.
 """
@@ -9,19 +10,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Floats, Grid
 from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 
-_PROBES = 2048
-_SPEED_ALLOWANCE = 1.05  # the probes may miss the very fastest state
-
 
 def without_unreachable(
     automaton: Automaton, margins: Sequence[Margin], scheme: Scheme
 ) -> Automaton:
-    """Follows a box round the states that each mode can be in, starting from the whole grid."""
+    """The automaton without its unreachable transitions and modes.
+
+    It propagates a box round the states that each mode can be in, starting from the whole grid.
+    """
     whole = np.full((2, len(scheme.grid.axes)), np.inf)  # boxes are (-low, high) on each axis
     extents = [_extent(margin, scheme.grid, whole) for margin in margins]
     speeds = _speeds(scheme, automaton.times[-1])
@@ -77,10 +79,10 @@ def _extent(margin: Margin, grid: Grid, whole: Floats) -> Floats:
 
 def _speeds(scheme: Scheme, horizon: float) -> Floats:
     """How fast each axis can fall, and how fast it can rise."""
-    generator, states = np.random.default_rng(0), scheme.grid.scatter(_PROBES)
-    controls = generator.choice(scheme.controls, _PROBES).T
-    times = generator.uniform(0, horizon, _PROBES)
+    generator, states = np.random.default_rng(0), scheme.grid.scatter(tuning.SPEED_PROBES)
+    controls = generator.choice(scheme.controls, tuning.SPEED_PROBES).T
+    times = generator.uniform(0, horizon, tuning.SPEED_PROBES)
     with np.errstate(all="ignore"):
         rates = scheme.dynamics.rates(states, controls, scheme.disturbances.T[:, :, None], times)
     extremes = [(-np.nanmin(rate, initial=0), np.nanmax(rate, initial=0)) for rate in rates]
-    return _SPEED_ALLOWANCE * np.array(extremes, dtype=np.float64).T
+    return tuning.SPEED_ALLOWANCE * np.array(extremes, dtype=np.float64).T

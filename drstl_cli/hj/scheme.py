@@ -1,4 +1,4 @@
-"""A problem made finite: everything that the solver and the controller must agree on."""
+"""The semi-Lagrangian discretisation of a problem, shared by the solver and the controller."""
 
 from __future__ import annotations
 
@@ -17,19 +17,21 @@ from drstl_cli.problem.model import Problem
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
+    """A discretised problem: its grid, its input samples and the settings of its integrator."""
+
     problem: Problem
     grid: Grid
     controls: Floats  # one sample a row
     disturbances: Floats  # one sample a row, at the bound being solved
     substeps: int  # Runge-Kutta steps in a period
-    is_sharp: bool = False  # whether f has features that such a step can miss
+    is_sharp: bool = False  # whether f has jumps or pulses that such a step can miss
 
     @cached_property
     def dynamics(self) -> Dynamics:
         return Dynamics(self.problem)
 
     def is_sharp_in(self, time: float, step: float) -> bool:
-        """Whether one step has sharp features. A pulse in time leaves the others smooth."""
+        """Whether f has sharp features in this step. A pulse in time leaves other steps smooth."""
         if not (self.is_sharp and self.dynamics.time_varying):
             return self.is_sharp
         if time not in self._sharp_steps:
@@ -49,7 +51,7 @@ class Scheme:
         controls: Floats | None = None,
         disturbances: Floats | None = None,
     ) -> dict[str, Any]:
-        """Where a step leads, by state name and for time, shaped (point, d, u, state).
+        """One step's trajectories, keyed by state name and time, shaped (point, d, u, state).
 
         The inputs default to all samples; others are shaped (input, d, u, state). A dimension
         on which a track does not depend has length 1.

@@ -1,5 +1,6 @@
-"""Finds jumps and pulses of f that fall between the samples of a Runge-Kutta step, by interval
-arithmetic, and crosses them in shorter steps.
+"""Sharp features of f: jumps and pulses that fall between the samples of a Runge-Kutta step.
+
+They are found by interval arithmetic, and crossed in shorter steps.
 """
 
 from __future__ import annotations
@@ -14,21 +15,16 @@ from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
 from drstl_cli.expression.seams import split_at_seams
 from drstl_cli.expression.tree import TIME, Expression, names
+from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem
-
-_TOLERANCE = 0.004  # cells that one step may miss
-_PATIENCE = 24  # tries, after which the tolerance has doubled, as on a sliding surface it must
-_MOST_TRIES = 300
-# Over a whole region of the grid, the same bound reaches about a cell for smooth dynamics. A pulse
-# that Runge-Kutta can miss is at most a quarter of a step long, and so exceeds this by far.
-_SMOOTH = 2.0
-_REGIONS = 5_000
 
 Advance = Callable[[Any, Any, Any, Any, Any], list[Any]]
 
 
 class SharpFeatures:
+    """A detector of sharp features in a problem's f, and an adaptive integrator across them."""
+
     def __init__(self, problem: Problem) -> None:
         self._problem, self._states = problem, problem.state_names
         self._inputs = [c.name for c in problem.controls] + [d.name for d in problem.disturbances]
@@ -53,13 +49,13 @@ class SharpFeatures:
             TIME: times,
         }
         cut = [name for name in (*self._states, TIME) if name in self._read]
-        count = int(_REGIONS ** (1 / max(len(cut), 1)))
+        count = int(tuning.SMOOTHNESS_REGIONS ** (1 / max(len(cut), 1)))
         variables = {name: Interval(*map(np.float64, ends)) for name, ends in ranges.items()}
         for name, index in zip(cut, np.indices([count] * len(cut)), strict=True):
             edges = np.linspace(*ranges[name], count + 1)
             variables[name] = Interval(edges[index.ravel()], edges[index.ravel() + 1])
         bends = self._widths(variables, count ** len(cut))[1]
-        return not (bends * step**2 / 8 <= _SMOOTH).all()
+        return not (bends * step**2 / 8 <= tuning.SMOOTH_ERROR_BOUND).all()
 
     def resolved(
         self,
@@ -71,27 +67,29 @@ class SharpFeatures:
         step: float,
         plain: tuple[list[Any], list[Any]],
     ) -> tuple[list[Any], list[Any]]:
-        """The middle and end of a step, given those of plain Runge-Kutta, which mostly serve."""
+        """The middle and end of a step, integrated adaptively where Runge-Kutta's `plain` ones may
+        have missed a feature. Mostly they have not, and are returned as they are.
+        """
         arrays = np.broadcast_arrays(time, *state, *plain[0], *plain[1], *control, *disturbance)
         table, rank = np.array(arrays, np.float64).reshape(len(arrays), -1), len(self._states)
         (now,), start, middle, end, inputs = np.split(
             table, [1, 1 + rank, 1 + 2 * rank, 1 + 3 * rank]
         )
-        (live,) = (self._doubt(start, end, inputs, now, step) > _TOLERANCE).nonzero()
+        (live,) = (self._doubt(start, end, inputs, now, step) > tuning.SHARP_TOLERANCE).nonzero()
         if not len(live):
             return plain
         end[:, live] = start[:, live]
         done, length = np.zeros(len(now)), np.full(len(now), step / 4)
         visits = []
-        for tries in range(_MOST_TRIES):
+        for tries in range(tuning.MOST_SHARP_TRIES):
             at, held, clock = end[:, live], inputs[:, live], now[live] + done[live]
             h = (
                 step - done[live]
-                if tries + 1 == _MOST_TRIES
+                if tries + 1 == tuning.MOST_SHARP_TRIES
                 else np.minimum(length[live], step - done[live])
             )
             moved = np.array(advance(at, held[: len(control)], held[len(control) :], clock, h))
-            allowed = _TOLERANCE * 2 ** (tries / _PATIENCE)
+            allowed = tuning.SHARP_TOLERANCE * 2 ** (tries / tuning.SHARP_TRIES_A_DOUBLING)
             passed = ~(self._doubt(at, moved, held, clock, h) > allowed) | (h < 1e-12 * step)
             length[live] = h * np.where(passed, 2.0, 0.25)
             end[:, live[passed]] = moved[:, passed]
@@ -117,7 +115,7 @@ class SharpFeatures:
         return np.asarray(np.fmin(rates * step, bends * step**2 / 8).max(axis=0))
 
     def _widths(self, variables: dict[str, Any], count: int) -> Floats:
-        """Of f and of df/dt, in cells, each shaped (axis, box)."""
+        """The widths of the enclosures of f and of df/dt, in cells, each shaped (axis, box)."""
         widths = np.empty((2 * len(self._states), count))
         with np.errstate(all="ignore"):
             values = map(as_interval, self._program(variables, UNROUNDED))

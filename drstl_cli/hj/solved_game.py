@@ -13,6 +13,8 @@ from drstl_cli.stl.automaton import Automaton
 
 @dataclass(frozen=True, eq=False)
 class SolvedGame:
+    """A scheme, an automaton and its conditions' margins, with the value function they give."""
+
     scheme: Scheme
     automaton: Automaton
     margins: Sequence[Margin]  # of the conditions that the automaton's transitions number

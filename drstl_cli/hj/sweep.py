@@ -1,4 +1,7 @@
-"""The backward pass over an automaton. Only two instants' values are in memory at any time."""
+"""Dynamic programming backward in time over the automaton's modes.
+
+Only two instants' values are in memory at any time.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,10 @@ Move = tuple[tuple[int, ...], int]  # what holds along a step, and the mode that
 def sweep(
     backup: Backup, automaton: Automaton, margins: Sequence[Margin], with_controls: bool = False
 ) -> Iterator[Layer]:
-    """V(mode) = max over its transitions of min(guards, backup of the target under the holds)."""
+    """Yield each instant's values, from the last instant to the first.
+
+    V(mode) = max over its transitions of min(guards, backup of the target under the holds)
+    """
     layout = backup.layout
     won = np.broadcast_to(np.int16(HIGHEST), layout.shape)
     settled = won, np.broadcast_to(np.uint16(0), layout.shape)

@@ -1,4 +1,4 @@
-"""V(t, mode, x): the margin by which the rest of the mission can be met. Non-negative wins."""
+"""The value function V(t, mode, x): the margin by which the rest of the mission can be met."""
 
 from __future__ import annotations
 
@@ -12,11 +12,13 @@ from drstl_cli.hj.grid import Floats, Grid, Integers, Values
 
 @dataclass(frozen=True, eq=False)
 class ValueFunction:
+    """V on a grid, as one slice for each instant and mode. Non-negative is winning."""
+
     grid: Grid
     slice: Callable[[int, int], Values]  # at the nodes, in fixed point, for an instant and a mode
 
     def at(self, instant: int, states: Sequence[Floats] | Floats, modes: Integers) -> Floats:
-        """Interpolated, in cells. The last dimension of each state's array runs along `modes`."""
+        """V interpolated at some states, in cells. Their last dimension runs along `modes`."""
         stack, place = self.stacked(instant, modes)
         return self.grid.interpolate(stack, list(states), place)
 

@@ -1,1 +1,1 @@
-"""This process's threads and memory."""
+"""Settings of this process's threads and memory allocator."""

@@ -1,4 +1,7 @@
-"""How many cores the solver uses. Halide reads the count once, when its first kernel runs."""
+"""The solver's thread count, and a parallel map.
+
+Halide reads the count once, when its first kernel runs.
+"""
 
 from __future__ import annotations
 

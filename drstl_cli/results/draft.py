@@ -1,4 +1,4 @@
-"""Writing a file so that no failure can harm the one that it replaces."""
+"""Atomic file replacement: a draft is written and renamed, so no failure harms the old file."""
 
 from __future__ import annotations
 
@@ -15,8 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from drstl_cli.errors import InputError, RunError
-
-_ABANDONED_SECONDS = 60
+from drstl_cli.results import tuning
 
 
 class DraftFile(io.FileIO):
@@ -91,15 +90,17 @@ def _lock(descriptor: int) -> bool:
 
 
 def _remove_abandoned(destination: Path) -> None:
-    """Drafts of runs that were killed outright; they are hidden, and can be large."""
+    """Remove the drafts of runs that were killed outright; they are hidden, and can be large."""
     pattern = glob.escape(_draft_name(destination, "/")).replace("/", "[0-9a-f]" * 8)
     for path in destination.parent.glob(pattern):
         with suppress(OSError), path.open("rb") as file:
-            if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS and _lock(file.fileno()):
+            age = time.time() - path.stat().st_mtime
+            if age > tuning.ABANDONED_DRAFT_SECONDS and _lock(file.fileno()):
                 path.unlink()
 
 
 def check_writable(path: Path) -> None:
+    """Refuse a path that cannot be written, and remove any abandoned drafts of it."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is a folder or a device; name an ordinary file to write")

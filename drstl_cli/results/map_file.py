@@ -1,4 +1,4 @@
-"""The file of `drstl map`. docs/figures.md gives its layout."""
+"""The HDF5 file that `drstl map` writes. docs/figures.md gives its layout."""
 
 from __future__ import annotations
 
@@ -33,6 +33,7 @@ def is_map(path: Path) -> bool:
 
 
 def check_map_destination(path: Path) -> None:
+    """Refuse a path that cannot be written, or that holds anything but an earlier map."""
     check_writable(path)
     if path.exists() and not is_map(path):
         raise InputError(

@@ -1,4 +1,4 @@
-"""Writes the other files that commands produce, whole or not at all."""
+"""Atomic writing of the files other than results that commands produce."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ def check_output(path: Path) -> None:
 
 
 def write_bytes(path: Path, data: bytes) -> None:
+    """Write a file whole or not at all."""
     try:
         draft = DraftFile(path)
     except OSError as error:
@@ -43,7 +44,7 @@ def write_csv(path: str | os.PathLike[str], rows: Iterable[Sequence[object]]) ->
 
 
 def _cell(value: object) -> object:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    """A value as a CSV field. An apostrophe keeps a spreadsheet from running text as a formula."""
     if isinstance(value, float):
         return f"{value:.10g}"
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):

@@ -1,4 +1,4 @@
-"""The group `proof` of a result file, to and from a certificate."""
+"""Conversion between a certificate and the group `proof` of a result file."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from drstl_cli.checker.cells import LEAF, NO_CELL, Cells
-from drstl_cli.checker.tube import Certificate
+from drstl_cli.checker.certificate import Certificate
 from drstl_cli.control.lattice import Lattice
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem
@@ -17,6 +17,7 @@ from drstl_cli.stl.conditions import conditions_of
 
 
 def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
+    """A certificate's datasets, by HDF5 path."""
     lattice, known, trees = (
         Lattice.of(problem.axes),
         conditions_of(problem.formula),
@@ -48,7 +49,7 @@ def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
 def read_certificate(
     tables: Tables, problem: Problem, automaton: Automaton, controls: Floats
 ) -> Certificate:
-    """Raises ValueError or LookupError if the tables do not fit together."""
+    """The certificate in a file's tables. Raises ValueError or LookupError if they disagree."""
     table = {name.removeprefix("proof/"): array for name, array in tables.items()}
     axis, lattice = table["axis"].astype(np.int8), Lattice(table["origin"], table["unit"])
     inner, threshold = axis != LEAF, np.zeros(len(axis))

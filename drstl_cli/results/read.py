@@ -1,4 +1,4 @@
-"""Opens a result file, and refuses any that is foreign, damaged or too new."""
+"""The reader of result files. It refuses any that is foreign, damaged or too new."""
 
 from __future__ import annotations
 
@@ -20,10 +20,9 @@ from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.problem.model import Problem
-from drstl_cli.results import slices, tables
+from drstl_cli.results import slices, tables, tuning
 from drstl_cli.results.proof_tables import read_certificate
 
-_LARGEST_TABLE = 512 << 20
 # What h5py, NumPy and json raise on data that is not what it claims to be.
 _DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError, OverflowError)
 
@@ -56,6 +55,7 @@ class StoredResult:
         return str(self.summary["assurance"])
 
     def assurance_at(self, level: float) -> str | None:
+        """The result's assurance at a level of disturbance, or None above its bound."""
         return self.assurance if level <= self.bound else None
 
     def spell(self, level: float) -> str:
@@ -76,6 +76,7 @@ def is_result(path: Path) -> bool:
 
 
 def open_result(location: str | os.PathLike[str]) -> StoredResult:
+    """Open a result file and check that it is whole. Raises InputError if it is not."""
     path = Path(location)
     if not path.is_file():
         raise InputError(f"{path}: no such file; `drstl synthesize` writes a result file")
@@ -116,7 +117,7 @@ def _read(path: Path, file: Any) -> StoredResult:
         )
     datasets = dict(_datasets(path, file, depth=3))
     large = [datasets.pop(name) for name in (tables.VALUES, tables.BEST_CONTROLS)]
-    if sum(dataset.nbytes for dataset in datasets.values()) > _LARGEST_TABLE:
+    if sum(dataset.nbytes for dataset in datasets.values()) > tuning.MOST_TABLE_BYTES:
         raise ValueError("its tables are implausibly large")
     small = {name: np.asarray(dataset[...]) for name, dataset in datasets.items()}
     if tables.table_text(small.pop("checksum")) != tables.digest(small):

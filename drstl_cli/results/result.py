@@ -1,4 +1,4 @@
-"""The public face of a result: its bound, its sample instants and its controller."""
+"""The public API of a result: its bound, its sample instants and its controller."""
 
 from __future__ import annotations
 

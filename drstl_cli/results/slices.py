@@ -1,5 +1,7 @@
-"""Value slices as HDF5 chunks. We apply the built-in shuffle and gzip filters ourselves, because
-ISA-L does it several times faster than HDF5 and on any thread.
+"""Value slices as compressed HDF5 chunks.
+
+We apply the built-in shuffle and gzip filters ourselves, because ISA-L does it several times faster
+than HDF5 and on any thread.
 """
 
 from __future__ import annotations
@@ -15,10 +17,10 @@ from numpy.typing import NDArray
 
 from drstl_cli.hj.grid import Grid, Values
 from drstl_cli.hj.value_function import ValueFunction
+from drstl_cli.results import tuning
 from drstl_cli.stl.automaton import Automaton
 
 _SIGNIFICANT_BITS = 6
-_CACHE_BYTES = 16 << 20
 
 
 def pack(array: NDArray[Any]) -> bytes:
@@ -48,6 +50,7 @@ class DamagedSliceError(Exception):
 
 
 def read_chunk(dataset: Any, row: int, expected: int) -> bytes:
+    """One slice's compressed bytes, checked against the `expected` checksum."""
     try:
         chunk: bytes = dataset.id.read_direct_chunk((row,) + (0,) * (dataset.ndim - 1))[1]
     except (OSError, RuntimeError, ValueError, MemoryError) as error:
@@ -59,7 +62,7 @@ def read_chunk(dataset: Any, row: int, expected: int) -> bytes:
 
 def unpacking(grid: Grid, automaton: Automaton, chunk_of: Callable[[int], bytes]) -> ValueFunction:
     """The value function whose rows are packed in chunks. It keeps the latest few unpacked."""
-    lock, capacity = threading.Lock(), _CACHE_BYTES // (2 * grid.nodes)
+    lock, capacity = threading.Lock(), tuning.SLICE_CACHE_BYTES // (2 * grid.nodes)
 
     @lru_cache(max(capacity, 2 * max(map(len, automaton.layers))))
     def unpacked(row: int) -> Values:

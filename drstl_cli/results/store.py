@@ -1,4 +1,4 @@
-"""Keeps a solution's slices until they are written: in memory if they fit, else packed on disk."""
+"""Temporary storage for a solution's slices: in memory if they fit, else compressed on disk."""
 
 from __future__ import annotations
 
@@ -16,18 +16,19 @@ import numpy as np
 from drstl_cli.hj.grid import Grid, Layer
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.machine.threads import in_parallel
-from drstl_cli.results import slices
+from drstl_cli.results import slices, tuning
 from drstl_cli.results.draft import write_failure
 from drstl_cli.stl.automaton import Automaton
-
-MOST_NODES_IN_MEMORY = 100_000_000  # at three bytes each
-_BATCH_NODES = 1 << 21  # packed together, so that the threads have enough to do
 
 Row = tuple[int, Any, Any]  # its number, its values and its best controls
 
 
 class SliceStore:
-    """`values` are rounded as the file will hold them. A spill goes beside the file `beside`."""
+    """The values and best controls of a backward pass, kept until the result is written.
+
+    `values` are rounded as the file will hold them. Slices that do not fit in memory go to a
+    temporary file in the folder of `beside`.
+    """
 
     def __init__(
         self,
@@ -40,7 +41,7 @@ class SliceStore:
         self._grid, self.control_type = grid, control_type
         self._kept: dict[int, tuple[Any, Any]] = {}
         self._spill = spill = (
-            None if automaton.rows * grid.nodes <= MOST_NODES_IN_MEMORY else _Spill(beside)
+            None if automaton.rows * grid.nodes <= tuning.MOST_NODES_IN_MEMORY else _Spill(beside)
         )
         kept = self._kept
         rows = (
@@ -73,17 +74,18 @@ class SliceStore:
         def pack(batch: list[Row]) -> list[Row]:
             return [(row, slices.pack(values), slices.pack(best)) for row, values, best in batch]
 
-        size = min(_BATCH_NODES // self._grid.nodes + 1, 256)
+        size = min(tuning.PACKING_BATCH_NODES // self._grid.nodes + 1, tuning.PACKING_BATCH_SLICES)
         for batch in in_parallel(pack, iter(lambda: list(islice(rows, size)), [])):
             yield from batch
 
 
 def control_type_for(controls: int) -> type:
+    """The smallest integer type that can index so many control samples."""
     return np.uint8 if controls <= 256 else np.uint16
 
 
 class _Spill:
-    """A file without a name, so that no failure can leave it behind."""
+    """A temporary file of chunks. It has no name, so that no failure can leave it behind."""
 
     def __init__(self, beside: Path) -> None:
         self._beside, self._lock = beside, threading.Lock()

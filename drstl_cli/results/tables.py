@@ -1,4 +1,4 @@
-"""The small datasets of a result file, to and from the objects that they stand for."""
+"""The small datasets of a result file, and their conversion to and from text and automata."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from drstl_cli.expression.tree import FUNCTIONS, OPERATORS, Call, Expression, Name, Number
 from drstl_cli.hj.margins import Margin
+from drstl_cli.results import tuning
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 
 FORMAT = "drstl-result"
 FORMAT_VERSION = 2  # version 1 is the same without a proof
 VALUES, BEST_CONTROLS = "values", "controller/best_control"
-_LONGEST_LABEL = 240
 
 Tables = dict[str, NDArray[Any]]
 
@@ -32,6 +32,7 @@ def table_text(table: NDArray[np.bytes_]) -> str:
 
 
 def digest(tables: Mapping[str, NDArray[Any]]) -> str:
+    """The SHA-256 of the tables' names, shapes and contents."""
     summed = hashlib.sha256()
     for name in sorted(tables):
         summed.update(f"{name}{tables[name].shape}".encode() + tables[name].tobytes())
@@ -39,6 +40,7 @@ def digest(tables: Mapping[str, NDArray[Any]]) -> str:
 
 
 def automaton_tables(automaton: Automaton, margins: Sequence[Margin]) -> Tables:
+    """The datasets of an automaton and its conditions' margins, by HDF5 path."""
     modes = [(instant, mode) for instant, layer in enumerate(automaton.layers) for mode in layer]
     transitions = [(row, i, s) for row, (i, mode) in enumerate(modes) for s in mode.transitions]
     asks = np.zeros((2, len(transitions), len(margins)), np.uint8)
@@ -52,7 +54,9 @@ def automaton_tables(automaton: Automaton, margins: Sequence[Margin]) -> Tables:
         "times": np.array(automaton.times),
         "conditions": text_table(json.dumps([_encode(margin.expression) for margin in margins])),
         "modes/instant": np.array([instant for instant, _ in modes], np.int32),
-        "modes/label": np.array([mode.label[:_LONGEST_LABEL].encode() for _, mode in modes]),
+        "modes/label": np.array(
+            [mode.label[: tuning.LONGEST_MODE_LABEL].encode() for _, mode in modes]
+        ),
         "switches/source": np.array([row for row, _, _ in transitions], np.int32),
         "switches/target": np.array(targets, np.int32),
         "switches/guards": asks[0],
@@ -62,7 +66,10 @@ def automaton_tables(automaton: Automaton, margins: Sequence[Margin]) -> Tables:
 
 
 def read_automaton(tables: Tables) -> tuple[Automaton, list[Margin]]:
-    """Raises ValueError or LookupError if the tables do not fit together."""
+    """The automaton and the margins in a file's tables.
+
+    Raises ValueError or LookupError if the tables do not fit together.
+    """
     table = {name.removeprefix("controller/"): array for name, array in tables.items()}
     times, instants = table["times"].tolist(), table["modes/instant"].tolist()
     margins = [Margin(_decode(tree)) for tree in json.loads(table_text(table["conditions"]))]

@@ -1,11 +1,12 @@
-"""Runs the checker on a result file's own problem and controller."""
+"""Verification of a result file: the checker, run on the file's own problem and controller."""
 
 from __future__ import annotations
 
 import time
 from typing import Any
 
-from drstl_cli.checker.tube import Failure, check
+from drstl_cli.checker.certificate import Failure
+from drstl_cli.checker.tube import check
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import StoredResult
 

@@ -1,4 +1,4 @@
-"""Writes a result file. docs/result-file.md gives the layout."""
+"""The writer of result files. docs/result-file.md gives the layout."""
 
 from __future__ import annotations
 
@@ -13,16 +13,14 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.checker.tube import Certificate
+from drstl_cli.checker.certificate import Certificate
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import InputError, RunError
-from drstl_cli.results import slices, tables
+from drstl_cli.results import slices, tables, tuning
 from drstl_cli.results.draft import DraftFile, check_writable, write_failure
 from drstl_cli.results.proof_tables import proof_tables
 from drstl_cli.results.read import is_result, open_result
 from drstl_cli.results.store import SliceStore
-
-BYTES_PER_STORED_NODE = 0.6  # typical, after compression; 3 at the very worst
 
 
 def check_destination(path: Path) -> None:
@@ -37,7 +35,7 @@ def check_destination(path: Path) -> None:
 
 def check_free_space(path: Path, stored_nodes: int) -> None:
     free = shutil.disk_usage(Path(os.path.realpath(path)).parent).free
-    needed = stored_nodes * BYTES_PER_STORED_NODE
+    needed = stored_nodes * tuning.BYTES_PER_STORED_NODE
     if free < needed:
         raise RunError(
             f"{path}: the result will take about {needed / 1e6:,.0f} MB and the disk has "
@@ -106,7 +104,8 @@ def _write_tables(
     for name, table in {**small, "checksum": tables.text_table(tables.digest(small))}.items():
         text = table.dtype.kind == "S"
         kind = h5py.string_dtype("utf-8", table.itemsize) if text else table.dtype
-        squeeze = {"compression": 2, "shuffle": True} if table.ndim and table.size > 1000 else {}
+        large = table.ndim and table.size > tuning.LARGEST_UNCOMPRESSED_TABLE
+        squeeze = {"compression": 2, "shuffle": True} if large else {}
         file.create_dataset(name, data=table.astype(kind), **squeeze)
     for position, name in enumerate(axes, start=1):
         file["grid"][name].make_scale(name)
@@ -124,7 +123,7 @@ def _write_tables(
 
 
 def _check_written(path: Path, lookahead: Lookahead) -> None:
-    """The file opens, and its certificate is the very one that the checker accepted."""
+    """Check that the file opens, and that its certificate is the one that the checker accepted."""
     with open_result(path) as stored:
         ours, theirs = lookahead.certificate, stored.lookahead.certificate
     if ours and not (theirs and _contents(ours) == _contents(theirs)):

@@ -1,4 +1,4 @@
-"""The disturbance signals that a controller is tried against."""
+"""Adversaries: the disturbance strategies that a controller is tested against."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from drstl_cli.control.lookahead import Outcomes
 from drstl_cli.hj.grid import ROUNDING, Floats
+from drstl_cli.validation import tuning
 from drstl_cli.validation.disturbances import DisturbanceSet
 from drstl_cli.validation.rollout import Move, Turn
 
@@ -16,6 +17,8 @@ UNDISTURBED, WORST_CASE, CONSTANT, RANDOM = "undisturbed", "worst-case", "consta
 
 @dataclass
 class Constant:
+    """An adversary that holds one disturbance throughout each rollout."""
+
     starts: Floats
     disturbances: Floats  # one row a rollout
     kind: str = CONSTANT
@@ -25,7 +28,10 @@ class Constant:
 
 
 class Switching:
-    """Jumps at random, also between samples. Each rollout has its own pace, from fast to rare."""
+    """An adversary whose disturbance jumps at random, also between sample instants.
+
+    Each rollout has its own rate of jumps, from fast to rare.
+    """
 
     kind = RANDOM
 
@@ -48,7 +54,7 @@ class Switching:
 
 @dataclass
 class Greedy:
-    """Takes the disturbance that leaves the least value."""
+    """An adversary that takes the disturbance that leaves the least value after one step."""
 
     starts: Floats
     within: DisturbanceSet
@@ -61,7 +67,7 @@ class Greedy:
 
 @dataclass
 class Beam:
-    """Tries every disturbance from every rollout, and goes on with the worst that differ.
+    """A beam search: it tries every disturbance on each rollout, and keeps the worst that differ.
 
     The greedy adversary trusts the value function, so it walks past that function's errors. This
     one spreads over the states that can be reached, and finds them.
@@ -81,7 +87,11 @@ class Beam:
         outcomes = turn.outcomes(candidates)
         failed = self._failed | (np.minimum(outcomes.clearance, turn.decision.guard) < -ROUNDING)
         noise = self.generator.normal(0, self.resolution / 4, failed.shape)
-        order = (_prospects(outcomes) + noise - 1e3 * failed).ravel().argsort()
+        order = (
+            (_prospects(outcomes) + noise - tuning.FAILED_ROLLOUT_PRIORITY * failed)
+            .ravel()
+            .argsort()
+        )
 
         boxes = outcomes.feet.T / (turn.lookahead.scheme.grid.spacing * self.resolution)
         boxes = np.floor(np.nan_to_num(boxes).clip(-1e9, 1e9) + self.generator.random())
@@ -96,4 +106,6 @@ class Beam:
 
 
 def _prospects(outcomes: Outcomes) -> Floats:
-    return np.asarray(np.minimum(outcomes.clearance, outcomes.value) + 1e-3 * outcomes.value)
+    return np.asarray(
+        np.minimum(outcomes.clearance, outcomes.value) + tuning.END_VALUE_WEIGHT * outcomes.value
+    )

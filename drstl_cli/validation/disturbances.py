@@ -1,4 +1,7 @@
-"""The disturbance set at one bound. Unlike the solver's samples, these all lie inside it."""
+"""The disturbance set at one bound, sampled for the adversaries.
+
+Unlike the solver's samples, these all lie inside it.
+"""
 
 from __future__ import annotations
 
@@ -11,19 +14,18 @@ from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.sampling import samples
 from drstl_cli.hj.sampling.extremes import with_extremes
 from drstl_cli.problem.model import Problem
-
-_MOST_CANDIDATES = 81
+from drstl_cli.validation import tuning
 
 
 @dataclass(frozen=True)
 class DisturbanceSet:
-    """Disturbances lie along the last dimension."""
+    """The disturbances allowed at a bound. Their components lie along the last dimension."""
 
     problem: Problem
     bound: float
 
     def at(self, units: Floats) -> Floats:
-        """From points of the unit box; those outside a ball are drawn in to its surface."""
+        """Disturbances from points of the unit box. Those outside a ball move to its surface."""
         units, members = np.clip(units, -1, 1), self.problem.ball_members
         if members:
             length = np.linalg.norm(units[..., members], axis=-1, keepdims=True)
@@ -42,23 +44,30 @@ class DisturbanceSet:
 
     @cached_property
     def candidates(self) -> Floats:
-        """What a searching adversary tries: finer than the solver's samples."""
+        """The disturbances that a searching adversary tries, finer than the solver's samples."""
         names = [disturbance.name for disturbance in self.problem.disturbances]
         affine = [samples.enters_affinely(self.problem, name) for name in names]
-        levels = [(5 if len(names) == 1 else 3) if is_affine else 65 for is_affine in affine]
-        levels = samples.thinned(levels, [not flag for flag in affine], _MOST_CANDIDATES, fewest=7)
-        levels = samples.thinned(levels, affine, _MOST_CANDIDATES, fewest=2)
+        levels = [
+            (5 if len(names) == 1 else 3) if is_affine else tuning.NON_AFFINE_CANDIDATE_LEVELS
+            for is_affine in affine
+        ]
+        levels = samples.thinned(
+            levels, [not flag for flag in affine], tuning.MOST_CANDIDATES, fewest=7
+        )
+        levels = samples.thinned(levels, affine, tuning.MOST_CANDIDATES, fewest=2)
         lattice = np.unique(np.vstack([self._lattice(levels), self.centre]), axis=0)
         return with_extremes(self.problem, self.bound, lattice)
 
     def random(self, shape: tuple[int, ...], generator: np.random.Generator) -> Floats:
-        """Mostly on the boundary, where the worst cases usually lie."""
+        """Random disturbances, mostly on the boundary, where the worst cases usually lie."""
         units = generator.uniform(-1, 1, (*shape, len(self.problem.disturbances)))
         extreme, members = np.sign(units), self.problem.ball_members
         extreme[..., members] = units[..., members] / np.abs(units[..., members]).max(
             axis=-1, keepdims=True, initial=1e-9
         )
-        return self.at(np.where(generator.random((*shape, 1)) < 0.75, extreme, units))
+        return self.at(
+            np.where(generator.random((*shape, 1)) < tuning.SHARE_ON_BOUNDARY, extreme, units)
+        )
 
     def _lattice(self, levels: list[int]) -> Floats:
         units, members = (

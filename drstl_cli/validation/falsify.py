@@ -9,22 +9,18 @@ import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.grid import Floats
+from drstl_cli.validation import tuning
 from drstl_cli.validation.disturbances import DisturbanceSet
 from drstl_cli.validation.rollout import Move, Turn
 from drstl_cli.validation.starts import Starts
 from drstl_cli.validation.trial import Trial, wide_beam
 
 FALSIFIER = "falsifier"
-_BEAM_WIDTH = 1024
-_BEAM_RESOLUTIONS = (0.01, 0.05, 0.25)
-_SEGMENTS = (6, 32)  # one cross-entropy search for each: slow signals, then fast ones
-_GENERATIONS, _POPULATION, _ELITE = 5, 128, 16
-ROUNDS = len(_BEAM_RESOLUTIONS) + len(_SEGMENTS) * _GENERATIONS
 
 
 @dataclass
 class _Scripted:
-    """Piecewise-constant signals. It notes the least value that each rollout passes through."""
+    """An adversary that plays piecewise-constant signals, and notes each rollout's least value."""
 
     starts: Floats
     script: Floats  # (segment, rollout, disturbance)
@@ -55,23 +51,30 @@ def falsify(
             return np.repeat(start[:, None], units.shape[1], axis=1)
         return starts.pulled_inside(low + (units + 1) / 2 * (high - low))
 
-    rounds = iter(range(1, ROUNDS + 1))
-    for resolution in _BEAM_RESOLUTIONS:
-        beam = wide_beam(lookahead, bound, _BEAM_WIDTH, resolution, generator, start)
+    rounds = iter(range(1, tuning.FALSIFIER_ROUNDS + 1))
+    for resolution in tuning.FALSIFIER_BEAM_RESOLUTIONS:
+        beam = wide_beam(
+            lookahead, bound, tuning.FALSIFIER_BEAM_WIDTH, resolution, generator, start
+        )
         trial.play(lookahead, [replace(beam, kind=FALSIFIER)])
         on_round(next(rounds))
 
-    for segments in _SEGMENTS:
+    population, (old, new) = tuning.CROSS_ENTROPY_POPULATION, tuning.CROSS_ENTROPY_SMOOTHING
+    first_spread, least_spread = tuning.CROSS_ENTROPY_SPREAD
+    farthest = tuning.CROSS_ENTROPY_FARTHEST_MEAN
+    for segments in tuning.CROSS_ENTROPY_SEGMENTS:
         size = len(low) + segments * len(problem.disturbances)
-        mean, spread = np.zeros((size, 1)), np.full((size, 1), 1.5)
-        for _ in range(_GENERATIONS):
-            units = generator.normal(mean, spread, (size, _POPULATION))
-            script = units[len(low) :].reshape(segments, -1, _POPULATION).swapaxes(1, 2)
+        mean, spread = np.zeros((size, 1)), np.full((size, 1), first_spread)
+        for _ in range(tuning.CROSS_ENTROPY_GENERATIONS):
+            units = generator.normal(mean, spread, (size, population))
+            script = units[len(low) :].reshape(segments, -1, population).swapaxes(1, 2)
             attack = _Scripted(origins(units[: len(low)]), within.at(script), np.inf * spread[0])
             robustness = trial.play(lookahead, [attack])
             # Robustness alone is flat where a claim on a boundary sets it, so rank by value too.
             ranks = sum(score.argsort().argsort() for score in (robustness, attack.least_value))
-            elite = units[:, np.argsort(ranks)[:_ELITE]]
-            mean = np.clip(0.3 * mean + 0.7 * elite.mean(axis=1, keepdims=True), -2, 2)
-            spread = np.maximum(0.3 * spread + 0.7 * elite.std(axis=1, keepdims=True), 0.2)
+            elite = units[:, np.argsort(ranks)[: tuning.CROSS_ENTROPY_ELITE]]
+            mean = np.clip(
+                old * mean + new * elite.mean(axis=1, keepdims=True), -farthest, farthest
+            )
+            spread = np.maximum(old * spread + new * elite.std(axis=1, keepdims=True), least_spread)
             on_round(next(rounds))

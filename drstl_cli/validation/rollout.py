@@ -1,4 +1,4 @@
-"""The closed loop: the stored controller against adversaries, with a finer integrator."""
+"""Closed-loop simulation of the stored controller against adversaries, with a finer integrator."""
 
 from __future__ import annotations
 
@@ -13,13 +13,12 @@ from drstl_cli.control.lookahead import Decision, Lookahead, Outcomes
 from drstl_cli.control.policy import Policy
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.hj.sampling.instants import window_ends
-
-SUBSTEPS = 4  # for each Runge-Kutta step that the controller takes
+from drstl_cli.validation import tuning
 
 
 @dataclass(frozen=True)
 class Turn:
-    """What an adversary knows when it moves: all of it, the control just chosen included."""
+    """What an adversary sees at an instant: everything, including the control just chosen."""
 
     lookahead: Lookahead
     instant: int
@@ -35,11 +34,15 @@ class Turn:
 
 
 class Move(NamedTuple):
+    """An adversary's disturbances for one step, and the rollouts that they apply to."""
+
     disturbances: Floats  # broadcasts to (substep, disturbance, rollout)
     parents: Integers | None = None  # the rollouts to continue, if not each one once
 
 
 class Adversary(Protocol):
+    """A disturbance strategy, with the start states of its rollouts shaped (axis, rollout)."""
+
     kind: str
     starts: Floats
 
@@ -48,7 +51,10 @@ class Adversary(Protocol):
 
 @dataclass(frozen=True)
 class Traces:
-    """Rollouts lie along the last dimension. Inputs and modes apply from each time to the next."""
+    """The recorded states, inputs and modes of a batch of rollouts.
+
+    Rollouts lie along the last dimension. Inputs and modes apply from each time to the next.
+    """
 
     kinds: np.ndarray  # of the adversaries
     times: Floats
@@ -72,7 +78,7 @@ def substep_clocks(lookahead: Lookahead) -> list[Floats]:
     ends = np.array(window_ends(lookahead.scheme.problem.formula))
     clocks = []
     for start, stop in pairwise(lookahead.automaton.times):
-        clock = np.linspace(start, stop, SUBSTEPS * lookahead.scheme.substeps + 1)
+        clock = np.linspace(start, stop, tuning.ROLLOUT_SUBSTEPS * lookahead.scheme.substeps + 1)
         within = ends[(start < ends) & (ends < stop)]
         missed = within[np.abs(within[:, None] - clock).min(axis=1) > 1e-9 * ends[-1]]
         clocks.append(np.sort(np.concatenate([clock, missed])))
@@ -80,6 +86,7 @@ def substep_clocks(lookahead: Lookahead) -> list[Floats]:
 
 
 def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
+    """Simulate the closed loop to the horizon, from every start of every adversary."""
     scheme, clocks = lookahead.scheme, substep_clocks(lookahead)
     sizes = [adversary.starts.shape[1] for adversary in adversaries]
     shares = [slice(*pair) for pair in pairwise(np.cumsum([0, *sizes]))]

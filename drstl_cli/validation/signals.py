@@ -1,4 +1,4 @@
-"""A condition's margin at each sample of a trace, and its least between each two."""
+"""A condition's margin at each sample of a trace, and a lower bound on it between samples."""
 
 from __future__ import annotations
 
@@ -13,15 +13,13 @@ from drstl_cli.expression.tree import names
 from drstl_cli.hj.grid import Floats
 from drstl_cli.stl.conditions import in_literals, seamless, strict_margin
 from drstl_cli.stl.formula import Formula
-
-_HALVINGS = 40  # of a segment that may or may not break the condition
-_MOST_PARTS = 200_000
+from drstl_cli.validation import tuning
 
 Points = dict[str, Any]
 
 
 class ConditionSignal:
-    """In the user's units. The condition is met where the margin is at least `spare`."""
+    """A condition's robustness signal, in the user's units. It is met where at least `spare`."""
 
     def __init__(self, condition: Formula, spare: float) -> None:
         margin = strict_margin(in_literals(condition))
@@ -44,12 +42,16 @@ class ConditionSignal:
         )
         least = lowest.reshape(-1)
         least[owner] = np.inf
-        for halving in range(_HALVINGS if len(owner) else 0):
+        for halving in range(tuning.SEGMENT_HALVINGS if len(owner) else 0):
             bound = self._lowest(first, last) + np.zeros(len(owner))
             middle = {name: (first[name] + last[name]) / 2 for name in first}
             clear = (bound >= self._spare) | (self._lowest_in_union(first, last) >= 0)
             broken = ~clear & ~np.asarray(self.at(middle) >= self._spare)
-            final = clear | broken | (halving + 1 == _HALVINGS or len(owner) > _MOST_PARTS)
+            final = (
+                clear
+                | broken
+                | (halving + 1 == tuning.SEGMENT_HALVINGS or len(owner) > tuning.MOST_SEGMENT_PARTS)
+            )
             np.minimum.at(
                 least, owner[final], np.where(clear, np.fmax(bound, self._spare), bound)[final]
             )

@@ -18,14 +18,11 @@ from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.sampling.samples import product
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import margin
-
-_MOST_LATTICE_POINTS = 200_000
-_HALVINGS = 36  # of each side of a box, in search of a point of the set
-_MOST_EXACT = 1024  # starts that are looked ahead from at a time
+from drstl_cli.validation import tuning
 
 
 class Starts:
-    """Sets of states are shaped (axis, state)."""
+    """A sampler of a problem's initial set. Sets of states are shaped (axis, state)."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -46,16 +43,18 @@ class Starts:
     def hardest(self, lookahead: Lookahead) -> tuple[Floats, Floats]:
         """Starts from all over the set in rising order of value, and their values."""
         starts = self._lattice
-        if starts.shape[1] > _MOST_EXACT:
+        if starts.shape[1] > tuning.MOST_RANKED_STARTS:
             grid, at_nodes = lookahead.scheme.grid, lookahead.values.slice(0, 0)
-            blocks = np.array_split(starts, starts.shape[1] // 8192 + 1, axis=1)
+            blocks = np.array_split(
+                starts, starts.shape[1] // tuning.STARTS_INTERPOLATED_AT_ONCE + 1, axis=1
+            )
             order = np.concatenate([grid.interpolate(at_nodes, list(b)) for b in blocks]).argsort()
-            spread = order[:: len(order) // (_MOST_EXACT // 4)]
-            starts = starts[:, np.union1d(order[: _MOST_EXACT // 2], spread)]
+            spread = order[:: len(order) // (tuning.MOST_RANKED_STARTS // 4)]
+            starts = starts[:, np.union1d(order[: tuning.MOST_RANKED_STARTS // 2], spread)]
         starts, values = self._ranked(lookahead, np.hstack([self.landmarks, starts]))
         # The least value may lie between lattice points, so close in on it.
         generator = np.random.default_rng(0)
-        for radius in (0.25, 0.08, 0.02) if len(values) > 1 else ():
+        for radius in tuning.HARDEST_START_RADII if len(values) > 1 else ():
             seeds = np.repeat(starts[:, :4], 8, axis=1)
             nearby = seeds + radius * self._cell * generator.uniform(-1, 1, seeds.shape)
             more, their_values = self._ranked(lookahead, self.pulled_inside(nearby))
@@ -85,7 +84,7 @@ class Starts:
         cells = ((self._high - self._low) / self._cell).ravel()
         fewest = 3 if self._problem.initial.condition is None else 9
         counts = [max(2 * math.ceil(width) + 1, fewest) if width else 1 for width in cells]
-        while math.prod(counts) > _MOST_LATTICE_POINTS:
+        while math.prod(counts) > tuning.MOST_START_LATTICE_POINTS:
             counts[counts.index(max(counts))] = max(counts) * 3 // 4
         sides = map(np.linspace, self._low.ravel(), self._high.ravel(), counts)
         return np.array([axis.ravel() for axis in np.meshgrid(*sides, indexing="ij")])
@@ -101,7 +100,7 @@ class Starts:
         if condition is None:
             return np.empty((len(self._low), 0))
         program, found = Program([split_at_seams(margin(condition))]), []
-        for _ in range(_HALVINGS * len(self._low)):
+        for _ in range(tuning.START_BOX_HALVINGS * len(self._low)):
             centres = (boxes.low + boxes.high) / 2
             inside = self.contains(centres)
             found.append(centres[:, inside])
@@ -127,17 +126,18 @@ class Starts:
             raise InputError(
                 "the initial set is empty, or too thin to find; give it as a range for each state"
             )
-        return inside[:, :: inside.shape[1] // 256 + 1]
+        return inside[:, :: inside.shape[1] // tuning.MOST_ANCHORS + 1]
 
     def pulled_inside(self, states: Floats) -> Floats:
         """Each state, or else the set's boundary on the way from it to a near point inside."""
         states = np.clip(states, self._low, self._high)
         (strays,) = (~self.contains(states)).nonzero()
-        for block in np.array_split(strays, len(strays) // 4096 + 1) if len(strays) else ():
+        blocks = len(strays) // tuning.STARTS_PULLED_AT_ONCE + 1
+        for block in np.array_split(strays, blocks) if len(strays) else ():
             outer = states[:, block]
             gaps = (outer[:, :, None] - self._anchors[:, None]) / self._cell[:, :, None]
             inner = self._anchors[:, (gaps**2).sum(axis=0).argmin(axis=1)]
-            for _ in range(24):
+            for _ in range(tuning.BOUNDARY_BISECTIONS):
                 middle = (inner + outer) / 2
                 holds = self.contains(middle)
                 inner, outer = np.where(holds, middle, inner), np.where(holds, outer, middle)

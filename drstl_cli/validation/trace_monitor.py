@@ -1,4 +1,4 @@
-"""Scores traces with the STL monitor, in the user's units and in continuous time."""
+"""The STL robustness of simulated traces, in the user's units and in continuous time."""
 
 from __future__ import annotations
 
@@ -26,16 +26,16 @@ from drstl_cli.stl.formula import (
     describe,
     is_condition,
 )
+from drstl_cli.validation import tuning
 from drstl_cli.validation.rollout import Traces
 from drstl_cli.validation.signals import signal_of
 
-_BLOCK = 1 << 16  # margins evaluated at a time
-
 
 class TraceMonitor:
-    """The monitor sees each sample, and between each two a lower bound for the whole segment.
+    """The STL monitor for a batch of traces.
 
-    So it misses no wall, however thin. Once a rollout has left the grid, no condition holds.
+    It sees each sample, and between each two a lower bound for the whole segment, so it misses no
+    wall, however thin. Once a rollout has left the grid, no condition holds.
     """
 
     def __init__(self, problem: Problem, traces: Traces) -> None:
@@ -51,11 +51,13 @@ class TraceMonitor:
         np.minimum.accumulate(self._ceiling, out=self._ceiling)
 
     def robustness(self, formula: Formula | None = None) -> Floats:
+        """Each rollout's robustness, for the problem's formula unless another is given."""
         return monitor.robustness(
             with_handovers(formula or self._problem.formula), self._times, self._signal
         )
 
     def met_at(self, operator: Temporal) -> Floats:
+        """When each rollout met a temporal operator, or NaN."""
         if isinstance(operator, Until) and (either := handover(operator)):
             broken = self.robustness(operator) < self._problem.settings.margin
             return np.where(broken, np.nan, self._met_at(replace(operator, left=either)))
@@ -85,7 +87,7 @@ class TraceMonitor:
     def _signal(self, condition: Formula) -> Floats:
         traces, margin = self._traces, signal_of(condition, self._problem.settings.margin)
         signal = np.empty((len(self._times), len(traces.kinds)))
-        size = _BLOCK // len(traces.kinds) + 1
+        size = tuning.MARGINS_AT_ONCE // len(traces.kinds) + 1
 
         def points(states: Floats, times: Floats, rows: slice) -> dict[str, Floats]:
             tracks = dict(zip(self._problem.state_names, states, strict=True))
@@ -115,7 +117,7 @@ class TraceMonitor:
 
 
 def with_handovers(formula: Formula) -> Formula:
-    """The same in continuous time, but an Until may hand over between two samples."""
+    """A formula equivalent in continuous time, whose Untils may hand over between two samples."""
     if isinstance(formula, Atom) or is_condition(formula):
         return formula
     if isinstance(formula, And | Or):

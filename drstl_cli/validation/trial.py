@@ -10,6 +10,7 @@ import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.grid import Floats
+from drstl_cli.validation import tuning
 from drstl_cli.validation.adversaries import (
     UNDISTURBED,
     WORST_CASE,
@@ -19,19 +20,15 @@ from drstl_cli.validation.adversaries import (
     Switching,
 )
 from drstl_cli.validation.disturbances import DisturbanceSet
-from drstl_cli.validation.rollout import SUBSTEPS, Adversary, Traces, roll_out
+from drstl_cli.validation.rollout import Adversary, Traces, roll_out
 from drstl_cli.validation.starts import Starts
 from drstl_cli.validation.trace_monitor import TraceMonitor
-
-_BATCH_ENTRIES = 1 << 23  # numbers in one batch's traces
-_LARGEST_BATCH = 2048
-_MONITORED_SAMPLES = (
-    1 << 17
-)  # at a time, so that the monitor's memory does not grow with the horizon
 
 
 @dataclass
 class Tally:
+    """The rollouts and violations against one kind of adversary, and the weakest rollout."""
+
     rollouts: int = 0
     violations: int = 0
     min_robustness: float = np.inf
@@ -43,7 +40,7 @@ class Tally:
 
 @dataclass
 class Trial:
-    """What a trial found, by kind of adversary."""
+    """The results of a trial, tallied by kind of adversary."""
 
     tallies: dict[str, Tally] = field(default_factory=dict)
     branches: Counter[str] = field(default_factory=Counter)
@@ -75,7 +72,7 @@ class Trial:
         """Roll out, add to the tallies, and give each rollout's robustness."""
         problem, traces = lookahead.scheme.problem, roll_out(lookahead, adversaries)
         robustness = np.empty(len(traces.kinds))
-        blocks = min(traces.states[0].size // _MONITORED_SAMPLES + 1, len(robustness))
+        blocks = min(traces.states[0].size // tuning.MONITORED_SAMPLES + 1, len(robustness))
         for block in np.array_split(np.arange(len(robustness)), blocks):
             trace_monitor = TraceMonitor(problem, traces.only(block))
             robustness[block] = trace_monitor.robustness()
@@ -98,9 +95,12 @@ class Trial:
 def batch_size(lookahead: Lookahead) -> int:
     """How many rollouts to hold in memory at once."""
     scheme = lookahead.scheme
-    samples = len(lookahead.automaton.times) * SUBSTEPS * scheme.substeps
+    samples = len(lookahead.automaton.times) * tuning.ROLLOUT_SUBSTEPS * scheme.substeps
     numbers = len(scheme.grid.axes) + len(scheme.problem.disturbances) + 6
-    return min(max(_BATCH_ENTRIES // (samples * numbers), 64), _LARGEST_BATCH)
+    return min(
+        max(tuning.BATCH_ENTRIES // (samples * numbers), tuning.SMALLEST_BATCH),
+        tuning.LARGEST_BATCH,
+    )
 
 
 def run_trial(
@@ -140,12 +140,15 @@ def run_trial(
         taken += zip(varied(rest).T, within.random((rest,), generator), strict=True)
         return Constant(np.array([x for x, _ in taken]).T, np.array([d for _, d in taken]))
 
+    def beam(count: int, resolution: float) -> Beam:
+        return Beam(varied(count), within, generator, resolution)
+
     makers: list[tuple[float, Callable[[int], Adversary]]] = [
-        (0.04, lambda n: Greedy(varied(n), within)),
-        (0.12, constant),
-        (0.20, lambda n: Switching(varied(n), within, generator)),
-        (0.40, lambda n: Beam(varied(n), within, generator, resolution=0.04)),
-        (0.24, lambda n: Beam(varied(n), within, generator, resolution=0.3)),
+        (tuning.GREEDY_SHARE, lambda n: Greedy(varied(n), within)),
+        (tuning.CONSTANT_SHARE, constant),
+        (tuning.RANDOM_SHARE, lambda n: Switching(varied(n), within, generator)),
+        (tuning.FINE_BEAM_SHARE, lambda n: beam(n, tuning.FINE_BEAM_RESOLUTION)),
+        (tuning.COARSE_BEAM_SHARE, lambda n: beam(n, tuning.COARSE_BEAM_RESOLUTION)),
     ]
 
     def batches() -> Iterator[list[Adversary]]:
@@ -174,7 +177,7 @@ def wide_beam(
     generator: np.random.Generator,
     start: Floats | None = None,
 ) -> Beam:
-    """A beam to play alone, from all over the initial set or from one start."""
+    """A beam search to roll out on its own, from all over the initial set or from one start."""
     problem, width = lookahead.scheme.problem, min(width, batch_size(lookahead))
     if start is None:
         starts = Starts(problem)

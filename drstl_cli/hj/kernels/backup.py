@@ -80,7 +80,7 @@ def _share_out(best: Any, control: Any, over: list[Any], per_task: Any) -> Any:
 
 @cache
 def dense_kernel(coupled_axes: int, free_axes: int, shifts: int, one_group: bool) -> Kernel:
-    """For dynamics that do not read some axes. Those form a plane, all of which moves alike.
+    """The backup for dynamics that do not read some axes. Those form a plane that moves as one.
 
     For each control and group of disturbances, the other axes are interpolated into one plane,
     which is then shifted once for each disturbance of the group. Every load is a dense vector.
@@ -133,7 +133,7 @@ def dense_kernel(coupled_axes: int, free_axes: int, shifts: int, one_group: bool
 
 @cache
 def gather_kernel(axes: int) -> Kernel:
-    """For dynamics that read every axis. Each lane fetches the corners of its own cell.
+    """The backup for dynamics that read every axis. Each lane fetches its own cell's corners.
 
     The source holds each value with its neighbour in 32 bits, which halves the fetches.
     """

@@ -1,4 +1,4 @@
-"""A clause's least margin along every step from every node of a plane, in Halide."""
+"""The clearance kernel: a clause's least margin along each step from each node of a plane."""
 
 from __future__ import annotations
 
@@ -57,7 +57,10 @@ def least_along(
     steepness: float,
     limit: int,
 ) -> Values:
-    """Shaped (row, u, *plane). `offsets` moves the free axes' tracks to each node of the plane."""
+    """The least of a margin along the tracks, as values shaped (row, u, *plane).
+
+    `offsets` moves the free axes' tracks to each node of the plane.
+    """
     free = tuple(sorted(offsets))
     others = tuple(sorted(tracks.keys() - offsets.keys()))
     paths = np.stack(np.broadcast_arrays(*(tracks[name] for name in free + others)))

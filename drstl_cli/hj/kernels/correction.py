@@ -12,6 +12,7 @@ from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
 
 @cache
 def correction_kernel() -> Kernel:
+    """The kernel that subtracts each axis's weighted second differences from flattened slices."""
     raw, factors = hl.ImageParam(hl.Int(16), 2), hl.ImageParam(hl.UInt(8), 4)
     strides, kinks = hl.ImageParam(hl.Int(32), 1), hl.ImageParam(hl.Int(16), 1)
     longest, per_task = hl.Param(hl.Int(32)), hl.Param(hl.Int(32))
@@ -32,7 +33,7 @@ def correction_kernel() -> Kernel:
         hl.rounding_mul_shift_right(bend, hl.i16(factors[node, tile, side, axis]) * 32, 15)
         for side, bend in enumerate(bends)
     )
-    corrected, output = hl.Func("corrected"), hl.Func("unblurred")
+    corrected, output = hl.Func("corrected"), hl.Func("correction")
     corrected[node, tile, mode] = raw[at, mode]
     corrected[node, tile, mode] = hl.saturating_sub(corrected[node, tile, mode], valley + ridge)
     output[node, tile, mode] = hl.clamp(

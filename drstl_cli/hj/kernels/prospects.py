@@ -1,4 +1,4 @@
-"""The look-ahead's prospects in Halide, compiled once for a problem's dynamics and conditions."""
+"""The one-step look-ahead in Halide, compiled once for a problem's dynamics and conditions."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import halide as hl
 import numpy as np
 
 from drstl_cli.expression.tree import TIME, Expression
+from drstl_cli.hj import tuning
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid, Integers
 from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
@@ -21,13 +22,12 @@ from drstl_cli.hj.prospects import Prospects, prospects_in_numpy
 from drstl_cli.hj.solved_game import SolvedGame
 from drstl_cli.stl.automaton import ACCEPTING, Transition
 
-_WORTH_COMPILING = 3e6  # outcomes; NumPy takes about as long for these as the compiler does
 _ROUNDING = 1e-4  # cells: how far float32 may put a state past a limit that it is on
 _TILE = 4 * LANES
 
 
 class CompiledProspects:
-    """Works as `prospects_in_numpy` does, which it calls until compiling has become worth it."""
+    """A compiled replacement for `prospects_in_numpy`, which it calls until compiling pays off."""
 
     def __init__(self) -> None:
         self._outcomes = 0
@@ -44,7 +44,7 @@ class CompiledProspects:
         grid, dynamics = scheme.grid, scheme.dynamics
         self._outcomes += count * len(scheme.controls) * len(scheme.disturbances) * scheme.substeps
         is_sharp = scheme.is_sharp_in(*game.automaton.step(instant))
-        if self._outcomes < _WORTH_COMPILING or is_sharp or not fits_float32(grid):
+        if self._outcomes < tuning.OUTCOMES_WORTH_COMPILING or is_sharp or not fits_float32(grid):
             return prospects_in_numpy(game, instant, states, transitions, kind)
         held = game.automaton.held
         kernel = _kernel(dynamics, grid, tuple(game.margins[n].expression for n in held))
@@ -71,7 +71,7 @@ class CompiledProspects:
 
 
 def _table(samples: Floats) -> Any:
-    """With a spare column, as Halide takes no array of size 0."""
+    """Samples in float32, with a spare column because Halide takes no array of size 0."""
     return np.column_stack([samples, np.zeros(len(samples))]).astype(np.float32)
 
 

@@ -1,4 +1,4 @@
-"""Turns code written for NumPy arrays into Halide expressions in float32, by running it."""
+"""A tracer that turns NumPy code into Halide expressions in float32, by running it."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from typing import Any
 import halide as hl
 import numpy as np
 
+from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Grid
 
 _HUGE = 1e15  # stands in for infinity, which Halide does not promise to handle
-_FLOAT32_CELLS = 1e4  # coordinates up to this many cells from zero are exact enough in float32
 
 _SAME_NAME = ["tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "floor", "ceil"]
 _UFUNCS: dict[str, Callable[..., Any]] = {
@@ -54,7 +54,9 @@ def untraced(value: Any) -> Any:
 
 
 def fits_float32(grid: Grid) -> bool:
+    """Whether float32 resolves the grid's coordinates to a small fraction of a cell."""
     return all(
-        max(-axis.low, axis.high) < min(_FLOAT32_CELLS * axis.spacing, 1e9) and axis.spacing > 1e-9
+        max(-axis.low, axis.high) < min(tuning.FLOAT32_CELLS * axis.spacing, 1e9)
+        and axis.spacing > 1e-9
         for axis in grid.axes
     )

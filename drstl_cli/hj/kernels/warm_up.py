@@ -1,4 +1,4 @@
-"""Hides Halide's start-up time behind other work."""
+"""A background start of Halide, which hides its start-up time behind other work."""
 
 from __future__ import annotations
 
@@ -10,7 +10,10 @@ from drstl_cli.hj.kernels.backup import jit_target
 
 
 def warm_up() -> None:
-    """Halide compiles its runtime before its first kernel, and `realize` lets Python run on."""
+    """Have Halide compile its runtime on a thread, as it must before its first kernel.
+
+    `realize` lets Python run on meanwhile.
+    """
 
     def realize() -> None:
         constant, x = hl.Func(), hl.Var()

@@ -1,1 +1,1 @@
-"""Chooses the sample instants, controls and disturbances that make a problem finite."""
+"""The discretisation of time and inputs: the sample instants, controls and disturbances."""

@@ -9,9 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from drstl_cli.errors import InputError
+from drstl_cli.hj import tuning
 from drstl_cli.stl.formula import Formula, Temporal, children, horizon, is_nested, walk
-
-MOST_STEPS = 20_000
 
 
 def window_ends(formula: Formula) -> list[float]:
@@ -30,12 +29,16 @@ def window_ends(formula: Formula) -> list[float]:
 
 
 def fitted_instants(formula: Formula, period: float) -> tuple[float, ...]:
-    """Steps near `period`: all alike if one length divides every window, else fitted by stretch."""
+    """Instants about `period` apart that land on the window ends.
+
+    They are evenly spaced if one length divides every window, and else between each two ends.
+    """
     _check_steps(formula, period, "use fewer grid points, a shorter mission, or a synthesis.period")
     ends = window_ends(formula)
     divisor = _common_divisor(formula)
     # Nested windows slide along, so they fit only if all steps are alike.
-    if divisor >= period * (0.4 if is_nested(formula) else 0.8):
+    shortest = tuning.SHORTEST_NESTED_STEP if is_nested(formula) else tuning.SHORTEST_EVEN_STEP
+    if divisor >= period * shortest:
         count = round(ends[-1] / divisor) * _steps_in(divisor, period)
         even = np.linspace(0, ends[-1], count + 1)
         even[np.rint(np.array(ends) / even[1]).astype(int)] = ends
@@ -60,19 +63,19 @@ def _common_divisor(formula: Formula) -> float:
     last, denominator = horizon(formula), 1
     for part in walk(formula):
         for end in (part.start, part.end) if isinstance(part, Temporal) else ():
-            fraction = Fraction(end / last).limit_denominator(MOST_STEPS)
+            fraction = Fraction(end / last).limit_denominator(tuning.MOST_STEPS)
             if abs(fraction - end / last) > 1e-12:
                 return 0.0
             denominator = math.lcm(denominator, fraction.denominator)
-    return last / denominator if denominator <= MOST_STEPS else 0.0
+    return last / denominator if denominator <= tuning.MOST_STEPS else 0.0
 
 
 def _check_steps(formula: Formula, period: float, remedy: str) -> None:
     steps = horizon(formula) / period
-    if steps > MOST_STEPS:
+    if steps > tuning.MOST_STEPS:
         raise InputError(
             f"a horizon of {horizon(formula):g} at a period of {period:.3g} takes {steps:.3g} "
-            f"steps, and the limit is {MOST_STEPS}; {remedy}"
+            f"steps, and the limit is {tuning.MOST_STEPS}; {remedy}"
         )
 
 

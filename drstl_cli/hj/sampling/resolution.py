@@ -1,4 +1,4 @@
-"""Chooses the period and the input samples from how fast the dynamics cross cells.
+"""The choice of the period and the input samples, from how fast the dynamics cross cells.
 
 Everything is measured in cells, so no choice depends on the user's units.
 """
@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from drstl_cli.hj import tuning
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid
 from drstl_cli.hj.sampling import samples
@@ -18,32 +19,32 @@ from drstl_cli.hj.scheme import Scheme
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import horizon
 
-CELLS_PER_STEP = 2.0  # longer steps cost O(period), shorter ones blur by O(cell**2 / period)
-FEWEST_STEPS = 24  # fewer can claim more on a coarse grid, but with gaps that validation misses
-SMALL_GRID = 50_000  # nodes; below this, extra samples cost next to nothing
-_PROBES = 512
-
 
 class Resolution:
-    """Probes the dynamics at scattered states, times and inputs."""
+    """The rules that choose a problem's period, input samples and Runge-Kutta substeps.
+
+    They measure the dynamics at scattered states, times and inputs.
+    """
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self.problem, self.grid = problem, grid
         self._dynamics = Dynamics(problem)
-        self._states = grid.scatter(_PROBES)
-        self._times = np.linspace(0, horizon(problem.formula), _PROBES)
+        self._states = grid.scatter(tuning.RESOLUTION_PROBES)
+        self._times = np.linspace(0, horizon(problem.formula), tuning.RESOLUTION_PROBES)
         generator = np.random.default_rng(1)
         self._controls = [
-            generator.choice(samples.control_values(control, 5), _PROBES)
+            generator.choice(samples.control_values(control, 5), tuning.RESOLUTION_PROBES)
             for control in problem.controls
         ]
-        self._units = generator.choice([-1.0, 1.0], (_PROBES, len(problem.disturbances)))
+        self._units = generator.choice(
+            [-1.0, 1.0], (tuning.RESOLUTION_PROBES, len(problem.disturbances))
+        )
 
     def period(self) -> float:
-        """The time in which the undisturbed system typically crosses CELLS_PER_STEP cells."""
+        """The time in which the undisturbed system typically crosses `CELLS_PER_STEP` cells."""
         speed = _typical(np.abs(self._rates(self._controls, self._disturbances(0.0))))
-        longest = horizon(self.problem.formula) / FEWEST_STEPS
-        return min(CELLS_PER_STEP / speed, longest) if speed else longest
+        longest = horizon(self.problem.formula) / tuning.FEWEST_STEPS
+        return min(tuning.CELLS_PER_STEP / speed, longest) if speed else longest
 
     def natural_bound(self, period: float) -> float:
         """A bound at which the disturbance moves the state by about half a cell a step."""
@@ -51,7 +52,7 @@ class Resolution:
 
         def is_felt(exponent: int) -> bool:
             rates = self._rates(self._controls, self._disturbances(2.0**exponent))
-            return _typical(np.abs(rates - calm)) * period >= 0.4
+            return _typical(np.abs(rates - calm)) * period >= tuning.NATURAL_BOUND_CELLS
 
         coarse = next(filter(is_felt, range(-64, 65, 8)), None)
         return (
@@ -59,10 +60,14 @@ class Resolution:
         )
 
     def controls(self, period: float) -> Floats:
+        """The control samples for a period, one a row."""
         return samples.control_samples(self.problem, self._control_levels(period))
 
     def most_sample_pairs(self, period: float) -> int:
-        """Counted, not listed, because a file can ask for more than would fit in memory."""
+        """An upper estimate of the number of pairs of a control and a disturbance sample.
+
+        They are counted, not listed, because a file can ask for more than would fit in memory.
+        """
         members = self.problem.ball_members
         levels = self._disturbance_levels(self.natural_bound(period), period)
         ranges = [count for index, count in enumerate(levels) if index not in members]
@@ -81,10 +86,12 @@ class Resolution:
             elif control.name not in self._dynamics.read:
                 levels.append(1)
             elif samples.enters_affinely(self.problem, control.name):
-                levels.append(min(2 * max(math.ceil(spread / 2 - 0.1), 1) + 1, 9))
+                wanted = 2 * max(math.ceil(spread / 2 - 0.1), 1) + 1
+                levels.append(min(wanted, tuning.MOST_AFFINE_CONTROL_LEVELS))
             else:
-                levels.append(33)  # the best input may lie anywhere inside the range
-        most = min(max(200_000_000 // self.grid.nodes, 9), 100)
+                levels.append(tuning.NON_AFFINE_CONTROL_LEVELS)
+        low, high = tuning.CONTROL_SAMPLES_CAP
+        most = min(max(tuning.NODE_CONTROL_PAIRS // self.grid.nodes, low), high)
         return samples.thinned(levels, adjustable, most, fewest=3)
 
     def scheme(self, bound: float, period: float, controls: Floats) -> Scheme:
@@ -109,15 +116,17 @@ class Resolution:
             elif affine[-1]:
                 inputs = self._disturbances(bound)
                 spread = period * self._spread(inputs, index, [low, high], self._controls, True)
-                few = spread <= 2 and self.grid.nodes > SMALL_GRID
-                levels.append(2 if few else 3 if spread <= 6 else 5)
+                few = spread <= tuning.SPREAD_FOR_TWO_LEVELS and self.grid.nodes > tuning.SMALL_GRID
+                levels.append(2 if few else 3 if spread <= tuning.SPREAD_FOR_THREE_LEVELS else 5)
             else:
-                levels.append(17)
-        levels = samples.thinned(levels, affine, 27, fewest=2)
-        return samples.thinned(levels, [not flag for flag in affine], 81, fewest=5)
+                levels.append(tuning.NON_AFFINE_DISTURBANCE_LEVELS)
+        levels = samples.thinned(levels, affine, tuning.MOST_AFFINE_DISTURBANCES, fewest=2)
+        return samples.thinned(
+            levels, [not flag for flag in affine], tuning.MOST_DISTURBANCES, fewest=5
+        )
 
     def _substeps(self, bound: float, period: float) -> int:
-        """Runge-Kutta steps that make a period accurate and its pieces short and straight."""
+        """Runge-Kutta steps that make a period accurate and its segments short and straight."""
         inputs, cell = (self._controls, self._disturbances(bound)), self.grid.spacing[:, None, None]
 
         def path(substeps: int) -> Floats:
@@ -131,7 +140,11 @@ class Resolution:
                 error = np.abs(fine[:, ::2] - rough).max(axis=1)
                 sag = np.abs(fine[:, 1::2] - (rough[:, 1:] + rough[:, :-1]) / 2).max(axis=1)
                 length = np.abs(np.diff(rough, axis=1)).max(axis=1)
-            if _typical(error, 98) < 0.01 and _typical(sag) < 0.05 and _typical(length) < 2.5:
+            if (
+                _typical(error, 98) < tuning.SUBSTEP_ERROR
+                and _typical(sag) < tuning.SEGMENT_SAG
+                and _typical(length) < tuning.SEGMENT_LENGTH
+            ):
                 return substeps
         return 16
 
@@ -139,7 +152,7 @@ class Resolution:
         return list(samples.disturbances_at(self.problem, bound, self._units).T)
 
     def _rates(self, controls: list[Floats], disturbances: list[Floats]) -> Floats:
-        """In cells a unit of time, shaped (axis, probe); zero where undefined."""
+        """f at the probes, in cells a unit of time, shaped (axis, probe); zero where undefined."""
         with np.errstate(all="ignore"):
             rates = self._dynamics.rates(self._states, controls, disturbances, self._times)
             cells = (
@@ -156,7 +169,10 @@ class Resolution:
         disturbing: bool = False,
     ) -> float:
         """How much the rates differ as one input runs over some values."""
-        varied = [[*inputs[:index], np.full(_PROBES, v), *inputs[index + 1 :]] for v in values]
+        varied = [
+            [*inputs[:index], np.full(tuning.RESOLUTION_PROBES, v), *inputs[index + 1 :]]
+            for v in values
+        ]
         rates = [self._rates(*((others, v) if disturbing else (v, others))) for v in varied]
         return _typical(np.ptp(rates, axis=0))
 
@@ -164,4 +180,4 @@ class Resolution:
 def _typical(by_axis_and_probe: Floats, percentile: float = 90) -> float:
     """A high percentile on the fastest axis; the maximum would let one wild corner rule."""
     ordered = np.sort(np.nan_to_num(by_axis_and_probe, posinf=0), axis=1)
-    return float(ordered[:, int(_PROBES * percentile / 100)].max())
+    return float(ordered[:, int(tuning.RESOLUTION_PROBES * percentile / 100)].max())

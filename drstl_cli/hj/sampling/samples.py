@@ -23,6 +23,10 @@ def enters_affinely(problem: Problem, *inputs: str) -> bool:
 
 
 def control_values(control: Control, levels: int, exact: bool = False) -> Floats:
+    """One control's samples: its listed values, or levels spread evenly over its range.
+
+    A count in the problem overrides `levels`. Only `exact` samples lie on the range's very ends.
+    """
     if control.values is not None:
         return np.unique(control.values)
     # A hair inside the range, so that rounding cannot carry a state past a limit it is driven to.
@@ -96,7 +100,9 @@ def _polytope_round_ball(dimensions: int) -> Floats:
 
 
 def thinned(levels: list[int], adjustable: list[bool], most: int, fewest: int) -> list[int]:
-    """Halve the longest adjustable lists until their product is small enough."""
+    """The counts of levels, with the largest adjustable ones halved until their product is at most
+    `most`, or they are down to `fewest`.
+    """
     levels = levels.copy()
     while math.prod(levels) > most:
         longest = max(range(len(levels)), key=lambda i: levels[i] * adjustable[i])

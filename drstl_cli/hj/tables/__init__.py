@@ -1,1 +1,1 @@
-"""Tables of where each step ends and what it clears, laid out as the kernels read them."""
+"""The backup's precomputed tables: each step's end point and clearance, in the kernels' layout."""

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Floats, Integers, Values
 from drstl_cli.hj.kernels.clearance import least_along
 from drstl_cli.hj.kernels.tracing import fits_float32
@@ -19,18 +20,17 @@ from drstl_cli.hj.margins import Clause, edge_margin
 from drstl_cli.hj.tables.layout import Layout
 from drstl_cli.hj.tables.obstacles import Obstacle
 
-_WORTH_COMPILING = 1_000_000  # margins to evaluate
-
 
 @dataclass(frozen=True)
 class Steps:
-    """The steps from some rows of the grid."""
+    """The one-step trajectories from some rows of the grid, from which clearances are tabulated."""
 
     layout: Layout
     rows: Integers
     tracks: dict[str, Floats]  # from each row's first node, shaped (point, d, u, row)
 
     def to_edges(self, directly_actuated: tuple[bool, ...]) -> Iterator[Values]:
+        """The clearance to the grid's edges, one table an axis."""
         grid, offsets = self.layout.grid, self.layout.plane_offsets()
         for axis, is_directly_actuated in zip(grid.axes, directly_actuated, strict=True):
             track, offset = self.tracks[axis.name][1:], offsets.get(axis.name, 0.0)
@@ -38,7 +38,7 @@ class Steps:
             yield grid.quantise(edge_margin(axis, is_directly_actuated, low, high))
 
     def to_flat(self, clause: Clause) -> Values:
-        """An affine margin is the sum of one part for the step and one for the node."""
+        """The clearance to an affine clause: a part for the step plus one for the node."""
         along = np.broadcast_to(clause.along(self.tracks), self._shape(clause)[1:])
         offsets = {n: o for n, o in self.layout.plane_offsets().items() if n in clause.reads}
         origin = {name: track.flat[0] for name, track in self.tracks.items()}
@@ -47,6 +47,7 @@ class Steps:
         return self.layout.grid.quantise(self._spread(along.min(axis=0)) + across)
 
     def to_curved(self, clause: Clause, obstacle: Obstacle) -> Iterator[Values]:
+        """Tables whose minimum is the clearance to a non-affine clause, deepened by `obstacle`."""
         grid = self.layout.grid
         if obstacle.walled is not None:
             walled = self.layout.pick_rows(obstacle.walled, self.rows)[:, None]
@@ -55,7 +56,7 @@ class Steps:
         tracks = {name: self.tracks[name] for name in clause.reads}
         offsets = {n: o for n, o in self.layout.plane_offsets().items() if n in clause.reads}
         work = math.prod(self._shape(clause)) * math.prod(o.size for o in offsets.values())
-        if offsets and work > _WORTH_COMPILING and fits_float32(grid):
+        if offsets and work > tuning.MARGINS_WORTH_COMPILING and fits_float32(grid):
             yield least_along(clause.margin, tracks, offsets, obstacle.steepness, grid.saturation)
             return
         plane = (..., *[None] * len(self.layout.free))

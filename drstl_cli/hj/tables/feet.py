@@ -1,4 +1,7 @@
-"""Tables of where each step ends, in the form that each kernel reads, and the calls to them."""
+"""Tables of the feet of the characteristics, and the calls to the kernels that read them.
+
+A foot is where a step from a node ends. It is stored as a cell and its interpolation weights.
+"""
 
 from __future__ import annotations
 
@@ -9,14 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from drstl_cli.hj import tuning
 from drstl_cli.hj.correction import Factors, InterpolationCorrection, factors_of
 from drstl_cli.hj.grid import Floats, Values
 from drstl_cli.hj.kernels import backup as kernel
 from drstl_cli.hj.tables.layout import HALO, Layout
 from drstl_cli.problem.model import Axis
-
-_PLANE_TILE = 4096  # nodes: a tile, its halo and the running best stay in the first-level cache
-_TASK_WORK = 1 << 19  # outcomes in a parallel task; less would be spent on handing tasks out
 
 
 def _fixed_point(axis: Axis, ends: Floats, lowest: int) -> tuple[NDArray[np.int32], Values]:
@@ -49,7 +50,7 @@ def _locate(
 
 def _per_task(tiles: int, work_each: int) -> int:
     """Tiles in a parallel task: an even share, as the last task overlaps the one before."""
-    tasks = -(-tiles // max(1, _TASK_WORK // work_each))
+    tasks = -(-tiles // max(1, tuning.BACKUP_TASK_OUTCOMES // work_each))
     return -(-tiles // tasks)
 
 
@@ -65,6 +66,8 @@ def _source(
 
 @dataclass(frozen=True)
 class DenseFeet:
+    """The feet for the dense kernel, where all nodes of a plane of free axes move alike."""
+
     layout: Layout
     error_factors: Factors
     bases: NDArray[np.int32]  # (row, u, group)
@@ -99,7 +102,7 @@ class DenseFeet:
     @staticmethod
     def _tiling(layout: Layout) -> tuple[int, int]:
         """How many tiles cover a plane, and the vectors in each."""
-        widest = max(_PLANE_TILE, 8 * layout.strides[layout.free[0]] * bool(layout.coupled))
+        widest = max(tuning.PLANE_TILE, 8 * layout.strides[layout.free[0]] * bool(layout.coupled))
         tiles = -(-layout.plane // widest)
         return tiles, -(-layout.plane // (tiles * kernel.LANES))
 
@@ -115,6 +118,7 @@ class DenseFeet:
     def source(
         cls, layout: Layout, correction: InterpolationCorrection, slices: list[Values]
     ) -> NDArray[Any]:
+        """The corrected slices, flattened and padded for the kernel to read."""
         reach, spill = cls._reach(layout), cls.row_width(layout) + kernel.LANES
         return _source(correction, slices, reach, 3 * reach + spill + sum(layout.strides.values()))
 
@@ -123,6 +127,7 @@ class DenseFeet:
         return self.bases.nbytes + self.weights.nbytes + self.offsets.nbytes + self.fractions.nbytes
 
     def back_up(self, source: Values, clearance: Values, *out: NDArray[Any]) -> None:
+        """Run the kernel, which writes the values and the best controls into `out`."""
         layout, (_, controls, groups, shifts) = self.layout, self.offsets.shape
         run = kernel.dense_kernel(len(layout.coupled), len(layout.free), shifts, groups == 1)
         tiles, vectors = self._tiling(layout)
@@ -137,6 +142,8 @@ class DenseFeet:
 
 @dataclass(frozen=True)
 class GatherFeet:
+    """The feet for the gather kernel, where each node has its own."""
+
     layout: Layout
     error_factors: Factors
     bases: NDArray[np.int32]  # (d, u, node)
@@ -159,6 +166,7 @@ class GatherFeet:
     def source(
         layout: Layout, correction: InterpolationCorrection, slices: list[Values]
     ) -> NDArray[Any]:
+        """The corrected slices, flattened, with each value and its neighbour in 32 bits."""
         flat = _source(correction, slices, 0, sum(layout.strides.values()) + 1)
         return np.left_shift(flat[:, 1:], 16, dtype=np.int32) | flat[:, :-1].view(np.uint16)
 
@@ -167,6 +175,7 @@ class GatherFeet:
         return self.bases.nbytes + self.weights.nbytes
 
     def back_up(self, source: Any, clearance: Values, *out: NDArray[Any]) -> None:
+        """Run the kernel, which writes the values and the best controls into `out`."""
         layout, (disturbances, controls, nodes) = self.layout, self.bases.shape
         work = 16 * kernel.GATHER_TILE * controls * disturbances
         per_task = _per_task(nodes // kernel.GATHER_TILE * len(source), work)

@@ -1,4 +1,4 @@
-"""How the solver lays the grid out in memory.
+"""The memory layout of the grid in the solver.
 
 Axes that the dynamics do not read are *free*, and come last: each *row*, a node of the other
 (*coupled*) axes, holds a plane of nodes that all move alike. Without free axes a row is one node.
@@ -12,20 +12,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Floats, Grid
 
-SMALLEST_PLANE = 8  # smaller planes would leave most vector lanes idle
 HALO = 2  # layers that a padded slice repeats before a periodic axis; one more follows after it
 # Layers that repeat each end of a free axis, so that a step just past it reads the end's value.
 GHOSTS = 1
 
 
 class Layout:
+    """The order, padding and strides of a slice's axes: the coupled ones, then the free ones."""
+
     def __init__(self, grid: Grid, read_by_dynamics: frozenset[str]) -> None:
         self.grid = grid
         axes = grid.axes
         free = [i for i, a in enumerate(axes) if a.name not in read_by_dynamics and not a.periodic]
-        self.free = free if math.prod(grid.shape[i] for i in free) >= SMALLEST_PLANE else []
+        self.free = free if math.prod(grid.shape[i] for i in free) >= tuning.SMALLEST_PLANE else []
         self.coupled = [i for i in range(len(axes)) if i not in self.free]
         self.order = self.coupled + self.free
         self._state_order = [self.order.index(i) for i in range(len(axes))]

@@ -1,7 +1,7 @@
-"""Keeps interpolation from leaking through obstacles that the grid barely resolves.
+"""Two remedies that keep interpolation from leaking through obstacles the grid barely resolves.
 
-Only the sign of a value matters, so both remedies may deepen what is negative already. They
-never raise a value.
+Only the sign of a value matters, so both may deepen what is negative already. They never raise a
+value.
 """
 
 from __future__ import annotations
@@ -13,12 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.expression.tree import TIME
+from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import ROUNDING, Grid
 from drstl_cli.hj.margins import Clause
 
 
 @dataclass(frozen=True)
 class Obstacle:
+    """The adjustments to one clause's margin: how much it is deepened, and which nodes are lost."""
+
     # Inside, the margin m becomes m - steepness * m**2, which is wholly lost at the deepest point.
     # Otherwise going through a shallow obstacle would look almost as good as winning.
     steepness: float
@@ -27,9 +30,10 @@ class Obstacle:
 
 
 def survey(clause: Clause, grid: Grid, time: float) -> Obstacle:
+    """Measure a clause's depth on the grid, and find its walls that are thinner than a cell."""
     nodes: dict[str, Any] = {**grid.mesh(), TIME: np.float64(time)}
     margin = clause.program(nodes)[0]
-    depth = max(-float(np.nanmin(margin, initial=0)), 0.25)
+    depth = max(-float(np.nanmin(margin, initial=0)), tuning.LEAST_OBSTACLE_DEPTH)
     walled = np.zeros(np.shape(margin), bool)
     for axis in grid.axes:
         if axis.name in clause.reads:
@@ -39,6 +43,7 @@ def survey(clause: Clause, grid: Grid, time: float) -> Obstacle:
             )
             dip = clause.lowest(*({**nodes, axis.name: here + c / 2} for c in (-cell, cell)))
             # Beside a thick obstacle the margin is nearly linear; across a wall it is a sharp V.
-            sharp = behind + ahead - 2 * dip > 1.25
-            walled |= (dip < -ROUNDING) & (np.minimum(behind, ahead) > -0.5) & sharp
+            sharp = behind + ahead - 2 * dip > tuning.THIN_WALL_BEND
+            thin = np.minimum(behind, ahead) > -tuning.THIN_WALL_SIDE_DEPTH
+            walled |= (dip < -ROUNDING) & thin & sharp
     return Obstacle(max(grid.saturation - depth, 0) / depth**2, walled if walled.any() else None)

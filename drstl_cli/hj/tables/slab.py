@@ -1,4 +1,4 @@
-"""A run of the grid's rows, with the tables that the kernel needs to step back from them."""
+"""Slabs: blocks of consecutive rows of the grid, each with its own tables for the backup."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ Table = TypeVar("Table", Values, Feet)
 
 
 class Slab:
-    """Tables are kept for as long as they hold, as far as `room` bytes allow."""
+    """A block of rows, with a cache of its tables of feet and clearances.
+
+    Tables are kept for as long as they are valid, as far as `room` bytes allow.
+    """
 
     def __init__(
         self,
@@ -43,6 +46,7 @@ class Slab:
         return kept and not self._is_stale(time)
 
     def tables(self, clauses: frozenset[Clause], time: float, step: float) -> tuple[Feet, Values]:
+        """The feet of a step and its clearance to some clauses, from the cache or newly made."""
         scheme, layout = self._scheme, self._layout
         if self._is_stale(time):
             for shelf in self._feet, self._clearances:

@@ -1,0 +1,64 @@
+"""The tuned constants of validation and the falsifier. They decide how hard a controller is
+tested, and at what cost. Lengths and values are in cells of the grid.
+"""
+
+# Validation.
+ROLLOUTS = 400  # at least; more follow until every corner disturbance has met every landmark
+SEED = 20240101  # fixed, so that a synthesis can be repeated
+ROLLOUT_SUBSTEPS = 4  # for each Runge-Kutta step that the controller takes
+STRAY_TOLERANCE = 0.02  # how far below zero a rollout's value may be: the rounding of stored values
+# Wide beam searches follow the trial. A coarse beam covers all that can be reached, and a fine one
+# presses on the weakest states.
+VALIDATION_BEAM_RESOLUTIONS = (0.25, 0.05)
+VALIDATION_BEAM_WIDTH = 640
+
+# Shares of a trial's rollouts. Beams get most, as they find the value function's own errors.
+GREEDY_SHARE = 0.04
+CONSTANT_SHARE = 0.12
+RANDOM_SHARE = 0.20
+FINE_BEAM_SHARE = 0.40
+COARSE_BEAM_SHARE = 0.24
+
+# Adversaries.
+FINE_BEAM_RESOLUTION = 0.04  # in a trial; outcomes closer than this count as one
+COARSE_BEAM_RESOLUTION = 0.3
+MOST_CANDIDATES = 81  # disturbances that a searching adversary tries at each step
+NON_AFFINE_CANDIDATE_LEVELS = 65  # the worst case may lie anywhere inside the range
+SHARE_ON_BOUNDARY = 0.75  # of random disturbances, as the worst cases usually lie there
+END_VALUE_WEIGHT = 1e-3  # breaks ties between disturbances that leave the same clearance
+FAILED_ROLLOUT_PRIORITY = 1e3  # more than any value, so that a beam keeps its failures
+
+# The falsifier: wide beam searches, then cross-entropy searches in which the sets span -1 to 1.
+FALSIFIER_BEAM_RESOLUTIONS = (0.01, 0.05, 0.25)
+FALSIFIER_BEAM_WIDTH = 1024
+CROSS_ENTROPY_SEGMENTS = (6, 32)  # of a signal, with one search for each: slow, then fast
+CROSS_ENTROPY_GENERATIONS = 5
+CROSS_ENTROPY_POPULATION = 128  # rollouts in a generation
+CROSS_ENTROPY_ELITE = 16  # the worst rollouts, to which the next generation is fitted
+CROSS_ENTROPY_SMOOTHING = (0.3, 0.7)  # weights of the old distribution and of the elite's
+CROSS_ENTROPY_SPREAD = (1.5, 0.2)  # at first, to reach the boundary, and at least, to keep looking
+CROSS_ENTROPY_FARTHEST_MEAN = 2  # outside the set, so that most samples can lie on its boundary
+FALSIFIER_ROUNDS = (
+    len(FALSIFIER_BEAM_RESOLUTIONS) + len(CROSS_ENTROPY_SEGMENTS) * CROSS_ENTROPY_GENERATIONS
+)
+
+# Start states.
+MOST_START_LATTICE_POINTS = 200_000  # past this, they lie more than half a cell apart
+MOST_RANKED_STARTS = 1024  # for the exact look-ahead; interpolated values choose which
+HARDEST_START_RADII = (0.25, 0.08, 0.02)  # of the searches that close in on the least value
+START_BOX_HALVINGS = 36  # of each side of a box, in search of a point of the initial set
+MOST_ANCHORS = 256  # points inside the set, towards the nearest of which others are pulled
+BOUNDARY_BISECTIONS = 24  # on the way from such a point to its anchor
+
+# The monitor's lower bound between samples.
+SEGMENT_HALVINGS = 40  # of a segment that may or may not break a condition
+MOST_SEGMENT_PARTS = 200_000  # past this halving stops, and the bound stands as it is
+
+# Batches, which bound the memory.
+BATCH_ENTRIES = 1 << 23  # numbers in one batch's traces
+SMALLEST_BATCH = 64  # rollouts
+LARGEST_BATCH = 2048
+MONITORED_SAMPLES = 1 << 17  # at a time, so the monitor's memory does not grow with the horizon
+MARGINS_AT_ONCE = 1 << 16  # that the monitor evaluates
+STARTS_INTERPOLATED_AT_ONCE = 8192
+STARTS_PULLED_AT_ONCE = 4096  # each is compared with every anchor
