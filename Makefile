@@ -3,14 +3,18 @@ PROBLEMS ?= 205
 FIRST_SEED ?= 4000
 BIN := .venv/bin
 
-.PHONY: demo test pytest lint bench audit clean
+.PHONY: demo test quick pytest lint bench audit clean
 
 demo: .venv/installed
 	$(BIN)/drstl synthesize problems/auv-inspection.yaml
+	$(BIN)/drstl verify result.h5
 	$(BIN)/drstl simulate result.h5 --plot trajectories.png
 
 test: .venv/installed-dev
 	$(MAKE) --no-print-directory --jobs=2 lint pytest
+
+quick: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 -m "not slow"
 
 pytest: .venv/installed-dev
 	$(BIN)/pytest -q -n 2

@@ -10,6 +10,8 @@ from drstl_cli.cli.main import run
 from drstl_cli.proof import tuning
 from tests.support import PROBLEMS, ROOT
 
+pytestmark = pytest.mark.slow
+
 # Pages in one group share a folder, as a later one uses what an earlier one wrote.
 GROUPS = [
     ["README.md"],

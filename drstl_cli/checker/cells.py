@@ -12,6 +12,7 @@ from drstl_cli.expression.intervals import Interval
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 Boxes = Interval  # the low and the high corners, each shaped (axis, box)
 
 LEAF = -1  # as an axis
@@ -104,14 +105,14 @@ def clipped(boxes: Boxes, limits: Boxes) -> Boxes:
     return Interval(np.maximum(boxes.low, limits.low), np.minimum(boxes.high, limits.high))
 
 
-def pick(boxes: Boxes, which: Integers | NDArray[np.bool_] | slice) -> Boxes:
+def pick(boxes: Boxes, which: Integers | Flags | slice) -> Boxes:
     if isinstance(which, slice):
         return Interval(boxes.low[:, which], boxes.high[:, which])
     indices = which.nonzero()[0] if which.dtype == bool else which
     return Interval(boxes.low.take(indices, axis=1), boxes.high.take(indices, axis=1))
 
 
-def either(flags: NDArray[np.bool_], these: Boxes, others: Boxes) -> Boxes:
+def either(flags: Flags, these: Boxes, others: Boxes) -> Boxes:
     return Interval(*(np.where(flags, *pair) for pair in zip(these, others, strict=True)))
 
 

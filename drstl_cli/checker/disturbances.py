@@ -7,12 +7,11 @@ import math
 
 import numpy as np
 
+from drstl_cli.checker import tuning
 from drstl_cli.checker.cells import Boxes, Floats
 from drstl_cli.expression.intervals import INTERVALS, Interval
 from drstl_cli.expression.tree import Name, is_affine, names, parts
 from drstl_cli.problem.model import Problem
-
-_MOST_BOXES = 64  # more fit more closely, and cost more
 
 add, mul = INTERVALS["add"], INTERVALS["mul"]
 
@@ -34,7 +33,7 @@ def disturbance_cover(problem: Problem, bound: float) -> Boxes:
             sides[name] = [(-1.0, -1.0), (1.0, 1.0)]
         else:
             sliced.append(name)
-    room = _MOST_BOXES / math.prod(map(len, sides.values()))
+    room = tuning.MOST_DISTURBANCE_BOXES / math.prod(map(len, sides.values()))
     count = max(int(room ** (1 / max(len(sliced) + is_round, 1))), 1)
     sides |= {name: list(itertools.pairwise(np.linspace(-1, 1, count + 1))) for name in sliced}
     round_boxes = ball_cover(len(ball), min(count, 32)) if is_round else np.empty((1, 0))

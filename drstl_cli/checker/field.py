@@ -17,6 +17,8 @@ from drstl_cli.problem.model import Problem
 
 
 class VectorField:
+    """f in interval arithmetic. Boxes and controls have one column each."""
+
     def __init__(self, problem: Problem, bound: float) -> None:
         self._states, f = problem.state_names, problem.dynamics
         self._controls = [control.name for control in problem.controls]

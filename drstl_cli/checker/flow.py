@@ -17,22 +17,18 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from drstl_cli.checker.cells import Boxes, Floats, Integers, either, pick
+from drstl_cli.checker import tuning
+from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers, either, pick
 from drstl_cli.checker.field import VectorField
 from drstl_cli.expression.intervals import INTERVALS, Interval
 
-Flags = NDArray[np.bool_]
 # Given boxes, their times and which starts they come from: 0 for each that is allowed, or why not.
 Limits = Callable[[Boxes, Interval, Integers], Integers]
 
 UNBOUNDED = -1  # a fault: no enclosure was found
 
 _TICKS = 2.0**40  # in a step. Substeps are whole numbers of ticks, so they add up exactly.
-_SHORTEST_FOR_LIMITS = _TICKS / 64  # a shorter substep would hardly sweep less
-_MOST_TRIES = 400
-_PATIENCE = 24  # tries, after which the tolerance has doubled
 
 add, sub, mul = (INTERVALS[name] for name in ["add", "sub", "mul"])
 
@@ -57,24 +53,25 @@ def flow(
     count, tick = controls.shape[1], mul(sub(times[1], times[0]), 1 / _TICKS)
     ends, faults = pick(boxes, np.arange(count)), np.full(count, UNBOUNDED)
     live, done, ticks = np.arange(count), np.zeros(count), np.full(count, _TICKS)
-    ticks /= 1 if field.is_constant else 4
+    ticks /= 1 if field.is_constant else tuning.FIRST_SUBSTEPS
     rates = field.rates(boxes, controls, Interval(times[0], times[0]))
-    for tries in range(_MOST_TRIES):
+    for tries in range(tuning.MOST_TRIES):
         start, now = pick(ends, live), add(times[0], mul(done, tick))
         length = mul(ticks, tick)
         step = _substep(field, start, controls[:, live], now, length, rates)
-        # Of the tolerance, a smooth substep gets its share, and one over a jump no less than this.
-        allowed = tolerance * np.maximum(ticks / _TICKS, 1 / 16) * 2 ** (tries / _PATIENCE)
+        allowed = tolerance * np.maximum(ticks / _TICKS, tuning.SHARE_OF_A_JUMP)
+        allowed *= 2 ** (tries / tuning.PATIENCE)
         excess = np.nan_to_num((step.error / allowed).max(axis=0), nan=1e9)
         fault = limits(step.swept, Interval(now.low, add(now, length).high), live)
         fault = np.where(step.enclosed, fault, UNBOUNDED)
         accurate = step.enclosed & (excess <= 1)
         passed = accurate & (fault == 0)
-        failed = ~passed & (ticks <= np.where(accurate, _SHORTEST_FOR_LIMITS, 1))
+        failed = ~passed & (ticks <= np.where(accurate, _TICKS * tuning.SHORTEST_FOR_LIMITS, 1))
         for whole, part in zip(ends, step.end, strict=True):
             whole[:, live[passed]] = part[:, passed]
         done = done + ticks * passed
         faults[live[failed]], faults[live[done == _TICKS]] = fault[failed], 0
+        # Only the next length depends on what follows: shorter after an error, or a fault.
         growth = np.clip(0.9 / np.sqrt(excess + 1e-9), 1 / 8, np.where(passed, 2.0, 0.8))
         wanted = np.ceil(ticks * np.where(fault == 0, growth, np.minimum(growth, 0.5)))
         going = ~failed & (done < _TICKS)
@@ -97,7 +94,7 @@ def _substep(
     elapsed = Interval(0.0, length.high)
     during = add(now, elapsed)
     enclosed = np.zeros(controls.shape[1], bool)
-    for _ in range(2):
+    for _ in range(2):  # any trial box will do, as it is tested; the guess only makes it likely
         room = 0.1 * (guess.high - guess.low + abs(guess.low + guess.high)) * length.high
         room += 1e-13 * (abs(start.low) + abs(start.high)) + 1e-90
         trial = Interval(

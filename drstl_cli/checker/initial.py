@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from drstl_cli.checker import tuning
 from drstl_cli.checker.cells import Boxes, halved, joined, pick
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
@@ -11,10 +12,6 @@ from drstl_cli.expression.seams import split_at_seams
 from drstl_cli.expression.tree import names
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import margin
-
-# These two decide only how closely the cover fits.
-_FINEST = 1 / 64  # cells
-_MOST_UNDECIDED = 8192
 
 
 def initial_cover(problem: Problem) -> Boxes:
@@ -34,6 +31,6 @@ def initial_cover(problem: Problem) -> Boxes:
         inside.append(pick(boxes, low >= 0))
         boxes = pick(boxes, ~(low >= 0) & ~(high < 0))
         widths = (boxes.high - boxes.low) * per_cell
-        if widths.max(initial=0) <= _FINEST or widths.shape[1] > _MOST_UNDECIDED:
+        if widths.max(initial=0) <= tuning.FINEST_COVER or widths.shape[1] > tuning.MOST_UNDECIDED:
             return joined(*inside, boxes)
         boxes = halved(boxes, widths.argmax(axis=0))

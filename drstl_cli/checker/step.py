@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Floats, Integers, joined, pick
+from drstl_cli.checker import tuning
+from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers, joined, pick
 from drstl_cli.checker.field import VectorField
-from drstl_cli.checker.flow import UNBOUNDED, Flags, flow
+from drstl_cli.checker.flow import UNBOUNDED, flow
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
 from drstl_cli.expression.seams import split_at_seams
@@ -17,11 +18,12 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.stl.conditions import in_literals, seamless, strict_margin
 from drstl_cli.stl.formula import Formula, describe
 
-_BATCH = 4096  # boxes whose temporary arrays fit the cache
-
 
 class Stepper:
-    """A fault is 0 for none, 1 + the number of a condition that fails, or one of two others."""
+    """Checks conditions on boxes, and carries them over a step.
+
+    A *fault* is a number that `describe` puts in words. It is 0 if all is well.
+    """
 
     def __init__(
         self, problem: Problem, bound: float, conditions: Sequence[Formula], tolerance: float
@@ -64,8 +66,8 @@ class Stepper:
     ) -> tuple[Boxes, Integers]:
         """Where boxes end under their controls, and their faults on the way."""
         ends, faults = [pick(boxes, slice(0))], [np.zeros(0, np.intp)]
-        for first in range(0, controls.shape[1], _BATCH):
-            batch = slice(first, first + _BATCH)
+        for first in range(0, controls.shape[1], tuning.BATCH):
+            batch = slice(first, first + tuning.BATCH)
 
             def limits(swept: Boxes, time: Interval, live: Integers, at: int = first) -> Integers:
                 self.work += len(live) * self._field.disturbance_boxes

@@ -4,8 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cache
+from typing import NamedTuple
 
-from drstl_cli.stl.automaton import ACCEPTING, Automaton
+import numpy as np
+
+from drstl_cli.checker import tuning
+from drstl_cli.checker.cells import Flags, Integers
+from drstl_cli.stl.automaton import ACCEPTING, Automaton, Transition
 from drstl_cli.stl.formula import Formula, Or
 from drstl_cli.stl.normal import normal_form
 from drstl_cli.stl.obligations import (
@@ -16,8 +21,6 @@ from drstl_cli.stl.obligations import (
     weakest,
 )
 
-_MOST_OPTIONS = 1 << 16
-
 
 class Obligations:
     """For each mode in use, every way in which it was reached leaves a remainder of the formula."""
@@ -26,7 +29,7 @@ class Obligations:
         self, formula: Formula, automaton: Automaton, conditions: Sequence[Formula], stride: int
     ) -> None:
         self._automaton, self._conditions = automaton, conditions
-        self._progression = Progression(automaton.times, stride, _MOST_OPTIONS)
+        self._progression = Progression(automaton.times, stride, tuning.MOST_OPTIONS)
         self._options = {0: [self._progression.unfold(normal_form(formula), 0, 0)]}
         self._meets = cache(self._shows)
         self._simplified = cache(simplify)
@@ -60,3 +63,24 @@ class Obligations:
             or (isinstance(condition, Or) and any(part in known for part in condition.parts))
             for condition in map(self._progression.subformulas.__getitem__, needed)
         )
+
+
+class TransitionTable(NamedTuple):
+    """Transitions as arrays. The flags are shaped (condition, transition)."""
+
+    guards: Flags
+    holds: Flags
+    targets: Integers
+    moves: Flags  # whether anything is asked after this instant
+
+    @classmethod
+    def of(cls, transitions: Sequence[Transition], conditions: int) -> TransitionTable:
+        guards, holds = np.zeros((2, conditions, len(transitions)), bool)
+        for number, transition in enumerate(transitions):
+            guards[list(transition.guards), number] = holds[list(transition.holds), number] = True
+        targets = np.array([transition.target for transition in transitions], np.intp)
+        return cls(guards, holds, targets, (targets != ACCEPTING) | holds.any(axis=0))
+
+    def pick(self, which: Integers) -> TransitionTable:
+        flags = self.guards[:, which], self.holds[:, which]
+        return TransitionTable(*flags, self.targets[which], self.moves[which])

@@ -1,45 +1,22 @@
-"""Runs a controller forward as a tube of boxes. If every box settles the formula, it is proved."""
+"""Runs a controller forward as a tube of boxes. If every box meets the formula, it is proved."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from drstl_cli.checker.cells import NO_CELL, Boxes, Cells, Floats, Integers, hulls, pick
-from drstl_cli.checker.flow import Flags
+from drstl_cli.checker.cells import NO_CELL, Boxes, Flags, Integers, hulls, pick
+from drstl_cli.checker.certificate import Certificate, Failure
 from drstl_cli.checker.initial import initial_cover
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
-from drstl_cli.checker.transitions import Obligations
+from drstl_cli.checker.transitions import Obligations, TransitionTable
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.problem.model import Problem
-from drstl_cli.stl.automaton import ACCEPTING, Automaton, Transition
-from drstl_cli.stl.formula import Formula, horizon
-
-
-@dataclass(frozen=True, eq=False)
-class Certificate:
-    """A sampled controller. The checker takes none of it on trust."""
-
-    automaton: Automaton
-    conditions: Sequence[Formula]  # those that the automaton's transitions number
-    controls: Floats  # one a row
-    cells: Sequence[Cells]  # one an instant, until every run has settled the formula
-    stride: int  # nested operators act at every so many instants
-    tolerance: float  # of the flow's enclosure over a step, in cells
-
-
-class Failure(NamedTuple):
-    """The first place at which a proof breaks down."""
-
-    time: float
-    mode: str
-    box: dict[str, tuple[float, float]]
-    condition: str
+from drstl_cli.stl.automaton import ACCEPTING
+from drstl_cli.stl.formula import horizon
 
 
 def check(
@@ -49,109 +26,108 @@ def check(
     on_instant: Callable[[int, Boxes], None] = lambda instant, boxes: None,
 ) -> Failure | None:
     """None if the controller meets the formula under every disturbance within the bound."""
-    automaton, sensor = certificate.automaton, Sensor(problem)
-    stepper = Stepper(problem, bound, certificate.conditions, certificate.tolerance)
-    obligations = Obligations(
-        problem.formula, automaton, certificate.conditions, certificate.stride
-    )
-    allowed = np.array([problem.allows(control) for control in certificate.controls.tolist()])
-    boxes = initial_cover(problem)
-    modes = np.zeros(boxes.low.shape[1], np.intp)
-
-    def failure(flags: Flags, condition: str) -> Failure:
-        box = int(flags.argmax())
-        sides = zip(boxes.low[:, box].tolist(), boxes.high[:, box].tolist(), strict=True)
-        label = automaton.layers[instant][modes[box]].label
-        return Failure(now, label, dict(zip(problem.state_names, sides, strict=True)), condition)
-
-    spans = automaton.times[0] == 0 and math.isclose(automaton.times[-1], horizon(problem.formula))
-    if not (spans and (np.diff(automaton.times) > 0).all()):
+    times = certificate.automaton.times
+    spans = times[0] == 0 and math.isclose(times[-1], horizon(problem.formula))
+    if not (spans and (np.diff(times) > 0).all()):
         return Failure(0.0, "start", {}, "the instants do not rise from 0 to the formula's horizon")
+    tube = _Tube(problem, certificate, bound)
+    try:
+        while len(tube.modes):
+            numbers, controls = tube.enter_cells()
+            on_instant(tube.instant, tube.boxes)
+            tube.flow(tube.take_transitions(numbers), controls)
+    except _RefusedError as refusal:
+        return refusal.failure
+    return None
 
-    for instant, now in enumerate(automaton.times):
-        layer, everywhere = automaton.layers[instant], np.ones(len(modes), bool)
-        cells = certificate.cells[instant] if instant < len(certificate.cells) else None
-        if cells is None or cells.modes != len(layer) or not cells.is_tree(len(problem.axes)):
-            return failure(everywhere, "the controller has no cells for this instant")
 
-        # 1. Each cell takes the hull of the true states that can be measured in it.
-        boxes, modes, leaves = _arrivals(cells, sensor, boxes, modes)
-        numbers, rows = cells.transition[leaves].astype(np.intp), cells.control[leaves]
-        on_instant(instant, boxes)
-        if (bad := numbers == NO_CELL).any():
-            return failure(bad, "the state may lie in no cell of the controller")
-        if (bad := ~np.isin(rows, allowed.nonzero()[0])).any():
-            return failure(bad, "the control is not one that the problem allows")
+class _RefusedError(Exception):
+    def __init__(self, failure: Failure) -> None:
+        self.failure = failure
 
-        # 2. The transitions do what the formula asks, and their guards hold.
-        if (
-            bad := (numbers < 0) | (numbers >= np.take([len(m.transitions) for m in layer], modes))
-        ).any():
-            return failure(bad, "the mode has no such transition")
-        most = numbers.max() + 1
-        codes, kinds = np.unique(modes * most + numbers, return_inverse=True)
-        used = [divmod(code, int(most)) for code in codes.tolist()]
-        if illegal := obligations.advance(instant, used):
-            return failure(
-                kinds == used.index(illegal), "the formula does not allow this transition"
-            )
-        table = TransitionTable.of(
-            [layer[m].transitions[n] for m, n in used], len(certificate.conditions)
+
+class _Tube:
+    """Every run that has yet to meet the formula lies in one of `boxes`, in that box's mode."""
+
+    def __init__(self, problem: Problem, certificate: Certificate, bound: float) -> None:
+        self._problem, self._certificate = problem, certificate
+        self._automaton, conditions = certificate.automaton, certificate.conditions
+        self._sensor = Sensor(problem)
+        self._stepper = Stepper(problem, bound, conditions, certificate.tolerance)
+        self._obligations = Obligations(
+            problem.formula, self._automaton, conditions, certificate.stride
         )
-        faults = stepper.faults(
-            boxes, Interval(now, now), stepper.still_to_check(instant, table.guards)[:, kinds]
+        self._allowed = np.flatnonzero(list(map(problem.allows, certificate.controls.tolist())))
+        self.instant, self.boxes = 0, initial_cover(problem)
+        self.modes: Integers = np.zeros(self.boxes.low.shape[1], np.intp)
+
+    def enter_cells(self) -> tuple[Integers, Integers]:
+        """Each cell takes the hull of the true states that can be measured in it.
+
+        Gives the number of each hull's transition, and the row of its control.
+        """
+        trees, layer = self._certificate.cells, self._automaton.layers[self.instant]
+        self._refuse(self.instant >= len(trees), "the controller has no cells for this instant")
+        cells, sensor = trees[self.instant], self._sensor
+        is_forest = cells.modes == len(layer) and cells.is_tree(len(self._problem.axes))
+        self._refuse(not is_forest, "the controller's cells do not form a tree for each mode")
+
+        boxes, modes = sensor.wrapped(self.boxes, self.modes)
+        box, leaf = cells.overlaps(sensor.measured(boxes), modes)
+        mode_of = np.full(len(cells.axis), -1)
+        mode_of[leaf] = modes[box]
+        (leaves,) = (mode_of >= 0).nonzero()
+        arrived = pick(hulls(boxes, box, leaf, len(cells.axis)), leaves)
+        self.boxes = sensor.within(arrived, pick(cells.regions(sensor.range), leaves))
+        self.modes = mode_of[leaves]
+
+        numbers, controls = (a[leaves].astype(np.intp) for a in (cells.transition, cells.control))
+        self._refuse(numbers == NO_CELL, "the state may lie in no cell of the controller")
+        self._refuse(
+            ~np.isin(controls, self._allowed), "the control is not one that the problem allows"
         )
+        return numbers, controls
+
+    def take_transitions(self, numbers: Integers) -> TransitionTable:
+        """Each hull's transition. It must do what the formula asks, and its guards must hold."""
+        layer, now = self._automaton.layers[self.instant], self._automaton.times[self.instant]
+        counts = np.array([len(mode.transitions) for mode in layer])
+        self._refuse(
+            (numbers < 0) | (numbers >= counts[self.modes]), "the mode has no such transition"
+        )
+        codes, kinds = np.unique(self.modes * counts.max() + numbers, return_inverse=True)
+        used = [divmod(code, int(counts.max())) for code in codes.tolist()]
+        if illegal := self._obligations.advance(self.instant, used):
+            self._refuse(kinds == used.index(illegal), "the formula does not allow this transition")
+
+        taken = [layer[mode].transitions[number] for mode, number in used]
+        table = TransitionTable.of(taken, len(self._certificate.conditions))
+        table = table.pick(kinds)
+        guards = self._stepper.still_to_check(self.instant, table.guards)
+        self._refuse_faults(self._stepper.faults(self.boxes, Interval(now, now), guards))
+        return table
+
+    def flow(self, table: TransitionTable, controls: Integers) -> None:
+        """Carry the hulls over the step, all along which their held conditions must hold."""
+        going, times = table.moves, self._automaton.times[self.instant : self.instant + 2]
+        self._refuse(going & (len(times) < 2), "the formula is not met by the last instant")
+        self.boxes, self.modes = pick(self.boxes, going), self.modes[going]
+        held = self._certificate.controls[controls[going]].T
+        ends, faults = self._stepper.step(self.boxes, held, table.holds[:, going], times)
+        self._refuse_faults(faults, f" before t = {times[-1]:g}")
+        targets = table.targets[going]
+        self.boxes, self.modes = pick(ends, targets != ACCEPTING), targets[targets != ACCEPTING]
+        self.instant += 1
+
+    def _refuse_faults(self, faults: Integers, when: str = "") -> None:
         if faults.any():
-            return failure(faults != 0, stepper.describe(faults[faults != 0][0]))
+            self._refuse(faults != 0, self._stepper.describe(faults[faults != 0][0]) + when)
 
-        # 3. The rest flow over the step, and keep to the held conditions and the ranges.
-        going = table.moves[kinds]
-        boxes, modes, kinds, rows = pick(boxes, going), modes[going], kinds[going], rows[going]
-        if len(modes) and instant + 1 == len(automaton.times):
-            return failure(going[going], "the formula is not settled at the last instant")
-        times = automaton.times[instant : instant + 2]
-        ends, faults = stepper.step(
-            boxes, certificate.controls[rows].T, table.holds[:, kinds], times
-        )
-        if faults.any():
-            reason = stepper.describe(faults[faults != 0][0])
-            return failure(faults != 0, f"{reason} before t = {times[1]:g}")
-        unsettled = table.targets[kinds] != ACCEPTING
-        boxes, modes = pick(ends, unsettled), table.targets[kinds][unsettled]
-        if not len(modes):
-            return None
-    raise AssertionError("the last instant either settles or fails")
-
-
-class TransitionTable(NamedTuple):
-    """Transitions as arrays. The flags are shaped (condition, transition)."""
-
-    guards: Flags
-    holds: Flags
-    targets: Integers
-    moves: Flags  # whether anything is asked after this instant
-
-    @classmethod
-    def of(cls, transitions: Sequence[Transition], conditions: int) -> TransitionTable:
-        guards, holds = np.zeros((2, conditions, len(transitions)), bool)
-        for number, transition in enumerate(transitions):
-            guards[list(transition.guards), number] = holds[list(transition.holds), number] = True
-        targets = np.array([transition.target for transition in transitions], np.intp)
-        return cls(guards, holds, targets, (targets != ACCEPTING) | holds.any(axis=0))
-
-
-def _arrivals(
-    cells: Cells, sensor: Sensor, boxes: Boxes, modes: Integers
-) -> tuple[Boxes, Integers, Integers]:
-    """The hull, the mode and the leaf of each cell that some box reaches."""
-    boxes, modes = sensor.wrapped(boxes, modes)
-    box, leaf = cells.overlaps(sensor.measured(boxes), modes)
-    mode_of = np.full(len(cells.axis), -1)
-    mode_of[leaf] = modes[box]
-    (leaves,) = (mode_of >= 0).nonzero()
-    arrived = pick(hulls(boxes, box, leaf, len(cells.axis)), leaves)
-    return (
-        sensor.within(arrived, pick(cells.regions(sensor.range), leaves)),
-        mode_of[leaves],
-        leaves,
-    )
+    def _refuse(self, flags: Flags | bool, condition: str) -> None:
+        """End the proof at the first box that is flagged, if any is."""
+        if np.any(flags):
+            box, automaton = int(np.argmax(flags)), self._automaton
+            sides = zip(*(corner[:, box].tolist() for corner in self.boxes), strict=True)
+            named = dict(zip(self._problem.state_names, sides, strict=True))
+            mode = automaton.layers[self.instant][self.modes[box]].label
+            raise _RefusedError(Failure(automaton.times[self.instant], mode, named, condition))

@@ -73,6 +73,7 @@ def simulate(
     from drstl_cli.validation import falsify as falsifier
     from drstl_cli.validation.records import rows
     from drstl_cli.validation.trial import run_trial
+    from drstl_cli.validation.tuning import FALSIFIER_ROUNDS
 
     if csv_file and plot_file and csv_file.resolve() == plot_file.resolve():
         raise InputError(f"--csv and --plot both name {csv_file}; give each its own file")
@@ -99,7 +100,7 @@ def simulate(
             on_batch=lambda so_far: progress.reach(so_far.rollouts),
         )
         if falsify:
-            progress.begin("falsifying", falsifier.ROUNDS)
+            progress.begin("falsifying", FALSIFIER_ROUNDS)
             falsifier.falsify(lookahead, level, seed, trial, origin, progress.reach)
     if csv_file:
         write_csv(csv_file, rows(lookahead, trial.shown()))

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Cells
-from drstl_cli.checker.flow import Flags
+from drstl_cli.checker.cells import Cells, Flags
+from drstl_cli.checker.certificate import Certificate
 from drstl_cli.checker.initial import initial_cover
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
-from drstl_cli.checker.tube import Certificate
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.proof import tuning
 from drstl_cli.proof.decisions import actuated_moves
@@ -51,6 +50,8 @@ class Guide:
 
 
 class Attempt(NamedTuple):
+    """The outcome of one forward pass. Its certificate has yet to be checked."""
+
     certificate: Certificate | None
     boxes: int  # that it spent
     widest: int  # boxes of any one instant

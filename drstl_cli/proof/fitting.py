@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Floats, joined, pick
-from drstl_cli.checker.flow import Flags
+from drstl_cli.checker.cells import Boxes, Flags, Floats, joined, pick
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.proof import tuning
 from drstl_cli.proof.partition import Leaves, Partition

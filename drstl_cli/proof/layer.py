@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Cells, Floats, Integers, joined, pick
-from drstl_cli.checker.flow import Flags
+from drstl_cli.checker.cells import Boxes, Cells, Flags, Floats, Integers, joined, pick
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
 from drstl_cli.control.lookahead import Lookahead
@@ -32,6 +31,8 @@ class Front(NamedTuple):
 
 @dataclass(eq=False)
 class LayerBuilder:
+    """Chooses cells and decisions with the guide, and tries them with the checker's own step."""
+
     guide: Lookahead
     stepper: Stepper
     sensor: Sensor

@@ -75,6 +75,8 @@ class Leaves(NamedTuple):
 
 
 class Partition:
+    """The k-d trees of one instant while they grow, with the boxes that arrive in them."""
+
     def __init__(
         self,
         axes: Sequence[Axis],

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.tube import Certificate, check
+from drstl_cli.checker.certificate import Certificate
+from drstl_cli.checker.tube import check
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.proof import tuning
@@ -28,7 +29,7 @@ def budget_of(nodes: int, steps: int) -> float:
 
 
 class Prover:
-    """After a search that found nothing, `reason` says why the last attempt failed."""
+    """The search over levels. If it finds none, `reason` says why its last attempt failed."""
 
     def __init__(
         self,

@@ -14,6 +14,8 @@ _CORNERS_AT_ONCE = 1 << 17  # of grid cells; keeps temporary arrays in the cache
 
 
 class Terrain(NamedTuple):
+    """The least value over each box, and how much the value varies along each of its axes."""
+
     least: Floats  # one a box
     variation: Floats  # (axis, box)
 

@@ -12,7 +12,7 @@ from drstl_cli.synthesis.controllers import Assured, Solved, Solver
 from drstl_cli.synthesis.search import Claim
 from drstl_cli.synthesis.tested import tested_bound
 from drstl_cli.validation.trial import run_trial
-from drstl_cli.validation.validate import ROLLOUTS, SEED
+from drstl_cli.validation.tuning import ROLLOUTS, SEED
 
 
 def assure(solver: Solver, claim: Claim, proof: str) -> Assured:

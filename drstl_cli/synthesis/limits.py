@@ -6,9 +6,9 @@ import math
 import os
 
 from drstl_cli.errors import InputError
-from drstl_cli.hj.backup import TABLE_BYTES
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.tables.layout import Layout
+from drstl_cli.hj.tuning import TABLE_BYTES
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.discretisation import Discretisation
 

@@ -9,7 +9,8 @@ from drstl_cli.errors import InfeasibleError
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured, Solver
 from drstl_cli.synthesis.search import Claim
-from drstl_cli.validation.validate import ROLLOUTS, validate
+from drstl_cli.validation.tuning import ROLLOUTS
+from drstl_cli.validation.validate import validate
 
 
 def tested_bound(solver: Solver, claim: Claim, may_stray: bool = False) -> Assured:

@@ -7,6 +7,8 @@ import pytest
 from drstl_cli.cli.main import run
 from tests.studies.support import QUICK
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):

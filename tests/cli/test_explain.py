@@ -6,6 +6,8 @@ import pytest
 from drstl_cli.cli.main import run
 from tests.studies.support import QUICK
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parents[1] / "cases"
 
 

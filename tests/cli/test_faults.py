@@ -16,6 +16,8 @@ from drstl_cli.results.draft import DraftFile, check_writable
 from drstl_cli.results.read import is_result
 from tests.support import LINE, PLANE
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def folder(line_result, tmp_path):

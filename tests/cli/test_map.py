@@ -13,6 +13,8 @@ from drstl_cli.plots.view import choose_view
 from drstl_cli.problem.loading.load import load_problem
 from drstl_cli.studies.map import bounds as start_map
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 AUV = str(ROOT / "problems/auv-inspection.yaml")
 QUICK = ["--levels", "2", "--checks", "0"]

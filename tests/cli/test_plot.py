@@ -12,6 +12,8 @@ from drstl_cli.cli.main import run
 from drstl_cli.plots import rollouts, scene
 from drstl_cli.results.read import open_result
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 ARRIVE, AUV = str(ROOT / "tests/cases/arrive.yaml"), str(ROOT / "problems/auv-inspection.yaml")
 SIX_STATES = """

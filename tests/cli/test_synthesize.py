@@ -5,7 +5,9 @@ import pytest
 
 import drstl_cli
 from drstl_cli.cli.main import run
-from tests.support import CASES, LINE
+from tests.support import CASES, LINE, drive
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(autouse=True)
@@ -30,8 +32,14 @@ def test_the_json_of_a_feasible_run(capsys):
     assert summary["bound"] == drstl_cli.load_result("result.h5").bound and summary["seconds"] > 0
     assert summary["known_margin"] == pytest.approx(summary["bound"] - 0.1)
     validation = summary["validation"]
-    assert validation["rollouts"] >= 400 and validation["violations"] == 0
-    assert validation["min_robustness"] >= 0 and validation["bound"] == summary["bound"]
+    assert validation["rollouts"] >= 400 and validation["bound"] == summary["bound"]
+    # The strongest head current, in a loop of our own, is the worst case that validation found.
+    head_current = -0.2 - 2 * summary["bound"]
+    _, states = drive(
+        drstl_cli.load_result("result.h5"), lambda x, u, d: u + d, [0], lambda t: head_current
+    )
+    assert 2 <= states[-1, 0] <= 3
+    assert validation["min_robustness"] == pytest.approx(states[-1, 0] - 2, abs=1e-6)
 
 
 def test_a_cap_that_is_met(capsys):

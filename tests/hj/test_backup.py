@@ -5,14 +5,14 @@ import pytest
 import yaml
 
 from drstl_cli.expression.tree import TIME
-from drstl_cli.hj import backup as backup_module
+from drstl_cli.hj import tuning
 from drstl_cli.hj.backup import Backup
 from drstl_cli.hj.correction import factors_of
 from drstl_cli.hj.grid import HIGHEST, Grid
 from drstl_cli.hj.margins import in_cells
 from drstl_cli.hj.sampling.samples import product
 from drstl_cli.hj.scheme import Scheme
-from drstl_cli.hj.tables import clearance, feet
+from drstl_cli.hj.tables import feet
 from drstl_cli.problem.loading.load import parse_problem
 from tests.hj import reference
 
@@ -125,10 +125,10 @@ def test_slabs_and_the_room_for_tables_change_nothing(name, monkeypatch):
     slices = np.random.default_rng(1).integers(
         -HIGHEST, HIGHEST, (3, *scheme.grid.shape), dtype=np.int16
     )
-    monkeypatch.setattr(clearance, "_WORTH_COMPILING", np.inf)
+    monkeypatch.setattr(tuning, "MARGINS_WORTH_COMPILING", np.inf)
     whole = back_up(scheme, slices, margin)
-    monkeypatch.setattr(backup_module, "_SLAB_STEPS", 200)
-    monkeypatch.setattr(backup_module, "TABLE_BYTES", 0)
+    monkeypatch.setattr(tuning, "SLAB_STEPS", 200)
+    monkeypatch.setattr(tuning, "TABLE_BYTES", 0)
     np.testing.assert_array_equal(back_up(scheme, slices, margin), whole)
 
 
@@ -143,7 +143,7 @@ def test_halide_and_numpy_give_the_same_clearance(hold, monkeypatch):
     scheme, margin = scheme_of(SYSTEMS["3 dense"], hold)
     won = [np.full(scheme.grid.shape, HIGHEST, np.int16)]
     by_numpy = back_up(scheme, won, margin)[0][0]
-    monkeypatch.setattr(clearance, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(tuning, "MARGINS_WORTH_COMPILING", 0)
     by_halide = back_up(scheme, won, margin)[0][0]
     assert np.abs(by_halide.astype(int) - by_numpy).max() <= 4
     at_nodes = scheme.grid.quantise(margin.at({**scheme.grid.mesh(), TIME: 0.5}))

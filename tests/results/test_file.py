@@ -9,7 +9,7 @@ import pytest
 import drstl_cli
 from drstl_cli.cli.main import run
 from drstl_cli.results.read import open_result
-from tests.support import LINE, drive, plane
+from tests.support import LINE, ROOT, drive, plane
 
 FIXTURES = sorted((Path(__file__).parent / "fixtures").glob("*.h5"))
 
@@ -128,3 +128,12 @@ def test_random_damage_gives_our_error_or_the_same_replay(copy):
         except drstl_cli.InputError:
             refused += 1
     assert refused > 100
+
+
+def test_the_documented_look_up_gives_the_controllers_control(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = drstl_cli.synthesize(plane("initial.x=[-0.5, 1]", "synthesis.max_bound=0.3"), "auv.h5")
+    script = (ROOT / "docs" / "result-file.md").read_text().split("```python")[-1].split("```")[0]
+    for start in [-0.5, 0.0], [0.3, 0.0], [1.0, 0.0]:
+        exec(script.replace("[-4.0, 0.0, 0.0, 0.0]", str(start)), {})
+        assert capsys.readouterr().out.endswith(f"is {result.controller()(0, start)}\n")

@@ -9,7 +9,7 @@ import drstl_cli
 from drstl_cli.cli.main import run
 from tests.support import PROBLEMS, drive
 
-pytestmark = pytest.mark.xdist_group("auv")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("auv")]
 
 
 @pytest.fixture(scope="module")

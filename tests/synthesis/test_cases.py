@@ -9,6 +9,8 @@ import drstl_cli
 from drstl_cli.cli.main import run
 from tests.support import CASES, line, plane
 
+pytestmark = pytest.mark.slow
+
 EXPECTED = yaml.safe_load((CASES / "expected.yml").read_text())
 
 

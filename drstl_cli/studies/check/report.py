@@ -7,7 +7,7 @@ from typing import Any
 from drstl_cli.machine.threads import thread_count
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
-from drstl_cli.results.write import BYTES_PER_STORED_NODE
+from drstl_cli.results.tuning import BYTES_PER_STORED_NODE
 from drstl_cli.stl.formula import describe, horizon
 from drstl_cli.studies import tuning
 from drstl_cli.studies.check.coarseness import dynamics_warnings, region_warnings

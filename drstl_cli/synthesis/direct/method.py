@@ -12,9 +12,9 @@ from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.hj.backup import Backup
 from drstl_cli.hj.grid import HIGHEST, Values
 from drstl_cli.hj.pruning import without_unreachable
-from drstl_cli.hj.sampling.resolution import FEWEST_STEPS
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.sweep import sweep
+from drstl_cli.hj.tuning import FEWEST_STEPS
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress

@@ -13,9 +13,11 @@ import pytest
 
 import drstl_cli
 from drstl_cli.cli.main import run
-from drstl_cli.studies.jobs import cluster as cluster_module
+from drstl_cli.studies import tuning
 from drstl_cli.studies.jobs.cluster import ClusterRunner
 from tests.studies.support import QUICK, SLOW, is_gone, job, solvers, wait_for
+
+pytestmark = pytest.mark.slow
 
 # Even without a dashboard Dask serves HTTP, by default on every interface.
 LOOPBACK = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
@@ -105,7 +107,7 @@ def test_the_job_of_a_worker_that_dies_moves_to_the_other(cluster, tmp_path):
 
 def test_losing_every_worker_is_told_and_losing_the_scheduler_fails_the_jobs(cluster, monkeypatch):
     """This one comes last, as it ends the cluster."""
-    monkeypatch.setattr(cluster_module, "_ROLL_CALL_SECONDS", 0.1)
+    monkeypatch.setattr(tuning, "ROLL_CALL_SECONDS", 0.1)
     for worker in cluster.workers:
         worker.kill()
     warnings, outcomes = [], {}
@@ -121,7 +123,7 @@ def test_losing_every_worker_is_told_and_losing_the_scheduler_fails_the_jobs(clu
 
 @pytest.mark.parametrize("listening", [False, True])
 def test_a_scheduler_that_does_not_answer(listening, monkeypatch):
-    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(tuning, "CONNECT_SECONDS", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         if listening:

@@ -11,6 +11,8 @@ import pytest
 from drstl_cli.studies.jobs.local import LocalRunner, share_out
 from tests.studies.support import QUICK, SLOW, is_gone, job, solvers, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def test_threads_are_shared_out_exactly():
     assert share_out(8, 3) == [3, 3, 2]

@@ -12,7 +12,10 @@ from drstl_cli.synthesis.run import run_synthesis
 from drstl_cli.validation.trial import run_trial
 from tests.synthesis.concatenation.missions import from_file
 
-pytestmark = pytest.mark.xdist_group("concatenated auv")  # so that each is solved once
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.xdist_group("concatenated auv"),
+]  # so that each is solved once
 
 
 @pytest.fixture(scope="module")

@@ -19,6 +19,8 @@ from tests.synthesis.concatenation.missions import (
     tables,
 )
 
+pytestmark = pytest.mark.slow
+
 EXPECTED = yaml.safe_load((ROOT / "tests/cases/expected.yml").read_text(encoding="utf-8"))
 REGIONS = {"S": [-0.5, 0.5], "A": [1, 2], "B": [4, 5], "odd": [1.024, 2], "wide": [-1, 5]}
 FLEXIBLE = {"A": [2, 3], "B": [-2, -1]}

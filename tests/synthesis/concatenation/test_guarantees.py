@@ -5,10 +5,18 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from drstl_cli import load_result
+from drstl_cli.expression.evaluate import evaluate
 from drstl_cli.progress import Progress
+from drstl_cli.stl.formula import margin
+from drstl_cli.stl.monitor import robustness
 from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.run import run_synthesis
+from drstl_cli.validation.trace_monitor import with_handovers
+from tests.support import drive
 from tests.synthesis.concatenation.missions import CART, LINE, PLANE, claimed, mission, tables
+
+pytestmark = pytest.mark.slow
 
 COARSE_LINE = {**LINE, "grid": {"x": {"range": [-6, 6], "points": 97}}}
 
@@ -37,8 +45,20 @@ def test_it_never_beats_the_direct_method_and_its_rollouts_hold(seed, system, tm
     problem = random_mission(seed, system, tolerance=0.02)
     summary = run_synthesis(problem, tmp_path / "r.h5", Progress())
     assert 0 < summary["claimed_bound"] <= Direct(problem, Progress()).search().bound + 0.04
-    # Validation lowers the bound until its rollouts hold, so the test is that it barely had to.
-    assert summary["validation"]["violations"] == 0
+    assert summary["assurance"] == "proved"
+    result = load_result(tmp_path / "r.h5")
+    rates = (
+        (lambda x, u, d: u + d)
+        if system is COARSE_LINE
+        else (lambda x, u, d: np.array([x[1], u[0] + d]))
+    )
+    for push in -result.bound, result.bound:
+        times, states = drive(result, rates, problem.initial.low, lambda t, push=push: push)
+
+        def signal(condition, x=states[:, :1]):
+            return evaluate(margin(condition), {"x": x})
+
+        assert robustness(with_handovers(problem.formula), times, signal)[0] >= 0
     assert summary["bound"] >= 0.9 * summary["claimed_bound"] - 0.02
 
 

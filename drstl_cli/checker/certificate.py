@@ -1,0 +1,32 @@
+"""What the checker is given, and what it answers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from drstl_cli.checker.cells import Cells, Floats
+from drstl_cli.stl.automaton import Automaton
+from drstl_cli.stl.formula import Formula
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A sampled controller. The checker takes none of it on trust."""
+
+    automaton: Automaton
+    conditions: Sequence[Formula]  # those that the automaton's transitions number
+    controls: Floats  # one a row
+    cells: Sequence[Cells]  # one an instant, until every run has met the formula
+    stride: int  # nested operators act at every so many instants
+    tolerance: float  # of the flow's enclosure over a step, in cells
+
+
+class Failure(NamedTuple):
+    """The first place at which a proof breaks down."""
+
+    time: float
+    mode: str
+    box: dict[str, tuple[float, float]]
+    condition: str

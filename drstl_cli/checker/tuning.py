@@ -1,0 +1,16 @@
+"""The checker's constants. They decide how tight an enclosure is, never whether it is true."""
+
+# The cover of the initial set.
+FINEST_COVER = 1 / 64  # cells; far less than one step's hull loses
+MOST_UNDECIDED = 8192  # boxes on the set's boundary; past this they are halved no further
+
+MOST_DISTURBANCE_BOXES = 64  # where f is not affine in d, more fit more closely and cost more
+MOST_OPTIONS = 1 << 16  # ways on from a remainder of the formula; a guard on memory
+
+# The flow.
+BATCH = 4096  # boxes whose temporary arrays fit the cache
+FIRST_SUBSTEPS = 4  # of a step, unless f is constant; most systems need about this many
+SHORTEST_FOR_LIMITS = 1 / 64  # of a step: a shorter substep would hardly sweep less
+SHARE_OF_A_JUMP = 1 / 16  # of the tolerance; across a jump the error falls only as the substep does
+PATIENCE = 24  # tries, after which the tolerance has doubled, as on a sliding surface it must
+MOST_TRIES = 400  # for one step; then the flow counts as unbounded
