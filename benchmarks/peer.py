@@ -20,7 +20,7 @@ import numpy as np
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.expression.evaluate import ARITHMETIC, Program
 from drstl_cli.hj.dynamics import Dynamics
-from drstl_cli.hj.grid import Layer
+from drstl_cli.hj.grid import ValueLayer
 from drstl_cli.hj.sampling.instants import window_ends
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
@@ -66,11 +66,11 @@ class Peer(Direct):
         self._may_change_period, self.progress = False, Progress()
         self.problem, self.grid = problem, self.game.discretisation.grid
         self._step = self._stepper(accuracy)
-        self._passes: dict[float, list[Layer]] = {}
+        self._passes: dict[float, list[ValueLayer]] = {}
         # Compile now, outside every timing.
         self._step(*[self._edges] * 2, 0.0, 1e-9).block_until_ready()
 
-    def opening(self, game: Game, bound: float) -> Lookahead:
+    def first_step_lookahead(self, game: Game, bound: float) -> Lookahead:
         solution = self.solve(bound)
         layers = {layer.instant: layer.values for layer in solution.layers}
         return Lookahead(
@@ -86,7 +86,7 @@ class Peer(Direct):
         if bound not in self._passes:
             self.progress.begin(f"solving at {bound:g}", len(mission.automaton.times))
             self._passes[bound] = [
-                Layer(
+                ValueLayer(
                     instant,
                     [self.grid.quantise(np.asarray(values)) for values in slices],
                     [np.broadcast_to(np.uint16(0), self.grid.shape)] * len(slices),

@@ -41,7 +41,7 @@ def _median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
 def our_pass(bound: str, file: str, *overrides: str) -> Figures:
     """A backward pass with its tables."""
     method = Direct(load_problem(file, overrides), Progress())
-    solve = partial(method.opening, method.game, float(bound))
+    solve = partial(method.first_step_lookahead, method.game, float(bound))
     return {"seconds": _median_seconds(solve, 15), "parts": parts_of_a_pass(solve, 5)}
 
 
@@ -57,7 +57,7 @@ def early_choice(file: str) -> Figures:
     )
     margins = list(
         map(
-            AutomatonBuilder(discretisation.problem, discretisation.grid).margin,
+            AutomatonBuilder(discretisation.problem, discretisation.grid).margin_of,
             unfolding.conditions,
         )
     )

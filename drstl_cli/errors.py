@@ -19,3 +19,7 @@ class NotProvedError(InfeasibleError):
 
 class RunError(DrstlError):
     """The run itself failed, as on a full disk. Exit code 3."""
+
+
+class ExhaustedError(RunError):
+    """The run needs more memory or disk space than there is."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.stl.conditions import in_literals, seamless, strict_margin
 from drstl_cli.stl.formula import Formula, describe
 
+Map = Callable[..., Iterator[Any]]  # works as `map` does, perhaps on several threads
+
 
 class Stepper:
     """Checks conditions on boxes, and carries them over a step.
@@ -26,9 +30,15 @@ class Stepper:
     """
 
     def __init__(
-        self, problem: Problem, bound: float, conditions: Sequence[Formula], tolerance: float
+        self,
+        problem: Problem,
+        bound: float,
+        conditions: Sequence[Formula],
+        tolerance: float,
+        mapped: Map = map,
     ) -> None:
         self._problem, self._conditions = problem, conditions
+        self._map = mapped
         self._field = VectorField(problem, bound)
         sets = (seamless(in_literals(c, problem.settings.margin)) for c in conditions)
         self._margins = [Program([split_at_seams(strict_margin(each))]) for each in sets]
@@ -36,7 +46,7 @@ class Stepper:
         limits = [(-np.inf, np.inf) if a.periodic else (a.low, a.high) for a in problem.axes]
         self._range = Interval(*np.array(limits).T[:, :, None])
         self._off_range = len(conditions) + 1
-        self.work = 0  # substeps so far, each counted once for every box of disturbances
+        self.work = 0  # substeps so far, weighted by the boxes of disturbances
 
     def margin(self, condition: int, boxes: Boxes, time: Interval) -> Interval:
         variables = dict(zip(self._problem.state_names, map(Interval, *boxes), strict=True))
@@ -65,25 +75,24 @@ class Stepper:
         self, boxes: Boxes, controls: Floats, holds: Flags, times: Sequence[float]
     ) -> tuple[Boxes, Integers]:
         """Where boxes end under their controls, and their faults on the way."""
-        ends, faults = [pick(boxes, slice(0))], [np.zeros(0, np.intp)]
-        for first in range(0, controls.shape[1], tuning.BATCH):
-            batch = slice(first, first + tuning.BATCH)
 
-            def limits(swept: Boxes, time: Interval, live: Integers, at: int = first) -> Integers:
-                self.work += len(live) * self._field.disturbance_boxes
-                return self.faults(swept, time, holds[:, at + live])
+        def carry(first: int) -> tuple[Boxes, Integers, int]:
+            batch, substeps = slice(first, first + size), []
+
+            def limits(swept: Boxes, time: Interval, live: Integers) -> Integers:
+                substeps.append(len(live))
+                return self.faults(swept, time, holds[:, first + live])
 
             with np.errstate(all="ignore"):
-                end, fault = flow(
-                    self._field,
-                    pick(boxes, batch),
-                    controls[:, batch],
-                    times,
-                    self._tolerance,
-                    limits,
-                )
-            ends.append(end)
-            faults.append(fault)
+                inputs = pick(boxes, batch), controls[:, batch], times
+                return *flow(self._field, *inputs, self._tolerance, limits), sum(substeps)
+
+        if not (count := controls.shape[1]):
+            return boxes, np.zeros(0, np.intp)
+        size = math.ceil(count / math.ceil(count / tuning.BATCH))
+        mapped = self._map if size < count else map
+        ends, faults, substeps = zip(*mapped(carry, range(0, count, size)), strict=True)
+        self.work += sum(substeps) * (3 + self._field.disturbance_boxes) // 4
         return joined(*ends), np.concatenate(faults)
 
     def describe(self, fault: int) -> str:

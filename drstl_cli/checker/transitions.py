@@ -22,7 +22,7 @@ from drstl_cli.stl.obligations import (
 )
 
 
-class Obligations:
+class RemainderTracker:
     """For each mode in use, every way in which it was reached leaves a remainder of the formula."""
 
     def __init__(
@@ -30,8 +30,8 @@ class Obligations:
     ) -> None:
         self._automaton, self._conditions = automaton, conditions
         self._progression = Progression(automaton.times, stride, tuning.MOST_OPTIONS)
-        self._options = {0: [self._progression.unfold(normal_form(formula), 0, 0)]}
-        self._meets = cache(self._shows)
+        self._options = {0: [self._progression.options_over(normal_form(formula), 0, 0)]}
+        self._entails = cache(self._entailed)
         self._simplified = cache(simplify)
 
     def advance(self, instant: int, used: Iterable[tuple[int, int]]) -> tuple[int, int] | None:
@@ -43,8 +43,8 @@ class Obligations:
                 rest = weakest(
                     self._simplified(option.later)
                     for option in options
-                    if self._meets(transition.guards + transition.holds, option.now)
-                    and self._meets(transition.holds, option.along)
+                    if self._entails(transition.guards + transition.holds, option.now)
+                    and self._entails(transition.holds, option.along)
                 )
                 if not rest or (transition.target == ACCEPTING and rest != NOTHING_LEFT):
                     return mode, number
@@ -56,7 +56,7 @@ class Obligations:
         }
         return None
 
-    def _shows(self, checked: tuple[int, ...], needed: frozenset[int]) -> bool:
+    def _entailed(self, checked: tuple[int, ...], needed: frozenset[int]) -> bool:
         known = [self._conditions[number] for number in checked]
         return all(
             condition in known

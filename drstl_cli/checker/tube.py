@@ -11,8 +11,8 @@ from drstl_cli.checker.cells import NO_CELL, Boxes, Flags, Integers, hulls, pick
 from drstl_cli.checker.certificate import Certificate, Failure
 from drstl_cli.checker.initial import initial_cover
 from drstl_cli.checker.sensor import Sensor
-from drstl_cli.checker.step import Stepper
-from drstl_cli.checker.transitions import Obligations, TransitionTable
+from drstl_cli.checker.step import Map, Stepper
+from drstl_cli.checker.transitions import RemainderTracker, TransitionTable
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import ACCEPTING
@@ -24,13 +24,14 @@ def check(
     certificate: Certificate,
     bound: float,
     on_instant: Callable[[int, Boxes], None] = lambda instant, boxes: None,
+    mapped: Map = map,
 ) -> Failure | None:
     """None if the controller meets the formula under every disturbance within the bound."""
     times = certificate.automaton.times
     spans = times[0] == 0 and math.isclose(times[-1], horizon(problem.formula))
     if not (spans and (np.diff(times) > 0).all()):
         return Failure(0.0, "start", {}, "the instants do not rise from 0 to the formula's horizon")
-    tube = _Tube(problem, certificate, bound)
+    tube = _Tube(problem, certificate, bound, mapped)
     try:
         while len(tube.modes):
             numbers, controls = tube.enter_cells()
@@ -49,12 +50,14 @@ class _RefusedError(Exception):
 class _Tube:
     """Every run that has yet to meet the formula lies in one of `boxes`, in that box's mode."""
 
-    def __init__(self, problem: Problem, certificate: Certificate, bound: float) -> None:
+    def __init__(
+        self, problem: Problem, certificate: Certificate, bound: float, mapped: Map
+    ) -> None:
         self._problem, self._certificate = problem, certificate
         self._automaton, conditions = certificate.automaton, certificate.conditions
         self._sensor = Sensor(problem)
-        self._stepper = Stepper(problem, bound, conditions, certificate.tolerance)
-        self._obligations = Obligations(
+        self._stepper = Stepper(problem, bound, conditions, certificate.tolerance, mapped)
+        self._obligations = RemainderTracker(
             problem.formula, self._automaton, conditions, certificate.stride
         )
         self._allowed = np.flatnonzero(list(map(problem.allows, certificate.controls.tolist())))
@@ -103,6 +106,9 @@ class _Tube:
         taken = [layer[mode].transitions[number] for mode, number in used]
         table = TransitionTable.of(taken, len(self._certificate.conditions))
         table = table.pick(kinds)
+        later = self._automaton.layers[self.instant + 1 :]
+        exists = (table.targets >= 0) & (table.targets < (len(later[0]) if later else 0))
+        self._refuse(~exists & (table.targets != ACCEPTING), "the transition leads to no mode")
         guards = self._stepper.still_to_check(self.instant, table.guards)
         self._refuse_faults(self._stepper.faults(self.boxes, Interval(now, now), guards))
         return table
@@ -112,8 +118,8 @@ class _Tube:
         going, times = table.moves, self._automaton.times[self.instant : self.instant + 2]
         self._refuse(going & (len(times) < 2), "the formula is not met by the last instant")
         self.boxes, self.modes = pick(self.boxes, going), self.modes[going]
-        held = self._certificate.controls[controls[going]].T
-        ends, faults = self._stepper.step(self.boxes, held, table.holds[:, going], times)
+        inputs = self._certificate.controls[controls[going]].T
+        ends, faults = self._stepper.step(self.boxes, inputs, table.holds[:, going], times)
         self._refuse_faults(faults, f" before t = {times[-1]:g}")
         targets = table.targets[going]
         self.boxes, self.modes = pick(ends, targets != ACCEPTING), targets[targets != ACCEPTING]

@@ -9,7 +9,7 @@ import click
 
 from drstl_cli.cli import options
 from drstl_cli.cli.output import emit, emit_json, emit_table, styled, warn
-from drstl_cli.cli.summary import counted, grid_text
+from drstl_cli.cli.summary import counted, grid_text, period_text
 
 
 @click.command(short_help="Validate a problem and estimate its cost, without solving.")
@@ -57,7 +57,7 @@ def _print(report: dict[str, Any]) -> None:
             ["method", f"{report['method']}, up to {counted(report['modes'], 'mode')} at a time"],
             ["proof", report["proof"]],
             ["grid", f"{grid_text(report['grid'])}, {counted(report['nodes'], 'node')}"],
-            ["period", f"{report['period']:.4g}, {counted(report['steps'], 'step')}"],
+            ["period", period_text(report)],
             ["samples", " against ".join(samples)],
             ["memory", f"about {_size(report['memory_bytes'])}"],
             ["result", f"about {_size(report['result_bytes'])}"],

@@ -30,7 +30,7 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         "branch": branches,
         "method": [f"{summary['method']}, up to {counted(summary['modes'], 'mode')} at a time"],
         "grid": [grid_text(summary["grid"])],
-        "period": [f"{summary['period']:.4g}, {counted(summary['steps'], 'step')}"],
+        "period": [period_text(summary)],
         "proof": [f"{counted(proof['cells'], 'cell')}; `drstl verify` checks it again"]
         if proof
         else [],
@@ -55,6 +55,12 @@ def print_summary(summary: Mapping[str, Any]) -> None:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def period_text(report: Mapping[str, Any]) -> str:
+    steps, decisions = report["steps"], report.get("decisions", report["steps"])
+    held = f", which hold {counted(decisions, 'decision')}" * (decisions < steps)
+    return f"{report['period']:.4g}, {counted(steps, 'step')}{held}"
 
 
 def grid_text(points: Mapping[str, int]) -> str:

@@ -17,7 +17,8 @@ from drstl_cli.expression.evaluate import NUMPY, Backend
 
 ULP = 2.0**-52
 TINY = 1e-100  # more than underflow can lose, and far enough from it to compute with
-# IEEE 754 rounds + - * / and sqrt correctly. NumPy's other functions err by at most 4 ulps.
+# IEEE 754 rounds + - * / and sqrt correctly. NumPy's other functions are assumed to err by
+# at most 16 ulps.
 _LIBRARY = ["sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"]
 _ULPS = {
     **dict.fromkeys(["add", "sub", "mul", "div", "sqrt"], 1),
@@ -76,7 +77,8 @@ def _abs(x: Interval) -> Interval:
 
 def _pow(x: Interval, y: Interval) -> Interval:
     if not (isinstance(y.low, float) and y.low == y.high and y.low.is_integer()):
-        return _unless(x.low < 0, math.nan, math.nan, _corners(np.power, x, y))
+        base = Interval(x.low + 0.0, x.high + 0.0)  # a power of -0.0 can be minus infinity
+        return _unless(x.low < 0, math.nan, math.nan, _corners(np.power, base, y))
     power = _monotone(lambda end: NUMPY["pow"](end, y.low), x if y.low % 2 else _abs(x))
     if y.low < 0 and y.low % 2:
         return _unless((x.low <= 0) & (x.high >= 0), -math.inf, math.inf, power)

@@ -25,7 +25,7 @@ HIGHEST = 15_872
 ROUNDING = 1e-9  # in cells: how far floating point may put a state past a limit that it is on
 
 
-class Layer(NamedTuple):
+class ValueLayer(NamedTuple):
     """The values and best controls at one instant: a slice for each live mode, with axes in the
     problem's order.
     """

@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from drstl_cli.hj.backup import Backup
-from drstl_cli.hj.grid import HIGHEST, Controls, Layer, Values
+from drstl_cli.hj.grid import HIGHEST, Controls, ValueLayer, Values
 from drstl_cli.hj.margins import Margin
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 
@@ -20,7 +20,7 @@ Move = tuple[tuple[int, ...], int]  # what holds along a step, and the mode that
 
 def sweep(
     backup: Backup, automaton: Automaton, margins: Sequence[Margin], with_controls: bool = False
-) -> Iterator[Layer]:
+) -> Iterator[ValueLayer]:
     """Yield each instant's values, from the last instant to the first.
 
     V(mode) = max over its transitions of min(guards, backup of the target under the holds)
@@ -50,7 +50,7 @@ def sweep(
         chosen = [_best_transition(mode, moves, guards, with_controls) for mode in modes]
         later = [values for values, _ in chosen]
         policies = [layout.in_state_order(policy) for _, policy in chosen if with_controls]
-        yield Layer(instant, list(map(layout.in_state_order, later)), policies)
+        yield ValueLayer(instant, list(map(layout.in_state_order, later)), policies)
 
 
 def _best_transition(

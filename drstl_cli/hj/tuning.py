@@ -6,6 +6,8 @@ memory. Lengths and margins are in cells of the grid.
 RESOLUTION_PROBES = 512  # states at which f is measured, to choose the period and the samples
 CELLS_PER_STEP = 2.0  # longer steps cost O(period), and shorter ones err by O(cell**2 / period)
 FEWEST_STEPS = 24  # fewer can claim more on a coarse grid, but with gaps that validation misses
+ALIGNED_PERIODS = (0.6, 1.2)  # times that period: where one is sought whose steps land on nodes
+FEWEST_TICKS_HELD = 1.5  # a loop that is less fast than this decides at each of its ticks
 MOST_STEPS = 20_000  # a mission that takes more is refused
 # Of the period: how far steps may shrink so that they are all alike and land on every window end.
 SHORTEST_EVEN_STEP = 0.8

@@ -14,10 +14,11 @@ from drstl_cli.checker.initial import initial_cover
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
 from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.machine.threads import in_parallel
 from drstl_cli.proof import tuning
 from drstl_cli.proof.decisions import actuated_moves
 from drstl_cli.proof.fitting import Fitter
-from drstl_cli.proof.layer import Front, LayerBuilder
+from drstl_cli.proof.layer import CellBuilder, Front
 from drstl_cli.proof.partition import TooManyBoxesError
 from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.proof.terrain import terrain
@@ -57,6 +58,7 @@ class Attempt(NamedTuple):
     widest: int  # boxes of any one instant
     reason: str = ""  # why there is no certificate
     too_large: bool = False
+    rise: float = 0.0  # the most by which the worst value came to lie above its first
 
 
 def build(
@@ -68,9 +70,9 @@ def build(
     conditions = [margin.condition for margin in lookahead.margins if margin.condition is not None]
     sensor, on_lattice = Sensor(problem), _axes_on_a_lattice(lookahead)
     repairs = Repairs(lookahead.values, sensor)
-    layers = LayerBuilder(
+    layers = CellBuilder(
         replace(lookahead, values=repairs.values),
-        Stepper(problem, level, conditions, tuning.FLOW_TOLERANCE),
+        Stepper(problem, level, conditions, tuning.FLOW_TOLERANCE, in_parallel),
         sensor,
         repairs,
         Fitter(repairs.values, on_lattice, width),
@@ -81,9 +83,10 @@ def build(
     worst = terrain(lookahead.values, 0, starts, modes).least.min()
     fronts = [Front(starts, modes, worst)]
     cells: list[Cells] = []
-    failures, widest, credit = 0, 0, guide.credit(level)
+    failures, widest, rise, credit = 0, 0, 0.0, guide.credit(level)
     while len((front := fronts[-1]).modes):
         instant, widest = len(cells), max(widest, len(front.modes))
+        rise = max(rise, front.worst - worst)
         on_instant(instant)
         hopeless = -tuning.HOPELESS - credit * (1 - times[instant] / times[-1])
         if instant and failures < tuning.MOST_REPAIRS / 2:
@@ -111,7 +114,7 @@ def build(
     certificate = Certificate(
         lookahead.automaton, conditions, controls, cells, guide.stride, tolerance
     )
-    return Attempt(certificate, layers.boxes, widest)
+    return Attempt(certificate, layers.boxes, widest, rise=rise)
 
 
 def _axes_on_a_lattice(lookahead: Lookahead) -> Flags:

@@ -30,7 +30,7 @@ class Front(NamedTuple):
 
 
 @dataclass(eq=False)
-class LayerBuilder:
+class CellBuilder:
     """Chooses cells and decisions with the guide, and tries them with the checker's own step."""
 
     guide: Lookahead

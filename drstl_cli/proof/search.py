@@ -10,6 +10,7 @@ import numpy as np
 
 from drstl_cli.checker.certificate import Certificate
 from drstl_cli.checker.tube import check
+from drstl_cli.machine.threads import in_parallel
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.proof import tuning
@@ -17,7 +18,7 @@ from drstl_cli.proof.builder import Attempt, Guide, build
 
 
 class Proof(NamedTuple):
-    """A certificate that the checker has accepted at this bound."""
+    """A certificate and its level. `Prover.highest` gives only one that the checker accepted."""
 
     bound: float
     certificate: Certificate
@@ -40,10 +41,14 @@ class Prover:
         self._guide_at, self._level_below, self._progress = guide_at, level_below, progress
         self.reason, self.too_large = "", False
         self._spent, self._budget, self._is_cheap = 0, math.inf, True
-        self._last_success = 0  # its boxes
+        self._prefers_own = False
+        self._last_success, self._has_spare = 0, False  # its boxes, and whether its value rose
 
-    def highest(self, guide: Guide, top: float, lowest: float) -> Proof | None:
-        """Step down from `top` until a level holds, then close in on the last that failed."""
+    def highest(self, guide: Guide, top: float, lowest: float, cap: float) -> Proof | None:
+        """Step down from `top` until a level holds, then close in on the last that failed.
+
+        If `top` itself holds with value to spare, step up instead, as far as `cap`.
+        """
         steps = len(guide.lookahead.automaton.times) - 1
         self._spent, self._budget = 0, budget_of(guide.lookahead.scheme.grid.nodes, steps)
         found: list[Proof] = []
@@ -56,6 +61,13 @@ class Prover:
             failed = level
             if self._spent > tuning.OVERRUN * self._budget or (self.too_large and level < top):
                 break
+        for rise in tuning.RISES if found and found[0].bound == top else ():
+            level = self._level_below(min(top * (1 + rise), cap))
+            if level > found[-1].bound and self._has_spare and self._spent < self._budget:
+                guide, failed = self._guide_at(level * (1 + tuning.RISES[0])), level
+                if not (proof := self._attempt(guide, level)):
+                    break
+                found.append(proof)
         while found:
             level, gap = self._level_below((found[-1].bound + failed) / 2), failed - found[-1].bound
             # The more that has been spent, the more there must be to gain.
@@ -81,10 +93,13 @@ class Prover:
         yield last
 
     def _attempt(self, guide: Guide, level: float, thrifty: bool = False) -> Proof | None:
-        tried = self._build(guide, level, thrifty)
-        # A higher guide would sooner miss a guard by a little than lose time that this level has.
-        if tried.certificate is None and self._is_cheap and level < guide.level:
-            tried = self._build(self._guide_at(level), level, thrifty)
+        # A guide solved at a higher level may steer just past a guard or a wall that this level can
+        # meet. So where attempts are cheap, this level's own is tried too: first, once it has won.
+        for own in (self._prefers_own, not self._prefers_own)[: 1 + (level < guide.level)]:
+            tried = self._build(self._guide_at(level) if own else guide, level, thrifty)
+            self._prefers_own = own if tried.certificate else self._prefers_own
+            if tried.certificate or tried.boxes > tuning.SECOND_GUIDE_SHARE * self._budget:
+                break
         self.too_large, self.reason = tried.too_large, f"at {level:g}, {tried.reason}"
         return None if tried.certificate is None else Proof(level, tried.certificate)
 
@@ -96,7 +111,8 @@ class Prover:
         left = tuning.OVERRUN * self._budget - self._spent
         tried = build(guide, level, width, left, self._progress.reach)
         self._spent += tried.boxes
-        self._last_success = tried.boxes if tried.certificate else self._last_success
+        if tried.certificate:
+            self._last_success, self._has_spare = tried.boxes, tried.rise > tuning.SPARE_VALUE
         self._is_cheap = tried.widest < tuning.CHEAP_TUBE and not tried.too_large
         outcome = tried.reason or "the tube holds"
         self._progress.say(f"bound {level:g}, {tried.boxes:,} boxes: {outcome}")
@@ -106,7 +122,7 @@ class Prover:
         progress, (bound, certificate) = self._progress, proof
         progress.begin(f"checking the proof of {bound:g}", len(certificate.cells))
         if failure := check(
-            problem, certificate, bound, lambda instant, _: progress.reach(instant)
+            problem, certificate, bound, lambda instant, _: progress.reach(instant), in_parallel
         ):
             self.reason = (
                 f"the checker refused {bound:g} at t = {failure.time:g}: {failure.condition}"

@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from drstl_cli.errors import InputError, RunError
+from drstl_cli.errors import ExhaustedError, InputError
 from drstl_cli.results import tuning
 
 
@@ -118,8 +118,8 @@ def check_writable(path: Path) -> None:
         ) from None
 
 
-def write_failure(destination: Path, error: OSError) -> RunError:
-    return RunError(
+def write_failure(destination: Path, error: OSError) -> ExhaustedError:
+    return ExhaustedError(
         f"{destination}: cannot write: {error.strerror or error}. Any earlier file is untouched; "
         "free some space or choose another output"
     )

@@ -9,6 +9,7 @@ import numpy as np
 from drstl_cli.control.controller import Controller
 from drstl_cli.control.policy import Policy
 from drstl_cli.hj.grid import Floats
+from drstl_cli.hj.sampling.instants import ticks_of
 from drstl_cli.results.read import StoredResult, open_result
 
 
@@ -30,7 +31,7 @@ class Result:
     @property
     def times(self) -> Floats:
         """The sample instants, from 0 to the horizon."""
-        return np.array(self._stored.lookahead.automaton.times)
+        return np.array(ticks_of(self._stored.problem, self._stored.lookahead.automaton.times))
 
     def controller(self) -> Controller:
         """A fresh controller, for one run."""

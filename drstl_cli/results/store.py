@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from drstl_cli.hj.grid import Grid, Layer
+from drstl_cli.hj.grid import Grid, ValueLayer
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.machine.threads import in_parallel
 from drstl_cli.results import slices, tuning
@@ -34,7 +34,7 @@ class SliceStore:
         self,
         grid: Grid,
         automaton: Automaton,
-        layers: Iterable[Layer],
+        layers: Iterable[ValueLayer],
         control_type: type,
         beside: Path,
     ) -> None:

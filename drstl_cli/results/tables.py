@@ -77,7 +77,9 @@ def read_automaton(tables: Tables) -> tuple[Automaton, list[Margin]]:
     transitions: list[list[Transition]] = [[] for _ in instants]
     columns = (table[f"switches/{c}"].tolist() for c in ["source", "target", "guards", "holds"])
     for source, target, *asks in zip(*columns, strict=True):
-        if target != ACCEPTING and instants[target] != instants[source] + 1:
+        if min(source, target + 1) < 0 or (
+            target >= 0 and instants[target] != instants[source] + 1
+        ):
             raise ValueError("a transition does not lead to the next instant")
         guards, holds = (
             tuple(n for n, flag in zip(range(len(margins)), flags, strict=True) if flag)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from drstl_cli.checker.certificate import Certificate
 from drstl_cli.control.lookahead import Lookahead
-from drstl_cli.errors import InputError, RunError
+from drstl_cli.errors import ExhaustedError, InputError, RunError
 from drstl_cli.results import slices, tables, tuning
 from drstl_cli.results.draft import DraftFile, check_writable, write_failure
 from drstl_cli.results.proof_tables import proof_tables
@@ -37,7 +37,7 @@ def check_free_space(path: Path, stored_nodes: int) -> None:
     free = shutil.disk_usage(Path(os.path.realpath(path)).parent).free
     needed = stored_nodes * tuning.BYTES_PER_STORED_NODE
     if free < needed:
-        raise RunError(
+        raise ExhaustedError(
             f"{path}: the result will take about {needed / 1e6:,.0f} MB and the disk has "
             f"{free / 1e6:,.0f} MB free; free some space, or use fewer grid points"
         )

@@ -67,7 +67,7 @@ def unfold(
 
     name = cache(progression.label)
     layers: list[list[Mode]] = []
-    live = [("start", progression.unfold(normal_form(formula), 0, 0))]
+    live = [("start", progression.options_over(normal_form(formula), 0, 0))]
     for instant in range(len(times)):
         targets: dict[Remainder, int] = {}
         layers.append([])

@@ -99,14 +99,16 @@ class Progression:
         """The options of a conjunction: every way to join one option from each list."""
         return reduce(self._both, choices, [Option()])
 
-    def unfold(self, formula: Formula, instant: int, through: int) -> list[Option]:
+    def options_over(self, formula: Formula, instant: int, through: int) -> list[Option]:
         """The ways for a formula to hold at every time from `instant` to `through`."""
         if is_condition(formula):
             return self.advance(_always(self.number(formula), instant, through), instant)
         if isinstance(formula, And):
-            return self.all_of(self.unfold(part, instant, through) for part in formula.parts)
+            return self.all_of(self.options_over(part, instant, through) for part in formula.parts)
         if isinstance(formula, Or):
-            return [way for part in formula.parts for way in self.unfold(part, instant, through)]
+            return [
+                way for part in formula.parts for way in self.options_over(part, instant, through)
+            ]
         assert isinstance(formula, Always | Eventually | Until)
         early, late = self.times[instant], self.times[through]
         if isinstance(formula, Always):
@@ -194,7 +196,7 @@ class Progression:
             through = min(instant + 1, limit)
             return [Option(condition, condition if through > instant else frozenset())], through
         through = min((instant // self.stride + 1) * self.stride, limit)
-        return self.unfold(self.subformulas[number], instant, through), through
+        return self.options_over(self.subformulas[number], instant, through), through
 
     def _hold(self, body: Formula, start: float, end: float, instant: int) -> list[Option]:
         last = min(self._after(end), len(self.times) - 1)

@@ -1,4 +1,4 @@
-"""The choice of the reported bound: one at or below the claim that is proved, or else tested."""
+"""The choice of the reported bound: one near the claim that is proved, or else tested."""
 
 from __future__ import annotations
 
@@ -66,7 +66,10 @@ class _Proofs:
         """The highest proved bound between two shares of the claim."""
         claimed, self._guiding = self._claim.bound, None
         guide = self._guide_at(level := min(1.1 * top, 1.0) * claimed)
-        proof = self.prover.highest(guide, top * claimed, lowest * claimed)
+        # Concatenation reports the bound of its own algorithm, so it never goes past its claim.
+        is_direct = guide.lookahead.scheme.problem.settings.method == "direct"
+        cap = self._solver.method.cap if top == 1 and is_direct else top * claimed
+        proof = self.prover.highest(guide, top * claimed, lowest * claimed, cap)
         if proof is None:
             return None
         # The stored values are those of the bound itself, for the fall-back and for the figures.

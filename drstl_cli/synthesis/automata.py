@@ -42,7 +42,7 @@ class AutomatonBuilder:
         self._grid = grid
         last, spare = horizon(problem.formula), problem.settings.margin
         disturbed = frozenset(compress(problem.state_names, Dynamics(problem).disturbed))
-        self.margin: Callable[[Formula], Margin] = cache(
+        self.margin_of: Callable[[Formula], Margin] = cache(
             lambda condition: in_cells(condition, grid, last, spare, disturbed)
         )
 
@@ -68,7 +68,7 @@ class AutomatonBuilder:
                 notes.append(
                     "to limit the modes, choices are made early, which may lower the bound"
                 )
-            margins = list(map(self.margin, unfolding.conditions))
+            margins = list(map(self.margin_of, unfolding.conditions))
             return Mission(unfolding.automaton, margins, notes, stride)
         raise InputError(
             f"{self._culprit(formula, times)} needs more than {MOST_MODES} modes at an instant or "
@@ -97,7 +97,9 @@ class AutomatonBuilder:
             most_modes=most_modes,
             stride=stride,
             late_choice=late,
-            compatible=lambda parts: can_hold_together(list(map(self.margin, parts)), self._grid),
+            compatible=lambda parts: can_hold_together(
+                list(map(self.margin_of, parts)), self._grid
+            ),
         )
 
     def _culprit(self, formula: Formula, times: Sequence[float]) -> str:

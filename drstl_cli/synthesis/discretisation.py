@@ -11,7 +11,7 @@ import numpy as np
 from drstl_cli.errors import InputError
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid
-from drstl_cli.hj.sampling.instants import instants_for
+from drstl_cli.hj.sampling.instants import fitted_instants, held_instants
 from drstl_cli.hj.sampling.resolution import Resolution
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.problem.model import Problem
@@ -24,11 +24,13 @@ class Discretisation:
 
     problem: Problem
     resolution: Resolution
-    period: float  # nominal: steps are fitted to the windows, unless the file fixes the period
+    period: (
+        float  # nominal: steps are fitted to the windows, and to the file's period if it has one
+    )
 
     @classmethod
     def of(cls, problem: Problem, period: float | None = None) -> Discretisation:
-        """The discretisation at the file's period, or else at `period`, or else at a default.
+        """The discretisation at `period` or a default, unless the file's period is longer.
 
         Raises InputError if no bound can be the largest.
         """
@@ -40,7 +42,10 @@ class Discretisation:
                 "add one, or set synthesis.max_bound to solve the mission as it stands"
             )
         resolution = Resolution(problem, Grid(problem.axes))
-        return cls(problem, resolution, problem.settings.period or period or resolution.period())
+        fixed = problem.settings.period
+        if fixed and problem.settings.method == "concatenation":  # any tick may be a visit time
+            return cls(problem, resolution, fixed)
+        return cls(problem, resolution, max(period or resolution.period(), fixed or 0.0))
 
     @property
     def grid(self) -> Grid:
@@ -48,8 +53,11 @@ class Discretisation:
 
     @cached_property
     def times(self) -> tuple[float, ...]:
-        fixed = self.problem.settings.period is not None
-        return instants_for(self.problem.formula, self.period, fixed=fixed)
+        """The instants at which the controller decides."""
+        formula, fixed = self.problem.formula, self.problem.settings.period
+        if fixed is None:
+            return fitted_instants(formula, self.period)
+        return held_instants(formula, fixed, self.period)
 
     @cached_property
     def longest_step(self) -> float:

@@ -7,7 +7,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from drstl_cli.errors import InfeasibleError, InputError
+from drstl_cli.errors import ExhaustedError, InfeasibleError, InputError
 from drstl_cli.problem.loading.sections import MAX_GRID_NODES
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
@@ -33,15 +33,20 @@ def best_of_rounds(
         found: Summary = {}
         guess = best[1]["bound"] if best else None
         try:
-            controller, found = solve_round(problem, method, output, progress, guess)
-            best = (controller, found) if best is None or _is_better(found, best[1]) else best
+            solved, found = solve_round(problem, method, output, progress, guess)
+            best = (solved, found) if best is None or _is_better(found, best[1]) else best
         except InfeasibleError:
             if number == refinements and best is None:
                 raise
+        except ExhaustedError as error:
+            if best is None:
+                raise
+            best[1]["warnings"].append(f"refinement stopped after round {number}: {error}")
+            break
         rounds.append(
             {
                 "grid": {axis.name: axis.points for axis in problem.axes},
-                "period": method.period,
+                "period": problem.settings.period or method.period,
                 **{key: found.get(key) for key in ("bound", "assurance")},
                 "seconds": round(time.perf_counter() - started, 3),
             }

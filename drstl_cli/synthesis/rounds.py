@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from drstl_cli.errors import RunError
+from drstl_cli.errors import ExhaustedError
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.results.write import check_free_space
@@ -34,5 +34,5 @@ def solve_round(
         claim = method.search(guess)  # the largest bound that the value function says is met
         found = assure(Solver(method, output, progress), claim, problem.settings.proof)
     except MemoryError:
-        raise RunError("out of memory; use fewer grid points") from None
+        raise ExhaustedError("out of memory; use fewer grid points") from None
     return found.solved, summarise(found, claim.bound, method.cap)

@@ -32,9 +32,9 @@ def run_synthesis(problem: Problem, output: Path, progress: Progress, refine: in
     check_destination(output)
     method = prepare(problem, progress)
     if refine:
-        controller, summary = best_of_rounds(problem, method, refine, output, progress)
+        solved, summary = best_of_rounds(problem, method, refine, output, progress)
     else:
-        controller, summary = solve_round(problem, method, output, progress)
+        solved, summary = solve_round(problem, method, output, progress)
     summary["seconds"] = round(time.perf_counter() - started, 3)
-    write_result(output, controller.lookahead, controller.store, summary)
+    write_result(output, solved.lookahead, solved.store, summary)
     return summary

@@ -55,7 +55,7 @@ class Claim(NamedTuple):
     """The largest level that the value function says is won, before any proof or test."""
 
     bound: float
-    margin: float  # at that level, in cells
+    margin: float  # the least value over the initial set at that level, in cells
     slope: float  # cells of margin lost for each unit of the bound nearby; infinite if unknown
 
 
@@ -64,12 +64,12 @@ def largest_winning(
     levels: Levels,
     guess: float,
     *,
-    stride: float = 2.0,
+    growth: float = 2.0,
     known_win: tuple[float, float] | None = None,
 ) -> Claim | None:
     """The largest level whose margin is not negative, or None if even 0 loses.
 
-    The bracket grows from `guess` by the factor `stride`, which rises to 2. A margin of minus
+    The bracket grows from `guess` by the factor `growth`, which rises to 2. A margin of minus
     infinity says only that the level loses.
     """
     wins: list[tuple[float, float]] = [known_win] if known_win else []
@@ -84,12 +84,12 @@ def largest_winning(
         if not wins:
             if level == 0:
                 return None
-            level = levels.below(level / stride) if level > guess / 5 else 0.0
+            level = levels.below(level / growth) if level > guess / 5 else 0.0
         elif not losses:
             if level >= levels.cap:
                 return Claim(level, margin, math.inf)
             ahead = _root(*wins[-2:]) if len(wins) > 1 else None
-            target = level * stride if ahead is None else min(level * 2, ahead)
+            target = level * growth if ahead is None else min(level * 2, ahead)
             level = max(
                 levels.below(max(target, level * (1 + 0.003 * 2 ** len(wins)))), levels.after(level)
             )
@@ -106,7 +106,7 @@ def largest_winning(
             level = levels.below((low + high) / 2 if root is None else min(root, high * (1 - 1e-5)))
             if not low < level < high:
                 level = levels.after(low)
-        stride = min(stride * stride, 2.0)
+        growth = min(growth * growth, 2.0)
 
 
 def _slope(wins: list[tuple[float, float]], losses: list[tuple[float, float]]) -> float:

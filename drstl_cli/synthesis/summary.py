@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from drstl_cli.errors import InfeasibleError, NotProvedError
+from drstl_cli.hj.sampling.instants import ticks_of
 from drstl_cli.problem.model import Problem
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured
@@ -38,8 +39,7 @@ def summarise(found: Assured, claimed: float, cap: float) -> Summary:
         "disturbances": {d.name: list(d.interval(bound)) for d in problem.disturbances},
         "known_margin": known_margin(problem, bound),
         "branches": {text: n / trial.rollouts for text, n in trial.branches.most_common()},
-        "period": float(f"{np.diff(automaton.times).max():.12g}"),
-        "steps": len(automaton.times) - 1,
+        **timing(problem, automaton.times),
         "grid": {axis.name: axis.points for axis in problem.axes},
         "modes": max(map(len, automaton.layers)),
         "validation": {**trial.totals(), "bound": found.tested_at},
@@ -48,6 +48,13 @@ def summarise(found: Assured, claimed: float, cap: float) -> Summary:
         "warnings": list(found.warnings),
         **solution.details,
     }
+
+
+def timing(problem: Problem, instants: tuple[float, ...]) -> Summary:
+    """The period and the steps of the user's loop, and how many of its steps begin a decision."""
+    ticks = ticks_of(problem, instants)
+    period = float(f"{np.diff(ticks).max():.12g}")
+    return {"period": period, "steps": len(ticks) - 1, "decisions": len(instants) - 1}
 
 
 def known_margin(problem: Problem, bound: float) -> float | None:

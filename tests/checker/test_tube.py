@@ -92,6 +92,13 @@ def test_an_illegal_transition_is_refused(proof, instant, change):
     assert failure.condition == "the formula does not allow this transition"
 
 
+@pytest.mark.parametrize("target", [-2, 99])
+def test_a_transition_to_no_mode_is_refused(proof, target):
+    problem, certificate, bound = proof
+    spoilt = with_transitions(certificate, 0, lambda transition: transition._replace(target=target))
+    assert check(problem, spoilt, bound).condition == "the transition leads to no mode"
+
+
 def test_a_claim_outside_its_region_is_refused(proof):
     problem, certificate, bound = proof
     claim = next(

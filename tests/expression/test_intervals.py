@@ -118,6 +118,11 @@ def test_a_pole_is_unbounded(text):
     assert over(text, -1, 1) == (-math.inf, math.inf)
 
 
+def test_a_negative_zero_is_zero():
+    with np.errstate(all="ignore"):
+        assert not INTERVALS["pow"](Interval(-0.0, 2.0), Interval(-1.0, 1.0)).high < 100
+
+
 def test_an_exact_zero_stays():
     assert over("2*(x - 0.1)", 0.1, 1)[0] == 0
     assert over("sqrt(x**2)", -1, 1)[0] == 0

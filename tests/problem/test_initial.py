@@ -56,6 +56,7 @@ def test_numeric_boxes_are_tight_and_never_too_small(condition, low, high):
         ("ahead & x >= 0 & abs(y) <= 1", "does not bound `x`"),
         ("ahead & abs(x) <= 6 & abs(y) <= 1", "off the grid"),
         ("ahead & x^2 + y^2 <= 26", "off the grid"),
+        ("ahead & (x^2 + y^2 <= 1 | (x - 100)^2 + y^2 <= 1)", "off the grid"),
         ("back & x >= 2", "no state"),
         ("ahead & x^2 + y^2 <= -1", "no state"),
         ("back & x >= t", "time"),

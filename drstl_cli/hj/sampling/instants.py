@@ -10,6 +10,7 @@ import numpy as np
 
 from drstl_cli.errors import InputError
 from drstl_cli.hj import tuning
+from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import Formula, Temporal, children, horizon, is_nested, walk
 
 
@@ -79,5 +80,26 @@ def _check_steps(formula: Formula, period: float, remedy: str) -> None:
         )
 
 
-def instants_for(formula: Formula, period: float, *, fixed: bool) -> tuple[float, ...]:
-    return fixed_instants(formula, period) if fixed else fitted_instants(formula, period)
+def held_instants(formula: Formula, tick: float, period: float) -> tuple[float, ...]:
+    """Those of the user's instants, `tick` apart, that lie about `period` apart.
+
+    Short steps blur the values, so a fast loop holds each decision for several of its ticks.
+    """
+    ticks, wanted = fixed_instants(formula, tick), period / tick
+    if wanted < tuning.FEWEST_TICKS_HELD:
+        return ticks
+    ends = np.array(window_ends(formula)) / tick
+    stops = np.unique([np.floor(ends + 1e-6), np.ceil(ends - 1e-6)]).clip(max=len(ticks) - 1)
+    if is_nested(formula):  # its windows slide along, so they fit only if all steps are alike
+        common = _common_divisor(formula) / tick
+        whole = round(common) if abs(common - round(common)) < 1e-6 else 1
+        held = max(n for n in range(1, round(wanted) + 1) if whole % n == 0)
+        return (*ticks[:-1:held], ticks[-1])
+    starts = [n for a, b in pairwise(stops) for n in range(int(a), int(b), round(wanted))]
+    return (*(ticks[n] for n in starts), ticks[-1])
+
+
+def ticks_of(problem: Problem, instants: tuple[float, ...]) -> tuple[float, ...]:
+    """The instants at which the user's loop calls a controller that decides at `instants`."""
+    fixed = problem.settings.period
+    return instants if fixed is None else fixed_instants(problem.formula, fixed)

@@ -41,10 +41,26 @@ class Resolution:
         )
 
     def period(self) -> float:
-        """The time in which the undisturbed system typically crosses `CELLS_PER_STEP` cells."""
-        speed = _typical(np.abs(self._rates(self._controls, self._disturbances(0.0))))
+        """About the time in which the undisturbed system typically crosses `CELLS_PER_STEP` cells.
+
+        Where it can, the fastest control then moves each directly actuated axis by whole cells.
+        Nothing is interpolated along those, so a stronger actuator is not blurred more.
+        """
+        speeds = np.abs(self._rates(self._controls, self._disturbances(0.0)))
         longest = horizon(self.problem.formula) / tuning.FEWEST_STEPS
-        return min(tuning.CELLS_PER_STEP / speed, longest) if speed else longest
+        period = (
+            min(tuning.CELLS_PER_STEP / _typical(speeds), longest) if _typical(speeds) else longest
+        )
+        actuated = zip(self._dynamics.states, self._dynamics.directly_actuated, speeds, strict=True)
+        tops = [
+            top.max() for name, direct, top in actuated if direct and name in self._dynamics.read
+        ]
+        if not (tops := [top for top in tops if top * period * tuning.ALIGNED_PERIODS[1] >= 1]):
+            return period
+        periods = np.minimum(period * np.geomspace(*tuning.ALIGNED_PERIODS, 200), longest)
+        cells = np.outer(tops, periods)
+        misses = (np.abs(cells - np.maximum(np.rint(cells), 1)) ** 2).sum(axis=0)
+        return float(periods[(misses + 0.02 * np.abs(np.log(periods / period))).argmin()])
 
     def natural_bound(self, period: float) -> float:
         """A bound at which the disturbance moves the state by about half a cell a step."""

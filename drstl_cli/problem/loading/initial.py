@@ -18,6 +18,8 @@ from drstl_cli.problem.loading.scope import Scope
 from drstl_cli.problem.model import Axis, InitialSet, Interval
 from drstl_cli.stl.formula import Formula, margin
 
+_FAR = 1e5  # widths of the grid: how far off it a stray part of the set is looked for
+
 
 def read_initial(node: Node, scope: Scope, regions: Mapping[int, Extent]) -> InitialSet:
     if not scope.states:
@@ -88,6 +90,17 @@ def _search(
     if found is None:
         cause = f"no state on the grid was found that meets {node.describe()}"
         raise Fault(node.say(f"{cause}; loosen it, or join it by & to a small box round it"))
+    for index, axis in enumerate(axes):  # no part may lie farther off the grid either
+        far = _FAR * (axis.high - axis.low)
+        for side in (
+            []
+            if axis.periodic
+            else [(box[0, index] - far, box[0, index]), (box[1, index], box[1, index] + far)]
+        ):
+            beyond = box.copy()
+            beyond[:, index] = side
+            if stray := enclose(margin(condition), list(sides), beyond):
+                _on_grid(axis, *stray.inner[:, index], node)
     tight = {}
     for axis, inner, outer in zip(axes, found.inner.T, found.outer.T, strict=True):
         # The outer box is a little too large, so only a point of the set shows it off the grid.

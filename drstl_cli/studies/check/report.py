@@ -15,13 +15,14 @@ from drstl_cli.synthesis.automata import AutomatonBuilder
 from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import memory_needed, work_of_a_pass
 from drstl_cli.synthesis.rounds import prepare
+from drstl_cli.synthesis.summary import timing
 
 
 def check(problem: Problem) -> dict[str, Any]:
     """The report on a problem. Raises InputError for whatever a synthesis would refuse."""
     method = prepare(problem, Progress())
     discretisation = Discretisation.of(problem, method.period)
-    nodes, steps = discretisation.grid.nodes, len(discretisation.times) - 1
+    nodes = discretisation.grid.nodes
     modes, notes = 1, []  # concatenation solves one leg at a time
     if problem.settings.method == "direct":
         mission = AutomatonBuilder(problem, discretisation.grid).mission(
@@ -38,8 +39,7 @@ def check(problem: Problem) -> dict[str, Any]:
         "proof": problem.settings.proof,
         "grid": {axis.name: axis.points for axis in problem.axes},
         "nodes": nodes,
-        "period": float(f"{discretisation.longest_step:.12g}"),
-        "steps": steps,
+        **timing(problem, discretisation.times),
         "modes": modes,
         "control_samples": len(scheme.controls),
         "disturbance_samples": len(scheme.disturbances),

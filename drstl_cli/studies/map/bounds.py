@@ -108,7 +108,7 @@ def map_starts(method: Direct, passes: int, progress: Progress) -> StartMap:
 
     def solve(level: float) -> Values:
         ladder.append(level)
-        opening = method.opening(method.game, level)
+        opening = method.first_step_lookahead(method.game, level)
         lost = np.full(discretisation.grid.shape, -HIGHEST, np.int16)
         values = lost if opening is None else opening.values.slice(0, 0)
         progress.say(f"bound {level:g}: {(values >= 0).sum():,} of {values.size:,} starts win")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from drstl_cli.hj.grid import Layer
+from drstl_cli.hj.grid import ValueLayer
 from drstl_cli.hj.margins import Margin
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 from drstl_cli.stl.formula import describe
@@ -56,7 +56,7 @@ class Hybrid:
             layers[instant] = (Mode(_label(leg), (transition,)),)
         return Automaton(self._times, tuple(layers)), list(numbers)
 
-    def layers(self, level: float) -> Iterator[Layer]:
+    def layers(self, level: float) -> Iterator[ValueLayer]:
         """The value function and the best controls of each instant, last instant first.
 
         Below the claimed level the targets stay as they were, so each leg gains margin.
@@ -67,10 +67,10 @@ class Hybrid:
         for leg, timed_leg in reversed(self._moving or self._chain[:1]):
             values = self._reachable.target(level, leg.goals, timed_leg.slices)
             for instant in range(timed_leg.arrival, timed_leg.departure, -1):
-                yield Layer(instant, [in_order(values)], [in_order(controls)])
+                yield ValueLayer(instant, [in_order(values)], [in_order(controls)])
                 length, holds = leg.step(instant - 1)
                 (values,), (controls,) = backup([values], holds, 0.0, length)
-        yield Layer(0, [in_order(values)], [in_order(controls)])
+        yield ValueLayer(0, [in_order(values)], [in_order(controls)])
 
     def schedule(self) -> list[dict[str, Any]]:
         """Which reachable set is active when."""

@@ -56,7 +56,7 @@ class ReachableSets:
 
     def margins(self, conditions: Sequence[Formula]) -> tuple[Margin, ...]:
         """The margins of some conditions, in cells, without repeats."""
-        return tuple(dict.fromkeys(map(self._builder.margin, conditions)))
+        return tuple(dict.fromkeys(map(self._builder.margin_of, conditions)))
 
     def target(self, level: float, goals: Sequence[Margin], slices: Slices) -> Values:
         """The terminal value: the goals' set, cut down to the slices that the next leg takes."""

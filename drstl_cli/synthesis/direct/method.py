@@ -1,4 +1,4 @@
-"""The direct method: one value function for each mode of the formula, solved in a single pass."""
+"""The direct method: a value function for each mode of the formula, in one pass for each level."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ class Direct:
         discretisation = Discretisation.of(problem, period)
         self._progress, self._starts = progress, Starts(problem)
         self._builder = AutomatonBuilder(problem, discretisation.grid)
-        self._may_change_period = period is None and problem.settings.period is None
+        self._may_change_period = period is None
         self.game = self._game(discretisation, problem.formula)
 
     @property
@@ -82,7 +82,7 @@ class Direct:
             lambda bound: self._reported_margin(self.game, bound),
             discretisation.levels,
             guess * 1.2 if guess else min(discretisation.natural_bound, self.cap),
-            stride=1.05 if guess else 2.0,
+            growth=1.05 if guess else 2.0,
         )
         if self._may_change_period and (claimed is None or claimed.bound < self.cap):
             claimed = self._try_other_periods(claimed)
@@ -90,7 +90,8 @@ class Direct:
             formula = discretisation.problem.formula
             raise InfeasibleError(
                 why_infeasible(
-                    formula, lambda part: self.margin(self._game(discretisation, part), 0.0)
+                    formula,
+                    lambda part: self.least_initial_value(self._game(discretisation, part), 0.0),
                 )
             )
         return claimed
@@ -107,7 +108,7 @@ class Direct:
             scheme, automaton, mission.margins, layers, mission.notes, stride=mission.stride
         )
 
-    def opening(self, game: Game, bound: float) -> Lookahead | None:
+    def first_step_lookahead(self, game: Game, bound: float) -> Lookahead | None:
         """The controller of the first step, from one backward pass; None if all is lost by far."""
         if not game.mission.automaton.layers[0]:
             return None
@@ -131,14 +132,14 @@ class Direct:
         values = ValueFunction(scheme.grid, lambda instant, mode: kept[instant][mode])
         return Lookahead(scheme, automaton, margins, values)
 
-    def margin(self, game: Game, bound: float) -> float:
+    def least_initial_value(self, game: Game, bound: float) -> float:
         """The least value over the initial set, in cells; minus infinity if it is lost by far."""
-        lookahead = self.opening(game, bound)
+        lookahead = self.first_step_lookahead(game, bound)
         least = -math.inf if lookahead is None else float(self._starts.hardest(lookahead)[1][0])
         return least if least > 0.1 - game.discretisation.grid.saturation else -math.inf
 
     def _reported_margin(self, game: Game, bound: float) -> float:
-        margin = self.margin(game, bound)
+        margin = self.least_initial_value(game, bound)
         verdict = "winning" if margin >= 0 else "losing"
         self._progress.say(
             f"bound {bound:g}, period {game.discretisation.longest_step:.3g}: {verdict}"
@@ -166,7 +167,7 @@ class Direct:
                     lambda bound: self._reported_margin(self.game, bound),
                     levels,
                     level * 1.04 or game.discretisation.natural_bound,
-                    stride=1.04 if level else 2.0,
+                    growth=1.04 if level else 2.0,
                     known_win=(level, margin),
                 )
             if self.game is not first:
@@ -182,7 +183,10 @@ class Direct:
             or not FEWEST_STEPS <= steps <= tuning.MOST_TRIED_STEPS
         ):
             return None
-        other = replace(discretisation, period=discretisation.period * factor)
+        fixed = discretisation.problem.settings.period
+        if fixed and discretisation.period == fixed and factor < 1:
+            return None
+        other = replace(discretisation, period=max(discretisation.period * factor, fixed or 0.0))
         try:
             return (
                 self._game(other, discretisation.problem.formula)
