@@ -57,8 +57,7 @@ def audit(seed: int, method: str, overrides: tuple[str, ...]) -> Audit:
                 raise
             return Audit(seed, method, "outside the method")
         trial = Trial()
-        with open_result(path) as stored:
-            falsify(stored.lookahead, summary["bound"], seed, trial)
+        falsify(open_result(path).lookahead, summary["bound"], seed, trial)
     bound, claimed = summary["bound"], summary["claimed_bound"]
     detail = (
         f"claimed {claimed:g}, bound {bound:g}, least robustness {trial.min_robustness:.2g}, "

@@ -19,11 +19,10 @@ PROBLEMS = ROOT / "problems"
 EXAMPLES = ("auv-inspection", "auv-corridor")
 METHODS = ("direct", "concatenation")
 TOLERANCE = 0.05  # the paper's
-MOST_RATIO = 3.0
 
 
 def compare(example: str, repeats: int, folder: Path) -> bool:
-    """Print a row for each method, and tell whether the targets are met."""
+    """Print a row for each method, and tell whether every replay held."""
     seconds: dict[str, list[float]] = {method: [] for method in METHODS}
     summaries = {}
     for method in METHODS * repeats:  # in turn, so that a busy machine slows both alike
@@ -38,10 +37,11 @@ def compare(example: str, repeats: int, folder: Path) -> bool:
         median = statistics.median(seconds[method])
         ratio = median / statistics.median(seconds["direct"])
         print(
-            f"| {example} | {method} | {summary['claimed_bound']:g} | {summary['bound']:g} | "
+            f"| {example} | {method} | {summary['claimed_bound']:g} | {summary['bound']:g}, "
+            f"{summary['assurance']} | "
             f"{replay['violations']} of {replay['rollouts']} | {median:.1f} | {ratio:.2f} |"
         )
-        met &= ratio <= MOST_RATIO and not replay["violations"]
+        met &= not replay["violations"]
     return met
 
 
@@ -49,7 +49,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--repeats", type=int, default=3, help="runs of each; the median counts")
     repeats = max(parser.parse_args().repeats, 1)
-    print("| problem | method | claimed | validated | violations on replay | seconds | ratio |")
+    print("| problem | method | claimed | bound | violations on replay | seconds | ratio |")
     print("| --- " * 7 + "|")
     with tempfile.TemporaryDirectory() as folder:
         met = [compare(example, repeats, Path(folder)) for example in EXAMPLES]

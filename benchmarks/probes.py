@@ -23,12 +23,15 @@ from drstl_cli.machine.allocator import keep_freed_memory
 from drstl_cli.machine.threads import in_parallel, thread_count
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
+from drstl_cli.results.read import open_result
 from drstl_cli.stl.modes import unfold
 from drstl_cli.synthesis.automata import MOST_MODES, AutomatonBuilder, Mission
 from drstl_cli.synthesis.controllers import Solver
 from drstl_cli.synthesis.direct.method import Direct, Game
 from drstl_cli.synthesis.run import run_synthesis
 from drstl_cli.synthesis.tested import tested_bound
+from drstl_cli.validation.adversaries import WORST_CASE
+from drstl_cli.validation.trial import run_trial
 
 Figures = dict[str, Any]
 
@@ -110,9 +113,18 @@ def kernel_rate(file: str) -> Figures:
     }
 
 
-def controller_call(file: str, *state: str) -> Figures:
-    control, x = load_result(file).controller(), np.array(state, float)
-    return {"seconds": _median_seconds(lambda: control(0.0, x), 500)}
+def controller_calls(file: str) -> Figures:
+    """Milliseconds a call, along the worst-case rollout, in twenty runs after loading."""
+    result, stored = load_result(file), open_result(file)
+    traces = run_trial(stored.lookahead, stored.bound, 20, seed=0).shown()[WORST_CASE]
+    states = traces.states[:, np.searchsorted(traces.times, result.times[:-1] - 1e-9), 0].T
+    seconds = []
+    for control in (result.controller() for _ in range(20)):
+        for now, state in zip(result.times, states, strict=False):
+            started = time.perf_counter()
+            control(now, state)
+            seconds.append(time.perf_counter() - started)
+    return dict(zip(["median", "p99"], 1e3 * np.percentile(seconds, [50, 99]), strict=True))
 
 
 def our_synthesis(refine: str, file: str, *overrides: str) -> Figures:

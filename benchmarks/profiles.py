@@ -54,7 +54,7 @@ def parts_of_a_pass(solve: Callable[[], object], repeats: int = 10) -> dict[str,
         )
 
     kernel, correction = within("feet.py", "back_up"), within("feet.py", "_source")
-    backups = within("backup.py", "__call__")
+    backups = within("hj/backup.py", "__call__")
     parts = {
         "backup kernel": kernel,
         "padding and correcting slices": correction,

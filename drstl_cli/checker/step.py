@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,8 +19,6 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.stl.conditions import in_literals, seamless, strict_margin
 from drstl_cli.stl.formula import Formula, describe
 
-Map = Callable[..., Iterator[Any]]  # works as `map` does, perhaps on several threads
-
 
 class Stepper:
     """Checks conditions on boxes, and carries them over a step.
@@ -35,10 +32,8 @@ class Stepper:
         bound: float,
         conditions: Sequence[Formula],
         tolerance: float,
-        mapped: Map = map,
     ) -> None:
         self._problem, self._conditions = problem, conditions
-        self._map = mapped
         self._field = VectorField(problem, bound)
         sets = (seamless(in_literals(c, problem.settings.margin)) for c in conditions)
         self._margins = [Program([split_at_seams(strict_margin(each))]) for each in sets]
@@ -75,24 +70,21 @@ class Stepper:
         self, boxes: Boxes, controls: Floats, holds: Flags, times: Sequence[float]
     ) -> tuple[Boxes, Integers]:
         """Where boxes end under their controls, and their faults on the way."""
+        ends, faults = [pick(boxes, slice(0))], [np.zeros(0, np.intp)]
+        batches = math.ceil(controls.shape[1] / tuning.BATCH)
+        for batch in np.array_split(np.arange(controls.shape[1]), batches) if batches else ():
 
-        def carry(first: int) -> tuple[Boxes, Integers, int]:
-            batch, substeps = slice(first, first + size), []
-
-            def limits(swept: Boxes, time: Interval, live: Integers) -> Integers:
-                substeps.append(len(live))
-                return self.faults(swept, time, holds[:, first + live])
+            def limits(
+                swept: Boxes, time: Interval, live: Integers, of: Integers = batch
+            ) -> Integers:
+                self.work += len(live) * (3 + self._field.disturbance_boxes) // 4
+                return self.faults(swept, time, holds[:, of[live]])
 
             with np.errstate(all="ignore"):
                 inputs = pick(boxes, batch), controls[:, batch], times
-                return *flow(self._field, *inputs, self._tolerance, limits), sum(substeps)
-
-        if not (count := controls.shape[1]):
-            return boxes, np.zeros(0, np.intp)
-        size = math.ceil(count / math.ceil(count / tuning.BATCH))
-        mapped = self._map if size < count else map
-        ends, faults, substeps = zip(*mapped(carry, range(0, count, size)), strict=True)
-        self.work += sum(substeps) * (3 + self._field.disturbance_boxes) // 4
+                end, fault = flow(self._field, *inputs, self._tolerance, limits)
+            ends.append(end)
+            faults.append(fault)
         return joined(*ends), np.concatenate(faults)
 
     def describe(self, fault: int) -> str:

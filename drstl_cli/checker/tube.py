@@ -11,7 +11,7 @@ from drstl_cli.checker.cells import NO_CELL, Boxes, Flags, Integers, hulls, pick
 from drstl_cli.checker.certificate import Certificate, Failure
 from drstl_cli.checker.initial import initial_cover
 from drstl_cli.checker.sensor import Sensor
-from drstl_cli.checker.step import Map, Stepper
+from drstl_cli.checker.step import Stepper
 from drstl_cli.checker.transitions import RemainderTracker, TransitionTable
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.problem.model import Problem
@@ -24,14 +24,13 @@ def check(
     certificate: Certificate,
     bound: float,
     on_instant: Callable[[int, Boxes], None] = lambda instant, boxes: None,
-    mapped: Map = map,
 ) -> Failure | None:
     """None if the controller meets the formula under every disturbance within the bound."""
     times = certificate.automaton.times
     spans = times[0] == 0 and math.isclose(times[-1], horizon(problem.formula))
     if not (spans and (np.diff(times) > 0).all()):
         return Failure(0.0, "start", {}, "the instants do not rise from 0 to the formula's horizon")
-    tube = _Tube(problem, certificate, bound, mapped)
+    tube = _Tube(problem, certificate, bound)
     try:
         while len(tube.modes):
             numbers, controls = tube.enter_cells()
@@ -50,13 +49,11 @@ class _RefusedError(Exception):
 class _Tube:
     """Every run that has yet to meet the formula lies in one of `boxes`, in that box's mode."""
 
-    def __init__(
-        self, problem: Problem, certificate: Certificate, bound: float, mapped: Map
-    ) -> None:
+    def __init__(self, problem: Problem, certificate: Certificate, bound: float) -> None:
         self._problem, self._certificate = problem, certificate
         self._automaton, conditions = certificate.automaton, certificate.conditions
         self._sensor = Sensor(problem)
-        self._stepper = Stepper(problem, bound, conditions, certificate.tolerance, mapped)
+        self._stepper = Stepper(problem, bound, conditions, certificate.tolerance)
         self._obligations = RemainderTracker(
             problem.formula, self._automaton, conditions, certificate.stride
         )

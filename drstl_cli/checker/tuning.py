@@ -8,7 +8,7 @@ MOST_DISTURBANCE_BOXES = 64  # where f is not affine in d, more fit more closely
 MOST_OPTIONS = 1 << 16  # ways on from a remainder of the formula; a guard on memory
 
 # The flow.
-BATCH = 4096  # boxes whose temporary arrays fit the cache
+BATCH = 8192  # boxes whose temporary arrays fit the cache; a second thread only queues behind it
 FIRST_SUBSTEPS = 4  # of a step, unless f is constant; most systems need about this many
 SHORTEST_FOR_LIMITS = 1 / 64  # of a step: a shorter substep would hardly sweep less
 SHARE_OF_A_JUMP = 1 / 16  # of the tolerance; across a jump the error falls only as the substep does

@@ -109,12 +109,11 @@ def plot(
 
 
 def _open_if_result(file: Path, overrides: tuple[str, ...], no_sets: bool) -> StoredResult | None:
-    import h5py
-
+    from drstl_cli.results.hdf5 import is_hdf5
     from drstl_cli.results.map_file import is_map
     from drstl_cli.results.read import open_result
 
-    if file.suffix.lower() not in (".h5", ".hdf5") and not (file.is_file() and h5py.is_hdf5(file)):
+    if file.suffix.lower() not in (".h5", ".hdf5") and not (file.is_file() and is_hdf5(file)):
         if no_sets:
             raise InputError("--no-sets is for a result; a problem has no sets, so leave it out")
         return None

@@ -33,7 +33,8 @@ def verify(result_file: Path, bound: float | None, as_json: bool, quiet: bool) -
     from drstl_cli.results.read import open_result
     from drstl_cli.results.verify import verify_stored
 
-    with open_result(result_file) as stored, showing_progress(quiet) as progress:
+    stored = open_result(result_file)
+    with showing_progress(quiet) as progress:
         report = verify_stored(stored, bound, progress)
     if as_json:
         emit_json(report)

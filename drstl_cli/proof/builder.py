@@ -14,7 +14,6 @@ from drstl_cli.checker.initial import initial_cover
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
 from drstl_cli.control.lookahead import Lookahead
-from drstl_cli.machine.threads import in_parallel
 from drstl_cli.proof import tuning
 from drstl_cli.proof.decisions import actuated_moves
 from drstl_cli.proof.fitting import Fitter
@@ -55,7 +54,7 @@ class Attempt(NamedTuple):
 
     certificate: Certificate | None
     boxes: int  # that it spent
-    widest: int  # boxes of any one instant
+    reached: float  # the share of the mission that it got through
     reason: str = ""  # why there is no certificate
     too_large: bool = False
     rise: float = 0.0  # the most by which the worst value came to lie above its first
@@ -72,7 +71,7 @@ def build(
     repairs = Repairs(lookahead.values, sensor)
     layers = CellBuilder(
         replace(lookahead, values=repairs.values),
-        Stepper(problem, level, conditions, tuning.FLOW_TOLERANCE, in_parallel),
+        Stepper(problem, level, conditions, tuning.FLOW_TOLERANCE),
         sensor,
         repairs,
         Fitter(repairs.values, on_lattice, width),
@@ -83,9 +82,9 @@ def build(
     worst = terrain(lookahead.values, 0, starts, modes).least.min()
     fronts = [Front(starts, modes, worst)]
     cells: list[Cells] = []
-    failures, widest, rise, credit = 0, 0, 0.0, guide.credit(level)
+    failures, reached, rise, credit = 0, 0.0, 0.0, guide.credit(level)
     while len((front := fronts[-1]).modes):
-        instant, widest = len(cells), max(widest, len(front.modes))
+        instant, reached = len(cells), max(reached, times[len(cells)] / times[-1])
         rise = max(rise, front.worst - worst)
         on_instant(instant)
         hopeless = -tuning.HOPELESS - credit * (1 - times[instant] / times[-1])
@@ -97,12 +96,12 @@ def build(
             built = layers.build(instant, front, hopeless)
         except TooManyBoxesError:
             reason = f"the tube outgrows its budget of boxes by t = {times[instant]:g}"
-            return Attempt(None, layers.boxes, widest, reason, too_large=True)
+            return Attempt(None, layers.boxes, reached, reason, too_large=True)
         if isinstance(built, Lost):
             failures += 1
             if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > width:
                 reason = built.reason or "no control keeps the mission within reach"
-                return Attempt(None, layers.boxes, widest, f"at t = {times[instant]:g}, {reason}")
+                return Attempt(None, layers.boxes, reached, f"at t = {times[instant]:g}, {reason}")
             repairs.learn(instant, built)
             del cells[-1], fronts[-1]
         else:
@@ -114,7 +113,7 @@ def build(
     certificate = Certificate(
         lookahead.automaton, conditions, controls, cells, guide.stride, tolerance
     )
-    return Attempt(certificate, layers.boxes, widest, rise=rise)
+    return Attempt(certificate, layers.boxes, reached, rise=rise)
 
 
 def _axes_on_a_lattice(lookahead: Lookahead) -> Flags:

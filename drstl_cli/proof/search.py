@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from drstl_cli.checker.certificate import Certificate
 from drstl_cli.checker.tube import check
-from drstl_cli.machine.threads import in_parallel
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.proof import tuning
@@ -40,7 +40,7 @@ class Prover:
     ) -> None:
         self._guide_at, self._level_below, self._progress = guide_at, level_below, progress
         self.reason, self.too_large = "", False
-        self._spent, self._budget, self._is_cheap = 0, math.inf, True
+        self._spent, self._budget, self._reached = 0, math.inf, 0.0
         self._prefers_own = False
         self._last_success, self._has_spare = 0, False  # its boxes, and whether its value rose
 
@@ -52,15 +52,22 @@ class Prover:
         steps = len(guide.lookahead.automaton.times) - 1
         self._spent, self._budget = 0, budget_of(guide.lookahead.scheme.grid.nodes, steps)
         found: list[Proof] = []
-        failed = top
-        for level in self._ladder(top, lowest):
+        level = failed = top = self._level_below(top)
+        # The lowest level that may be reported and is not below `lowest`.
+        rungs = (self._level_below(lowest + (top - lowest) * n / 64) for n in range(65))
+        last = next((rung for rung in rungs if rung >= lowest), top)
+        for failures in itertools.count():
             # The top level seldom holds unless the tube is small, so little is spent on it.
-            if proof := self._attempt(guide, level, thrifty=level == top > lowest):
+            if proof := self._attempt(guide, level, thrifty=level == top > last):
                 found.append(proof)
                 break
-            failed = level
-            if self._spent > tuning.OVERRUN * self._budget or (self.too_large and level < top):
+            is_spent = self._spent > tuning.OVERRUN * self._budget
+            if (failed := level) <= last or is_spent or (self.too_large and level < top):
                 break
+            # The sooner a tube fails, the more it was short of.
+            drop = min(tuning.DROP_A_MISSION * (1 - self._reached), tuning.MOST_DROP)
+            drop = max(drop, tuning.LEAST_DROP * 2**failures)
+            level = max(self._level_below(level - top * drop), last)
         for rise in tuning.RISES if found and found[0].bound == top else ():
             level = self._level_below(min(top * (1 + rise), cap))
             if level > found[-1].bound and self._has_spare and self._spent < self._budget:
@@ -70,10 +77,12 @@ class Prover:
                 found.append(proof)
         while found:
             level, gap = self._level_below((found[-1].bound + failed) / 2), failed - found[-1].bound
-            # The more that has been spent, the more there must be to gain.
-            worth = tuning.CLOSE_ENOUGH + tuning.WORTH_A_BUDGET * (self._spent / self._budget) ** 2
-            affordable = self._spent + self._last_success < tuning.OVERRUN * self._budget
-            if level <= found[-1].bound or gap <= worth * top or not affordable:
+            # A box takes time in proportion to the states, so with few, more are afforded.
+            allowance = (
+                min(4 / len(guide.lookahead.scheme.grid.axes), tuning.OVERRUN) * self._budget
+            )
+            is_spent = self._spent + self._last_success > allowance
+            if level <= found[-1].bound or gap <= tuning.CLOSE_ENOUGH * top or is_spent:
                 break
             if proof := self._attempt(guide, level):
                 found.append(proof)
@@ -81,16 +90,6 @@ class Prover:
                 failed = level
         problem = guide.lookahead.scheme.problem
         return next((proof for proof in reversed(found) if self._is_accepted(problem, proof)), None)
-
-    def _ladder(self, top: float, lowest: float) -> Iterator[float]:
-        # The lowest level that may be reported and is not below `lowest`.
-        rungs = (self._level_below(lowest + (top - lowest) * n / 64) for n in range(65))
-        last, above = next((level for level in rungs if level >= lowest), top), math.inf
-        for drop in tuning.DROPS:
-            level = self._level_below(top * (1 - drop))
-            if last < level < above and (self._is_cheap or drop != tuning.DROPS[1]):
-                yield (above := level)
-        yield last
 
     def _attempt(self, guide: Guide, level: float, thrifty: bool = False) -> Proof | None:
         # A guide solved at a higher level may steer just past a guard or a wall that this level can
@@ -113,7 +112,7 @@ class Prover:
         self._spent += tried.boxes
         if tried.certificate:
             self._last_success, self._has_spare = tried.boxes, tried.rise > tuning.SPARE_VALUE
-        self._is_cheap = tried.widest < tuning.CHEAP_TUBE and not tried.too_large
+        self._reached = tried.reached
         outcome = tried.reason or "the tube holds"
         self._progress.say(f"bound {level:g}, {tried.boxes:,} boxes: {outcome}")
         return tried
@@ -122,7 +121,7 @@ class Prover:
         progress, (bound, certificate) = self._progress, proof
         progress.begin(f"checking the proof of {bound:g}", len(certificate.cells))
         if failure := check(
-            problem, certificate, bound, lambda instant, _: progress.reach(instant), in_parallel
+            problem, certificate, bound, lambda instant, _: progress.reach(instant)
         ):
             self.reason = (
                 f"the checker refused {bound:g} at t = {failure.time:g}: {failure.condition}"

@@ -39,15 +39,16 @@ OVERLAPS_A_BOX = 60
 BUDGET = (400_000, 12_000_000)  # least and most boxes, after which no higher level is tried
 SHARE_OF_AN_ATTEMPT = 0.6  # of the budget; this sets the width of the tube
 THRIFTY_SHARE = 0.1
-CHEAP_TUBE = 1000  # boxes an instant; for such a tube, small steps are tried too
 SECOND_GUIDE_SHARE = 0.15  # of the budget; after a failure that cost less, another guide is tried
 NARROWEST_TUBE = 2000  # boxes an instant; fewer cost no less, as the calls to NumPy then dominate
 WIDEST_TUBE = 16  # times the width aimed at; past this an attempt is given up
 OVERRUN = 2.0  # budgets, after which no lower level is tried either
-DROPS = (0.0, 0.015, 0.055, 0.13)  # shares of the claim by which levels fall
+# After a failure the level falls by these shares of the claim.
+DROP_A_MISSION = 0.11  # times the share of the mission that was left; it fits the bundled problems
+MOST_DROP = 0.08
+LEAST_DROP = 0.015  # doubled at each further failure
 # Interpolation also understates values. If the worst box gains this much along a tube that holds at
 # the claim, levels higher by these shares are tried.
 SPARE_VALUE = 0.1
 RISES = (0.03, 0.08, 0.16, 0.3)
-WORTH_A_BUDGET = 0.025  # of the claim: the gap that is left open once the budget is spent
-CLOSE_ENOUGH = 0.008  # of the claim: between a level that is proved and one that failed
+CLOSE_ENOUGH = 0.012  # of the claim: between a level that is proved and one that failed

@@ -16,6 +16,7 @@ from drstl_cli.errors import InputError
 from drstl_cli.hj.grid import Grid
 from drstl_cli.problem.model import Problem
 from drstl_cli.results.draft import check_writable
+from drstl_cli.results.hdf5 import reading
 from drstl_cli.results.outputs import write_bytes
 
 FORMAT = "drstl-map"
@@ -24,7 +25,7 @@ FORMAT_VERSION = 1
 
 def is_map(path: Path) -> bool:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with reading(path) as file:
             # Text of variable length is not safe to read from a damaged file.
             fixed = file.attrs.get_id("format").dtype.kind == "S"
             return bool(fixed and file.attrs["format"] == FORMAT.encode())

@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.problem.model import Problem
 from drstl_cli.results import slices, tables, tuning
+from drstl_cli.results.hdf5 import is_hdf5, reading
 from drstl_cli.results.proof_tables import read_certificate
 
 # What h5py, NumPy and json raise on data that is not what it claims to be.
@@ -29,18 +31,11 @@ _DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeE
 
 @dataclass(frozen=True, eq=False)
 class StoredResult:
-    """An open result file. Its slices are read as they are needed."""
+    """A result file, read whole. Its slices stay packed until they are needed."""
 
     path: Path
     summary: dict[str, Any]
     lookahead: Lookahead
-    close: Callable[[], None]
-
-    def __enter__(self) -> StoredResult:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.close()
 
     @property
     def problem(self) -> Problem:
@@ -69,7 +64,7 @@ def is_result(path: Path) -> bool:
     try:
         if not path.is_file():
             return False
-        with h5py.File(path, "r", locking=False) as file:
+        with reading(path) as file:
             return _is_ours(file)
     except _DAMAGE:
         return False
@@ -82,10 +77,11 @@ def open_result(location: str | os.PathLike[str]) -> StoredResult:
         raise InputError(f"{path}: no such file; `drstl synthesize` writes a result file")
     if not os.access(path, os.R_OK):
         raise InputError(f"{path}: no permission to read it")
-    if not h5py.is_hdf5(path):
+    if not is_hdf5(path):
         raise InputError(f"{path} is not a result file; give the .h5 that `drstl synthesize` wrote")
     try:
-        return _read(path, h5py.File(path, "r", locking=False))
+        with reading(path) as file:
+            return _read(path, file)
     except DrstlError:
         raise
     except (slices.DamagedSliceError, *_DAMAGE) as error:
@@ -148,13 +144,10 @@ def _read(path: Path, file: Any) -> StoredResult:
         summary["bound"]
     ):
         raise ValueError("its values do not fit its grid")
-    for dataset, checksums in zip(large, small["slice_checksums"].T, strict=True):
-        for row in range(automaton.rows):
-            slices.read_chunk(dataset, row, checksums[row])
-    sums = small["slice_checksums"][:, 0]
-    stored = slices.unpacking(
-        scheme.grid, automaton, lambda n: slices.read_chunk(large[0], n, sums[n])
-    )
+    sums = small["slice_checksums"], small.get("slice_contents", np.full((automaton.rows, 2), -1))
+    chunks = list(slices.checked_chunks(large[0], *(table[:, 0] for table in sums)))
+    deque(slices.checked_chunks(large[1], *(table[:, 1] for table in sums)), maxlen=0)
+    stored = slices.unpacking(scheme.grid, automaton, chunks.__getitem__)
 
     def values(instant: int, mode: int) -> Values:
         try:
@@ -165,7 +158,7 @@ def _read(path: Path, file: Any) -> StoredResult:
     lookahead = Lookahead(
         scheme, automaton, margins, ValueFunction(scheme.grid, values), certificate=certificate
     )
-    return StoredResult(path, summary, lookahead, file.close)
+    return StoredResult(path, summary, lookahead)
 
 
 def _datasets(path: Path, group: Any, depth: int) -> Iterator[tuple[str, Any]]:

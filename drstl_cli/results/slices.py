@@ -7,7 +7,8 @@ than HDF5 and on any thread.
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache, lru_cache
 from typing import Any
 
@@ -21,6 +22,7 @@ from drstl_cli.results import tuning
 from drstl_cli.stl.automaton import Automaton
 
 _SIGNIFICANT_BITS = 6
+_UNREADABLE = (OSError, RuntimeError, ValueError, TypeError)
 
 
 def pack(array: NDArray[Any]) -> bytes:
@@ -49,15 +51,25 @@ class DamagedSliceError(Exception):
     """A chunk is not the one that was written."""
 
 
-def read_chunk(dataset: Any, row: int, expected: int) -> bytes:
-    """One slice's compressed bytes, checked against the `expected` checksum."""
-    try:
-        chunk: bytes = dataset.id.read_direct_chunk((row,) + (0,) * (dataset.ndim - 1))[1]
-    except (OSError, RuntimeError, ValueError, MemoryError) as error:
-        raise DamagedSliceError(f"slice {row} of {dataset.name} cannot be read") from error
-    if checksum(chunk) != expected:
-        raise DamagedSliceError(f"slice {row} of {dataset.name} fails its checksum")
-    return chunk
+def content_sum(chunk: bytes) -> int:
+    """The Adler-32 of a chunk's shuffled bytes, with which every zlib stream ends."""
+    return int.from_bytes(chunk[-4:], "big")
+
+
+def checked_chunks(
+    dataset: Any, checksums: NDArray[Any], contents: NDArray[Any]
+) -> Iterator[bytes]:
+    """Each slice's packed bytes. One that a tool such as h5repack has packed anew is packed back."""
+    for row, (expected, content) in enumerate(zip(checksums, contents, strict=True)):
+        chunk = b""
+        with suppress(*_UNREADABLE):
+            chunk = dataset.id.read_direct_chunk((row,) + (0,) * (dataset.ndim - 1))[1]
+        if checksum(chunk) != expected:
+            with suppress(*_UNREADABLE):
+                chunk = pack(dataset[row])
+            if checksum(chunk) != expected and content_sum(chunk) != content:
+                raise DamagedSliceError(f"slice {row} of {dataset.name} fails its checksum")
+        yield chunk
 
 
 def unpacking(grid: Grid, automaton: Automaton, chunk_of: Callable[[int], bytes]) -> ValueFunction:

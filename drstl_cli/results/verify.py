@@ -7,7 +7,6 @@ from typing import Any
 
 from drstl_cli.checker.certificate import Failure
 from drstl_cli.checker.tube import check
-from drstl_cli.machine.threads import in_parallel
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import StoredResult
 
@@ -22,13 +21,7 @@ def verify_stored(stored: StoredResult, bound: float | None, progress: Progress)
     def failure_at(level: float) -> Failure | None:
         assert certificate is not None
         progress.begin(f"checking {level:g}", len(certificate.cells))
-        return check(
-            stored.problem,
-            certificate,
-            level,
-            lambda instant, _: progress.reach(instant),
-            in_parallel,
-        )
+        return check(stored.problem, certificate, level, lambda instant, _: progress.reach(instant))
 
     failure = certificate and failure_at(bound)
     # A lower level takes other substeps, and can so stray from the cells. A higher one covers it.

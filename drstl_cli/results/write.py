@@ -11,7 +11,6 @@ from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
 from drstl_cli.checker.certificate import Certificate
 from drstl_cli.control.lookahead import Lookahead
@@ -29,7 +28,7 @@ def check_destination(path: Path) -> None:
     if path.exists() and not is_result(path):
         raise InputError(
             f"{path} exists and is not a readable drstl result, so it is left alone; "
-            "remove it or choose another output"
+            "choose another output"
         )
 
 
@@ -55,7 +54,7 @@ def write_result(
         # From format 1.10 on, HDF5 keeps checksums of its own structures.
         with h5py.File(draft, "w", libver=("v110", "v110")) as file:
             checksums = _write_slices(file, lookahead, store, draft.check)
-            _write_tables(file, lookahead, {"slice_checksums": checksums}, summary)
+            _write_tables(file, lookahead, checksums, summary)
         draft.check()
         _check_written(draft.path, lookahead)
         check_destination(draft.destination)  # it may have changed during a long run
@@ -66,7 +65,7 @@ def write_result(
 
 def _write_slices(
     file: Any, lookahead: Lookahead, store: SliceStore, check: Callable[[], None]
-) -> NDArray[np.uint32]:
+) -> tables.Tables:
     rows, shape = lookahead.automaton.rows, lookahead.scheme.grid.shape
     datasets = [
         file.create_dataset(
@@ -75,12 +74,14 @@ def _write_slices(
         for name, kind in [(tables.VALUES, np.int16), (tables.BEST_CONTROLS, store.control_type)]
     ]
     checksums = np.zeros((rows, 2), np.uint32)
+    contents = checksums.copy()
     for row, *chunks in store.chunks():
         checksums[row] = [slices.checksum(chunk) for chunk in chunks]
+        contents[row] = [slices.content_sum(chunk) for chunk in chunks]
         for dataset, chunk in zip(datasets, chunks, strict=True):
             dataset.id.write_direct_chunk((row,) + (0,) * len(shape), chunk)
         check()
-    return checksums
+    return {"slice_checksums": checksums, "slice_contents": contents}
 
 
 def _write_tables(
@@ -124,8 +125,7 @@ def _write_tables(
 
 def _check_written(path: Path, lookahead: Lookahead) -> None:
     """Check that the file opens, and that its certificate is the one that the checker accepted."""
-    with open_result(path) as stored:
-        ours, theirs = lookahead.certificate, stored.lookahead.certificate
+    ours, theirs = lookahead.certificate, open_result(path).lookahead.certificate
     if ours and not (theirs and _contents(ours) == _contents(theirs)):
         raise RunError("the written proof is not the one that was checked; this is a bug in drstl")
 

@@ -137,3 +137,24 @@ def test_the_documented_look_up_gives_the_controllers_control(tmp_path, capsys, 
     for start in [-0.5, 0.0], [0.3, 0.0], [1.0, 0.0]:
         exec(script.replace("[-4.0, 0.0, 0.0, 0.0]", str(start)), {})
         assert capsys.readouterr().out.endswith(f"is {result.controller()(0, start)}\n")
+
+
+def test_a_result_may_be_open_in_h5py_and_be_overwritten_in_place(line_result, tmp_path):
+    (path := tmp_path / "r.h5").write_bytes(line_result.read_bytes())
+    with h5py.File(path):
+        first = drstl_cli.load_result(path)
+        path.write_bytes(FIXTURES[-1].read_bytes())
+        assert drstl_cli.load_result(path).bound != first.bound
+    assert first.controller()(0, [0]) == pytest.approx([1])
+
+
+@pytest.mark.parametrize(
+    "packing", [{}, {"compression": 9, "chunks": (7, 5)}], ids=["plain", "gzip"]
+)
+def test_a_repacked_result_is_not_damaged(line_result, tmp_path, packing):
+    (path := tmp_path / "r.h5").write_bytes(line_result.read_bytes())
+    with h5py.File(path, "r+") as file:
+        for name in "values", "controller/best_control":
+            replace(file, name, data=file[name][...], **packing)
+    ours, theirs = (open_result(each).lookahead.values.slice(5, 0) for each in (line_result, path))
+    np.testing.assert_array_equal(ours, theirs)

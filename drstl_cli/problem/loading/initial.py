@@ -100,7 +100,7 @@ def _search(
             beyond = box.copy()
             beyond[:, index] = side
             if stray := enclose(margin(condition), list(sides), beyond):
-                _on_grid(axis, *stray.inner[:, index], node)
+                _on_grid(axis, stray.inner[0, index], stray.inner[1, index], node)
     tight = {}
     for axis, inner, outer in zip(axes, found.inner.T, found.outer.T, strict=True):
         # The outer box is a little too large, so only a point of the set shows it off the grid.
