@@ -2,7 +2,7 @@
 
     python -m benchmarks.methods [--repeats N]
 
-Exits 1 if a replay violates the formula, or concatenation takes over three times as long.
+Exits 1 if a replay violates the formula.
 """
 
 from __future__ import annotations

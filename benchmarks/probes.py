@@ -30,7 +30,7 @@ from drstl_cli.synthesis.controllers import Solver
 from drstl_cli.synthesis.direct.method import Direct, Game
 from drstl_cli.synthesis.run import run_synthesis
 from drstl_cli.synthesis.tested import tested_bound
-from drstl_cli.validation.adversaries import WORST_CASE
+from drstl_cli.validation.rollout import WORST_CASE
 from drstl_cli.validation.trial import run_trial
 
 Figures = dict[str, Any]
@@ -118,13 +118,20 @@ def controller_calls(file: str) -> Figures:
     result, stored = load_result(file), open_result(file)
     traces = run_trial(stored.lookahead, stored.bound, 20, seed=0).shown()[WORST_CASE]
     states = traces.states[:, np.searchsorted(traces.times, result.times[:-1] - 1e-9), 0].T
-    seconds = []
-    for control in (result.controller() for _ in range(20)):
-        for now, state in zip(result.times, states, strict=False):
-            started = time.perf_counter()
-            control(now, state)
-            seconds.append(time.perf_counter() - started)
-    return dict(zip(["median", "p99"], 1e3 * np.percentile(seconds, [50, 99]), strict=True))
+
+    def milliseconds(prefer: Any) -> list[float]:
+        seconds = []
+        for control in (result.controller() for _ in range(20)):
+            for now, state in zip(result.times, states, strict=False):
+                started = time.perf_counter()
+                control(now, state, prefer)
+                seconds.append(time.perf_counter() - started)
+        return list(1e3 * np.percentile(seconds, [50, 99]))
+
+    return {
+        "in the cells": milliseconds(None),
+        "as a filter": milliseconds(stored.problem.loop.idle),
+    }
 
 
 def our_synthesis(refine: str, file: str, *overrides: str) -> Figures:

@@ -83,9 +83,9 @@ def auv(output: Path) -> None:
     command_row("`--proof off`", output, AUV, "--proof=off")
     command_row("default", output, AUV)
     calls = probe("controller_calls", output).output
-    print(
-        f"\nA controller call takes {calls['median']:.2f} ms, and {calls['p99']:.2f} at the 99th percentile."
-    )
+    header("a controller call", "median ms", "99th percentile")
+    for kind, milliseconds in calls.items():
+        row(kind, *milliseconds)
     synthesis_header("profile")
     synthesis_row(probe("our_synthesis", 0, AUV), "default")
 

@@ -12,6 +12,8 @@ from drstl_cli.errors import DrstlError, InfeasibleError, InputError, RunError
 if TYPE_CHECKING:
     from drstl_cli.problem.loading.load import load_problem
     from drstl_cli.results.result import load_result
+    from drstl_cli.results.verify import verify
+    from drstl_cli.studies.simulation import simulate
     from drstl_cli.synthesis.run import synthesize
 
 __all__ = [
@@ -21,13 +23,17 @@ __all__ = [
     "RunError",
     "load_problem",
     "load_result",
+    "simulate",
     "synthesize",
+    "verify",
 ]
 
 _HOMES = {
     "load_problem": "problem.loading.load",
     "load_result": "results.result",
+    "simulate": "studies.simulation",
     "synthesize": "synthesis.run",
+    "verify": "results.verify",
 }
 
 

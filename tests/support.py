@@ -43,6 +43,27 @@ def plane(*overrides):
     return parse_problem(PLANE, overrides=overrides)
 
 
+def drive_in_loop(control, times, rates, start, push, error, delays, idle, generator):
+    """Times and states with a sensor and a delay that take random extremes, by Runge-Kutta.
+
+    `control(t, x)` gives a command, and `push(t, x)` a disturbance.
+    """
+    clock, states, last = [0.0], [np.array(start, float)], np.array(idle, float)
+    for begin, end in pairwise(times):
+        new = control(begin, states[-1] + generator.choice([-1, 1], len(start)) * error)
+        acts = min(begin + generator.choice([*delays, generator.uniform(*delays)]), end)
+        for u, span in [(last, (begin, acts)), (new, (acts, end))]:
+            for now, then in pairwise(np.unique(np.linspace(*span, 5))):
+                x, h, d = states[-1], then - now, push(now, states[-1])
+                a = rates(x, u, d)
+                b = rates(x + h / 2 * a, u, d)
+                c = rates(x + h / 2 * b, u, d)
+                states.append(x + h / 6 * (a + 2 * b + 2 * c + rates(x + h * c, u, d)))
+                clock.append(then)
+        last = new
+    return np.array(clock), np.array(states)
+
+
 def drive(result, rates, start, disturbance, substeps=8):
     """Times and states under `result.controller()`, by the midpoint rule."""
     control, times, states = result.controller(), [0.0], [np.array(start, float)]

@@ -50,8 +50,13 @@ class Cells:
 
     def find(self, states: Floats, modes: Integers) -> Integers:
         """The leaf of each measured state. This is the look-up that the controller makes."""
-        state, leaf = self.overlaps(Interval(states, states), modes)
-        return leaf[state.argsort()]
+        if len(modes) == 1:  # as in a real loop, where arrays would cost 30 times more
+            state, node = states[:, 0].tolist(), modes.item()
+            while (axis := self.axis.item(node)) != LEAF:
+                node = self.child.item(node) + (state[axis] >= self.threshold.item(node))
+            return np.array([node])
+        box, leaf = self.overlaps(Interval(states, states), modes)
+        return leaf[box.argsort()]
 
     def overlaps(self, boxes: Boxes, modes: Integers) -> tuple[Integers, Integers]:
         """Every pair of a box and a leaf of its mode's tree that it reaches into."""

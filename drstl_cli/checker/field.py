@@ -17,7 +17,11 @@ from drstl_cli.problem.model import Problem
 
 
 class VectorField:
-    """f in interval arithmetic. Boxes and controls have one column each."""
+    """f in interval arithmetic. Boxes and controls have one column each.
+
+    Controls with a first dimension more are the two ends of ranges. Within those they may vary at
+    will, as disturbances do.
+    """
 
     def __init__(self, problem: Problem, bound: float) -> None:
         self._states, f = problem.state_names, problem.dynamics
@@ -61,13 +65,14 @@ class VectorField:
         self, program: Program, controls: Floats, time: Interval, states: dict[str, Boxes]
     ) -> Boxes:
         variables = {TIME: time, **self._disturbances}
-        variables |= dict(zip(self._controls, controls, strict=True))
+        inputs = controls if controls.ndim == 2 else map(Interval, *controls)
+        variables |= dict(zip(self._controls, inputs, strict=True))
         for suffix, boxes in states.items():
             variables |= {
                 x + suffix: Interval(*e) for x, *e in zip(self._states, *boxes, strict=True)
             }
         values = list(map(as_interval, program(variables, INTERVALS)))
-        result = Interval(*np.empty((2, len(values), controls.shape[1])))
+        result = Interval(*np.empty((2, len(values), controls.shape[-1])))
         for n, (low, high) in enumerate(values):  # a first dimension runs over the disturbances
             result.low[n] = low.min(axis=0) if np.ndim(low) == 2 else low
             result.high[n] = high.max(axis=0) if np.ndim(high) == 2 else high

@@ -48,17 +48,21 @@ def flow(
     times: Sequence[float],
     tolerance: Floats,
     limits: Limits,
+    substeps: int,
 ) -> tuple[Boxes, Integers]:
-    """Where each box ends, and its fault: 0 if it keeps to the limits all the way."""
-    count, tick = controls.shape[1], mul(sub(times[1], times[0]), 1 / _TICKS)
+    """Where each box ends, and its fault: 0 if it keeps to the limits all the way.
+
+    `substeps` is a first guess at how many are needed.
+    """
+    count, tick = controls.shape[-1], mul(sub(times[1], times[0]), 1 / _TICKS)
     ends, faults = pick(boxes, np.arange(count)), np.full(count, UNBOUNDED)
     live, done, ticks = np.arange(count), np.zeros(count), np.full(count, _TICKS)
-    ticks /= 1 if field.is_constant else tuning.FIRST_SUBSTEPS
+    ticks = np.ceil(ticks / (1 if field.is_constant else substeps))
     rates = field.rates(boxes, controls, Interval(times[0], times[0]))
     for tries in range(tuning.MOST_TRIES):
         start, now = pick(ends, live), add(times[0], mul(done, tick))
         length = mul(ticks, tick)
-        step = _substep(field, start, controls[:, live], now, length, rates)
+        step = _substep(field, start, controls[..., live], now, length, rates)
         allowed = tolerance * np.maximum(ticks / _TICKS, tuning.SHARE_OF_A_JUMP)
         allowed *= 2 ** (tries / tuning.PATIENCE)
         excess = np.nan_to_num((step.error / allowed).max(axis=0), nan=1e9)
@@ -93,7 +97,7 @@ def _substep(
 ) -> Substep:
     elapsed = Interval(0.0, length.high)
     during = add(now, elapsed)
-    enclosed = np.zeros(controls.shape[1], bool)
+    enclosed = np.zeros(controls.shape[-1], bool)
     for _ in range(2):  # any trial box will do, as it is tested; the guess only makes it likely
         room = 0.1 * (guess.high - guess.low + abs(guess.low + guess.high)) * length.high
         room += 1e-13 * (abs(start.low) + abs(start.high)) + 1e-90

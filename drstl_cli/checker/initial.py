@@ -14,6 +14,14 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import margin
 
 
+def first_boxes(problem: Problem) -> Boxes:
+    """The closed loop's states at time 0: the initial set, and with a delay the idle control."""
+    cover = initial_cover(problem)
+    idle = np.array(problem.loop.idle if problem.loop.is_delayed else ()).reshape(-1, 1)
+    commands = idle.repeat(cover.low.shape[1], axis=1)
+    return Interval(*(np.vstack([corner, commands]) for corner in cover))
+
+
 def initial_cover(problem: Problem) -> Boxes:
     """The box round the set, halved again and again, less the boxes that surely miss the set."""
     initial = problem.initial

@@ -15,16 +15,21 @@ add, sub, mul = (INTERVALS[name] for name in ["add", "sub", "mul"])
 
 
 class Sensor:
-    """A measurement errs by at most `error`, and is wrapped into range on a periodic axis."""
+    """A measurement errs by at most `error`, and is wrapped into range on a periodic axis.
+
+    The last command, where a delay makes it a part of the state, is known exactly.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self._axes = problem.axes
-        error = np.array([[LEAST_ERROR * axis.spacing] for axis in problem.axes])
-        limits = [(a.low, a.high) if a.periodic else (-np.inf, np.inf) for a in problem.axes]
+        self.axes = axes = problem.loop_axes
+        self.declared: Floats = np.zeros((len(axes), 1))
+        self.declared[: len(problem.axes), 0] = problem.loop.sensor_error
+        limits = [(a.low, a.high) if a.periodic else (-np.inf, np.inf) for a in axes]
         self.range = Interval(*np.array(limits).T[:, :, None])
-        # Wrapping a measurement rounds it.
-        size = np.array([[axis.periodic * max(-axis.low, axis.high)] for axis in problem.axes])
-        self.error: Floats = error + 1e-14 * size
+        least = np.array([[LEAST_ERROR * axis.spacing] for axis in axes])
+        # Wrapping a measurement rounds it, and so does this sum.
+        size = np.array([[axis.periodic * max(-axis.low, axis.high)] for axis in axes])
+        self.error: Floats = self.declared + least + 1e-14 * (size + self.declared)
 
     def widened(self, boxes: Boxes) -> Boxes:
         """What true states can be measured as, and equally what measurements can come from."""
@@ -41,7 +46,7 @@ class Sensor:
 
     def wrapped(self, boxes: Boxes, modes: Integers) -> tuple[Boxes, Integers]:
         """A copy of each box for every whole turn that brings some of its measurements in range."""
-        for index, axis in enumerate(self._axes):
+        for index, axis in enumerate(self.axes):
             if axis.periodic and len(modes):
                 period, seen = sub(axis.high, axis.low), self.widened(boxes)
                 along = sub(Interval(seen.low[index], seen.high[index]), axis.low)

@@ -9,6 +9,7 @@ import numpy as np
 
 from drstl_cli.checker import tuning
 from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers, joined, pick
+from drstl_cli.checker.delay import phases
 from drstl_cli.checker.field import VectorField
 from drstl_cli.checker.flow import UNBOUNDED, flow
 from drstl_cli.expression.evaluate import Program
@@ -23,7 +24,8 @@ from drstl_cli.stl.formula import Formula, describe
 class Stepper:
     """Checks conditions on boxes, and carries them over a step.
 
-    A *fault* is a number that `describe` puts in words. It is 0 if all is well.
+    Boxes have a row for each of the problem's `loop_axes`. A *fault* is a number that `describe`
+    puts in words. It is 0 if all is well.
     """
 
     def __init__(
@@ -44,7 +46,7 @@ class Stepper:
         self.work = 0  # substeps so far, weighted by the boxes of disturbances
 
     def margin(self, condition: int, boxes: Boxes, time: Interval) -> Interval:
-        variables = dict(zip(self._problem.state_names, map(Interval, *boxes), strict=True))
+        variables = dict(zip(self._problem.state_names, map(Interval, *boxes), strict=False))
         with np.errstate(all="ignore"):
             return as_interval(self._margins[condition]({**variables, TIME: time}, INTERVALS)[0])
 
@@ -59,7 +61,8 @@ class Stepper:
 
     def faults(self, boxes: Boxes, time: Interval, needed: Flags) -> Integers:
         """Whether boxes lie in the states' ranges and meet conditions, flagged (condition, box)."""
-        inside = ((self._range.low <= boxes.low) & (boxes.high <= self._range.high)).all(axis=0)
+        low, high = (corner[: len(self._problem.axes)] for corner in boxes)
+        inside = ((self._range.low <= low) & (high <= self._range.high)).all(axis=0)
         faults = np.where(inside, 0, self._off_range)
         for condition in np.flatnonzero(needed.any(axis=1)).tolist():
             holds = self.margin(condition, boxes, time).low >= 0
@@ -73,19 +76,34 @@ class Stepper:
         ends, faults = [pick(boxes, slice(0))], [np.zeros(0, np.intp)]
         batches = math.ceil(controls.shape[1] / tuning.BATCH)
         for batch in np.array_split(np.arange(controls.shape[1]), batches) if batches else ():
-
-            def limits(
-                swept: Boxes, time: Interval, live: Integers, of: Integers = batch
-            ) -> Integers:
-                self.work += len(live) * (3 + self._field.disturbance_boxes) // 4
-                return self.faults(swept, time, holds[:, of[live]])
-
             with np.errstate(all="ignore"):
-                inputs = pick(boxes, batch), controls[:, batch], times
-                end, fault = flow(self._field, *inputs, self._tolerance, limits)
+                end, fault = self._carry(
+                    pick(boxes, batch), controls[:, batch], holds[:, batch], times
+                )
             ends.append(end)
             faults.append(fault)
         return joined(*ends), np.concatenate(faults)
+
+    def _carry(
+        self, boxes: Boxes, controls: Floats, holds: Flags, times: Sequence[float]
+    ) -> tuple[Boxes, Integers]:
+        def limits(swept: Boxes, time: Interval, live: Integers) -> Integers:
+            self.work += len(live) * (3 + self._field.disturbance_boxes) // 4
+            return self.faults(swept, time, holds[:, live])
+
+        rank, loop = len(self._problem.axes), self._problem.loop
+        states = Interval(boxes.low[:rank], boxes.high[:rank])
+        last, faults = Interval(boxes.low[rank:], boxes.high[rank:]), np.zeros(1, np.intp)
+        for span, acting in phases(loop, times, last, controls):
+            share = (span[1] - span[0]) / (times[1] - times[0])
+            substeps = math.ceil(tuning.FIRST_SUBSTEPS * share)
+            states, fault = flow(
+                self._field, states, acting, span, self._tolerance, limits, substeps
+            )
+            faults = np.where(faults == 0, fault, faults)
+        if loop.is_delayed:
+            states = Interval(*(np.vstack([corner, controls]) for corner in states))
+        return states, faults
 
     def describe(self, fault: int) -> str:
         if fault == UNBOUNDED:

@@ -9,7 +9,7 @@ import numpy as np
 
 from drstl_cli.checker.cells import NO_CELL, Boxes, Flags, Integers, hulls, pick
 from drstl_cli.checker.certificate import Certificate, Failure
-from drstl_cli.checker.initial import initial_cover
+from drstl_cli.checker.initial import first_boxes
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
 from drstl_cli.checker.transitions import RemainderTracker, TransitionTable
@@ -30,6 +30,8 @@ def check(
     spans = times[0] == 0 and math.isclose(times[-1], horizon(problem.formula))
     if not (spans and (np.diff(times) > 0).all()):
         return Failure(0.0, "start", {}, "the instants do not rise from 0 to the formula's horizon")
+    if not all(map(problem.loop.acts_within, np.diff(times)[:-1])):
+        return Failure(0.0, "start", {}, "a step is shorter than the delay")
     tube = _Tube(problem, certificate, bound)
     try:
         while len(tube.modes):
@@ -58,7 +60,7 @@ class _Tube:
             problem.formula, self._automaton, conditions, certificate.stride
         )
         self._allowed = np.flatnonzero(list(map(problem.allows, certificate.controls.tolist())))
-        self.instant, self.boxes = 0, initial_cover(problem)
+        self.instant, self.boxes = 0, first_boxes(problem)
         self.modes: Integers = np.zeros(self.boxes.low.shape[1], np.intp)
 
     def enter_cells(self) -> tuple[Integers, Integers]:
@@ -69,7 +71,7 @@ class _Tube:
         trees, layer = self._certificate.cells, self._automaton.layers[self.instant]
         self._refuse(self.instant >= len(trees), "the controller has no cells for this instant")
         cells, sensor = trees[self.instant], self._sensor
-        is_forest = cells.modes == len(layer) and cells.is_tree(len(self._problem.axes))
+        is_forest = cells.modes == len(layer) and cells.is_tree(len(sensor.axes))
         self._refuse(not is_forest, "the controller's cells do not form a tree for each mode")
 
         boxes, modes = sensor.wrapped(self.boxes, self.modes)
@@ -131,6 +133,6 @@ class _Tube:
         if np.any(flags):
             box, automaton = int(np.argmax(flags)), self._automaton
             sides = zip(*(corner[:, box].tolist() for corner in self.boxes), strict=True)
-            named = dict(zip(self._problem.state_names, sides, strict=True))
+            named = dict(zip((axis.name for axis in self._sensor.axes), sides, strict=True))
             mode = automaton.layers[self.instant][self.modes[box]].label
             raise _RefusedError(Failure(automaton.times[self.instant], mode, named, condition))

@@ -9,7 +9,7 @@ import click
 
 from drstl_cli.cli import options
 from drstl_cli.cli.output import emit, emit_json, emit_table, styled, warn
-from drstl_cli.cli.summary import counted, grid_text, period_text
+from drstl_cli.cli.summary import counted, grid_text, loop_lines, period_text, size_text
 
 
 @click.command(short_help="Validate a problem and estimate its cost, without solving.")
@@ -58,9 +58,10 @@ def _print(report: dict[str, Any]) -> None:
             ["proof", report["proof"]],
             ["grid", f"{grid_text(report['grid'])}, {counted(report['nodes'], 'node')}"],
             ["period", period_text(report)],
+            *(["loop", line] for line in loop_lines(report["loop"])),
             ["samples", " against ".join(samples)],
-            ["memory", f"about {_size(report['memory_bytes'])}"],
-            ["result", f"about {_size(report['result_bytes'])}"],
+            ["memory", f"about {size_text(report['memory_bytes'])}"],
+            ["result", f"about {size_text(report['result_bytes'])}"],
             ["time", f"{least} to {most} on {counted(report['threads'], 'core')}, a rough guess"],
             *(["note", note] for note in report["notes"]),
         ]
@@ -70,8 +71,3 @@ def _print(report: dict[str, Any]) -> None:
 def _duration(seconds: float) -> str:
     length, unit = (3600, "h") if seconds >= 7200 else (60, "min") if seconds >= 120 else (1, "s")
     return f"{float(f'{seconds / length:.1g}'):g} {unit}"
-
-
-def _size(count: int) -> str:
-    length, unit = (1e9, "GB") if count >= 1e9 else (1e6, "MB") if count >= 1e6 else (1e3, "kB")
-    return f"{float(f'{count / length:.2g}'):g} {unit}"

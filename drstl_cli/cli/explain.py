@@ -32,9 +32,9 @@ def explain(
     as_json: bool,
     quiet: bool,
 ) -> int:
-    """Solve the problem again with each operator dropped in turn, with each disturbance alone, and
-    with each control range 10% wider, and rank the bounds. It writes no file. Exits 1 if the
-    problem as it stands has no controller.
+    """Solve the problem again with each operator dropped in turn, with each disturbance alone,
+    with each control range 10% wider, and with each sensor error and the delay halved, and rank the
+    bounds. It writes no file. Exits 1 if the problem as it stands has no controller.
 
     \b
     Example:

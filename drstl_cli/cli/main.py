@@ -18,6 +18,7 @@ import click
 from drstl_cli.cli.batch import batch
 from drstl_cli.cli.check import check
 from drstl_cli.cli.explain import explain
+from drstl_cli.cli.export import export
 from drstl_cli.cli.init import init
 from drstl_cli.cli.inspect import inspect
 from drstl_cli.cli.map import map_command
@@ -52,6 +53,7 @@ drstl.add_command(schema)
 drstl.add_command(synthesize)
 drstl.add_command(verify)
 drstl.add_command(simulate)
+drstl.add_command(export)
 drstl.add_command(inspect)
 drstl.add_command(plot)
 drstl.add_command(explain)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +10,11 @@ import click
 from drstl_cli.cli import options
 from drstl_cli.cli.output import emit, emit_json, emit_table, styled, warn
 from drstl_cli.cli.progress import showing_progress
-from drstl_cli.cli.summary import counted
+from drstl_cli.cli.summary import counted, loop_lines
 from drstl_cli.errors import InputError
 
 if TYPE_CHECKING:
     from drstl_cli.problem.model import Problem
-    from drstl_cli.validation.trial import Trial
 
 
 @click.command(short_help="Replay a controller against worst-case disturbances.")
@@ -39,6 +37,13 @@ if TYPE_CHECKING:
     metavar="x=..,y=..",
     help="Start from one state. States left out take the initial set's centre.",
 )
+@click.option(
+    "--sensor-error", metavar="x=..,y=..", help="Replace these states' errors in the file's loop."
+)
+@click.option("--delay", metavar="A[,B]", help="Replace its delay, by one time or a range.")
+@click.option(
+    "--filter", "as_filter", is_flag=True, help="Run it as a safety filter on hostile controls."
+)
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="S", help="[default: 0]")
 @click.option("--falsify", is_flag=True, help="Also search hard for a violation; this is slower.")
 @click.option(
@@ -52,6 +57,9 @@ def simulate(
     rollouts: int,
     bound: float | None,
     start: str | None,
+    sensor_error: str | None,
+    delay: str | None,
+    as_filter: bool,
     seed: int,
     falsify: bool,
     csv_file: Path | None,
@@ -68,12 +76,11 @@ def simulate(
     """
     import numpy as np
 
+    from drstl_cli.problem.loading.assignments import parse_numbers
     from drstl_cli.results.outputs import check_output, write_csv
     from drstl_cli.results.read import open_result
-    from drstl_cli.validation import falsify as falsifier
+    from drstl_cli.studies.simulation import Simulation, loop_for
     from drstl_cli.validation.records import rows
-    from drstl_cli.validation.trial import run_trial
-    from drstl_cli.validation.tuning import FALSIFIER_ROUNDS
 
     if csv_file and plot_file and csv_file.resolve() == plot_file.resolve():
         raise InputError(f"--csv and --plot both name {csv_file}; give each its own file")
@@ -88,31 +95,24 @@ def simulate(
     problem, lookahead = stored.problem, stored.lookahead
     level = stored.bound if bound is None else bound
     origin = None if start is None else np.array(parse_start(start, problem))
+    errors = (
+        None
+        if sensor_error is None
+        else parse_numbers(sensor_error, problem.state_names, "--sensor-error")
+    )
+    loop = loop_for(stored, errors, None if delay is None else _parse_delay(delay))
+    simulation = Simulation(stored, level, loop, as_filter, seed)
 
     with showing_progress(quiet) as progress:
-        progress.begin("simulating", rollouts)
-        trial = run_trial(
-            lookahead,
-            level,
-            rollouts,
-            seed,
-            start=origin,
-            on_batch=lambda so_far: progress.reach(so_far.rollouts),
-        )
-        if falsify:
-            progress.begin("falsifying", FALSIFIER_ROUNDS)
-            falsifier.falsify(lookahead, level, seed, trial, origin, progress.reach)
+        trial = simulation.run(rollouts, origin, falsify, progress)
     if csv_file:
         write_csv(csv_file, rows(lookahead, trial.shown()))
     if plot_file:
-        draw_rollouts(lookahead, trial.shown(), level, stored.spell(level), plot_file)
-
-    report = {"name": problem.name, "bound": level, "assurance": stored.assurance_at(level)}
-    report |= {"seed": seed, **_findings(problem, trial)}
+        draw_rollouts(lookahead, trial.shown(), level, simulation.title, plot_file)
     if as_json:
-        emit_json(report)
+        emit_json(simulation.report(trial))
     else:
-        _print(report, stored.spell(level))
+        _print(simulation.report(trial), simulation.title)
     return 1 if trial.violations else 0
 
 
@@ -130,27 +130,11 @@ def parse_start(text: str, problem: Problem) -> list[float]:
     return state
 
 
-def _findings(problem: Problem, trial: Trial) -> dict[str, Any]:
-    from drstl_cli.stl.formula import describe, outer_operators
-    from drstl_cli.validation.trace_monitor import TraceMonitor
-
-    def time_or_none(times: Any) -> float | None:
-        return None if math.isnan(times[0]) else float(f"{times[0]:.10g}")
-
-    trace_monitors = {name: TraceMonitor(problem, traces) for name, traces in trial.shown().items()}
-    return {
-        **trial.totals(),
-        "kinds": {kind: tally.totals() for kind, tally in trial.tallies.items()},
-        "met_at": {
-            describe(operator): {
-                n: time_or_none(j.met_at(operator)) for n, j in trace_monitors.items()
-            }
-            for operator in outer_operators(problem.formula)
-        },
-        "left_grid_at": {
-            name: time_or_none(j.left_grid_at()) for name, j in trace_monitors.items()
-        },
-    }
+def _parse_delay(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--delay: cannot read {text!r}; write as in 0.05 or 0,0.05") from None
 
 
 def _print(report: dict[str, Any], title: str) -> None:
@@ -163,6 +147,8 @@ def _print(report: dict[str, Any], title: str) -> None:
         + styled(verdict, bold=True, fg=colour)
         + f", least robustness {report['min_robustness']:.3g}"
     )
+    for line in loop_lines(report["loop"]):
+        emit(f"  with {line}")
     emit()
     emit_table(
         (

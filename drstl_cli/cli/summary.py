@@ -31,6 +31,7 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         "method": [f"{summary['method']}, up to {counted(summary['modes'], 'mode')} at a time"],
         "grid": [grid_text(summary["grid"])],
         "period": [period_text(summary)],
+        "loop": loop_lines(summary.get("loop")),
         "proof": [f"{counted(proof['cells'], 'cell')}; `drstl verify` checks it again"]
         if proof
         else [],
@@ -63,8 +64,23 @@ def period_text(report: Mapping[str, Any]) -> str:
     return f"{report['period']:.4g}, {counted(steps, 'step')}{held}"
 
 
+def loop_lines(loop: Mapping[str, Any] | None) -> list[str]:
+    lines = []
+    if loop and loop["sensor_error"]:
+        errors = ", ".join(f"{name} {error:g}" for name, error in loop["sensor_error"].items())
+        lines.append(f"sensor error up to {errors}")
+    if loop and any(loop["delay"]):
+        lines.append("a delay of " + " to ".join(f"{end:g}" for end in sorted(set(loop["delay"]))))
+    return lines
+
+
 def grid_text(points: Mapping[str, int]) -> str:
     return " x ".join(map(str, points.values())) + f" ({', '.join(points)})"
+
+
+def size_text(count: int) -> str:
+    length, unit = (1e9, "GB") if count >= 1e9 else (1e6, "MB") if count >= 1e6 else (1e3, "kB")
+    return f"{float(f'{count / length:.2g}'):g} {unit}"
 
 
 def _known(margin: float) -> str:

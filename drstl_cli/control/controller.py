@@ -1,93 +1,100 @@
-"""The controller that a user calls in a loop: it keeps the clock and the mode of one run."""
+"""The controller that a user calls in a loop: it keeps the clock and the memory of one run."""
 
 from __future__ import annotations
 
-import math
 import warnings
-from bisect import bisect_right
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drstl_cli.control import tuning
+from drstl_cli.control.clock import Call, Clock
+from drstl_cli.control.dropped import over_dropped
 from drstl_cli.control.policy import Policy
 from drstl_cli.errors import InputError
-from drstl_cli.hj.grid import Floats
+from drstl_cli.hj.grid import ROUNDING, Floats
+from drstl_cli.hj.uncertainty import allowance_of
+
+
+class _Memory(NamedTuple):
+    """What a run brings to an instant."""
+
+    mode: int
+    command: Floats  # the last one
+    state: Floats | None = None  # as last measured
+    has_missed: bool = False  # an obligation
 
 
 class Controller:
     """The sampled-data feedback controller for one run of a mission.
 
     Call it as `u = control(t, x)` at each sample instant but the last, and hold `u`. It remembers
-    which obligations are met, so it serves one run.
+    which obligations are met, so it serves one run. With `prefer=u` it is a safety filter.
 
     After a call, `proved` tells whether the proof has covered every call so far, and `winning`
-    whether the state was in the winning set. The first time that it is not, a RuntimeWarning says
-    so, and the control is then a best effort.
+    whether the mission can still be guaranteed. The first time that it cannot, a RuntimeWarning
+    says so, and the control is then a best effort.
     """
 
-    def __init__(self, policy: Policy) -> None:
-        self._policy = policy
-        self._lookahead = lookahead = policy.lookahead
-        self.winning, self.proved = True, lookahead.certificate is not None
-        times = lookahead.automaton.times
-        steps = [b - a for a, b in pairwise(times)]
-        shortest = map(min, pairwise([math.inf, *steps, math.inf]))
-        self._slack = [tuning.CLOCK_SLACK * step for step in shortest]
-        self._opens = [time - slack for time, slack in zip(times, self._slack, strict=True)]
-        self._time, self._instant = -math.inf, -1
-        self._mode = self._next_mode = np.zeros(1, np.intp)
-        self._control: Floats = lookahead.scheme.controls[0]
-        self._warned = False
+    def __init__(self, policy: Policy, strict: bool) -> None:
+        self._policy, self._lookahead = policy, policy.lookahead
+        self._problem = problem = policy.lookahead.scheme.problem
+        self._clock = Clock(problem, policy.lookahead.automaton.times, strict)
+        self._allowance = allowance_of(policy.lookahead.scheme) + ROUNDING
+        self._before = self._after = _Memory(0, np.array(problem.loop.idle))
+        self.winning, self.proved, self._warned = True, policy.cells is not None, False
 
-    def __call__(self, t: float, x: ArrayLike) -> Floats:
-        state, instant = self._checked_state(x), self._checked_instant(t)
-        if instant > self._instant:
-            self._mode = self._next_mode
-        elif t > self._lookahead.automaton.times[instant] + self._slack[instant]:
-            self._time = t
-            return self._control.copy()  # between instants the control is held
-        decision, proved = self._policy.act(
-            instant, state[:, None], self._mode, np.array([self.proved])
-        )
-        self._time, self._instant, self._next_mode = t, instant, decision.mode
-        self._control = self._lookahead.scheme.controls[int(decision.control[0])]
-        self.proved = bool(proved[0])
-        self.winning = self.proved or bool(decision.value[0] >= 0)
+    def __call__(self, t: float, x: ArrayLike, prefer: ArrayLike | None = None) -> Floats:
+        state, controls = checked(x, self._problem.state_names, "the state"), self._problem.controls
+        if prefer is not None:
+            wanted = checked(prefer, [control.name for control in controls], "`prefer`").tolist()
+            prefer = [control.nearest(u) for control, u in zip(controls, wanted, strict=True)]
+        previous, call = self._clock.instant, self._clock.advance(t)
+        if call.instant > previous:
+            self._before = self._arriving(range(previous + 1, call.instant), state)
+        if call.decides:
+            self._decide(t, call, state, prefer)
         if not self.winning and not self._warned:
             self._warned = True
             message = f"at t = {t:g} the state is outside the winning set; the mission may fail"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-        return np.array(self._control)
+        return self._after.command.copy()
 
-    def _checked_state(self, x: ArrayLike) -> Floats:
-        names = self._lookahead.scheme.problem.state_names
-        try:
-            state = np.asarray(x, dtype=np.float64)
-        except (TypeError, ValueError):
-            state = np.empty(0)
-        if state.shape != (len(names),) or not np.isfinite(state).all():
-            raise InputError(
-                f"the state must be the finite numbers [{', '.join(names)}], not {x!r}"
-            )
-        return state
+    def _arriving(self, dropped: range, state: Floats) -> _Memory:
+        memory = self._after
+        if not dropped:
+            return memory
+        mode, is_sure = over_dropped(
+            self._lookahead, dropped, memory.mode, memory.command, memory.state, state
+        )
+        return memory._replace(mode=mode, has_missed=memory.has_missed or not is_sure)
 
-    def _checked_instant(self, t: float) -> int:
-        times = self._lookahead.automaton.times
-        if t < self._time:
-            raise InputError(
-                f"time ran backward, from {self._time:g} to {t:g}; "
-                "take a fresh result.controller() for each run"
-            )
-        if not self._opens[0] <= t < self._opens[-1]:
-            raise InputError(
-                f"t = {t:g} is outside the mission; call from 0 to before {times[-1]:g}"
-            )
-        instant = bisect_right(self._opens, t) - 1
-        if instant > self._instant + 1:
-            raise InputError(
-                f"the call at t = {t:g} skips the sample instant {times[self._instant + 1]:g}; "
-                "call the controller at each of result.times"
-            )
-        return instant
+    def _decide(self, t: float, call: Call, state: Floats, prefer: ArrayLike | None) -> None:
+        lookahead, memory, preferred = self._lookahead, self._before, None
+        if not call.on_time:
+            lookahead = lookahead.starting(call.instant, t)
+        if prefer is not None:
+            controls = np.vstack([lookahead.scheme.controls, prefer])
+            lookahead = replace(lookahead, scheme=lookahead.scheme.with_controls(controls))
+            preferred = np.array([len(controls) - 1])
+        run = state[:, None], memory.command[:, None], np.array([memory.mode])
+        covered = np.array([self.proved and call.on_time])
+        decision, proved = self._policy.act(call.instant, *run, covered, preferred, lookahead)
+        has_missed = memory.has_missed or bool(decision.guard[0] < -self._allowance)
+        command = lookahead.scheme.controls[decision.control[0]]
+        self._after = _Memory(int(decision.mode[0]), command, state, has_missed)
+        self.proved = bool(proved[0])
+        self.winning = self.proved or bool(decision.value[0] >= 0 and not has_missed)
+
+
+def checked(vector: ArrayLike, names: Sequence[str], noun: str) -> Floats:
+    """A copy of a caller's vector, which must have one finite number for each name."""
+    try:
+        array = np.array(vector, dtype=np.float64)
+    except (TypeError, ValueError):
+        array = np.full(1, np.nan)
+    if array.shape != (len(names),) or not np.isfinite(array).all():
+        raise InputError(f"{noun} must be the finite numbers [{', '.join(names)}], not {vector!r}")
+    return array

@@ -6,7 +6,7 @@ It is the tested controller, and it guides the construction of the proved one.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from drstl_cli.checker.certificate import Certificate
 from drstl_cli.control import tuning
+from drstl_cli.control.delay import prospects_with_delay
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.grid import ROUNDING, Floats, Integers
 from drstl_cli.hj.prospects import Prospects, Step, prospects_in_numpy
@@ -63,25 +64,49 @@ class Lookahead(SolvedGame):
     """The feedback law of a solved game. At a state x it takes the transition and control of
 
     max over open transitions and u, min over d, of min(clearance, V(t + dt, flow(x, u, d, dt)))
+
+    With a delay, the last command may follow the states as further rows; otherwise it is idle.
     """
 
     prospects: Callable[..., Prospects] = prospects_in_numpy
     certificate: Certificate | None = None  # the proved controller that goes with it
 
-    def decide(self, instant: int, states: Floats, modes: Integers) -> Decision:
-        """The best transition and control for states shaped (axis, state)."""
-        choices = self.choices(instant, modes)
-        guards = self.guards(instant, states, choices)
-        guard = np.full(len(modes), -np.inf)
-        np.maximum.at(guard, choices.state, guards)
-        choices = choices.only(guards >= guard[choices.state])
-        control, value, score, _ = self.best_controls(instant, states, choices)
+    def decide(
+        self,
+        instant: int,
+        states: Floats,
+        modes: Integers,
+        bonus: Callable[[Floats, Integers], Floats] | None = None,
+    ) -> Decision:
+        """The best transition and control for states shaped (axis, state).
+
+        `bonus` adds to the controls' scores, given their values and the states that those are of.
+        """
+        choices, guard = self.open_choices(instant, states, modes)
+
+        def extra(ahead: Prospects, part: slice) -> Floats:
+            assert bonus is not None
+            return bonus(np.minimum(ahead.clearance, ahead.worst), choices.state[part])
+
+        control, value, score, _ = self.best_controls(instant, states, choices, bonus and extra)
         best = best_of_each(choices.state, score)
         targets = np.array([transition.target for transition in choices.transitions])[
             choices.kind[best]
         ]
         value = np.minimum(value[best], guard) + ROUNDING
         return Decision(control[best], choices.number[best], targets, value, guard)
+
+    def starting(self, instant: int, time: float) -> Lookahead:
+        """The look-ahead for a step that begins at another time than its instant."""
+        return replace(self, automaton=self.automaton.starting(instant, time))
+
+    def open_choices(self, instant: int, states: Floats, modes: Integers) -> tuple[Choices, Floats]:
+        """The choices whose guards hold, or else come nearest to it, and those guards' margins."""
+        choices = self.choices(instant, modes)
+        guards = self.guards(instant, states, choices)
+        guard = np.full(len(modes), -np.inf)
+        np.maximum.at(guard, choices.state, guards)
+        return choices.only(guards >= guard[choices.state]), guard
 
     def choices(self, instant: int, modes: Integers) -> Choices:
         live, place = np.unique(modes, return_inverse=True)
@@ -95,7 +120,7 @@ class Lookahead(SolvedGame):
     def guards(self, instant: int, states: Floats, choices: Choices) -> Floats:
         """For each choice, the margin of its most broken guard, or the saturation if all hold."""
         limit = float(self.scheme.grid.saturation)
-        here = dict(zip(self.scheme.dynamics.states, states, strict=True))
+        here = dict(zip(self.scheme.dynamics.states, states, strict=False))
         here[TIME] = np.float64(self.automaton.times[instant])
         # A start may lie on a boundary but for rounding. Later claims get no such benefit.
         least_open = 0.0 if instant else -ROUNDING
@@ -127,11 +152,13 @@ class Lookahead(SolvedGame):
         settled = np.array([transition.target == ACCEPTING for transition in choices.transitions])[
             choices.kind
         ]
+        is_delayed = self.scheme.problem.loop.is_delayed
+        prospects = prospects_with_delay if is_delayed else self.prospects
         size = tuning.STATE_CONTROL_PAIRS_AT_ONCE // len(self.scheme.controls) + 1
         for first in range(0, count if instant + 1 < len(self.automaton.times) else 0, size):
             part = slice(first, first + size)
             at = states.take(choices.state[part], axis=1)
-            ahead = self.prospects(self, instant, at, choices.transitions, choices.kind[part])
+            ahead = prospects(self, instant, at, choices.transitions, choices.kind[part])
             values = np.minimum(ahead.clearance, ahead.worst)
             # A step that is sure to be safe beats any that is not. Ties go to the better
             # prospects, then to the transition that asks for more, then to the gentler control.

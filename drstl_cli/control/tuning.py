@@ -15,3 +15,12 @@ STATE_CONTROL_PAIRS_AT_ONCE = 1 << 19  # that the look-ahead scores in one batch
 
 # The caller's clock.
 CLOCK_SLACK = 1e-3  # of a step: how far it may be off a sample instant
+
+# A delay, as a share of the step. Up to a third, a controller that aims at the step's end alone
+# still halves its overshoot at every step.
+LONGEST_IGNORED_OVERHANG = 1 / 3
+
+# The safety filter keeps this much value in hand, in cells: more than interpolation errs by.
+RESERVE = 0.5
+
+RESTING_CELLS = 2048  # of the table of controls for after the mission

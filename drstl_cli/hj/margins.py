@@ -17,7 +17,7 @@ from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
 from drstl_cli.expression.mean_value import SegmentBound
 from drstl_cli.expression.tree import TIME, Call, Expression, call, fold, is_affine, names
 from drstl_cli.hj import tuning
-from drstl_cli.hj.grid import ROUNDING, Grid
+from drstl_cli.hj.grid import ROUNDING, Floats, Grid
 from drstl_cli.problem.model import Axis
 from drstl_cli.stl.conditions import in_literals, seamless
 from drstl_cli.stl.formula import And, Atom, Formula, Not, Or
@@ -86,8 +86,12 @@ def in_cells(
     horizon: float,
     spare: float = 0.0,
     disturbed: frozenset[str] = frozenset(),
+    uncertainty: Floats | None = None,
 ) -> Margin:
-    """The margin by which a condition's robustness exceeds `spare`."""
+    """The margin by which a condition's robustness exceeds `spare`.
+
+    With an `uncertainty`, in cells along each axis, it is that of the worst state so near.
+    """
 
     def build(part: Formula, excuses: bool) -> Expression:
         if isinstance(part, And | Or):
@@ -96,18 +100,20 @@ def in_cells(
             return fold(function, [build(piece, excuses) for piece in part.parts])
         atom = part.body if isinstance(part, Not) else part
         assert isinstance(atom, Atom)
-        slope = _slope(atom.margin, grid, horizon)
+        slope, normals = _slope(atom.margin, grid, horizon)
+        margin = call("mul", atom.margin, (1 if atom is part else -1) / slope)
+        if uncertainty is not None and (loss := (uncertainty @ np.abs(normals)).max(initial=0)):
+            margin = call("sub", margin, float(f"{loss:.3g}"))
         if atom is part:
-            return call("mul", atom.margin, 1 / slope)
-        outside = call("mul", atom.margin, -1 / slope)
+            return margin
         # A complement fails at a margin of 0. Where a run can stay there, or no point lies deeper,
         # a value just under 0 would be interpolated away, so the margin falls off a cliff.
-        stays = excuses and names(outside).isdisjoint(disturbed)
+        stays = excuses and names(margin).isdisjoint(disturbed)
         gap = tuning.COMPLEMENT_GAP
-        if stays or _least(outside, grid, horizon) > -gap:
-            cliff = call("mul", call("sub", outside, gap), 100 / gap)
-            return call("min", outside, cliff)
-        return call("sub", outside, gap)
+        if stays or _least(margin, grid, horizon) > -gap:
+            cliff = call("mul", call("sub", margin, gap), 100 / gap)
+            return call("min", margin, cliff)
+        return call("sub", margin, gap)
 
     return Margin(build(seamless(in_literals(condition, spare)), False), condition)
 
@@ -119,8 +125,10 @@ def _least(margin: Expression, grid: Grid, horizon: float) -> float:
     return float(as_interval(value).low)
 
 
-def _slope(margin: Expression, grid: Grid, horizon: float) -> float:
-    """How much a margin typically changes over one cell, where it crosses zero."""
+def _slope(margin: Expression, grid: Grid, horizon: float) -> tuple[float, Floats]:
+    """How much a margin typically changes over one cell where it crosses zero, and some of its unit
+    normals there, one a column.
+    """
     count, nudge = tuning.SLOPE_PROBES, tuning.SLOPE_NUDGE
     spacing = grid.spacing[:, None]
     low, high = np.array([(axis.low, axis.high) for axis in grid.axes]).T[:, :, None]
@@ -139,8 +147,10 @@ def _slope(margin: Expression, grid: Grid, horizon: float) -> float:
     usable = np.isfinite(distances) & np.isfinite(slopes)
     if not usable.any():
         # A margin of time alone, or one that jumps: let any real excess saturate.
-        return float(np.abs(values[np.isfinite(values)]).max(initial=0)) / 1000 or 1.0
-    return float(np.median(slopes[usable & (distances <= distances[usable].min() + 0.5)]))
+        slope = float(np.abs(values[np.isfinite(values)]).max(initial=0)) / 1000 or 1.0
+        return slope, gradient[:, usable]
+    near = usable & (distances <= distances[usable].min() + 0.5)
+    return float(np.median(slopes[near])), gradient[:, near] / slopes[near]
 
 
 def can_hold_together(margins: Sequence[Margin], grid: Grid) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -29,6 +29,21 @@ class Scheme:
     @cached_property
     def dynamics(self) -> Dynamics:
         return Dynamics(self.problem)
+
+    def with_controls(self, controls: Floats) -> Scheme:
+        """With other control samples. It shares all that has been worked out about f."""
+        other = replace(self, controls=controls)
+        vars(other).update(dynamics=self.dynamics, _sharp_steps=self._sharp_steps)
+        return other
+
+    def drifted(self, states: Floats, controls: Floats, time: float, step: float) -> Floats:
+        """Where states get to under a control each, and the mean disturbance."""
+        inputs, now = (controls, self.disturbances.mean(axis=0)), list(states)
+        with np.errstate(all="ignore"):
+            for n in range(self.substeps if step else 0):
+                length = step / self.substeps
+                now = self.dynamics.advance(now, *inputs, time + n * length, length)
+        return np.array(now)
 
     def is_sharp_in(self, time: float, step: float) -> bool:
         """Whether f has sharp features in this step. A pulse in time leaves other steps smooth."""

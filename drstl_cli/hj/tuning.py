@@ -86,3 +86,7 @@ OUTCOMES_WORTH_THREADS = 15_000  # in a batch; smaller ones would only queue for
 MARGINS_WORTH_COMPILING = 1_000_000  # evaluations for one table of clearances
 OUTCOMES_WORTH_COMPILING = 3e6  # of the look-ahead; NumPy takes about as long as the compiler
 FLOAT32_CELLS = 1e4  # coordinates up to this many cells from zero are exact enough in float32
+
+# A real loop's uncertainty about the state.
+UNCERTAINTY_PROBES = 64  # states at which f is sampled
+UNCERTAINTY_STEP = 1 / 32  # cells; rounded up to this, nearby levels share their compiled margins

@@ -52,10 +52,7 @@ def draw_rollouts(
         for axis in states:
             _draw_state(next(unused), axis, tracks)
         for n, control in enumerate(controls):
-            held = [
-                lookahead.scheme.controls[t.traces.controls[t.traces.instants, 0], n]
-                for t in tracks
-            ]
+            held = [track.traces.controls[n, :, 0] for track in tracks]
             _draw_input(next(unused), control.name, (control.low, control.high), tracks, held, key)
         for n, push in enumerate(disturbances):
             held = [track.traces.disturbances[n, :, 0] for track in tracks]

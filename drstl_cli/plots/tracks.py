@@ -15,8 +15,7 @@ from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
 from drstl_cli.problem.model import Axis
 from drstl_cli.stl.automaton import ACCEPTING
-from drstl_cli.validation.adversaries import UNDISTURBED
-from drstl_cli.validation.rollout import Traces
+from drstl_cli.validation.rollout import UNDISTURBED, Traces
 
 
 @dataclass(frozen=True, eq=False)

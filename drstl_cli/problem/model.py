@@ -37,6 +37,12 @@ class Control:
     levels: int | None = None
     values: tuple[float, ...] | None = None
 
+    def nearest(self, wanted: float) -> float:
+        """The value nearest to this that the control can take."""
+        if self.values is None:
+            return min(max(wanted, self.low), self.high)
+        return min(self.values, key=lambda value: abs(value - wanted))
+
 
 @dataclass(frozen=True)
 class Disturbance:
@@ -87,6 +93,34 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class Loop:
+    """How the real control loop falls short of an ideal one."""
+
+    sensor_error: tuple[float, ...]  # the largest error of each state's measurement
+    delay: Interval  # from measuring to acting; each command may take any time in this range
+    idle: tuple[float, ...]  # the control that acts until the first command does
+    is_declared: bool = False  # whether the file has a `loop` section
+
+    @property
+    def is_delayed(self) -> bool:
+        return self.delay[1] > 0
+
+    @property
+    def is_ideal(self) -> bool:
+        return not (self.is_delayed or any(self.sensor_error))
+
+    def covers(self, other: Loop) -> bool:
+        """Whether all that the other loop can do, this one can."""
+        errors = zip(self.sensor_error, other.sensor_error, strict=True)
+        delays = self.delay[0] <= other.delay[0] and other.delay[1] <= self.delay[1]
+        return delays and all(mine >= theirs for mine, theirs in errors)
+
+    def acts_within(self, step: float) -> bool:
+        """Whether a command acts by the next instant, but for the rounding of the instants."""
+        return self.delay[1] <= step * (1 + 1e-9)
+
+
+@dataclass(frozen=True)
 class Problem:
     """A synthesis problem: dynamics dx/dt = f(x, u, d, t), a grid, an initial set and a formula."""
 
@@ -100,6 +134,7 @@ class Problem:
     initial: InitialSet
     formula: Formula
     settings: Settings
+    loop: Loop
     # The file's text and the `key.path=value` overrides, which together rebuild this problem.
     text: str
     overrides: tuple[str, ...] = ()
@@ -114,10 +149,30 @@ class Problem:
         return tuple(axis.name for axis in self.axes)
 
     @property
+    def loop_axes(self) -> tuple[Axis, ...]:
+        """The state of the closed loop. A delay makes the last command a part of it."""
+        commands = (
+            Axis(f"last {c.name}", c.low, c.high + (c.low == c.high) * max(abs(c.low), 1), 2)
+            for c in self.controls
+        )
+        return (*self.axes, *commands) if self.loop.is_delayed else self.axes
+
+    @property
     def ball_members(self) -> list[int]:
         """The disturbances that share a Euclidean ball; a ball of one is just a range."""
         growing = [index for index, d in enumerate(self.disturbances) if d.grows]
         return growing if self.settings.norm == "2" and len(growing) > 1 else []
+
+    def describe_loop(self, loop: Loop | None = None) -> dict[str, object] | None:
+        """A loop, by default the problem's own, with the file's keys; None if it is ideal."""
+        if (loop := loop or self.loop).is_ideal:
+            return None
+        errors = zip(self.state_names, loop.sensor_error, strict=True)
+        return {
+            "sensor_error": {name: error for name, error in errors if error},
+            "delay": list(loop.delay),
+            "idle": {c.name: value for c, value in zip(self.controls, loop.idle, strict=True)},
+        }
 
     def allows(self, control: Sequence[float]) -> bool:
         return all(

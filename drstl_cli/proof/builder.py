@@ -10,10 +10,11 @@ import numpy as np
 
 from drstl_cli.checker.cells import Cells, Flags
 from drstl_cli.checker.certificate import Certificate
-from drstl_cli.checker.initial import initial_cover
+from drstl_cli.checker.initial import first_boxes
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
 from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.hj.uncertainty import allowance_of, loop_spacing
 from drstl_cli.proof import tuning
 from drstl_cli.proof.decisions import actuated_moves
 from drstl_cli.proof.fitting import Fitter
@@ -74,10 +75,11 @@ def build(
         Stepper(problem, level, conditions, tuning.FLOW_TOLERANCE),
         sensor,
         repairs,
-        Fitter(repairs.values, on_lattice, width),
+        Fitter(repairs.values, loop_spacing(lookahead.scheme), sensor.declared, on_lattice, width),
         (np.arange(len(lookahead.scheme.controls)) < guide.solver_controls) & on_lattice.any(),
+        allowance_of(lookahead.scheme),
     )
-    starts = initial_cover(problem)
+    starts = first_boxes(problem)
     modes = np.zeros(starts.low.shape[1], np.intp)
     worst = terrain(lookahead.values, 0, starts, modes).least.min()
     fronts = [Front(starts, modes, worst)]
@@ -93,7 +95,7 @@ def build(
         try:
             if (before := layers.boxes) > most_boxes:
                 raise TooManyBoxesError
-            built = layers.build(instant, front, hopeless)
+            built = layers.build(instant, front, hopeless - layers.allowance)
         except TooManyBoxesError:
             reason = f"the tube outgrows its budget of boxes by t = {times[instant]:g}"
             return Attempt(None, layers.boxes, reached, reason, too_large=True)
@@ -127,4 +129,6 @@ def _axes_on_a_lattice(lookahead: Lookahead) -> Flags:
         unit = gaps[gaps > 1e-6].min(initial=1.0)
         off = np.abs(np.cumsum(gaps) / unit - np.rint(np.cumsum(gaps) / unit))
         flags[axis] = unit >= tuning.FINEST_LATTICE and off.max(initial=0) < 1e-4
-    return np.asarray(flags & np.equal(initial.low, initial.high))
+    loop = scheme.problem.loop
+    flags &= np.equal(initial.low, initial.high) & np.equal(loop.sensor_error, 0)
+    return np.zeros(len(scheme.problem.loop_axes), bool) if loop.is_delayed else flags

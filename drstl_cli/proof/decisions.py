@@ -15,6 +15,7 @@ from drstl_cli.expression.intervals import Interval
 from drstl_cli.expression.tree import names
 from drstl_cli.hj.prospects import Prospects
 from drstl_cli.hj.scheme import Scheme
+from drstl_cli.problem.model import Axis
 from drstl_cli.proof import tuning
 
 
@@ -52,28 +53,21 @@ def decide(
     shut = np.bincount(choices.state, partly)[choices.state] == 0
     kept = partly | (shut & (choices.number == 0))
     choices, surely, shut = choices.only(kept), surely[kept], shut[kept]
-    widths = (hull.high - hull.low) / guide.scheme.grid.spacing[:, None]
+    grid = guide.scheme.grid
+    widths = (hull.high - hull.low)[: len(grid.axes)] / grid.spacing[:, None]
     read = {
         name for number in guide.automaton.held for name in names(guide.margins[number].expression)
     }
-    walled = [axis.name in read or not axis.periodic for axis in guide.scheme.grid.axes]
+    walled = [axis.name in read or not axis.periodic for axis in grid.axes]
     room = np.linalg.norm(widths[walled], axis=0) / 2 + tuning.FLOW_TOLERANCE
     # The end of an axis that only the control moves has no margin to warn of it.
-    moves = {
-        axis: move[:, None]
-        for axis, move in actuated_moves(
-            guide.scheme, np.ptp(guide.automaton.times[instant : instant + 2])
-        ).items()
-        if not guide.scheme.grid.axes[axis].periodic
-    }
+    ends = _actuated_ends(guide, instant, hull)
 
     def extra(ahead: Prospects, part: slice) -> Floats:
         cell = choices.state[part]
         scores = bonus(cell)
-        for axis, move in moves.items():
-            beyond = hull.low[axis, cell] + move < guide.scheme.grid.axes[axis].low
-            beyond |= hull.high[axis, cell] + move > guide.scheme.grid.axes[axis].high
-            scores -= 1e3 * beyond
+        for axis, low, high, move in ends:
+            scores -= 1e3 * ((low[cell] + move < axis.low) | (high[cell] + move > axis.high))
         return np.asarray(scores + tuning.ROOM_BONUS * (ahead.clearance > room[cell]))
 
     control, value, score, highest = guide.best_controls(
@@ -86,12 +80,31 @@ def decide(
     return Decisions(*chosen, table.holds[:, kind], table.targets[kind], table.moves[kind])
 
 
-def actuated_moves(scheme: Scheme, step: float) -> dict[int, Floats]:
+def actuated_moves(
+    scheme: Scheme, step: float, controls: Floats | None = None
+) -> dict[int, Floats]:
     """For each axis that only the control moves, how far each control moves it in a step."""
+    controls = scheme.controls.T if controls is None else controls
     with np.errstate(all="ignore"):
         start = np.array(scheme.problem.initial.low)
-        rates = scheme.dynamics.rates(
-            start, scheme.controls.T, scheme.disturbances[0], np.float64(0)
-        )
+        rates = scheme.dynamics.rates(start, controls, scheme.disturbances[0], np.float64(0))
     axes = np.flatnonzero(scheme.dynamics.directly_actuated).tolist()
-    return {axis: np.full(len(scheme.controls), step) * rates[axis] for axis in axes}
+    return {axis: np.full(controls.shape[1], step) * rates[axis] for axis in axes}
+
+
+def _actuated_ends(
+    guide: Lookahead, instant: int, hull: Boxes
+) -> list[tuple[Axis, Floats, Floats, Floats]]:
+    """Each bounded axis that only the control moves, the hulls' ends on it when their commands act,
+    and how far each command can then move them.
+    """
+    scheme, loop, ends = guide.scheme, guide.scheme.problem.loop, []
+    step = np.ptp(guide.automaton.times[instant : instant + 2]) + np.ptp(loop.delay)
+    lasts = [corner[len(scheme.grid.axes) :] for corner in hull] if loop.is_delayed else []
+    before = [actuated_moves(scheme, delay, last) for delay in loop.delay for last in lasts]
+    for index, move in actuated_moves(scheme, step).items():
+        if not (axis := scheme.grid.axes[index]).periodic:
+            lead = np.array([moves[index] for moves in before] or np.zeros((1, 1)))
+            low, high = hull.low[index] + lead.min(axis=0), hull.high[index] + lead.max(axis=0)
+            ends.append((axis, low, high, move[:, None]))
+    return ends

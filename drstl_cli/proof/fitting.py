@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Flags, Floats, joined, pick
+from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers, joined, pick
+from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.proof import tuning
-from drstl_cli.proof.partition import Leaves, Partition
+from drstl_cli.proof.partition import Leaves, Partition, core_of
 from drstl_cli.proof.terrain import terrain
 
 
@@ -18,7 +19,7 @@ class Fitted(NamedTuple):
 
     leaves: Leaves
     hull: Boxes
-    widths: Floats  # of the hull, in cells of the grid
+    widths: Floats  # of the hull, in cells of the grid, less what no halving takes from it
     least: Floats  # value
     slack: Floats  # the value that each may lose
     roughness: Floats  # along each axis: what halving there would help
@@ -29,9 +30,11 @@ class Fitter:
     tube keeps to about `width` boxes an instant.
     """
 
-    def __init__(self, values: ValueFunction, on_lattice: Flags, width: float) -> None:
-        self._values, self.on_lattice, self.width = values, on_lattice, width
-        self.variation = tuning.VARIATION[0]
+    def __init__(
+        self, values: ValueFunction, spacing: Floats, error: Floats, on_lattice: Flags, width: float
+    ) -> None:
+        self._values, self._spacing, self._error = values, spacing[:, None], error
+        self.on_lattice, self.width, self.variation = on_lattice, width, tuning.VARIATION[0]
 
     def adapt(self, boxes: float) -> None:
         growth = np.clip((boxes / self.width) ** (1 / 3), *tuning.VARIATION_GROWTH)
@@ -46,8 +49,7 @@ class Fitter:
             if boxes + leaves.cost > 2 * self.width:
                 self.adapt(boxes + leaves.cost)
             hull = partition.hulls(leaves)
-            widths = (hull.high - hull.low) / self._values.grid.spacing[:, None]
-            least, variation = terrain(self._values, instant, hull, leaves.mode)
+            widths, least, variation = self._survey(instant, hull, leaves.mode)
             slack = np.maximum(self.variation + spare, tuning.SHARE_OF_LEAD * (least - worst))
             roughness = variation + tuning.WIDTH_AS_VARIATION * widths
             roughness[widths <= tuning.NARROWEST] = 0
@@ -61,3 +63,15 @@ class Fitter:
             leaves = partition.halve(leaves.only(~fine), pick(hull, ~fine), axis)
         groups, hulls, *columns = zip(*done, strict=True)
         return Fitted(Leaves.together(groups), joined(*hulls), *map(np.hstack, columns))
+
+    def _survey(self, instant: int, hull: Boxes, modes: Integers) -> tuple[Floats, Floats, Floats]:
+        """The widths that halving can narrow, and the least value and its variation over them."""
+        core = core_of(hull, self._error)
+        widths = (core.high - core.low) / self._spacing
+        widths[widths * self._spacing < tuning.NARROWEST_BY_ERROR * self._error] = 0
+        least, variation = terrain(self._values, instant, core, modes)
+        states, commands = np.split(widths, [len(variation)])
+        # The last command moves the state, which changes the value at about its mean slope.
+        slope = np.minimum(variation.sum(axis=0) / (states.sum(axis=0) + 1e-9), 1)
+        by_command = np.where(commands > tuning.WIDEST, np.inf, tuning.COMMAND_WEIGHT * slope * commands)
+        return widths, least, np.vstack([variation, by_command])

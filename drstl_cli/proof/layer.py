@@ -39,18 +39,19 @@ class CellBuilder:
     repairs: Repairs
     fitter: Fitter
     preferred: Flags  # of each control
+    allowance: float  # how far below zero a real loop may put the value of a state that wins
     boxes: int = 0  # decided so far, retries included; a costly one counts as several
 
     def build(self, instant: int, front: Front, hopeless: float) -> tuple[Cells, Front] | Lost:
         """Cells that fail are halved and tried again. Those that still fail are lost."""
         guide, fitter, rank = self.guide, self.fitter, len(front.boxes.low)
         roots, most = len(guide.automaton.layers[instant]), tuning.WIDEST_TUBE * fitter.width
-        axes, spare = (
-            guide.scheme.grid.axes,
-            max(front.worst, 0) / (len(guide.automaton.times) - instant),
-        )
-        partition = Partition(axes, self.sensor, roots, front.boxes, front.modes, most)
-        leaves = partition.coarse(np.where(fitter.on_lattice, 1, tuning.WIDEST))
+        spare = max(front.worst, 0) / (len(guide.automaton.times) - instant)
+        states = len(guide.scheme.grid.axes)
+        partition = Partition(self.sensor, roots, front.boxes, front.modes, most)
+        widest = np.where(fitter.on_lattice, 1, tuning.WIDEST)
+        widest[states:] = 4  # all the range of a last command
+        leaves = partition.coarse(widest)
         arrivals, lost, banned = [], [], np.zeros((len(self.preferred), 1), bool)
         for tries in range(4 * rank + 4):
             work = self.stepper.work
@@ -58,7 +59,9 @@ class CellBuilder:
             leaves, hull, widths = fitted.leaves, fitted.hull, fitted.widths
             bonus = partial(self._bonus, fitted, banned)
             chosen = decide(guide, self.stepper, instant, hull, leaves.mode, bonus)
-            narrowest = np.where(chosen.hope >= 0, tuning.NARROWEST, tuning.NARROWEST_IF_LOSING)
+            narrowest = np.where(
+                chosen.hope >= -self.allowance, tuning.NARROWEST, tuning.NARROWEST_IF_LOSING
+            )
             may_halve = (widths.max(axis=0) > narrowest) & (tries < 4 * rank + 3)
             may_improve = may_halve & (tries <= rank)  # later halving is only for cells that fail
             # Halve a cell that loses much by one decision for all of it, as astride a guard.
@@ -75,7 +78,7 @@ class CellBuilder:
                 ~passed & may_halve & (tries <= rank + 1 or (~passed).sum() <= tuning.MOST_RETRIES)
             )
             if (failed := ~passed & ~again).any():
-                centres = (hull.low + hull.high)[:, failed] / 2
+                centres = (hull.low + hull.high)[:states, failed] / 2
                 lost.append(Lost(centres, leaves.mode[failed], chosen.hope[failed], reason))
             if not again.any():
                 break
@@ -124,8 +127,8 @@ class CellBuilder:
         if len(going):
             least = terrain(self.guide.values, instant + 1, ends, modes).least
             # The centre misled if the image is now the worst box, and much worse than it promised.
-            misled = (chosen.value[going] - least > fitted.slack[going]) & (least < front.worst)
-            misled &= may_improve[going]
+            misled = chosen.value[going] - least > fitted.slack[going] + self.allowance
+            misled &= (least < front.worst) & may_improve[going]
             faulty[going] = self.repairs.to_avoid(instant + 1, ends, modes)
             passed[going] = ~misled & ~faulty[going]
         kept = passed[going]

@@ -23,7 +23,6 @@ from drstl_cli.checker.cells import (
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.control.lattice import POSITIONS_A_CELL, Lattice
 from drstl_cli.expression.intervals import Interval
-from drstl_cli.problem.model import Axis
 from drstl_cli.proof import tuning
 
 
@@ -74,19 +73,19 @@ class Leaves(NamedTuple):
         )
 
 
+def core_of(hull: Boxes, error: Floats) -> Boxes:
+    """What halving can narrow: a hull reaches a sensor error past its cell on both sides."""
+    rim = np.minimum(error, (hull.high - hull.low) / 2)
+    return Interval(hull.low + rim, hull.high - rim)
+
+
 class Partition:
     """The k-d trees of one instant while they grow, with the boxes that arrive in them."""
 
     def __init__(
-        self,
-        axes: Sequence[Axis],
-        sensor: Sensor,
-        roots: int,
-        boxes: Boxes,
-        modes: Integers,
-        most_boxes: float,
+        self, sensor: Sensor, roots: int, boxes: Boxes, modes: Integers, most_boxes: float
     ) -> None:
-        self._most_boxes = most_boxes
+        self._most_boxes, axes = most_boxes, sensor.axes
         self._lattice, self._sensor = Lattice.of(axes), sensor
         self._roots = self._nodes = roots
         self._span = np.array([POSITIONS_A_CELL << axis.points.bit_length() for axis in axes])
@@ -128,7 +127,8 @@ class Partition:
     def halve(self, leaves: Leaves, hull: Boxes, axis: Integers) -> Leaves:
         """Cut each leaf along its own axis, near the middle of its hull."""
         each = axis, np.arange(len(axis))
-        threshold = self._lattice.between(axis, hull.low[each], hull.high[each])
+        core = core_of(hull, self._sensor.declared)
+        threshold = self._lattice.between(axis, core.low[each], core.high[each])
         node, parent, upper, box, leaf = self._split(
             leaves.node, axis, threshold, leaves.box, leaves.leaf
         )

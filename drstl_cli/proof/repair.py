@@ -67,7 +67,7 @@ class Repairs:
             few = slice(None, None, len(lost.modes) // tuning.MOST_FAILURES_KEPT + 1)
             states, their_modes = lost.states[:, None, few], lost.modes[few]
             boxes, origin = self._sensor.wrapped(boxes, np.arange(len(modes)))
-            low, high = (corner[:, :, None] for corner in self._sensor.widened(boxes))
+            low, high = (corner[: len(states), :, None] for corner in self._sensor.widened(boxes))
             near = (low <= states.max(axis=2, keepdims=True)) & (
                 high >= states.min(axis=2, keepdims=True)
             )

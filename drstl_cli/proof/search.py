@@ -111,7 +111,10 @@ class Prover:
         tried = build(guide, level, width, left, self._progress.reach)
         self._spent += tried.boxes
         if tried.certificate:
-            self._last_success, self._has_spare = tried.boxes, tried.rise > tuning.SPARE_VALUE
+            # The solver charges a real loop its full error at each condition; a run may not.
+            is_real = not guide.lookahead.scheme.problem.loop.is_ideal
+            self._last_success = tried.boxes
+            self._has_spare = is_real or tried.rise > tuning.SPARE_VALUE
         self._reached = tried.reached
         outcome = tried.reason or "the tube holds"
         self._progress.say(f"bound {level:g}, {tried.boxes:,} boxes: {outcome}")

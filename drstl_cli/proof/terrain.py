@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drstl_cli.checker.cells import Boxes, Floats, Integers, pick
+from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.grid import Grid, Values
 from drstl_cli.hj.value_function import ValueFunction
 
@@ -22,6 +23,7 @@ class Terrain(NamedTuple):
 
 def terrain(values: ValueFunction, instant: int, boxes: Boxes, modes: Integers) -> Terrain:
     grid, (stack, place) = values.grid, values.stacked(instant, modes)
+    boxes = Interval(*(corner[: len(grid.axes)] for corner in boxes))  # V has no last command
     widths = (boxes.high - boxes.low) / grid.spacing[:, None]
     wide = (widths > 1e-4).any(axis=1).nonzero()[0].tolist()
     found = Terrain(np.empty(len(modes)), np.zeros(widths.shape))

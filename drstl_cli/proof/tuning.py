@@ -5,6 +5,7 @@ a proof is true. Lengths and values are in cells of the grid.
 # Cells of the controller.
 WIDEST = 2  # wider ones could hide a dip of the value between their corners
 NARROWEST = 1 / 256  # the lattice of cuts is 16 times finer still
+NARROWEST_BY_ERROR = 1 / 8  # of a sensor error; a narrower cell has nearly the same hull
 NARROWEST_IF_LOSING = 1 / 8  # once even its centre loses, halving a cell further cannot save it
 # Of the value over one of the worst cells. It rises within these limits to keep the tube to its
 # width. Less gained nothing on any bundled problem, and with more no proof held.
@@ -13,6 +14,7 @@ VARIATION_GROWTH = (0.9, 1.5)  # at a time; it falls slowly, as the tube answers
 FASTEST_FALL = 0.25  # in a step, of the value from which leads are counted
 SHARE_OF_LEAD = 0.5  # a cell may vary by this share of its lead over the worst box
 WIDTH_AS_VARIATION = 0.1  # where the value is flat, hulls that grow unchecked run into its edges
+COMMAND_WEIGHT = 1
 FLAT = 1 / 16  # the widest box along a lattice; boxes that span its points would soon fill it in
 FINEST_LATTICE = 1 / 8  # a finer lattice has too many points to keep apart
 ROOM_BONUS = 0.5  # for a step that clears the walls by more than the hull is wide
@@ -50,5 +52,5 @@ LEAST_DROP = 0.015  # doubled at each further failure
 # Interpolation also understates values. If the worst box gains this much along a tube that holds at
 # the claim, levels higher by these shares are tried.
 SPARE_VALUE = 0.1
-RISES = (0.03, 0.08, 0.16, 0.3)
+RISES = (0.03, 0.08, 0.16, 0.3, 0.55, 1.0)
 CLOSE_ENOUGH = 0.012  # of the claim: between a level that is proved and one that failed

@@ -19,7 +19,7 @@ from drstl_cli.stl.conditions import conditions_of
 def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
     """A certificate's datasets, by HDF5 path."""
     lattice, known, trees = (
-        Lattice.of(problem.axes),
+        Lattice.of(problem.loop_axes),
         conditions_of(problem.formula),
         certificate.cells,
     )
@@ -68,7 +68,7 @@ def read_certificate(
         )
         for instant, nodes in enumerate(ranges)
     ]
-    if not all(cells.is_tree(len(problem.axes)) for cells in trees):
+    if not all(cells.is_tree(len(problem.loop_axes)) for cells in trees):
         raise ValueError("its cells do not form trees")
     stride, tolerance = int(table["stride"]), float(table["tolerance"])
     if stride < 1 or not tolerance > 0 or control.max(initial=0) >= len(controls):

@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from drstl_cli.control.controller import Controller
+from drstl_cli.control.controller import Controller, checked
 from drstl_cli.control.policy import Policy
+from drstl_cli.errors import InputError
 from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.sampling.instants import ticks_of
 from drstl_cli.results.read import StoredResult, open_result
@@ -17,28 +19,77 @@ class Result:
     """A proved or tested bound, and the controller that meets the mission under it."""
 
     def __init__(self, stored: StoredResult) -> None:
-        self._stored, self._policy = stored, Policy(stored.lookahead)
+        self._stored: StoredResult | None = stored
+        self._policy: Policy | None = None
+        problem = self._problem = stored.problem
+        self._instants = stored.lookahead.automaton.times
+        self._bound, self._assurance = stored.bound, stored.assurance
+        self.states = problem.state_names
+        self.controls = tuple(control.name for control in problem.controls)
 
     @property
     def bound(self) -> float:
-        return self._stored.bound
+        return self._bound
 
     @property
     def assurance(self) -> str:
         """`proved` or `tested`."""
-        return self._stored.assurance
+        return self._assurance
 
     @property
     def times(self) -> Floats:
         """The sample instants, from 0 to the horizon."""
-        return np.array(ticks_of(self._stored.problem, self._stored.lookahead.automaton.times))
+        return np.array(ticks_of(self._problem, self._instants))
 
-    def controller(self) -> Controller:
-        """A fresh controller, for one run."""
-        return Controller(self._policy)
+    def controller(self, strict: bool | None = None) -> Controller:
+        """A fresh controller, for one run. Unless strict, it survives jitter and dropped samples.
+
+        It is strict by default if the problem has no `loop`.
+        """
+        if self._policy is None:
+            self._policy = Policy(stored_of(self).lookahead)
+            if self._policy.cells:
+                self._policy.cells.prepare()
+        is_declared = self._problem.loop.is_declared
+        return Controller(self._policy, not is_declared if strict is None else strict)
+
+    def value(self, t: float, x: ArrayLike) -> float:
+        """The best value of any mode at the instant nearest to t, in cells. From 0 up, it wins."""
+        lookahead, state = stored_of(self).lookahead, checked(x, self.states, "the state")
+        if not -1e-9 <= t / self._instants[-1] <= 1 + 1e-9:
+            raise InputError(f"t = {t:g} is outside the mission, 0 to {self._instants[-1]:g}")
+        grid, instant = lookahead.scheme.grid, int(np.abs(np.subtract(self._instants, t)).argmin())
+        places = zip(grid.axes, state, strict=True)
+        if not all(axis.periodic or axis.low <= at <= axis.high for axis, at in places):
+            return -float(grid.saturation)
+        modes = np.arange(len(lookahead.automaton.layers[instant]))
+        if not len(modes):  # every run has met the formula by now
+            return float(grid.saturation)
+        return float(
+            lookahead.values.at(instant, state[:, None].repeat(len(modes), 1), modes).max()
+        )
+
+    def close(self) -> None:
+        """Let go of the file's contents. Controllers that were taken keep working."""
+        self._stored = self._policy = None
+
+    def __enter__(self) -> Result:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     def __repr__(self) -> str:
-        return f"<Result of {self._stored.problem.name!r}: bound {self.bound:g}, {self.assurance}>"
+        return f"<Result of {self._problem.name!r}: bound {self.bound:g}, {self.assurance}>"
+
+
+def stored_of(result: Result | str | os.PathLike[str]) -> StoredResult:
+    """The contents of an open result, or of a file."""
+    if not isinstance(result, Result):
+        return open_result(result)
+    if result._stored is None:
+        raise InputError("the result is closed; open it again with load_result")
+    return result._stored
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

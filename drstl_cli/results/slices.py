@@ -59,7 +59,7 @@ def content_sum(chunk: bytes) -> int:
 def checked_chunks(
     dataset: Any, checksums: NDArray[Any], contents: NDArray[Any]
 ) -> Iterator[bytes]:
-    """Each slice's packed bytes. One that a tool such as h5repack has packed anew is packed back."""
+    """Each slice's packed bytes. One that h5repack has packed anew is packed back."""
     for row, (expected, content) in enumerate(zip(checksums, contents, strict=True)):
         chunk = b""
         with suppress(*_UNREADABLE):

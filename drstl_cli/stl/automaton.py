@@ -65,6 +65,12 @@ class Automaton:
         """The number of modes over all instants."""
         return self.first_rows[-1]
 
+    def starting(self, instant: int, time: float) -> Automaton:
+        """With one instant moved to another time, just short of the next instant at the latest."""
+        now, then = self.times[instant : instant + 2]
+        moved = min(time, then - 1e-6 * (then - now))
+        return Automaton((*self.times[:instant], moved, *self.times[instant + 1 :]), self.layers)
+
     def step(self, instant: int) -> tuple[float, float]:
         """The start and the length of the step that follows an instant."""
         return self.times[instant], self.times[instant + 1] - self.times[instant]

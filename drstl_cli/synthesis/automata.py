@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import compress
 
 import numpy as np
 
 from drstl_cli.errors import InputError
 from drstl_cli.hj.dynamics import Dynamics
-from drstl_cli.hj.grid import Grid
+from drstl_cli.hj.grid import Floats, Grid
 from drstl_cli.hj.margins import Margin, can_hold_together, in_cells
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import Automaton
@@ -35,16 +35,21 @@ class Mission:
     stride: int = 1  # nested operators act at every so many instants
 
 
+def margin_in(
+    problem: Problem, grid: Grid, condition: Formula, uncertainty: Floats | None = None
+) -> Margin:
+    """The margin that the solver takes for one of a problem's conditions."""
+    last, spare = horizon(problem.formula), problem.settings.margin
+    disturbed = frozenset(compress(problem.state_names, Dynamics(problem).disturbed))
+    return in_cells(condition, grid, last, spare, disturbed, uncertainty)
+
+
 class AutomatonBuilder:
     """A builder of automata for one problem and grid, which caches the conditions' margins."""
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self._grid = grid
-        last, spare = horizon(problem.formula), problem.settings.margin
-        disturbed = frozenset(compress(problem.state_names, Dynamics(problem).disturbed))
-        self.margin_of: Callable[[Formula], Margin] = cache(
-            lambda condition: in_cells(condition, grid, last, spare, disturbed)
-        )
+        self.margin_of: Callable[[Formula], Margin] = cache(partial(margin_in, problem, grid))
 
     def mission(self, formula: Formula, times: Sequence[float]) -> Mission:
         """The most exact automaton of the formula that fits the limits, with its margins.

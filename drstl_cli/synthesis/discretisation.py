@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from drstl_cli.errors import InputError
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid
-from drstl_cli.hj.sampling.instants import fitted_instants, held_instants
+from drstl_cli.hj.sampling.instants import fitted_instants, fixed_instants, held_instants
 from drstl_cli.hj.sampling.resolution import Resolution
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.problem.model import Problem
@@ -45,7 +45,12 @@ class Discretisation:
         fixed = problem.settings.period
         if fixed and problem.settings.method == "concatenation":  # any tick may be a visit time
             return cls(problem, resolution, fixed)
-        return cls(problem, resolution, max(period or resolution.period(), fixed or 0.0))
+        return cls(problem, resolution, 0.0).with_period(period or resolution.period())
+
+    def with_period(self, period: float) -> Discretisation:
+        """With this period, or the file's own or the delay if that is longer."""
+        shortest = self.problem.settings.period or self.problem.loop.delay[1]
+        return replace(self, period=max(period, shortest))
 
     @property
     def grid(self) -> Grid:
@@ -56,7 +61,11 @@ class Discretisation:
         """The instants at which the controller decides."""
         formula, fixed = self.problem.formula, self.problem.settings.period
         if fixed is None:
-            return fitted_instants(formula, self.period)
+            loop = self.problem.loop
+            fitted = fitted_instants(formula, self.period, loop.delay[1])
+            # Window ends that lie closer than the delay cannot all be instants.
+            fits = all(map(loop.acts_within, np.diff(fitted)[:-1]))
+            return fitted if fits else fixed_instants(formula, self.period)
         return held_instants(formula, fixed, self.period)
 
     @cached_property

@@ -56,7 +56,7 @@ def best_of_rounds(
 
 
 def refined(problem: Problem, times: int) -> Problem:
-    """The problem with its cells, and a fixed period, halved so many times.
+    """The problem with its cells, and a fixed period that the delay allows, halved so many times.
 
     Its overrides say so too, so that the text in a result file gives the same problem.
     """
@@ -74,7 +74,7 @@ def refined(problem: Problem, times: int) -> Problem:
         [f"grid.{axis.name}.points={axis.points}" for axis in axes],
         problem.settings,
     )
-    if settings.period is not None:
+    if settings.period is not None and problem.loop.acts_within(settings.period / 2**times):
         settings = replace(settings, period=settings.period / 2**times)
         changes.append(f"synthesis.period={settings.period!r}")
     return replace(problem, axes=axes, settings=settings, overrides=(*problem.overrides, *changes))

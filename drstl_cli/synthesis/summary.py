@@ -40,6 +40,7 @@ def summarise(found: Assured, claimed: float, cap: float) -> Summary:
         "known_margin": known_margin(problem, bound),
         "branches": {text: n / trial.rollouts for text, n in trial.branches.most_common()},
         **timing(problem, automaton.times),
+        "loop": problem.describe_loop(),
         "grid": {axis.name: axis.points for axis in problem.axes},
         "modes": max(map(len, automaton.layers)),
         "validation": {**trial.totals(), "bound": found.tested_at},

@@ -27,6 +27,8 @@ def tested_bound(solver: Solver, claim: Claim, may_stray: bool = False) -> Assur
         progress.begin(f"validating {bound:g}", ROLLOUTS)
         # Interpolation can also understate a value, so far down only violations count.
         lenient = may_stray or fall >= tuning.MOST_STRAYING_COST
+        # A measured state may lie outside the winning set while the true one is inside.
+        lenient |= not solved.lookahead.scheme.problem.loop.is_ideal
         trial, passed = validate(solved.lookahead, level, lenient, progress.reach)
         strayed = ", but some left the winning set" * (not passed and not trial.violations)
         progress.say(

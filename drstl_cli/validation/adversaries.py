@@ -10,9 +10,7 @@ from drstl_cli.control.lookahead import Outcomes
 from drstl_cli.hj.grid import ROUNDING, Floats
 from drstl_cli.validation import tuning
 from drstl_cli.validation.disturbances import DisturbanceSet
-from drstl_cli.validation.rollout import Move, Turn
-
-UNDISTURBED, WORST_CASE, CONSTANT, RANDOM = "undisturbed", "worst-case", "constant", "random"
+from drstl_cli.validation.rollout import CONSTANT, RANDOM, WORST_CASE, Move, Turn
 
 
 @dataclass

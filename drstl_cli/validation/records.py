@@ -22,11 +22,11 @@ def rows(lookahead: Lookahead, rollouts: Mapping[str, Traces]) -> Iterator[list[
         for row, now in enumerate(traces.times.tolist()):
             step = min(row, len(traces.instants) - 1)  # the last row repeats the last inputs
             instant = traces.instants[step]
-            control, mode = traces.controls[instant, 0], traces.modes[instant, 0]
+            mode = traces.modes[instant, 0]
             values = np.concatenate(
                 [
                     traces.states[:, row, 0],
-                    lookahead.scheme.controls[control],
+                    traces.controls[:, step, 0],
                     traces.disturbances[:, step, 0],
                 ]
             )

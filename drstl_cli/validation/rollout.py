@@ -13,7 +13,12 @@ from drstl_cli.control.lookahead import Decision, Lookahead, Outcomes
 from drstl_cli.control.policy import Policy
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.hj.sampling.instants import window_ends
+from drstl_cli.problem.model import Loop
+from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.validation import tuning
+from drstl_cli.validation.loop_adversary import LoopAdversary, Rig
+
+UNDISTURBED, WORST_CASE, CONSTANT, RANDOM = "undisturbed", "worst-case", "constant", "random"
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,7 @@ class Turn:
     lookahead: Lookahead
     instant: int
     clock: Floats  # the times that bound this step's substeps
-    states: Floats
+    states: Floats  # with a delay, moved to where the new command alone would end as they do
     modes: Integers
     decision: Decision
 
@@ -61,7 +66,7 @@ class Traces:
     instants: Integers  # the sample instant that each time but the last follows
     states: Floats  # (axis, time, rollout), unwrapped on periodic axes
     disturbances: Floats  # (disturbance, time - 1, rollout)
-    controls: Integers  # (instant, rollout), rows of the control samples
+    controls: Floats  # (control, time - 1, rollout), as they act
     modes: Integers  # (instant, rollout), the mode that each step leads to
     least_value: float = np.inf  # in cells, over every state that the controller acted on
     # Where f has sharp features: between each two times, the state farthest off their chord.
@@ -73,27 +78,33 @@ class Traces:
         return replace(self, **{name: getattr(self, name)[..., rollouts] for name in by_rollout})
 
 
-def substep_clocks(lookahead: Lookahead) -> list[Floats]:
-    """Each step's substep times. A window end that the period misses is one of them."""
+def substep_clocks(lookahead: Lookahead, loop: Loop) -> list[Floats]:
+    """Each step's substep times. Window ends and the extreme delays are among them."""
     ends = np.array(window_ends(lookahead.scheme.problem.formula))
     clocks = []
     for start, stop in pairwise(lookahead.automaton.times):
         clock = np.linspace(start, stop, tuning.ROLLOUT_SUBSTEPS * lookahead.scheme.substeps + 1)
-        within = ends[(start < ends) & (ends < stop)]
-        missed = within[np.abs(within[:, None] - clock).min(axis=1) > 1e-9 * ends[-1]]
-        clocks.append(np.sort(np.concatenate([clock, missed])))
+        for marks in ends, start + np.unique(loop.delay):
+            within = marks[(start < marks) & (marks < stop)]
+            missed = within[np.abs(within[:, None] - clock).min(axis=1) > 1e-9 * ends[-1]]
+            clock = np.sort(np.concatenate([clock, missed]))
+        clocks.append(clock)
     return clocks
 
 
-def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
+def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
     """Simulate the closed loop to the horizon, from every start of every adversary."""
-    scheme, clocks = lookahead.scheme, substep_clocks(lookahead)
+    scheme, clocks = lookahead.scheme, substep_clocks(lookahead, rig.loop)
     sizes = [adversary.starts.shape[1] for adversary in adversaries]
     shares = [slice(*pair) for pair in pairwise(np.cumsum([0, *sizes]))]
     count, rows = sum(sizes), np.cumsum([0, *(len(clock) - 1 for clock in clocks)])
     states = np.empty((len(scheme.grid.axes), rows[-1] + 1, count))
     pushes = np.empty((len(scheme.problem.disturbances), rows[-1], count))
-    controls, modes, parents = np.empty((3, len(clocks), count), np.int32)
+    controls = np.empty((len(scheme.problem.controls), rows[-1], count))
+    modes, parents = np.empty((2, len(clocks), count), np.int32)
+    kinds = np.repeat([adversary.kind for adversary in adversaries], sizes)
+    faults = LoopAdversary(lookahead, rig, calm=kinds == UNDISTURBED)
+    last = np.repeat(np.reshape(rig.loop.idle, (-1, 1)), count, axis=1)
     states[:, 0] = np.hstack([adversary.starts for adversary in adversaries])
     detours = np.empty(states[:, 1:].shape) if scheme.is_sharp else None
     policy, mode, proved = Policy(lookahead), np.zeros(count, np.intp), np.ones(count, bool)
@@ -104,22 +115,31 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
 
     for instant, clock in enumerate(clocks):
         state, step = states[:, rows[instant]], slice(rows[instant], rows[instant + 1])
-        decision, proved = policy.act(instant, state, mode, proved)
+        measured = faults.measured(instant, state, mode)
+        preferred = faults.preferred(instant, measured, mode)
+        decision, proved = policy.act(instant, measured, last, mode, proved, preferred)
+        if (in_cells := proved & (mode != ACCEPTING)).any():
+            run = state[:, in_cells], mode[in_cells]
+            decision.value[in_cells] = lookahead.values.at(instant, *run)
+        delays, start = faults.delays(instant, state, last, mode, decision)
         parent, least_value = np.arange(count), min(least_value, float(decision.value.min()))
         for adversary, share in zip(adversaries, shares, strict=True):
             seen = Decision._make(field[share] for field in decision)
             move = adversary.move(
-                Turn(lookahead, instant, clock, state[:, share], mode[share], seen)
+                Turn(lookahead, instant, clock, start[:, share], mode[share], seen)
             )
             pushes[:, step, share].swapaxes(0, 1)[...] = move.disturbances
             if move.parents is not None:
                 parent[share] = share.start + move.parents
         state, mode, proved = state[:, parent], decision.mode[parent], proved[parent]
-        controls[instant], modes[instant], parents[instant] = decision.control[parent], mode, parent
-        control = scheme.controls[controls[instant]].T
+        modes[instant], parents[instant] = mode, parent
+        command = scheme.controls[decision.control[parent]].T
+        acts = clock[:-1, None] - clock[0] >= delays[parent] - 1e-9 * clocks[-1][-1]
+        controls[:, step] = np.where(acts, command[:, None], last[:, None, parent])
+        last = command
         with np.errstate(all="ignore"):
-            for row, (start, stop) in enumerate(pairwise(clock.tolist()), start=step.start):
-                substep = state, control, pushes[:, row], start, stop - start
+            for row, (now, then) in enumerate(pairwise(clock.tolist()), start=step.start):
+                substep = state, controls[:, row], pushes[:, row], now, then - now
                 if detours is None:
                     moved: Any = scheme.dynamics.advance(*substep)
                 else:
@@ -134,15 +154,14 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary]) -> Traces:
     # Searching adversaries fork and drop rollouts, so trace each survivor back to its start.
     line = np.arange(count)
     for instant in reversed(range(len(clocks))):
-        first, last = rows[instant], rows[instant + 1]
-        records = [states[:, 1:], pushes, *([] if detours is None else [detours])]
-        for record in (whole[:, first:last] for whole in records):
+        records = [states[:, 1:], pushes, controls, *([] if detours is None else [detours])]
+        for record in (whole[:, rows[instant] : rows[instant + 1]] for whole in records):
             record[...] = record[..., line]
-        controls[instant], modes[instant] = controls[instant, line], modes[instant, line]
+        modes[instant] = modes[instant, line]
         line = parents[instant, line]
     states[:, 0] = states[:, 0, line]
     return Traces(
-        np.repeat([adversary.kind for adversary in adversaries], sizes),
+        kinds,
         np.concatenate([[0.0], *(clock[1:] for clock in clocks)]),
         np.repeat(np.arange(len(clocks)), np.diff(rows)),
         states,

@@ -12,15 +12,14 @@ from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.grid import Floats
 from drstl_cli.validation import tuning
 from drstl_cli.validation.adversaries import (
-    UNDISTURBED,
-    WORST_CASE,
     Beam,
     Constant,
     Greedy,
     Switching,
 )
 from drstl_cli.validation.disturbances import DisturbanceSet
-from drstl_cli.validation.rollout import Adversary, Traces, roll_out
+from drstl_cli.validation.loop_adversary import Rig
+from drstl_cli.validation.rollout import UNDISTURBED, WORST_CASE, Adversary, Traces, roll_out
 from drstl_cli.validation.starts import Starts
 from drstl_cli.validation.trace_monitor import TraceMonitor
 
@@ -45,6 +44,7 @@ class Trial:
     tallies: dict[str, Tally] = field(default_factory=dict)
     branches: Counter[str] = field(default_factory=Counter)
     least_value: float = np.inf  # negative if some rollout left the winning set
+    rig: Rig | None = None  # the problem's own loop, unless given
 
     @property
     def rollouts(self) -> int:
@@ -70,7 +70,9 @@ class Trial:
 
     def play(self, lookahead: Lookahead, adversaries: list[Adversary]) -> Floats:
         """Roll out, add to the tallies, and give each rollout's robustness."""
-        problem, traces = lookahead.scheme.problem, roll_out(lookahead, adversaries)
+        problem = lookahead.scheme.problem
+        self.rig = self.rig or Rig(problem.loop)
+        traces = roll_out(lookahead, adversaries, self.rig)
         robustness = np.empty(len(traces.kinds))
         blocks = min(traces.states[0].size // tuning.MONITORED_SAMPLES + 1, len(robustness))
         for block in np.array_split(np.arange(len(robustness)), blocks):
@@ -110,6 +112,7 @@ def run_trial(
     seed: int,
     *,
     start: Floats | None = None,
+    rig: Rig | None = None,
     every_corner: bool = False,
     on_batch: Callable[[Trial], bool | None] = lambda trial: None,
 ) -> Trial:
@@ -161,7 +164,7 @@ def run_trial(
         while every_corner and pairs:
             yield [constant(min(len(pairs), batch_size(lookahead)))]
 
-    trial = Trial()
+    trial = Trial(rig=rig)
     for adversaries in batches():
         trial.play(lookahead, adversaries)
         if on_batch(trial):

@@ -40,7 +40,7 @@ def test_the_worst_case_is_the_closed_forms_and_obeys_the_dynamics(line_result):
     assert trial.min_robustness == pytest.approx(4 * (1 - 0.6) - 2)
     for tally in trial.tallies.values():
         traces = tally.weakest
-        u = lookahead.scheme.controls[traces.controls[traces.instants, 0], 0]
+        u = traces.controls[0, :, 0]
         speed = np.diff(traces.states[0, :, 0]) / np.diff(traces.times)
         np.testing.assert_allclose(speed, u + traces.disturbances[0, :, 0], atol=1e-9)
         assert abs(traces.disturbances).max() <= 0.6

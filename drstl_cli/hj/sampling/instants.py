@@ -29,8 +29,8 @@ def window_ends(formula: Formula) -> list[float]:
     return [0.0, *(b for a, b in pairwise([0.0, *inner]) if b - a > 1e-9 * last), last]
 
 
-def fitted_instants(formula: Formula, period: float) -> tuple[float, ...]:
-    """Instants about `period` apart that land on the window ends.
+def fitted_instants(formula: Formula, period: float, least: float = 0.0) -> tuple[float, ...]:
+    """Instants about `period` apart, and `least` if they can be, that land on the window ends.
 
     They are evenly spaced if one length divides every window, and else between each two ends.
     """
@@ -39,12 +39,14 @@ def fitted_instants(formula: Formula, period: float) -> tuple[float, ...]:
     divisor = _common_divisor(formula)
     # Nested windows slide along, so they fit only if all steps are alike.
     shortest = tuning.SHORTEST_NESTED_STEP if is_nested(formula) else tuning.SHORTEST_EVEN_STEP
-    if divisor >= period * shortest:
-        count = round(ends[-1] / divisor) * _steps_in(divisor, period)
+    if divisor >= max(period * shortest, least * (1 - 1e-9)):
+        count = round(ends[-1] / divisor) * _steps_in(divisor, period, least)
         even = np.linspace(0, ends[-1], count + 1)
         even[np.rint(np.array(ends) / even[1]).astype(int)] = ends
         return tuple(even.tolist())
-    stretches = (np.linspace(a, b, _steps_in(b - a, period) + 1)[1:] for a, b in pairwise(ends))
+    stretches = (
+        np.linspace(a, b, _steps_in(b - a, period, least) + 1)[1:] for a, b in pairwise(ends)
+    )
     return (0.0, *np.concatenate(list(stretches)).tolist())
 
 
@@ -55,8 +57,9 @@ def fixed_instants(formula: Formula, period: float) -> tuple[float, ...]:
     return (*(period * np.arange(math.ceil(last / period * (1 - 1e-9)))).tolist(), last)
 
 
-def _steps_in(length: float, period: float) -> int:
-    return max(1, round(length / period))
+def _steps_in(length: float, period: float, least: float) -> int:
+    steps = round(length / period)
+    return max(1, min(steps, math.floor(length / least * (1 + 1e-10))) if least else steps)
 
 
 def _common_divisor(formula: Formula) -> float:

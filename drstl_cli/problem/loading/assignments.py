@@ -16,13 +16,26 @@ from drstl_cli.problem.model import Axis
 
 def parse_assignments(text: str, axes: Sequence[Axis], flag: str) -> dict[str, float]:
     """Values on the grid for some states. Messages name `flag` as their source."""
-    by_name, values = {axis.name: axis for axis in axes}, {}
+    values = parse_numbers(text, [axis.name for axis in axes], flag)
+    for axis in axes:
+        value = values.get(axis.name, axis.low)
+        if not axis.periodic and not axis.low <= value <= axis.high:
+            raise InputError(
+                f"{flag}: {axis.name}={value:g} is off the grid; "
+                f"give a value from {axis.low:g} to {axis.high:g}"
+            )
+    return values
+
+
+def parse_numbers(text: str, states: Sequence[str], flag: str) -> dict[str, float]:
+    """A number for each of some states."""
+    values: dict[str, float] = {}
     for assignment in re.split(r",(?=[^,=()]*=)", text):
         name, equals, written = (part.strip() for part in assignment.partition("="))
         if not equals:
-            raise InputError(f"{flag}: cannot read {quote(text)}; write as in {axes[0].name}=0.5")
-        if name not in by_name:
-            raise InputError(f"{flag}: {quote(name)} is not a state; {suggest(name, by_name)}")
+            raise InputError(f"{flag}: cannot read {quote(text)}; write as in {states[0]}=0.5")
+        if name not in states:
+            raise InputError(f"{flag}: {quote(name)} is not a state; {suggest(name, states)}")
         if name in values:
             raise InputError(f"{flag}: {quote(name)} is given twice; give it once")
         try:
@@ -35,10 +48,5 @@ def parse_assignments(text: str, axes: Sequence[Axis], flag: str) -> dict[str, f
             raise InputError(
                 f"{flag}: {quote(written)} is not a number; write as in {name}=0.5 or {name}=pi/2"
             )
-        axis, values[name] = by_name[name], number.value
-        if not axis.periodic and not axis.low <= number.value <= axis.high:
-            raise InputError(
-                f"{flag}: {name}={number.value:g} is off the grid; "
-                f"give a value from {axis.low:g} to {axis.high:g}"
-            )
+        values[name] = number.value
     return values

@@ -11,6 +11,7 @@ from drstl_cli.problem.loading.entries import (
     SynthesisEntry,
 )
 from drstl_cli.problem.loading.fields import NUMBER_JSON, RANGE_JSON, Entry
+from drstl_cli.problem.loading.loop import LoopEntry
 from drstl_cli.problem.loading.sections import MAX_STATES, REQUIRED
 from drstl_cli.problem.regions.ball import BallEntry
 from drstl_cli.problem.regions.polygon import PolygonEntry
@@ -53,6 +54,7 @@ def json_schema() -> Json:
             _any_of(per_state, text),
         ),
         "formula": ("The mission in STL, such as F[0,4] goal & G[0,4] !rock.", text),
+        "loop": ("Sensor error and delay.", _any_of(_entry(LoopEntry), empty)),
         "synthesis": ("How the bound is searched for.", _any_of(_entry(SynthesisEntry), empty)),
     }
     properties = {key: {"description": about, **shape} for key, (about, shape) in sections.items()}

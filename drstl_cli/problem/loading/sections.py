@@ -19,6 +19,7 @@ from drstl_cli.problem.loading.entries import (
 from drstl_cli.problem.loading.extent import Extent
 from drstl_cli.problem.loading.initial import read_initial
 from drstl_cli.problem.loading.keys import entries, match_keys, missing_keys
+from drstl_cli.problem.loading.loop import read_loop
 from drstl_cli.problem.loading.node import Fault, Node, Report, located
 from drstl_cli.problem.loading.periodic import wrapped_in_range
 from drstl_cli.problem.loading.scope import Scope, Use
@@ -40,6 +41,7 @@ EXAMPLES = {
     "predicates": "predicates: {goal: {box: {x: [2, 3]}}}",
     "initial": "initial: {x: 0}",
     "formula": 'formula: "F[0,4] x >= 2"',
+    "loop": "loop: {delay: 0.05}",
     "synthesis": "synthesis: {max_bound: 2}",
 }
 REQUIRED = ("grid", "dynamics", "initial", "formula")
@@ -78,6 +80,8 @@ def read_problem(root: Node, report: Report, default_name: str) -> Problem:
     settings = section("synthesis", read_settings) or Settings()
     formula = section("formula", lambda node, s: _formula(node, s, settings))
     name = section("name", _name)
+    with report.collect():
+        loop = read_loop(sections.get("loop"), scope, controls, settings)
     report.raise_if_any()
     assert dynamics and initial and formula
     return Problem(
@@ -90,6 +94,7 @@ def read_problem(root: Node, report: Report, default_name: str) -> Problem:
         initial=initial,
         formula=formula,
         settings=settings,
+        loop=loop,
         text="",
         warnings=tuple(scope.unused()),
         places=_places(sections, scope),

@@ -41,6 +41,7 @@ def check(problem: Problem) -> dict[str, Any]:
         "grid": {axis.name: axis.points for axis in problem.axes},
         "nodes": nodes,
         **timing(problem, discretisation.times),
+        "loop": problem.describe_loop(),
         "modes": modes,
         "control_samples": len(scheme.controls),
         "disturbance_samples": len(scheme.disturbances),

@@ -15,20 +15,31 @@ from drstl_cli.studies.explain.dropping import drops, spell
 
 @dataclass(frozen=True)
 class Change:
-    """One change to a problem: an operator dropped, disturbances removed or a control widened."""
+    """One change that makes a problem easier."""
 
-    kind: str  # operator, disturbance or control
+    kind: str  # operator, disturbance, control or loop
     subject: str
     label: str
     overrides: tuple[str, ...] | None  # None if no mission is left to solve
 
 
 def changes(problem: Problem) -> list[Change]:
-    """Every change to try on a problem: of operators, then disturbances, then controls."""
+    """Every change to try on a problem: of operators, disturbances, controls and the loop."""
     read = Dynamics(problem).read
     disturbances = [d for d in problem.disturbances if d.name in read]
     controls = [c for c in problem.controls if c.name in read and c.low < c.high]
-    return [*_operators(problem.formula), *_disturbances(disturbances), *map(_wider, controls)]
+    found = [*_operators(problem.formula), *_disturbances(disturbances), *map(_wider, controls)]
+    return [*found, *_halved_loop(problem)]
+
+
+def _halved_loop(problem: Problem) -> Iterator[Change]:
+    for name, error in zip(problem.state_names, problem.loop.sensor_error, strict=True):
+        if error:
+            override = f"loop.sensor_error.{name}={error / 2!r}"
+            yield Change("loop", name, f"half the sensor error of {name}", (override,))
+    if problem.loop.is_delayed:
+        halves = [end / 2 for end in problem.loop.delay]
+        yield Change("loop", "delay", "half the delay", (f"loop.delay={halves}",))
 
 
 def _operators(formula: Formula) -> Iterator[Change]:

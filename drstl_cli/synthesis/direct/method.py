@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,17 +11,19 @@ from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.hj.backup import Backup
 from drstl_cli.hj.grid import HIGHEST, Values
+from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.pruning import without_unreachable
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.sweep import sweep
 from drstl_cli.hj.tuning import FEWEST_STEPS
+from drstl_cli.hj.uncertainty import uncertainty
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.stl.automaton import ACCEPTING, Automaton
 from drstl_cli.stl.formula import Formula
 from drstl_cli.synthesis import tuning
-from drstl_cli.synthesis.automata import AutomatonBuilder, Mission
+from drstl_cli.synthesis.automata import AutomatonBuilder, Mission, margin_in
 from drstl_cli.synthesis.direct.diagnosis import why_infeasible
 from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import check_size, work_of_a_pass
@@ -45,6 +47,16 @@ class Game:
         ):
             automaton = without_unreachable(automaton, self.mission.margins, scheme)
         return scheme, automaton
+
+    def margins(self, scheme: Scheme) -> list[Margin]:
+        """The conditions' margins, less what a real loop leaves unknown of the state.
+
+        The game itself is that of the ideal loop, so the error is paid once and not at every step.
+        """
+        if scheme.problem.loop.is_ideal:
+            return self.mission.margins
+        conditions, error = (m.condition for m in self.mission.margins), uncertainty(scheme)
+        return [margin_in(scheme.problem, scheme.grid, c, error) for c in conditions if c]
 
 
 class Direct:
@@ -102,17 +114,16 @@ class Direct:
             if automaton
             else self.game.at(bound)
         )
-        mission = self.game.mission
-        layers = sweep(Backup(scheme), automaton, mission.margins, with_controls=True)
-        return Solution(
-            scheme, automaton, mission.margins, layers, mission.notes, stride=mission.stride
-        )
+        mission, margins = self.game.mission, self.game.margins(scheme)
+        layers = sweep(Backup(scheme), automaton, margins, with_controls=True)
+        return Solution(scheme, automaton, margins, layers, mission.notes, stride=mission.stride)
 
     def first_step_lookahead(self, game: Game, bound: float) -> Lookahead | None:
         """The controller of the first step, from one backward pass; None if all is lost by far."""
         if not game.mission.automaton.layers[0]:
             return None
-        (scheme, automaton), margins = game.at(bound), game.mission.margins
+        scheme, automaton = game.at(bound)
+        margins, needed = game.margins(scheme), 1 + scheme.problem.loop.is_delayed
         # Once every mode is far from won everywhere, only a run that accepts earlier can win.
         first_accepting = next(
             instant
@@ -124,7 +135,7 @@ class Direct:
         kept: dict[int, list[Values]] = {}
         layers = sweep(Backup(scheme), automaton, margins)
         for layer in self._progress.track(f"solving at {bound:g}", len(automaton.times), layers):
-            if layer.instant <= 1:
+            if layer.instant <= needed:
                 kept[layer.instant] = [np.ascontiguousarray(each) for each in layer.values]
             worth_a_look = 1 < layer.instant <= first_accepting and layer.instant % 4 == 0
             if worth_a_look and all(each.max() < -HIGHEST // 2 for each in layer.values):
@@ -186,7 +197,7 @@ class Direct:
         fixed = discretisation.problem.settings.period
         if fixed and discretisation.period == fixed and factor < 1:
             return None
-        other = replace(discretisation, period=max(discretisation.period * factor, fixed or 0.0))
+        other = discretisation.with_period(discretisation.period * factor)
         try:
             return (
                 self._game(other, discretisation.problem.formula)

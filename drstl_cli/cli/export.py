@@ -1,0 +1,72 @@
+"""`drstl export`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from drstl_cli.cli import options
+from drstl_cli.cli.output import emit, emit_json, emit_table, styled
+from drstl_cli.cli.summary import counted, size_text
+from drstl_cli.errors import InputError
+
+
+@click.command(short_help="Write a proved controller as C99.")
+@options.result_argument
+@click.option(
+    "-o",
+    "--output",
+    type=options.FILE,
+    default="controller.c",
+    metavar="NAME.c",
+    help="The source; NAME.h goes beside it.  [default: controller.c]",
+)
+@options.json_option
+def export(result_file: Path, output: Path, as_json: bool) -> None:
+    """Write the proved controller as NAME.c and NAME.h, which allocate nothing and need only libm.
+
+    \b
+    Example:
+      drstl export result.h5 -o pilot.c
+    """
+    from drstl_cli.control.export.source import exported
+    from drstl_cli.results.outputs import check_output, write_bytes
+    from drstl_cli.results.read import open_result
+
+    if output.suffix != ".c":
+        raise InputError(f"{output} does not end in .c; name the source file, as in -o pilot.c")
+    header = output.with_suffix(".h")
+    for path in output, header:
+        check_output(path)
+    stored = open_result(result_file)
+    if stored.lookahead.certificate is None:
+        raise InputError(
+            f"{result_file} has no proof, and only a proof's cells can be exported; "
+            "synthesize with --proof required"
+        )
+    files = exported(stored.lookahead, stored.bound, output.stem)
+    write_bytes(header, files.header.encode())
+    write_bytes(output, files.source.encode())
+    report = {
+        "name": stored.problem.name,
+        "bound": stored.bound,
+        "assurance": stored.assurance,
+        "source": str(output),
+        "header": str(header),
+        "cells": files.cells,
+        "table_bytes": files.table_bytes,
+        "source_bytes": len(files.source),
+    }
+    if as_json:
+        emit_json(report)
+        return
+    emit(styled(f"{report['name']}: bound {stored.bound:g}, {stored.assurance}", bold=True))
+    merged = f"{counted(files.cells, 'cell')}, merged from {stored.summary['proof']['cells']:,}"
+    emit_table(
+        [
+            ["files", f"{output} ({size_text(len(files.source))}) and {header}"],
+            ["tables", f"{size_text(files.table_bytes)} of constant data"],
+            ["cells", merged],
+        ]
+    )

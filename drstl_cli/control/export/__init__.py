@@ -1,0 +1,1 @@
+"""The proved controller as C99."""

@@ -1,0 +1,123 @@
+"""The cells' trees, merged where they agree and packed as printable text.
+
+A number is some digits from `#` to `>` in base 28, and a last one from `]` to `~` in base 34. None
+of these needs an escape in C. A tree is, in preorder:
+
+- for a leaf, twice its code: 0 where there is no cell, and else 1 plus the row of its decision;
+- for a cut, 1 plus twice (axis + axes * shift); the step from the last cut on that axis, over
+  2**shift and with its sign in the lowest bit; the length of the lower subtree; and both subtrees.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.checker.cells import LEAF, NO_CELL, Cells
+from drstl_cli.checker.certificate import Certificate
+from drstl_cli.control.lattice import Lattice
+
+Choice = tuple[int, int]  # the next mode, and the row of the control
+
+
+class Cut(NamedTuple):
+    axis: int
+    position: int  # on the lattice
+    below: Tree
+    above: Tree
+
+
+Tree = Cut | int  # a leaf's code
+
+
+class Forest(NamedTuple):
+    """The packed trees of every instant and mode."""
+
+    text: str
+    roots: list[int]  # where in the text each tree begins, instant by instant
+    choices: list[Choice]  # the commonest first, as low codes are short
+    cells: int  # after merging
+
+
+def packed(certificate: Certificate, lattice: Lattice) -> Forest:
+    layers = [_choices(certificate, instant) for instant in range(len(certificate.cells))]
+    uses = Counter(choice for layer in layers for choice in layer.values())
+    codes = {choice: code for code, (choice, _) in enumerate(uses.most_common(), start=1)}
+    places: dict[str, int] = {}
+    roots, length, cells = [], 0, 0
+    for trees, layer in zip(certificate.cells, layers, strict=True):
+        for tree in _merged(trees, lattice, {leaf: codes[c] for leaf, c in layer.items()}):
+            text, count = _text(tree, (0,) * len(lattice.unit))
+            if text not in places:
+                places[text], length, cells = length, length + len(text), cells + count
+            roots.append(places[text])
+    return Forest("".join(places), roots, list(codes), cells)
+
+
+def _choices(certificate: Certificate, instant: int) -> dict[int, Choice]:
+    """By leaf. Transitions that differ only in what they check become one."""
+    cells, modes = certificate.cells[instant], certificate.automaton.layers[instant]
+    mode, level = np.arange(len(cells.axis)), np.arange(cells.modes)
+    while len(level := level[cells.axis[level] != LEAF]):
+        below = cells.child[level]
+        mode[below] = mode[below + 1] = mode[level]
+        level = np.concatenate([below, below + 1])
+    leaves = np.flatnonzero((cells.axis == LEAF) & (cells.transition != NO_CELL))
+    columns = (column[leaves].tolist() for column in (mode, cells.transition, cells.control))
+    return {
+        leaf: (modes[root].transitions[number].target, control)
+        for leaf, root, number, control in zip(leaves.tolist(), *columns, strict=True)
+    }
+
+
+def _merged(cells: Cells, lattice: Lattice, codes: dict[int, int]) -> list[Tree]:
+    """Each mode's tree, without the cuts that have the same on both sides."""
+    trees: list[Tree] = [codes.get(node, 0) for node in range(len(cells.axis))]
+    inner = np.flatnonzero(cells.axis != LEAF)[::-1]  # children first
+    axes = cells.axis[inner].astype(np.intp)
+    positions = np.rint(lattice.position(axes, cells.threshold[inner])).astype(np.int64)
+    columns = (column.tolist() for column in (inner, axes, positions, cells.child[inner]))
+    for node, axis, position, child in zip(*columns, strict=True):
+        below, above = trees[child], trees[child + 1]
+        if below == above:
+            trees[node] = below
+        elif (
+            isinstance(above, Cut)
+            and (above.axis, above.below) == (axis, below)
+            and above.position >= position
+        ):
+            trees[node] = above
+        elif (
+            isinstance(below, Cut)
+            and (below.axis, below.above) == (axis, above)
+            and below.position <= position
+        ):
+            trees[node] = below
+        else:
+            trees[node] = Cut(axis, position, below, above)
+    return trees[: cells.modes]
+
+
+def _text(tree: Tree, last: tuple[int, ...]) -> tuple[str, int]:
+    """A tree packed, given the position of the last cut on each axis, and how many cells it has."""
+    if isinstance(tree, int):
+        return digits(2 * tree), int(tree > 0)
+    axis, step = tree.axis, tree.position - last[tree.axis]
+    shift = max((step & -step).bit_length() - 1, 0)
+    last = (*last[:axis], tree.position, *last[axis + 1 :])
+    (below, lower), (above, upper) = _text(tree.below, last), _text(tree.above, last)
+    head = 1 + 2 * (axis + len(last) * shift), 2 * (abs(step) >> shift) + (step < 0), len(below)
+    return "".join([*map(digits, head), below, above]), lower + upper
+
+
+@cache
+def digits(number: int) -> str:
+    rest, last = divmod(number, 34)
+    text = chr(ord("]") + last)
+    while rest:
+        rest, digit = divmod(rest, 28)
+        text = chr(ord("#") + digit) + text
+    return text

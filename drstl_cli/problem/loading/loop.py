@@ -1,0 +1,99 @@
+"""The section `loop`: sensor error, delay and the idle control."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import Annotated
+
+from pydantic import Field
+
+from drstl_cli.problem.loading.fields import (
+    NUMBER_JSON,
+    RANGE_JSON,
+    Entry,
+    Reader,
+    each,
+    interval,
+    not_negative,
+    number,
+    read_by,
+    read_entry,
+)
+from drstl_cli.problem.loading.keys import entries, match_keys
+from drstl_cli.problem.loading.node import Fault, Node
+from drstl_cli.problem.loading.scope import Scope
+from drstl_cli.problem.model import Control, Interval, Loop, Settings
+
+_BY_NAME_JSON = {"type": "object", "additionalProperties": NUMBER_JSON}
+
+
+def _by_name(
+    node: Node, scope: Scope, names: Collection[str], noun: str, reader: Reader[float]
+) -> dict[str, float]:
+    given = entries(node, f"{{{next(iter(names), noun)}: 0.1}}")
+    matched, all_known = match_keys(given, names, scope.report, noun)
+    values = each(list(matched.values()), scope, reader)
+    if not all_known:
+        raise Fault
+    return dict(zip(matched, values, strict=True))
+
+
+def _errors(node: Node, scope: Scope) -> dict[str, float]:
+    return _by_name(node, scope, scope.states, "state", not_negative)
+
+
+def _idle(node: Node, scope: Scope) -> dict[str, float]:
+    controls = [name for name, kind in scope.kinds.items() if kind == "control"]
+    return _by_name(node, scope, controls, "control", number)
+
+
+def _delay(node: Node, scope: Scope) -> Interval:
+    low, high = interval(node, scope) if isinstance(node.value, list) else [number(node, scope)] * 2
+    if low < 0:
+        raise Fault(node.say(f"{low:g} is negative; give 0 or more"))
+    return low, high
+
+
+class LoopEntry(Entry):
+    """How the real control loop falls short of an ideal one."""
+
+    example = "{sensor_error: {x: 0.02}, delay: [0, 0.05]}"
+    sensor_error: Annotated[dict[str, float], read_by(_errors, _BY_NAME_JSON)] = Field(
+        {}, description="The largest error of each state's measurement."
+    )
+    delay: Annotated[Interval, read_by(_delay, {"anyOf": [NUMBER_JSON, RANGE_JSON]})] = Field(
+        (0.0, 0.0), description="From measuring to acting: one time, or a range for jitter."
+    )
+    idle: Annotated[dict[str, float], read_by(_idle, _BY_NAME_JSON)] = Field(
+        {}, description="The control until the first command acts; nearest to 0 by default."
+    )
+
+
+def read_loop(
+    node: Node | None, scope: Scope, controls: Mapping[str, Control], settings: Settings
+) -> Loop:
+    """The file's loop, or an ideal one if it has none."""
+    entry = LoopEntry.model_construct() if node is None else read_entry(LoopEntry, node, scope)
+    loop = Loop(
+        tuple(entry.sensor_error.get(name, 0.0) for name in scope.states),
+        entry.delay,
+        tuple(entry.idle.get(name, control.nearest(0.0)) for name, control in controls.items()),
+        is_declared=node is not None,
+    )
+    if node is None:
+        return loop
+    if settings.period and not loop.acts_within(settings.period):
+        cause = f"a delay of {loop.delay[1]:g} is longer than synthesis.period, {settings.period:g}"
+        raise Fault(node.say(f"{cause}; lengthen the period, or leave it to drstl"))
+    for control, value in zip(controls.values(), loop.idle, strict=True):
+        if (nearest := control.nearest(value)) != value:
+            cause = f"{control.name} cannot be idle at {value:g}, which `controls` does not allow"
+            raise Fault(node.say(f"{cause}; the nearest value that it allows is {nearest:g}"))
+    for (name, axis), error in zip(scope.axes.items(), loop.sensor_error, strict=False):
+        if len(scope.axes) == len(scope.states) and 2 * error >= axis.high - axis.low:
+            cause = f"an error of {error:g} spans all of the range of {name}"
+            raise Fault(node.say(f"{cause}; give it in the units of the state"))
+    if settings.method == "concatenation" and not loop.is_ideal:
+        cause = "the method `concatenation` takes no sensor error or delay"
+        raise Fault(node.say(f"{cause}; use the method `direct`"))
+    return loop

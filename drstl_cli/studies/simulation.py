@@ -1,0 +1,164 @@
+"""`simulate`: a stored controller against adversaries, in its own loop or in another."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from drstl_cli.control.controller import checked
+from drstl_cli.errors import InputError
+from drstl_cli.expression.spelling import quote, suggest
+from drstl_cli.hj.grid import Floats
+from drstl_cli.hj.sampling.instants import ticks_of
+from drstl_cli.problem.model import Loop, Problem
+from drstl_cli.progress import Progress
+from drstl_cli.results.read import StoredResult
+from drstl_cli.results.result import Result, stored_of
+from drstl_cli.results.verify import level_of
+from drstl_cli.stl.formula import describe, outer_operators
+from drstl_cli.validation import falsify as falsifier
+from drstl_cli.validation.loop_adversary import Rig
+from drstl_cli.validation.trace_monitor import TraceMonitor
+from drstl_cli.validation.trial import Trial, run_trial
+from drstl_cli.validation.tuning import FALSIFIER_ROUNDS
+
+Report = dict[str, Any]
+
+
+def simulate(
+    result: Result | str | os.PathLike[str],
+    *,
+    rollouts: int = 400,
+    bound: float | None = None,
+    start: ArrayLike | None = None,
+    seed: int = 0,
+    falsify: bool = False,
+    sensor_error: Mapping[str, float] | None = None,
+    delay: float | Sequence[float] | None = None,
+    filter: bool = False,
+) -> Report:
+    """What `drstl simulate --json` prints, and `traces`: the undisturbed and worst-case rollouts.
+
+    Each has `times`, and `states`, `controls` and `disturbances` with a row for each time.
+    """
+    stored = stored_of(result)
+    if rollouts < 1 or seed < 0:
+        raise InputError("`rollouts` must be 1 or more, and `seed` 0 or more")
+    origin = None if start is None else checked(start, stored.problem.state_names, "`start`")
+    loop, level = loop_for(stored, sensor_error, delay), level_of(stored, bound)
+    simulation = Simulation(stored, level, loop, filter, seed)
+    trial = simulation.run(rollouts, origin, falsify, Progress())
+    traces = {}
+    for name, shown in trial.shown().items():
+        steps = np.minimum(np.arange(len(shown.times)), len(shown.instants) - 1)
+        traces[name] = {
+            "times": shown.times,
+            "states": shown.states[..., 0].T,
+            "controls": shown.controls[:, steps, 0].T,
+            "disturbances": shown.disturbances[:, steps, 0].T,
+        }
+    return {**simulation.report(trial), "traces": traces}
+
+
+def loop_for(
+    stored: StoredResult,
+    sensor_error: Mapping[str, float] | None,
+    delay: float | Sequence[float] | None,
+) -> Loop:
+    """A result's loop, with the errors of some states or its delay replaced."""
+    problem, given = stored.problem, sensor_error or {}
+    loop, names = problem.loop, problem.state_names
+    for name, error in given.items():
+        if name not in names:
+            raise InputError(f"sensor error: {quote(name)} is not a state; {suggest(name, names)}")
+        if not 0 <= error < math.inf:
+            raise InputError(f"the sensor error of {name} must be 0 or more, not {error:g}")
+    errors = tuple(given.get(*pair) for pair in zip(names, loop.sensor_error, strict=True))
+    ends = np.ravel(loop.delay if delay is None else delay).tolist()
+    if len(ends) not in (1, 2) or not 0 <= ends[0] <= ends[-1]:
+        raise InputError("the delay must be a time from 0 up, or the shortest and the longest")
+    loop = replace(loop, sensor_error=errors, delay=(float(ends[0]), float(ends[-1])))
+    steps = np.diff(ticks_of(problem, stored.lookahead.automaton.times))
+    if not loop.acts_within(period := steps[: max(len(steps) - 1, 1)].min()) and delay is not None:
+        raise InputError(
+            f"a delay of {ends[-1]:g} is longer than the period, {period:g}; "
+            "declare it under `loop` and synthesize again"
+        )
+    return loop
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A controller, and the level of disturbance and the loop to try it in."""
+
+    stored: StoredResult
+    level: float
+    loop: Loop
+    is_filter: bool
+    seed: int
+
+    @property
+    def assurance(self) -> str | None:
+        """None if the result says nothing of this level or this loop."""
+        assured = self.stored.assurance_at(self.level)
+        if not assured or not self.stored.problem.loop.covers(self.loop):
+            return None
+        return "tested" if self.is_filter else assured
+
+    @property
+    def title(self) -> str:
+        name = f"{self.stored.problem.name} at bound {self.level:g}"
+        if not self.stored.problem.loop.covers(self.loop):
+            return f"{name} (in a loop that the result does not cover)"
+        return f"{name} (as a filter, tested)" if self.is_filter else self.stored.spell(self.level)
+
+    def run(self, rollouts: int, start: Floats | None, falsify: bool, progress: Progress) -> Trial:
+        lookahead, seed = self.stored.lookahead, self.seed
+        progress.begin("simulating", rollouts)
+        trial = run_trial(
+            lookahead,
+            self.level,
+            rollouts,
+            seed,
+            start=start,
+            rig=Rig(self.loop, self.is_filter, np.random.default_rng([seed, 2])),
+            on_batch=lambda so_far: progress.reach(so_far.rollouts),
+        )
+        if falsify:
+            progress.begin("falsifying", FALSIFIER_ROUNDS)
+            falsifier.falsify(lookahead, self.level, seed, trial, start, progress.reach)
+        return trial
+
+    def report(self, trial: Trial) -> Report:
+        problem = self.stored.problem
+        return {
+            "name": problem.name,
+            "bound": self.level,
+            "assurance": self.assurance,
+            "seed": self.seed,
+            "loop": problem.describe_loop(self.loop),
+            "filter": self.is_filter,
+            **_findings(problem, trial),
+        }
+
+
+def _findings(problem: Problem, trial: Trial) -> Report:
+    def time_or_none(times: Any) -> float | None:
+        return None if math.isnan(times[0]) else float(f"{times[0]:.10g}")
+
+    monitors = {name: TraceMonitor(problem, traces) for name, traces in trial.shown().items()}
+    return {
+        **trial.totals(),
+        "kinds": {kind: tally.totals() for kind, tally in trial.tallies.items()},
+        "met_at": {
+            describe(operator): {n: time_or_none(m.met_at(operator)) for n, m in monitors.items()}
+            for operator in outer_operators(problem.formula)
+        },
+        "left_grid_at": {name: time_or_none(m.left_grid_at()) for name, m in monitors.items()},
+    }

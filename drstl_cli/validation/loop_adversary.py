@@ -1,0 +1,97 @@
+"""The adversary of the loop itself, which chooses sensor errors, delays and preferred controls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from drstl_cli.checker.cells import Flags
+from drstl_cli.control.lookahead import Decision, Lookahead
+from drstl_cli.hj.grid import Floats, Integers
+from drstl_cli.problem.model import Loop
+from drstl_cli.stl.automaton import ACCEPTING
+from drstl_cli.validation import tuning
+
+
+@dataclass(frozen=True)
+class Rig:
+    """The loop that a controller is run in, which need not be the one that it was made for."""
+
+    loop: Loop
+    is_filter: bool = False  # whether hostile preferences are passed through the safety filter
+    generator: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+
+
+class LoopAdversary:
+    """Of every three rollouts, one gets the choice that looks worst, one a fresh random choice at
+    each instant, and one the same random choice throughout. Beam searches keep those that hurt.
+
+    `calm` rollouts get no error and the shortest delay.
+    """
+
+    def __init__(self, lookahead: Lookahead, rig: Rig, calm: Flags) -> None:
+        self._lookahead, self._rig, self._calm = lookahead, rig, calm
+        strategy = rig.generator.integers(3, size=len(calm))
+        self._greedy, self._steady = strategy == 0, strategy == 1
+        self._kept: dict[str, Floats] = {}
+
+    def measured(self, instant: int, states: Floats, modes: Integers) -> Floats:
+        """The worst error is taken to be that which makes the state look best."""
+        error = np.array(self._rig.loop.sensor_error)[:, None]
+        if not error.any():
+            return states
+        signs = 2 * self._shares("error", len(states)) - 1
+        (runs,) = (self._greedy & (modes != ACCEPTING)).nonzero()
+        for axis in np.flatnonzero(error).tolist() if len(runs) else ():
+            nudge = error * (np.arange(len(states)) == axis)[:, None]
+            up, down = (
+                self._lookahead.values.at(instant, states[:, runs] + side, modes[runs])
+                for side in (nudge, -nudge)
+            )
+            signs[axis, runs] = np.where(up == down, signs[axis, runs], np.sign(up - down))
+        return np.asarray(states + error * signs * ~self._calm)
+
+    def preferred(self, instant: int, measured: Floats, modes: Integers) -> Integers | None:
+        """Rows of the controls. The worst is that of the least value."""
+        if not self._rig.is_filter:
+            return None
+        count, runs = len(self._lookahead.scheme.controls), self._greedy
+        rows = (self._shares("preference", 1, on_boundary=0)[0] * count).astype(np.intp)
+        if runs.any():
+            run = measured[:, runs], modes[runs]
+            worst = self._lookahead.decide(instant, *run, lambda values, _: -1e3 * values)
+            rows[runs] = worst.control
+        return np.asarray(rows)
+
+    def delays(
+        self, instant: int, states: Floats, last: Floats, modes: Integers, decision: Decision
+    ) -> tuple[Floats, Floats]:
+        """Each rollout's delay, and a start from which the new command alone ends alike."""
+        lookahead, (shortest, longest) = self._lookahead, self._rig.loop.delay
+        if not longest:
+            return np.zeros(len(modes)), states
+        scheme, now = lookahead.scheme, lookahead.automaton.times[instant]
+        new = scheme.controls[decision.control].T
+        ends = [scheme.drifted(states, control, now, longest) for control in (last, new)]
+        lag = np.nan_to_num(ends[0] - ends[1]) / longest
+        shares = self._shares("delay", 1)[0]
+        if shortest < longest:
+            centre = scheme.disturbances.mean(axis=0, keepdims=True)
+            soon, late = (
+                np.minimum(
+                    *lookahead.outcomes(instant, states + delay * lag, modes, decision, centre)[:2]
+                )
+                for delay in (shortest, longest)
+            )
+            shares = np.where(self._greedy & (soon != late)[0], (late < soon)[0], shares)
+        delays = shortest + (longest - shortest) * shares * ~self._calm
+        return delays, states + delays * lag
+
+    def _shares(
+        self, purpose: str, rows: int, on_boundary: float = tuning.SHARE_ON_BOUNDARY
+    ) -> Floats:
+        """Random numbers from 0 to 1, so many of which are just 0 or 1; shaped (row, rollout)."""
+        shares, toss = self._rig.generator.random((2, rows, len(self._calm)))
+        shares = np.where(toss < on_boundary, np.rint(shares), shares)
+        return np.where(self._steady, self._kept.setdefault(purpose, shares), shares)
