@@ -142,8 +142,9 @@ def scaling(output: Path) -> None:
 
 def missions(output: Path) -> None:
     command_header()
+    cases = "maze", "converter", "ferry-loop"
     bundled = [file for file in sorted(ROOT.glob("problems/*.yaml")) if str(file) != AUV]
-    for file in [*bundled, ROOT / "tests/cases/maze.yaml", Path(CONVERTER)]:
+    for file in [*bundled, *(ROOT / "tests" / "cases" / f"{name}.yaml" for name in cases)]:
         command_row(file.stem, output, str(file))
 
 

@@ -5,6 +5,7 @@ They are scaled to cells, so they do not depend on the user's units or scaling.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -103,7 +104,8 @@ def in_cells(
         slope, normals = _slope(atom.margin, grid, horizon)
         margin = call("mul", atom.margin, (1 if atom is part else -1) / slope)
         if uncertainty is not None and (loss := (uncertainty @ np.abs(normals)).max(initial=0)):
-            margin = call("sub", margin, float(f"{loss:.3g}"))
+            step = tuning.UNCERTAINTY_STEP
+            margin = call("sub", margin, math.ceil(loss / step - 1e-3) * step)
         if atom is part:
             return margin
         # A complement fails at a margin of 0. Where a run can stay there, or no point lies deeper,

@@ -11,7 +11,8 @@ from functools import reduce
 import numpy as np
 
 from drstl_cli.hj.backup import Backup
-from drstl_cli.hj.grid import HIGHEST, Controls, ValueLayer, Values
+from drstl_cli.hj.erosion import eroded
+from drstl_cli.hj.grid import HIGHEST, Controls, Floats, ValueLayer, Values
 from drstl_cli.hj.margins import Margin
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 
@@ -19,11 +20,17 @@ Move = tuple[tuple[int, ...], int]  # what holds along a step, and the mode that
 
 
 def sweep(
-    backup: Backup, automaton: Automaton, margins: Sequence[Margin], with_controls: bool = False
+    backup: Backup,
+    automaton: Automaton,
+    margins: Sequence[Margin],
+    with_controls: bool = False,
+    error: Floats | None = None,
 ) -> Iterator[ValueLayer]:
     """Yield each instant's values, from the last instant to the first.
 
     V(mode) = max over its transitions of min(guards, backup of the target under the holds)
+
+    `error` is how far the state may be off after each step, in cells along each axis.
     """
     layout = backup.layout
     won = np.broadcast_to(np.int16(HIGHEST), layout.shape)
@@ -51,6 +58,8 @@ def sweep(
         later = [values for values, _ in chosen]
         policies = [layout.in_state_order(policy) for _, policy in chosen if with_controls]
         yield ValueLayer(instant, list(map(layout.in_state_order, later)), policies)
+        if error is not None and error.any():
+            later = [eroded(values, layout, error) for values in later]
 
 
 def _best_transition(

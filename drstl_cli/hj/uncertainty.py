@@ -15,12 +15,17 @@ def uncertainty(scheme: Scheme) -> Floats:
     It is the sensor error, the drift during the delay, and what jitter makes of a new command.
     """
     loop = scheme.problem.loop
-    error = np.array(loop.sensor_error) / scheme.grid.spacing
+    error = np.array(loop.sensor_error) / scheme.grid.spacing + jitter(scheme)
     if loop.is_delayed:
-        rates, (shortest, longest) = _rates(scheme, scheme.controls), loop.delay
-        drift, change = (_typical(np.ptp(rates, axis=inputs) / 2) for inputs in (1, 2))
-        error += longest * drift + (longest - shortest) / 2 * change
-    return np.asarray(np.ceil(error / tuning.UNCERTAINTY_STEP - 1e-6) * tuning.UNCERTAINTY_STEP)
+        error += loop.delay[1] * _typical(np.ptp(_rates(scheme, scheme.controls), axis=1) / 2)
+    return np.asarray(error)
+
+
+def jitter(scheme: Scheme) -> Floats:
+    """How far an early or late command moves the state, if it changes by half of its range."""
+    if not (spread := np.ptp(scheme.problem.loop.delay)):
+        return np.zeros(len(scheme.grid.axes))
+    return np.asarray(spread / 2 * _typical(np.ptp(_rates(scheme, scheme.controls), axis=2) / 2))
 
 
 def allowance_of(scheme: Scheme) -> float:

@@ -14,7 +14,7 @@ from drstl_cli.checker.initial import first_boxes
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
 from drstl_cli.control.lookahead import Lookahead
-from drstl_cli.hj.uncertainty import allowance_of, loop_spacing
+from drstl_cli.hj.uncertainty import allowance_of
 from drstl_cli.proof import tuning
 from drstl_cli.proof.decisions import actuated_moves
 from drstl_cli.proof.fitting import Fitter
@@ -75,7 +75,7 @@ def build(
         Stepper(problem, level, conditions, tuning.FLOW_TOLERANCE),
         sensor,
         repairs,
-        Fitter(repairs.values, loop_spacing(lookahead.scheme), sensor.declared, on_lattice, width),
+        Fitter(repairs.values, lookahead.scheme, sensor.declared, on_lattice, width),
         (np.arange(len(lookahead.scheme.controls)) < guide.solver_controls) & on_lattice.any(),
         allowance_of(lookahead.scheme),
     )
@@ -85,6 +85,7 @@ def build(
     fronts = [Front(starts, modes, worst)]
     cells: list[Cells] = []
     failures, reached, rise, credit = 0, 0.0, 0.0, guide.credit(level)
+    most_lost = width if problem.loop.is_ideal else tuning.MOST_RETRIES
     while len((front := fronts[-1]).modes):
         instant, reached = len(cells), max(reached, times[len(cells)] / times[-1])
         rise = max(rise, front.worst - worst)
@@ -101,7 +102,7 @@ def build(
             return Attempt(None, layers.boxes, reached, reason, too_large=True)
         if isinstance(built, Lost):
             failures += 1
-            if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > width:
+            if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > most_lost:
                 reason = built.reason or "no control keeps the mission within reach"
                 return Attempt(None, layers.boxes, reached, f"at t = {times[instant]:g}, {reason}")
             repairs.learn(instant, built)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers, joined, pick
-from drstl_cli.expression.intervals import Interval
+from drstl_cli.hj.scheme import Scheme
+from drstl_cli.hj.uncertainty import allowance_of, loop_spacing
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.proof import tuning
 from drstl_cli.proof.partition import Leaves, Partition, core_of
@@ -31,14 +32,16 @@ class Fitter:
     """
 
     def __init__(
-        self, values: ValueFunction, spacing: Floats, error: Floats, on_lattice: Flags, width: float
+        self, values: ValueFunction, scheme: Scheme, error: Floats, on_lattice: Flags, width: float
     ) -> None:
-        self._values, self._spacing, self._error = values, spacing[:, None], error
-        self.on_lattice, self.width, self.variation = on_lattice, width, tuning.VARIATION[0]
+        self._values, self.spacing, self._error = values, loop_spacing(scheme)[:, None], error
+        finest = tuning.VARIATION_BY_ALLOWANCE * allowance_of(scheme)
+        self._finest = self.variation = float(np.clip(finest, *tuning.VARIATION))
+        self.on_lattice, self.width = on_lattice, width
 
     def adapt(self, boxes: float) -> None:
         growth = np.clip((boxes / self.width) ** (1 / 3), *tuning.VARIATION_GROWTH)
-        self.variation = float(np.clip(self.variation * growth, *tuning.VARIATION))
+        self.variation = float(np.clip(self.variation * growth, self._finest, tuning.VARIATION[1]))
 
     def fit(
         self, instant: int, partition: Partition, leaves: Leaves, worst: float, spare: float
@@ -67,11 +70,13 @@ class Fitter:
     def _survey(self, instant: int, hull: Boxes, modes: Integers) -> tuple[Floats, Floats, Floats]:
         """The widths that halving can narrow, and the least value and its variation over them."""
         core = core_of(hull, self._error)
-        widths = (core.high - core.low) / self._spacing
-        widths[widths * self._spacing < tuning.NARROWEST_BY_ERROR * self._error] = 0
+        widths = (core.high - core.low) / self.spacing
+        widths[widths * self.spacing < tuning.NARROWEST_BY_ERROR * self._error] = 0
         least, variation = terrain(self._values, instant, core, modes)
         states, commands = np.split(widths, [len(variation)])
         # The last command moves the state, which changes the value at about its mean slope.
         slope = np.minimum(variation.sum(axis=0) / (states.sum(axis=0) + 1e-9), 1)
-        by_command = np.where(commands > tuning.WIDEST, np.inf, tuning.COMMAND_WEIGHT * slope * commands)
+        by_command = np.where(
+            commands > tuning.WIDEST, np.inf, tuning.COMMAND_WEIGHT * slope * commands
+        )
         return widths, least, np.vstack([variation, by_command])

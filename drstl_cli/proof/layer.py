@@ -98,6 +98,13 @@ class CellBuilder:
     def _bonus(self, fitted: Fitted, banned: Flags, cell: Integers) -> Floats:
         spare = tuning.COARSE_CONTROL_BONUS * (fitted.slack[cell] - self.fitter.variation)
         scores = self.preferred[:, None] * spare
+        states, spacing = len(self.guide.scheme.grid.axes), self.fitter.spacing
+        # Without jitter a change of command costs nothing.
+        commands = range(states, len(spacing) * bool(np.ptp(self.guide.scheme.problem.loop.delay)))
+        for axis, new in zip(commands, self.guide.scheme.controls.T, strict=False):
+            low, high = (corner[axis, cell] for corner in fitted.hull)
+            spread = np.maximum(new[:, None], high) - np.minimum(new[:, None], low)
+            scores -= tuning.CHANGE_PENALTY * (spread - (high - low)) / spacing[axis]
         return scores - 100.0 * banned[:, fitted.leaves.ancestor[cell]] if banned.any() else scores
 
     def _carry(

@@ -24,9 +24,11 @@ class Proof(NamedTuple):
     certificate: Certificate
 
 
-def budget_of(nodes: int, steps: int) -> float:
+def budget_of(problem: Problem, steps: int) -> float:
     """In boxes, so that every machine finds the same bound."""
-    return float(np.clip(tuning.BOXES_AN_INSTANT * nodes**0.25 * steps, *tuning.BUDGET))
+    nodes = math.prod(axis.points for axis in problem.axes)
+    boxes = float(np.clip(tuning.BOXES_AN_INSTANT * nodes**0.25 * steps, *tuning.BUDGET))
+    return min(boxes * (1 if problem.loop.is_ideal else tuning.REAL_LOOP_FACTOR), tuning.BUDGET[1])
 
 
 class Prover:
@@ -44,21 +46,24 @@ class Prover:
         self._prefers_own = False
         self._last_success, self._has_spare = 0, False  # its boxes, and whether its value rose
 
-    def highest(self, guide: Guide, top: float, lowest: float, cap: float) -> Proof | None:
+    def highest(
+        self, guide: Guide, top: float, lowest: float, cap: float, is_likely: bool = False
+    ) -> Proof | None:
         """Step down from `top` until a level holds, then close in on the last that failed.
 
         If `top` itself holds with value to spare, step up instead, as far as `cap`.
+        `is_likely` says that `top` is an estimate of what can be proved, and not a claim.
         """
         steps = len(guide.lookahead.automaton.times) - 1
-        self._spent, self._budget = 0, budget_of(guide.lookahead.scheme.grid.nodes, steps)
+        self._spent, self._budget = 0, budget_of(guide.lookahead.scheme.problem, steps)
         found: list[Proof] = []
         level = failed = top = self._level_below(top)
         # The lowest level that may be reported and is not below `lowest`.
         rungs = (self._level_below(lowest + (top - lowest) * n / 64) for n in range(65))
         last = next((rung for rung in rungs if rung >= lowest), top)
         for failures in itertools.count():
-            # The top level seldom holds unless the tube is small, so little is spent on it.
-            if proof := self._attempt(guide, level, thrifty=level == top > last):
+            # The claim seldom holds unless the tube is small, so little is spent on it.
+            if proof := self._attempt(guide, level, thrifty=level == top > last and not is_likely):
                 found.append(proof)
                 break
             is_spent = self._spent > tuning.OVERRUN * self._budget
@@ -71,7 +76,8 @@ class Prover:
         for rise in tuning.RISES if found and found[0].bound == top else ():
             level = self._level_below(min(top * (1 + rise), cap))
             if level > found[-1].bound and self._has_spare and self._spent < self._budget:
-                guide, failed = self._guide_at(level * (1 + tuning.RISES[0])), level
+                if (failed := level) > guide.level or not is_likely:
+                    guide = self._guide_at(level * (1 + tuning.RISES[0]))
                 if not (proof := self._attempt(guide, level)):
                     break
                 found.append(proof)
@@ -106,15 +112,17 @@ class Prover:
         instants = len(guide.lookahead.automaton.times)
         self._progress.begin(f"proving {level:g}", instants)
         share = tuning.THRIFTY_SHARE if thrifty else tuning.SHARE_OF_AN_ATTEMPT
+        problem = guide.lookahead.scheme.problem
+        if len(problem.axes) == 1 and not problem.loop.is_ideal:
+            share = tuning.SHARE_ON_A_LINE
         width = max(share * self._budget / instants, tuning.NARROWEST_TUBE)
         left = tuning.OVERRUN * self._budget - self._spent
         tried = build(guide, level, width, left, self._progress.reach)
         self._spent += tried.boxes
         if tried.certificate:
             # The solver charges a real loop its full error at each condition; a run may not.
-            is_real = not guide.lookahead.scheme.problem.loop.is_ideal
             self._last_success = tried.boxes
-            self._has_spare = is_real or tried.rise > tuning.SPARE_VALUE
+            self._has_spare = not problem.loop.is_ideal or tried.rise > tuning.SPARE_VALUE
         self._reached = tried.reached
         outcome = tried.reason or "the tube holds"
         self._progress.say(f"bound {level:g}, {tried.boxes:,} boxes: {outcome}")

@@ -10,11 +10,15 @@ NARROWEST_IF_LOSING = 1 / 8  # once even its centre loses, halving a cell furthe
 # Of the value over one of the worst cells. It rises within these limits to keep the tube to its
 # width. Less gained nothing on any bundled problem, and with more no proof held.
 VARIATION = (0.04, 0.6)
+VARIATION_BY_ALLOWANCE = 0.1  # the least in a real loop, whose uncertainty hides finer detail
 VARIATION_GROWTH = (0.9, 1.5)  # at a time; it falls slowly, as the tube answers late
 FASTEST_FALL = 0.25  # in a step, of the value from which leads are counted
 SHARE_OF_LEAD = 0.5  # a cell may vary by this share of its lead over the worst box
 WIDTH_AS_VARIATION = 0.1  # where the value is flat, hulls that grow unchecked run into its edges
-COMMAND_WEIGHT = 1
+# With a delay. A cell that serves several last commands loses all their spread at every step, and
+# each change of command makes more of them.
+COMMAND_WEIGHT = 2  # of a cell of the last command, against one of a state
+CHANGE_PENALTY = 0.15  # for each cell by which the new command differs from the last
 FLAT = 1 / 16  # the widest box along a lattice; boxes that span its points would soon fill it in
 FINEST_LATTICE = 1 / 8  # a finer lattice has too many points to keep apart
 ROOM_BONUS = 0.5  # for a step that clears the walls by more than the hull is wide
@@ -39,8 +43,10 @@ BOXES_AN_INSTANT = (
 SUBSTEPS_A_BOX = 16
 OVERLAPS_A_BOX = 60
 BUDGET = (400_000, 12_000_000)  # least and most boxes, after which no higher level is tried
+REAL_LOOP_FACTOR = 6  # of the budget, as such a tube has no flat axes and may have more of them
 SHARE_OF_AN_ATTEMPT = 0.6  # of the budget; this sets the width of the tube
 THRIFTY_SHARE = 0.1
+SHARE_ON_A_LINE = 0.03  # in a real loop: hulls lose little there, so more levels are tried instead
 SECOND_GUIDE_SHARE = 0.15  # of the budget; after a failure that cost less, another guide is tried
 NARROWEST_TUBE = 2000  # boxes an instant; fewer cost no less, as the calls to NumPy then dominate
 WIDEST_TUBE = 16  # times the width aimed at; past this an attempt is given up

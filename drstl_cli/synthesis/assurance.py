@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from drstl_cli.errors import NotProvedError, RunError
+import numpy as np
+
+from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.errors import InfeasibleError, NotProvedError, RunError
 from drstl_cli.proof.builder import Guide
 from drstl_cli.proof.search import Prover
 from drstl_cli.synthesis import tuning
@@ -66,10 +69,14 @@ class _Proofs:
         """The highest proved bound between two shares of the claim."""
         claimed, self._guiding = self._claim.bound, None
         guide = self._guide_at(level := min(1.1 * top, 1.0) * claimed)
+        first = top * claimed
+        if cautious := self._cautious():
+            guide = replace(guide, lookahead=cautious[0])
+            first = float(np.clip(cautious[1], lowest * claimed, first))
         # Concatenation reports the bound of its own algorithm, so it never goes past its claim.
         is_direct = guide.lookahead.scheme.problem.settings.method == "direct"
         cap = self._solver.method.cap if top == 1 and is_direct else top * claimed
-        proof = self.prover.highest(guide, top * claimed, lowest * claimed, cap)
+        proof = self.prover.highest(guide, first, lowest * claimed, cap, first < top * claimed)
         if proof is None:
             return None
         # The stored values are those of the bound itself, for the fall-back and for the figures.
@@ -85,6 +92,21 @@ class _Proofs:
                 f"proved bound {proof.bound:g}, so nothing was written; this is a bug in drstl"
             )
         return Assured(proof.bound, replace(solved, lookahead=lookahead), trial, proof.bound)
+
+    def _cautious(self) -> tuple[Lookahead, float] | None:
+        """The cautious game's look-ahead and the level likely to be proved, if there is such a
+        game and it can be won.
+        """
+        if (method := self._solver.method.cautious()) is None:
+            return None
+        claimed = self._claim.bound
+        try:
+            least = min(method.search(claimed / 2).bound, claimed)
+        except InfeasibleError:
+            return None
+        guiding, likely = (least + share * (claimed - least) for share in tuning.CAUTIOUS_SHARES)
+        solved = replace(self._solver, method=method).at(guiding, like=self._guiding)
+        return solved.lookahead, likely
 
     def _guide_at(self, level: float) -> Guide:
         """All guides of one search share the modes and controls of its first."""

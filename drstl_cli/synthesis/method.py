@@ -59,3 +59,9 @@ class Method(Protocol):
 
         It keeps `automaton`, if given, which must be that of a solution for a higher bound.
         """
+
+    def cautious(self) -> Method | None:
+        """The method that pays a real loop's uncertainty at every step, as a proof's hulls do.
+
+        Its values guide the proof better than this one's. None if they would not.
+        """

@@ -48,3 +48,7 @@ BASE_MEMORY_BYTES = 350e6  # Python, Halide and the temporary arrays
 USABLE_MEMORY_SHARE = 0.8  # of the installed memory; the rest is left to other programs
 WORK_OF_A_MODE_ROW = 2e5  # Python's share of one mode at one instant
 MOST_FINITENESS_POINTS = 500_000  # for each expression; past this they are drawn at random
+
+# In a real loop, as shares of the way from the cautious game's claim up to the claim: the level of
+# the proof's guide, and the first level tried. Hulls lose about half of what that game pays.
+CAUTIOUS_SHARES = (0.2, 0.55)

@@ -69,7 +69,7 @@ def _likely_seconds(discretisation: Discretisation, stored_nodes: int) -> float:
     steps, states, proving = len(discretisation.times) - 1, len(discretisation.grid.axes), 0.0
     if discretisation.problem.settings.proof != "off":
         nodes = discretisation.grid.nodes
-        boxes = min(budget_of(nodes, steps), tuning.BOXES_A_NODE * nodes * steps)
+        boxes = min(budget_of(discretisation.problem, steps), tuning.BOXES_A_NODE * nodes * steps)
         proving = (
             boxes * states * tuning.SECONDS_A_BOX_AND_STATE + tuning.PROOF_SECONDS_A_STEP * steps
         )

@@ -44,6 +44,9 @@ class Concatenation:
     def period(self) -> float:
         return self._discretisation.period
 
+    def cautious(self) -> None:
+        """It takes only an ideal loop."""
+
     @property
     def cap(self) -> float:
         return self._searcher.levels.cap

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.hj.backup import Backup
-from drstl_cli.hj.grid import HIGHEST, Values
+from drstl_cli.hj.grid import HIGHEST, Floats, Values
 from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.pruning import without_unreachable
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.sweep import sweep
 from drstl_cli.hj.tuning import FEWEST_STEPS
-from drstl_cli.hj.uncertainty import uncertainty
+from drstl_cli.hj.uncertainty import jitter, uncertainty
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
@@ -38,6 +39,7 @@ class Game:
 
     discretisation: Discretisation
     mission: Mission
+    is_cautious: bool = False  # whether a real loop's whole uncertainty is paid at every step
 
     def at(self, bound: float) -> tuple[Scheme, Automaton]:
         """The scheme and the automaton at a bound. On a large grid the automaton is pruned."""
@@ -49,14 +51,18 @@ class Game:
         return scheme, automaton
 
     def margins(self, scheme: Scheme) -> list[Margin]:
-        """The conditions' margins, less what a real loop leaves unknown of the state.
-
-        The game itself is that of the ideal loop, so the error is paid once and not at every step.
-        """
+        """The conditions' margins, less what a real loop leaves unknown of the state."""
         if scheme.problem.loop.is_ideal:
             return self.mission.margins
         conditions, error = (m.condition for m in self.mission.margins), uncertainty(scheme)
         return [margin_in(scheme.problem, scheme.grid, c, error) for c in conditions if c]
+
+    def step_error(self, scheme: Scheme) -> Floats:
+        """Sensor errors cancel from one step to the next, but what jitter takes is lost for good.
+
+        It takes nothing while the control is steady, which it is about half of the time.
+        """
+        return uncertainty(scheme) if self.is_cautious else jitter(scheme) / 2
 
 
 class Direct:
@@ -115,8 +121,18 @@ class Direct:
             else self.game.at(bound)
         )
         mission, margins = self.game.mission, self.game.margins(scheme)
-        layers = sweep(Backup(scheme), automaton, margins, with_controls=True)
+        error = self.game.step_error(scheme)
+        layers = sweep(Backup(scheme), automaton, margins, with_controls=True, error=error)
         return Solution(scheme, automaton, margins, layers, mission.notes, stride=mission.stride)
+
+    def cautious(self) -> Direct | None:
+        problem = self.game.discretisation.problem
+        if problem.loop.is_ideal or len(problem.axes) == 1:  # on a line, hulls have no corners
+            return None
+        other = copy(self)
+        other.game, other._may_change_period = replace(self.game, is_cautious=True), False
+        other._progress = Progress()
+        return other
 
     def first_step_lookahead(self, game: Game, bound: float) -> Lookahead | None:
         """The controller of the first step, from one backward pass; None if all is lost by far."""
@@ -133,7 +149,7 @@ class Direct:
             )
         )
         kept: dict[int, list[Values]] = {}
-        layers = sweep(Backup(scheme), automaton, margins)
+        layers = sweep(Backup(scheme), automaton, margins, error=game.step_error(scheme))
         for layer in self._progress.track(f"solving at {bound:g}", len(automaton.times), layers):
             if layer.instant <= needed:
                 kept[layer.instant] = [np.ascontiguousarray(each) for each in layer.values]
