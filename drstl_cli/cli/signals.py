@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM end a command by an exception, so that its drafts and workers are cleared."""
+"""Signals end a command by an exception, so that its drafts and workers are cleared."""
 
 from __future__ import annotations
 
@@ -27,9 +27,11 @@ def stopping_on_signals() -> Iterator[None]:
                 KeyboardInterrupt if received[0] == signal.SIGINT else SystemExit(128 + received[0])
             )
 
-    for name in "SIGINT", "SIGTERM", "SIGALRM":
-        number = getattr(signal, name, None)
-        if number is not None and (name != "SIGINT" or signal.getsignal(number) != signal.SIG_IGN):
+    for name in "SIGINT", "SIGHUP", "SIGTERM", "SIGALRM":
+        if (number := getattr(signal, name, None)) is None:
+            continue
+        # A background job ignores Ctrl-C, and one under nohup a closed terminal.
+        if name not in ("SIGINT", "SIGHUP") or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, stop)
     try:
         yield

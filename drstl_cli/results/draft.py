@@ -7,6 +7,7 @@ import glob
 import io
 import os
 import secrets
+import shutil
 import sys
 import time
 import weakref
@@ -58,13 +59,30 @@ class DraftFile(io.FileIO):
         try:
             os.fsync(self.fileno())
             self.close()
-            self.path.replace(self.destination)
+            put_in_place(self.path, self.destination)
         except OSError as error:
             raise write_failure(self.destination, error) from None
 
     def discard(self) -> None:
         self.close()
         _remove(self.path)
+
+
+def put_in_place(finished: Path, destination: Path) -> None:
+    """Rename a file over the destination, or over a link's target, keeping its permissions."""
+    target = Path(os.path.realpath(destination))
+    with suppress(OSError):  # there may be no earlier file, or a file system without modes
+        shutil.copymode(target, finished)
+    if finished.parent.stat().st_dev == target.parent.stat().st_dev:
+        finished.replace(target)
+        return
+    draft = DraftFile(target)  # a rename cannot cross file systems
+    try:
+        with finished.open("rb") as source:
+            shutil.copyfileobj(source, draft)
+        draft.publish()
+    finally:
+        draft.discard()
 
 
 def _draft_name(destination: Path, token: str) -> str:

@@ -40,7 +40,7 @@ def write_bytes(path: Path, data: bytes) -> None:
 def write_csv(path: str | os.PathLike[str], rows: Iterable[Sequence[object]]) -> None:
     text = io.StringIO()
     csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
-    write_bytes(Path(path), text.getvalue().encode())
+    write_bytes(Path(path), text.getvalue().encode(errors="backslashreplace"))
 
 
 def _cell(value: object) -> object:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import os
 
 from drstl_cli.errors import InputError
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.tables.layout import Layout
 from drstl_cli.hj.tuning import TABLE_BYTES
+from drstl_cli.machine.memory import memory_limit
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.discretisation import Discretisation
 
@@ -55,11 +55,11 @@ def check_size(discretisation: Discretisation, modes: int) -> None:
             f"the controls and disturbances give {pairs:,} pairs of samples, and the limit is "
             f"{MOST_SAMPLE_PAIRS:,}; use fewer inputs, `levels` or `values`"
         )
-    needed, installed = memory_needed(discretisation, modes), _installed_memory()
-    if needed > tuning.USABLE_MEMORY_SHARE * installed:
+    needed, limit = memory_needed(discretisation, modes), memory_limit()
+    if needed > tuning.USABLE_MEMORY_SHARE * limit.size:
         raise InputError(
             f"{nodes:,} nodes with {modes} live mode{'s' * (modes > 1)} need about "
-            f"{needed / 1e9:,.1f} GB, and this machine has {installed / 1e9:,.1f}; "
+            f"{needed / 1e9:,.1f} GB, and {limit.source} {limit.size / 1e9:,.1f}; "
             "use fewer grid points"
         )
     # The kernel's largest buffers: one plane's clearances, and all modes' padded values.
@@ -76,10 +76,3 @@ def check_size(discretisation: Discretisation, modes: int) -> None:
             f"{nodes:,} nodes over {len(discretisation.times) - 1:,} steps would take days; "
             "use fewer grid points or a shorter mission"
         )
-
-
-def _installed_memory() -> float:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows has no sysconf
-        return 16e9

@@ -37,7 +37,9 @@ def drafts(folder):
     return list(folder.glob(".*"))
 
 
-@pytest.mark.parametrize(("sent", "code"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
+@pytest.mark.parametrize(
+    ("sent", "code"), [("SIGINT", 130), ("SIGHUP", 129), ("SIGTERM", 143), ("SIGKILL", -9)]
+)
 def test_a_signal_while_writing(folder, line_result, sent, code):
     process = start(folder, "plane.yaml", preexec_fn=lambda: signal.signal(2, signal.SIG_DFL))
     process.stderr.readline()  # solving has begun, so the next draft is the result's

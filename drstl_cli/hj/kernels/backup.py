@@ -15,6 +15,7 @@ from typing import Any
 import halide as hl
 
 from drstl_cli.hj.grid import HIGHEST
+from drstl_cli.machine.threads import thread_count, use_threads
 
 LANES = 16
 GATHER_TILE = 512
@@ -34,6 +35,7 @@ def jit_target() -> Any:
 
 
 def compile_pipeline(output: Any, arguments: Sequence[Any]) -> Kernel:
+    use_threads(thread_count())  # Halide by itself would count cores that we may not run on
     kernel: Kernel = output.compile_to_callable(list(arguments), jit_target())
     return kernel
 

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from drstl_cli.machine.threads import thread_count
+from drstl_cli.results.draft import put_in_place
 from drstl_cli.studies.jobs.job import Job, OnOutcome, Outcome, delivered
 from drstl_cli.studies.jobs.worker import Worker
 
@@ -45,6 +47,7 @@ class LocalRunner:
                 # Without a timeout, Windows would not let Ctrl-C through.
                 for future in wait(running, 0.5, FIRST_COMPLETED).done:
                     index, worker = running.pop(future)
-                    outcome = delivered(jobs[index], future.result(), worker.result.replace)
+                    store = partial(put_in_place, worker.result)
+                    outcome = delivered(jobs[index], future.result(), store)
                     feed(worker)
                     on_outcome(index, outcome)

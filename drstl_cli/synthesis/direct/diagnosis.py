@@ -13,7 +13,8 @@ from drstl_cli.synthesis import tuning
 def why_infeasible(formula: Formula, undisturbed_margin: Callable[[Formula], float]) -> str:
     """A message that names, for each branch, the operator at fault.
 
-    Operators are added one by one until the mission is lost.
+    Operators are added one by one until the mission is lost. The earlier ones are then taken away
+    again, where it stays lost without them.
     """
     lines, best = [], -math.inf
     ways = branches(normal_form(formula))
@@ -23,7 +24,12 @@ def why_infeasible(formula: Formula, undisturbed_margin: Callable[[Formula], flo
         for count, part in enumerate(parts, start=1):
             margin = undisturbed_margin(And(tuple(parts[:count])))
             if margin < 0:
-                others = describe(And(tuple(parts[: count - 1])))
+                needed = parts[: count - 1]
+                for other in parts[: count - 1]:
+                    rest = [each for each in needed if each is not other]
+                    if (without := undisturbed_margin(And((*rest, part)))) < 0:
+                        needed, margin = rest, without
+                others = describe(And(tuple(needed)))
                 company = f" together with `{others}`" if others else ""
                 lines.append(f"`{describe(part)}` cannot be met{company}")
                 best = max(best, margin)

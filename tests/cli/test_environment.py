@@ -1,0 +1,80 @@
+"""Notebooks, links, odd file names and limited machines."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+import drstl_cli
+from drstl_cli.cli.main import run
+from drstl_cli.machine.memory import memory_limit
+from tests.support import LINE, line
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="links, limits and raw file names")
+QUICK = ["--proof", "off", "--set", "synthesis.max_bound=0.1", "-q"]
+
+
+@pytest.fixture
+def file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "line.yaml").write_text(LINE)
+    return tmp_path / "line.yaml"
+
+
+@pytest.mark.slow
+def test_a_figure_is_drawn_under_a_notebooks_backend(file):
+    backend = {**os.environ, "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    command = [sys.executable, "-m", "drstl_cli", "plot", file, "-o", "a.png"]
+    assert subprocess.run(command, env=backend, check=False).returncode == 0
+    assert file.with_name("a.png").stat().st_size > 1000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", [["synthesize", "-o", "out/line.h5"], ["batch", "-o", "out"]])
+def test_a_links_target_is_replaced_and_keeps_its_permissions(file, line_result, command):
+    target, link = file.with_name("kept.h5"), file.with_name("out") / "line.h5"
+    target.write_bytes(line_result.read_bytes())
+    target.chmod(0o640)
+    link.parent.mkdir()
+    link.symlink_to(target)
+    assert run([*command, str(file), *QUICK]) == 0
+    assert link.is_symlink() and target.stat().st_mode & 0o777 == 0o640
+    assert drstl_cli.load_result(target).bound == 0.1
+
+
+@pytest.mark.slow
+def test_a_batch_takes_a_file_name_that_is_not_utf8(file):
+    odd = file.rename(file.with_name(os.fsdecode(b"f\xe4hre.yaml")))
+    assert run(["batch", odd.name, "--vary", "initial.x=0,0.1", *QUICK]) == 0
+    assert "hre.yaml" in (file.with_name("results") / "summary.csv").read_text()
+
+
+@pytest.mark.slow
+def test_a_run_past_ulimit_is_refused(file):
+    check = f"ulimit -v 3000000; {sys.executable} -m drstl_cli check line.yaml"
+    large = " --set grid.x.points=60000000 --set synthesis.period=4"
+    ended = subprocess.run(["sh", "-c", check + large], capture_output=True, text=True, check=False)
+    assert ended.returncode == 2 and "`ulimit -v` allows 3.1" in ended.stderr
+
+
+@pytest.mark.parametrize(
+    ("entry", "limits"),
+    [
+        ("0::/slurm/job", {"slurm/job/memory.max": "max", "slurm/memory.max": "5000"}),
+        ("4:cpu,memory:/docker/a", {"memory/memory.limit_in_bytes": "5000\n"}),
+    ],
+)
+def test_a_cgroups_limit_counts(tmp_path, entry, limits):
+    files = {"proc/self/cgroup": entry} | {f"sys/fs/cgroup/{k}": v for k, v in limits.items()}
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert memory_limit(tmp_path).size == 5000
+
+
+def test_only_the_operators_at_fault_are_named(tmp_path):
+    problem = line("formula=G[0,4] x >= -5 & G[0,4] x <= 1 & G[0.5,1] x >= -4 & G[4,4] goal")
+    with pytest.raises(drstl_cli.InfeasibleError) as refusal:
+        drstl_cli.synthesize(problem, tmp_path / "r.h5")
+    assert "`G[4,4] goal` cannot be met together with `G[0,4] (x <= 1)`." in str(refusal.value)
