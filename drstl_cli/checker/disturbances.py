@@ -52,7 +52,11 @@ def scaled(problem: Problem, bound: float, units: Boxes) -> Boxes:
     """Disturbances, from boxes in which -1 and 1 stand for the ends of each range."""
     low, high = np.empty((2, *units.low.shape))
     for n, d in enumerate(problem.disturbances):
-        center, reach = d.center, mul(bound, d.scale)
+        (below, above), center = d.sides, d.center
+        reach = mul(bound, below)
+        if below != above:
+            center = add(center, mul(bound, mul(add(above, -below), 0.5)))
+            reach = mul(bound, mul(add(above, below), 0.5))
         if d.fixed is not None:
             center, reach = mul(add(*d.fixed), 0.5), mul(add(d.fixed[1], -d.fixed[0]), 0.5)
         low[n], high[n] = add(center, mul(reach, Interval(units.low[n], units.high[n])))

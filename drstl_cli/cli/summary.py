@@ -14,8 +14,10 @@ def print_summary(summary: Mapping[str, Any]) -> None:
     headline = f"{summary['name']}: bound {summary['bound']:g}, {summary['assurance']}"
     emit(styled(headline, bold=True) + (capped if summary["status"] == "capped" else ""))
 
+    units = summary.get("units", {})
     intervals = [
-        f"{name} in [{a:.6g}, {b:.6g}]" for name, (a, b) in summary["disturbances"].items()
+        f"{name} in [{a:.6g}, {b:.6g}] {units.get(name, '')}".rstrip()
+        for name, (a, b) in summary["disturbances"].items()
     ]
     if summary["norm"] == "2":
         intervals.append("those that grow lie in a ball within these ranges")

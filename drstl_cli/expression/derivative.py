@@ -68,6 +68,11 @@ def _wrap(f: Call, x: Expression, low: Expression, high: Expression, *d: Express
     return call("add", _sub(d[0], _mul(turns, _sub(d[2], d[1]))), call("jump", turns))
 
 
+def _if(f: Call, margin: Expression, a: Expression, b: Expression, *d: Expression) -> Expression:
+    jump = ZERO if d[0] == ZERO else call("jump", call("if", margin, 1, 0))
+    return _add(ZERO if d[1] == d[2] == ZERO else call("if", margin, *d[1:]), jump)
+
+
 # The derivative of a function f of one argument x.
 _OUTER: dict[str, Callable[[Expression, Expression], Expression]] = {
     "sin": lambda x, f: call("cos", x),
@@ -91,6 +96,6 @@ _RULES: dict[str, Callable[..., Expression]] = {
     "neg": lambda f, a, da: call("neg", da),
     "mul": lambda f, a, b, da, db: _add(_mul(da, b), _mul(a, db)),
     "div": lambda f, a, b, da, db: call("div", _sub(da, _mul(f, db)), b),
-    **{"pow": _pow, "min": _extreme, "max": _extreme, "atan2": _atan2},
+    **{"pow": _pow, "min": _extreme, "max": _extreme, "atan2": _atan2, "if": _if},
     **dict.fromkeys(["wrap", "wrap_before", "wrap_after"], _wrap),
 }

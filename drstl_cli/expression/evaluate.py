@@ -28,6 +28,7 @@ NUMPY: Backend = {
     "pow": lambda base, power: (
         base**power if isinstance(base, np.ndarray) else np.power(base, power)
     ),
+    "if": lambda m, a, b: np.where(m >= 0, a, np.where(m < 0, b, np.nan)),
     "min": np.minimum,
     "max": np.maximum,
     "wrap": lambda x, low, high: x - (high - low) * np.floor((x - low) / (high - low)),

@@ -112,6 +112,15 @@ def _atan2(y: Interval, x: Interval) -> Interval:
     return _unless(on_cut, -math.pi, math.pi, _corners(np.arctan2, y, x))
 
 
+def _if(margin: Interval, a: Interval, b: Interval) -> Interval:
+    """A branch that cannot be taken does not count, even if it is undefined."""
+    either = _span(*a, *b)
+    chosen = _unless(
+        margin.low >= 0, a.low, a.high, _unless(margin.high < 0, b.low, b.high, either)
+    )
+    return _unless(margin.low <= margin.high, chosen.low, chosen.high, Interval(math.nan, math.nan))
+
+
 def _wrapped(table: Backend, end: int, x: Interval, low: Interval, high: Interval) -> Interval:
     """The values of wrap(x, low, high) up to its first jump (end 0), or from its last (end 1)."""
     period, limits = table["sub"](high, low), _span(*low, *high)
@@ -134,7 +143,7 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "cos": partial(_wave, np.cos, 0.0),
     "sin": partial(_wave, np.sin, 0.5),
     "cosh": lambda x: _monotone(np.cosh, _abs(x)),
-    **{"div": _div, "pow": _pow, "abs": _abs, "tan": _tan, "atan2": _atan2},
+    **{"div": _div, "pow": _pow, "abs": _abs, "tan": _tan, "atan2": _atan2, "if": _if},
     # No file calls these two. `derivative` and `seams` put them into trees.
     "jump": lambda x: _unless(x.low == x.high, 0.0, 0.0, Interval(-math.inf, math.inf)),
     "hull": lambda x, y: _span(*x, *y),

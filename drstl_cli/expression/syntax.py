@@ -68,12 +68,13 @@ def refusal(message: str, position: int = 0) -> ParseError:
 # A pattern for the text round a syntax error, which is marked by NUL, and the remedy.
 Hints = Sequence[tuple[str, str]]
 HINTS: Hints = (
+    (r"\0(?i:if|else)\b|\b(?i:if)\s+\0|\0\?", "write a choice as if(condition, a, b)"),
     (r"\d\0,\d|\d,\d+\0,", "write decimals with a point, as in 0.5"),
     (r"\0%", "write mod(a, b) for a remainder, and a percentage as a fraction"),
     (r"[\d)]\s*\0[^\W\d]|[\d)]\s*\0\(", "write products with `*`, as in 2*pi, and leave out units"),
     (r"\w\0\.[^\W\d]", "write functions and constants without a prefix, as in sin(pi)"),
     (r"\0\|", "write abs(x) for |x|"),
-    (r"\0[<>=≤≥]", "comparisons belong in `predicates` and `formula`; here use min, max or sign"),
+    (r"\0[<>=≤≥]", "a comparison is no number; to choose by one, write if(condition, a, b)"),
     (r"\0[\[\]{}]", "group with round parentheses"),
 )
 

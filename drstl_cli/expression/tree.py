@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 # Trees hold these functions and no others, each with this many arguments.
 OPERATORS = {"add": 2, "sub": 2, "mul": 2, "div": 2, "pow": 2, "neg": 1}
+OPERATORS["if"] = 3  # if(m, a, b) is a where the margin m is at least 0, and b elsewhere
 FUNCTIONS = {
     **dict.fromkeys(["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"], 1),
     **dict.fromkeys(["exp", "log", "sqrt", "abs", "sign", "floor", "ceil"], 1),

@@ -18,6 +18,7 @@ from drstl_cli.plots.files import save_figure
 from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.scene import single_size
 from drstl_cli.plots.view import View
+from drstl_cli.problem.model import label
 from drstl_cli.studies.map.bounds import StartMap
 from drstl_cli.studies.map.spot_checks import SpotCheck
 
@@ -96,7 +97,7 @@ def _draw_curve(axes: Axes, view: View, bounds: Floats, found: StartMap, key: st
     axis, position = view.up, view.problem.axes.index(view.up)
     (nodes,) = Grid((axis,)).coordinates
     (key["bound"],) = axes.plot(nodes, bounds, color=style.BLUE, marker="." * (len(nodes) < 60))
-    axes.set(xlim=(axis.low, axis.high), xlabel=axis.name, ylabel="bound")
+    axes.set(xlim=(axis.low, axis.high), xlabel=label(axis), ylabel="bound")
     axes.set_ylim(0, 1.08 * (float(np.nanmax(bounds, initial=0)) or found.top))
     if np.isnan(bounds).any():
         key[_NO_CONTROLLER] = axes.fill_between(

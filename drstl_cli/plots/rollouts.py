@@ -17,7 +17,7 @@ from drstl_cli.plots.files import save_figure
 from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.tracks import Track, wrapped
 from drstl_cli.plots.view import choose_view, time_axis, time_label
-from drstl_cli.problem.model import Axis, Interval
+from drstl_cli.problem.model import Axis, Interval, label
 from drstl_cli.validation.rollout import Traces
 
 _STRIP_HEIGHT = 0.72  # inches
@@ -53,10 +53,12 @@ def draw_rollouts(
             _draw_state(next(unused), axis, tracks)
         for n, control in enumerate(controls):
             held = [track.traces.controls[n, :, 0] for track in tracks]
-            _draw_input(next(unused), control.name, (control.low, control.high), tracks, held, key)
+            _draw_input(
+                next(unused), label(control), (control.low, control.high), tracks, held, key
+            )
         for n, push in enumerate(disturbances):
             held = [track.traces.disturbances[n, :, 0] for track in tracks]
-            _draw_input(next(unused), push.name, push.interval(bound), tracks, held, key)
+            _draw_input(next(unused), label(push), push.interval(bound), tracks, held, key)
         for n, strip in enumerate(strips, start=1):
             lowest = n % rows == 0 or n == count
             strip.set(xlim=(0, view.horizon), xlabel=time_label(problem) * lowest)
@@ -79,7 +81,7 @@ def _draw_state(strip: Axes, axis: Axis, tracks: Sequence[Track]) -> None:
     spare = 0 if axis.periodic else 0.1 * (axis.high - axis.low)
     if max(low, axis.low - spare) < min(high, axis.high + spare):
         strip.set_ylim(max(low, axis.low - spare), min(high, axis.high + spare))
-    strip.set_ylabel(_label(axis.name))
+    strip.set_ylabel(_fitted(label(axis)))
 
 
 def _draw_input(
@@ -97,9 +99,9 @@ def _draw_input(
         levels = [values[0], *values[: len(times) - 1]]
         strip.step(times, levels, where="pre", **{**track.look, "linewidth": 0.8})
     strip.margins(y=0.12)
-    strip.set_ylabel(_label(name))
+    strip.set_ylabel(_fitted(name))
 
 
-def _label(name: str) -> str:
+def _fitted(name: str) -> str:
     """No longer than a strip is high."""
     return textwrap.fill(printable(name, 30), 10)

@@ -9,7 +9,7 @@ from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.expression.tree import TIME, names
 from drstl_cli.problem.loading.assignments import parse_assignments
-from drstl_cli.problem.model import Axis, Problem
+from drstl_cli.problem.model import Axis, Problem, label
 from drstl_cli.stl.formula import Atom, horizon, walk
 
 _MOST_STRETCH = 2.5  # sides that differ by more are not drawn to one scale
@@ -57,7 +57,7 @@ class View:
         return "; ".join(parts)
 
     def label(self, axis: Axis) -> str:
-        return time_label(self.problem) if axis.name == TIME else axis.name
+        return time_label(self.problem) if axis.name == TIME else label(axis)
 
 
 def spell_state(state: Mapping[str, float]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -21,6 +22,7 @@ class Axis:
     high: float
     points: int
     periodic: bool = False
+    unit: str = ""
 
     @property
     def spacing(self) -> float:
@@ -36,6 +38,7 @@ class Control:
     high: float
     levels: int | None = None
     values: tuple[float, ...] | None = None
+    unit: str = ""
 
     def nearest(self, wanted: float) -> float:
         """The value nearest to this that the control can take."""
@@ -48,21 +51,39 @@ class Control:
 class Disturbance:
     """A disturbance input, which at bound k ranges over center ± k·scale, or else over `fixed`.
 
-    `known` is its measured range, with which the bound is compared.
+    A pair of scales is for below and above the centre. `known` is its measured range, with which
+    the bound is compared.
     """
 
     name: str
     center: float = 0.0
-    scale: float = 1.0
+    scale: float | Interval = 1.0
     known: Interval | None = None
     fixed: Interval | None = None
+    unit: str = ""
+
+    @property
+    def sides(self) -> Interval:
+        """The scales below and above the centre."""
+        return self.scale if isinstance(self.scale, tuple) else (self.scale, self.scale)
 
     @property
     def grows(self) -> bool:
-        return self.fixed is None and self.scale > 0
+        return self.fixed is None and any(self.sides)
 
     def interval(self, bound: float) -> Interval:
-        return self.fixed or (self.center - bound * self.scale, self.center + bound * self.scale)
+        below, above = self.sides
+        return self.fixed or (self.center - bound * below, self.center + bound * above)
+
+    def bound_for(self, low: float, high: float) -> float:
+        """The least bound at which it covers a range; infinite if none does."""
+        gaps = zip((self.center - low, high - self.center), self.sides, strict=True)
+        return max(0 if gap <= 0 else gap / side if side else math.inf for gap, side in gaps)
+
+
+def label(variable: Axis | Control | Disturbance) -> str:
+    """A variable's name, with its unit if it has one."""
+    return f"{variable.name} [{variable.unit}]" if variable.unit else variable.name
 
 
 @dataclass(frozen=True)
@@ -147,6 +168,10 @@ class Problem:
     @property
     def state_names(self) -> tuple[str, ...]:
         return tuple(axis.name for axis in self.axes)
+
+    @property
+    def variables(self) -> tuple[Axis | Control | Disturbance, ...]:
+        return (*self.axes, *self.controls, *self.disturbances)
 
     @property
     def loop_axes(self) -> tuple[Axis, ...]:

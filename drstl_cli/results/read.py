@@ -139,7 +139,11 @@ def _read(path: Path, file: Any) -> StoredResult:
             raise ValueError("its proof does not fit its conditions")
     if version > 1 and _plain_attribute(file, "assurance") != summary["assurance"].encode():
         raise ValueError("its assurance was altered")
-    summary = {"proof": None, "loop": None, "warnings": [], **summary} if version == 1 else summary
+    summary = (
+        {"proof": None, "loop": None, "units": {}, "warnings": [], **summary}
+        if version == 1
+        else summary
+    )
     if large[0].shape != (automaton.rows, *scheme.grid.shape) or not math.isfinite(
         summary["bound"]
     ):

@@ -8,7 +8,7 @@ from drstl_cli.stl.formula import And, Atom, Formula, Not, Or, Until, children, 
 from drstl_cli.stl.normal import normal_form
 from drstl_cli.stl.unions import bridges
 
-_CAN_JUMP = ("sign", "floor", "ceil", "wrap", "atan2", "div", "tan", "pow")
+_CAN_JUMP = ("sign", "floor", "ceil", "wrap", "atan2", "div", "tan", "pow", "if")
 
 
 def in_literals(condition: Formula, spare: float = 0.0, negated: bool = False) -> Formula:

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from lark import Token, Tree
 
-from drstl_cli.expression.functions import apply
-from drstl_cli.expression.parser import ExpressionBuilder, Resolver
+from drstl_cli.expression.functions import apply, join
+from drstl_cli.expression.parser import UNKNOWN, ExpressionBuilder, Resolver, parse_expression
 from drstl_cli.expression.size import Gauge, arguments_of
 from drstl_cli.expression.spelling import quote
 from drstl_cli.expression.syntax import ParseError, Syntax, parse, refusal
@@ -37,6 +37,16 @@ def parse_formula(
     builder = _FormulaBuilder(text, resolve, predicate, hold_in_window, temporal)
     formula = builder.formula(parse(GRAMMAR, text, FORMULA_HINTS))
     return builder.finish(formula, gauge or Gauge(parts_of))
+
+
+def parse_branching(
+    text: str, predicate: Callable[[str], Formula], resolve: Resolver = Name
+) -> Expression:
+    """Read an expression that may hold `if(condition, a, b)`."""
+    if not re.search(r"\bif\s*\(", text, re.IGNORECASE):
+        return parse_expression(text, resolve)  # whose messages know that no condition is meant
+    builder = _FormulaBuilder(text, resolve, predicate, hold_in_window=False, temporal=False)
+    return builder.finish(builder.expression(parse(GRAMMAR, text, FORMULA_HINTS)), Gauge())
 
 
 def parts_of(node: Formula | Expression) -> Sequence[object]:
@@ -76,6 +86,25 @@ class _FormulaBuilder(ExpressionBuilder):
         except ParseError as error:
             self.note(node, error)
             return FALSE
+
+    def expression(self, node: Syntax) -> Expression:
+        if isinstance(node, Token) or node.data != "call" or str(node.children[0]).lower() != "if":
+            return super().expression(node)
+        if len(arguments := node.children[2::2]) != 3:
+            self.note(node, refusal("`if` takes 3 arguments; write if(condition, a, b)"))
+            return UNKNOWN
+        allowed, self._allows_temporal = self._allows_temporal, False
+        condition = self.formula(arguments[0])
+        self._allows_temporal = allowed
+        met, otherwise = map(self.expression, arguments[1:])
+        try:
+            Gauge(parts_of).check(condition)
+        except ParseError as error:
+            self.note(node, error)
+            return UNKNOWN
+        if isinstance(test := _test_of(condition), Number):
+            return met if test.value >= 0 else otherwise
+        return apply("if", test, met, otherwise)
 
     def _build(self, node: Syntax) -> Formula:
         if isinstance(node, Token):
@@ -140,7 +169,9 @@ class _FormulaBuilder(ExpressionBuilder):
     def _window(self, node: Syntax) -> tuple[float, float]:
         assert isinstance(node, Tree)
         if not self._allows_temporal:
-            raise refusal("a predicate cannot hold a temporal operator; move it to `formula`")
+            raise refusal(
+                "a predicate or an `if` cannot hold a temporal operator; move it to `formula`"
+            )
         window = f"the window {quote(self.source(node))}"
         earlier_failures = self.failures
         start, end = (self.expression(limit) for limit in node.children[1::2])
@@ -154,6 +185,16 @@ class _FormulaBuilder(ExpressionBuilder):
         if start.value > end.value * (1 + 1e-12):
             raise refusal(f"{window} is reversed; put the earlier time first")
         return abs(min(start.value, end.value)), abs(end.value)
+
+
+def _test_of(condition: Formula) -> Expression:
+    """An expression that is at least 0 exactly where a condition holds."""
+    if isinstance(condition, Atom):
+        return condition.margin
+    tests = list(map(_test_of, children(condition)))
+    if isinstance(condition, Not):
+        return apply("if", tests[0], -1, 1)
+    return join("min" if isinstance(condition, And) else "max", tests)
 
 
 def _type(symbol: Syntax) -> str:

@@ -80,8 +80,8 @@ def _divisors(expression: Expression) -> Iterator[Expression]:
             yield first
         elif expression.function == "tan":
             yield call("cos", first)
-        # A pole inside a function that bounds it, as in atan(y / x), is only a jump.
-        if expression.function not in ("atan", "atan2", "tanh", "sign", "min", "max"):
+        # A pole that a function bounds or guards, as in atan(y / x), is only a jump.
+        if expression.function not in ("atan", "atan2", "tanh", "sign", "min", "max", "if"):
             for argument in expression.arguments:
                 yield from _divisors(argument)
 

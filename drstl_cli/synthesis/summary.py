@@ -37,6 +37,7 @@ def summarise(found: Assured, claimed: float, cap: float) -> Summary:
         "method": problem.settings.method,
         "norm": problem.settings.norm,
         "disturbances": {d.name: list(d.interval(bound)) for d in problem.disturbances},
+        "units": {v.name: v.unit for v in problem.variables if v.unit},
         "known_margin": known_margin(problem, bound),
         "branches": {text: n / trial.rollouts for text, n in trial.branches.most_common()},
         **timing(problem, automaton.times),
@@ -60,11 +61,7 @@ def timing(problem: Problem, instants: tuple[float, ...]) -> Summary:
 
 def known_margin(problem: Problem, bound: float) -> float | None:
     """The bound, less the one that would just cover the measured ranges (the paper's Remark 1)."""
-    needs = [
-        max(abs(end - d.center) for end in d.known) / d.scale
-        for d in problem.disturbances
-        if d.known is not None and d.grows
-    ]
+    needs = [d.bound_for(*d.known) for d in problem.disturbances if d.known and d.grows]
     if not needs:
         return None
     return float(f"{bound - (math.hypot(*needs) if problem.ball_members else max(needs)):.12g}")

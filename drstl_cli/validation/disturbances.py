@@ -34,7 +34,8 @@ class DisturbanceSet:
 
     @property
     def centre(self) -> Floats:
-        return self.at(np.zeros(len(self.problem.disturbances)))
+        """The disturbance at bound 0."""
+        return samples.disturbances_at(self.problem, 0.0, np.zeros(len(self.problem.disturbances)))
 
     @cached_property
     def corners(self) -> Floats:

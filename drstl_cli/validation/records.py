@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.problem.model import label
 from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.validation.rollout import Traces
 
@@ -14,8 +15,7 @@ from drstl_cli.validation.rollout import Traces
 def rows(lookahead: Lookahead, rollouts: Mapping[str, Traces]) -> Iterator[list[object]]:
     """A header, then a row for each time. Inputs and mode apply until the next row."""
     problem, layers = lookahead.scheme.problem, lookahead.automaton.layers
-    names = [*problem.state_names, *(control.name for control in problem.controls)]
-    names += [disturbance.name for disturbance in problem.disturbances]
+    names = list(map(label, problem.variables))
     first, time, last = (_unused(name, names) for name in ["rollout", "time", "mode"])
     yield [first, time, *names, last]
     for name, traces in rollouts.items():
@@ -30,8 +30,8 @@ def rows(lookahead: Lookahead, rollouts: Mapping[str, Traces]) -> Iterator[list[
                     traces.disturbances[:, step, 0],
                 ]
             )
-            label = "done" if mode == ACCEPTING else layers[instant + 1][mode].label
-            yield [name, now, *values.tolist(), label]
+            left = "done" if mode == ACCEPTING else layers[instant + 1][mode].label
+            yield [name, now, *values.tolist(), left]
 
 
 def _unused(column: str, taken: list[str]) -> str:

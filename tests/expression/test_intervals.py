@@ -46,6 +46,7 @@ ARB = {
     "atan2": arb.atan2,
     "min": lambda a, b: a if a < b else b,
     "max": lambda a, b: a if a > b else b,
+    "if": lambda m, a, b: a if m >= 0 else b,
     "wrap": lambda x, a, b: x - (b - a) * ((x - a) / (b - a)).floor(),
 }
 ARITY = {**OPERATORS, **FUNCTIONS}

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
 from drstl_cli.problem.loading.fields import (
+    NUMBER_JSON,
     Count,
     Entry,
     Flag,
@@ -15,13 +17,19 @@ from drstl_cli.problem.loading.fields import (
     Range,
     Real,
     Reals,
+    Unit,
     choice,
+    each,
     interval,
+    items,
+    list_json,
+    not_negative,
+    read_by,
     read_entry,
 )
 from drstl_cli.problem.loading.node import Node
 from drstl_cli.problem.loading.scope import Scope
-from drstl_cli.problem.model import Axis, Control, Disturbance, Settings
+from drstl_cli.problem.model import Axis, Control, Disturbance, Interval, Settings
 
 MAX_LEVELS = 10_000
 
@@ -33,6 +41,7 @@ class AxisEntry(Entry):
     range: Range = Field(description="The state's limits. Leaving them fails, unless periodic.")
     points: Count = Field(description="The number of grid nodes on this axis.")
     periodic: Flag = Field(False, description="The axis wraps round, and leaves out its upper end.")
+    unit: Unit = ""
 
     @model_validator(mode="after")
     def _has_width(self) -> AxisEntry:
@@ -49,6 +58,7 @@ class ControlEntry(Entry):
     range: Range | None = Field(None, description="The control's limits.")
     levels: Count | None = Field(None, description="How many evenly spaced values of it to try.")
     values: Reals | None = Field(None, description="The values of a discrete control.")
+    unit: Unit = ""
 
     @model_validator(mode="after")
     def _has_one_form(self) -> ControlEntry:
@@ -63,22 +73,40 @@ class ControlEntry(Entry):
         return self
 
 
+def _scale(node: Node, scope: Scope) -> float | Interval:
+    if not isinstance(node.value, list):
+        return not_negative(node, scope)
+    below, above = each(items(node, "[below, above]", 2), scope, not_negative)
+    return below if below == above else (below, above)
+
+
+_SCALE_JSON = {
+    "anyOf": [NUMBER_JSON | {"minimum": 0}, list_json(NUMBER_JSON | {"minimum": 0}, 2, 2)]
+}
+
+
 class DisturbanceEntry(Entry):
     """At bound k, a disturbance ranges over center ± k·scale."""
 
     example = "{}, {center: 0, scale: 1} or {fixed: [-0.1, 0.1]}"
     center: Real = Field(0.0, description="The value at bound 0.")
-    scale: NotNegative = Field(1.0, description="The half-width at bound 1; 0 switches it off.")
+    scale: Annotated[float | Interval, read_by(_scale, _SCALE_JSON)] = Field(
+        1.0, description="The half-width at bound 1, or [below, above]; 0 switches it off."
+    )
     known: Range | None = Field(None, description="A measured range to compare the bound with.")
     fixed: Range | None = Field(None, description="A range that does not grow with the bound.")
+    unit: Unit = ""
 
     @model_validator(mode="after")
     def _has_one_form(self) -> DisturbanceEntry:
-        if self.fixed and (others := sorted(self.model_fields_set - {"fixed"})):
+        if self.fixed and (others := sorted(self.model_fields_set - {"fixed", "unit"})):
             listed = " or ".join(f"`{key}`" for key in others)
             raise ValueError(f"a `fixed` range does not grow, so it has no {listed}; keep one form")
         if self.known and self.scale == 0:
             raise ValueError("with `scale: 0` no bound covers `known`; remove one, or use `fixed`")
+        sided = Disturbance("", self.center, self.scale)
+        if self.known and math.isinf(sided.bound_for(*self.known)):
+            raise ValueError("`known` lies on a side whose `scale` is 0, so no bound covers it")
         return self
 
 
@@ -113,7 +141,7 @@ class SynthesisEntry(Entry):
 
 def read_axis(name: str, node: Node, scope: Scope) -> Axis:
     entry = read_entry(AxisEntry, node, scope)
-    return Axis(name, *entry.range, entry.points, entry.periodic)
+    return Axis(name, *entry.range, entry.points, entry.periodic, entry.unit)
 
 
 def read_control(name: str, node: Node, scope: Scope) -> Control:
@@ -121,14 +149,14 @@ def read_control(name: str, node: Node, scope: Scope) -> Control:
         return Control(name, *interval(node, scope))
     entry = read_entry(ControlEntry, node, scope)
     if entry.range:
-        return Control(name, *entry.range, levels=entry.levels)
+        return Control(name, *entry.range, levels=entry.levels, unit=entry.unit)
     values = tuple(sorted(set(entry.values or ())))
-    return Control(name, values[0], values[-1], values=values)
+    return Control(name, values[0], values[-1], values=values, unit=entry.unit)
 
 
 def read_disturbance(name: str, node: Node, scope: Scope) -> Disturbance:
     entry = read_entry(DisturbanceEntry, node, scope)
-    return Disturbance(name, entry.center, entry.scale, entry.known, entry.fixed)
+    return Disturbance(name, entry.center, entry.scale, entry.known, entry.fixed, entry.unit)
 
 
 def read_settings(node: Node, scope: Scope) -> Settings:

@@ -6,10 +6,10 @@ import re
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic import BaseModel, ConfigDict, GetPydanticSchema, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, ValidationError
 from pydantic_core import core_schema
 
-from drstl_cli.expression.spelling import quote, suggest
+from drstl_cli.expression.spelling import printable, quote, suggest
 from drstl_cli.problem.loading.keys import entries, keyword, match_keys, missing_keys
 from drstl_cli.problem.loading.node import Fault, Node
 from drstl_cli.problem.loading.scope import Scope
@@ -120,6 +120,12 @@ def _numbers(node: Node, scope: Scope) -> list[float]:
     return each(items(node, "a list of numbers, such as [-1, 0, 1]"), scope, number)
 
 
+def _unit(node: Node, scope: Scope) -> str:
+    if not isinstance(node.value, str):
+        raise Fault(node.say(f"expected text, not {node.describe()}; write as in unit: m/s"))
+    return printable(node.value, 24)
+
+
 RANGE_JSON = list_json(NUMBER_JSON, 2, 2)
 Real = Annotated[float, read_by(number, NUMBER_JSON)]
 Positive = Annotated[float, read_by(positive, NUMBER_JSON | {"exclusiveMinimum": 0})]
@@ -127,6 +133,11 @@ NotNegative = Annotated[float, read_by(not_negative, NUMBER_JSON | {"minimum": 0
 Count = Annotated[int, read_by(count, {"type": ["integer", "string"], "minimum": 2})]
 Range = Annotated[Interval, read_by(interval, RANGE_JSON)]
 Reals = Annotated[list[float], read_by(_numbers, list_json(NUMBER_JSON, 1))]
+Unit = Annotated[
+    str,
+    read_by(_unit, {"type": ["string", "number"]}),
+    Field(description="A label for tables and figures. Nothing is converted."),
+]
 Flag = Annotated[bool, read_by(flag, {"type": "boolean"})]
 
 

@@ -44,6 +44,7 @@ def json_schema() -> Json:
             "The inputs whose bound is maximised.",
             _optional(_any_of(_entry(DisturbanceEntry), empty)),
         ),
+        "definitions": ("Named expressions. Each may use earlier ones.", _optional(NUMBER_JSON)),
         "dynamics": ("The time derivative of each state.", _mapping(NUMBER_JSON, minProperties=1)),
         "predicates": (
             "Named sets: a box, a ball, a polygon, or comparisons and earlier predicates.",

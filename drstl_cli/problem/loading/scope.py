@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from enum import Enum
 from functools import partial
 
-from drstl_cli.expression.parser import parse_expression
 from drstl_cli.expression.size import Gauge
 from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.expression.syntax import NAME, ParseError, refusal
-from drstl_cli.expression.tree import TIME, Expression, Name, Number, call
+from drstl_cli.expression.tree import TIME, Expression, Name, Number, call, names, substitute
 from drstl_cli.problem.loading.node import Fault, Node, Report, located
 from drstl_cli.problem.model import Axis
 from drstl_cli.stl.formula import Formula
 from drstl_cli.stl.grammar import KEYWORDS
-from drstl_cli.stl.parser import FALSE, TRUE, parse_formula, parts_of
+from drstl_cli.stl.parser import FALSE, TRUE, parse_branching, parse_formula, parts_of
 
 MAX_NAME_LENGTH = 64
 NOT_FINITE = re.compile(r"[-+−]? ?(\.?(inf|infinity|nan)|∞)", re.IGNORECASE)
@@ -41,9 +41,12 @@ class Scope:
         self.report = report
         self.kinds: dict[str, str] = {}
         self.parameters: dict[str, Number] = {}
+        self.definitions: dict[str, Expression] = {}
         self.axes: dict[str, Axis] = {}
         # Predicates are apart from the other names: where one stands shows which is meant.
         self.predicates: dict[str, Formula] = {}
+        # Reads them, once. An `if` in a definition may need them before their turn.
+        self.read_predicates: Callable[[], object] = lambda: None
         self.declared: dict[tuple[str, str], Node] = {}
         self.reached: set[tuple[str, str]] = set()
         self.used: set[tuple[str, str]] = set()
@@ -86,7 +89,9 @@ class Scope:
         if self.spells_not_finite(node.value):
             raise Fault(node.say(f"{node.describe()} is not finite; give a finite number"))
         with located(node):
-            return parse_expression(node.value, partial(self._resolve, use))
+            return parse_branching(
+                node.value, partial(self._condition, use), partial(self._resolve, use)
+            )
 
     def constant(self, node: Node) -> float:
         number = self.expression(node, Use.CONSTANT)
@@ -118,6 +123,29 @@ class Scope:
         known = [other for kind, other in self.declared if kind == "predicate"]
         raise self._unknown("predicate", name, known, "define it under `predicates`")
 
+    def _condition(self, use: Use, name: str) -> Formula:
+        """A predicate, as an `if` in some kind of expression reads it."""
+        if use is not Use.DYNAMICS and ("predicate", name) in self.declared:
+            raise refusal(f"the predicate {quote(name)} cannot be used here; use only {use.value}")
+        if ("predicate", name) in self.declared:
+            self.read_predicates()
+        return self.predicate(name)
+
+    def _defined(self, use: Use, name: str) -> Expression:
+        """A definition, if all that it reads may be read here."""
+        if use is Use.CONSTANT and ("definition", name) not in self.reached:
+            raise refusal(f"the definition {quote(name)} cannot be used here; make it a parameter")
+        self._take("definition", name, name in self.definitions)
+        tree = self.definitions[name]
+        try:
+            read = {
+                n: self._built_in(use, "t") if n == TIME else self._resolve(use, n)
+                for n in sorted(names(tree))
+            }
+        except ParseError as error:
+            raise refusal(f"in the definition {quote(name)}, {error}") from None
+        return substitute(tree, read)
+
     def _resolve(self, use: Use, name: str) -> Expression:
         kind = self.kinds.get(name)
         if kind is None:
@@ -125,6 +153,8 @@ class Scope:
         if kind == "parameter":
             self._take(kind, name, name in self.parameters)
             return self.parameters[name]
+        if kind == "definition":
+            return self._defined(use, name)
         self.used.add((kind, name))
         if use is Use.DYNAMICS:
             return Name(name)

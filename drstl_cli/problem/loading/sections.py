@@ -37,6 +37,7 @@ EXAMPLES = {
     "grid": "grid: {x: {range: [-5, 5], points: 101}}",
     "controls": "controls: {u: [-1, 1]}",
     "disturbances": "disturbances: {d: {}}",
+    "definitions": "definitions: {thrust: 2 * u}",
     "dynamics": "dynamics: {x: u + d}",
     "predicates": "predicates: {goal: {box: {x: [2, 3]}}}",
     "initial": "initial: {x: 0}",
@@ -50,6 +51,7 @@ DECLARED_IN = {
     "state": "grid",
     "control": "controls",
     "disturbance": "disturbances",
+    "definition": "definitions",
     "predicate": "predicates",
 }
 
@@ -74,12 +76,24 @@ def read_problem(root: Node, report: Report, default_name: str) -> Problem:
     section("grid", _check_grid)
     controls = _define("control", scope, read_control, {})
     disturbances = _define("disturbance", scope, read_disturbance, {})
+
+    def read_predicates() -> None:
+        scope.read_predicates = lambda: None
+        _define("predicate", scope, partial(_predicate, regions=regions), scope.predicates)
+
+    scope.read_predicates = read_predicates
+    _define("definition", scope, lambda _, n, s: s.expression(n, Use.DYNAMICS), scope.definitions)
+    scope.read_predicates()
     dynamics = section("dynamics", _dynamics)
-    _define("predicate", scope, partial(_predicate, regions=regions), scope.predicates)
     initial = section("initial", lambda node, s: read_initial(node, s, regions))
     settings = section("synthesis", read_settings) or Settings()
     formula = section("formula", lambda node, s: _formula(node, s, settings))
     name = section("name", _name)
+    growing = [d for d in disturbances.values() if d.grows]
+    for d in growing if settings.norm == "2" and len(growing) > 1 else ():
+        if d.sides[0] != d.sides[1]:
+            cause = "a ball has one `scale` for both sides; give one, or use `norm: inf`"
+            report.add(scope.declared["disturbance", d.name].say(cause))
     with report.collect():
         loop = read_loop(sections.get("loop"), scope, controls, settings)
     report.raise_if_any()
