@@ -34,6 +34,10 @@ class VectorField:
         }
         self.read = np.array([[any(x in names(rate) for rate in f)] for x in self._states])
         self.is_constant = not any(names(rate) & {TIME, *self._states} for rate in f)
+        ends = [(a.low, a.high) if a.saturates else (-np.inf, np.inf) for a in problem.axes]
+        self.stops: Boxes | None = None  # at which saturating states are held
+        if any(axis.saturates for axis in problem.axes):
+            self.stops = Interval(*np.array(ends).T[:, :, None])
         self._rates = _program(f)
         moving: dict[str, Expression] = {x: Name(f"{x} rate") for x in self._states}
         moving[TIME] = ONE
@@ -45,6 +49,10 @@ class VectorField:
                 for x, rate in zip(self._states, f, strict=True)
             ]
         )
+
+    def stopped(self, boxes: Boxes) -> Boxes:
+        """With each saturating state within its range."""
+        return boxes if self.stops is None else Interval(*np.clip(boxes, *self.stops))
 
     def rates(self, boxes: Boxes, controls: Floats, time: Interval) -> Boxes:
         return self._evaluate(self._rates, controls, time, {"": boxes})

@@ -7,6 +7,8 @@ A substep of length h from the box X has two parts.
    least f_i with x_i on that face, by the midpoint rule, whose error is at most h²/8 times the
    width of df_i/dt over S. Where f may jump, it moves at the least f_i over all that it sweeps.
 
+A saturating state moves at f_i or, at the end of its range, not at all.
+
 Substeps shorten until that error is small, which also finds pulses. Their length decides how tight
 the result is, never whether it is true.
 """
@@ -105,13 +107,17 @@ def _substep(
             start.low + np.minimum(guess.low, 0) * length.high - room,
             start.high + np.maximum(guess.high, 0) * length.high + room,
         )
-        rates = field.rates(trial, controls, during)
+        rates = field.rates(field.stopped(trial), controls, during)
         swept = _moved(start, mul(elapsed, rates))
         inside = (trial.low < swept.low) & (swept.high < trial.high)
         enclosed = (inside | ~field.read).all(axis=0) & np.isfinite(swept).all(axis=(0, 1))
         if enclosed.all():
             break
         guess = either(enclosed, guess, rates)  # so no box's result depends on the others
+    if (stops := field.stops) is not None:
+        swept = field.stopped(swept)
+        may_stop = (swept.low <= stops.low) | (swept.high >= stops.high)
+        rates = either(may_stop, INTERVALS["hull"](rates, 0.0), rates)
     bend = field.changes(swept, controls, during, rates)
     error = mul(sub(bend.high, bend.low).high, mul(mul(length, length), 0.125).high).high
     smooth = np.isfinite(error).all(axis=0)
@@ -119,7 +125,7 @@ def _substep(
     def moves(delay: Any) -> Boxes:
         """Of the lower and of the upper faces, at their rates `delay` into the substep."""
         ahead = mul(delay, rates)
-        faces = add(start.low, ahead), add(start.high, ahead)
+        faces = field.stopped(add(start.low, ahead)), field.stopped(add(start.high, ahead))
         lower, upper = field.face_rates(*faces, controls, add(now, delay))
         return Interval(mul(length, lower).low, mul(length, upper).high)
 
@@ -130,6 +136,10 @@ def _substep(
         gain = np.maximum(first.low, last.low) - np.minimum(first.high, last.high)
         error = np.where(smooth, error, gain + rough.high - rough.low)
     end = _moved(start, shift)
+    if stops is not None:  # a face may have stopped, and then come back for all of the substep
+        lowest, highest = (add(stop, mul(elapsed, rates)) for stop in (stops.high, stops.low))
+        widened = Interval(np.minimum(end.low, lowest.low), np.maximum(end.high, highest.high))
+        end = field.stopped(either(may_stop, widened, end))
     # Where a bound is NaN the swept box serves.
     end = Interval(np.fmax(end.low, swept.low), np.fmin(end.high, swept.high))
     return Substep(enclosed, end, swept, rates, error)

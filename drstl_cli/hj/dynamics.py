@@ -28,6 +28,9 @@ class Dynamics:
         self.disturbances = [disturbance.name for disturbance in problem.disturbances]
         self._program = Program(problem.dynamics)
         reads = dict(zip(self.states, map(names, problem.dynamics), strict=True))
+        self._stops = {a.name: (a.low, a.high) for a in problem.axes if a.saturates}
+        for state in self._stops:  # whether it moves depends on where it is
+            reads[state] |= {state}
         self.read = frozenset().union(*reads.values())
         self.time_varying = TIME in self.read
         # Axes whose rate is the held control's alone, and so is integrated without error.
@@ -35,7 +38,8 @@ class Dynamics:
         for _ in self.states:
             reads = {s: read.union(*(reads.get(n, ()) for n in read)) for s, read in reads.items()}
         self.disturbed = tuple(not reads[x].isdisjoint(self.disturbances) for x in self.states)
-        self._key = problem.dynamics, self.states, *self.controls, None, *self.disturbances
+        self._key: tuple[object, ...] = problem.dynamics, self.states, *self.controls, None, *self.disturbances
+        self._key += tuple(self._stops.items())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Dynamics) and self._key == other._key
@@ -68,7 +72,8 @@ class Dynamics:
         end, first, last = self._stages(state, control, disturbance, time, step)
         # Cubic Hermite interpolation gives the middle without evaluating f again.
         ends_and_slopes = zip(state, end, first, last, strict=True)
-        return [(a + b) * 0.5 + (p - q) * (step / 8) for a, b, p, q in ends_and_slopes], end
+        middle = [(a + b) * 0.5 + (p - q) * (step / 8) for a, b, p, q in ends_and_slopes]
+        return self._stopped(middle), end
 
     def path(
         self,
@@ -108,11 +113,18 @@ class Dynamics:
                 x + ahead * slope if name in self.read else x
                 for name, x, slope in zip(self.states, state, slopes[-1], strict=True)
             ]
-            slopes.append(self.rates(probe, control, disturbance, time + ahead))
+            slopes.append(self.rates(self._stopped(probe), control, disturbance, time + ahead))
         end = [
             x + step * a if directly_actuated else x + (step / 6) * (a + d + 2 * (b + c))
             for directly_actuated, x, a, b, c, d in zip(
                 self.directly_actuated, state, *slopes, strict=True
             )
         ]
-        return end, slopes[0], slopes[-1]
+        return self._stopped(end), slopes[0], slopes[-1]
+
+    def _stopped(self, state: list[Any]) -> list[Any]:
+        """With each saturating state within its range."""
+        for name, (low, high) in self._stops.items():
+            at = self.states.index(name)
+            state[at] = np.minimum(np.maximum(state[at], low), high)
+        return state

@@ -176,7 +176,7 @@ def edge_margin(
     It is graded like any wall's, as a cliff would draw holes into the values beside it.
     But a directly actuated axis is known exactly, so its whole range may be used, ends included.
     """
-    if axis.periodic:
+    if axis.periodic or axis.saturates:
         return np.where(np.isfinite(low + high), np.inf, -np.inf)
     inside = np.minimum(low - axis.low, axis.high - high) / axis.spacing
     return np.where(inside >= -rounding, np.inf, -np.inf) if directly_actuated else inside

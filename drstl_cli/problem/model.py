@@ -23,6 +23,7 @@ class Axis:
     points: int
     periodic: bool = False
     unit: str = ""
+    saturates: bool = False  # whether the state stops at the ends of the range
 
     @property
     def spacing(self) -> float:

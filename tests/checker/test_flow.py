@@ -48,6 +48,29 @@ def test_the_enclosure_holds_the_reach_and_little_else(rate, least, most):
     assert most - 1e-15 <= high < most + 0.025
 
 
+@pytest.mark.parametrize(
+    ("rate", "least", "most"),
+    [
+        ("4 + 0*d", 1, 1),
+        ("-9 + 0*d", -1, -1),
+        ("4*cos(pi*t) + 0*d", 1 - 4 / math.pi, 1 - 4 / math.pi),  # it stops, and then comes back
+        ("3*d", -1, 1),
+    ],
+)
+def test_a_saturating_state_stops_at_its_ends(rate, least, most):
+    problem = line(f"dynamics.x={rate}", "grid.x={range: [-1, 1], points: 41, saturate: true}")
+    (low,), (high,), fault = step(problem, [0], [0.5])
+    assert fault == 0
+    assert max(least - 0.05, -1) <= low <= least + 1e-15
+    assert most - 1e-15 <= high <= min(most + 0.05, 1)
+
+
+def test_a_saturated_speed_moves_the_position_no_faster():
+    changes = "dynamics={x: y, y: 2*uy + 0*dy}", "grid.y={range: [-1, 1], points: 21, saturate: 1}"
+    low, high, _ = step(plane(*changes), [0, 0], [0, 0])
+    assert 0.74 < low[0] <= 0.75 <= high[0] < 0.76
+
+
 def test_dry_friction_stops_a_box():
     (low,), (high,), fault = step(line("dynamics.x=d - 2*sign(x)"), [-1], [1])
     assert fault == 0

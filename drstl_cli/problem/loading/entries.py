@@ -41,6 +41,7 @@ class AxisEntry(Entry):
     range: Range = Field(description="The state's limits. Leaving them fails, unless periodic.")
     points: Count = Field(description="The number of grid nodes on this axis.")
     periodic: Flag = Field(False, description="The axis wraps round, and leaves out its upper end.")
+    saturate: Flag = Field(False, description="The state stops at the ends, which is no failure.")
     unit: Unit = ""
 
     @model_validator(mode="after")
@@ -48,6 +49,8 @@ class AxisEntry(Entry):
         low, high = self.range
         if high - low <= max(1e-12 * max(abs(low), abs(high)), 1e-18):
             raise ValueError("the range has no width; widen it, or make this state a parameter")
+        if self.periodic and self.saturate:
+            raise ValueError("a `periodic` axis has no ends at which to `saturate`; keep one")
         return self
 
 
@@ -141,7 +144,7 @@ class SynthesisEntry(Entry):
 
 def read_axis(name: str, node: Node, scope: Scope) -> Axis:
     entry = read_entry(AxisEntry, node, scope)
-    return Axis(name, *entry.range, entry.points, entry.periodic, entry.unit)
+    return Axis(name, *entry.range, entry.points, entry.periodic, entry.unit, entry.saturate)
 
 
 def read_control(name: str, node: Node, scope: Scope) -> Control:
