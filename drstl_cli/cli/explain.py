@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from drstl_cli.cli import options
-from drstl_cli.cli.output import emit, emit_json, emit_table, styled, warn
+from drstl_cli.cli.output import emit, emit_json, emit_table, emit_wrapped, styled, warn
 from drstl_cli.cli.placement import choose_runner, placement_options
 from drstl_cli.cli.progress import showing_progress
 
@@ -33,8 +33,9 @@ def explain(
     quiet: bool,
 ) -> int:
     """Solve the problem again with each operator dropped in turn, with each disturbance alone,
-    with each control range 10% wider, and with each sensor error and the delay halved, and rank the
-    bounds. It writes no file. Exits 1 if the problem as it stands has no controller.
+    with each control's and each state's range wider, and with each sensor error and the delay
+    halved, and rank the bounds. It writes no file. Exits 1 if the problem as it stands has no
+    controller.
 
     \b
     Example:
@@ -65,7 +66,7 @@ def _print(report: dict[str, Any]) -> None:
         state = f"bound {report['bound']:g}, {report['assurance']}"
     emit(styled(f"{report['name']}: {state}, {_verdict(report)}", bold=True))
     if report["reason"]:
-        emit(f"  {report['reason']}.")
+        emit_wrapped(f"{report['reason']}.")
     emit()
     emit_table(map(_cells, report["changes"]), ["change", "bound", "assurance", "gain"])
 

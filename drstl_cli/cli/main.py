@@ -10,6 +10,7 @@ import os
 import signal
 import sys
 import traceback
+import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 
@@ -22,6 +23,7 @@ from drstl_cli.cli.export import export
 from drstl_cli.cli.init import init
 from drstl_cli.cli.inspect import inspect
 from drstl_cli.cli.map import map_command
+from drstl_cli.cli.output import warn
 from drstl_cli.cli.plot import plot
 from drstl_cli.cli.schema import schema
 from drstl_cli.cli.signals import stopping_on_signals
@@ -74,7 +76,8 @@ def run(
 ) -> int:
     """Run a command line, and give its exit code."""
     try:
-        with guard():
+        with guard(), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
             code = drstl.main(arguments, prog_name="drstl", standalone_mode=False)
         sys.stdout.flush()
         return int(code or 0)

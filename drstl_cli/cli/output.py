@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import json
 import os
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -32,13 +34,29 @@ def emit_json(data: Any) -> None:
     emit(json.dumps(data, indent=2, allow_nan=False))
 
 
+def emit_wrapped(text: str, lead: str = "  ") -> None:
+    """Text after a lead, and wrapped under itself. Down a pipe it stays whole, to be searched."""
+    if not sys.stdout.isatty():
+        emit((lead + text).rstrip())
+        return
+    from rich.cells import cell_len
+
+    indent = cell_len(lead)
+    width = max(shutil.get_terminal_size().columns - indent, 20)
+    lines = textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
+    emit((lead + ("\n" + " " * indent).join(lines)).rstrip())
+
+
 def emit_table(rows: Iterable[Sequence[str]], header: Sequence[str] | None = None) -> None:
-    """Aligned columns, never wrapped or cut, so that they can be searched and pasted."""
+    """Aligned columns, of which only the last is ever wrapped."""
     from rich.cells import cell_len
 
     lines = [*([header] if header else []), *rows]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    for index, line in enumerate(lines):
-        cells = (cell + " " * (w - cell_len(cell)) for cell, w in zip(line, widths, strict=True))
-        text = "  " + "  ".join(cells).rstrip()
-        emit(styled(text, dim=True) if header and index == 0 else text)
+    for index, (*first, last) in enumerate(lines):
+        cells = (cell + " " * (w - cell_len(cell)) for cell, w in zip(first, widths, strict=False))
+        lead = "  ".join(["", *cells, ""])
+        if header and index == 0:
+            emit(styled((lead + last).rstrip(), dim=True))
+        else:
+            emit_wrapped(last, lead)

@@ -49,7 +49,7 @@ if TYPE_CHECKING:
 @click.option(
     "--csv", "csv_file", type=options.FILE, help="Write the undisturbed and worst-case rollouts."
 )
-@click.option("--plot", "plot_file", type=options.FILE, help="Draw them, as PNG, SVG or PDF.")
+@click.option("--plot", "plot_file", type=options.FILE, help="Draw them, as PNG, SVG, PDF or GIF.")
 @options.json_option
 @options.quiet_option
 def simulate(
@@ -90,7 +90,7 @@ def simulate(
         from drstl_cli.plots.files import check_figure_path
         from drstl_cli.plots.rollouts import draw_rollouts
 
-        check_figure_path(plot_file)
+        check_figure_path(plot_file, may_animate=True)
     stored = open_result(result_file)
     problem, lookahead = stored.problem, stored.lookahead
     level = stored.bound if bound is None else bound

@@ -11,6 +11,8 @@ from drstl_cli.cli.semantics import print_concatenation
 
 def print_summary(summary: Mapping[str, Any]) -> None:
     capped = "; the most that was tried, so raise synthesis.max_bound for more"
+    if any(note.startswith("more disturbance changes nothing") for note in summary["notes"]):
+        capped = "; the most that was tried"
     headline = f"{summary['name']}: bound {summary['bound']:g}, {summary['assurance']}"
     emit(styled(headline, bold=True) + (capped if summary["status"] == "capped" else ""))
 

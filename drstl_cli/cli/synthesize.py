@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from drstl_cli.cli import options
-from drstl_cli.cli.output import emit, emit_json, styled, warn
+from drstl_cli.cli.output import emit, emit_json, emit_wrapped, styled, warn
 from drstl_cli.cli.progress import showing_progress
 from drstl_cli.cli.summary import print_summary
 from drstl_cli.errors import InfeasibleError, NotProvedError
@@ -72,7 +72,7 @@ def synthesize(
             unproved = isinstance(error, NotProvedError)
             verdict = "no bound was proved" if unproved else "infeasible, even without disturbance"
             emit(styled(f"{problem.name}: {verdict}", bold=True))
-            emit(f"  {error}.")
+            emit_wrapped(f"{error}.")
         return 1
     for warning in summary["warnings"]:
         warn(warning)

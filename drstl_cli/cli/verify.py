@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from drstl_cli.cli import options
-from drstl_cli.cli.output import emit, emit_json, emit_table, styled
+from drstl_cli.cli.output import emit, emit_json, emit_table, emit_wrapped, styled
 from drstl_cli.cli.progress import showing_progress
 
 
@@ -53,4 +53,4 @@ def _print(report: dict[str, Any]) -> None:
         rows += [["box" * (not n), side] for n, side in enumerate(sides)]
         emit_table([*rows, ["fails", failure["condition"]]])
     elif report["reason"]:
-        emit(f"  {report['reason']}.")
+        emit_wrapped(f"{report['reason']}.")

@@ -38,7 +38,13 @@ class Dynamics:
         for _ in self.states:
             reads = {s: read.union(*(reads.get(n, ()) for n in read)) for s, read in reads.items()}
         self.disturbed = tuple(not reads[x].isdisjoint(self.disturbances) for x in self.states)
-        self._key: tuple[object, ...] = problem.dynamics, self.states, *self.controls, None, *self.disturbances
+        self._key: tuple[object, ...] = (
+            problem.dynamics,
+            self.states,
+            *self.controls,
+            None,
+            *self.disturbances,
+        )
         self._key += tuple(self._stops.items())
 
     def __eq__(self, other: object) -> bool:

@@ -90,3 +90,7 @@ FLOAT32_CELLS = 1e4  # coordinates up to this many cells from zero are exact eno
 # A real loop's uncertainty about the state.
 UNCERTAINTY_PROBES = 64  # states at which f is sampled
 UNCERTAINTY_STEP = 1 / 32  # cells; rounded up to this, nearby levels share their compiled margins
+
+# A disturbance whose effect is bounded.
+SATURATION_PROBES = 256  # states, controls and times at which the range of f is compared
+SATURATION_TOLERANCE = 0.01  # cells over the whole mission, which change no bound

@@ -30,7 +30,9 @@ def check_figure_path(path: Path, *, may_animate: bool = False) -> None:
     """Refuse, before any work, a figure that could not be written."""
     if path.suffix.lower() not in _UNDATED and not (may_animate and is_animation(path)):
         endings = ".png, .svg, .pdf or .gif" if may_animate else ".png, .svg or .pdf"
-        only_plot = "only `drstl plot` animates" if is_animation(path) else "unknown kind of figure"
+        only_plot = (
+            "only `plot` and `simulate` animate" if is_animation(path) else "unknown kind of figure"
+        )
         raise InputError(f"{path}: {only_plot}; end the name with {endings}")
     check_output(path)
 

@@ -144,6 +144,13 @@ class Panel:
             ending = {**track.look, "markersize": 4}
             self._mark(line[-1], track.marker, **ending)
             self.key[track.name] = Line2D([], [], marker=track.marker, **ending)
+            if track.broken_at <= until:
+                cross = {**ending, "markersize": 9, "markeredgecolor": "white", "zorder": 8}
+                self._mark(wrapped(track.points(shown, track.broken_at), shown)[-1], "X", **cross)
+                when = (
+                    f"{track.name} fails at {time_label(self.view.problem)} = {track.broken_at:.3g}"
+                )
+                self.key[when] = Line2D([], [], marker="X", **{**cross, "linestyle": ""})
 
     def _mark(self, point: Floats, marker: str, **look: Any) -> None:
         """A marker that is drawn whole, even on the panel's edge."""

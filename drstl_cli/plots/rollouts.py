@@ -7,21 +7,25 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.expression.spelling import printable
 from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
-from drstl_cli.plots.files import save_figure
+from drstl_cli.plots.files import is_animation, save_figure
 from drstl_cli.plots.panel import Panel, finish
+from drstl_cli.plots.scene import Scene, animate
 from drstl_cli.plots.tracks import Track, wrapped
 from drstl_cli.plots.view import choose_view, time_axis, time_label
 from drstl_cli.problem.model import Axis, Interval, label
+from drstl_cli.progress import Progress
 from drstl_cli.validation.rollout import Traces
 
 _STRIP_HEIGHT = 0.72  # inches
 _MOST_INPUTS = 8  # of each kind; the CSV has them all
+_FRAMES = 49
 _LIMIT = "limits of an input"
 
 
@@ -31,6 +35,10 @@ def draw_rollouts(
     problem = lookahead.scheme.problem
     view, key = choose_view(problem), style.Key()
     tracks = [Track(name, lookahead, traces) for name, traces in rollouts.items()]
+    if is_animation(path):
+        times = np.linspace(0, max(track.end for track in tracks), _FRAMES).tolist()
+        animate(Scene(view, title, tracks), times, path, Progress())
+        return
     states = () if view.has_time else problem.axes
     controls, disturbances = problem.controls[:_MOST_INPUTS], problem.disturbances[:_MOST_INPUTS]
     count = len(states) + len(controls) + len(disturbances)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator, Mapping
@@ -40,6 +41,7 @@ _SETTINGS: dict[str, Any] = {
     "svg.hashsalt": "drstl",
 }
 _CHARACTERS_AN_INCH = 13
+_NO_GLYPH = r"Glyph (\d+) .* missing from"
 
 
 @contextmanager
@@ -47,11 +49,20 @@ def page(
     width: float, height: float, layout: Literal["compressed", "constrained"] = "compressed"
 ) -> Iterator[Figure]:
     """A figure that needs no display, and that no matplotlibrc alters. Save it in the block."""
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with (
+        matplotlib.style.context(["default", _SETTINGS]),
+        warnings.catch_warnings(record=True) as seen,
+    ):
+        warnings.filterwarnings("always", _NO_GLYPH)
         figure = Figure((width, height), dpi=110, layout=layout)
         FigureCanvasAgg(figure)
         yield figure
+    found = [(re.match(_NO_GLYPH, str(each.message)), each.message) for each in seen]
+    if letters := "".join(dict.fromkeys(chr(int(match[1])) for match, _ in found if match)):
+        cause = f"the figure's font has no {printable(letters, 20)}, so they are drawn as boxes"
+        warnings.warn(cause, stacklevel=1)
+    for other in (message for match, message in found if not match):
+        warnings.warn(other, stacklevel=1)
 
 
 def add_title(figure: Figure, *lines: str) -> None:

@@ -16,6 +16,7 @@ from drstl_cli.plots import style
 from drstl_cli.problem.model import Axis
 from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.validation.rollout import UNDISTURBED, Traces
+from drstl_cli.validation.trace_monitor import TraceMonitor
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,11 @@ class Track:
                 )
                 return automaton.times[instant + goes_on]
         return automaton.times[-1]
+
+    @cached_property
+    def broken_at(self) -> float:
+        """When it violates the formula, or NaN."""
+        return float(TraceMonitor(self.lookahead.scheme.problem, self.traces).broken_at()[0])
 
     def samples(self, until: float = np.inf) -> int:
         """How many of the traces' times are to be drawn."""

@@ -15,7 +15,17 @@ from functools import cache, reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.stl.formula import Always, And, Formula, Not, Or, Temporal, Until, is_condition
+from drstl_cli.stl.formula import (
+    Always,
+    And,
+    Formula,
+    Not,
+    Or,
+    Temporal,
+    Until,
+    horizon,
+    is_condition,
+)
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -48,6 +58,24 @@ def met_at(operator: Temporal, times: Floats, signal: Signal, threshold: float =
     if isinstance(operator, Always):
         return np.where(met.all(axis=0), min(times[0] + operator.end, times[-1]), np.nan)
     return np.where(met.any(axis=0), times[first + met.argmax(axis=0)], np.nan)
+
+
+def broken_at(formula: Formula, times: Floats, signal: Signal, threshold: float = 0.0) -> Floats:
+    """When each rollout broke a formula, or NaN if it did not.
+
+    That is where an Always or an Until's left side first fails, or else where the window closes.
+    """
+    if isinstance(formula, And | Or) and not is_condition(formula):
+        parts = (broken_at(part, times, signal, threshold) for part in formula.parts)
+        return reduce(np.fmin if isinstance(formula, And) else np.maximum, parts)
+    trace = _Trace(times, signal)
+    broken, when = trace.values(formula, 0, 0)[0] < threshold, times[0] + horizon(formula)
+    if isinstance(formula, Always | Until):
+        hold, first, last = (int(index[0]) for index in trace.windows(formula, 0, 0))
+        held, first = (formula.body, first) if isinstance(formula, Always) else (formula.left, hold)
+        fails = trace.values(held, first, last) < threshold
+        when = np.where(fails.any(axis=0), times[first + fails.argmax(axis=0)], when)
+    return np.where(broken, np.minimum(when, times[-1]), np.nan)
 
 
 class _Trace:

@@ -21,6 +21,7 @@ DYNAMICS_PROBES = 1024  # states at which the rates are sampled
 
 # explain.
 CONTROL_WIDENING = 0.1  # the share by which each control's range is widened in turn
+RANGE_WIDENING = 0.5  # and that of each state, which is enough to show whether an edge binds
 # A change brings other samples and periods, which alone can move a bound by this share of it.
 BOUND_NOISE = 0.03
 

@@ -13,9 +13,11 @@ from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid
 from drstl_cli.hj.sampling.instants import fitted_instants, fixed_instants, held_instants
 from drstl_cli.hj.sampling.resolution import Resolution
+from drstl_cli.hj.sampling.saturation import saturating_level
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.problem.model import Problem
 from drstl_cli.synthesis.search import Levels
+from drstl_cli.synthesis.tuning import MOST_DOUBLINGS
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,12 @@ class Discretisation:
     @cached_property
     def levels(self) -> Levels:
         settings = self.problem.settings
-        return Levels.around(self.natural_bound, settings.max_bound, settings.tolerance)
+        levels = Levels.around(self.natural_bound, settings.max_bound, settings.tolerance)
+        if settings.max_bound is None:
+            rising = [levels.below(levels.cap / 2**n) for n in range(MOST_DOUBLINGS, -1, -1)]
+            if enough := saturating_level(self.problem, self.controls, rising):
+                return replace(levels, cap=enough)
+        return levels
 
     @cached_property
     def scheme(self) -> Callable[[float], Scheme]:

@@ -28,6 +28,8 @@ def summarise(found: Assured, claimed: float, cap: float) -> Summary:
             f"the value function claimed {claimed:g}, which {fault}; "
             "a finer grid may give a higher bound"
         )
+    if bound >= cap and problem.settings.max_bound is None:
+        notes.append("more disturbance changes nothing, so the search stopped here")
     return {
         "name": problem.name,
         "status": "capped" if bound >= cap else "feasible",

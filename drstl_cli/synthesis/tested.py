@@ -43,7 +43,7 @@ def tested_bound(solver: Solver, claim: Claim, may_stray: bool = False) -> Assur
     else:
         raise InfeasibleError(
             "the value function shows a way, but its controller failed in closed loop even without "
-            "disturbance. The grid is too coarse for this mission: a finer one may help"
+            "disturbance. If the mission can be met, a finer grid or a shorter period may help"
         )
     while failed - best.bound > tuning.TEST_CLOSE_ENOUGH * first:
         bound = level_below((best.bound + failed) / 2)

@@ -66,6 +66,12 @@ class TraceMonitor:
     def _met_at(self, operator: Temporal) -> Floats:
         return monitor.met_at(operator, self._times, self._signal, self._problem.settings.margin)
 
+    def broken_at(self) -> Floats:
+        """When each rollout broke the formula, or NaN. Leaving the grid first counts as that."""
+        formula, margin = with_handovers(self._problem.formula), self._problem.settings.margin
+        when = monitor.broken_at(formula, self._times, self._signal, margin)
+        return np.where(self.left_grid_at() < when, self.left_grid_at(), when)
+
     def left_grid_at(self) -> Floats:
         """When each rollout first lay off the grid, or NaN."""
         outside = self._ceiling < 0

@@ -1,10 +1,12 @@
 """Notebooks, links, odd file names and limited machines."""
 
+import json
 import os
 import subprocess
 import sys
 
 import pytest
+from PIL import Image
 
 import drstl_cli
 from drstl_cli.cli.main import run
@@ -78,3 +80,41 @@ def test_only_the_operators_at_fault_are_named(tmp_path):
     with pytest.raises(drstl_cli.InfeasibleError) as refusal:
         drstl_cli.synthesize(problem, tmp_path / "r.h5")
     assert "`G[4,4] goal` cannot be met together with `G[0,4] (x <= 1)`." in str(refusal.value)
+
+
+def test_a_summary_wraps_at_the_terminals_width(file, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("NO_COLOR", "1")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    formula = " & ".join(f"G[{n},4] (x >= -{n + 1})" for n in range(4)) + " & G[4,4] goal"
+    assert run(["synthesize", "line.yaml", "--proof=off", f"--set=formula={formula}"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert max(map(len, lines)) <= 80 and formula in " ".join(" ".join(lines).split())
+
+
+def test_letters_that_the_font_lacks_get_one_warning(file, capsys):
+    assert run(["plot", "line.yaml", "--set", "name=渡船渡", "-o", "a.png"]) == 0
+    assert capsys.readouterr().err.count("warning: the figure's font has no 渡船,") == 1
+
+
+def test_the_search_stops_once_more_disturbance_changes_nothing(file, capsys):
+    assert run(["synthesize", "line.yaml", "--set=dynamics.x=u + 0.3*tanh(d)", "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert 3 < summary["bound"] < 20 and "changes nothing" in summary["notes"][0]
+
+
+def test_a_period_that_is_too_long_is_blamed(tmp_path):
+    problem = line("formula=G[1,1] x >= 0.5 & G[2,2] x <= 0", "synthesis.period=2")
+    with pytest.raises(drstl_cli.InfeasibleError, match="at a period of 2, but can at"):
+        drstl_cli.synthesize(problem, tmp_path / "r.h5")
+
+
+@pytest.mark.slow
+def test_a_simulation_marks_its_violation_and_can_be_animated(file, line_result):
+    for name in "a.svg", "a.gif":
+        assert (
+            run(["simulate", str(line_result), "--bound=0.8", "--rollouts=20", "--plot", name]) == 1
+        )
+    assert "worst-case fails at t = 4" in file.with_name("a.svg").read_text()
+    with Image.open("a.gif") as animation:
+        assert animation.n_frames > 20

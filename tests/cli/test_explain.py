@@ -22,11 +22,21 @@ def test_two_legs_is_limited_by_its_second_leg(capsys):
     assert run(["explain", str(CASES / "two-legs.yaml"), "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
     assert report["limit"] == "G[8,8] B"
-    assert [(row["change"], row["bound"], row["helps"]) for row in report["changes"]] == [
+    rows = [row for row in report["changes"] if row["kind"] != "range"]
+    assert [(row["change"], row["bound"], row["helps"]) for row in rows] == [
         ("without G[8,8] B", pytest.approx(0.75, abs=0.03), True),
         ("u 10% wider", pytest.approx(0.6, abs=0.03), True),
         ("without G[4,4] A", pytest.approx(0.5, abs=0.03), False),
     ]
+
+
+def test_a_wider_range_helps_where_the_edge_binds(quick, capsys):
+    # Outrun by k - 1 for 4 s, the state drifts 6 to the edge, or 9 with the wider range.
+    changes = "formula=G[4,4] x >= -50", "grid.x.range=[-6, 6]", "synthesis.max_bound=9"
+    assert run([*quick, "--json", *(f"--set={change}" for change in changes)]) == 0
+    report = json.loads(capsys.readouterr().out)
+    (row,) = [row for row in report["changes"] if row["kind"] == "range"]
+    assert row["helps"] and (report["bound"], row["bound"]) == pytest.approx((2.5, 3.25), abs=0.15)
 
 
 def test_an_infeasible_problem_shows_what_makes_it_feasible(quick, capsys):

@@ -142,7 +142,6 @@ def test_a_result_is_drawn_without_halide_or_pyplot(arrive, tmp_path):
         (["plot", ARRIVE, "--times", "1"], "has time as an axis"),
         (["plot", "missing.h5"], "no such file"),
         (["plot", "RESULT", "--set", "name=a"], "cannot change a result"),
-        (["simulate", "RESULT", "--plot", "a.gif"], "only `drstl plot` animates"),
     ],
 )
 def test_bad_arguments(arguments, message, arrive, figures, capsys):

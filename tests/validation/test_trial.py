@@ -10,11 +10,28 @@ from drstl_cli.validation.trial import Trial, run_trial
 from tests.support import line, plane
 
 
-def robustness(problem, positions):
-    """Of one rollout that is at these positions at the times 0 to 4."""
+def monitor_of(problem, positions):
+    """For one rollout that is at these positions at the times 0 to 4."""
     states, none = np.array(positions, float).reshape(1, 5, 1), np.empty((0, 1))
     traces = Traces(np.array(["test"]), np.arange(5.0), np.arange(4), states, none, none, none)
-    return TraceMonitor(problem, traces).robustness()[0]
+    return TraceMonitor(problem, traces)
+
+
+def robustness(problem, positions):
+    return monitor_of(problem, positions).robustness()[0]
+
+
+@pytest.mark.parametrize(
+    ("formula", "time"),
+    [
+        ("G[0,4] x <= 2.2 & F[0,3.5] x >= 9", 2.5),
+        ("G[0,4] x <= 2.2 | F[0,3] x >= 9", 3),
+        ("G[0,4] x <= 2.2 | F[0,3] x >= 1", np.nan),
+        ("x <= 1.2 U[3,4] x >= 3", 1.5),
+    ],
+)
+def test_when_a_formula_is_broken(formula, time):
+    np.testing.assert_equal(monitor_of(line(f"formula={formula}"), range(5)).broken_at(), [time])
 
 
 def test_a_wall_between_two_samples_is_a_violation():

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from drstl_cli.hj.dynamics import Dynamics
-from drstl_cli.problem.model import Control, Disturbance, Problem
+from drstl_cli.problem.model import Axis, Control, Disturbance, Problem
 from drstl_cli.stl.formula import Formula, describe, horizon
 from drstl_cli.studies import tuning
 from drstl_cli.studies.explain.dropping import drops, spell
@@ -17,19 +18,32 @@ from drstl_cli.studies.explain.dropping import drops, spell
 class Change:
     """One change that makes a problem easier."""
 
-    kind: str  # operator, disturbance, control or loop
+    kind: str  # operator, disturbance, control, range or loop
     subject: str
     label: str
     overrides: tuple[str, ...] | None  # None if no mission is left to solve
 
 
 def changes(problem: Problem) -> list[Change]:
-    """Every change to try on a problem: of operators, disturbances, controls and the loop."""
+    """Every change to try on a problem: of operators, inputs, ranges and the loop."""
     read = Dynamics(problem).read
     disturbances = [d for d in problem.disturbances if d.name in read]
     controls = [c for c in problem.controls if c.name in read and c.low < c.high]
     found = [*_operators(problem.formula), *_disturbances(disturbances), *map(_wider, controls)]
-    return [*found, *_halved_loop(problem)]
+    bounded = (axis for axis in problem.axes if not axis.periodic)
+    return [*found, *map(_wider_range, bounded), *_halved_loop(problem)]
+
+
+def _wider_range(axis: Axis) -> Change:
+    """By whole cells, so that the nodes that there are stay where they are."""
+    cells = math.ceil((axis.points - 1) * tuning.RANGE_WIDENING / 2)
+    ends = [axis.low - cells * axis.spacing, axis.high + cells * axis.spacing]
+    overrides = (
+        f"grid.{axis.name}.range={ends}",
+        f"grid.{axis.name}.points={axis.points + 2 * cells}",
+    )
+    label = f"range of {axis.name} {tuning.RANGE_WIDENING:.0%} wider"
+    return Change("range", axis.name, label, overrides)
 
 
 def _halved_loop(problem: Problem) -> Iterator[Change]:

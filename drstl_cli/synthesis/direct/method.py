@@ -104,6 +104,11 @@ class Direct:
         )
         if self._may_change_period and (claimed is None or claimed.bound < self.cap):
             claimed = self._try_other_periods(claimed)
+        if claimed is None and (shorter := self._period_that_wins()):
+            raise InfeasibleError(
+                f"the mission cannot be met at a period of {discretisation.longest_step:g}, "
+                f"but can at {shorter:.3g}; shorten synthesis.period, or leave it out"
+            )
         if claimed is None:
             formula = discretisation.problem.formula
             raise InfeasibleError(
@@ -178,6 +183,22 @@ class Direct:
         mission = self._builder.mission(formula, discretisation.times)
         check_size(discretisation, modes=max(map(len, mission.automaton.layers)))
         return Game(discretisation, mission)
+
+    def _period_that_wins(self) -> float | None:
+        """The period that drstl would choose, if the file's own is longer and this one wins."""
+        problem = self.game.discretisation.problem
+        if problem.settings.period is None:
+            return None
+        try:
+            free = Discretisation.of(
+                replace(problem, settings=replace(problem.settings, period=None))
+            )
+            if free.longest_step < problem.settings.period:
+                wins = self.least_initial_value(self._game(free, problem.formula), 0.0) >= 0
+                return free.longest_step if wins else None
+        except InputError:  # it would be past a limit
+            pass
+        return None
 
     def _try_other_periods(self, claimed: Claim | None) -> Claim | None:
         """The best period balances hold error against blur. Where passes are cheap, look for it."""
