@@ -41,12 +41,11 @@ class Audit(NamedTuple):
 
 
 def audit(seed: int, method: str, overrides: tuple[str, ...]) -> Audit:
-    problem = parse_problem(
-        random_problem(seed), overrides=[f"synthesis.method={method}", *overrides]
-    )
+    changes = [f"synthesis.method={method}", *overrides]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "result.h5"
         try:
+            problem = parse_problem(random_problem(seed), overrides=changes)
             summary = run_synthesis(problem, path, Progress())
         except InfeasibleError:
             return Audit(seed, method, "infeasible")

@@ -30,7 +30,7 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
     Example:
       drstl export result.h5 -o pilot.c
     """
-    from drstl_cli.control.export.source import exported
+    from drstl_cli.control.export.source import OPENING, exported
     from drstl_cli.results.outputs import check_output, write_bytes
     from drstl_cli.results.read import open_result
 
@@ -39,6 +39,8 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
     header = output.with_suffix(".h")
     for path in output, header:
         check_output(path)
+        if path.is_file() and not path.read_bytes().startswith(OPENING):
+            raise InputError(f"{path} exists, and drstl did not export it; choose another name")
     stored = open_result(result_file)
     if stored.lookahead.certificate is None:
         raise InputError(

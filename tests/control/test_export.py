@@ -66,6 +66,13 @@ def test_a_name_that_c_cannot_take_is_refused(line_result, tmp_path, capsys, out
     assert words in capsys.readouterr().err and not list(tmp_path.iterdir())
 
 
+def test_only_an_earlier_export_is_replaced(line_result, tmp_path):
+    command = ["export", str(line_result), "-o", str(tmp_path / "a.c")]
+    assert run(command) == run(command) == 0
+    (tmp_path / "a.h").write_text("int mine;")
+    assert run(command) == 2 and (tmp_path / "a.h").read_text() == "int mine;"
+
+
 def test_a_result_with_no_proof_is_refused(tmp_path, capsys):
     old = next((ROOT / "tests" / "results" / "fixtures").glob("v1-direct*.h5"))
     assert run(["export", str(old), "-o", str(tmp_path / "a.c")]) == 2

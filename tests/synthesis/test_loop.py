@@ -21,6 +21,7 @@ EXACT = {
     "a shorter period": (1.0, "loop={delay: 0.25}", "synthesis.period=0.25"),
     # The last command still acts for 0.25, and is 0.5 old at the end.
     "half a period": (1.0, "loop={delay: 0.25}"),
+    "a start on a boundary": (2.0, "formula=G[0,4] x >= 0", "grid.x.range=[-2, 19]"),
     # Idle for 0.4, and then flat out: 2 * 3.6 - 4 k must reach 4.
     "idle at first": (0.8, "loop={delay: 0.4}", "formula=G[4,4] x >= 4", "grid.x.range=[-2, 12]"),
 }

@@ -17,6 +17,7 @@ from drstl_cli.control.proved import ProvedCells
 from drstl_cli.errors import InputError
 from drstl_cli.hj.sampling.instants import ticks_of
 
+OPENING = b"/* The proved controller of the mission"  # of both templates
 _LINE = 2048  # characters; C99 promises strings of up to 4,095
 _MOST_STARTS = 256  # boxes; for more, the box round them stands in
 

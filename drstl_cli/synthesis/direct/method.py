@@ -162,7 +162,8 @@ class Direct:
             if worth_a_look and all(each.max() < -HIGHEST // 2 for each in layer.values):
                 return None
         values = ValueFunction(scheme.grid, lambda instant, mode: kept[instant][mode])
-        return Lookahead(scheme, automaton, margins, values)
+        # The start is known to lie in the initial set, which may touch a boundary.
+        return Lookahead(scheme, automaton, game.mission.margins, values)
 
     def least_initial_value(self, game: Game, bound: float) -> float:
         """The least value over the initial set, in cells; minus infinity if it is lost by far."""
