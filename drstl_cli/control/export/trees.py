@@ -4,8 +4,10 @@ A number is some digits from `#` to `>` in base 28, and a last one from `]` to `
 of these needs an escape in C. A tree is, in preorder:
 
 - for a leaf, twice its code: 0 where there is no cell, and else 1 plus the row of its decision;
-- for a cut, 1 plus twice (axis + axes * shift); the step from the last cut on that axis, over
-  2**shift and with its sign in the lowest bit; the length of the lower subtree; and both subtrees.
+- for a cut, 1 plus twice (axis + axes * the change of its shift); its step from the last cut on
+  that axis, over 2**shift; the length of the lower subtree; and both subtrees.
+
+A change and a step have their sign in the lowest bit.
 """
 
 from __future__ import annotations
@@ -50,7 +52,7 @@ def packed(certificate: Certificate, lattice: Lattice) -> Forest:
     roots, length, cells = [], 0, 0
     for trees, layer in zip(certificate.cells, layers, strict=True):
         for tree in _merged(trees, lattice, {leaf: codes[c] for leaf, c in layer.items()}):
-            text, count = _text(tree, (0,) * len(lattice.unit))
+            text, count = _text(tree, ((0, 0),) * len(lattice.unit))
             if text not in places:
                 places[text], length, cells = length, length + len(text), cells + count
             roots.append(places[text])
@@ -101,16 +103,21 @@ def _merged(cells: Cells, lattice: Lattice, codes: dict[int, int]) -> list[Tree]
     return trees[: cells.modes]
 
 
-def _text(tree: Tree, last: tuple[int, ...]) -> tuple[str, int]:
-    """A tree packed, given the position of the last cut on each axis, and how many cells it has."""
+def _text(tree: Tree, last: tuple[tuple[int, int], ...]) -> tuple[str, int]:
+    """A tree packed, given each axis's last position and shift, and how many cells it has."""
     if isinstance(tree, int):
         return digits(2 * tree), int(tree > 0)
-    axis, step = tree.axis, tree.position - last[tree.axis]
+    axis, step = tree.axis, tree.position - last[tree.axis][0]
     shift = max((step & -step).bit_length() - 1, 0)
-    last = (*last[:axis], tree.position, *last[axis + 1 :])
+    change = shift - last[axis][1]
+    last = (*last[:axis], (tree.position, shift), *last[axis + 1 :])
     (below, lower), (above, upper) = _text(tree.below, last), _text(tree.above, last)
-    head = 1 + 2 * (axis + len(last) * shift), 2 * (abs(step) >> shift) + (step < 0), len(below)
+    head = 1 + 2 * (axis + len(last) * _unsigned(change)), _unsigned(step >> shift), len(below)
     return "".join([*map(digits, head), below, above]), lower + upper
+
+
+def _unsigned(number: int) -> int:
+    return 2 * abs(number) - (number < 0)
 
 
 @cache
