@@ -43,7 +43,7 @@ class Prover:
         self._guide_at, self._level_below, self._progress = guide_at, level_below, progress
         self.reason, self.too_large = "", False
         self._spent, self._budget, self._reached = 0, math.inf, 0.0
-        self._prefers_own = False
+        self._prefers_own, self._least_budget = False, 0.0
         self._last_success, self._has_spare = 0, False  # its boxes, and whether its value rose
 
     def highest(
@@ -55,7 +55,8 @@ class Prover:
         `is_likely` says that `top` is an estimate of what can be proved, and not a claim.
         """
         steps = len(guide.lookahead.automaton.times) - 1
-        self._spent, self._budget = 0, budget_of(guide.lookahead.scheme.problem, steps)
+        budget = budget_of(guide.lookahead.scheme.problem, steps)
+        self._spent, self._budget = 0, max(budget, self._least_budget)
         found: list[Proof] = []
         level = failed = top = self._level_below(top)
         # The lowest level that may be reported and is not below `lowest`.
@@ -96,6 +97,11 @@ class Prover:
                 failed = level
         problem = guide.lookahead.scheme.problem
         return next((proof for proof in reversed(found) if self._is_accepted(problem, proof)), None)
+
+    def raise_budget(self) -> bool:
+        """After a search that ran out of boxes. False if more are not to be had."""
+        self._least_budget = min(tuning.SECOND_BUDGET, tuning.BUDGET[1])
+        return self.too_large and self._least_budget > self._budget
 
     def _attempt(self, guide: Guide, level: float, thrifty: bool = False) -> Proof | None:
         # A guide solved at a higher level may steer just past a guard or a wall that this level can

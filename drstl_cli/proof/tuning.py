@@ -43,6 +43,7 @@ BOXES_AN_INSTANT = (
 SUBSTEPS_A_BOX = 16
 OVERLAPS_A_BOX = 60
 BUDGET = (400_000, 12_000_000)  # least and most boxes, after which no higher level is tried
+SECOND_BUDGET = 2_000_000  # on a coarse grid a tube needs many boxes a cell; this is about a minute
 REAL_LOOP_FACTOR = 6  # of the budget, as such a tube has no flat axes and may have more of them
 SHARE_OF_AN_ATTEMPT = 0.6  # of the budget; this sets the width of the tube
 THRIFTY_SHARE = 0.1

@@ -25,6 +25,8 @@ def assure(solver: Solver, claim: Claim, proof: str) -> Assured:
     proofs = _Proofs(solver, claim)
     if proved := proofs.between(1.0, tuning.GOOD_PROOF_SHARE):
         return proved
+    if proofs.may_retry() and (proved := proofs.between(1.0, tuning.GOOD_PROOF_SHARE)):
+        return proved
     return proofs.any() if proof == "required" else _best_of_both(solver, claim, proofs)
 
 
@@ -54,6 +56,12 @@ class _Proofs:
         if self.prover.too_large:
             advice = "A proof needs fewer states, or a smaller initial set"
         return f"{self.prover.reason}. {advice}"
+
+    def may_retry(self) -> bool:
+        """Whether a tube outgrew a small budget, and has few enough states to fit a larger one."""
+        assert self._guiding is not None
+        states = len(self._guiding.lookahead.scheme.grid.axes)
+        return states <= tuning.MOST_STATES_RETRIED and self.prover.raise_budget()
 
     def any(self) -> Assured:
         """A proved bound, however far below the claim. Raises NotProvedError."""

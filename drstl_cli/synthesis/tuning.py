@@ -12,6 +12,7 @@ RELATIVE_TOLERANCE = 0.004  # of the bound: the widest step between levels, if t
 GOOD_PROOF_SHARE = 0.75  # a proof that reaches this is taken without a test
 # The top and bottom of each further range to search, if a proof is required.
 LOWER_PROOF_SHARES = ((0.7, 0.5), (0.45, 0.3), (0.15, 0.1), (0.0, 0.0))
+MOST_STATES_RETRIED = 3  # with more, a tube that outgrows its budget outgrows the next too
 NOTEWORTHY_SHARE = 0.9  # a bound below this gets a note that advises a finer grid
 
 # Testing the claim in closed loop.

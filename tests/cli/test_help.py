@@ -26,7 +26,7 @@ def test_help_has_an_example_that_parses(name, capsys):
 @pytest.mark.parametrize("name", drstl.commands)
 def test_an_unknown_flag_is_refused(name, capsys):
     assert run([name, "--no-such-flag"]) == 2
-    assert f"drstl {name} --help" in capsys.readouterr().err
+    assert f"Try 'drstl {name} -" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("name", sorted(drstl.commands.keys() - {"plot", "map"}))
