@@ -1,6 +1,6 @@
 PYTHON ?= python3
-PROBLEMS ?= 205
-FIRST_SEED ?= 4000
+PROBLEMS ?= 33
+FIRST_SEED ?= 7100
 BIN := .venv/bin
 
 .PHONY: demo test quick pytest lint bench audit clean

@@ -116,28 +116,30 @@ def scaling(output: Path) -> None:
         fixed = "synthesis.period=0.25"
         return probe("our_pass", 0.5, AUV, fixed, *changes, threads=threads).output
 
-    def proof(end: int) -> Run:
-        changes = f"formula=G[0,{end}] safe", "synthesis.max_bound=0.1"
-        return drstl("synthesize", CONVERTER, "-o", output, *(f"--set={c}" for c in changes))
-
     one, two = (a_pass(BRANCH, threads=count) for count in (1, 2))
     base = a_pass(BRANCH)["seconds"]
     wide = a_pass(BRANCH, "grid.y.range=[-46, 46.25]", "grid.y.points=370")["seconds"] / base
     long = a_pass(LONG_BRANCH)["seconds"] / base
     cores = one["seconds"] / two["seconds"]
-    short, extended = proof(40), proof(400)
     late, early = probe("early_choice", AUV).output.values()
     header("scaling", "times")
     row("A pass on ten times the nodes", wide)
     row("A pass over ten times the horizon", long)
     row("A pass on one core, against two", cores)
     row("The search with late choice, against early", late["seconds"] / early["seconds"])
-    kinds = f"({short.output['assurance']}, {extended.output['assurance']})"
-    row(f"The converter over ten times the horizon {kinds}: time", extended.seconds / short.seconds)
-    row("The same: peak memory", extended.megabytes / short.megabytes)
     header("profile of the pass", "ms on one core", "ms on two", "gain")
     for part, alone in one["parts"].items():
         row(part, round(alone * 1e3), round(two["parts"][part] * 1e3), alone / two["parts"][part])
+
+
+def horizon(output: Path) -> None:
+    """A whole proved synthesis, over ten times the horizon."""
+    header("the converter, held for", "bound", "seconds", "MB")
+    for end in 40, 400:
+        changes = f"formula=G[0,{end}] safe", "synthesis.max_bound=0.1"
+        found = drstl("synthesize", CONVERTER, "-o", output, *(f"--set={c}" for c in changes))
+        bound = "{bound:g}, {assurance}".format(**found.output)
+        row(end, bound, found.seconds, round(found.megabytes))
 
 
 def missions(output: Path) -> None:
@@ -162,7 +164,7 @@ def peer(output: Path) -> None:
 
 
 SECTIONS: dict[str, Callable[[Path], None]] = {
-    section.__name__: section for section in [auv, missions, peer, kernel, scaling, refine]
+    section.__name__: section for section in [auv, missions, peer, kernel, scaling, horizon, refine]
 }
 
 if __name__ == "__main__":
