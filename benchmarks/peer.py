@@ -28,7 +28,8 @@ from drstl_cli.progress import Progress
 from drstl_cli.stl.automaton import ACCEPTING, Automaton
 from drstl_cli.stl.formula import Eventually, outer_operators
 from drstl_cli.synthesis.automata import AutomatonBuilder, Mission
-from drstl_cli.synthesis.direct.method import Direct, Game
+from drstl_cli.synthesis.direct.game import Game
+from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.method import Solution
 
 JAX = {**ARITHMETIC, "div": jnp.divide, "pow": jnp.power, "sin": jnp.sin, "cos": jnp.cos}

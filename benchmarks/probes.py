@@ -27,7 +27,8 @@ from drstl_cli.results.read import open_result
 from drstl_cli.stl.modes import unfold
 from drstl_cli.synthesis.automata import MOST_MODES, AutomatonBuilder, Mission
 from drstl_cli.synthesis.controllers import Solver
-from drstl_cli.synthesis.direct.method import Direct, Game
+from drstl_cli.synthesis.direct.game import Game
+from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.run import run_synthesis
 from drstl_cli.synthesis.tested import tested_bound
 from drstl_cli.validation.rollout import WORST_CASE

@@ -4,65 +4,30 @@ from __future__ import annotations
 
 import math
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.hj.backup import Backup
-from drstl_cli.hj.grid import HIGHEST, Floats, Values
-from drstl_cli.hj.margins import Margin
-from drstl_cli.hj.pruning import without_unreachable
-from drstl_cli.hj.scheme import Scheme
+from drstl_cli.hj.grid import HIGHEST, Values
 from drstl_cli.hj.sweep import sweep
 from drstl_cli.hj.tuning import FEWEST_STEPS
-from drstl_cli.hj.uncertainty import jitter, uncertainty
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.stl.automaton import ACCEPTING, Automaton
 from drstl_cli.stl.formula import Formula
 from drstl_cli.synthesis import tuning
-from drstl_cli.synthesis.automata import AutomatonBuilder, Mission, margin_in
+from drstl_cli.synthesis.automata import AutomatonBuilder
 from drstl_cli.synthesis.direct.diagnosis import why_infeasible
+from drstl_cli.synthesis.direct.game import Game
 from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import check_size, work_of_a_pass
 from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.search import Claim, largest_winning
 from drstl_cli.validation.starts import Starts
-
-
-@dataclass(frozen=True)
-class Game:
-    """The reach-avoid game of control against disturbance, on the grid times the automaton."""
-
-    discretisation: Discretisation
-    mission: Mission
-    is_cautious: bool = False  # whether a real loop's whole uncertainty is paid at every step
-
-    def at(self, bound: float) -> tuple[Scheme, Automaton]:
-        """The scheme and the automaton at a bound. On a large grid the automaton is pruned."""
-        scheme, automaton = self.discretisation.scheme(bound), self.mission.automaton
-        if scheme.grid.nodes >= tuning.NODES_WORTH_PRUNING and automaton.rows > len(
-            automaton.times
-        ):
-            automaton = without_unreachable(automaton, self.mission.margins, scheme)
-        return scheme, automaton
-
-    def margins(self, scheme: Scheme) -> list[Margin]:
-        """The conditions' margins, less what a real loop leaves unknown of the state."""
-        if scheme.problem.loop.is_ideal:
-            return self.mission.margins
-        conditions, error = (m.condition for m in self.mission.margins), uncertainty(scheme)
-        return [margin_in(scheme.problem, scheme.grid, c, error) for c in conditions if c]
-
-    def step_error(self, scheme: Scheme) -> Floats:
-        """Sensor errors cancel from one step to the next, but what jitter takes is lost for good.
-
-        It takes nothing while the control is steady, which it is about half of the time.
-        """
-        return uncertainty(scheme) if self.is_cautious else jitter(scheme) / 2
 
 
 class Direct:

@@ -1,0 +1,47 @@
+"""The game that the direct method solves, at any level of disturbance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from drstl_cli.hj.grid import Floats
+from drstl_cli.hj.margins import Margin
+from drstl_cli.hj.pruning import without_unreachable
+from drstl_cli.hj.scheme import Scheme
+from drstl_cli.hj.uncertainty import jitter, uncertainty
+from drstl_cli.stl.automaton import Automaton
+from drstl_cli.synthesis import tuning
+from drstl_cli.synthesis.automata import Mission, margin_in
+from drstl_cli.synthesis.discretisation import Discretisation
+
+
+@dataclass(frozen=True)
+class Game:
+    """The reach-avoid game of control against disturbance, on the grid times the automaton."""
+
+    discretisation: Discretisation
+    mission: Mission
+    is_cautious: bool = False  # whether a real loop's whole uncertainty is paid at every step
+
+    def at(self, bound: float) -> tuple[Scheme, Automaton]:
+        """The scheme and the automaton at a bound. On a large grid the automaton is pruned."""
+        scheme, automaton = self.discretisation.scheme(bound), self.mission.automaton
+        if scheme.grid.nodes >= tuning.NODES_WORTH_PRUNING and automaton.rows > len(
+            automaton.times
+        ):
+            automaton = without_unreachable(automaton, self.mission.margins, scheme)
+        return scheme, automaton
+
+    def margins(self, scheme: Scheme) -> list[Margin]:
+        """The conditions' margins, less what a real loop leaves unknown of the state."""
+        if scheme.problem.loop.is_ideal:
+            return self.mission.margins
+        conditions, error = (m.condition for m in self.mission.margins), uncertainty(scheme)
+        return [margin_in(scheme.problem, scheme.grid, c, error) for c in conditions if c]
+
+    def step_error(self, scheme: Scheme) -> Floats:
+        """Sensor errors cancel from one step to the next, but what jitter takes is lost for good.
+
+        It takes nothing while the control is steady, which it is about half of the time.
+        """
+        return uncertainty(scheme) if self.is_cautious else jitter(scheme) / 2
