@@ -1,5 +1,5 @@
 PYTHON ?= python3
-PROBLEMS ?= 33
+PROBLEMS ?= 26
 FIRST_SEED ?= 7100
 BIN := .venv/bin
 

@@ -8,6 +8,7 @@ from drstl_cli.machine.threads import thread_count
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.proof.search import budget_of
+from drstl_cli.proof.tuning import REAL_LOOP_FACTOR
 from drstl_cli.results.tuning import BYTES_PER_STORED_NODE
 from drstl_cli.stl.formula import describe, horizon
 from drstl_cli.studies import tuning
@@ -68,7 +69,8 @@ def _likely_seconds(discretisation: Discretisation, stored_nodes: int) -> float:
     shared = solving / tuning.WORK_A_CORE_SECOND + stored_nodes / tuning.STORED_NODES_A_CORE_SECOND
     steps, states, proving = len(discretisation.times) - 1, len(discretisation.grid.axes), 0.0
     if discretisation.problem.settings.proof != "off":
-        nodes = discretisation.grid.nodes
+        is_ideal = discretisation.problem.loop.is_ideal
+        nodes = discretisation.grid.nodes * (1 if is_ideal else REAL_LOOP_FACTOR)
         boxes = min(budget_of(discretisation.problem, steps), tuning.BOXES_A_NODE * nodes * steps)
         proving = (
             boxes * states * tuning.SECONDS_A_BOX_AND_STATE + tuning.PROOF_SECONDS_A_STEP * steps
