@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import signal
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
 _RETRY_SECONDS = 0.05
+_WAIT_SECONDS = 0.0005  # for h5py to return; far less than it takes to finish a file
 
 
 @contextmanager
@@ -21,6 +23,9 @@ def stopping_on_signals() -> Iterator[None]:
     def stop(number: int, frame: FrameType | None) -> None:
         received.append(number)
         sys.unraisablehook = lambda dropped: None  # or each dropped one prints a traceback
+        if _is_in_h5py(frame) and sys.platform != "win32":
+            _repeat_every(_WAIT_SECONDS)
+            return
         _repeat_every(_RETRY_SECONDS)
         if not _is_stopping(sys.exc_info()[1]):
             raise (
@@ -37,6 +42,13 @@ def stopping_on_signals() -> Iterator[None]:
         yield
     finally:
         _repeat_every(0)
+
+
+def _is_in_h5py(frame: FrameType | None) -> bool:
+    """An exception there can leave a file half open, to be flushed after its draft has gone."""
+    stack = traceback.walk_stack(frame) if frame else ()
+    inside = "h5py.", "drstl_cli.results.draft"  # HDF5 calls back into the draft
+    return any(each.f_globals.get("__name__", "").startswith(inside) for each, _ in stack)
 
 
 def _is_stopping(error: BaseException | None) -> bool:

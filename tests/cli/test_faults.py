@@ -41,7 +41,10 @@ def drafts(folder):
     ("sent", "code"), [("SIGINT", 130), ("SIGHUP", 129), ("SIGTERM", 143), ("SIGKILL", -9)]
 )
 def test_a_signal_while_writing(folder, line_result, sent, code):
-    process = start(folder, "plane.yaml", preexec_fn=lambda: signal.signal(2, signal.SIG_DFL))
+    # So large that writing it outlasts any delay of ours.
+    large = "grid.x.points=501", "grid.y.points=501", "synthesis={max_bound: 0.1, proof: 'off'}"
+    flags = ["plane.yaml", *(f"--set={change}" for change in large)]
+    process = start(folder, *flags, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL))
     process.stderr.readline()  # solving has begun, so the next draft is the result's
     while not drafts(folder) and process.poll() is None:
         time.sleep(0.002)
@@ -97,3 +100,24 @@ def test_the_thread_count_changes_nothing(folder):
         with h5py.File(folder / "result.h5") as file:
             found.append((file.attrs["bound"], file["slice_checksums"][...].tolist()))
     assert found[0] == found[1]
+
+
+def test_a_signal_waits_until_h5py_has_returned():
+    script = """
+import io, os, signal, time, h5py
+from drstl_cli.cli.signals import stopping_on_signals
+
+class Signalling(io.BytesIO):
+    def seek(self, *where):
+        os.kill(os.getpid(), signal.SIGTERM)
+        return super().seek(*where)
+
+    def __del__(self):
+        print("half open" if len(self.getvalue()) < 100 else "", end="")
+
+with stopping_on_signals():
+    with h5py.File(Signalling(), "w"):
+        time.sleep(5)
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)
+    assert (ended.returncode, ended.stdout, ended.stderr) == (143, b"", b"")
