@@ -27,9 +27,9 @@ def folder(line_result, tmp_path):
     return tmp_path
 
 
-def start(folder, *arguments, **options):
+def start(folder, *arguments, program=("-m", "drstl_cli"), **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    command = [sys.executable, "-m", "drstl_cli", "synthesize", *arguments]
+    command = [sys.executable, *program, "synthesize", *arguments]
     return subprocess.Popen(command, cwd=folder, **{**pipes, **options})
 
 
@@ -41,10 +41,17 @@ def drafts(folder):
     ("sent", "code"), [("SIGINT", 130), ("SIGHUP", 129), ("SIGTERM", 143), ("SIGKILL", -9)]
 )
 def test_a_signal_while_writing(folder, line_result, sent, code):
-    # So large that writing it outlasts any delay of ours.
-    large = "grid.x.points=501", "grid.y.points=501", "synthesis={max_bound: 0.1, proof: 'off'}"
-    flags = ["plane.yaml", *(f"--set={change}" for change in large)]
-    process = start(folder, *flags, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL))
+    # The writing stalls half way, so that it cannot end before the signal comes.
+    stalling = (
+        "import time, drstl_cli.cli.main as cli, drstl_cli.results.write as write;"
+        "write._write_tables = lambda *_: time.sleep(60); cli.main()"
+    )
+    process = start(
+        folder,
+        "plane.yaml",
+        program=("-c", stalling),
+        preexec_fn=lambda: signal.signal(2, signal.SIG_DFL),
+    )
     process.stderr.readline()  # solving has begun, so the next draft is the result's
     while not drafts(folder) and process.poll() is None:
         time.sleep(0.002)
