@@ -79,6 +79,7 @@ def simulate(
     from drstl_cli.problem.loading.assignments import parse_numbers
     from drstl_cli.results.outputs import check_output, write_csv
     from drstl_cli.results.read import open_result
+    from drstl_cli.results.verify import level_of
     from drstl_cli.studies.simulation import Simulation, loop_for
     from drstl_cli.validation.records import rows
 
@@ -93,7 +94,7 @@ def simulate(
         check_figure_path(plot_file, may_animate=True)
     stored = open_result(result_file)
     problem, lookahead = stored.problem, stored.lookahead
-    level = stored.bound if bound is None else bound
+    level = level_of(stored, bound)
     origin = None if start is None else np.array(parse_start(start, problem))
     errors = (
         None

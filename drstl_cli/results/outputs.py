@@ -10,18 +10,14 @@ from pathlib import Path
 
 from drstl_cli.errors import InputError
 from drstl_cli.results.draft import DraftFile, check_writable, write_failure
-
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+from drstl_cli.results.hdf5 import is_hdf5
 
 
 def check_output(path: Path) -> None:
     """Refuse, before any work, to write where we cannot, or over a result or a problem."""
     check_writable(path)
-    if path.is_file():
-        with path.open("rb") as file:
-            is_hdf5 = file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
-        if is_hdf5 or path.suffix.lower() in (".yaml", ".yml"):
-            raise InputError(f"{path} looks like a result or a problem file; choose another name")
+    if path.is_file() and (is_hdf5(path) or path.suffix.lower() in (".yaml", ".yml")):
+        raise InputError(f"{path} looks like a result or a problem file; choose another name")
 
 
 def write_bytes(path: Path, data: bytes) -> None:

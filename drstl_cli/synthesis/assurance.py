@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from drstl_cli.proof.builder import Guide
 from drstl_cli.proof.search import Prover
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured, Solved, Solver
+from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.search import Claim
 from drstl_cli.synthesis.tested import tested_bound
 from drstl_cli.validation.trial import run_trial
@@ -101,17 +103,21 @@ class _Proofs:
             )
         return Assured(proof.bound, replace(solved, lookahead=lookahead), trial, proof.bound)
 
-    def _cautious(self) -> tuple[Lookahead, float] | None:
-        """The cautious game's look-ahead and the level likely to be proved, if there is such a
-        game and it can be won.
-        """
+    @cached_property
+    def _cautious_claim(self) -> tuple[Method, float] | None:
+        """The cautious method and its claim, if there is such a game and it can be won."""
         if (method := self._solver.method.cautious()) is None:
             return None
-        claimed = self._claim.bound
         try:
-            least = min(method.search(claimed / 2).bound, claimed)
+            return method, min(method.search(self._claim.bound / 2).bound, self._claim.bound)
         except InfeasibleError:
             return None
+
+    def _cautious(self) -> tuple[Lookahead, float] | None:
+        """The cautious game's look-ahead, and the level likely to be proved."""
+        if self._cautious_claim is None:
+            return None
+        (method, least), claimed = self._cautious_claim, self._claim.bound
         guiding, likely = (least + share * (claimed - least) for share in tuning.CAUTIOUS_SHARES)
         solved = replace(self._solver, method=method).at(guiding, like=self._guiding)
         return solved.lookahead, likely
