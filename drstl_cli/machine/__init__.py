@@ -1,1 +1,1 @@
-"""Settings of this process's threads and memory allocator."""
+"""The machine: threads, processes, and memory."""

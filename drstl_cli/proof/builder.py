@@ -62,9 +62,16 @@ class Attempt(NamedTuple):
 
 
 def build(
-    guide: Guide, level: float, width: float, most_boxes: float, on_instant: Callable[[int], None]
+    guide: Guide,
+    level: float,
+    width: float,
+    most_boxes: float,
+    on_instant: Callable[[Certificate, int], None],
 ) -> Attempt:
-    """Cells are made as fine as a tube of about `width` boxes an instant allows."""
+    """Cells are made as fine as a tube of about `width` boxes an instant allows.
+
+    `on_instant` is shown the certificate so far, and the boxes spent.
+    """
     lookahead = guide.lookahead
     problem, times = lookahead.scheme.problem, lookahead.automaton.times
     conditions = [margin.condition for margin in lookahead.margins if margin.condition is not None]
@@ -84,12 +91,16 @@ def build(
     worst = terrain(lookahead.values, 0, starts, modes).least.min()
     fronts = [Front(starts, modes, worst)]
     cells: list[Cells] = []
+    controls, tolerance = lookahead.scheme.controls, tuning.FLOW_TOLERANCE
+    certificate = Certificate(
+        lookahead.automaton, conditions, controls, cells, guide.stride, tolerance
+    )
     failures, reached, rise, credit = 0, 0.0, 0.0, guide.credit(level)
     most_lost = width if problem.loop.is_ideal else tuning.MOST_RETRIES
     while len((front := fronts[-1]).modes):
         instant, reached = len(cells), max(reached, times[len(cells)] / times[-1])
         rise = max(rise, front.worst - worst)
-        on_instant(instant)
+        on_instant(certificate, layers.boxes)
         hopeless = -tuning.HOPELESS - credit * (1 - times[instant] / times[-1])
         if instant and failures < tuning.MOST_REPAIRS / 2:
             hopeless = max(hopeless, min(front.worst, 0) - tuning.SUDDEN_FALL)
@@ -112,10 +123,6 @@ def build(
             fronts.append(built[1])
             layers.fitter.adapt(layers.boxes - before)
             fronts[: -tuning.MOST_REPAIRS - 2] = []  # no repair goes back further
-    controls, tolerance = lookahead.scheme.controls, tuning.FLOW_TOLERANCE
-    certificate = Certificate(
-        lookahead.automaton, conditions, controls, cells, guide.stride, tolerance
-    )
     return Attempt(certificate, layers.boxes, reached, rise=rise)
 
 

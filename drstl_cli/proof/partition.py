@@ -16,13 +16,13 @@ from drstl_cli.checker.cells import (
     Integers,
     clipped,
     descend,
-    hulls,
     joined,
     pick,
 )
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.control.lattice import POSITIONS_A_CELL, Lattice
 from drstl_cli.expression.intervals import Interval
+from drstl_cli.hj.kernels.boxes import Hulls
 from drstl_cli.proof import tuning
 
 
@@ -89,8 +89,8 @@ class Partition:
         self._lattice, self._sensor = Lattice.of(axes), sensor
         self._roots = self._nodes = roots
         self._span = np.array([POSITIONS_A_CELL << axis.points.bit_length() for axis in axes])
-        self._boxes, self._modes = sensor.wrapped(boxes, modes)
-        self._measured = sensor.measured(self._boxes)
+        boxes, self._modes = sensor.wrapped(boxes, modes)
+        self._measured, self._hulls = sensor.measured(boxes), Hulls(boxes)
         self._splits: list[tuple[Integers, Integers, Floats]] = []  # node, axis and threshold
         self._decisions: list[
             tuple[Integers, Integers, Integers]
@@ -121,7 +121,7 @@ class Partition:
 
     def hulls(self, leaves: Leaves) -> Boxes:
         """The true states that can be measured in each leaf."""
-        arrived = hulls(self._boxes, leaves.box, leaves.leaf, len(leaves.node))
+        arrived = self._hulls(leaves.box, leaves.leaf, len(leaves.node))
         return self._sensor.within(arrived, leaves.region)
 
     def halve(self, leaves: Leaves, hull: Boxes, axis: Integers) -> Leaves:

@@ -5,16 +5,19 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
 from drstl_cli.checker.certificate import Certificate
 from drstl_cli.checker.tube import check
+from drstl_cli.machine.threads import thread_count
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.proof import tuning
 from drstl_cli.proof.builder import Attempt, Guide, build
+from drstl_cli.proof.follower import Follower
 
 
 class Proof(NamedTuple):
@@ -44,6 +47,7 @@ class Prover:
         self.reason, self.too_large = "", False
         self._spent, self._budget, self._reached = 0, math.inf, 0.0
         self._prefers_own, self._least_budget = False, 0.0
+        self._accepted: Proof | None = None  # the last that the checker took as it was built
         self._last_success, self._has_spare = 0, False  # its boxes, and whether its value rose
 
     def highest(
@@ -123,7 +127,16 @@ class Prover:
             share = tuning.SHARE_ON_A_LINE
         width = max(share * self._budget / instants, tuning.NARROWEST_TUBE)
         left = tuning.OVERRUN * self._budget - self._spent
-        tried = build(guide, level, width, left, self._progress.reach)
+        with closing(Follower(problem, level)) as follower:
+
+            def on_instant(so_far: Certificate, boxes: int) -> None:
+                self._progress.reach(len(so_far.cells))
+                if not thrifty and boxes > tuning.BOXES_WORTH_A_PROCESS and thread_count() > 1:
+                    follower.follow(so_far, tuning.FOLLOWING_LAG)
+
+            tried = build(guide, level, width, left, on_instant)
+            if tried.certificate and follower.accepts(tried.certificate):
+                self._accepted = Proof(level, tried.certificate)
         self._spent += tried.boxes
         if tried.certificate:
             # The solver charges a real loop its full error at each condition; a run may not.
@@ -136,10 +149,11 @@ class Prover:
 
     def _is_accepted(self, problem: Problem, proof: Proof) -> bool:
         progress, (bound, certificate) = self._progress, proof
-        progress.begin(f"checking the proof of {bound:g}", len(certificate.cells))
-        if failure := check(
-            problem, certificate, bound, lambda instant, _: progress.reach(instant)
-        ):
+        failure = None
+        if proof != self._accepted:
+            progress.begin(f"checking the proof of {bound:g}", len(certificate.cells))
+            failure = check(problem, certificate, bound, lambda instant, _: progress.reach(instant))
+        if failure:
             self.reason = (
                 f"the checker refused {bound:g} at t = {failure.time:g}: {failure.condition}"
             )

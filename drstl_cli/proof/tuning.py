@@ -35,6 +35,10 @@ MOST_FAILURES_KEPT = 500  # states, at each instant, that later attempts must st
 SUDDEN_FALL = 0.6  # below the worst box: a hole in the guide, best avoided while repairs are left
 HOPELESS = 0.5  # a value this far below what the level can make up for is taken to fail
 
+# The checker follows the builder in another process.
+BOXES_WORTH_A_PROCESS = 50_000  # checking so many takes about as long as starting one
+FOLLOWING_LAG = 2  # instants; a repair that goes back further makes it start over
+
 # The search for a level.
 BOXES_AN_INSTANT = (
     1100  # times the fourth root of the grid's nodes, which fits the bundled problems

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache, reduce
 from itertools import pairwise
@@ -16,6 +15,7 @@ from drstl_cli.hj import tuning
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid, Integers
 from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
+from drstl_cli.hj.kernels.interpolation import interpolated
 from drstl_cli.hj.kernels.tracing import Traced, fits_float32, untraced
 from drstl_cli.hj.margins import Margin, edge_margin
 from drstl_cli.hj.prospects import Prospects, prospects_in_numpy
@@ -112,7 +112,14 @@ def _kernel(dynamics: Dynamics, grid: Grid, held: tuple[Expression, ...]) -> Ker
     each = hl.RDom([(0, disturbances.dim(1).extent())]).x
     *feet, clearance = (path[i, each, u][n] for n in range(rank + 1))
     last = values.dim(0).extent() - 1
-    ahead = _interpolated(grid, lambda at: values[hl.clamp(bases[i] + at, 0, last)], feet)
+    cells = [
+        (foot - untraced(axis.low)) * untraced(1 / axis.spacing)
+        for foot, axis in zip(feet, grid.axes, strict=True)
+    ]
+    rings = [axis.periodic for axis in grid.axes]
+    ahead = interpolated(
+        lambda at: values[hl.clamp(bases[i] + at, 0, last)], cells, grid.shape, rings
+    ) * untraced(1 / grid.units_per_cell)
     ahead = hl.select(flags[i, 0] > 0, limit, ahead)
     moves = zip(feet, range(rank), grid.spacing, strict=True)
     travel = sum(hl.abs(foot - states[i, n]) * untraced(1 / cell) for foot, n, cell in moves)
@@ -145,23 +152,3 @@ def _kernel(dynamics: Dynamics, grid: Grid, held: tuple[Expression, ...]) -> Ker
         stage.vectorize(i, LANES, round_up)
     inputs = [states, flags, bases, controls, disturbances, values, time, step, substeps]
     return compile_pipeline(output, inputs)
-
-
-def _interpolated(grid: Grid, read: Any, point: list[Any]) -> Any:
-    """Multilinear interpolation, in cells, of the values that `read` gives by flat index."""
-
-    def along(position: int, at: Any) -> Any:
-        if position == len(point):
-            return hl.f32(read(at))
-        axis, stride = grid.axes[position], math.prod(grid.shape[position + 1 :])
-        cells = (point[position] - untraced(axis.low)) * untraced(1 / axis.spacing)
-        top = axis.points - (not axis.periodic)
-        if axis.periodic:
-            cells -= top * hl.floor(cells * untraced(1 / top))
-        cells = hl.clamp(cells, 0, top)
-        lower = hl.min(hl.i32(cells), top - 1)
-        upper = hl.select(lower + 1 == axis.points, 0, lower + 1) if axis.periodic else lower + 1
-        below, above = (along(position + 1, at + node * stride) for node in (lower, upper))
-        return below + (above - below) * (cells - hl.f32(lower))
-
-    return along(0, 0) * untraced(1 / grid.units_per_cell)
