@@ -33,6 +33,7 @@ class ValueLayer(NamedTuple):
     instant: int
     values: list[Values]
     controls: list[Controls]
+    outside: ValueLayer | None = None  # on a coarse grid, if these were solved only in a window
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Grid:
     """A uniform Cartesian grid over the state space, with the fixed-point scale of its values."""
 
     axes: tuple[Axis, ...]
+    borrowed_saturation: int | None = None  # that of another grid, whose values it shares
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -65,7 +67,7 @@ class Grid:
 
         It is wider than the band over which interpolation error spreads.
         """
-        return min(max(6, max(self.shape) // 7), 32)
+        return self.borrowed_saturation or min(max(6, max(self.shape) // 7), 32)
 
     @property
     def units_per_cell(self) -> float:

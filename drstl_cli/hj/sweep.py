@@ -28,38 +28,50 @@ def sweep(
 ) -> Iterator[ValueLayer]:
     """Yield each instant's values, from the last instant to the first.
 
-    V(mode) = max over its transitions of min(guards, backup of the target under the holds)
-
     `error` is how far the state may be off after each step, in cells along each axis.
     """
-    layout = backup.layout
-    won = np.broadcast_to(np.int16(HIGHEST), layout.shape)
-    settled = won, np.broadcast_to(np.uint16(0), layout.shape)
-    later: list[Values] = []
-    for instant in reversed(range(len(automaton.times))):
-        modes = automaton.layers[instant]
-        transitions = [transition for mode in modes for transition in mode.transitions]
-        targets: dict[tuple[int, ...], dict[int, None]] = {}
-        for transition in transitions:
-            if not transition.accepts_now:
-                targets.setdefault(transition.holds, {})[transition.target] = None
+    layer = ValueLayer(len(automaton.times), [], [])
+    while layer.instant:
+        yield (layer := step_back(backup, automaton, margins, layer, with_controls, error))
 
-        moves: dict[Move, tuple[Values, Controls]] = {((), ACCEPTING): settled}
-        for holds, wanted in targets.items():
-            sources = [won if target == ACCEPTING else later[target] for target in wanted]
-            results = backup(sources, [margins[n] for n in holds], *automaton.step(instant))
-            moves.update(zip([(holds, t) for t in wanted], zip(*results, strict=True), strict=True))
-        guards = {
-            n: backup.at_nodes(margins[n], automaton.times[instant])
-            for n in {n for transition in transitions for n in transition.guards}
-        }
 
-        chosen = [_best_transition(mode, moves, guards, with_controls) for mode in modes]
-        later = [values for values, _ in chosen]
-        policies = [layout.in_state_order(policy) for _, policy in chosen if with_controls]
-        yield ValueLayer(instant, list(map(layout.in_state_order, later)), policies)
-        if error is not None and error.any():
-            later = [eroded(values, layout, error) for values in later]
+def step_back(
+    backup: Backup,
+    automaton: Automaton,
+    margins: Sequence[Margin],
+    after: ValueLayer,
+    with_controls: bool,
+    error: Floats | None,
+) -> ValueLayer:
+    """The layer before `after`.
+
+    V(mode) = max over its transitions of min(guards, backup of the target under the holds)
+    """
+    layout, instant = backup.layout, after.instant - 1
+    later = list(map(layout.arrange, after.values))
+    if error is not None and error.any():
+        later = [eroded(values, layout, error) for values in later]
+    shape, modes = layout.shape, automaton.layers[instant]
+    won = np.broadcast_to(np.int16(HIGHEST), shape)
+    transitions = [transition for mode in modes for transition in mode.transitions]
+    targets: dict[tuple[int, ...], dict[int, None]] = {}
+    for transition in transitions:
+        if not transition.accepts_now:
+            targets.setdefault(transition.holds, {})[transition.target] = None
+
+    settled = won, np.broadcast_to(np.uint16(0), shape)
+    moves: dict[Move, tuple[Values, Controls]] = {((), ACCEPTING): settled}
+    for holds, wanted in targets.items():
+        sources = [won if target == ACCEPTING else later[target] for target in wanted]
+        results = backup(sources, [margins[n] for n in holds], *automaton.step(instant))
+        moves.update(zip([(holds, t) for t in wanted], zip(*results, strict=True), strict=True))
+    guards = {
+        n: backup.at_nodes(margins[n], automaton.times[instant])
+        for n in {n for transition in transitions for n in transition.guards}
+    }
+    chosen = [_best_transition(mode, moves, guards, with_controls) for mode in modes]
+    policies = [layout.in_state_order(policy) for _, policy in chosen if with_controls]
+    return ValueLayer(instant, [layout.in_state_order(values) for values, _ in chosen], policies)
 
 
 def _best_transition(

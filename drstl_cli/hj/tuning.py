@@ -74,6 +74,11 @@ SLAB_STEPS = 1 << 17  # steps integrated at once
 SLAB_CLEARANCES = 1 << 22  # entries in one slab's table of clearances
 SMALLEST_PLANE = 8  # nodes; smaller planes of free axes would leave most vector lanes idle
 
+# Refinement within a window.
+WINDOW_DEPTH = 3.0  # below zero, past which its values are not kept
+COARSE_ERROR = 1.0  # by which the values outside it are lowered, as they err by more
+STEPS_A_STAGE = 12  # that share a patch of the grid and its tables
+
 # Tiles, batches and parallel tasks.
 PLANE_TILE = 4096  # nodes: a tile, its halo and the running best stay in the first-level cache
 BACKUP_TASK_OUTCOMES = 1 << 19  # with fewer, the time would be spent on handing tasks out

@@ -105,7 +105,9 @@ def build(
         if instant and failures < tuning.MOST_REPAIRS / 2:
             hopeless = max(hopeless, min(front.worst, 0) - tuning.SUDDEN_FALL)
         try:
-            if (before := layers.boxes) > most_boxes:
+            # A tube that is too wide even with the coarsest cells does not narrow again.
+            ahead = layers.fitter.excess * (len(times) - 1 - instant)
+            if (before := layers.boxes) + ahead > most_boxes:
                 raise TooManyBoxesError
             built = layers.build(instant, front, hopeless - layers.allowance)
         except TooManyBoxesError:

@@ -17,6 +17,7 @@ import numpy as np
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import DrstlError, InputError
 from drstl_cli.hj.grid import Grid, Values
+from drstl_cli.hj.patch import coarsened
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.loading.load import parse_problem
@@ -24,6 +25,7 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.results import slices, tables, tuning
 from drstl_cli.results.hdf5 import is_hdf5, reading
 from drstl_cli.results.proof_tables import read_certificate
+from drstl_cli.stl.automaton import Automaton
 
 # What h5py, NumPy and json raise on data that is not what it claims to be.
 _DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError, OverflowError)
@@ -112,7 +114,10 @@ def _read(path: Path, file: Any) -> StoredResult:
             f"{tables.FORMAT_VERSION}; upgrade drstl"
         )
     datasets = dict(_datasets(path, file, depth=3))
-    large = [datasets.pop(name) for name in (tables.VALUES, tables.BEST_CONTROLS)]
+    groups = ["", tables.COARSE][: 1 + (tables.COARSE + tables.VALUES in datasets)]
+    large = {
+        g: [datasets.pop(g + n) for n in (tables.VALUES, tables.BEST_CONTROLS)] for g in groups
+    }
     if sum(dataset.nbytes for dataset in datasets.values()) > tuning.MOST_TABLE_BYTES:
         raise ValueError("its tables are implausibly large")
     small = {name: np.asarray(dataset[...]) for name, dataset in datasets.items()}
@@ -144,14 +149,9 @@ def _read(path: Path, file: Any) -> StoredResult:
         if version == 1
         else summary
     )
-    if large[0].shape != (automaton.rows, *scheme.grid.shape) or not math.isfinite(
-        summary["bound"]
-    ):
-        raise ValueError("its values do not fit its grid")
-    sums = small["slice_checksums"], small.get("slice_contents", np.full((automaton.rows, 2), -1))
-    chunks = list(slices.checked_chunks(large[0], *(table[:, 0] for table in sums)))
-    deque(slices.checked_chunks(large[1], *(table[:, 1] for table in sums)), maxlen=0)
-    stored = slices.unpacking(scheme.grid, automaton, chunks.__getitem__)
+    if not math.isfinite(summary["bound"]):
+        raise ValueError("its bound is not finite")
+    stored = _read_values(scheme.grid, automaton, large, small)
 
     def values(instant: int, mode: int) -> Values:
         try:
@@ -163,6 +163,27 @@ def _read(path: Path, file: Any) -> StoredResult:
         scheme, automaton, margins, ValueFunction(scheme.grid, values), certificate=certificate
     )
     return StoredResult(path, summary, lookahead)
+
+
+def _read_values(
+    grid: Grid, automaton: Automaton, large: dict[str, list[Any]], small: tables.Tables
+) -> ValueFunction:
+    """After checking every chunk of the values and the best controls, in each group of `large`."""
+
+    def chunks_of(group: str) -> list[bytes]:
+        values, best = large[group]
+        unknown = np.full((automaton.rows, 2), -1)
+        sums = small[f"{group}slice_checksums"], small.get(f"{group}slice_contents", unknown)
+        deque(slices.checked_chunks(best, *(table[:, 1] for table in sums)), maxlen=0)
+        return list(slices.checked_chunks(values, *(table[:, 0] for table in sums)))
+
+    shapes, outside = {group: values.shape for group, (values, _) in large.items()}, None
+    if shapes[""] != (automaton.rows, *grid.shape):
+        raise ValueError("its values do not fit its grid")
+    if tables.COARSE in large:
+        coarse = coarsened(grid, shapes[tables.COARSE][1:])
+        outside = slices.unpacking(coarse, automaton, chunks_of(tables.COARSE).__getitem__)
+    return slices.unpacking(grid, automaton, chunks_of("").__getitem__, outside)
 
 
 def _datasets(path: Path, group: Any, depth: int) -> Iterator[tuple[str, Any]]:

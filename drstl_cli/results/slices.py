@@ -17,6 +17,7 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from drstl_cli.hj.grid import Grid, Values
+from drstl_cli.hj.patch import raised
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.results import tuning
 from drstl_cli.stl.automaton import Automaton
@@ -72,12 +73,21 @@ def checked_chunks(
         yield chunk
 
 
-def unpacking(grid: Grid, automaton: Automaton, chunk_of: Callable[[int], bytes]) -> ValueFunction:
-    """The value function whose rows are packed in chunks. It keeps the latest few unpacked."""
+def unpacking(
+    grid: Grid,
+    automaton: Automaton,
+    chunk_of: Callable[[int], bytes],
+    outside: ValueFunction | None = None,
+) -> ValueFunction:
+    """The value function whose rows are packed in chunks. It keeps the latest few unpacked.
+
+    If they were solved in a window, `outside` has the values on the coarse grid.
+    """
     lock, capacity = threading.Lock(), tuning.SLICE_CACHE_BYTES // (2 * grid.nodes)
 
     @lru_cache(max(capacity, 2 * max(map(len, automaton.layers))))
-    def unpacked(row: int) -> Values:
+    def unpacked(instant: int, mode: int) -> Values:
+        row = automaton.first_rows[instant] + mode
         try:
             data = isal_zlib.decompressobj().decompress(chunk_of(row), 2 * grid.nodes + 1)
             low, high = np.frombuffer(data, np.uint8).reshape(2, *grid.shape)
@@ -85,10 +95,10 @@ def unpacking(grid: Grid, automaton: Automaton, chunk_of: Callable[[int], bytes]
             raise DamagedSliceError(f"slice {row} of the values does not unpack") from error
         values: Values = np.left_shift(high, 8, dtype=np.uint16).view(np.int16)
         values |= low
-        return values
+        return raised(grid, values, outside.slice(instant, mode)) if outside else values
 
     def values(instant: int, mode: int) -> Values:
         with lock:
-            return unpacked(automaton.first_rows[instant] + mode)
+            return unpacked(instant, mode)
 
     return ValueFunction(grid, values)

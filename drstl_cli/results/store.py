@@ -6,7 +6,7 @@ import os
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,8 @@ class SliceStore:
     """The values and best controls of a backward pass, kept until the result is written.
 
     `values` are rounded as the file will hold them. Slices that do not fit in memory go to a
-    temporary file in the folder of `beside`.
+    temporary file in the folder of `beside`. If the layers were solved in a window, `coarse` is the
+    grid outside it, and `outside` the store of that grid's slices.
     """
 
     def __init__(
@@ -37,31 +38,37 @@ class SliceStore:
         layers: Iterable[ValueLayer],
         control_type: type,
         beside: Path,
+        coarse: Grid | None = None,
     ) -> None:
-        self._grid, self.control_type = grid, control_type
+        self.grid, self.control_type = grid, control_type
+        self.outside: SliceStore | None = None
         self._kept: dict[int, tuple[Any, Any]] = {}
-        self._spill = spill = (
-            None if automaton.rows * grid.nodes <= tuning.MOST_NODES_IN_MEMORY else _Spill(beside)
-        )
-        kept = self._kept
-        rows = (
-            (automaton.first_rows[layer.instant] + mode, *pair)
-            for layer in layers
-            for mode, pair in enumerate(zip(layer.values, layer.controls, strict=True))
-        )
+        fits = coarse is None and automaton.rows * grid.nodes <= tuning.MOST_NODES_IN_MEMORY
+        self._spill = spill = None if fits else _Spill(beside)
+        kept, coarse_layers = self._kept, list[ValueLayer]()
+
+        def rows() -> Iterator[Row]:
+            for layer in layers:
+                coarse_layers.extend(filter(None, [layer.outside]))
+                for mode, pair in enumerate(zip(layer.values, layer.controls, strict=True)):
+                    yield automaton.first_rows[layer.instant] + mode, *pair
+
         if spill is None:
-            for row, values, best in rows:
-                kept[row] = slices.rounded(values), best.astype(control_type, order="C")
+            kept.update((row, (values, best)) for row, values, best in map(self._rounded, rows()))
             self.values = ValueFunction(
                 grid, lambda n, mode: kept[automaton.first_rows[n] + mode][0]
             )
-        else:
-            rounded: Iterator[Row] = (
-                (row, slices.rounded(v), best.astype(control_type)) for row, v, best in rows
-            )
-            for row, *chunks in self._packed(rounded):
-                kept[row] = spill.put(chunks[0]), spill.put(chunks[1])
-            self.values = slices.unpacking(grid, automaton, lambda row: spill.get(*kept[row][0]))
+            return
+        for row, *chunks in self._packed(rows(), self._rounded):
+            kept[row] = spill.put(chunks[0]), spill.put(chunks[1])
+        if coarse:
+            self.outside = SliceStore(coarse, automaton, coarse_layers, control_type, beside)
+        self.values = slices.unpacking(
+            grid,
+            automaton,
+            lambda row: spill.get(*kept[row][0]),
+            self.outside.values if self.outside else None,
+        )
 
     def chunks(self) -> Iterator[Row]:
         """Every row, packed as the file's chunks."""
@@ -70,11 +77,16 @@ class SliceStore:
             return self._packed(rows)
         return ((row, spill.get(*values), spill.get(*best)) for row, values, best in rows)
 
-    def _packed(self, rows: Iterator[Row]) -> Iterator[Row]:
-        def pack(batch: list[Row]) -> list[Row]:
-            return [(row, slices.pack(values), slices.pack(best)) for row, values, best in batch]
+    def _rounded(self, row: Row) -> Row:
+        return row[0], slices.rounded(row[1]), row[2].astype(self.control_type, order="C")
 
-        size = min(tuning.PACKING_BATCH_NODES // self._grid.nodes + 1, tuning.PACKING_BATCH_SLICES)
+    def _packed(
+        self, rows: Iterator[Row], first: Callable[[Row], Row] = lambda row: row
+    ) -> Iterator[Row]:
+        def pack(batch: list[Row]) -> list[Row]:
+            return [(row, slices.pack(v), slices.pack(best)) for row, v, best in map(first, batch)]
+
+        size = min(tuning.PACKING_BATCH_NODES // self.grid.nodes + 1, tuning.PACKING_BATCH_SLICES)
         for batch in in_parallel(pack, iter(lambda: list(islice(rows, size)), [])):
             yield from batch
 

@@ -18,6 +18,7 @@ from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 FORMAT = "drstl-result"
 FORMAT_VERSION = 2  # version 1 is the same without a proof
 VALUES, BEST_CONTROLS = "values", "controller/best_control"
+COARSE = "coarse/"  # before those names and their checksums', for the grid outside a window
 
 Tables = dict[str, NDArray[Any]]
 

@@ -53,7 +53,10 @@ def write_result(
     try:
         # From format 1.10 on, HDF5 keeps checksums of its own structures.
         with h5py.File(draft, "w", libver=("v110", "v110")) as file:
-            checksums = _write_slices(file, lookahead, store, draft.check)
+            rows = lookahead.automaton.rows
+            checksums = _write_slices(file, "", rows, store, draft.check)
+            if store.outside:
+                checksums |= _write_slices(file, tables.COARSE, rows, store.outside, draft.check)
             _write_tables(file, lookahead, checksums, summary)
         draft.check()
         _check_written(draft.path, lookahead)
@@ -64,12 +67,12 @@ def write_result(
 
 
 def _write_slices(
-    file: Any, lookahead: Lookahead, store: SliceStore, check: Callable[[], None]
+    file: Any, group: str, rows: int, store: SliceStore, check: Callable[[], None]
 ) -> tables.Tables:
-    rows, shape = lookahead.automaton.rows, lookahead.scheme.grid.shape
+    shape = store.grid.shape
     datasets = [
         file.create_dataset(
-            name, (rows, *shape), kind, chunks=(1, *shape), shuffle=True, compression=1
+            group + name, (rows, *shape), kind, chunks=(1, *shape), shuffle=True, compression=1
         )
         for name, kind in [(tables.VALUES, np.int16), (tables.BEST_CONTROLS, store.control_type)]
     ]
@@ -81,7 +84,7 @@ def _write_slices(
         for dataset, chunk in zip(datasets, chunks, strict=True):
             dataset.id.write_direct_chunk((row,) + (0,) * len(shape), chunk)
         check()
-    return {"slice_checksums": checksums, "slice_contents": contents}
+    return {f"{group}slice_checksums": checksums, f"{group}slice_contents": contents}
 
 
 def _write_tables(

@@ -61,8 +61,7 @@ class Solver:
         controls = with_midpoints(scheme.problem, scheme.controls, most)
         scheme = replace(scheme, controls=like.lookahead.scheme.controls if like else controls)
         layers = self.progress.track(f"solving at {level:g}", len(automaton.times), solution.layers)
-        store = SliceStore(
-            scheme.grid, automaton, layers, control_type_for(len(scheme.controls)), self.beside
-        )
+        kind = control_type_for(len(scheme.controls))
+        store = SliceStore(scheme.grid, automaton, layers, kind, self.beside, solution.coarse)
         lookahead = Lookahead(scheme, automaton, solution.margins, store.values, self.prospects)
         return Solved(solution, store, lookahead)

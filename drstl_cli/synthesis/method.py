@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from drstl_cli.hj.grid import ValueLayer
+from drstl_cli.hj.grid import Grid, ValueLayer
 from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.stl.automaton import Automaton
@@ -27,6 +27,7 @@ class Solution:
     notes: Sequence[str] = ()  # approximations that the user should know of
     details: Mapping[str, Any] = field(default_factory=dict)  # further keys of the summary
     stride: int = 1  # nested operators act at every so many instants
+    coarse: Grid | None = None  # the grid outside the window, if it is solved in one
 
 
 class Method(Protocol):

@@ -7,12 +7,17 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from drstl_cli.errors import ExhaustedError, InfeasibleError, InputError
+from drstl_cli.hj.grid import Grid
+from drstl_cli.hj.window import Window
 from drstl_cli.problem.loading.sections import MAX_GRID_NODES
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis import tuning
-from drstl_cli.synthesis.controllers import Solved
+from drstl_cli.synthesis.controllers import Assured
+from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.rounds import prepare, solve_round
 from drstl_cli.synthesis.summary import Summary
@@ -20,16 +25,18 @@ from drstl_cli.synthesis.summary import Summary
 
 def best_of_rounds(
     problem: Problem, method: Method, refinements: int, output: Path, progress: Progress
-) -> tuple[Solved, Summary]:
+) -> tuple[Assured, Summary]:
     """The best round's controller, and its summary with a table of all the rounds."""
     # Refuse a last round that is past the limits before the first begins.
     prepare(refined(problem, refinements), progress, method.period / 2**refinements)
-    started, rounds = time.perf_counter(), []
-    best: tuple[Solved, Summary] | None = None
+    started, rounds, coarse = time.perf_counter(), [], Grid(problem.axes)
+    best: tuple[Assured, Summary] | None = None
     for number in range(refinements + 1):
         if number:
             problem = refined(problem, 1)
             method = prepare(problem, progress, method.period / 2)
+            if best and isinstance(method, Direct):
+                method.narrow_to(_window_round(best[0], coarse))
         found: Summary = {}
         guess = best[1]["bound"] if best else None
         try:
@@ -53,6 +60,16 @@ def best_of_rounds(
         )
     assert best is not None
     return best[0], {**best[1], "rounds": rounds}
+
+
+def _window_round(found: Assured, coarse: Grid) -> Window:
+    """Round the rollouts of a controller. After the last has met the formula, it stays put."""
+    lookahead, extent = found.solved.lookahead, found.trial.extent
+    assert extent is not None
+    times, going = np.array(lookahead.automaton.times), np.isfinite(extent).all(axis=(0, 1)).sum()
+    low, high = extent[..., np.minimum(np.arange(len(times)), going - 1)]
+    padding = tuning.WINDOW_PADDING * lookahead.scheme.grid.spacing[:, None]
+    return Window(coarse, times, low - padding, high + padding)
 
 
 def refined(problem: Problem, times: int) -> Problem:

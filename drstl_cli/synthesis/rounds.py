@@ -10,7 +10,7 @@ from drstl_cli.progress import Progress
 from drstl_cli.results.write import check_free_space
 from drstl_cli.synthesis.assurance import assure
 from drstl_cli.synthesis.concatenation import Concatenation
-from drstl_cli.synthesis.controllers import Solved, Solver
+from drstl_cli.synthesis.controllers import Assured, Solver
 from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.finite import check_finite
 from drstl_cli.synthesis.method import Method
@@ -27,7 +27,7 @@ def prepare(problem: Problem, progress: Progress, period: float | None = None) -
 
 def solve_round(
     problem: Problem, method: Method, output: Path, progress: Progress, guess: float | None = None
-) -> tuple[Solved, Summary]:
+) -> tuple[Assured, Summary]:
     """The controller with the highest proved or tested bound. Raises InfeasibleError."""
     check_free_space(output, method.stored_nodes)
     try:
@@ -35,4 +35,4 @@ def solve_round(
         found = assure(Solver(method, output, progress), claim, problem.settings.proof)
     except MemoryError:
         raise ExhaustedError("out of memory; use fewer grid points") from None
-    return found.solved, summarise(found, claim.bound, method.cap)
+    return found, summarise(found, claim.bound, method.cap)

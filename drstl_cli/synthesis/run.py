@@ -32,9 +32,9 @@ def run_synthesis(problem: Problem, output: Path, progress: Progress, refine: in
     check_destination(output)
     method = prepare(problem, progress)
     if refine:
-        solved, summary = best_of_rounds(problem, method, refine, output, progress)
+        found, summary = best_of_rounds(problem, method, refine, output, progress)
     else:
-        solved, summary = solve_round(problem, method, output, progress)
+        found, summary = solve_round(problem, method, output, progress)
     summary["seconds"] = round(time.perf_counter() - started, 3)
-    write_result(output, solved.lookahead, solved.store, summary)
+    write_result(output, found.solved.lookahead, found.solved.store, summary)
     return summary

@@ -40,6 +40,11 @@ MOST_TRIED_STEPS = 500  # no other period is tried that gives more
 # Many more steps blur the values, so a longer period that leaves this many is tried at any cost.
 ENOUGH_STEPS = 32
 
+# Refinement within a window round the last round's rollouts.
+WINDOW_PADDING = 6  # cells of that round; with 4, the AUV loses ways that the whole grid finds
+NODES_WORTH_A_WINDOW = 3e8  # over all modes and instants; with fewer, its tables cost what it saves
+WIDEST_WINDOW = 0.5  # of the grid
+
 # Explaining an infeasible mission.
 MOST_DIAGNOSED_BRANCHES = 4  # each takes up to one pass for each of its operators
 NEAR_MISS_CELLS = 3.0  # about how far interpolation blurs a value function

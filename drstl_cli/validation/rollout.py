@@ -72,6 +72,14 @@ class Traces:
     # Where f has sharp features: between each two times, the state farthest off their chord.
     detours: Floats | None = None
 
+    def extent(self) -> Floats:
+        """The least and the greatest state at each instant, of runs yet to meet the formula."""
+        at = self.states[:, np.searchsorted(self.instants, range(len(self.modes) + 1))]
+        going = np.vstack([np.ones(len(self.kinds), bool), self.modes != ACCEPTING])
+        going[1:] |= going[:-1].copy()  # the step that settles it counts too
+        low = at.min(axis=2, where=going, initial=np.inf)
+        return np.array([low, at.max(axis=2, where=going, initial=-np.inf)])
+
     def only(self, rollouts: Sequence[int] | Integers) -> Traces:
         by_rollout = ["kinds", "states", "disturbances", "controls", "modes"]
         by_rollout += ["detours"] * (self.detours is not None)

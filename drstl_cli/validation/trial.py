@@ -45,6 +45,8 @@ class Trial:
     branches: Counter[str] = field(default_factory=Counter)
     least_value: float = np.inf  # negative if some rollout left the winning set
     rig: Rig | None = None  # the problem's own loop, unless given
+    # The least and the greatest state of the runs that are under way, shaped (2, axis, instant).
+    extent: Floats | None = None
 
     @property
     def rollouts(self) -> int:
@@ -80,6 +82,8 @@ class Trial:
             robustness[block] = trace_monitor.robustness()
             self.branches += trace_monitor.branches()
         self.least_value = min(self.least_value, traces.least_value)
+        extents = [traces.extent(), *([] if self.extent is None else [self.extent])]
+        self.extent = np.array([np.min(extents, axis=0)[0], np.max(extents, axis=0)[1]])
         for kind in dict.fromkeys(traces.kinds.tolist()):
             (members,) = (traces.kinds == kind).nonzero()
             tally = self.tallies.setdefault(kind, Tally())

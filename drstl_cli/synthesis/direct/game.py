@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from drstl_cli.hj.grid import Floats
+from drstl_cli.hj.backup import Backup
+from drstl_cli.hj.grid import Floats, ValueLayer
 from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.pruning import without_unreachable
 from drstl_cli.hj.scheme import Scheme
+from drstl_cli.hj.sweep import sweep
 from drstl_cli.hj.uncertainty import jitter, uncertainty
+from drstl_cli.hj.window import Window, sweep_within
 from drstl_cli.stl.automaton import Automaton
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.automata import Mission, margin_in
@@ -22,6 +26,19 @@ class Game:
     discretisation: Discretisation
     mission: Mission
     is_cautious: bool = False  # whether a real loop's whole uncertainty is paid at every step
+    window: Window | None = None  # outside which the game is lost
+
+    def sweep(
+        self,
+        scheme: Scheme,
+        automaton: Automaton,
+        margins: Sequence[Margin],
+        with_controls: bool = False,
+    ) -> Iterator[ValueLayer]:
+        error = self.step_error(scheme)
+        if self.window is None:
+            return sweep(Backup(scheme), automaton, margins, with_controls, error)
+        return sweep_within(self.window, scheme, automaton, margins, with_controls, error)
 
     def at(self, bound: float) -> tuple[Scheme, Automaton]:
         """The scheme and the automaton at a bound. On a large grid the automaton is pruned."""

@@ -6,15 +6,12 @@ import math
 from copy import copy
 from dataclasses import replace
 
-import numpy as np
-
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import InfeasibleError, InputError
-from drstl_cli.hj.backup import Backup
 from drstl_cli.hj.grid import HIGHEST, Values
-from drstl_cli.hj.sweep import sweep
 from drstl_cli.hj.tuning import FEWEST_STEPS
 from drstl_cli.hj.value_function import ValueFunction
+from drstl_cli.hj.window import Window, whole_values
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.stl.automaton import ACCEPTING, Automaton
@@ -54,7 +51,9 @@ class Direct:
 
     @property
     def stored_nodes(self) -> int:
-        return self.game.mission.automaton.rows * self.game.discretisation.grid.nodes
+        automaton, window = self.game.mission.automaton, self.game.window
+        share = window.share(automaton.times) if window else 1
+        return round(share * automaton.rows * self.game.discretisation.grid.nodes)
 
     def level_below(self, bound: float) -> float:
         return self.game.discretisation.levels.below(bound)
@@ -91,9 +90,20 @@ class Direct:
             else self.game.at(bound)
         )
         mission, margins = self.game.mission, self.game.margins(scheme)
-        error = self.game.step_error(scheme)
-        layers = sweep(Backup(scheme), automaton, margins, with_controls=True, error=error)
-        return Solution(scheme, automaton, margins, layers, mission.notes, stride=mission.stride)
+        layers = self.game.sweep(scheme, automaton, margins, with_controls=True)
+        solution = Solution(
+            scheme, automaton, margins, layers, mission.notes, stride=mission.stride
+        )
+        if (window := self.game.window) is None:
+            return solution
+        share = {"window_share": round(window.share(automaton.times), 3)}
+        return replace(solution, details=share, coarse=window.coarse)
+
+    def narrow_to(self, window: Window) -> None:
+        """Solve only within a window from now on, if that saves much on a large grid."""
+        share = window.share(self.game.discretisation.times)
+        if self.stored_nodes > tuning.NODES_WORTH_A_WINDOW and share < tuning.WIDEST_WINDOW:
+            self.game = replace(self.game, window=window)
 
     def cautious(self) -> Direct | None:
         problem = self.game.discretisation.problem
@@ -119,10 +129,10 @@ class Direct:
             )
         )
         kept: dict[int, list[Values]] = {}
-        layers = sweep(Backup(scheme), automaton, margins, error=game.step_error(scheme))
+        layers = game.sweep(scheme, automaton, margins)
         for layer in self._progress.track(f"solving at {bound:g}", len(automaton.times), layers):
             if layer.instant <= needed:
-                kept[layer.instant] = [np.ascontiguousarray(each) for each in layer.values]
+                kept[layer.instant] = whole_values(layer, scheme.grid)
             worth_a_look = 1 < layer.instant <= first_accepting and layer.instant % 4 == 0
             if worth_a_look and all(each.max() < -HIGHEST // 2 for each in layer.values):
                 return None
