@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.hj import tuning
-from drstl_cli.hj.grid import Values
+from drstl_cli.hj.grid import HIGHEST, Grid, Values
 from drstl_cli.hj.kernels.backup import LANES
 from drstl_cli.hj.kernels.correction import correction_kernel
 from drstl_cli.hj.tables.layout import GHOSTS, Layout
@@ -67,3 +67,19 @@ class InterpolationCorrection:
         factors, tiled = (a.reshape(*a.shape[:-1], self._tiles, -1) for a in (self._factors, into))
         per_task = min(tuning.CORRECTION_TASK_NODES // tiled.shape[-1], self._tiles * len(slices))
         correction_kernel()(raw, factors, self._strides, self._kinks, reach // 2, per_task, tiled)
+
+
+def with_valleys_deepened(values: Values, grid: Grid) -> Values:
+    """A slice less the most by which interpolation overstates a valley: 1/8 of a second difference.
+
+    The backup is charged for valleys, so a look-ahead that is not would steer a run into them.
+    """
+    lowered, eighths = values.copy(), values >> 3
+    for index, axis in enumerate(grid.axes):
+        line, into = eighths.swapaxes(0, index), lowered.swapaxes(0, index)
+        if axis.periodic:
+            line = np.concatenate([line[-1:], line, line[:1]])
+        inner = into if axis.periodic else into[1:-1]
+        inner -= np.maximum(line[2:] + line[:-2] - 2 * line[1:-1] - 1, 0)  # 1 is from rounding
+        np.maximum(inner, -HIGHEST, out=inner)
+    return lowered

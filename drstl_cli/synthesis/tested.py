@@ -23,7 +23,7 @@ def tested_bound(solver: Solver, claim: Claim, may_stray: bool = False) -> Assur
         fall = 1 - bound / first if first else 1.0
         # The further the value function has been shown to overclaim, the wider the berth.
         level = bound * (1 + tuning.TEST_OVERLOAD + fall / 5)
-        solved = solver.at(min(level, claim.bound))
+        solved = solver.at(min(level, claim.bound), to_test=True)
         progress.begin(f"validating {bound:g}", ROLLOUTS)
         # Interpolation can also understate a value, so far down only violations count.
         lenient = may_stray or fall >= tuning.MOST_STRAYING_COST
