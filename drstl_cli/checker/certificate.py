@@ -21,6 +21,14 @@ class Certificate:
     cells: Sequence[Cells]  # one an instant, until every run has met the formula
     stride: int  # nested operators act at every so many instants
     tolerance: float  # of the flow's enclosure over a step, in cells
+    cycle_start: int | None = None  # for ever: after the last cells, those of this instant follow
+
+    def folded(self, instant: int) -> int:
+        """The instant whose cells serve at this one."""
+        start = self.cycle_start
+        if start is None or instant < start:
+            return instant
+        return start + (instant - start) % (len(self.cells) - start)
 
 
 class Failure(NamedTuple):

@@ -42,6 +42,8 @@ class VectorField:
         moving: dict[str, Expression] = {x: Name(f"{x} rate") for x in self._states}
         moving[TIME] = ONE
         self._changes = _program([derivative(rate, moving) for rate in f])
+        slopes = (derivative(rate, {x: ONE}) for x in self._states for rate in f)
+        self._jacobian = _program(list(slopes) if problem.is_discrete else [])
         self._faces = _program(
             [
                 substitute(rate, {x: Name(f"{x} {face}")})
@@ -60,6 +62,11 @@ class VectorField:
     def changes(self, boxes: Boxes, controls: Floats, time: Interval, rates: Boxes) -> Boxes:
         """df/dt along any path in the boxes at these rates, with the disturbance held still."""
         return self._evaluate(self._changes, controls, time, {"": boxes, " rate": rates})
+
+    def jacobian(self, boxes: Boxes, controls: Floats, time: Interval) -> list[Boxes]:
+        """df/dx_j over the boxes, for each state j; in discrete time only."""
+        slopes = self._evaluate(self._jacobian, controls, time, {"": boxes})
+        return list(map(Interval, *(np.split(end, len(self._states)) for end in slopes)))
 
     def face_rates(self, lower: Boxes, upper: Boxes, controls: Floats, time: Interval) -> Boxes:
         """The least f_i with x_i in `lower`, and the greatest with x_i in `upper`. The other

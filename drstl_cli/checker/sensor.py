@@ -44,6 +44,11 @@ class Sensor:
         """The true states of each hull that can be measured in its cell."""
         return clipped(hulls, self.widened(cells))
 
+    def all_within(self, cells: Boxes) -> Boxes:
+        """All true states that can be measured in each cell, of those in the states' ranges."""
+        limits = [(-np.inf, np.inf) if a.periodic else (a.low, a.high) for a in self.axes]
+        return self.within(Interval(*np.array(limits).T[:, :, None]), cells)
+
     def wrapped(self, boxes: Boxes, modes: Integers) -> tuple[Boxes, Integers]:
         """A copy of each box for every whole turn that brings some of its measurements in range."""
         for index, axis in enumerate(self.axes):

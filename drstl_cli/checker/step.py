@@ -12,6 +12,7 @@ from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers, joined, pick
 from drstl_cli.checker.delay import phases
 from drstl_cli.checker.field import VectorField
 from drstl_cli.checker.flow import UNBOUNDED, flow
+from drstl_cli.checker.update import update
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
 from drstl_cli.expression.seams import split_at_seams
@@ -64,6 +65,7 @@ class Stepper:
         low, high = (corner[: len(self._problem.axes)] for corner in boxes)
         inside = ((self._range.low <= low) & (high <= self._range.high)).all(axis=0)
         faults = np.where(inside, 0, self._off_range)
+        faults[~np.isfinite(high - low).all(axis=0)] = UNBOUNDED
         for condition in np.flatnonzero(needed.any(axis=1)).tolist():
             holds = self.margin(condition, boxes, time).low >= 0
             faults[needed[condition] & ~np.asarray(holds)] = condition + 1
@@ -93,6 +95,9 @@ class Stepper:
 
         rank, loop = len(self._problem.axes), self._problem.loop
         states = Interval(boxes.low[:rank], boxes.high[:rank])
+        if self._problem.is_discrete:
+            ends = update(self._field, states, controls, Interval(times[0], times[0]))
+            return ends, limits(ends, Interval(times[1], times[1]), np.arange(holds.shape[1]))
         last, faults = Interval(boxes.low[rank:], boxes.high[rank:]), np.zeros(1, np.intp)
         for span, acting in phases(loop, times, last, controls):
             share = (span[1] - span[0]) / (times[1] - times[0])
@@ -107,7 +112,7 @@ class Stepper:
 
     def describe(self, fault: int) -> str:
         if fault == UNBOUNDED:
-            return "the rates have no finite bound"
+            return "the dynamics may be undefined or unbounded"
         if fault == self._off_range:
             return "the state may leave the grid's range"
         return f"`{describe(self._conditions[fault - 1])}` may not hold"

@@ -10,6 +10,7 @@ import numpy as np
 
 from drstl_cli.checker import tuning
 from drstl_cli.checker.cells import Flags, Integers
+from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Transition
 from drstl_cli.stl.formula import Formula, Or
 from drstl_cli.stl.normal import normal_form
@@ -26,11 +27,14 @@ class RemainderTracker:
     """For each mode in use, every way in which it was reached leaves a remainder of the formula."""
 
     def __init__(
-        self, formula: Formula, automaton: Automaton, conditions: Sequence[Formula], stride: int
+        self, problem: Problem, automaton: Automaton, conditions: Sequence[Formula], stride: int
     ) -> None:
         self._automaton, self._conditions = automaton, conditions
-        self._progression = Progression(automaton.times, stride, tuning.MOST_OPTIONS)
-        self._options = {0: [self._progression.options_over(normal_form(formula), 0, 0)]}
+        self._holds_at_instant = not problem.is_discrete  # there a step has no start to hold at
+        self._progression = Progression(
+            automaton.times, stride, tuning.MOST_OPTIONS, problem.is_discrete
+        )
+        self._options = {0: [self._progression.options_over(normal_form(problem.formula), 0, 0)]}
         self._entails = cache(self._entailed)
         self._simplified = cache(simplify)
 
@@ -39,11 +43,12 @@ class RemainderTracker:
         reached: dict[int, set[Remainder]] = {}
         for mode, number in used:
             transition = self._automaton.layers[instant][mode].transitions[number]
+            now = transition.guards + transition.holds * self._holds_at_instant
             for options in self._options[mode]:
                 rest = weakest(
                     self._simplified(option.later)
                     for option in options
-                    if self._entails(transition.guards + transition.holds, option.now)
+                    if self._entails(now, option.now)
                     and self._entails(transition.holds, option.along)
                 )
                 if not rest or (transition.target == ACCEPTING and rest != NOTHING_LEFT):

@@ -1,4 +1,7 @@
-"""Runs a controller forward as a tube of boxes. If every box meets the formula, it is proved."""
+"""Runs a controller forward as a tube of boxes. If every box meets the formula, it is proved.
+
+For ever, the tube must instead come back into cells from the whole of which it has set out.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from drstl_cli.checker.cells import NO_CELL, Boxes, Flags, Integers, hulls, pick
+from drstl_cli.checker.cells import NO_CELL, Boxes, Cells, Flags, Integers, hulls, pick
 from drstl_cli.checker.certificate import Certificate, Failure
 from drstl_cli.checker.initial import first_boxes
 from drstl_cli.checker.sensor import Sensor
@@ -26,20 +29,35 @@ def check(
     on_instant: Callable[[int, Boxes], None] = lambda instant, boxes: None,
 ) -> Failure | None:
     """None if the controller meets the formula under every disturbance within the bound."""
-    times = certificate.automaton.times
-    spans = times[0] == 0 and math.isclose(times[-1], horizon(problem.formula))
-    if not (spans and (np.diff(times) > 0).all()):
-        return Failure(0.0, "start", {}, "the instants do not rise from 0 to the formula's horizon")
-    if not all(map(problem.loop.acts_within, np.diff(times)[:-1])):
-        return Failure(0.0, "start", {}, "a step is shorter than the delay")
+    if fault := _fault_in_timing(problem, certificate):
+        return Failure(0.0, "start", {}, fault)
     tube = _Tube(problem, certificate, bound)
     try:
         while len(tube.modes):
+            if certificate.folded(tube.instant) < tube.instant:
+                tube.enter_cycle()  # it is back in cells from all of which it has been followed
+                break
             numbers, controls = tube.enter_cells()
             on_instant(tube.instant, tube.boxes)
             tube.flow(tube.take_transitions(numbers), controls)
     except _RefusedError as refusal:
         return refusal.failure
+    return None
+
+
+def _fault_in_timing(problem: Problem, certificate: Certificate) -> str | None:
+    times, start = certificate.automaton.times, certificate.cycle_start
+    steps, end = np.diff(times), horizon(problem.formula)
+    if start is None:
+        spans = math.isclose(times[-1], end) and not problem.is_forever
+    elif spans := problem.is_forever and 0 < start < len(certificate.cells) < len(steps):
+        spans = times[start] > end and np.allclose(steps[start:], steps[-1], rtol=1e-10, atol=0)
+    if not (spans and times[0] == 0 and (steps > 0).all()):
+        return "the instants do not rise from 0 to the formula's horizon, or to a cycle after it"
+    if problem.is_discrete and not np.allclose(steps, problem.settings.period or 0, 1e-9, 0):
+        return "a step is not one period long"
+    if not all(map(problem.loop.acts_within, steps[:-1])):
+        return "a step is shorter than the delay"
     return None
 
 
@@ -54,10 +72,10 @@ class _Tube:
     def __init__(self, problem: Problem, certificate: Certificate, bound: float) -> None:
         self._problem, self._certificate = problem, certificate
         self._automaton, conditions = certificate.automaton, certificate.conditions
-        self._sensor = Sensor(problem)
+        self._sensor, self._cycle_start = Sensor(problem), certificate.cycle_start
         self._stepper = Stepper(problem, bound, conditions, certificate.tolerance)
         self._obligations = RemainderTracker(
-            problem.formula, self._automaton, conditions, certificate.stride
+            problem, self._automaton, conditions, certificate.stride
         )
         self._allowed = np.flatnonzero(list(map(problem.allows, certificate.controls.tolist())))
         self.instant, self.boxes = 0, first_boxes(problem)
@@ -74,6 +92,30 @@ class _Tube:
         is_forest = cells.modes == len(layer) and cells.is_tree(len(sensor.axes))
         self._refuse(not is_forest, "the controller's cells do not form a tree for each mode")
 
+        leaves = self.enter_cycle() if self.instant == self._cycle_start else self._enter(cells)
+        numbers, controls = (a[leaves].astype(np.intp) for a in (cells.transition, cells.control))
+        self._refuse(numbers == NO_CELL, "the state may lie in no cell of the controller")
+        self._refuse(
+            ~np.isin(controls, self._allowed), "the control is not one that the problem allows"
+        )
+        return numbers, controls
+
+    def enter_cycle(self) -> Integers:
+        """The tube must lie in the cycle's first cells. It goes on from the whole of them all."""
+        assert self._cycle_start is not None
+        cells, sensor = self._certificate.cells[self._cycle_start], self._sensor
+        self._refuse(self.modes != 0, "the cycle is entered in another mode than its own")
+        entered = self._enter(cells)
+        self._refuse(cells.transition[entered] == NO_CELL, "the tube does not close on itself")
+        everywhere = Interval(*np.full((2, len(sensor.axes), 1), [[[-np.inf]], [[np.inf]]]))
+        leaves = cells.overlaps(everywhere, np.zeros(1, np.intp))[1]
+        leaves = leaves.compress(cells.transition[leaves] != NO_CELL)
+        self.boxes = sensor.all_within(pick(cells.regions(sensor.range), leaves))
+        self.modes = np.zeros(len(leaves), np.intp)
+        return leaves
+
+    def _enter(self, cells: Cells) -> Integers:
+        sensor = self._sensor
         boxes, modes = sensor.wrapped(self.boxes, self.modes)
         box, leaf = cells.overlaps(sensor.measured(boxes), modes)
         mode_of = np.full(len(cells.axis), -1)
@@ -82,13 +124,7 @@ class _Tube:
         arrived = pick(hulls(boxes, box, leaf, len(cells.axis)), leaves)
         self.boxes = sensor.within(arrived, pick(cells.regions(sensor.range), leaves))
         self.modes = mode_of[leaves]
-
-        numbers, controls = (a[leaves].astype(np.intp) for a in (cells.transition, cells.control))
-        self._refuse(numbers == NO_CELL, "the state may lie in no cell of the controller")
-        self._refuse(
-            ~np.isin(controls, self._allowed), "the control is not one that the problem allows"
-        )
-        return numbers, controls
+        return leaves
 
     def take_transitions(self, numbers: Integers) -> TransitionTable:
         """Each hull's transition. It must do what the formula asks, and its guards must hold."""

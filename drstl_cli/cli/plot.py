@@ -75,7 +75,8 @@ def plot(
     check_figure_path(output, may_animate=True)
     stored = _open_if_result(file, overrides, no_sets)
     problem = stored.problem if stored else options.load(file, overrides)
-    view, moving = choose_view(problem, axes, at), is_animation(output)
+    duration = stored.lookahead.automaton.times[-1] if stored else None
+    view, moving = choose_view(problem, axes, at, duration), is_animation(output)
     if times is not None:
         moments = _parse_times(times, view, moving)
     else:

@@ -44,6 +44,12 @@ if TYPE_CHECKING:
 @click.option(
     "--filter", "as_filter", is_flag=True, help="Run it as a safety filter on hostile controls."
 )
+@click.option(
+    "--duration",
+    type=options.FiniteRange(min=0),
+    metavar="T",
+    help="How long to run a mission that lasts for ever.  [default: as long as it was validated]",
+)
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="S", help="[default: 0]")
 @click.option("--falsify", is_flag=True, help="Also search hard for a violation; this is slower.")
 @click.option(
@@ -60,6 +66,7 @@ def simulate(
     sensor_error: str | None,
     delay: str | None,
     as_filter: bool,
+    duration: float | None,
     seed: int,
     falsify: bool,
     csv_file: Path | None,
@@ -80,7 +87,7 @@ def simulate(
     from drstl_cli.results.outputs import check_output, write_csv
     from drstl_cli.results.read import open_result
     from drstl_cli.results.verify import level_of
-    from drstl_cli.studies.simulation import Simulation, loop_for
+    from drstl_cli.studies.simulation import Simulation, lasting, loop_for
     from drstl_cli.validation.records import rows
 
     if csv_file and plot_file and csv_file.resolve() == plot_file.resolve():
@@ -92,7 +99,7 @@ def simulate(
         from drstl_cli.plots.rollouts import draw_rollouts
 
         check_figure_path(plot_file, may_animate=True)
-    stored = open_result(result_file)
+    stored = lasting(open_result(result_file), duration)
     problem, lookahead = stored.problem, stored.lookahead
     level = level_of(stored, bound)
     origin = None if start is None else np.array(parse_start(start, problem))
@@ -148,6 +155,8 @@ def _print(report: dict[str, Any], title: str) -> None:
         + styled(verdict, bold=True, fg=colour)
         + f", least robustness {report['min_robustness']:.3g}"
     )
+    if report["forever"]:
+        emit(f"  the mission lasts for ever, and was run until t = {report['duration']:g}")
     for line in loop_lines(report["loop"]):
         emit(f"  with {line}")
     emit()

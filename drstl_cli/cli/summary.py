@@ -11,7 +11,7 @@ from drstl_cli.cli.semantics import print_concatenation
 
 def print_summary(summary: Mapping[str, Any]) -> None:
     capped = "; the most that was tried, so raise synthesis.max_bound for more"
-    if any(note.startswith("more disturbance changes nothing") for note in summary["notes"]):
+    if summary.get("saturated"):
         capped = "; the most that was tried"
     headline = f"{summary['name']}: bound {summary['bound']:g}, {summary['assurance']}"
     emit(styled(headline, bold=True) + (capped if summary["status"] == "capped" else ""))
@@ -65,7 +65,11 @@ def counted(count: int, noun: str) -> str:
 def period_text(report: Mapping[str, Any]) -> str:
     steps, decisions = report["steps"], report.get("decisions", report["steps"])
     held = f", which hold {counted(decisions, 'decision')}" * (decisions < steps)
-    return f"{report['period']:.4g}, {counted(steps, 'step')}{held}"
+    kind, after = (
+        " in discrete time" * report.get("discrete", 0),
+        ", then for ever" * report.get("forever", 0),
+    )
+    return f"{report['period']:.4g}{kind}, {counted(steps, 'step')}{held}{after}"
 
 
 def loop_lines(loop: Mapping[str, Any] | None) -> list[str]:

@@ -41,7 +41,7 @@ class Controller:
     def __init__(self, policy: Policy, strict: bool) -> None:
         self._policy, self._lookahead = policy, policy.lookahead
         self._problem = problem = policy.lookahead.scheme.problem
-        self._clock = Clock(problem, policy.lookahead.automaton.times, strict)
+        self._clock = Clock(problem, policy.lookahead.automaton, strict)
         self._allowance = allowance_of(policy.lookahead.scheme) + ROUNDING
         self._before = self._after = _Memory(0, np.array(problem.loop.idle))
         self.winning, self.proved, self._warned = True, policy.cells is not None, False
@@ -66,22 +66,31 @@ class Controller:
         memory = self._after
         if not dropped:
             return memory
+        first = self._policy.folded(dropped.start)
+        dropped = range(first, first + len(dropped))
         mode, is_sure = over_dropped(
-            self._lookahead, dropped, memory.mode, memory.command, memory.state, state
+            self._lookahead.unrolled(dropped.stop + 1),
+            dropped,
+            memory.mode,
+            memory.command,
+            memory.state,
+            state,
         )
         return memory._replace(mode=mode, has_missed=memory.has_missed or not is_sure)
 
     def _decide(self, t: float, call: Call, state: Floats, prefer: ArrayLike | None) -> None:
         lookahead, memory, preferred = self._lookahead, self._before, None
+        instant = self._policy.folded(call.instant)
         if not call.on_time:
-            lookahead = lookahead.starting(call.instant, t)
+            shift = self._clock.time_of(call.instant) - self._clock.time_of(instant)
+            lookahead = lookahead.starting(instant, t - shift)
         if prefer is not None:
             controls = np.vstack([lookahead.scheme.controls, prefer])
             lookahead = replace(lookahead, scheme=lookahead.scheme.with_controls(controls))
             preferred = np.array([len(controls) - 1])
         run = state[:, None], memory.command[:, None], np.array([memory.mode])
         covered = np.array([self.proved and call.on_time])
-        decision, proved = self._policy.act(call.instant, *run, covered, preferred, lookahead)
+        decision, proved = self._policy.act(instant, *run, covered, preferred, lookahead)
         has_missed = memory.has_missed or bool(decision.guard[0] < -self._allowance)
         command = lookahead.scheme.controls[decision.control[0]]
         self._after = _Memory(int(decision.mode[0]), command, state, has_missed)

@@ -100,6 +100,20 @@ class Lookahead(SolvedGame):
         """The look-ahead for a step that begins at another time than its instant."""
         return replace(self, automaton=self.automaton.starting(instant, time))
 
+    def unrolled(self, repeats: int | None = None) -> Lookahead:
+        """With so many steps after its own instants, if the mission lasts for ever.
+
+        The default is the length of a test, which goes through all of a proof's cells.
+        """
+        if not self.automaton.is_forever:
+            return self
+        if repeats is None:
+            repeats = tuning.STEPS_FOR_EVER // min(self.scheme.substeps, 4)
+            repeats = max(repeats, len(self.certificate.cells) + 2 if self.certificate else 0)
+        last, stored = self.automaton.own_instants - 1, self.values.slice
+        values = replace(self.values, slice=lambda instant, mode: stored(min(instant, last), mode))
+        return replace(self, automaton=self.automaton.unrolled(repeats), values=values)
+
     def open_choices(self, instant: int, states: Floats, modes: Integers) -> tuple[Choices, Floats]:
         """The choices whose guards hold, or else come nearest to it, and those guards' margins."""
         choices = self.choices(instant, modes)

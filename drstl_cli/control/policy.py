@@ -20,6 +20,11 @@ class Policy:
         self.lookahead, certificate = lookahead, lookahead.certificate
         self.cells = None if certificate is None else ProvedCells(lookahead, certificate)
 
+    def folded(self, instant: int) -> int:
+        """For ever, the first instant at which the feedback law is the same as at this one."""
+        automaton, certificate = self.lookahead.automaton, self.lookahead.certificate
+        return certificate.folded(instant) if certificate else min(instant, automaton.own_instants)
+
     def act(
         self,
         instant: int,

@@ -64,7 +64,7 @@ class ProvedCells:
     def _look_up(
         self, instant: int, states: Floats, modes: Integers
     ) -> tuple[Integers, Integers, Integers, Flags]:
-        cells, error = self.certificate.cells[instant], self.sensor.error
+        cells, error = self.certificate.cells[self.certificate.folded(instant)], self.sensor.error
         leaf = cells.find(states, modes)
         number, (firsts, table) = cells.transition[leaf].astype(np.intp), self._layer(instant)
         inside = ((self._low - error <= states) & (states <= self._high + error)).all(axis=0)

@@ -10,6 +10,9 @@ PROSPECTS_WEIGHT = 1e-4  # a cell of clearance, or of mean value over the distur
 TRANSITION_WEIGHT = 1e-6  # a place in the mode's list, where later transitions ask for more
 EFFORT_WEIGHT = 1e-8  # a control at its full size; the gentler control wins
 
+# Past the horizon. A proof must close within them. A test lasts as long, unless its steps are long.
+STEPS_FOR_EVER = 200
+
 # Memory.
 STATE_CONTROL_PAIRS_AT_ONCE = 1 << 19  # that the look-ahead scores in one batch
 

@@ -75,6 +75,7 @@ HINTS: Hints = (
     (r"\w\0\.[^\W\d]", "write functions and constants without a prefix, as in sin(pi)"),
     (r"\0\|", "write abs(x) for |x|"),
     (r"\0[<>=≤≥]", "a comparison is no number; to choose by one, write if(condition, a, b)"),
+    (r"\w\0\[\s*[kntij]\s*\]", "under `updates`, write a value at this step without its index"),
     (r"\0[\[\]{}]", "group with round parentheses"),
 )
 

@@ -20,7 +20,10 @@ Vector = Sequence[Any] | Floats
 
 
 class Dynamics:
-    """The system dx/dt = f(x, u, d, t), integrated by classical fourth-order Runge-Kutta."""
+    """The system dx/dt = f(x, u, d, t), integrated by classical fourth-order Runge-Kutta.
+
+    In discrete time a step leads to f itself, and the rates are the mean ones over that step.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self.states = problem, problem.state_names
@@ -29,7 +32,8 @@ class Dynamics:
         self._program = Program(problem.dynamics)
         reads = dict(zip(self.states, map(names, problem.dynamics), strict=True))
         self._stops = {a.name: (a.low, a.high) for a in problem.axes if a.saturates}
-        for state in self._stops:  # whether it moves depends on where it is
+        self._period = problem.settings.period if problem.is_discrete else None
+        for state in self.states if self._period else self._stops:  # its move depends on its place
             reads[state] |= {state}
         self.read = frozenset().union(*reads.values())
         self.time_varying = TIME in self.read
@@ -42,7 +46,7 @@ class Dynamics:
             problem.dynamics,
             self.states,
             *self.controls,
-            None,
+            self._period,
             *self.disturbances,
         )
         self._key += tuple(self._stops.items())
@@ -58,7 +62,13 @@ class Dynamics:
         return SharpFeatures(self._problem)
 
     def rates(self, state: Vector, control: Vector, disturbance: Vector, time: Any) -> list[Any]:
-        """f(x, u, d, t), one entry an axis."""
+        """dx/dt, one entry an axis."""
+        f = self._f(state, control, disturbance, time)
+        return (
+            [(b - a) / self._period for a, b in zip(state, f, strict=True)] if self._period else f
+        )
+
+    def _f(self, state: Vector, control: Vector, disturbance: Vector, time: Any) -> list[Any]:
         inputs = (*self.controls, *self.disturbances)
         variables = dict(zip(inputs, (*control, *disturbance), strict=True))
         variables.update(zip(self.states, state, strict=True))
@@ -76,6 +86,8 @@ class Dynamics:
     ) -> tuple[list[Any], list[Any]]:
         """The state at the middle and at the end of one classical Runge-Kutta step."""
         end, first, last = self._stages(state, control, disturbance, time, step)
+        if self._period:
+            return end, end
         # Cubic Hermite interpolation gives the middle without evaluating f again.
         ends_and_slopes = zip(state, end, first, last, strict=True)
         middle = [(a + b) * 0.5 + (p - q) * (step / 8) for a, b, p, q in ends_and_slopes]
@@ -113,7 +125,9 @@ class Dynamics:
         self, state: Vector, control: Vector, disturbance: Vector, time: Any, step: Any
     ) -> tuple[list[Any], list[Any], list[Any]]:
         """The end of a Runge-Kutta step, and its first and last slopes."""
-        slopes = [self.rates(state, control, disturbance, time)]
+        slopes = [self._f(state, control, disturbance, time)]
+        if self._period:  # adding zeros gives each next value the shape of its state
+            return self._stopped([b + 0 * a for a, b in zip(state, slopes[0], strict=True)]), [], []
         for ahead in step / 2, step / 2, step:
             probe = [
                 x + ahead * slope if name in self.read else x

@@ -10,6 +10,7 @@ from functools import reduce
 
 import numpy as np
 
+from drstl_cli.hj import tuning
 from drstl_cli.hj.backup import Backup
 from drstl_cli.hj.erosion import eroded
 from drstl_cli.hj.grid import HIGHEST, Controls, Floats, ValueLayer, Values
@@ -31,8 +32,35 @@ def sweep(
     `error` is how far the state may be off after each step, in cells along each axis.
     """
     layer = ValueLayer(len(automaton.times), [], [])
+    if automaton.is_forever:
+        yield (layer := _fixed_point(backup, automaton, margins, with_controls, error))
     while layer.instant:
         yield (layer := step_back(backup, automaton, margins, layer, with_controls, error))
+
+
+def _fixed_point(
+    backup: Backup,
+    automaton: Automaton,
+    margins: Sequence[Margin],
+    with_controls: bool,
+    error: Floats | None,
+) -> ValueLayer:
+    """The last layer, for ever: a V that its own backup does not lower.
+
+    Interpolation wears a peak down without end, though the winning set has long been still. So V is
+    cut off lower and lower until it stops falling. If it never does, it counts as lost.
+    """
+    grid = backup.scheme.grid
+    values, cell = np.full(grid.shape, HIGHEST, np.int16), grid.units_per_cell
+    for _ in range(tuning.MOST_CUTS):
+        for _ in range(max(*grid.shape, tuning.FEWEST_BACKUPS_A_CUT)):
+            after = ValueLayer(len(automaton.times), [values], [])
+            layer = step_back(backup, automaton, margins, after, with_controls, error)
+            if not ((layer.values[0] < values) & (values > -tuning.SETTLED_BELOW * cell)).any():
+                return layer
+            values = np.minimum(layer.values[0], values)
+        values = np.minimum(values, int(max(values.max() * tuning.CUT, tuning.LOWEST_CUT * cell)))
+    return layer._replace(values=[np.full_like(each, -HIGHEST) for each in layer.values])
 
 
 def step_back(

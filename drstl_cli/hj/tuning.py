@@ -20,6 +20,7 @@ SEGMENT_LENGTH = 2.5
 
 # Control samples.
 MOST_AFFINE_CONTROL_LEVELS = 9  # of one control
+MOST_DISCRETE_CONTROL_LEVELS = 41
 NON_AFFINE_CONTROL_LEVELS = 33  # the best input may lie anywhere inside the range
 NODE_CONTROL_PAIRS = 200_000_000  # the work of a backup, which caps the samples on a large grid
 CONTROL_SAMPLES_CAP = (9, 100)  # the least and the most that this cap can be
@@ -62,6 +63,11 @@ THIN_WALL_SIDE_DEPTH = 0.5  # a node deeper than this on either side shows a thi
 
 # The correction for interpolation error.
 KINK_SURCHARGE = 2  # a kink within a cell errs up to four times what its second differences say
+
+# The fixed point, for ever.
+FEWEST_BACKUPS_A_CUT = 100  # or as many as it takes to cross the grid at a cell a step
+CUT, LOWEST_CUT, MOST_CUTS = 0.6, 0.25, 10  # a share of the peak; a value; a count
+SETTLED_BELOW = 1.0  # values this far below zero need not have stopped falling
 
 # Pruning of the automaton.
 SPEED_PROBES = 2048  # states at which the fastest rate of each axis is sought

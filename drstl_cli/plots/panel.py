@@ -108,15 +108,23 @@ class Panel:
         """The windows in which to draw a region, each with a note for its label."""
         t, windows = time_label(self.view.problem), region.windows
         if self.view.has_time:
-            return [(window, "") for window in windows]
+            return [((start, min(end, self.view.horizon)), "") for start, end in windows]
         if time is not None:
             return [((time, time), "")]
         if region.moves:
             times = np.unique(np.linspace(windows[0][0], windows[-1][1], 3))
             return [((now, now), f"{t} = {now:.3g}") for now in times]
-        spans = [f"{a:.4g}" if a == b else f"{a:.4g}–{b:.4g}" for a, b in windows]
-        always = region.role is not Role.TARGET and windows == ((0, self.view.horizon),)
-        return [(windows[0], "" if always else printable(f"{t} = {', '.join(spans)}", 28))]
+        spans = [
+            f"{a:.4g}" if a == b else f"{a:.4g}–{b:.4g}".replace("inf", "∞") for a, b in windows
+        ]
+        always = (
+            region.role is not Role.TARGET
+            and windows[0][0] == 0
+            and windows[0][1] >= self.view.horizon
+        )
+        return [
+            ((windows[0][0],) * 2, "" if always else printable(f"{t} = {', '.join(spans)}", 28))
+        ]
 
     def draw_initial_set(self, *, filled: bool = True) -> None:
         view = replace(self.view, sliced={})

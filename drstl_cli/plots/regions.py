@@ -46,7 +46,7 @@ class Region:
         return TIME in names(self.margin)
 
     def matters_at(self, time: float) -> bool:
-        return any(start - 1e-9 * end <= time <= end * (1 + 1e-9) for start, end in self.windows)
+        return any(start * (1 - 1e-9) <= time <= end * (1 + 1e-9) for start, end in self.windows)
 
 
 @dataclass(frozen=True)

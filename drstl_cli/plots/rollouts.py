@@ -33,7 +33,7 @@ def draw_rollouts(
     lookahead: Lookahead, rollouts: Mapping[str, Traces], bound: float, title: str, path: Path
 ) -> None:
     problem = lookahead.scheme.problem
-    view, key = choose_view(problem), style.Key()
+    view, key = choose_view(problem, duration=lookahead.automaton.times[-1]), style.Key()
     tracks = [Track(name, lookahead, traces) for name, traces in rollouts.items()]
     if is_animation(path):
         times = np.linspace(0, max(track.end for track in tracks), _FRAMES).tolist()

@@ -26,6 +26,7 @@ class View:
     across: Axis
     up: Axis
     sliced: Mapping[str, float] = field(default_factory=dict)
+    duration: float | None = None  # that is shown of a mission that lasts for ever
 
     @property
     def has_time(self) -> bool:
@@ -33,7 +34,7 @@ class View:
 
     @property
     def horizon(self) -> float:
-        return horizon(self.problem.formula)
+        return time_axis(self.problem, self.duration).high
 
     @property
     def projected(self) -> list[Axis]:
@@ -68,11 +69,14 @@ def time_label(problem: Problem) -> str:
     return "time" if "t" in problem.state_names else "t"
 
 
-def time_axis(problem: Problem) -> Axis:
-    return Axis(TIME, 0.0, horizon(problem.formula), 2)
+def time_axis(problem: Problem, duration: float | None = None) -> Axis:
+    end = horizon(problem.formula)
+    return Axis(TIME, 0.0, (duration or 2 * end or 1.0) if problem.is_forever else end, 2)
 
 
-def choose_view(problem: Problem, axes: str | None = None, at: str | None = None) -> View:
+def choose_view(
+    problem: Problem, axes: str | None = None, at: str | None = None, duration: float | None = None
+) -> View:
     """The view that --axes and --at ask for. The default is the states that the formula reads."""
     sliced = {} if at is None else parse_assignments(at, problem.axes, "--at")
     shown = _default_axes(problem, sliced) if axes is None else _parse_axes(axes, problem)
@@ -81,7 +85,8 @@ def choose_view(problem: Problem, axes: str | None = None, at: str | None = None
             raise InputError(
                 f"--at: {quote(axis.name)} is an axis of the figure; slice only the other states"
             )
-    return View(problem, shown[0], shown[1], sliced)
+    across = time_axis(problem, duration) if shown[0].name == TIME else shown[0]
+    return View(problem, across, shown[1], sliced, duration)
 
 
 def _default_axes(problem: Problem, sliced: Mapping[str, float]) -> list[Axis]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from drstl_cli.expression.tree import Expression
+from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula
 
 Interval = tuple[float, float]
@@ -144,7 +145,10 @@ class Loop:
 
 @dataclass(frozen=True)
 class Problem:
-    """A synthesis problem: dynamics dx/dt = f(x, u, d, t), a grid, an initial set and a formula."""
+    """A synthesis problem: dynamics dx/dt = f(x, u, d, t), a grid, an initial set and a formula.
+
+    In discrete time, f is the state one `settings.period` later.
+    """
 
     name: str
     axes: tuple[Axis, ...]
@@ -160,6 +164,7 @@ class Problem:
     # The file's text and the `key.path=value` overrides, which together rebuild this problem.
     text: str
     overrides: tuple[str, ...] = ()
+    is_discrete: bool = False
     # Things that are allowed but look like slips, such as a name that nothing uses.
     warnings: tuple[str, ...] = ()
     # How to begin a message about `formula`, `dynamics.<state>` or `predicates.<name>`: the file,
@@ -169,6 +174,10 @@ class Problem:
     @property
     def state_names(self) -> tuple[str, ...]:
         return tuple(axis.name for axis in self.axes)
+
+    @property
+    def is_forever(self) -> bool:
+        return bool(endless(self.formula))
 
     @property
     def variables(self) -> tuple[Axis | Control | Disturbance, ...]:

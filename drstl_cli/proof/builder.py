@@ -16,12 +16,16 @@ from drstl_cli.checker.step import Stepper
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.uncertainty import allowance_of
 from drstl_cli.proof import tuning
+from drstl_cli.proof.closing import Closing
 from drstl_cli.proof.decisions import actuated_moves
 from drstl_cli.proof.fitting import Fitter
 from drstl_cli.proof.layer import CellBuilder, Front
 from drstl_cli.proof.partition import TooManyBoxesError
 from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.proof.terrain import terrain
+from drstl_cli.stl.automaton import Automaton
+
+_UNCLOSED = "the tube does not close on itself"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,11 @@ class Attempt(NamedTuple):
     rise: float = 0.0  # the most by which the worst value came to lie above its first
 
 
+def steps_to_prove(automaton: Automaton) -> int:
+    """For ever, about how many it takes to close the tube."""
+    return automaton.own_instants - 1 + tuning.STEPS_TO_CLOSE * automaton.is_forever
+
+
 def build(
     guide: Guide,
     level: float,
@@ -96,24 +105,40 @@ def build(
         lookahead.automaton, conditions, controls, cells, guide.stride, tolerance
     )
     failures, reached, rise, credit = 0, 0.0, 0.0, guide.credit(level)
+    retries = 0
+    closing = Closing(repairs.values, sensor, lookahead.automaton.own_instants - 1)
     most_lost = width if problem.loop.is_ideal else tuning.MOST_RETRIES
     while len((front := fronts[-1]).modes):
         instant, reached = len(cells), max(reached, times[len(cells)] / times[-1])
         rise = max(rise, front.worst - worst)
+        seed = closing.seed(instant, front, layers.fitter.variation) if problem.is_forever else None
+        if (start := closing.start) is not None and not seed:
+            if closing.covers(cells[start], front):
+                certificate = replace(certificate, cycle_start=start)
+                break
+            if closing.gives_up(instant):
+                if (retries := retries + 1) > tuning.MOST_CYCLES:
+                    return Attempt(None, layers.boxes, reached, _UNCLOSED)
+                del cells[start:], fronts[start + 1 :]
+                continue
+        if problem.is_forever and instant + 3 > len(times):
+            return Attempt(None, layers.boxes, reached, _UNCLOSED)
         on_instant(certificate, layers.boxes)
         hopeless = -tuning.HOPELESS - credit * (1 - times[instant] / times[-1])
         if instant and failures < tuning.MOST_REPAIRS / 2:
             hopeless = max(hopeless, min(front.worst, 0) - tuning.SUDDEN_FALL)
         try:
             # A tube that is too wide even with the coarsest cells does not narrow again.
-            ahead = layers.fitter.excess * (len(times) - 1 - instant)
+            ahead = layers.fitter.excess * max(steps_to_prove(lookahead.automaton) - instant, 0)
             if (before := layers.boxes) + ahead > most_boxes:
                 raise TooManyBoxesError
-            built = layers.build(instant, front, hopeless - layers.allowance)
+            built = layers.build(instant, seed or front, hopeless - layers.allowance, bool(seed))
         except TooManyBoxesError:
             reason = f"the tube outgrows its budget of boxes by t = {times[instant]:g}"
             return Attempt(None, layers.boxes, reached, reason, too_large=True)
-        if isinstance(built, Lost):
+        if seed and (isinstance(built, Lost) or not closing.covers(built[0], front)):
+            closing.postpone(instant)
+        elif isinstance(built, Lost):
             failures += 1
             if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > most_lost:
                 reason = built.reason or "no control keeps the mission within reach"
@@ -123,8 +148,9 @@ def build(
         else:
             cells.append(built[0])
             fronts.append(built[1])
-            layers.fitter.adapt(layers.boxes - before)
-            fronts[: -tuning.MOST_REPAIRS - 2] = []  # no repair goes back further
+            layers.fitter.adapt((layers.boxes - before) / (tuning.WHOLE_WIDTHS if seed else 1))
+            if not problem.is_forever:
+                fronts[: -tuning.MOST_REPAIRS - 2] = []  # no repair goes back further
     return Attempt(certificate, layers.boxes, reached, rise=rise)
 
 
@@ -141,4 +167,8 @@ def _axes_on_a_lattice(lookahead: Lookahead) -> Flags:
         flags[axis] = unit >= tuning.FINEST_LATTICE and off.max(initial=0) < 1e-4
     loop = scheme.problem.loop
     flags &= np.equal(initial.low, initial.high) & np.equal(loop.sensor_error, 0)
-    return np.zeros(len(scheme.problem.loop_axes), bool) if loop.is_delayed else flags
+    return (
+        np.zeros(len(scheme.problem.loop_axes), bool)
+        if loop.is_delayed or scheme.problem.is_forever
+        else flags
+    )

@@ -48,11 +48,14 @@ class Fitter:
     def fit(
         self, instant: int, partition: Partition, leaves: Leaves, worst: float, spare: float
     ) -> Fitted:
-        """Halve leaves until the value varies over each by no more than it can afford to lose."""
-        done, boxes = [], 0
+        """Halve leaves until the value varies over each by no more than it can afford to lose.
+
+        Of whole cells, those whose value falls below `worst` are left out.
+        """
+        done, boxes, allowed = [], 0, tuning.WHOLE_WIDTHS if partition.is_whole else 1
         while len(leaves.node):
-            if boxes + leaves.cost > 2 * self.width:
-                self.adapt(boxes + leaves.cost)
+            if boxes + leaves.cost > 2 * self.width * allowed:
+                self.adapt((boxes + leaves.cost) / allowed)
             hull = partition.hulls(leaves)
             widths, least, variation = self._survey(instant, hull, leaves.mode)
             slack = np.maximum(self.variation + spare, tuning.SHARE_OF_LEAD * (least - worst))
@@ -60,8 +63,10 @@ class Fitter:
             roughness[widths <= tuning.NARROWEST] = 0
             roughness[self.on_lattice[:, None] & (widths > tuning.FLAT)] = np.inf
             fine = roughness.sum(axis=0) <= slack
-            arrays = (array[..., fine] for array in (widths, least, slack, roughness))
-            done.append(Fitted(leaves.only(fine), pick(hull, fine), *arrays))
+            kept = fine & (least >= worst) if partition.is_whole else fine
+            fine = fine | (partition.is_whole & (least + variation.sum(axis=0) < worst))
+            arrays = (array[..., kept] for array in (widths, least, slack, roughness))
+            done.append(Fitted(leaves.only(kept), pick(hull, kept), *arrays))
             boxes += done[-1].leaves.cost
             partition.check_size(boxes)
             axis = roughness[:, ~fine].argmax(axis=0)

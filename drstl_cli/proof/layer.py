@@ -42,13 +42,18 @@ class CellBuilder:
     allowance: float  # how far below zero a real loop may put the value of a state that wins
     boxes: int = 0  # decided so far, retries included; a costly one counts as several
 
-    def build(self, instant: int, front: Front, hopeless: float) -> tuple[Cells, Front] | Lost:
-        """Cells that fail are halved and tried again. Those that still fail are lost."""
+    def build(
+        self, instant: int, front: Front, hopeless: float, is_whole: bool = False
+    ) -> tuple[Cells, Front] | Lost:
+        """Cells that fail are halved and tried again. Those that still fail are lost.
+
+        The whole cells that start a cycle cover what they can of the front, and leave out the rest.
+        """
         guide, fitter, rank = self.guide, self.fitter, len(front.boxes.low)
         roots, most = len(guide.automaton.layers[instant]), tuning.WIDEST_TUBE * fitter.width
         spare = max(front.worst, 0) / (len(guide.automaton.times) - instant)
         states = len(guide.scheme.grid.axes)
-        partition = Partition(self.sensor, roots, front.boxes, front.modes, most)
+        partition = Partition(self.sensor, roots, front.boxes, front.modes, most, is_whole)
         widest = np.where(fitter.on_lattice, 1, tuning.WIDEST)
         widest[states:] = 4  # all the range of a last command
         leaves = partition.coarse(widest)
@@ -57,6 +62,8 @@ class CellBuilder:
             work = self.stepper.work
             fitted = fitter.fit(instant, partition, leaves, front.worst, spare)
             leaves, hull, widths = fitted.leaves, fitted.hull, fitted.widths
+            if not len(leaves.node):
+                break
             bonus = partial(self._bonus, fitted, banned)
             chosen = decide(guide, self.stepper, instant, hull, leaves.mode, bonus)
             narrowest = np.where(
@@ -88,7 +95,9 @@ class CellBuilder:
             leaves = leaves.only(again)._replace(ancestor=np.arange(again.sum()))
             axis = (fitted.roughness + 0.5 * widths)[:, again].argmax(axis=0)
             leaves = partition.halve(leaves, pick(hull, again), axis)
-        if lost:
+        if not any(len(arrival.modes) for arrival in arrivals) and is_whole:
+            return Lost(np.empty((states, 0)), np.empty(0, np.intp), np.empty(0))
+        if lost and not is_whole:
             return reduce(Lost.joined, lost)
         boxes, modes, worst = zip(*arrivals, strict=True)
         # One stray box must not give all others a lead, and so coarse cells.

@@ -83,8 +83,15 @@ class Partition:
     """The k-d trees of one instant while they grow, with the boxes that arrive in them."""
 
     def __init__(
-        self, sensor: Sensor, roots: int, boxes: Boxes, modes: Integers, most_boxes: float
+        self,
+        sensor: Sensor,
+        roots: int,
+        boxes: Boxes,
+        modes: Integers,
+        most_boxes: float,
+        is_whole: bool,
     ) -> None:
+        self.is_whole = is_whole  # whether each cell stands for all of itself, whatever arrives
         self._most_boxes, axes = most_boxes, sensor.axes
         self._lattice, self._sensor = Lattice.of(axes), sensor
         self._roots = self._nodes = roots
@@ -121,6 +128,8 @@ class Partition:
 
     def hulls(self, leaves: Leaves) -> Boxes:
         """The true states that can be measured in each leaf."""
+        if self.is_whole:
+            return self._sensor.all_within(leaves.region)
         arrived = self._hulls(leaves.box, leaves.leaf, len(leaves.node))
         return self._sensor.within(arrived, leaves.region)
 

@@ -16,7 +16,7 @@ from drstl_cli.machine.threads import thread_count
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.proof import tuning
-from drstl_cli.proof.builder import Attempt, Guide, build
+from drstl_cli.proof.builder import Attempt, Guide, build, steps_to_prove
 from drstl_cli.proof.follower import Follower
 
 
@@ -31,6 +31,7 @@ def budget_of(problem: Problem, steps: int) -> float:
     """In boxes, so that every machine finds the same bound."""
     nodes = math.prod(axis.points for axis in problem.axes)
     boxes = float(np.clip(tuning.BOXES_AN_INSTANT * nodes**0.25 * steps, *tuning.BUDGET))
+    boxes *= tuning.FOR_EVER_FACTOR if problem.is_forever else 1
     return min(boxes * (1 if problem.loop.is_ideal else tuning.REAL_LOOP_FACTOR), tuning.BUDGET[1])
 
 
@@ -58,7 +59,7 @@ class Prover:
         If `top` itself holds with value to spare, step up instead, as far as `cap`.
         `is_likely` says that `top` is an estimate of what can be proved, and not a claim.
         """
-        steps = len(guide.lookahead.automaton.times) - 1
+        steps = steps_to_prove(guide.lookahead.automaton)
         budget = budget_of(guide.lookahead.scheme.problem, steps)
         self._spent, self._budget = 0, max(budget, self._least_budget)
         found: list[Proof] = []
@@ -119,7 +120,7 @@ class Prover:
         return None if tried.certificate is None else Proof(level, tried.certificate)
 
     def _build(self, guide: Guide, level: float, thrifty: bool) -> Attempt:
-        instants = len(guide.lookahead.automaton.times)
+        instants = steps_to_prove(guide.lookahead.automaton) + 1
         self._progress.begin(f"proving {level:g}", instants)
         share = tuning.THRIFTY_SHARE if thrifty else tuning.SHARE_OF_AN_ATTEMPT
         problem = guide.lookahead.scheme.problem
@@ -127,11 +128,13 @@ class Prover:
             share = tuning.SHARE_ON_A_LINE
         width = max(share * self._budget / instants, tuning.NARROWEST_TUBE)
         left = tuning.OVERRUN * self._budget - self._spent
+        # The checker must know from the start where a cycle is.
+        may_follow = thread_count() > 1 and not (thrifty or problem.is_forever)
         with closing(Follower(problem, level)) as follower:
 
             def on_instant(so_far: Certificate, boxes: int) -> None:
                 self._progress.reach(len(so_far.cells))
-                if not thrifty and boxes > tuning.BOXES_WORTH_A_PROCESS and thread_count() > 1:
+                if may_follow and boxes > tuning.BOXES_WORTH_A_PROCESS:
                     follower.follow(so_far, tuning.FOLLOWING_LAG)
 
             tried = build(guide, level, width, left, on_instant)

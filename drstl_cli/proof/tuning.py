@@ -35,6 +35,15 @@ MOST_FAILURES_KEPT = 500  # states, at each instant, that later attempts must st
 SUDDEN_FALL = 0.6  # below the worst box: a hole in the guide, best avoided while repairs are left
 HOPELESS = 0.5  # a value this far below what the level can make up for is taken to fail
 
+# Closing a tube for ever.
+SETTLING_STEPS = 8  # a tube has settled once its worst value rises over so many steps
+SETTLING_RISE = 0.02  # by less than this,
+MOST_SETTLING_STEPS = 48  # or after these
+STEPS_TO_CLOSE = 40  # typically
+WHOLE_WIDTHS = 4  # of the tube, that the first cells of its cycle may take
+MOST_CYCLES = 2  # that are given up in one attempt
+CYCLE_GAP = 0.1  # the cycle's cells reach this far below that value; it doubles if it is too little
+
 # The checker follows the builder in another process.
 BOXES_WORTH_A_PROCESS = 50_000  # checking so many takes about as long as starting one
 FOLLOWING_LAG = 2  # instants; a repair that goes back further makes it start over
@@ -49,6 +58,7 @@ OVERLAPS_A_BOX = 60
 BUDGET = (400_000, 12_000_000)  # least and most boxes, after which no higher level is tried
 SECOND_BUDGET = 2_000_000  # on a coarse grid a tube needs many boxes a cell; this is about a minute
 REAL_LOOP_FACTOR = 6  # of the budget, as such a tube has no flat axes and may have more of them
+FOR_EVER_FACTOR = 2  # likewise, as such a tube fills all of a set
 SHARE_OF_AN_ATTEMPT = 0.6  # of the budget; this sets the width of the tube
 THRIFTY_SHARE = 0.1
 SHARE_ON_A_LINE = 0.03  # in a real loop: hulls lose little there, so more levels are tried instead

@@ -9,6 +9,7 @@ import numpy as np
 from drstl_cli.checker.cells import LEAF, NO_CELL, Cells
 from drstl_cli.checker.certificate import Certificate
 from drstl_cli.control.lattice import Lattice
+from drstl_cli.control.tuning import STEPS_FOR_EVER
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem
 from drstl_cli.results.tables import Tables
@@ -43,6 +44,8 @@ def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
         "stride": np.array(certificate.stride),
         "tolerance": np.array(certificate.tolerance),
     }
+    if certificate.cycle_start is not None:
+        tables["cycle_start"] = np.array(certificate.cycle_start)
     return {f"proof/{name}": table for name, table in tables.items()}
 
 
@@ -58,6 +61,8 @@ def read_certificate(
     transition[~inner] = table["switch"]
     control[transition != NO_CELL] = table["control"]
     ranges = (slice(*ends) for ends in pairwise(table["first_node"].tolist()))
+    needed = len(table["first_node"]) + 1 - len(automaton.times)
+    automaton = automaton.unrolled(max(needed, STEPS_FOR_EVER))
     trees = [
         Cells(
             len(automaton.layers[instant]),
@@ -75,4 +80,7 @@ def read_certificate(
         raise ValueError("its proof is out of range")
     known = conditions_of(problem.formula)
     conditions = [known[number] for number in table["conditions"].tolist()]
-    return Certificate(automaton, conditions, controls, trees, stride, tolerance)
+    start = int(table["cycle_start"]) if "cycle_start" in table else None
+    if not (start is None or 0 < start < len(trees)):
+        raise ValueError("its cycle is out of range")
+    return Certificate(automaton, conditions, controls, trees, stride, tolerance, start)

@@ -162,7 +162,7 @@ def _read(path: Path, file: Any) -> StoredResult:
     lookahead = Lookahead(
         scheme, automaton, margins, ValueFunction(scheme.grid, values), certificate=certificate
     )
-    return StoredResult(path, summary, lookahead)
+    return StoredResult(path, summary, lookahead.unrolled())
 
 
 def _read_values(

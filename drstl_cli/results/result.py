@@ -22,7 +22,7 @@ class Result:
         self._stored: StoredResult | None = stored
         self._policy: Policy | None = None
         problem = self._problem = stored.problem
-        self._instants = stored.lookahead.automaton.times
+        self._instants = stored.lookahead.automaton.unrolled(0).times
         self._bound, self._assurance = stored.bound, stored.assurance
         self.states = problem.state_names
         self.controls = tuple(control.name for control in problem.controls)
@@ -38,7 +38,7 @@ class Result:
 
     @property
     def times(self) -> Floats:
-        """The sample instants, from 0 to the horizon."""
+        """The sample instants, from 0 to the horizon. For ever, the last step repeats."""
         return np.array(ticks_of(self._problem, self._instants))
 
     def controller(self, strict: bool | None = None) -> Controller:
@@ -56,6 +56,7 @@ class Result:
     def value(self, t: float, x: ArrayLike) -> float:
         """The best value of any mode at the instant nearest to t, in cells. From 0 up, it wins."""
         lookahead, state = stored_of(self).lookahead, checked(x, self.states, "the state")
+        t = min(t, self._instants[-1]) if self._problem.is_forever else t
         if not -1e-9 <= t / self._instants[-1] <= 1 + 1e-9:
             raise InputError(f"t = {t:g} is outside the mission, 0 to {self._instants[-1]:g}")
         grid, instant = lookahead.scheme.grid, int(np.abs(np.subtract(self._instants, t)).argmin())

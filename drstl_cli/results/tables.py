@@ -47,8 +47,9 @@ def automaton_tables(automaton: Automaton, margins: Sequence[Margin]) -> Tables:
     asks = np.zeros((2, len(transitions), len(margins)), np.uint8)
     for index, (_, _, transition) in enumerate(transitions):
         asks[0, index, list(transition.guards)] = asks[1, index, list(transition.holds)] = 1
+    last = len(automaton.times) - 1  # for ever, it leads to itself
     targets = [
-        s.target if s.target == ACCEPTING else automaton.first_rows[i + 1] + s.target
+        s.target if s.target == ACCEPTING else automaton.first_rows[min(i + 1, last)] + s.target
         for _, i, s in transitions
     ]
     tables = {
@@ -79,7 +80,7 @@ def read_automaton(tables: Tables) -> tuple[Automaton, list[Margin]]:
     columns = (table[f"switches/{c}"].tolist() for c in ["source", "target", "guards", "holds"])
     for source, target, *asks in zip(*columns, strict=True):
         if min(source, target + 1) < 0 or (
-            target >= 0 and instants[target] != instants[source] + 1
+            target >= 0 and instants[target] != min(instants[source] + 1, len(times) - 1)
         ):
             raise ValueError("a transition does not lead to the next instant")
         guards, holds = (

@@ -53,7 +53,7 @@ def write_result(
     try:
         # From format 1.10 on, HDF5 keeps checksums of its own structures.
         with h5py.File(draft, "w", libver=("v110", "v110")) as file:
-            rows = lookahead.automaton.rows
+            rows = lookahead.automaton.unrolled(0).rows
             checksums = _write_slices(file, "", rows, store, draft.check)
             if store.outside:
                 checksums |= _write_slices(file, tables.COARSE, rows, store.outside, draft.check)
@@ -101,7 +101,7 @@ def _write_tables(
         "controller/disturbance_samples": scheme.disturbances,
         "controller/runge_kutta_steps": np.array(scheme.substeps),
         "controller/adaptive": np.array(scheme.is_sharp, np.uint8),
-        **tables.automaton_tables(lookahead.automaton, lookahead.margins),
+        **tables.automaton_tables(lookahead.automaton.unrolled(0), lookahead.margins),
         **(proof_tables(problem, lookahead.certificate) if lookahead.certificate else {}),
         **{f"grid/{name}": nodes for name, nodes in axes.items()},
     }
@@ -142,5 +142,6 @@ def _contents(certificate: Certificate) -> list[object]:
         transitions,
         list(certificate.conditions),
         certificate.stride,
+        certificate.cycle_start,
         arrays,
     ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
@@ -41,11 +41,28 @@ class Mode(NamedTuple):
 class Automaton:
     """A nondeterministic automaton unrolled in time, with one layer of modes an instant.
 
-    The mission starts in mode 0 of layer 0; an empty layer 0 means that it cannot be met.
+    The mission starts in mode 0 of layer 0; an empty layer 0 means that it cannot be met. In one
+    that lasts for ever, the last layer leads to itself, in steps as long as the last.
     """
 
     times: tuple[float, ...]
     layers: tuple[tuple[Mode, ...], ...]
+    repeats: int = 0  # so many of the last layers are copies that `unrolled` made
+
+    @property
+    def is_forever(self) -> bool:
+        return any(t.target != ACCEPTING for mode in self.layers[-1] for t in mode.transitions)
+
+    @property
+    def own_instants(self) -> int:
+        return len(self.times) - self.repeats
+
+    def unrolled(self, repeats: int) -> Automaton:
+        """With so many copies of the last layer after it, if it lasts for ever."""
+        own, repeats = self.own_instants, repeats * self.is_forever
+        last, step = self.times[own - 1], self.step(own - 2)[1]
+        times = (*self.times[:own], *(last + step * (n + 1) for n in range(repeats)))
+        return Automaton(times, self.layers[:own] + self.layers[-1:] * repeats, repeats)
 
     @cached_property
     def first_rows(self) -> tuple[int, ...]:
@@ -69,8 +86,9 @@ class Automaton:
         """With one instant moved to another time, just short of the next instant at the latest."""
         now, then = self.times[instant : instant + 2]
         moved = min(time, then - 1e-6 * (then - now))
-        return Automaton((*self.times[:instant], moved, *self.times[instant + 1 :]), self.layers)
+        return replace(self, times=(*self.times[:instant], moved, *self.times[instant + 1 :]))
 
     def step(self, instant: int) -> tuple[float, float]:
         """The start and the length of the step that follows an instant."""
-        return self.times[instant], self.times[instant + 1] - self.times[instant]
+        like = min(instant, len(self.times) - 2)
+        return self.times[instant], self.times[like + 1] - self.times[like]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -46,7 +47,7 @@ class Or(Labelled):
 
 @dataclass(frozen=True)
 class Always(Labelled):
-    """`G[start,end] body`: the body holds at every time in the window."""
+    """`G[start,end] body`: the body holds at every time in the window, which may have no end."""
 
     start: float
     end: float
@@ -114,9 +115,11 @@ def is_nested(formula: Formula) -> bool:
 
 
 def horizon(formula: Formula) -> float:
-    """The last time that can matter to the formula."""
+    """The last time that can matter to the formula, or from which all is the same for ever."""
     inner = max(map(horizon, children(formula)), default=0.0)
-    return inner + formula.end if isinstance(formula, Temporal) else inner
+    if not isinstance(formula, Temporal):
+        return inner
+    return inner + (formula.start if formula.end == math.inf else formula.end)
 
 
 def margin(condition: Formula) -> Expression:
@@ -142,6 +145,7 @@ def describe(formula: Formula) -> str:
     if isinstance(formula, And | Or):
         return (" & " if isinstance(formula, And) else " | ").join(map(_operand, formula.parts))
     window = f"[{formula.start:g},{formula.end:g}]"
+    window = "" if window == "[0,inf]" else window
     if isinstance(formula, Until):
         return f"{_operand(formula.left)} U{window} {_operand(formula.right)}"
     return f"{'G' if isinstance(formula, Always) else 'F'}{window} {_operand(formula.body)}"

@@ -12,14 +12,16 @@ GRAMMAR = (
 ?disjunction: conjunction (OR conjunction)*
 ?conjunction: binary (AND binary)*
 ?binary: unary ((UNTIL | UNLESS) window unary)*
-?unary: comparison | negation | temporal
+?unary: comparison | negation | temporal | forever
 negation: NOT unary
 temporal: (ALWAYS | EVENTUALLY) window unary
+forever: FOREVER unary
 window: "[" sum ("," | ":") sum "]"
 ?comparison: sum ((BELOW | ABOVE | EQUAL) sum)*
 
-// A word is a temporal operator only before a window, so `F` and `G` remain ordinary names.
-ALWAYS.2: /(G|(?i:always))_?(?=\s*\[)|[□◻☐]_?/
+// A word is a temporal operator only before a window or an operand, so `F` and `G` remain names.
+FOREVER.2: /(G|(?i:always))(?=\s*([(¬□◻☐◇◊♢⋄]|[!~](?!=))|\s+(?!(?i:and|or|implies)\b|(U|𝒰|W|(?i:until|unless))_?\s*\[)\w)|[□◻☐](?!_?\s*\[)/
+ALWAYS.2: /(G|(?i:always)|[□◻☐])_?(?=\s*\[)/
 EVENTUALLY.2: /(F|(?i:eventually))_?(?=\s*\[)|[◇◊♢⋄]_?/
 UNTIL.2: /(U|𝒰|(?i:until))_?(?=\s*\[)/
 UNLESS.2: /(W|(?i:unless))_?(?=\s*\[)/
@@ -30,7 +32,7 @@ NOT.2: /[!~¬]|(?i:not)\b/
 BELOW: /<=?|[≤⩽≦]/
 ABOVE: />=?|[≥⩾≧]/
 EQUAL.3: /[!~=]==?|=|≠/
-"""
+"""  # noqa: E501
     + ARITHMETIC
 )
 
@@ -39,7 +41,9 @@ KEYWORDS = frozenset(["not", "and", "or", "implies"])
 
 UNARY_WORDS = r"(G|F|(?i:always|eventually))"
 BINARY_WORDS = r"(U|W|(?i:until|unless))"
-NEEDS_WINDOW = "a temporal operator needs a time window, as in G[0,5] p, F[2,4] p or p U[0,3] q"
+NEEDS_WINDOW = (
+    "F and U need a time window, as in F[2,4] p or p U[0,3] q; only `G p` may last for ever"
+)
 
 FORMULA_HINTS: Hints = (
     (rf"(\b{UNARY_WORDS}|[□◻☐◇◊♢⋄])_?\s*\0|\0{BINARY_WORDS}\b(?!\s*\[)", NEEDS_WINDOW),

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
+from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula
 from drstl_cli.stl.normal import normal_form
 from drstl_cli.stl.obligations import (
@@ -47,6 +48,7 @@ def unfold(
     most_modes: int,
     stride: int = 1,
     late_choice: bool = True,
+    is_discrete: bool = False,
     compatible: Callable[[Sequence[Formula]], bool] = lambda conditions: True,
 ) -> Unfolding:
     """An automaton over the sample instants that accepts only traces that satisfy the formula.
@@ -54,7 +56,7 @@ def unfold(
     `compatible` tells whether conditions can hold together; transitions that cannot are left out.
     Raises TooManyOptionsError if an instant needs more than `most_modes` modes.
     """
-    progression = Progression(times, stride, MOST_OPTIONS)
+    progression = Progression(times, stride, MOST_OPTIONS, is_discrete)
     simplified = cache(simplify)
 
     @cache
@@ -88,7 +90,7 @@ def unfold(
             (" | ".join(sorted(map(label, rest))), progression.options_of(rest, instant + 1))
             for rest in targets
         ]
-    return _tidy(layers, progression)
+    return _tidy(layers, progression, len(live) if endless(formula) else 0)
 
 
 def _ways_on(
@@ -135,15 +137,18 @@ def _all_imply(strong: Remainder, weak: Remainder) -> bool:
     return all(any(implies(mine, theirs) for theirs in weak) for mine in strong - weak)
 
 
-def _tidy(layers: list[list[Mode]], progression: Progression) -> Unfolding:
-    """Drop dead ends, merge modes with the same future, and number the conditions from 0."""
+def _tidy(layers: list[list[Mode]], progression: Progression, lasting: int) -> Unfolding:
+    """Drop dead ends, merge modes with the same future, and number the conditions from 0.
+
+    So many modes last past the last instant. They become that instant's own.
+    """
     conditions: dict[int, int] = {}
 
     def renumber(numbers: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(sorted(conditions.setdefault(n, len(conditions)) for n in numbers))
 
     tidied: list[tuple[Mode, ...]] = []
-    moved = {ACCEPTING: ACCEPTING}
+    moved = {ACCEPTING: ACCEPTING} | dict.fromkeys(range(lasting), 0)
     for layer in reversed(layers):
         places: dict[tuple[Transition, ...], int] = {}
         modes: list[Mode] = []

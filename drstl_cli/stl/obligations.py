@@ -5,7 +5,9 @@ Every rounding here is to the safe side: an Always window grows, an Eventually w
 
 from __future__ import annotations
 
+import math
 import operator
+import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from functools import reduce
@@ -24,6 +26,7 @@ from drstl_cli.stl.formula import (
 )
 
 NOTHING = -1
+NEVER = sys.maxsize  # the last instant of an Always that holds for ever
 
 
 class Obligation(NamedTuple):
@@ -75,10 +78,13 @@ class Progression:
     """The progression rules of formulas in negation normal form, over given sample instants.
 
     Operators with temporal operands act only at every `stride`-th instant. That keeps the modes
-    few, and can only make the mission harder.
+    few, and can only make the mission harder. In discrete time nothing is asked between instants.
     """
 
-    def __init__(self, times: Sequence[float], stride: int, most_options: int) -> None:
+    def __init__(
+        self, times: Sequence[float], stride: int, most_options: int, is_discrete: bool = False
+    ) -> None:
+        self._gap = int(is_discrete)  # from the end of one stretch to the start of the next
         self.times, self.stride, self.most_options = times, stride, most_options
         self.subformulas: list[Formula] = []
         self.rounded = False  # whether some window end fell between two instants
@@ -122,7 +128,7 @@ class Progression:
             left, hold_from, before = NOTHING, 0, [Option()]
             if isinstance(formula, Until):
                 left, hold_from = self.number(formula.left), self._before(early + formula.hold_from)
-                if first < last and (either := handover(formula)):
+                if first < last and not self._gap and (either := handover(formula)):
                     before = self.advance(_always(left, hold_from, first), instant)
                     left, hold_from = self.number(either), first
             claim = Obligation(left, self.number(goal), hold_from, first, last)
@@ -155,7 +161,9 @@ class Progression:
 
     def label(self, obligation: Obligation) -> str:
         left, right = (self.subformulas[number] for number in obligation[:2])
-        window = self.times[obligation.first], self.times[obligation.last]
+        window = 0.0, math.inf
+        if obligation.last != NEVER:
+            window = self.times[obligation.first], self.times[obligation.last]
         if obligation.right == NOTHING:
             return describe(Always(*window, left))
         if obligation.left == NOTHING:
@@ -168,7 +176,7 @@ class Progression:
         options, through = self._keep(always.left, instant, always.last)
         if through == always.last:
             return options
-        rest = _always(always.left, through, always.last)
+        rest = _always(always.left, through + self._gap, always.last)
         return self._both(options, [Option(later=frozenset([rest]))])
 
     def _advance_claim(self, claim: Obligation, instant: int) -> list[Option]:
@@ -184,7 +192,7 @@ class Progression:
             waiting, rest = [Option()], claim._replace(first=max(claim.first, instant + 1))
             if holding:
                 waiting, through = self._keep(claim.left, instant, claim.last)
-                rest = rest._replace(hold_from=through)
+                rest = rest._replace(hold_from=through + self._gap)
             wait = Option(later=frozenset([rest]), declined=choice if options else frozenset())
             options = options + self._both(waiting, [wait])
         return options
@@ -193,13 +201,13 @@ class Progression:
         """The ways for a subformula to hold for a while, and the instant that they reach."""
         if self._plain[number]:
             condition = frozenset([number])
-            through = min(instant + 1, limit)
+            through = min(instant + 1 - self._gap, limit)
             return [Option(condition, condition if through > instant else frozenset())], through
-        through = min((instant // self.stride + 1) * self.stride, limit)
+        through = min((instant // self.stride + 1) * self.stride - self._gap, limit)
         return self.options_over(self.subformulas[number], instant, through), through
 
     def _hold(self, body: Formula, start: float, end: float, instant: int) -> list[Option]:
-        last = min(self._after(end), len(self.times) - 1)
+        last = NEVER if end == math.inf else min(self._after(end), len(self.times) - 1)
         return self.advance(_always(self.number(body), self._before(start), last), instant)
 
     def _both(self, some: list[Option], others: list[Option]) -> list[Option]:

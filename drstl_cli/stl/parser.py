@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from lark import Token, Tree
@@ -128,7 +130,10 @@ class _FormulaBuilder(ExpressionBuilder):
             case "temporal":
                 kind = Always if _type(parts[0]) == "ALWAYS" else Eventually
                 body = self.formula(parts[2])
-                return kind(*self._window(parts[1]), body, text=self.source(node))
+                return kind(*self._window(parts[1], kind is Always), body, text=self.source(node))
+            case "forever":
+                self._check_temporal()
+                return Always(0.0, math.inf, self.formula(parts[1]), text=self.source(node))
             case "binary":
                 return self._until(node)
         raise self._not_a_condition(node)
@@ -166,15 +171,27 @@ class _FormulaBuilder(ExpressionBuilder):
             return until
         return Or((Always(hold_from, end, left, text=source), until), text=source)
 
-    def _window(self, node: Syntax) -> tuple[float, float]:
-        assert isinstance(node, Tree)
+    def _check_temporal(self) -> None:
         if not self._allows_temporal:
             raise refusal(
                 "a predicate or an `if` cannot hold a temporal operator; move it to `formula`"
             )
+
+    def _end(self, limit: Syntax, may_be_endless: bool) -> Expression:
+        if self.source(limit).lower() in ("inf", "infinity"):
+            with suppress(ParseError):  # a name that the file declares wins
+                return self._resolve(self.source(limit))
+            if may_be_endless:
+                return Number(math.inf)
+            raise refusal(NEEDS_WINDOW)
+        return self.expression(limit)
+
+    def _window(self, node: Syntax, may_be_endless: bool = False) -> tuple[float, float]:
+        assert isinstance(node, Tree)
+        self._check_temporal()
         window = f"the window {quote(self.source(node))}"
         earlier_failures = self.failures
-        start, end = (self.expression(limit) for limit in node.children[1::2])
+        start, end = self.expression(node.children[1]), self._end(node.children[3], may_be_endless)
         if self.failures > earlier_failures or self.gave_up:
             raise ParseError
         if not (isinstance(start, Number) and isinstance(end, Number)):

@@ -16,12 +16,14 @@ from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.sampling.instants import ticks_of
+from drstl_cli.hj.tuning import MOST_STEPS
+from drstl_cli.problem.loading.loop import NO_DISCRETE_DELAY
 from drstl_cli.problem.model import Loop, Problem
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import StoredResult
 from drstl_cli.results.result import Result, stored_of
 from drstl_cli.results.verify import level_of
-from drstl_cli.stl.formula import describe, outer_operators
+from drstl_cli.stl.formula import describe, horizon, outer_operators
 from drstl_cli.validation import falsify as falsifier
 from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.trace_monitor import TraceMonitor
@@ -42,12 +44,13 @@ def simulate(
     sensor_error: Mapping[str, float] | None = None,
     delay: float | Sequence[float] | None = None,
     filter: bool = False,
+    duration: float | None = None,
 ) -> Report:
     """What `drstl simulate --json` prints, and `traces`: the undisturbed and worst-case rollouts.
 
     Each has `times`, and `states`, `controls` and `disturbances` with a row for each time.
     """
-    stored = stored_of(result)
+    stored = lasting(stored_of(result), duration)
     if rollouts < 1 or seed < 0:
         raise InputError("`rollouts` must be 1 or more, and `seed` 0 or more")
     origin = None if start is None else checked(start, stored.problem.state_names, "`start`")
@@ -64,6 +67,26 @@ def simulate(
             "disturbances": shown.disturbances[:, steps, 0].T,
         }
     return {**simulation.report(trial), "traces": traces}
+
+
+def lasting(stored: StoredResult, duration: float | None) -> StoredResult:
+    """A result whose mission lasts for ever, to be run for at least a stated time."""
+    if duration is None:
+        return stored
+    automaton = stored.lookahead.automaton
+    if not automaton.is_forever:
+        cause = "a duration is for a mission that lasts for ever"
+        raise InputError(f"{cause}, and this one ends at {automaton.times[-1]:g}; leave it out")
+    (last, step), least = (
+        automaton.step(automaton.own_instants - 1),
+        horizon(stored.problem.formula),
+    )
+    if not least < duration <= (most := last + MOST_STEPS * step):
+        raise InputError(
+            f"the duration must be over {least:g} and at most {most:g}, not {duration:g}"
+        )
+    repeats = max(math.ceil((duration - last) / step - 1e-9), 0)
+    return replace(stored, lookahead=stored.lookahead.unrolled(repeats))
 
 
 def loop_for(
@@ -84,6 +107,8 @@ def loop_for(
     if len(ends) not in (1, 2) or not 0 <= ends[0] <= ends[-1]:
         raise InputError("the delay must be a time from 0 up, or the shortest and the longest")
     loop = replace(loop, sensor_error=errors, delay=(float(ends[0]), float(ends[-1])))
+    if problem.is_discrete and loop.is_delayed:
+        raise InputError(NO_DISCRETE_DELAY)
     steps = np.diff(ticks_of(problem, stored.lookahead.automaton.times))
     if not loop.acts_within(period := steps[: max(len(steps) - 1, 1)].min()) and delay is not None:
         raise InputError(
@@ -142,6 +167,8 @@ class Simulation:
             "bound": self.level,
             "assurance": self.assurance,
             "seed": self.seed,
+            "duration": float(f"{self.stored.lookahead.automaton.times[-1]:.10g}"),
+            "forever": problem.is_forever,
             "loop": problem.describe_loop(self.loop),
             "filter": self.is_filter,
             **_findings(problem, trial),

@@ -4,6 +4,7 @@ bound of a synthesis.
 
 # check: the estimate of a synthesis's time.
 START_SECONDS = 1.0  # compiling the kernels
+BACKUPS_A_STEP_FOR_EVER = 30  # that the fixed point takes, for each step that closes the tube
 PASSES_A_SYNTHESIS = 10  # of the search, and one to write the result
 WORK_A_CORE_SECOND = 6e9  # in the units of `work_of_a_pass`
 STORED_NODES_A_CORE_SECOND = 3e7  # writing the result

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.control.tuning import STEPS_FOR_EVER
 from drstl_cli.errors import InfeasibleError, NotProvedError, RunError
 from drstl_cli.proof.builder import Guide
 from drstl_cli.proof.search import Prover
@@ -93,7 +94,7 @@ class _Proofs:
         solved = self._guiding
         if solved is None or proof.bound != level:
             solved = self._solver.at(proof.bound, like=solved)
-        lookahead = replace(solved.lookahead, certificate=proof.certificate)
+        lookahead = replace(solved.lookahead, certificate=proof.certificate).unrolled()
         self._solver.progress.begin(f"validating {proof.bound:g}", ROLLOUTS)
         trial = run_trial(lookahead, proof.bound, ROLLOUTS, SEED, every_corner=True)
         if trial.violations:
@@ -120,11 +121,14 @@ class _Proofs:
         (method, least), claimed = self._cautious_claim, self._claim.bound
         guiding, likely = (least + share * (claimed - least) for share in tuning.CAUTIOUS_SHARES)
         solved = replace(self._solver, method=method).at(guiding, like=self._guiding)
-        return solved.lookahead, likely
+        return solved.lookahead.unrolled(STEPS_FOR_EVER), likely
 
     def _guide_at(self, level: float) -> Guide:
         """All guides of one search share the modes and controls of its first."""
         solved = self._solver.at(level, like=self._guiding)
         self._guiding, solution = self._guiding or solved, solved.solution
-        controls = len(solution.scheme.controls)
-        return Guide(solved.lookahead, level, self._claim.slope, controls, solution.stride)
+        controls, lookahead = (
+            len(solution.scheme.controls),
+            solved.lookahead.unrolled(STEPS_FOR_EVER),
+        )
+        return Guide(lookahead, level, self._claim.slope, controls, solution.stride)

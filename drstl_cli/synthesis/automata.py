@@ -48,7 +48,7 @@ class AutomatonBuilder:
     """A builder of automata for one problem and grid, which caches the conditions' margins."""
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
-        self._grid = grid
+        self._grid, self._is_discrete = grid, problem.is_discrete
         self.margin_of: Callable[[Formula], Margin] = cache(partial(margin_in, problem, grid))
 
     def mission(self, formula: Formula, times: Sequence[float]) -> Mission:
@@ -102,6 +102,7 @@ class AutomatonBuilder:
             most_modes=most_modes,
             stride=stride,
             late_choice=late,
+            is_discrete=self._is_discrete,
             compatible=lambda parts: can_hold_together(
                 list(map(self.margin_of, parts)), self._grid
             ),
@@ -124,8 +125,10 @@ def _strides(formula: Formula, times: Sequence[float]) -> list[int]:
     step = float(np.median(np.diff(times)))
     nests = [part for part in walk(formula) if isinstance(part, Temporal) and is_nested(part)]
     windows = [w for nest in nests for w in walk(nest) if isinstance(w, Temporal)]
-    lengths = [round((w.end - w.start) / step) for w in windows if w.end > w.start]
-    common = math.gcd(*(round(end / step) for w in windows for end in (w.start, w.end)))
+    lengths = [round((w.end - w.start) / step) for w in windows if w.start < w.end < math.inf]
+    common = math.gcd(
+        *(round(end / step) for w in windows for end in (w.start, w.end) if end < math.inf)
+    )
     longest = max(min(lengths, default=0) // 2, max(lengths, default=0) // 8, 1)
     strides = [1]
     while strides[-1] < longest:

@@ -70,7 +70,7 @@ class Solver:
         kind = control_type_for(len(scheme.controls))
         store = SliceStore(scheme.grid, automaton, layers, kind, self.beside, solution.coarse)
         lookahead = Lookahead(scheme, automaton, solution.margins, store.values, self.prospects)
-        return Solved(solution, store, lookahead)
+        return Solved(solution, store, lookahead.unrolled())
 
 
 def _deepened(grid: Grid, layer: ValueLayer) -> ValueLayer:

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
+from drstl_cli.control.tuning import STEPS_FOR_EVER
 from drstl_cli.errors import InputError
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid
@@ -52,7 +53,7 @@ class Discretisation:
     def with_period(self, period: float) -> Discretisation:
         """With this period, or the file's own or the delay if that is longer."""
         shortest = self.problem.settings.period or self.problem.loop.delay[1]
-        return replace(self, period=max(period, shortest))
+        return replace(self, period=shortest if self.problem.is_discrete else max(period, shortest))
 
     @property
     def grid(self) -> Grid:
@@ -60,7 +61,14 @@ class Discretisation:
 
     @cached_property
     def times(self) -> tuple[float, ...]:
-        """The instants at which the controller decides."""
+        """The instants at which the controller decides. For ever, the last step repeats."""
+        times, tick = self._to_horizon(), self.problem.settings.period
+        if not self.problem.is_forever:
+            return times
+        step = tick * round(self.period / tick) if tick else max(np.diff(times), default=0)
+        return (*times, times[-1] + float(step if step >= self.period / 2 else self.period))
+
+    def _to_horizon(self) -> tuple[float, ...]:
         formula, fixed = self.problem.formula, self.problem.settings.period
         if fixed is None:
             loop = self.problem.loop
@@ -89,7 +97,8 @@ class Discretisation:
         levels = Levels.around(self.natural_bound, settings.max_bound, settings.tolerance)
         if settings.max_bound is None:
             rising = [levels.below(levels.cap / 2**n) for n in range(MOST_DOUBLINGS, -1, -1)]
-            if enough := saturating_level(self.problem, self.controls, rising):
+            end = self.times[-1] + self.problem.is_forever * STEPS_FOR_EVER * self.longest_step
+            if enough := saturating_level(self.problem, self.controls, rising, end):
                 return replace(levels, cap=enough)
         return levels
 

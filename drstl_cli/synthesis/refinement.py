@@ -91,7 +91,8 @@ def refined(problem: Problem, times: int) -> Problem:
         [f"grid.{axis.name}.points={axis.points}" for axis in axes],
         problem.settings,
     )
-    if settings.period is not None and problem.loop.acts_within(settings.period / 2**times):
+    may_shorten = settings.period and problem.loop.acts_within(settings.period / 2**times)
+    if settings.period and may_shorten and not problem.is_discrete:
         settings = replace(settings, period=settings.period / 2**times)
         changes.append(f"synthesis.period={settings.period!r}")
     return replace(problem, axes=axes, settings=settings, overrides=(*problem.overrides, *changes))

@@ -28,11 +28,12 @@ def summarise(found: Assured, claimed: float, cap: float) -> Summary:
             f"the value function claimed {claimed:g}, which {fault}; "
             "a finer grid may give a higher bound"
         )
-    if bound >= cap and problem.settings.max_bound is None:
+    if is_saturated := bound >= cap and problem.settings.max_bound is None:
         notes.append("more disturbance changes nothing, so the search stopped here")
     return {
         "name": problem.name,
         "status": "capped" if bound >= cap else "feasible",
+        "saturated": is_saturated,
         "bound": bound,
         "assurance": found.assurance,
         "claimed_bound": claimed,
@@ -58,7 +59,13 @@ def timing(problem: Problem, instants: tuple[float, ...]) -> Summary:
     """The period and the steps of the user's loop, and how many of its steps begin a decision."""
     ticks = ticks_of(problem, instants)
     period = float(f"{np.diff(ticks).max():.12g}")
-    return {"period": period, "steps": len(ticks) - 1, "decisions": len(instants) - 1}
+    counts = {"steps": len(ticks) - 1, "decisions": len(instants) - 1}
+    return {
+        "period": period,
+        **counts,
+        "forever": problem.is_forever,
+        "discrete": problem.is_discrete,
+    }
 
 
 def known_margin(problem: Problem, bound: float) -> float | None:

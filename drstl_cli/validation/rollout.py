@@ -89,9 +89,10 @@ class Traces:
 def substep_clocks(lookahead: Lookahead, loop: Loop) -> list[Floats]:
     """Each step's substep times. Window ends and the extreme delays are among them."""
     ends = np.array(window_ends(lookahead.scheme.problem.formula))
-    clocks = []
+    scheme, clocks = lookahead.scheme, []
+    substeps = 1 if scheme.problem.is_discrete else tuning.ROLLOUT_SUBSTEPS * scheme.substeps
     for start, stop in pairwise(lookahead.automaton.times):
-        clock = np.linspace(start, stop, tuning.ROLLOUT_SUBSTEPS * lookahead.scheme.substeps + 1)
+        clock = np.linspace(start, stop, substeps + 1)
         for marks in ends, start + np.unique(loop.delay):
             within = marks[(start < marks) & (marks < stop)]
             missed = within[np.abs(within[:, None] - clock).min(axis=1) > 1e-9 * ends[-1]]

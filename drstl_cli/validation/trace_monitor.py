@@ -35,13 +35,15 @@ class TraceMonitor:
     """The STL monitor for a batch of traces.
 
     It sees each sample, and between each two a lower bound for the whole segment, so it misses no
-    wall, however thin. Once a rollout has left the grid, no condition holds.
+    wall, however thin. Once a rollout has left the grid, no condition holds. In discrete time
+    it sees the samples alone.
     """
 
     def __init__(self, problem: Problem, traces: Traces) -> None:
         self._problem, self._traces = problem, traces
         self._times = np.repeat(traces.times, 2)[:-1]
         self._times[1::2] += np.diff(traces.times) / 2
+        self._seen = slice(None, None, 1 + problem.is_discrete)
         self._ceiling = np.full(traces.states.shape[1:], np.inf)
         for axis, track in zip(problem.axes, traces.states, strict=True):
             if not axis.periodic:
@@ -53,23 +55,26 @@ class TraceMonitor:
     def robustness(self, formula: Formula | None = None) -> Floats:
         """Each rollout's robustness, for the problem's formula unless another is given."""
         return monitor.robustness(
-            with_handovers(formula or self._problem.formula), self._times, self._signal
+            self._sampled(formula or self._problem.formula), self._times[self._seen], self._signal
         )
 
     def met_at(self, operator: Temporal) -> Floats:
         """When each rollout met a temporal operator, or NaN."""
-        if isinstance(operator, Until) and (either := handover(operator)):
+        is_continuous = not self._problem.is_discrete
+        if is_continuous and isinstance(operator, Until) and (either := handover(operator)):
             broken = self.robustness(operator) < self._problem.settings.margin
             return np.where(broken, np.nan, self._met_at(replace(operator, left=either)))
         return self._met_at(operator)
 
     def _met_at(self, operator: Temporal) -> Floats:
-        return monitor.met_at(operator, self._times, self._signal, self._problem.settings.margin)
+        return monitor.met_at(
+            operator, self._times[self._seen], self._signal, self._problem.settings.margin
+        )
 
     def broken_at(self) -> Floats:
         """When each rollout broke the formula, or NaN. Leaving the grid first counts as that."""
-        formula, margin = with_handovers(self._problem.formula), self._problem.settings.margin
-        when = monitor.broken_at(formula, self._times, self._signal, margin)
+        formula, margin = self._sampled(self._problem.formula), self._problem.settings.margin
+        when = monitor.broken_at(formula, self._times[self._seen], self._signal, margin)
         return np.where(self.left_grid_at() < when, self.left_grid_at(), when)
 
     def left_grid_at(self) -> Floats:
@@ -90,9 +95,12 @@ class TraceMonitor:
         best = np.argmax([self.robustness(part) for part in formula.parts], axis=0)
         return [parts[choice] for parts, choice in zip(by_rollout, best, strict=True)]
 
+    def _sampled(self, formula: Formula) -> Formula:
+        return formula if self._problem.is_discrete else with_handovers(formula)
+
     def _signal(self, condition: Formula) -> Floats:
         traces, margin = self._traces, signal_of(condition, self._problem.settings.margin)
-        signal = np.empty((len(self._times), len(traces.kinds)))
+        signal = np.zeros((len(self._times), len(traces.kinds)))
         size = tuning.MARGINS_AT_ONCE // len(traces.kinds) + 1
 
         def points(states: Floats, times: Floats, rows: slice) -> dict[str, Floats]:
@@ -105,6 +113,8 @@ class TraceMonitor:
             for start in range(0, len(traces.times) - 1, size):
                 block, stop = signal[2 * start : 2 * (start + size) + 1], start + size
                 block[::2] = margin.at(points(traces.states, traces.times, np.s_[start : stop + 1]))
+                if self._problem.is_discrete:
+                    continue
                 rows = np.s_[start:stop]
                 way = [
                     points(traces.states[:, part], traces.times[part], rows)
@@ -119,7 +129,7 @@ class TraceMonitor:
         signal[0, (np.abs(signal[0]) < 1e-12) & (signal[0] != -TINY)] = 0
         np.minimum(signal[::2], self._ceiling, out=signal[::2])
         np.minimum(signal[1::2], self._ceiling[1:], out=signal[1::2])
-        return signal
+        return signal[self._seen]
 
 
 def with_handovers(formula: Formula) -> Formula:

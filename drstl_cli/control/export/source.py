@@ -48,7 +48,10 @@ def exported(lookahead: Lookahead, bound: float, name: str) -> Exported:
         starts = np.array([[starts[:, 0].min(axis=0), starts[:, 1].max(axis=0)]])
     controls = np.vstack([lookahead.scheme.controls, problem.loop.idle])
     controls = controls if controls.size else np.zeros((len(controls), 1))  # C has no empty array
-    decisions = len(automaton.times) - 1
+    start = lookahead.certificate.cycle_start
+    decisions = len(automaton.times) - 1 if start is None else len(lookahead.certificate.cells)
+    at_ticks = np.searchsorted(ticks, np.multiply(automaton.times[: decisions + 1], 1 - 1e-12))
+    own_ticks = len(ticks_of(problem, automaton.unrolled(0).times)) - 1
     tables: dict[str, tuple[Any, str]] = {
         "low": ([axis.low for axis in axes], "f8"),
         "high": ([axis.high for axis in axes], "f8"),
@@ -58,7 +61,7 @@ def exported(lookahead: Lookahead, bound: float, name: str) -> Exported:
         "unit": (lattice.unit, "f8"),
         "starts": (starts, "f8"),
         "control_rows": (controls, "f8"),
-        "decision_ticks": (np.searchsorted(ticks, automaton.times[:-1]), "u2"),
+        "decision_ticks": (at_ticks, "u4"),
         "first_rows": (automaton.first_rows[:decisions], "u4"),
         "roots": (forest.roots, "u4"),
         "choices": (forest.choices, "i4"),
@@ -78,7 +81,9 @@ def exported(lookahead: Lookahead, bound: float, name: str) -> Exported:
         "states": _plain(", ".join(problem.state_names)),
         "controls": _plain(", ".join(control.name for control in problem.controls)),
         "period": f"{ticks[1]:g}",
-        "ticks": len(ticks) - 1,
+        "ticks": own_ticks,
+        "after": "" if start is None else ", and then on for ever, as far apart as the last",
+        "cycle": -1 if start is None else start,
         "state_count": len(problem.axes),
         "control_count": len(problem.controls),
         "control_width": controls.shape[1],

@@ -11,6 +11,7 @@ import numpy as np
 from drstl_cli.errors import InputError
 from drstl_cli.hj import tuning
 from drstl_cli.problem.model import Problem
+from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula, Temporal, children, horizon, is_nested, walk
 
 
@@ -35,7 +36,8 @@ def fitted_instants(formula: Formula, period: float, least: float = 0.0) -> tupl
     They are evenly spaced if one length divides every window, and else between each two ends.
     """
     _check_steps(formula, period, "use fewer grid points, a shorter mission, or a synthesis.period")
-    ends = window_ends(formula)
+    if not (ends := window_ends(formula))[-1]:
+        return (0.0,)
     divisor = _common_divisor(formula)
     # Nested windows slide along, so they fit only if all steps are alike.
     shortest = tuning.SHORTEST_NESTED_STEP if is_nested(formula) else tuning.SHORTEST_EVEN_STEP
@@ -51,10 +53,11 @@ def fitted_instants(formula: Formula, period: float, least: float = 0.0) -> tupl
 
 
 def fixed_instants(formula: Formula, period: float) -> tuple[float, ...]:
-    """Multiples of the user's period; the last step is cut short at the horizon."""
+    """Multiples of the user's period; the last step is cut short, if the mission ends there."""
     _check_steps(formula, period, "lengthen synthesis.period or shorten the mission")
     last = horizon(formula)
-    return (*(period * np.arange(math.ceil(last / period * (1 - 1e-9)))).tolist(), last)
+    ticks = (period * np.arange(math.ceil(last / period * (1 - 1e-9)) + 1)).tolist()
+    return (*ticks[:-1], ticks[-1] if endless(formula) else last)
 
 
 def _steps_in(length: float, period: float, least: float) -> int:
@@ -67,6 +70,7 @@ def _common_divisor(formula: Formula) -> float:
     last, denominator = horizon(formula), 1
     for part in walk(formula):
         for end in (part.start, part.end) if isinstance(part, Temporal) else ():
+            end = min(end, last)  # for ever
             fraction = Fraction(end / last).limit_denominator(tuning.MOST_STEPS)
             if abs(fraction - end / last) > 1e-12:
                 return 0.0
@@ -89,7 +93,7 @@ def held_instants(formula: Formula, tick: float, period: float) -> tuple[float, 
     Short steps blur the values, so a fast loop holds each decision for several of its ticks.
     """
     ticks, wanted = fixed_instants(formula, tick), period / tick
-    if wanted < tuning.FEWEST_TICKS_HELD:
+    if wanted < tuning.FEWEST_TICKS_HELD or len(ticks) == 1:
         return ticks
     ends = np.array(window_ends(formula)) / tick
     stops = np.unique([np.floor(ends + 1e-6), np.ceil(ends - 1e-6)]).clip(max=len(ticks) - 1)
@@ -104,5 +108,8 @@ def held_instants(formula: Formula, tick: float, period: float) -> tuple[float, 
 
 def ticks_of(problem: Problem, instants: tuple[float, ...]) -> tuple[float, ...]:
     """The instants at which the user's loop calls a controller that decides at `instants`."""
-    fixed = problem.settings.period
-    return instants if fixed is None else fixed_instants(problem.formula, fixed)
+    if (fixed := problem.settings.period) is None:
+        return instants
+    if problem.is_forever:
+        return tuple((fixed * np.arange(round(instants[-1] / fixed) + 1)).tolist())
+    return fixed_instants(problem.formula, fixed)

@@ -46,11 +46,13 @@ class Resolution:
         Where it can, the fastest control then moves each directly actuated axis by whole cells.
         Nothing is interpolated along those, so a stronger actuator is not blurred more.
         """
+        if self.problem.is_discrete:
+            return self.problem.settings.period or 1.0
         speeds = np.abs(self._rates(self._controls, self._disturbances(0.0)))
-        longest = horizon(self.problem.formula) / tuning.FEWEST_STEPS
-        period = (
-            min(tuning.CELLS_PER_STEP / _typical(speeds), longest) if _typical(speeds) else longest
-        )
+        longest = horizon(self.problem.formula) / tuning.FEWEST_STEPS or math.inf
+        if not _typical(speeds):
+            return longest if longest < math.inf else 1.0
+        period = min(tuning.CELLS_PER_STEP / _typical(speeds), longest)
         actuated = zip(self._dynamics.states, self._dynamics.directly_actuated, speeds, strict=True)
         tops = [
             top.max() for name, direct, top in actuated if direct and name in self._dynamics.read
@@ -103,7 +105,13 @@ class Resolution:
                 levels.append(1)
             elif samples.enters_affinely(self.problem, control.name):
                 wanted = 2 * max(math.ceil(spread / 2 - 0.1), 1) + 1
-                levels.append(min(wanted, tuning.MOST_AFFINE_CONTROL_LEVELS))
+                # In discrete time no shorter period can make up for coarse samples.
+                most = (
+                    tuning.MOST_DISCRETE_CONTROL_LEVELS
+                    if self.problem.is_discrete
+                    else tuning.MOST_AFFINE_CONTROL_LEVELS
+                )
+                levels.append(min(wanted, most))
             else:
                 levels.append(tuning.NON_AFFINE_CONTROL_LEVELS)
         low, high = tuning.CONTROL_SAMPLES_CAP
@@ -115,6 +123,8 @@ class Resolution:
         units = samples.covering_units(self.problem, levels)
         disturbances = samples.disturbances_at(self.problem, bound, units)
         disturbances = with_extremes(self.problem, bound, disturbances)
+        if self.problem.is_discrete:
+            return Scheme(self.problem, self.grid, controls, disturbances, 1)
         substeps = self._substeps(bound, period)
         is_sharp = self._dynamics.features.exist(
             disturbances, period / substeps, (0.0, self._times[-1])

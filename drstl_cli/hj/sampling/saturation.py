@@ -10,18 +10,19 @@ from drstl_cli.expression.tree import is_affine
 from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Floats, Grid
 from drstl_cli.problem.model import Problem
-from drstl_cli.stl.formula import horizon
 
 
-def saturating_level(problem: Problem, controls: Floats, levels: list[float]) -> float | None:
+def saturating_level(
+    problem: Problem, controls: Floats, levels: list[float], end: float
+) -> float | None:
     """The first of some rising levels at which f has the range that it has at the last.
 
-    None if there is none but the last.
+    None if there is none but the last. The mission ends at `end`.
     """
     growing = frozenset(d.name for d in problem.disturbances if d.grows)
     if all(is_affine(rate, growing) for rate in problem.dynamics):
         return None
-    grid, end = Grid(problem.axes), horizon(problem.formula)
+    grid = Grid(problem.axes)
     states = grid.scatter(tuning.SATURATION_PROBES)
     inputs = controls[np.arange(states.shape[1]) % len(controls)].T
     times = np.linspace(0, end, states.shape[1])

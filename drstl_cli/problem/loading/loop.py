@@ -24,6 +24,10 @@ from drstl_cli.problem.loading.node import Fault, Node
 from drstl_cli.problem.loading.scope import Scope
 from drstl_cli.problem.model import Control, Interval, Loop, Settings
 
+NO_DISCRETE_DELAY = (
+    "`updates` has no time within a step for a delay; for a whole step, add a state that takes the "
+    "control as its next value"
+)
 _BY_NAME_JSON = {"type": "object", "additionalProperties": NUMBER_JSON}
 
 
@@ -70,7 +74,11 @@ class LoopEntry(Entry):
 
 
 def read_loop(
-    node: Node | None, scope: Scope, controls: Mapping[str, Control], settings: Settings
+    node: Node | None,
+    scope: Scope,
+    controls: Mapping[str, Control],
+    settings: Settings,
+    is_discrete: bool,
 ) -> Loop:
     """The file's loop, or an ideal one if it has none."""
     entry = LoopEntry.model_construct() if node is None else read_entry(LoopEntry, node, scope)
@@ -82,6 +90,8 @@ def read_loop(
     )
     if node is None:
         return loop
+    if is_discrete and loop.is_delayed:
+        raise Fault(node.say(NO_DISCRETE_DELAY))
     if settings.period and not loop.acts_within(settings.period):
         cause = f"a delay of {loop.delay[1]:g} is longer than synthesis.period, {settings.period:g}"
         raise Fault(node.say(f"{cause}; lengthen the period, or leave it to drstl"))

@@ -46,6 +46,10 @@ def json_schema() -> Json:
         ),
         "definitions": ("Named expressions. Each may use earlier ones.", _optional(NUMBER_JSON)),
         "dynamics": ("The time derivative of each state.", _mapping(NUMBER_JSON, minProperties=1)),
+        "updates": (
+            "In place of `dynamics`: the next value of each state, in discrete time.",
+            _mapping(NUMBER_JSON, minProperties=1),
+        ),
         "predicates": (
             "Named sets: a box, a ball, a polygon, or comparisons and earlier predicates.",
             _optional(_any_of({"type": ["string", "boolean"]}, region)),
@@ -62,7 +66,8 @@ def json_schema() -> Json:
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "drstl problem",
-        **_object(properties, required=list(REQUIRED)),
+        **_object(properties, required=[key for key in REQUIRED if key != "dynamics"]),
+        "oneOf": [{"required": ["dynamics"]}, {"required": ["updates"]}],
     }
 
 

@@ -9,23 +9,25 @@ from functools import partial
 from typing import TypeVar
 
 from drstl_cli.expression.spelling import printable, quote
-from drstl_cli.expression.tree import Expression, Number
+from drstl_cli.expression.tree import Number
 from drstl_cli.problem.loading.entries import (
     read_axis,
     read_control,
     read_disturbance,
     read_settings,
 )
+from drstl_cli.problem.loading.equations import read_equations
 from drstl_cli.problem.loading.extent import Extent
 from drstl_cli.problem.loading.initial import read_initial
 from drstl_cli.problem.loading.keys import entries, match_keys, missing_keys
 from drstl_cli.problem.loading.loop import read_loop
+from drstl_cli.problem.loading.mission import read_formula
 from drstl_cli.problem.loading.node import Fault, Node, Report, located
-from drstl_cli.problem.loading.periodic import wrapped_in_range
 from drstl_cli.problem.loading.scope import Scope, Use
 from drstl_cli.problem.model import Problem, Settings
 from drstl_cli.problem.regions.shapes import read_region
-from drstl_cli.stl.formula import Formula, horizon
+from drstl_cli.stl.forever import endless
+from drstl_cli.stl.formula import Formula
 
 MAX_STATES = 6
 MAX_GRID_NODES = 500_000_000
@@ -39,6 +41,7 @@ EXAMPLES = {
     "disturbances": "disturbances: {d: {}}",
     "definitions": "definitions: {thrust: 2 * u}",
     "dynamics": "dynamics: {x: u + d}",
+    "updates": "updates: {x: x / 2 + u + d}",
     "predicates": "predicates: {goal: {box: {x: [2, 3]}}}",
     "initial": "initial: {x: 0}",
     "formula": 'formula: "F[0,4] x >= 2"',
@@ -84,10 +87,13 @@ def read_problem(root: Node, report: Report, default_name: str) -> Problem:
     scope.read_predicates = read_predicates
     _define("definition", scope, lambda _, n, s: s.expression(n, Use.DYNAMICS), scope.definitions)
     scope.read_predicates()
-    dynamics = section("dynamics", _dynamics)
     initial = section("initial", lambda node, s: read_initial(node, s, regions))
     settings = section("synthesis", read_settings) or Settings()
-    formula = section("formula", lambda node, s: _formula(node, s, settings))
+    if is_discrete := "updates" in sections:
+        settings = replace(settings, period=settings.period or 1.0)
+    formula = section("formula", lambda node, s: read_formula(node, s, settings, is_discrete))
+    equations = partial(read_equations, is_forever=bool(formula and endless(formula)))
+    dynamics = section("updates" if is_discrete else "dynamics", equations)
     name = section("name", _name)
     growing = [d for d in disturbances.values() if d.grows]
     for d in growing if settings.norm == "2" and len(growing) > 1 else ():
@@ -95,7 +101,7 @@ def read_problem(root: Node, report: Report, default_name: str) -> Problem:
             cause = "a ball has one `scale` for both sides; give one, or use `norm: inf`"
             report.add(scope.declared["disturbance", d.name].say(cause))
     with report.collect():
-        loop = read_loop(sections.get("loop"), scope, controls, settings)
+        loop = read_loop(sections.get("loop"), scope, controls, settings, is_discrete)
     report.raise_if_any()
     assert dynamics and initial and formula
     return Problem(
@@ -110,13 +116,16 @@ def read_problem(root: Node, report: Report, default_name: str) -> Problem:
         settings=settings,
         loop=loop,
         text="",
+        is_discrete=is_discrete,
         warnings=tuple(scope.unused()),
         places=_places(sections, scope),
     )
 
 
 def _places(sections: dict[str, Node], scope: Scope) -> dict[str, str]:
-    equations = match_keys(entries(sections["dynamics"], ""), scope.states, Report())[0]
+    equations = match_keys(
+        entries(sections.get("updates") or sections["dynamics"], ""), scope.states, Report()
+    )[0]
     nodes = {
         "formula": sections["formula"],
         **{f"dynamics.{name}": node for name, node in equations.items()},
@@ -133,7 +142,12 @@ def _sections(root: Node, scope: Scope) -> dict[str, Node]:
     matched = match_keys(given, EXAMPLES, scope.report)[0]
     sections = {key: node for key, node in matched.items() if node.value not in (None, [], {})}
     absent = missing_keys(given, REQUIRED, EXAMPLES)
+    if "updates" in sections and "dynamics" in sections:
+        cause = "`updates` is for discrete time, and `dynamics` for continuous time"
+        scope.report.add(sections["updates"].say(f"{cause}; keep one"))
     for key in REQUIRED:
+        if key == "dynamics" and "updates" in sections:
+            continue
         if key in absent:
             scope.report.add(root.say(f"`{key}` is missing; add it, as in {EXAMPLES[key]}"))
         elif key in matched and key not in sections:
@@ -180,20 +194,6 @@ def _check_grid(node: Node, scope: Scope) -> None:
         raise Fault(node.say(f"{cause}; use fewer `points`"))
 
 
-def _dynamics(node: Node, scope: Scope) -> tuple[Expression, ...]:
-    given = entries(node, EXAMPLES["dynamics"])
-    states = scope.states or list(given)
-    for name in missing_keys(given, states, states):
-        scope.report.add(node.say(f"the state {quote(name)} has no equation; add one, even if 0"))
-    matched = match_keys(given, states, scope.report, "state")[0]
-    equations = {}
-    for name, child in matched.items():
-        with scope.report.collect():
-            rate = scope.expression(child, Use.DYNAMICS)
-            equations[name] = wrapped_in_range(rate, scope.axes.values())
-    return tuple(equations[name] for name in states if name in equations)
-
-
 def _predicate(name: str, node: Node, scope: Scope, regions: dict[int, Extent]) -> Formula:
     if isinstance(node.value, str):
         condition = scope.formula(node, temporal=False)
@@ -207,16 +207,6 @@ def _predicate(name: str, node: Node, scope: Scope, regions: dict[int, Extent]) 
     if extent:
         regions[id(condition)] = extent
     return condition
-
-
-def _formula(node: Node, scope: Scope, settings: Settings) -> Formula:
-    formula = scope.formula(node, temporal=True, hold_in_window=settings.until == "window")
-    if horizon(formula) == 0:
-        cause = "the formula is settled at time 0, so there is nothing to control"
-        raise Fault(node.say(f"{cause}; give an operator a window that ends later, as in F[0,4] p"))
-    if math.isinf(horizon(formula)):
-        raise Fault(node.say("the windows add up to an infinite time; shorten them"))
-    return formula
 
 
 def _name(node: Node, scope: Scope) -> str:

@@ -14,6 +14,7 @@ from drstl_cli.hj.margins import can_hold_together, in_cells
 from drstl_cli.hj.sampling import samples
 from drstl_cli.problem.enclosure import enclose
 from drstl_cli.problem.model import Axis, Problem
+from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula, horizon, is_condition, margin, outer_operators, walk
 from drstl_cli.studies import tuning
 
@@ -44,7 +45,9 @@ def region_warnings(problem: Problem) -> Iterator[str]:
 
 
 def _regions(formula: Formula) -> dict[str, Formula]:
-    lasting = [operator for operator in outer_operators(formula) if horizon(operator) > 0]
+    lasting = [
+        operator for operator in outer_operators(formula) if horizon(operator) or endless(operator)
+    ]
     parts = (part for operator in lasting for part in walk(operator))
     return {part.text: part for part in parts if part.text and is_condition(part)}
 
@@ -84,7 +87,7 @@ def dynamics_warnings(problem: Problem, bound: float) -> Iterator[str]:
     for index, axis in enumerate(problem.axes):
         remedy = f"the grid is too coarse along {axis.name}: {{}}; raise grid.{axis.name}.points"
         crossed = np.abs(exact[index]).max() * duration / axis.spacing
-        if 0 < crossed < tuning.FEWEST_CELLS_CROSSED:
+        if 0 < crossed < tuning.FEWEST_CELLS_CROSSED and not problem.is_forever:
             yield remedy.format(f"the state crosses at most {crossed:.2g} cells in the mission")
             continue
         node, weight = locate(axis, states[index])

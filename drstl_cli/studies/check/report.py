@@ -8,7 +8,7 @@ from drstl_cli.machine.threads import thread_count
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.proof.search import budget_of
-from drstl_cli.proof.tuning import REAL_LOOP_FACTOR
+from drstl_cli.proof.tuning import REAL_LOOP_FACTOR, STEPS_TO_CLOSE
 from drstl_cli.results.tuning import BYTES_PER_STORED_NODE
 from drstl_cli.stl.formula import describe, horizon
 from drstl_cli.studies import tuning
@@ -63,11 +63,15 @@ def check(problem: Problem) -> dict[str, Any]:
 
 
 def _likely_seconds(discretisation: Discretisation, stored_nodes: int) -> float:
-    solving = tuning.PASSES_A_SYNTHESIS * work_of_a_pass(
-        discretisation, stored_nodes / discretisation.grid.nodes
-    )
+    more = STEPS_TO_CLOSE * discretisation.problem.is_forever
+    rows = stored_nodes / discretisation.grid.nodes + tuning.BACKUPS_A_STEP_FOR_EVER * more
+    solving = tuning.PASSES_A_SYNTHESIS * work_of_a_pass(discretisation, rows)
     shared = solving / tuning.WORK_A_CORE_SECOND + stored_nodes / tuning.STORED_NODES_A_CORE_SECOND
-    steps, states, proving = len(discretisation.times) - 1, len(discretisation.grid.axes), 0.0
+    steps, states, proving = (
+        len(discretisation.times) - 1 + more,
+        len(discretisation.grid.axes),
+        0.0,
+    )
     if discretisation.problem.settings.proof != "off":
         is_ideal = discretisation.problem.loop.is_ideal
         nodes = discretisation.grid.nodes * (1 if is_ideal else REAL_LOOP_FACTOR)
@@ -79,5 +83,5 @@ def _likely_seconds(discretisation: Discretisation, stored_nodes: int) -> float:
         tuning.START_SECONDS
         + proving
         + shared / thread_count()
-        + tuning.VALIDATION_SECONDS_A_STEP * len(discretisation.times)
+        + tuning.VALIDATION_SECONDS_A_STEP * (steps + 1)
     )

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.problem.model import Axis, Control, Disturbance, Problem
-from drstl_cli.stl.formula import Formula, describe, horizon
+from drstl_cli.stl.forever import endless
+from drstl_cli.stl.formula import describe, horizon
 from drstl_cli.studies import tuning
 from drstl_cli.studies.explain.dropping import drops, spell
 
@@ -29,7 +30,7 @@ def changes(problem: Problem) -> list[Change]:
     read = Dynamics(problem).read
     disturbances = [d for d in problem.disturbances if d.name in read]
     controls = [c for c in problem.controls if c.name in read and c.low < c.high]
-    found = [*_operators(problem.formula), *_disturbances(disturbances), *map(_wider, controls)]
+    found = [*_operators(problem), *_disturbances(disturbances), *map(_wider, controls)]
     bounded = (axis for axis in problem.axes if not axis.periodic)
     return [*found, *map(_wider_range, bounded), *_halved_loop(problem)]
 
@@ -56,12 +57,13 @@ def _halved_loop(problem: Problem) -> Iterator[Change]:
         yield Change("loop", "delay", "half the delay", (f"loop.delay={halves}",))
 
 
-def _operators(formula: Formula) -> Iterator[Change]:
-    for part, rest in drops(formula):
+def _operators(problem: Problem) -> Iterator[Change]:
+    end = horizon(problem.formula) or problem.settings.period or 1.0
+    for part, rest in drops(problem.formula):
         overrides = None
         if rest is not None:
             # A file's formula must last beyond time 0; this part does, and is met at once.
-            padding = "" if horizon(rest) else f" & F[0,{horizon(formula)!r}] true"
+            padding = "" if horizon(rest) or endless(rest) else f" & F[0,{end!r}] true"
             text = f"({spell(rest)}){padding}"
             overrides = (f"formula={json.dumps(text, ensure_ascii=False)}",)
         yield Change("operator", describe(part), f"without {describe(part)}", overrides)

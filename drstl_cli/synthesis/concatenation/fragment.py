@@ -13,6 +13,7 @@ from typing import NoReturn
 from drstl_cli.errors import InputError
 from drstl_cli.expression.tree import TIME, names
 from drstl_cli.problem.model import Problem
+from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import (
     Always,
     And,
@@ -52,6 +53,10 @@ def conjunctions(problem: Problem) -> list[Conjunction]:
     Outside the fragment it raises InputError, naming the operators and the assumption.
     """
     formula = normal_form(problem.formula)
+    if problem.is_discrete:
+        _refuse(problem, "`updates` is in discrete time, and concatenation needs `dynamics`")
+    for always in endless(formula):
+        _refuse(problem, f"`{describe(always)}` holds for ever, and concatenation needs a window")
     _check_time_invariant(problem)
     for operator in filter(is_nested, outer_operators(problem.formula)):
         inner = next(o for child in children(operator) for o in outer_operators(child))

@@ -7,6 +7,7 @@ from copy import copy
 from dataclasses import replace
 
 from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.control.tuning import STEPS_FOR_EVER
 from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.hj.grid import HIGHEST, Values
 from drstl_cli.hj.tuning import FEWEST_STEPS
@@ -102,7 +103,8 @@ class Direct:
     def narrow_to(self, window: Window) -> None:
         """Solve only within a window from now on, if that saves much on a large grid."""
         share = window.share(self.game.discretisation.times)
-        if self.stored_nodes > tuning.NODES_WORTH_A_WINDOW and share < tuning.WIDEST_WINDOW:
+        saves = self.stored_nodes > tuning.NODES_WORTH_A_WINDOW and share < tuning.WIDEST_WINDOW
+        if saves and not self.game.mission.automaton.is_forever:
             self.game = replace(self.game, window=window)
 
     def cautious(self) -> Direct | None:
@@ -121,13 +123,10 @@ class Direct:
         scheme, automaton = game.at(bound)
         margins, needed = game.margins(scheme), 1 + scheme.problem.loop.is_delayed
         # Once every mode is far from won everywhere, only a run that accepts earlier can win.
-        first_accepting = next(
-            instant
-            for instant, modes in enumerate(automaton.layers)
-            if any(
-                transition.target == ACCEPTING for mode in modes for transition in mode.transitions
-            )
-        )
+        accepts = [
+            any(t.target == ACCEPTING for m in ms for t in m.transitions) for ms in automaton.layers
+        ]
+        first_accepting = [*accepts, True].index(True)
         kept: dict[int, list[Values]] = {}
         layers = game.sweep(scheme, automaton, margins)
         for layer in self._progress.track(f"solving at {bound:g}", len(automaton.times), layers):
@@ -163,7 +162,7 @@ class Direct:
     def _period_that_wins(self) -> float | None:
         """The period that drstl would choose, if the file's own is longer and this one wins."""
         problem = self.game.discretisation.problem
-        if problem.settings.period is None:
+        if problem.settings.period is None or problem.is_discrete:
             return None
         try:
             free = Discretisation.of(
@@ -201,6 +200,8 @@ class Direct:
     def _with_period(self, factor: float) -> Game | None:
         discretisation, automaton = self.game.discretisation, self.game.mission.automaton
         steps, rows = (len(automaton.times) - 1) / factor, automaton.rows / factor
+        if automaton.is_forever:  # the fixed point takes far more backups than there are instants
+            steps, rows = max(steps, FEWEST_STEPS), rows + STEPS_FOR_EVER / factor
         cheap = work_of_a_pass(discretisation, rows) <= tuning.CHEAP_PASS_WORK
         if (
             not (cheap or (factor > 1 and steps >= tuning.ENOUGH_STEPS))
