@@ -38,7 +38,6 @@ def init(example: str | None, output: Path | None) -> None:
         return
     file = find_example(example)
     output = output or Path(file.name)
-    copy_example(file, output)
-    emit(f"Wrote {output}. Next:")
+    emit(f"Wrote {', '.join(map(str, copy_example(file, output)))}. Next:")
     for command in "check", "synthesize":
         emit(f"  drstl {command} {shlex.quote(str(output))}")

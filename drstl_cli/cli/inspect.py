@@ -38,6 +38,8 @@ def inspect(result_file: Path, as_problem: bool, as_json: bool) -> None:
     elif as_problem:
         with suppress(BrokenPipeError):  # bytes, so that no locale or line end alters the text
             click.echo(stored.problem.text.encode(), nl=False)
+        if stored.problem.data:
+            warn(f"its data are in the result's groups {', '.join(stored.problem.data)}")
         if overrides:
             warn(f"this text was solved with {flags}")
     else:

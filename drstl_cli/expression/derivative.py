@@ -7,6 +7,7 @@ slope almost everywhere. `jump(g)` is 0 where g is constant, and unbounded elsew
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import reduce
 
 from drstl_cli.expression.tree import Call, Expression, Name, Number, call
 
@@ -73,6 +74,11 @@ def _if(f: Call, margin: Expression, a: Expression, b: Expression, *d: Expressio
     return _add(ZERO if d[1] == d[2] == ZERO else call("if", margin, *d[1:]), jump)
 
 
+def _lookup(f: Call, data: Expression, *point_and_rates: Expression) -> Expression:
+    point, rates = f.arguments[1:], point_and_rates[len(f.arguments) :]
+    return reduce(_add, (_mul(call("slope", data, n, *point), d) for n, d in enumerate(rates)))
+
+
 # The derivative of a function f of one argument x.
 _OUTER: dict[str, Callable[[Expression, Expression], Expression]] = {
     "sin": lambda x, f: call("cos", x),
@@ -97,5 +103,6 @@ _RULES: dict[str, Callable[..., Expression]] = {
     "mul": lambda f, a, b, da, db: _add(_mul(da, b), _mul(a, db)),
     "div": lambda f, a, b, da, db: call("div", _sub(da, _mul(f, db)), b),
     **{"pow": _pow, "min": _extreme, "max": _extreme, "atan2": _atan2, "if": _if},
+    "lookup": _lookup,
     **dict.fromkeys(["wrap", "wrap_before", "wrap_after"], _wrap),
 }

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from drstl_cli.expression.tree import Call, Expression, Name, Number
+from drstl_cli.expression.tree import Call, Data, Expression, Name, Number
 
 Backend = Mapping[str, Callable[..., Any]]
 
@@ -29,6 +29,7 @@ NUMPY: Backend = {
         base**power if isinstance(base, np.ndarray) else np.power(base, power)
     ),
     "if": lambda m, a, b: np.where(m >= 0, a, np.where(m < 0, b, np.nan)),
+    "lookup": lambda data, *point: data.at(*point),
     "min": np.minimum,
     "max": np.maximum,
     "wrap": lambda x, low, high: x - (high - low) * np.floor((x - low) / (high - low)),
@@ -39,7 +40,7 @@ class Program:
     """Several expressions as one list of operations, in which shared parts run once."""
 
     def __init__(self, expressions: Sequence[Expression]) -> None:
-        self._constants: list[float | None] = []
+        self._constants: list[Any] = []
         self._inputs: list[tuple[int, str]] = []
         self._operations: list[tuple[int, str, tuple[int, ...]]] = []
         self._slots: dict[object, int] = {}
@@ -58,7 +59,7 @@ class Program:
         key = (node.function, arguments) if isinstance(node, Call) else node
         if key not in self._slots:
             slot = self._slots[key] = len(self._constants)
-            self._constants.append(node.value if isinstance(node, Number) else None)
+            self._constants.append(node.value if isinstance(node, Number | Data) else None)
             if isinstance(node, Name):
                 self._inputs.append((slot, node.name))
             elif isinstance(node, Call):

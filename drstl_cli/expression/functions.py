@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -60,6 +60,9 @@ def _acosh(x: Expression) -> Expression:
 def _atanh(x: Expression) -> Expression:
     return apply("mul", 0.5, apply("log", apply("div", apply("add", 1, x), apply("sub", 1, x))))
 
+
+Functions = Mapping[str, Callable[..., Expression]]  # a file's own, which check their arguments
+NO_FUNCTIONS: Functions = {}
 
 # Each function's number of arguments, where None means two or more, and its builder.
 LIBRARY: dict[str, tuple[int | None, Callable[..., Expression]]] = {

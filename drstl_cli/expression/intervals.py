@@ -144,7 +144,9 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "sin": partial(_wave, np.sin, 0.5),
     "cosh": lambda x: _monotone(np.cosh, _abs(x)),
     **{"div": _div, "pow": _pow, "abs": _abs, "tan": _tan, "atan2": _atan2, "if": _if},
-    # No file calls these two. `derivative` and `seams` put them into trees.
+    "lookup": lambda data, *box: data.low.over(*box),
+    # No file calls these. `derivative` and `seams` put them into trees.
+    "slope": lambda data, axis, *box: data.low.slope(int(axis.low), *box),
     "jump": lambda x: _unless(x.low == x.high, 0.0, 0.0, Interval(-math.inf, math.inf)),
     "hull": lambda x, y: _span(*x, *y),
 }

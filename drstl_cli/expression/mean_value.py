@@ -16,15 +16,27 @@ from drstl_cli.expression.derivative import derivative
 from drstl_cli.expression.evaluate import NUMPY, Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
 from drstl_cli.expression.seams import split_at_seams
-from drstl_cli.expression.tree import Call, Expression, Name, call, is_affine, names, substitute
+from drstl_cli.expression.tree import (
+    Call,
+    Expression,
+    Name,
+    call,
+    is_affine,
+    lookups,
+    names,
+    substitute,
+)
 
 
 class SegmentBound:
-    """A lower bound on an expression along segments. Call it with the variables at each end."""
+    """A lower bound on an expression along segments. Call it with the variables at each end.
 
-    def __init__(self, expression: Expression) -> None:
+    If it `samples_data`, fields and maps are only estimated, which is much faster.
+    """
+
+    def __init__(self, expression: Expression, samples_data: bool = False) -> None:
         self._names = names(expression)
-        self._program = Program([_narrowed(split_at_seams(expression))])
+        self._program = Program([_narrowed(samples_data, split_at_seams(expression))])
 
     def __call__(self, first: Mapping[str, Any], last: Mapping[str, Any]) -> Any:
         variables = {}
@@ -35,16 +47,20 @@ class SegmentBound:
         return as_interval(self._program(variables, _BACKEND)[0]).low
 
 
-def _narrowed(expression: Expression) -> Expression:
+def _narrowed(samples_data: bool, expression: Expression) -> Expression:
     if not isinstance(expression, Call):
         return expression
     varying = [argument for argument in expression.arguments if names(argument)]
-    if len(varying) < 2 or expression.function in ("min", "max", "hull"):
-        return Call(expression.function, tuple(map(_narrowed, expression.arguments)))
-    read = names(expression)
+    read, is_sampled = names(expression), samples_data and bool(lookups(expression))
     first, last, change = (
         {n: Name(f"{n} {at}") for n in read} for at in ("first", "last", "change")
     )
+    if is_sampled and expression.function == "lookup":
+        data, *point = expression.arguments
+        return call("along", data, *(substitute(x, end) for end in (first, last) for x in point))
+    if len(varying) < 2 or expression.function in ("min", "max", "hull") or is_sampled:
+        narrowed = partial(_narrowed, samples_data)
+        return Call(expression.function, tuple(map(narrowed, expression.arguments)))
     ends = substitute(expression, first), substitute(expression, last)
     if is_affine(expression, read):
         return call("hull", *ends)
@@ -75,4 +91,5 @@ def _on_points_or_intervals(name: str, *arguments: Any) -> Any:
 _BACKEND: dict[str, Callable[..., Any]] = {
     **{name: partial(_on_points_or_intervals, name) for name in UNROUNDED},
     "mean_value": _mean_value,
+    "along": lambda data, *ends: data.along(ends[: len(ends) // 2], ends[len(ends) // 2 :]),
 }

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from lark import Token, Tree
 
-from drstl_cli.expression.functions import LIBRARY, apply, join
+from drstl_cli.expression.functions import LIBRARY, NO_FUNCTIONS, Functions, apply, join
 from drstl_cli.expression.size import Gauge
 from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.expression.syntax import (
@@ -44,17 +44,20 @@ Resolver = Callable[[str], Expression]
 T = TypeVar("T")
 
 
-def parse_expression(text: str, resolve: Resolver = Name) -> Expression:
+def parse_expression(
+    text: str, resolve: Resolver = Name, fields: Functions = NO_FUNCTIONS
+) -> Expression:
     if re.fullmatch(f"[-+]?{NUMBER}", text) and math.isfinite(float(text)):
         return Number(float(text))
-    builder = ExpressionBuilder(text, resolve)
+    builder = ExpressionBuilder(text, resolve, fields)
     return builder.finish(builder.expression(parse(GRAMMAR, text)), Gauge())
 
 
 class ExpressionBuilder:
     """Walks a syntax tree. It carries on past a bad name, so that all of them are reported."""
 
-    def __init__(self, text: str, resolve: Resolver) -> None:
+    def __init__(self, text: str, resolve: Resolver, fields: Functions) -> None:
+        self._fields = fields
         self._text = text
         self._resolve = resolve
         self._flaws: list[Flaw] = []
@@ -94,9 +97,14 @@ class ExpressionBuilder:
 
     def check_call(self, node: Tree[Token], given: int) -> None:
         name = str(node.children[0])
-        if name.lower() not in LIBRARY:
+        if name.lower() not in LIBRARY and name not in self._fields:
             product = f"for a product write {quote(name + ' * (...)')}"
-            raise refusal(f"unknown function {quote(name)}; {suggest(name, LIBRARY, product)}")
+            remedy = suggest(
+                name, [*LIBRARY, *self._fields], f"{product}, or declare it under `fields`"
+            )
+            raise refusal(f"unknown function {quote(name)}; {remedy}")
+        if name in self._fields:
+            return
         count = LIBRARY[name.lower()][0]
         if given != count and (count is not None or given < 2):
             wanted = "1 argument" if count == 1 else f"{count or '2 or more'} arguments"
@@ -110,8 +118,13 @@ class ExpressionBuilder:
 
     def _combine(self, node: Tree[Token], operands: list[Expression]) -> Expression:
         try:
+            if node.data == "call":
+                name = str(node.children[0])
+                return (self._fields.get(name) or LIBRARY[name.lower()][1])(*operands)
             return _arithmetic(node, operands)
         except ParseError as error:
+            if not error.flaws:
+                raise
             raise refusal(f"{quote(self.source(node))} {error}") from None
 
 
@@ -127,8 +140,6 @@ def _arithmetic(node: Tree[Token], operands: list[Expression]) -> Expression:
     first = operands[0]
     if node.data == "group":
         return first
-    if node.data == "call":
-        return LIBRARY[str(node.children[0]).lower()][1](*operands)
     if node.data == "signed":
         return apply("neg", first) if node.children[0] == "-" else first
     if node.data == "power":

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-# Trees hold these functions and no others, each with this many arguments.
+if TYPE_CHECKING:
+    from drstl_cli.expression.data.gridded import Gridded
+
+# Besides `lookup`, trees hold these functions and no others, each with this many arguments.
 OPERATORS = {"add": 2, "sub": 2, "mul": 2, "div": 2, "pow": 2, "neg": 1}
 OPERATORS["if"] = 3  # if(m, a, b) is a where the margin m is at least 0, and b elsewhere
 FUNCTIONS = {
@@ -34,6 +38,13 @@ class Name:
 
 
 @dataclass(frozen=True)
+class Data:
+    """A field or a map. It stands only as the first argument of lookup(data, x, y, ...)."""
+
+    value: Gridded
+
+
+@dataclass(frozen=True)
 class Call:
     """An operator or function applied to its arguments."""
 
@@ -41,7 +52,7 @@ class Call:
     arguments: tuple[Expression, ...]
 
 
-Expression = Number | Name | Call
+Expression = Number | Name | Data | Call
 
 
 def call(function: str, *arguments: Expression | float) -> Call:
@@ -71,6 +82,11 @@ def parts(expression: Expression) -> Iterator[Expression]:
     yield expression
     for argument in expression.arguments if isinstance(expression, Call) else ():
         yield from parts(argument)
+
+
+def lookups(expression: Expression) -> list[Call]:
+    """The parts that read a field or a map."""
+    return [p for p in parts(expression) if isinstance(p, Call) and p.function == "lookup"]
 
 
 def replace_part(expression: Expression, old: Expression, new: Expression) -> Expression:

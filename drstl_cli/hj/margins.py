@@ -36,7 +36,7 @@ class Clause:
 
     @cached_property
     def lowest(self) -> SegmentBound:
-        return SegmentBound(self.margin)
+        return SegmentBound(self.margin, samples_data=True)
 
     @cached_property
     def reads(self) -> frozenset[str]:

@@ -14,7 +14,7 @@ from drstl_cli.expression.derivative import ONE, derivative
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
 from drstl_cli.expression.seams import split_at_seams
-from drstl_cli.expression.tree import TIME, Expression, names
+from drstl_cli.expression.tree import TIME, Expression, lookups, names
 from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem
@@ -55,6 +55,10 @@ class SharpFeatures:
             edges = np.linspace(*ranges[name], count + 1)
             variables[name] = Interval(edges[index.ravel()], edges[index.ravel() + 1])
         bends = self._widths(variables, count ** len(cut))[1]
+        if any(
+            map(lookups, problem.dynamics)
+        ):  # a step that comes near missing data is lost anyway
+            bends = bends[~np.isnan(bends)]
         return not (bends * step**2 / 8 <= tuning.SMOOTH_ERROR_BOUND).all()
 
     def resolved(

@@ -20,6 +20,7 @@ from drstl_cli.expression.spelling import printable
 from drstl_cli.expression.tree import names
 from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
+from drstl_cli.plots.data import draw_fields
 from drstl_cli.plots.fields import Field, initial_margin, region_field
 from drstl_cli.plots.labels import Label, place_labels
 from drstl_cli.plots.regions import Region, Role, out_of_sight, regions_of
@@ -76,6 +77,8 @@ class Panel:
     def draw_regions(self, time: float | None = None, *, over: Ground = None) -> None:
         """At one time, with those that do not matter then in outline; or else at all times."""
         hidden, unseen = {axis.name for axis in self.view.projected}, out_of_sight(self.view)
+        if over != "heat map":
+            draw_fields(self.axes, self.view, self.key, time or 0.0)
         for region in regions_of(self.view.problem.formula):
             if region.name in unseen:
                 continue
@@ -178,7 +181,12 @@ class Panel:
         self._outlines = [label.outline for label in self._labels]
 
     def clear(self) -> None:
-        for artist in [*self.axes.patches, *self.axes.lines, *self.axes.texts]:
+        for artist in [
+            *self.axes.collections,
+            *self.axes.patches,
+            *self.axes.lines,
+            *self.axes.texts,
+        ]:
             artist.remove()
         self._labels, self._lines, self._outlines = [], [], []
 

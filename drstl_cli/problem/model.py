@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from drstl_cli.expression.data.gridded import Gridded
 from drstl_cli.expression.tree import Expression
 from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula
@@ -165,6 +166,7 @@ class Problem:
     text: str
     overrides: tuple[str, ...] = ()
     is_discrete: bool = False
+    data: Mapping[str, Gridded] = field(default_factory=dict)  # its fields and maps, by key
     # Things that are allowed but look like slips, such as a name that nothing uses.
     warnings: tuple[str, ...] = ()
     # How to begin a message about `formula`, `dynamics.<state>` or `predicates.<name>`: the file,

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from drstl_cli.errors import InputError
 from drstl_cli.hj.grid import Grid
 from drstl_cli.problem.model import Problem
+from drstl_cli.results.data_tables import data_tables
 from drstl_cli.results.draft import check_writable
 from drstl_cli.results.hdf5 import reading
 from drstl_cli.results.outputs import write_bytes
@@ -56,6 +57,8 @@ def write_map(
         file["overrides"] = json.dumps(problem.overrides)
         file["summary"] = json.dumps(summary, allow_nan=False)
         file["levels"] = summary["levels"]
+        for name, array in data_tables(problem).items():
+            file.create_dataset(name, data=array, shuffle=True, compression=2)
         for name, nodes in zip(problem.state_names, Grid(problem.axes).coordinates, strict=True):
             file.create_dataset(f"grid/{name}", data=nodes).make_scale(name)
         for key, values in at_nodes.items():

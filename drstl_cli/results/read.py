@@ -20,9 +20,11 @@ from drstl_cli.hj.grid import Grid, Values
 from drstl_cli.hj.patch import coarsened
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.value_function import ValueFunction
+from drstl_cli.problem.files.common import MAX_FIELD_VALUES
 from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.problem.model import Problem
 from drstl_cli.results import slices, tables, tuning
+from drstl_cli.results.data_tables import KINDS, read_data
 from drstl_cli.results.hdf5 import is_hdf5, reading
 from drstl_cli.results.proof_tables import read_certificate
 from drstl_cli.stl.automaton import Automaton
@@ -118,7 +120,9 @@ def _read(path: Path, file: Any) -> StoredResult:
     large = {
         g: [datasets.pop(g + n) for n in (tables.VALUES, tables.BEST_CONTROLS)] for g in groups
     }
-    if sum(dataset.nbytes for dataset in datasets.values()) > tuning.MOST_TABLE_BYTES:
+    data = [each for name, each in datasets.items() if name.partition("/")[0] in KINDS]
+    allowed = sum(8 * min(each.size, MAX_FIELD_VALUES) for each in data) + tuning.MOST_TABLE_BYTES
+    if sum(dataset.nbytes for dataset in datasets.values()) > allowed:
         raise ValueError("its tables are implausibly large")
     small = {name: np.asarray(dataset[...]) for name, dataset in datasets.items()}
     if tables.table_text(small.pop("checksum")) != tables.digest(small):
@@ -132,8 +136,9 @@ def _read(path: Path, file: Any) -> StoredResult:
         source=f"the problem in {path}",
         default_name=summary["name"],
         overrides=json.loads(tables.table_text(small["overrides"])),
+        data=read_data(small),
     )
-    automaton, margins = tables.read_automaton(small)
+    automaton, margins = tables.read_automaton(small, problem.data)
     inputs = small["controller/control_samples"], small["controller/disturbance_samples"]
     substeps, is_sharp = small["controller/runge_kutta_steps"], small.get("controller/adaptive", 0)
     scheme = Scheme(problem, Grid(problem.axes), *inputs, int(substeps), bool(is_sharp))

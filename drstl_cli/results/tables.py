@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.expression.tree import FUNCTIONS, OPERATORS, Call, Expression, Name, Number
+from drstl_cli.expression.data.gridded import Gridded
+from drstl_cli.expression.tree import FUNCTIONS, OPERATORS, Call, Data, Expression, Name, Number
 from drstl_cli.hj.margins import Margin
 from drstl_cli.results import tuning
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
@@ -67,14 +68,14 @@ def automaton_tables(automaton: Automaton, margins: Sequence[Margin]) -> Tables:
     return {f"controller/{name}": table for name, table in tables.items()}
 
 
-def read_automaton(tables: Tables) -> tuple[Automaton, list[Margin]]:
+def read_automaton(tables: Tables, data: Mapping[str, Gridded]) -> tuple[Automaton, list[Margin]]:
     """The automaton and the margins in a file's tables.
 
     Raises ValueError or LookupError if the tables do not fit together.
     """
     table = {name.removeprefix("controller/"): array for name, array in tables.items()}
     times, instants = table["times"].tolist(), table["modes/instant"].tolist()
-    margins = [Margin(_decode(tree)) for tree in json.loads(table_text(table["conditions"]))]
+    margins = [Margin(_decode(data, tree)) for tree in json.loads(table_text(table["conditions"]))]
     first_rows = np.searchsorted(instants, range(len(times) + 1)).tolist()
     transitions: list[list[Transition]] = [[] for _ in instants]
     columns = (table[f"switches/{c}"].tolist() for c in ["source", "target", "guards", "holds"])
@@ -102,12 +103,16 @@ def read_automaton(tables: Tables) -> tuple[Automaton, list[Margin]]:
 def _encode(expression: Expression) -> Any:
     if isinstance(expression, Call):
         return [expression.function, *map(_encode, expression.arguments)]
+    if isinstance(expression, Data):
+        return expression.value.key
     return expression.name if isinstance(expression, Name) else float(expression.value)
 
 
-def _decode(tree: Any) -> Expression:
+def _decode(data: Mapping[str, Gridded], tree: Any) -> Expression:
     if not isinstance(tree, list):
         return Name(tree) if isinstance(tree, str) else Number(float(tree))
+    if tree[0] == "lookup":
+        return Call("lookup", (Data(data[tree[1]]), *(_decode(data, part) for part in tree[2:])))
     if {**OPERATORS, **FUNCTIONS}[tree[0]] != len(tree) - 1:
         raise ValueError(f"{tree[0]} has the wrong number of arguments")
-    return Call(tree[0], tuple(map(_decode, tree[1:])))
+    return Call(tree[0], tuple(_decode(data, part) for part in tree[1:]))

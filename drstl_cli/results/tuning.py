@@ -10,7 +10,7 @@ BYTES_PER_STORED_NODE = 0.6  # typical, after compression; 3 at the very worst
 # Small datasets.
 LONGEST_MODE_LABEL = 240  # characters; every label is stored at the length of the longest
 LARGEST_UNCOMPRESSED_TABLE = 1000  # entries; so few have little to save
-MOST_TABLE_BYTES = 512 << 20  # in all; a file that claims more is taken to be damaged
+MOST_TABLE_BYTES = 512 << 20  # in all, besides data; a file that claims more is taken to be damaged
 
 # Drafts.
 ABANDONED_DRAFT_SECONDS = 60  # an unlocked draft that is unchanged for this long is removed

@@ -16,6 +16,7 @@ from drstl_cli.checker.certificate import Certificate
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import ExhaustedError, InputError, RunError
 from drstl_cli.results import slices, tables, tuning
+from drstl_cli.results.data_tables import data_tables
 from drstl_cli.results.draft import DraftFile, check_writable, write_failure
 from drstl_cli.results.proof_tables import proof_tables
 from drstl_cli.results.read import is_result, open_result
@@ -103,6 +104,7 @@ def _write_tables(
         "controller/adaptive": np.array(scheme.is_sharp, np.uint8),
         **tables.automaton_tables(lookahead.automaton.unrolled(0), lookahead.margins),
         **(proof_tables(problem, lookahead.certificate) if lookahead.certificate else {}),
+        **data_tables(problem),
         **{f"grid/{name}": nodes for name, nodes in axes.items()},
     }
     for name, table in {**small, "checksum": tables.text_table(tables.digest(small))}.items():

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from lark import Token, Tree
 
-from drstl_cli.expression.functions import apply, join
+from drstl_cli.expression.functions import NO_FUNCTIONS, Functions, apply, join
 from drstl_cli.expression.parser import UNKNOWN, ExpressionBuilder, Resolver, parse_expression
 from drstl_cli.expression.size import Gauge, arguments_of
 from drstl_cli.expression.spelling import quote
@@ -31,23 +31,29 @@ def parse_formula(
     hold_in_window: bool = False,
     temporal: bool = True,
     gauge: Gauge | None = None,
+    fields: Functions = NO_FUNCTIONS,
 ) -> Formula:
     """Read a formula. `predicate` and `resolve` give the meaning of names, or raise ParseError.
 
     `hold_in_window` picks the window reading of Until. Without `temporal`, it must be a condition.
     """
-    builder = _FormulaBuilder(text, resolve, predicate, hold_in_window, temporal)
+    builder = _FormulaBuilder(text, resolve, fields, predicate, hold_in_window, temporal)
     formula = builder.formula(parse(GRAMMAR, text, FORMULA_HINTS))
     return builder.finish(formula, gauge or Gauge(parts_of))
 
 
 def parse_branching(
-    text: str, predicate: Callable[[str], Formula], resolve: Resolver = Name
+    text: str,
+    predicate: Callable[[str], Formula],
+    resolve: Resolver = Name,
+    fields: Functions = NO_FUNCTIONS,
 ) -> Expression:
     """Read an expression that may hold `if(condition, a, b)`."""
     if not re.search(r"\bif\s*\(", text, re.IGNORECASE):
-        return parse_expression(text, resolve)  # whose messages know that no condition is meant
-    builder = _FormulaBuilder(text, resolve, predicate, hold_in_window=False, temporal=False)
+        return parse_expression(text, resolve, fields)  # its messages expect no condition
+    builder = _FormulaBuilder(
+        text, resolve, fields, predicate, hold_in_window=False, temporal=False
+    )
     return builder.finish(builder.expression(parse(GRAMMAR, text, FORMULA_HINTS)), Gauge())
 
 
@@ -73,11 +79,12 @@ class _FormulaBuilder(ExpressionBuilder):
         self,
         text: str,
         resolve: Resolver,
+        fields: Functions,
         predicate: Callable[[str], Formula],
         hold_in_window: bool,
         temporal: bool,
     ) -> None:
-        super().__init__(text, resolve)
+        super().__init__(text, resolve, fields)
         self._predicate = predicate
         self._hold_in_window = hold_in_window
         self._allows_temporal = temporal

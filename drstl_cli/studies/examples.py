@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import ExitStack
 from itertools import takewhile
 from pathlib import Path
 
@@ -37,8 +38,27 @@ def description(file: Path) -> str:
     return re.split(r"(?<=[.?])\s+(?![a-z0-9(])", comment.strip())[0]
 
 
-def copy_example(file: Path, destination: Path) -> None:
-    """Copy an example to a new file. A file that is already there is never touched."""
+def copy_example(file: Path, destination: Path) -> list[Path]:
+    """Copy an example to a new file, and its data files beside that. Gives those it wrote.
+
+    A file that is already there is never touched.
+    """
+    copies = {file: destination}
+    for data in sorted(file.parent.glob(f"{file.stem}-*")):
+        copy = destination.with_name(data.name)
+        if data.suffix != ".yaml" and not (
+            copy.is_file() and copy.read_bytes() == data.read_bytes()
+        ):
+            copies[data] = copy
+    with ExitStack() as undo:
+        for source, copy in copies.items():
+            _copy(source, copy)
+            undo.callback(copy.unlink)
+        undo.pop_all()
+    return list(copies.values())
+
+
+def _copy(file: Path, destination: Path) -> None:
     content = file.read_bytes()
     try:
         copy = destination.open("xb")

@@ -9,7 +9,7 @@ import numpy as np
 
 from drstl_cli.errors import InputError
 from drstl_cli.expression.evaluate import evaluate
-from drstl_cli.expression.tree import TIME, Call, Expression, Number, call, names
+from drstl_cli.expression.tree import TIME, Call, Expression, Number, call, lookups, names
 from drstl_cli.hj.grid import Floats, Grid
 from drstl_cli.hj.sampling.samples import control_values
 from drstl_cli.problem.model import Problem
@@ -45,6 +45,8 @@ def _fault(expression: Expression, choices: dict[str, Floats], allow_infinite: b
     points = _points({name: choices[name] for name in choices if name in names(expression)})
     values = np.atleast_1d(evaluate(expression, points))
     bad = np.isnan(values) if allow_infinite else ~np.isfinite(values)
+    for lookup in lookups(expression):  # the loader has warned of places without data
+        bad &= ~np.isnan(evaluate(lookup, points))
     if bad.any():
         return "at " + _describe(points, int(bad.argmax()))
     for divisor in () if allow_infinite else _divisors(expression):

@@ -12,7 +12,7 @@ from drstl_cli.expression.mean_value import SegmentBound
 from drstl_cli.expression.tree import Expression
 from drstl_cli.hj.grid import HIGHEST, Floats, Values
 from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
-from drstl_cli.hj.kernels.tracing import Traced, untraced
+from drstl_cli.hj.kernels.tracing import Traced, as_margin
 
 _COMPILING = threading.Lock()
 
@@ -36,7 +36,9 @@ def _kernel(margin: Expression, free: tuple[str, ...], others: tuple[str, ...]) 
     )
     least = hl.Func("least")
     least[node, u, row] = limit
-    least[node, u, row] = hl.min(least[node, u, row], untraced(SegmentBound(margin)(first, last)))
+    least[node, u, row] = hl.min(
+        least[node, u, row], as_margin(SegmentBound(margin, samples_data=True)(first, last))
+    )
 
     inside = hl.min(least[node, u, row], 0)
     cells = hl.max(least[node, u, row] - steepness * inside * inside, -limit)

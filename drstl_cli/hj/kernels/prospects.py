@@ -16,7 +16,7 @@ from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid, Integers
 from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
 from drstl_cli.hj.kernels.interpolation import interpolated
-from drstl_cli.hj.kernels.tracing import Traced, fits_float32, untraced
+from drstl_cli.hj.kernels.tracing import Traced, as_margin, fits_float32, untraced
 from drstl_cli.hj.margins import Margin, edge_margin
 from drstl_cli.hj.prospects import Prospects, prospects_in_numpy
 from drstl_cli.hj.solved_game import SolvedGame
@@ -102,11 +102,11 @@ def _kernel(dynamics: Dynamics, grid: Grid, held: tuple[Expression, ...]) -> Ker
     ):
         if not axis.periodic:
             low, high = np.minimum(*visited), np.maximum(*visited)
-            margins.append(untraced(edge_margin(axis, directly_actuated, low, high, _ROUNDING)))
+            margins.append(as_margin(edge_margin(axis, directly_actuated, low, high, _ROUNDING)))
     for n, expression in enumerate(held, start=1):
         clauses = Margin(expression).clauses
         along = (c.lowest(a, b) for c in clauses for a, b in pairwise(points))
-        margins.append(hl.select(flags[i, n] > 0, untraced(reduce(np.minimum, along)), limit))
+        margins.append(hl.select(flags[i, n] > 0, as_margin(reduce(np.minimum, along)), limit))
     path[i, d, u] = (*map(untraced, end), reduce(hl.min, margins) + 0 * hl.f32(substep))
 
     each = hl.RDom([(0, disturbances.dim(1).extent())]).x

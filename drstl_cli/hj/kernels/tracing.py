@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import halide as hl
@@ -11,8 +12,11 @@ import numpy as np
 
 from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Grid
+from drstl_cli.hj.kernels.interpolation import interpolated
 
 _HUGE = 1e15  # stands in for infinity, which Halide does not promise to handle
+
+_MISSING = 1e37  # in a table; even with a tiny weight it gives more than that
 
 _SAME_NAME = ["tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "floor", "ceil"]
 _UFUNCS: dict[str, Callable[..., Any]] = {
@@ -29,19 +33,69 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
-    """A Halide expression that NumPy's functions and operators accept."""
+    """A Halide expression that NumPy's functions and operators accept.
 
-    def __init__(self, expression: Any) -> None:
-        self.expression = expression
+    Halide does not promise to keep NaN, so a flag says where missing data leave it `undefined`.
+    """
+
+    def __init__(self, expression: Any, undefined: Any = None) -> None:
+        self.expression, self.undefined = expression, undefined
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Traced:
         if ufunc is np.power and isinstance(inputs[1], float) and inputs[1].is_integer():
-            return Traced(hl.pow(self.expression, int(np.clip(inputs[1], -1000, 1000))))
-        return Traced(_UFUNCS[ufunc.__name__](*map(untraced, inputs)))
+            power = int(np.clip(inputs[1], -1000, 1000))
+            return Traced(hl.pow(self.expression, power), self.undefined)
+        return Traced(_UFUNCS[ufunc.__name__](*map(untraced, inputs)), _any_undefined(inputs))
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Traced:
+        if function is np.interp:
+            return Traced(_cells_along(inputs[1], self.expression), self.undefined)
         assert function is np.where
-        return Traced(hl.select(*map(untraced, inputs)))
+        chosen = Traced(hl.select(*map(untraced, inputs)))
+        sides = [_any_undefined([side]) for side in inputs[1:]]
+        if any(side is not None for side in sides):
+            flags = (untraced(False) if side is None else side for side in sides)
+            chosen.undefined = hl.select(untraced(inputs[0]), *flags)
+        return Traced(chosen.expression, _any_undefined([chosen, inputs[0]]))
+
+    def interpolate_in(self, values: Any, cells: Sequence[Any]) -> Any:
+        """`multilinear`, for a point of which this is a coordinate."""
+        table = _constant(np.nan_to_num(values.astype(np.float32), nan=_MISSING))
+        read = lambda at: table[hl.clamp(at, 0, values.size - 1)]  # noqa: E731
+        value = interpolated(read, list(map(untraced, cells)), values.shape, [False] * len(cells))
+        result: Any = Traced(value, _any_undefined(cells))
+        return np.where(result < _HUGE, result, np.nan) if np.isnan(values).any() else result
+
+
+def _any_undefined(values: Sequence[Any]) -> Any:
+    if any(isinstance(value, float) and np.isnan(value) for value in values):
+        return untraced(True)
+    flags = [v.undefined for v in values if isinstance(v, Traced) and v.undefined is not None]
+    return reduce(operator.or_, flags) if flags else None
+
+
+def _constant(array: Any) -> Any:
+    return hl.Buffer(np.ascontiguousarray(array, np.float32).ravel()).copy()
+
+
+def _cells_along(nodes: Any, x: Any) -> Any:
+    """How many cells x lies from the first of some rising nodes, by bisection."""
+    table, lower, last = _constant(nodes), hl.i32(0), len(nodes) - 2
+    for bit in reversed(range(last.bit_length())):
+        trial = hl.min(lower + (1 << bit), last)
+        lower = hl.select(table[hl.clamp(trial, 0, last)] <= x, trial, lower)
+    below, above = (table[hl.clamp(lower + n, 0, last + 1)] for n in (0, 1))
+    return hl.f32(lower) + (x - below) / (above - below)
+
+
+def as_margin(value: Any) -> Any:
+    """The Halide expression of a traced margin, which is lost where it is undefined."""
+    undefined = _any_undefined([value])
+    return (
+        untraced(value)
+        if undefined is None
+        else hl.select(undefined, untraced(-_HUGE), untraced(value))
+    )
 
 
 def untraced(value: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.expression.tree import TIME
+from drstl_cli.expression.tree import TIME, lookups
 from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import ROUNDING, Grid
 from drstl_cli.hj.margins import Clause
@@ -34,6 +34,8 @@ def survey(clause: Clause, grid: Grid, time: float) -> Obstacle:
     nodes: dict[str, Any] = {**grid.mesh(), TIME: np.float64(time)}
     margin = clause.program(nodes)[0]
     depth = max(-float(np.nanmin(margin, initial=0)), tuning.LEAST_OBSTACLE_DEPTH)
+    if lookups(clause.margin):  # data hold many obstacles, and the deepest says nothing of the rest
+        depth = min(depth, tuning.DEPTH_OF_DATA)
     walled = np.zeros(np.shape(margin), bool)
     for axis in grid.axes:
         if axis.name in clause.reads:

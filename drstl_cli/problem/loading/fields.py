@@ -126,6 +126,13 @@ def _unit(node: Node, scope: Scope) -> str:
     return printable(node.value, 24)
 
 
+def text(node: Node, scope: Scope) -> str:
+    if not isinstance(node.value, str) or not node.value:
+        raise Fault(node.say(f"expected text, not {node.describe()}; put it in quotes"))
+    return node.value
+
+
+Text = Annotated[str, read_by(text, {"type": "string"})]
 RANGE_JSON = list_json(NUMBER_JSON, 2, 2)
 Real = Annotated[float, read_by(number, NUMBER_JSON)]
 Positive = Annotated[float, read_by(positive, NUMBER_JSON | {"exclusiveMinimum": 0})]

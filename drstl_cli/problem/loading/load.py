@@ -10,6 +10,7 @@ from pathlib import Path
 from drstl_cli.problem.loading.document import Composer
 from drstl_cli.problem.loading.node import Fault, Report
 from drstl_cli.problem.loading.overrides import apply_override
+from drstl_cli.problem.loading.scope import DataSource
 from drstl_cli.problem.loading.sections import read_problem
 from drstl_cli.problem.loading.text import check_size, read_text
 from drstl_cli.problem.model import Problem
@@ -19,7 +20,9 @@ def load_problem(path: str | os.PathLike[str], overrides: Sequence[str] = ()) ->
     """Read a problem file. Each override is `key.path=value`, with the value in YAML."""
     file = Path(path)
     text = read_text(file)
-    return parse_problem(text, source=str(file), default_name=file.stem, overrides=overrides)
+    return parse_problem(
+        text, source=str(file), default_name=file.stem, overrides=overrides, data=file.parent
+    )
 
 
 def parse_problem(
@@ -28,6 +31,7 @@ def parse_problem(
     source: str = "<problem>",
     default_name: str = "problem",
     overrides: Sequence[str] = (),
+    data: DataSource = Path(),
 ) -> Problem:
     """Read a problem from text. Messages call it `source`."""
     check_size(len(text), source)
@@ -44,5 +48,5 @@ def parse_problem(
     for override in overrides:
         with report.collect():
             root = apply_override(root, override, composer)
-    problem = read_problem(root, report, default_name)
+    problem = read_problem(root, report, default_name, data)
     return replace(problem, text=text, overrides=tuple(overrides))

@@ -37,6 +37,7 @@ def _put(node: Node, new: Node, depth: int) -> Node:
     entries = dict(value or {})
     is_users_name = depth == 1 and section in (
         "parameters",
+        "fields",
         "controls",
         "disturbances",
         "predicates",

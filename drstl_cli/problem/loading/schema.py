@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from drstl_cli.problem.loading.data import FieldEntry
 from drstl_cli.problem.loading.entries import (
     AxisEntry,
     ControlEntry,
@@ -14,6 +15,7 @@ from drstl_cli.problem.loading.fields import NUMBER_JSON, RANGE_JSON, Entry
 from drstl_cli.problem.loading.loop import LoopEntry
 from drstl_cli.problem.loading.sections import MAX_STATES, REQUIRED
 from drstl_cli.problem.regions.ball import BallEntry
+from drstl_cli.problem.regions.occupancy import MapEntry
 from drstl_cli.problem.regions.polygon import PolygonEntry
 
 Json = dict[str, Any]
@@ -27,11 +29,13 @@ def json_schema() -> Json:
         "box": per_state | {"description": "[low, high] for each axis. Axes left out are free."},
         "ball": _entry(BallEntry),
         "polygon": _entry(PolygonEntry),
+        "map": _entry(MapEntry),
     }
     region = _object(shapes, minProperties=1, maxProperties=1)
     sections = {
         "name": ("The problem's name; the file's stem by default.", text),
         "parameters": ("Named constants. Each may use earlier ones.", _optional(NUMBER_JSON)),
+        "fields": ("Gridded data, called as name(x, y).", _optional(_entry(FieldEntry))),
         "grid": (
             "One axis for each state, in state order.",
             _mapping(_entry(AxisEntry), minProperties=1, maxProperties=MAX_STATES),
@@ -51,7 +55,7 @@ def json_schema() -> Json:
             _mapping(NUMBER_JSON, minProperties=1),
         ),
         "predicates": (
-            "Named sets: a box, a ball, a polygon, or comparisons and earlier predicates.",
+            "Named sets: a box, a ball, a polygon, a map, or comparisons and earlier predicates.",
             _optional(_any_of({"type": ["string", "boolean"]}, region)),
         ),
         "initial": (

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import Enum
 from functools import partial
+from pathlib import Path
 
+from drstl_cli.expression.data.field import Field
+from drstl_cli.expression.data.gridded import Gridded
+from drstl_cli.expression.evaluate import evaluate
+from drstl_cli.expression.functions import Functions
 from drstl_cli.expression.size import Gauge
 from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.expression.syntax import NAME, ParseError, refusal
-from drstl_cli.expression.tree import TIME, Expression, Name, Number, call, names, substitute
-from drstl_cli.problem.loading.node import Fault, Node, Report, located
+from drstl_cli.expression.tree import TIME, Data, Expression, Name, Number, call, names, substitute
+from drstl_cli.problem.loading.node import Fault, Node, Remark, Report, located
 from drstl_cli.problem.model import Axis
 from drstl_cli.stl.formula import Formula
 from drstl_cli.stl.grammar import KEYWORDS
@@ -20,6 +25,10 @@ from drstl_cli.stl.parser import FALSE, TRUE, parse_branching, parse_formula, pa
 
 MAX_NAME_LENGTH = 64
 NOT_FINITE = re.compile(r"[-+−]? ?(\.?(inf|infinity|nan)|∞)", re.IGNORECASE)
+
+
+# The folder that a problem's paths start from, or its fields and maps themselves, by key.
+DataSource = Path | Mapping[str, Gridded]
 
 
 class Use(Enum):
@@ -37,8 +46,11 @@ class Scope:
     Every name is declared first. A name that then gets no value had a fault of its own.
     """
 
-    def __init__(self, report: Report) -> None:
-        self.report = report
+    def __init__(self, report: Report, data_source: DataSource) -> None:
+        self.report, self.data_source = report, data_source
+        self.data: dict[str, Gridded] = {}
+        self.warnings: list[Remark] = []
+        self.fields: dict[str, Field] = {}
         self.kinds: dict[str, str] = {}
         self.parameters: dict[str, Number] = {}
         self.definitions: dict[str, Expression] = {}
@@ -70,13 +82,13 @@ class Scope:
             raise Fault(node.say(f"{quote(name)} is already a {self.kinds[name]}; rename one"))
         self.declared[kind, name] = node
 
-    def unused(self) -> list[str]:
+    def all_warnings(self) -> list[str]:
         remarks = [
             node.say(f"nothing uses the {kind} {quote(name)}; use it or remove it")
             for (kind, name), node in self.declared.items()
             if kind != "state" and (kind, name) not in self.used
         ]
-        return [remark.text for remark in sorted(remarks)]
+        return [remark.text for remark in sorted({*remarks, *self.warnings})]
 
     def spells_not_finite(self, text: str) -> bool:
         return bool(NOT_FINITE.fullmatch(text)) and text.lstrip("+-− ") not in self.kinds
@@ -90,7 +102,10 @@ class Scope:
             raise Fault(node.say(f"{node.describe()} is not finite; give a finite number"))
         with located(node):
             return parse_branching(
-                node.value, partial(self._condition, use), partial(self._resolve, use)
+                node.value,
+                partial(self._condition, use),
+                partial(self._resolve, use),
+                self._functions(),
             )
 
     def constant(self, node: Node) -> float:
@@ -109,6 +124,7 @@ class Scope:
                 hold_in_window=hold_in_window,
                 temporal=temporal,
                 gauge=self.gauge,
+                fields=self._functions(),
             )
 
     def predicate(self, name: str) -> Formula:
@@ -122,6 +138,21 @@ class Scope:
             raise refusal(f"{cause}; compare it, as in {name} >= 0")
         known = [other for kind, other in self.declared if kind == "predicate"]
         raise self._unknown("predicate", name, known, "define it under `predicates`")
+
+    def _functions(self) -> Functions:
+        declared = (name for kind, name in self.declared if kind == "field")
+        return {name: partial(self._field, name) for name in declared}
+
+    def _field(self, name: str, *point: Expression) -> Expression:
+        self._take("field", name, name in self.fields)
+        field = self.fields[name]
+        if len(point) != len(field.axes):
+            raise refusal(f"needs one argument for each of its {len(field.axes)} `axes`")
+        if not all(isinstance(x, Number) for x in point):
+            return call("lookup", Data(field), *point)
+        if math.isnan(value := float(evaluate(call("lookup", Data(field), *point), {}))):
+            raise refusal("has no value in the data; read the field elsewhere")
+        return Number(value)
 
     def _condition(self, use: Use, name: str) -> Formula:
         """A predicate, as an `if` in some kind of expression reads it."""
@@ -153,6 +184,8 @@ class Scope:
         if kind == "parameter":
             self._take(kind, name, name in self.parameters)
             return self.parameters[name]
+        if kind == "field":
+            raise refusal(f"{quote(name)} is a field; call it, as in {name}(x, y)")
         if kind == "definition":
             return self._defined(use, name)
         self.used.add((kind, name))

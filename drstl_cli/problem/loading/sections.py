@@ -10,6 +10,8 @@ from typing import TypeVar
 
 from drstl_cli.expression.spelling import printable, quote
 from drstl_cli.expression.tree import Number
+from drstl_cli.problem.loading.coverage import check_coverage
+from drstl_cli.problem.loading.data import read_field
 from drstl_cli.problem.loading.entries import (
     read_axis,
     read_control,
@@ -23,7 +25,7 @@ from drstl_cli.problem.loading.keys import entries, match_keys, missing_keys
 from drstl_cli.problem.loading.loop import read_loop
 from drstl_cli.problem.loading.mission import read_formula
 from drstl_cli.problem.loading.node import Fault, Node, Report, located
-from drstl_cli.problem.loading.scope import Scope, Use
+from drstl_cli.problem.loading.scope import DataSource, Scope, Use
 from drstl_cli.problem.model import Problem, Settings
 from drstl_cli.problem.regions.shapes import read_region
 from drstl_cli.stl.forever import endless
@@ -36,6 +38,7 @@ MAX_NAMES = 1000
 EXAMPLES = {
     "name": "name: docking",
     "parameters": "parameters: {speed: 2}",
+    "fields": "fields: {depth: {file: chart.nc, variable: depth, axes: [lon, lat]}}",
     "grid": "grid: {x: {range: [-5, 5], points: 101}}",
     "controls": "controls: {u: [-1, 1]}",
     "disturbances": "disturbances: {d: {}}",
@@ -51,6 +54,7 @@ EXAMPLES = {
 REQUIRED = ("grid", "dynamics", "initial", "formula")
 DECLARED_IN = {
     "parameter": "parameters",
+    "field": "fields",
     "state": "grid",
     "control": "controls",
     "disturbance": "disturbances",
@@ -61,9 +65,9 @@ DECLARED_IN = {
 T = TypeVar("T")
 
 
-def read_problem(root: Node, report: Report, default_name: str) -> Problem:
+def read_problem(root: Node, report: Report, default_name: str, data: DataSource) -> Problem:
     """The problem, as yet without its text. Raises InputError with every fault in the report."""
-    scope = Scope(report)
+    scope = Scope(report, data)
     sections = _sections(root, scope)
     for kind, key in DECLARED_IN.items():
         _declare(kind, sections.get(key), scope)
@@ -74,6 +78,7 @@ def read_problem(root: Node, report: Report, default_name: str) -> Problem:
         return None
 
     regions: dict[int, Extent] = {}
+    _define("field", scope, read_field, scope.fields)
     _define("parameter", scope, lambda _, node, s: Number(s.constant(node)), scope.parameters)
     _define("state", scope, read_axis, scope.axes)
     section("grid", _check_grid)
@@ -104,7 +109,7 @@ def read_problem(root: Node, report: Report, default_name: str) -> Problem:
         loop = read_loop(sections.get("loop"), scope, controls, settings, is_discrete)
     report.raise_if_any()
     assert dynamics and initial and formula
-    return Problem(
+    problem = Problem(
         name=name or printable(default_name, 200) or "problem",
         axes=tuple(scope.axes.values()),
         controls=tuple(controls.values()),
@@ -117,9 +122,12 @@ def read_problem(root: Node, report: Report, default_name: str) -> Problem:
         loop=loop,
         text="",
         is_discrete=is_discrete,
-        warnings=tuple(scope.unused()),
+        data=scope.data,
         places=_places(sections, scope),
     )
+    check_coverage(problem, scope)
+    report.raise_if_any()
+    return replace(problem, warnings=tuple(scope.all_warnings()))
 
 
 def _places(sections: dict[str, Node], scope: Scope) -> dict[str, str]:

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from drstl_cli.expression.functions import apply
+from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.expression.tree import Expression, Name, Number
 from drstl_cli.problem.loading.extent import Extent
 from drstl_cli.problem.loading.fields import (
+    each,
+    items,
+    list_json,
     number,
+    read_by,
 )
-from drstl_cli.problem.loading.keys import entries, match_keys
+from drstl_cli.problem.loading.keys import entries, match, match_keys
 from drstl_cli.problem.loading.node import Fault, Node
 from drstl_cli.problem.loading.scope import Scope, Use
 from drstl_cli.problem.model import Axis
@@ -52,3 +58,22 @@ def offset_from(axis: Axis, center: Expression) -> Expression:
     offset = apply("sub", Name(axis.name), center)
     half = (axis.high - axis.low) / 2
     return apply("wrap", offset, -half, half) if axis.periodic else offset
+
+
+def _state(node: Node, scope: Scope) -> str:
+    if not scope.states:
+        raise Fault
+    if name := match(str(node.value), scope.states):
+        return name
+    remedy = suggest(str(node.value), scope.states)
+    raise Fault(node.say(f"{node.describe()} is not a state; {remedy}"))
+
+
+def _plane(node: Node, scope: Scope) -> list[Axis]:
+    first, second = each(items(node, "two states, such as [x, y]", 2), scope, _state)
+    if first == second:
+        raise Fault(node.say(f"{quote(first)} is given twice; name two different states"))
+    return [axis_named(name, scope) for name in (first, second)]
+
+
+Plane = Annotated[list[Axis], read_by(_plane, list_json({"type": "string"}, 2, 2))]

@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from drstl_cli.expression.functions import apply
-from drstl_cli.expression.spelling import quote, suggest
+from drstl_cli.expression.spelling import quote
 from drstl_cli.expression.tree import Expression, Name
 from drstl_cli.problem.loading.extent import Extent
 from drstl_cli.problem.loading.fields import (
@@ -20,32 +20,15 @@ from drstl_cli.problem.loading.fields import (
     read_by,
     read_entry,
 )
-from drstl_cli.problem.loading.keys import match
 from drstl_cli.problem.loading.node import Fault, Node
 from drstl_cli.problem.loading.scope import Scope
 from drstl_cli.problem.regions.common import (
+    Plane,
     Region,
-    axis_named,
 )
 from drstl_cli.problem.regions.half_planes import Vertex, polygon
 
 MAX_VERTICES = 200
-
-
-def _state(node: Node, scope: Scope) -> str:
-    if not scope.states:
-        raise Fault
-    if name := match(str(node.value), scope.states):
-        return name
-    remedy = suggest(str(node.value), scope.states)
-    raise Fault(node.say(f"{node.describe()} is not a state; {remedy}"))
-
-
-def _plane(node: Node, scope: Scope) -> list[str]:
-    first, second = each(items(node, "two states, such as [x, y]", 2), scope, _state)
-    if first == second:
-        raise Fault(node.say(f"{quote(first)} is given twice; name two different states"))
-    return [first, second]
 
 
 def _vertex(node: Node, scope: Scope) -> Vertex:
@@ -64,9 +47,7 @@ class PolygonEntry(Entry):
     """A simple polygon over two states. The other axes are free."""
 
     example = "{axes: [x, y], vertices: [[0, 0], [1, 0], [0, 1]]}"
-    axes: Annotated[list[str], read_by(_plane, list_json({"type": "string"}, 2, 2))] = Field(
-        description="The two states that the vertices are given in."
-    )
+    axes: Plane = Field(description="The two states that the vertices are given in.")
     vertices: Annotated[list[Vertex], read_by(_vertices, list_json(RANGE_JSON, 3))] = Field(
         description="The corners in order, either way round."
     )
@@ -76,8 +57,8 @@ def read_polygon(node: Node, scope: Scope) -> Region:
     entry = read_entry(PolygonEntry, node, scope)
     sides = {}
     coordinates: list[Expression] = []
-    for name, values in zip(entry.axes, zip(*entry.vertices, strict=True), strict=True):
-        axis = axis_named(name, scope)
+    for axis, values in zip(entry.axes, zip(*entry.vertices, strict=True), strict=True):
+        name = axis.name
         low, high = sides[name] = min(values), max(values)
         middle, half = (low + high) / 2, (axis.high - axis.low) / 2
         if axis.periodic and high - low > 2 * half * (1 + 1e-12):

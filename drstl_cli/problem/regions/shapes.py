@@ -1,4 +1,4 @@
-"""Boxes, balls and polygons as conditions, each with the box that bounds it."""
+"""Boxes, balls, polygons and maps as conditions, each with the box that bounds it."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from drstl_cli.problem.regions.box import read_box
 from drstl_cli.problem.regions.common import (
     Region,
 )
+from drstl_cli.problem.regions.occupancy import read_map
 from drstl_cli.problem.regions.polygon import read_polygon
 
-SHAPES = {"box": read_box, "ball": read_ball, "polygon": read_polygon}
+SHAPES = {"box": read_box, "ball": read_ball, "polygon": read_polygon, "map": read_map}
 
 
 def read_region(node: Node, scope: Scope) -> Region:

@@ -18,11 +18,16 @@ from drstl_cli.studies.jobs.job import Job, Outcome
 
 
 def earlier_outcome(job: Job) -> Outcome | None:
-    """The outcome of this very text and these overrides, if it is stored and whole."""
+    """The outcome of this very text, these overrides and these data, if it is stored and whole."""
     assert job.output is not None
     with suppress(DrstlError):
         stored = open_result(job.output)
-        if (stored.problem.text, stored.problem.overrides) == (job.text, job.overrides):
+        solved = stored.problem
+        if (solved.text, solved.overrides, solved.data) == (
+            job.text,
+            job.overrides,
+            job.data or {},
+        ):
             return Outcome.of_summary(stored.summary)
     with suppress(OSError, ValueError, LookupError, TypeError):
         record = json.loads(_record_path(job).read_bytes())
@@ -43,7 +48,8 @@ def remember(job: Job, outcome: Outcome) -> None:
 
 def _identity(job: Job) -> dict[str, Any]:
     # A controller stays valid whichever version found it, but a failure to find one may not.
-    return {"drstl": version("drstl"), "problem": job.text, "overrides": list(job.overrides)}
+    data = {"data": [each.digest for each in job.data.values()]} if job.data else {}
+    return {"drstl": version("drstl"), "problem": job.text, "overrides": [*job.overrides], **data}
 
 
 def _record_path(job: Job) -> Path:

@@ -105,6 +105,9 @@ def _entry(
         return message
 
     try:
-        return Entry(job, values, tuple(map(as_typed, job.problem().warnings)))
+        problem = job.problem()
+        return Entry(
+            replace(job, data=problem.data), values, tuple(map(as_typed, problem.warnings))
+        )
     except InputError as error:
         return Entry(job, values, outcome=Outcome("invalid", message=as_typed(str(error))))

@@ -20,7 +20,10 @@ def explain(problem: Problem, source: str, runner: Runner, progress: Progress) -
     tried = changes(problem)
     solved = [change for change in tried if change.overrides]
     extras = [(), *(change.overrides or () for change in solved)]
-    jobs = [Job(source, problem.text, (*problem.overrides, *extra)) for extra in extras]
+    jobs = [
+        Job(source, problem.text, (*problem.overrides, *extra), data=problem.data)
+        for extra in extras
+    ]
     labels = ["as it stands", *(change.label for change in solved)]
     outcomes: dict[int, Outcome] = {}
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 from typing import Any, Protocol
 
 from drstl_cli.errors import DrstlError, InputError
+from drstl_cli.expression.data.gridded import Gridded
 from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
@@ -19,17 +20,23 @@ EXIT_CODES = {"feasible": 0, "capped": 0, "infeasible": 1, "unproved": 1, "inval
 
 @dataclass(frozen=True)
 class Job:
-    """One synthesis to run. It carries the problem's text, so a worker opens no user's file."""
+    """One synthesis to run. It carries the problem's text and data, so a worker opens no file."""
 
     source: str  # the file's path, for messages
     text: str
     overrides: tuple[str, ...]
     output: str | None = None  # where the runner puts the result; None if only the bound matters
+    data: Mapping[str, Gridded] | None = None  # None until the problem has been loaded
 
     def problem(self) -> Problem:
-        stem = Path(self.source).stem
+        file = Path(self.source)
+        data = file.parent if self.data is None else self.data
         return parse_problem(
-            self.text, source=self.source, default_name=stem, overrides=self.overrides
+            self.text,
+            source=self.source,
+            default_name=file.stem,
+            overrides=self.overrides,
+            data=data,
         )
 
 

@@ -1,0 +1,1 @@
+"""Gridded data as functions, at points and over intervals: fields and occupancy maps."""
