@@ -8,7 +8,7 @@ fields:
   east: {file: strait-current.npz, variable: east, axes: [longitude, latitude]}
   north: {file: strait-current.npz, variable: north, axes: [longitude, latitude]}
 grid:
-  x: {range: [0, 170], points: 86, unit: km}
+  x: {range: [20, 150], points: 66, unit: km}
   y: {range: [4, 74], points: 36, unit: km}
 controls:
   heading: {range: [-pi, pi], levels: 17, unit: rad}
@@ -23,7 +23,7 @@ dynamics:
   y: km_an_hour * (speed * sin(heading) + north(lon, lat) + error_north)
 predicates:
   deep: height(lon, lat) <= -60
-  station: {box: {x: [138, 156], y: [21, 34]}}
-initial: {x: [14, 16], y: [24, 26]}
-formula: deep U[0,60] station
-synthesis: {tolerance: 0.005}
+  station: {box: {x: [116, 130], y: [23, 34]}}
+initial: {x: [31, 33], y: [29, 31]}
+formula: deep U[0,40] station
+synthesis: {tolerance: 0.01}

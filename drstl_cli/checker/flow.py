@@ -68,11 +68,16 @@ def flow(
         allowed = tolerance * np.maximum(ticks / _TICKS, tuning.SHARE_OF_A_JUMP)
         allowed *= 2 ** (tries / tuning.PATIENCE)
         excess = np.nan_to_num((step.error / allowed).max(axis=0), nan=1e9)
-        fault = limits(step.swept, Interval(now.low, add(now, length).high), live)
+        then = add(now, length)
+        fault = limits(step.swept, Interval(now.low, then.high), live)
         fault = np.where(step.enclosed, fault, UNBOUNDED)
         accurate = step.enclosed & (excess <= 1)
         passed = accurate & (fault == 0)
-        failed = ~passed & (ticks <= np.where(accurate, _TICKS * tuning.SHORTEST_FOR_LIMITS, 1))
+        at_limit = accurate | np.isnan(step.rates.low).any(axis=0)  # as is where f is undefined
+        failed = ~passed & (ticks <= np.where(at_limit, _TICKS * tuning.SHORTEST_FOR_LIMITS, 1))
+        if (doubtful := accurate & ~passed & ~failed).any():  # if its end fails too, none will pass
+            at_end = Interval(then.low[doubtful], then.high[doubtful])
+            failed[doubtful] = limits(pick(step.end, doubtful), at_end, live[doubtful]) != 0
         for whole, part in zip(ends, step.end, strict=True):
             whole[:, live[passed]] = part[:, passed]
         done = done + ticks * passed

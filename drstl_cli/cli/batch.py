@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import glob
+import os
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -82,7 +84,7 @@ def batch(
     if plot_file and not varied:
         raise InputError("--plot draws the bound against a varied key; add --vary key.path=a,b,c")
     runner = choose_runner(jobs, threads, scheduler)
-    entries = plan_batch(files, changes, varied, folder)
+    entries = plan_batch(_expanded(files), changes, varied, folder)
     for warning in dict.fromkeys(warning for entry in entries for warning in entry.warnings):
         warn(warning)
     csv_file = folder / "summary.csv"
@@ -114,6 +116,15 @@ def batch(
     else:
         _print(report)
     return max(EXIT_CODES[row["status"]] for row in records)
+
+
+def _expanded(files: tuple[Path, ...]) -> list[Path]:
+    """Windows shells leave patterns such as *.yaml to the program."""
+
+    def matches(file: Path) -> list[str]:
+        return [] if os.path.lexists(file) else sorted(glob.glob(str(file)))  # noqa: PTH207
+
+    return [Path(name) for file in files for name in matches(file) or [str(file)]]
 
 
 def _check_outputs(csv_file: Path, plot_file: Path | None) -> None:

@@ -59,8 +59,8 @@ def plot(
     quiet: bool,
 ) -> None:
     """Draw a problem's regions before solving, or a result's reachable sets over time with its
-    undisturbed and worst-case trajectories. Time is the axis t. States that are neither axes nor
-    sliced are projected away.
+    proved tube and its undisturbed and worst-case trajectories. Time is the axis t. States that are
+    neither axes nor sliced are projected away.
 
     \b
     Example:
@@ -151,6 +151,7 @@ def _parse_times(text: str, view: View, moving: bool) -> list[float]:
 def _result_scene(stored: StoredResult, view: View, with_sets: bool, progress: Progress) -> Scene:
     from drstl_cli.plots.scene import Scene
     from drstl_cli.plots.tracks import Track
+    from drstl_cli.plots.tube import Tube
     from drstl_cli.plots.winning import WinningSets
     from drstl_cli.validation.trial import run_trial
 
@@ -162,4 +163,8 @@ def _result_scene(stored: StoredResult, view: View, with_sets: bool, progress: P
         warn("the worst-case trajectory violates the formula; `drstl simulate` says more")
     tracks = [Track(name, stored.lookahead, traces) for name, traces in trial.shown().items()]
     sets = WinningSets(view, tracks[-1]) if with_sets else None
-    return Scene(view, stored.spell(stored.bound), tracks, sets)
+    certificate = stored.lookahead.certificate
+    tube = Tube(view, certificate, stored.bound, progress) if certificate else None
+    if tube and not tube.is_proved:
+        raise InputError(f"the proof in {stored.path} does not hold; `drstl verify` says where")
+    return Scene(view, stored.spell(stored.bound), tracks, sets, tube)

@@ -97,6 +97,7 @@ OUTCOMES_WORTH_THREADS = 15_000  # in a batch; smaller ones would only queue for
 # When Halide takes over from NumPy.
 MARGINS_WORTH_COMPILING = 1_000_000  # evaluations for one table of clearances
 OUTCOMES_WORTH_COMPILING = 3e6  # of the look-ahead; NumPy takes about as long as the compiler
+SAMPLES_A_CELL_OF_DATA = 64  # on average, of the table that stands for an uneven axis in a kernel
 FLOAT32_CELLS = 1e4  # coordinates up to this many cells from zero are exact enough in float32
 
 # A real loop's uncertainty about the state.

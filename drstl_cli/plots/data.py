@@ -47,7 +47,9 @@ def draw_fields(axes: Axes, view: View, key: style.Key, time: float) -> None:
                 across, up, u, v, scale=1.1 * _ARROWS * fastest, scale_units="width", **look
             )
         text = f"{calls.pop(pair[0])}, {calls.pop(pair[1])}: up to {fastest:.2g}"
-        key[text] = Line2D([], [], linestyle="", marker="4", markersize=9, color=_ARROW)
+        key[text] = Line2D(
+            [], [], linestyle="", marker=r"$\rightarrow$", markersize=11, color=_ARROW
+        )
     for call, name in list(calls.items())[:1]:
         across, up, (values,) = _sampled(view, [call], time, (_PIXELS, _PIXELS))
         shades = _SHADES.with_extremes(bad=_NO_DATA)

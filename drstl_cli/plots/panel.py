@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from drstl_cli.expression.spelling import printable
 from drstl_cli.expression.tree import names
@@ -42,6 +44,19 @@ _ON_COLOUR: dict[str, Any] = {
     "facecolor": "none",
     "linewidth": 1.0,
     "path_effects": [withStroke(linewidth=2.4, foreground="white")],
+}
+_TIME_MARK: dict[str, Any] = {
+    "markersize": 3.5,
+    "markerfacecolor": "white",
+    "linestyle": "",
+    "zorder": 7,
+}
+_TIME_TEXT: dict[str, Any] = {
+    "textcoords": "offset points",
+    "fontsize": 7,
+    "zorder": 9,
+    "in_layout": False,
+    "path_effects": [withStroke(linewidth=2, foreground="white")],
 }
 _START: dict[str, Any] = {"markerfacecolor": "white", "color": style.INK, "markersize": 5}
 
@@ -162,6 +177,26 @@ class Panel:
                     f"{track.name} fails at {time_label(self.view.problem)} = {track.broken_at:.3g}"
                 )
                 self.key[when] = Line2D([], [], marker="X", **{**cross, "linestyle": ""})
+        if tracks and until == math.inf and not self.view.has_time:
+            self._mark_times(tracks)
+
+    def _mark_times(self, tracks: Sequence[Track]) -> None:
+        """Dots at round times. Those of the last track are named, where they do not crowd."""
+        shown, t = (self.view.across, self.view.up), time_label(self.view.problem)
+        end, spans = max(track.end for track in tracks), [axis.high - axis.low for axis in shown]
+        times = [float(at) for at in MaxNLocator(6, steps=[1, 2, 5]).tick_values(0, end)]
+        named = [track.points(shown)[at] for track in tracks[-1:] for at in (0, -1)]
+        for track, time in product(tracks, times):
+            if 0 < time < track.end * (1 - 1e-9):
+                point = wrapped(track.points(shown, time), shown)[-1]
+                self._mark(point, "o", color=track.look["color"], **_TIME_MARK)
+                apart = (np.abs(named - point) / spans).max(axis=1).min() > 0.06
+                if track is tracks[-1] and apart:
+                    named.append(point)
+                    look = {"color": track.look["color"], **_TIME_TEXT}
+                    self.axes.annotate(f"{time:g}", tuple(point), (3, 3), **look)
+                meaning = f"{t} = {times[1]:g}, {times[2]:g}, …"
+                self.key[meaning] = Line2D([], [], marker="o", color=style.INK, **_TIME_MARK)
 
     def _mark(self, point: Floats, marker: str, **look: Any) -> None:
         """A marker that is drawn whole, even on the panel's edge."""

@@ -13,6 +13,7 @@ from drstl_cli.plots import style
 from drstl_cli.plots.files import save_animation, save_figure
 from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.tracks import Track
+from drstl_cli.plots.tube import Tube
 from drstl_cli.plots.view import View, time_label
 from drstl_cli.plots.winning import WinningSets
 from drstl_cli.progress import Progress
@@ -28,15 +29,18 @@ class Scene:
     title: str
     tracks: Sequence[Track] = ()
     sets: WinningSets | None = None
+    tube: Tube | None = None
 
     def draw(self, panel: Panel, time: float | None) -> None:
         """At one time, or over the whole mission."""
         panel.draw_tracks(self.tracks, math.inf if time is None else time)
         if not time or self.view.has_time:
             panel.draw_initial_set()
-        panel.draw_regions(time, over="sets" if self.sets else None)
+        panel.draw_regions(time, over="sets" if self.sets or self.tube else None)
         if self.sets:
             self.sets.draw(panel, time or 0.0)
+        if self.tube:
+            self.tube.draw(panel, time)
         if time is not None:
             done = ", mission over" if self.sets and self.sets.is_settled(time) else ""
             panel.axes.set_title(f"{time_label(self.view.problem)} = {time:.4g}{done}")

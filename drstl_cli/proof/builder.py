@@ -48,7 +48,7 @@ class Guide:
         with np.errstate(all="ignore"):
             tracks = scheme.tracks(scheme.grid.scatter(16), *self.lookahead.automaton.step(0))
         ends = [tracks[axis.name][-1] / axis.spacing for axis in scheme.grid.axes]
-        pushed = np.nanmax([np.ptp(end, axis=0).max() / 2 for end in ends])
+        pushed = max(np.nan_to_num(np.ptp(end, axis=0)).max() / 2 for end in ends)
         directly = pushed * len(self.lookahead.automaton.times) / self.level
         slope = self.slope if np.isfinite(self.slope) else 0.0
         return float(np.fmax(slope, directly) * (self.level - level))

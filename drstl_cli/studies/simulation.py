@@ -81,7 +81,8 @@ def lasting(stored: StoredResult, duration: float | None) -> StoredResult:
         automaton.step(automaton.own_instants - 1),
         horizon(stored.problem.formula),
     )
-    if not least < duration <= (most := last + MOST_STEPS * step):
+    most = last + MOST_STEPS * step
+    if not least < duration <= most:
         raise InputError(
             f"the duration must be over {least:g} and at most {most:g}, not {duration:g}"
         )

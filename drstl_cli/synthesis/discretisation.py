@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
@@ -16,6 +17,7 @@ from drstl_cli.hj.sampling.instants import fitted_instants, fixed_instants, held
 from drstl_cli.hj.sampling.resolution import Resolution
 from drstl_cli.hj.sampling.saturation import saturating_level
 from drstl_cli.hj.scheme import Scheme
+from drstl_cli.problem.loading.sections import MAX_GRID_NODES
 from drstl_cli.problem.model import Problem
 from drstl_cli.synthesis.search import Levels
 from drstl_cli.synthesis.tuning import MOST_DOUBLINGS
@@ -108,3 +110,29 @@ class Discretisation:
         return lru_cache(16)(
             partial(self.resolution.scheme, period=self.longest_step, controls=self.controls)
         )
+
+
+def refined(problem: Problem, times: int) -> Problem:
+    """The problem with its cells, and a fixed period that the delay allows, halved so many times.
+
+    Its overrides say so too, so that the text in a result file gives the same problem.
+    """
+    axes = tuple(
+        replace(axis, points=(axis.points - end) * 2**times + end)
+        for axis in problem.axes
+        for end in [0 if axis.periodic else 1]
+    )
+    if (nodes := math.prod(axis.points for axis in axes)) > MAX_GRID_NODES:
+        raise InputError(
+            f"--refine {times} gives {nodes:,} nodes, over the limit of {MAX_GRID_NODES:,}; "
+            "refine less, or use fewer `points`"
+        )
+    changes, settings = (
+        [f"grid.{axis.name}.points={axis.points}" for axis in axes],
+        problem.settings,
+    )
+    may_shorten = settings.period and problem.loop.acts_within(settings.period / 2**times)
+    if settings.period and may_shorten and not problem.is_discrete:
+        settings = replace(settings, period=settings.period / 2**times)
+        changes.append(f"synthesis.period={settings.period!r}")
+    return replace(problem, axes=axes, settings=settings, overrides=(*problem.overrides, *changes))

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import math
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from drstl_cli.errors import ExhaustedError, InfeasibleError, InputError
+from drstl_cli.errors import ExhaustedError, InfeasibleError
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.window import Window
-from drstl_cli.problem.loading.sections import MAX_GRID_NODES
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured
 from drstl_cli.synthesis.direct.method import Direct
+from drstl_cli.synthesis.discretisation import refined
 from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.rounds import prepare, solve_round
 from drstl_cli.synthesis.summary import Summary
@@ -41,6 +39,8 @@ def best_of_rounds(
         guess = best[1]["bound"] if best else None
         try:
             solved, found = solve_round(problem, method, output, progress, guess)
+            if best and "binding_ranges" in best[1]:  # only the first round tries them
+                found["binding_ranges"] = best[1]["binding_ranges"]
             best = (solved, found) if best is None or _is_better(found, best[1]) else best
         except InfeasibleError:
             if number == refinements and best is None:
@@ -70,32 +70,6 @@ def _window_round(found: Assured, coarse: Grid) -> Window:
     low, high = extent[..., np.minimum(np.arange(len(times)), going - 1)]
     padding = tuning.WINDOW_PADDING * lookahead.scheme.grid.spacing[:, None]
     return Window(coarse, times, low - padding, high + padding)
-
-
-def refined(problem: Problem, times: int) -> Problem:
-    """The problem with its cells, and a fixed period that the delay allows, halved so many times.
-
-    Its overrides say so too, so that the text in a result file gives the same problem.
-    """
-    axes = tuple(
-        replace(axis, points=(axis.points - end) * 2**times + end)
-        for axis in problem.axes
-        for end in [0 if axis.periodic else 1]
-    )
-    if (nodes := math.prod(axis.points for axis in axes)) > MAX_GRID_NODES:
-        raise InputError(
-            f"--refine {times} gives {nodes:,} nodes, over the limit of {MAX_GRID_NODES:,}; "
-            "refine less, or use fewer `points`"
-        )
-    changes, settings = (
-        [f"grid.{axis.name}.points={axis.points}" for axis in axes],
-        problem.settings,
-    )
-    may_shorten = settings.period and problem.loop.acts_within(settings.period / 2**times)
-    if settings.period and may_shorten and not problem.is_discrete:
-        settings = replace(settings, period=settings.period / 2**times)
-        changes.append(f"synthesis.period={settings.period!r}")
-    return replace(problem, axes=axes, settings=settings, overrides=(*problem.overrides, *changes))
 
 
 def _is_better(later: Summary, earlier: Summary) -> bool:

@@ -12,6 +12,7 @@ from drstl_cli.synthesis.assurance import assure
 from drstl_cli.synthesis.concatenation import Concatenation
 from drstl_cli.synthesis.controllers import Assured, Solver
 from drstl_cli.synthesis.direct.method import Direct
+from drstl_cli.synthesis.edges import binding_ranges
 from drstl_cli.synthesis.finite import check_finite
 from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.summary import Summary, summarise
@@ -35,4 +36,8 @@ def solve_round(
         found = assure(Solver(method, output, progress), claim, problem.settings.proof)
     except MemoryError:
         raise ExhaustedError("out of memory; use fewer grid points") from None
-    return found, summarise(found, claim.bound, method.cap)
+    summary = summarise(found, claim.bound, method.cap)
+    if guess is None and isinstance(method, Direct):
+        progress.begin("trying wider ranges", 1)
+        summary["binding_ranges"] = binding_ranges(method, found, claim.bound)
+    return found, summary

@@ -11,6 +11,7 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.results.result import Result, load_result
 from drstl_cli.results.write import check_destination, write_result
+from drstl_cli.synthesis.edges import advice_on_ranges
 from drstl_cli.synthesis.refinement import best_of_rounds
 from drstl_cli.synthesis.rounds import prepare, solve_round
 from drstl_cli.synthesis.summary import Summary
@@ -35,6 +36,11 @@ def run_synthesis(problem: Problem, output: Path, progress: Progress, refine: in
         found, summary = best_of_rounds(problem, method, refine, output, progress)
     else:
         found, summary = solve_round(problem, method, output, progress)
+    if names := summary.get("binding_ranges"):
+        actuated = found.solved.lookahead.scheme.dynamics.directly_actuated
+        # The range of a state that only the control moves is mostly meant as its limit.
+        is_meant = all(actuated[problem.state_names.index(name)] for name in names)
+        summary["notes" if is_meant else "warnings"].append(advice_on_ranges(names))
     summary["seconds"] = round(time.perf_counter() - started, 3)
     write_result(output, found.solved.lookahead, found.solved.store, summary)
     return summary

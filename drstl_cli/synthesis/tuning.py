@@ -45,8 +45,15 @@ WINDOW_PADDING = 6  # cells of that round; with 4, the AUV loses ways that the w
 NODES_WORTH_A_WINDOW = 3e8  # over all modes and instants; with fewer, its tables cost what it saves
 WIDEST_WINDOW = 0.5  # of the grid
 
+# Whether the grid's edge is what binds.
+NEAR_AN_EDGE = (3, 0.08)  # cells, or a share of the range
+WIDER_RANGE = 0.25  # of the range, added at such an edge
+GAIN_FROM_A_RANGE = 0.05  # of the bound; more than another grid's noise
+
 # Explaining an infeasible mission.
 MOST_DIAGNOSED_BRANCHES = 4  # each takes up to one pass for each of its operators
+WORK_OF_A_DIAGNOSIS = 2e10  # a few seconds, for a pass on a finer grid
+MISS_THAT_STAYS = 1.7  # times as many cells, on a grid with cells half as wide
 NEAR_MISS_CELLS = 3.0  # about how far interpolation blurs a value function
 
 # Checks before a run.

@@ -91,3 +91,11 @@ def test_bad_arguments(arguments, message, capsys):
     assert run(["batch", "quick.yaml", *arguments]) == 2
     out, err = capsys.readouterr()
     assert message in err and not out and not list(Path().rglob("*.h5"))
+
+
+def test_a_pattern_that_the_shell_left_is_expanded(capsys):
+    Path("quick[1].yaml").write_text("grid: 1")
+    Path("quick.yaml").write_text("grid: 1")
+    for pattern, files in [("q*.yaml", 2), ("quick[1].yaml", 1), ("none*.yaml", 1)]:
+        rows = batch(capsys, pattern)[1]
+        assert len(rows) == files and (files > 1 or rows[0]["file"] == pattern)

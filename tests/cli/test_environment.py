@@ -118,3 +118,14 @@ def test_a_simulation_marks_its_violation_and_can_be_animated(file, line_result)
     assert "worst-case fails at t = 4" in file.with_name("a.svg").read_text()
     with Image.open("a.gif") as animation:
         assert animation.n_frames > 20
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_halide_starts_no_thread_for_a_core_that_it_may_not_use():
+    program = (
+        "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); import numpy as np;"
+        "from drstl_cli.hj.kernels.correction import correction_kernel; correction_kernel();"
+        "print(os.environ['HL_NUM_THREADS'])"
+    )
+    environment = {k: v for k, v in os.environ.items() if k != "HL_NUM_THREADS"}
+    assert subprocess.check_output([sys.executable, "-c", program], env=environment).strip() == b"1"

@@ -51,6 +51,8 @@ def exported(lookahead: Lookahead, bound: float, name: str) -> Exported:
     start = lookahead.certificate.cycle_start
     decisions = len(automaton.times) - 1 if start is None else len(lookahead.certificate.cells)
     at_ticks = np.searchsorted(ticks, np.multiply(automaton.times[: decisions + 1], 1 - 1e-12))
+    if at_ticks[-1] >= 2**16:
+        raise InputError("the cycle has over 65,535 ticks; synthesize with a longer period")
     own_ticks = len(ticks_of(problem, automaton.unrolled(0).times)) - 1
     tables: dict[str, tuple[Any, str]] = {
         "low": ([axis.low for axis in axes], "f8"),
@@ -61,7 +63,7 @@ def exported(lookahead: Lookahead, bound: float, name: str) -> Exported:
         "unit": (lattice.unit, "f8"),
         "starts": (starts, "f8"),
         "control_rows": (controls, "f8"),
-        "decision_ticks": (at_ticks, "u4"),
+        "decision_ticks": (at_ticks, "u2"),
         "first_rows": (automaton.first_rows[:decisions], "u4"),
         "roots": (forest.roots, "u4"),
         "choices": (forest.choices, "i4"),

@@ -2,33 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.expression.data.extremes import Extremes, Indices
 from drstl_cli.expression.data.gridded import Arrays, Gridded, multilinear, points_along
-from drstl_cli.expression.intervals import INTERVALS, Interval
+from drstl_cli.expression.data.minima import Minima
+from drstl_cli.expression.intervals import Interval
 
 _REACH = 1e-9  # of an axis's length: so far past its ends the edge's value serves, for rounding
 _ROUNDING = 1e-12  # relative; far more than the few operations of an interpolation can lose
 
 
-class _Boxes(NamedTuple):
-    """Boxes in cells from the first node, each array shaped (axis, box)."""
+class _Survey(NamedTuple):
+    """Some boxes, and the cells of the field that they touch."""
 
-    low: NDArray[np.float64]
+    low: NDArray[np.float64]  # in cells from the first node; (axis, box)
     high: NDArray[np.float64]
-    first: Indices  # of the nodes round each
-    last: Indices
-    inside: NDArray[np.bool_]  # in the shape that the boxes were given in
-
-    def shaped(self, low: Any, high: Any) -> Interval:
-        ends = (end.reshape(self.inside.shape) for end in (low, high))
-        return Interval(*(np.where(self.inside, end, np.nan) for end in ends))
+    least: NDArray[
+        np.float64
+    ]  # the value, then its change over a cell of each axis, and its slopes
+    most: NDArray[np.float64]
+    shape: tuple[int, ...]  # that the boxes were given in
 
 
 class Field(Gridded):
@@ -44,7 +42,6 @@ class Field(Gridded):
         rise = all(len(axis) > 1 and (np.diff(axis) > 0).all() for axis in self.axes)
         if not rise or self.values.shape != tuple(map(len, self.axes)):
             raise ValueError(f"{key} does not fit its axes")
-        self._range = Extremes(self.values)
 
     def covers(self, axis: int, low: Any, high: Any) -> Any:
         first, last = self.axes[axis][[0, -1]].tolist()
@@ -65,48 +62,50 @@ class Field(Gridded):
 
     def over(self, *box: Interval) -> Interval:
         """The range of the nodes round a box, cut down by the mean value form about its centre."""
-        boxes = self._in_cells(box)
-        least, most = self._range.over(boxes.first, boxes.last)
-        centre = multilinear(self.values, list((boxes.low + boxes.high) / 2))
-        reach = _ROUNDING * np.maximum(-least, most)
-        for axis, width in enumerate(boxes.high - boxes.low):
-            fall, rise = self._differences(axis, boxes)
-            reach += np.maximum(-fall, rise) * width * (0.5 + _ROUNDING)
-        return boxes.shaped(np.maximum(least, centre - reach), np.minimum(most, centre + reach))
+        low, high, least, most, shape = self._survey(box)
+        sizes = np.maximum(-least, most)
+        reach = (sizes[1 : 1 + len(box)] * (high - low)).sum(axis=0) * (0.5 + _ROUNDING)
+        reach += _ROUNDING * sizes[0]
+        centre = multilinear(self.values, list((low + high) / 2))
+        ends = np.maximum(least[0], centre - reach), np.minimum(most[0], centre + reach)
+        return Interval(*(end.reshape(shape) for end in ends))
 
     def slope(self, axis: int, *box: Interval) -> Interval:
-        boxes = self._in_cells(box)
-        steps = self._steps[axis].over(boxes.first[axis][None], boxes.last[axis][None] - 1)
-        slopes = INTERVALS["div"](self._differences(axis, boxes), steps)
-        return boxes.shaped(*INTERVALS["mul"](slopes, Interval(1 - _ROUNDING, 1 + _ROUNDING)))
+        *_, least, most, shape = self._survey(box)
+        low, high = (end[1 + len(box) + axis].reshape(shape) for end in (least, most))
+        return Interval(low - _ROUNDING * abs(low), high + _ROUNDING * abs(high))
 
-    def _differences(self, axis: int, boxes: _Boxes) -> Interval:
-        """Between neighbouring nodes along an axis."""
-        shorter = boxes.last - (np.arange(len(self.axes)) == axis)[:, None]
-        return self._changes[axis].over(boxes.first, shorter)
-
-    def _in_cells(self, box: Sequence[Interval]) -> _Boxes:
+    def _survey(self, box: Sequence[Interval]) -> _Survey:
         ends = np.array(np.broadcast_arrays(*(end for side in box for end in side)), np.float64)
-        inside = np.all([self.covers(n, *ends[2 * n : 2 * n + 2]) for n in range(len(box))], axis=0)
-        cells = [
-            np.interp(np.nan_to_num(pair), axis, np.arange(len(axis)))
-            for pair, axis in zip(ends.reshape(len(box), 2, -1), self.axes, strict=True)
-        ]
-        top = np.array(self.values.shape)[:, None] - 1
+        pairs, top = ends.reshape(len(box), 2, -1), np.array(self.values.shape)[:, None] - 1
+        inside = np.all([self.covers(n, *pair) for n, pair in enumerate(pairs)], axis=0)
+        pairs[:, :, ~inside] = 0
+        cells = [np.interp(p, a, np.arange(len(a))) for p, a in zip(pairs, self.axes, strict=True)]
         low, high = np.swapaxes(cells, 0, 1)
         low, high = np.maximum(low - _ROUNDING * top, 0), np.minimum(high + _ROUNDING * top, top)
-        first = np.minimum(low.astype(np.intp), top - 1)
-        last = np.maximum(np.ceil(high).astype(np.intp), first + 1)
-        return _Boxes(low, high, first, last, np.asarray(inside))
+        first, last = (np.minimum(end.astype(np.intp), top - 1) for end in (low, high))
+        found = self._minima.over(first, last)
+        found[:, ~inside] = np.nan
+        return _Survey(low, high, found[::2], -found[1::2], ends.shape[1:])
 
     @cached_property
-    def _changes(self) -> list[Extremes]:
-        wide = self.values.astype(np.float64, copy=False)
-        return [Extremes(np.diff(wide, axis=axis)) for axis in range(wide.ndim)]
+    def _minima(self) -> Minima:
+        """For each cell, what a survey gives: each quantity, and then its negative."""
+        shape = tuple(len(axis) - 1 for axis in self.axes)
 
-    @cached_property
-    def _steps(self) -> list[Extremes]:
-        return [Extremes(np.diff(axis)) for axis in self.axes]
+        def quantities() -> Iterator[NDArray[Any]]:
+            yield (values := self.values.astype(np.float64, copy=False))
+            yield from (np.diff(values, axis=n) for n in range(len(shape)))
+            for n, steps in enumerate(np.ix_(*map(np.diff, self.axes))):
+                yield np.diff(values, axis=n) / steps
+
+        def least_in_cells(array: NDArray[Any]) -> NDArray[Any]:
+            for n in np.flatnonzero(np.not_equal(array.shape, shape)):
+                line = array.swapaxes(0, n)
+                array = np.minimum(line[:-1], line[1:]).swapaxes(0, n)
+            return array
+
+        return Minima(shape, (least_in_cells(each) for q in quantities() for each in (q, -q)))
 
     @cached_property
     def _even_steps(self) -> list[float]:

@@ -79,13 +79,13 @@ def _constant(array: Any) -> Any:
 
 
 def _cells_along(nodes: Any, x: Any) -> Any:
-    """How many cells x lies from the first of some rising nodes, by bisection."""
-    table, lower, last = _constant(nodes), hl.i32(0), len(nodes) - 2
-    for bit in reversed(range(last.bit_length())):
-        trial = hl.min(lower + (1 << bit), last)
-        lower = hl.select(table[hl.clamp(trial, 0, last)] <= x, trial, lower)
-    below, above = (table[hl.clamp(lower + n, 0, last + 1)] for n in (0, 1))
-    return hl.f32(lower) + (x - below) / (above - below)
+    """About how many cells x lies from the first of some rising nodes, by an even table."""
+    even = np.linspace(nodes[0], nodes[-1], tuning.SAMPLES_A_CELL_OF_DATA * len(nodes))
+    table = _constant(np.interp(even, nodes, np.arange(len(nodes))))
+    place = (x - untraced(even[0])) * untraced(1 / (even[1] - even[0]))
+    return interpolated(
+        lambda at: table[hl.clamp(at, 0, len(even) - 1)], [place], [len(even)], [False]
+    )
 
 
 def as_margin(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import mmap
 import re
 import warnings
 from pathlib import Path
@@ -31,21 +32,29 @@ def read_netcdf(path: Path, variable: str, axes: tuple[str, ...]) -> Samples:
         import xarray
     except ImportError:
         raise DataError(_INSTALL) from None
-    with path.open("rb") as file:
-        signature = file.read(4)
-    # The NetCDF library would read zeros past the end of a classic file that is cut short.
-    engine = "scipy" if signature in (b"CDF\x01", b"CDF\x02") else None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            with xarray.open_dataset(path, engine=engine, decode_cf=False) as dataset:
-                if signature == b"CDF\x05" and path.stat().st_size < dataset.nbytes:
-                    raise DataError("it is cut short; copy it again")
+            with _opened(xarray, path) as dataset:
                 return _read(xarray, dataset, variable, axes)
     except (OSError, ValueError, TypeError, LookupError, RuntimeError, ImportError) as error:
         if isinstance(error, ImportError) or "backends" in str(error):
             raise DataError(_INSTALL) from None
         raise DataError(f"it is no readable NetCDF ({printable(str(error), 120)})") from None
+
+
+def _opened(xarray: Any, path: Path) -> Any:
+    """From a path, the NetCDF library would read zeros past the end of a file that is cut short."""
+    with path.open("rb") as file:
+        if (signature := file.read(4)) != b"CDF\x05":  # HDF5 and SciPy notice by themselves
+            return xarray.open_dataset(
+                path, engine="scipy" if signature[:3] == b"CDF" else None, decode_cf=False
+            )
+        import netCDF4
+
+        memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    store = xarray.backends.NetCDF4DataStore(netCDF4.Dataset("memory", memory=memory))
+    return xarray.open_dataset(store, decode_cf=False)
 
 
 def _read(xarray: Any, dataset: Any, variable: str, axes: tuple[str, ...]) -> Samples:

@@ -21,7 +21,9 @@ from drstl_cli.problem.loading.text import PLAIN, decode, join_accents
 
 _SEPARATORS = ",;\t| "
 _MOST_TITLE_LINES = 200
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
+_MISSING = {"", "nan", "na", "n/a", "null", "none", "-", "--", "?"}
+_SHEET_ERROR = r"#(N/A|[A-Z][A-Z/0]*[!?])"  # such as #DIV/0!
+_COMMENT = re.compile(rf"\s*(?!{_SHEET_ERROR})(#|%|```)")
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _LEAST_FILLED = 0.1  # of the nodes; with fewer rows, the points are scattered and no grid
@@ -113,7 +115,7 @@ def _rows(
     is_first = True
     for number, line in enumerate(lines[header + 1 :], start=header + 2):
         cells = _split(line.translate(TYPOGRAPHY), separator)
-        if not any(cells) or re.match(r"\s*(#(?!N/A)|%)", line) or line == lines[header]:
+        if not any(cells) or _COMMENT.match(line) or line == lines[header]:
             continue
         if (
             len(cells) <= max(places)
@@ -125,9 +127,7 @@ def _rows(
                 if len(cells) > width
                 else "complete it"
             )
-            raise DataError(
-                f"line {number} has {len(cells)} entries under {width} titles; {remedy}"
-            )
+            raise DataError(f"line {number} does not fit the {width} titles; {remedy}")
         is_units = is_first and not any(re.match(r"[-+.]*\d", cells[place]) for place in places)
         if not is_units:
             yield [(number, cells[place]) for place in places]
@@ -166,7 +166,7 @@ def _column(cells: list[Cell], name: str) -> NDArray[np.float64]:
 
 
 def _number(text: str) -> float:
-    if text.lower() in _MISSING:
+    if text.lower() in _MISSING or re.fullmatch(_SHEET_ERROR, text):
         return math.nan
     if not _NUMBER.fullmatch(text):
         raise ValueError(text)

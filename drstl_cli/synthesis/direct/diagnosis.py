@@ -10,8 +10,10 @@ from drstl_cli.stl.normal import branches, normal_form
 from drstl_cli.synthesis import tuning
 
 
-def why_infeasible(formula: Formula, undisturbed_margin: Callable[[Formula], float]) -> str:
-    """A message that names, for each branch, the operator at fault.
+def why_infeasible(
+    formula: Formula, undisturbed_margin: Callable[[Formula], float], finer_margin: float | None
+) -> str:
+    """A message that names, for each branch, the operator at fault, and says what may help.
 
     Operators are added one by one until the mission is lost. The earlier ones are then taken away
     again, where it stays lost without them.
@@ -38,7 +40,22 @@ def why_infeasible(formula: Formula, undisturbed_margin: Callable[[Formula], flo
         lines.append(
             f"nor can any of the other {len(ways) - tuning.MOST_DIAGNOSED_BRANCHES} branches"
         )
-    return "; ".join(lines or [f"`{describe(formula)}` cannot be met"]) + ". " + grid_advice(best)
+    advice = grid_advice(best)
+    if finer_margin is not None:
+        advice = _advice_from_a_finer_grid(undisturbed_margin(formula), finer_margin) or advice
+    return "; ".join(lines or [f"`{describe(formula)}` cannot be met"]) + ". " + advice
+
+
+def _advice_from_a_finer_grid(margin: float, finer: float) -> str | None:
+    """Each is in its own cells, so a miss by a fixed distance doubles, and one by blur does not."""
+    if finer >= 0:
+        return "The grid is too coarse: with its cells halved it can be met, so add --refine 1"
+    if finer <= tuning.MISS_THAT_STAYS * margin < 0 and margin > -math.inf:
+        return (
+            "With the cells halved it is missed by as much, so a finer grid will not help; "
+            "check the windows, the control ranges and the grid's ranges"
+        )
+    return None
 
 
 def grid_advice(margin: float) -> str:

@@ -21,7 +21,7 @@ from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.automata import AutomatonBuilder
 from drstl_cli.synthesis.direct.diagnosis import why_infeasible
 from drstl_cli.synthesis.direct.game import Game
-from drstl_cli.synthesis.discretisation import Discretisation
+from drstl_cli.synthesis.discretisation import Discretisation, refined
 from drstl_cli.synthesis.limits import check_size, work_of_a_pass
 from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.search import Claim, largest_winning
@@ -80,6 +80,7 @@ class Direct:
                 why_infeasible(
                     formula,
                     lambda part: self.least_initial_value(self._game(discretisation, part), 0.0),
+                    self._finer_margin(),
                 )
             )
         return claimed
@@ -158,6 +159,18 @@ class Direct:
         mission = self._builder.mission(formula, discretisation.times)
         check_size(discretisation, modes=max(map(len, mission.automaton.layers)))
         return Game(discretisation, mission)
+
+    def _finer_margin(self) -> float | None:
+        """The undisturbed margin with cells and period halved, where that is cheap to find."""
+        discretisation = self.game.discretisation
+        rows = self.game.mission.automaton.rows * 2 ** (len(discretisation.grid.axes) + 1)
+        if work_of_a_pass(discretisation, rows) > tuning.WORK_OF_A_DIAGNOSIS:
+            return None
+        try:
+            finer = Direct(refined(discretisation.problem, 1), Progress(), self.period / 2)
+            return finer.least_initial_value(finer.game, 0.0)
+        except InputError:  # it would be past a limit
+            return None
 
     def _period_that_wins(self) -> float | None:
         """The period that drstl would choose, if the file's own is longer and this one wins."""

@@ -61,7 +61,9 @@ def cluster(tmp_path_factory):
 
 def test_the_same_bounds_serially_on_local_cores_and_on_dask(cluster, tmp_path, capsys):
     file = tmp_path / "quick.yaml"
-    file.write_text(QUICK)
+    (tmp_path / "f.csv").write_text("x,f\n-3,0.1\n7,0.1\n")  # it must travel with the job
+    field = "fields: {f: {file: f.csv, variable: f, axes: [x]}}"
+    file.write_text(QUICK.replace("u + d", "u + d + f(x) - 0.1") + field)
     places = {"serial": "--jobs=1", "local": "--jobs=2", "dask": f"--scheduler={cluster.address}"}
     bounds = {}
     for name, flag in places.items():

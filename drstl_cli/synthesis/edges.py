@@ -1,0 +1,71 @@
+"""Finds the states whose range on the grid is what holds the bound down."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from drstl_cli.errors import InputError
+from drstl_cli.problem.model import Axis
+from drstl_cli.progress import Progress
+from drstl_cli.synthesis import tuning
+from drstl_cli.synthesis.controllers import Assured
+from drstl_cli.synthesis.direct.method import Direct
+from drstl_cli.synthesis.limits import work_of_a_pass
+
+
+def binding_ranges(method: Direct, found: Assured, claimed: float) -> list[str]:
+    """Those that rollouts come near, if a clearly higher level is won once they are wider."""
+    discretisation, extent = method.game.discretisation, found.trial.extent
+    assert extent is not None
+    problem, actuated = (
+        discretisation.problem,
+        found.solved.lookahead.scheme.dynamics.directly_actuated,
+    )
+    rows = method.stored_nodes / discretisation.grid.nodes
+    is_cheap = work_of_a_pass(discretisation, rows) <= tuning.CHEAP_PASS_WORK
+    lows, highs = extent[0].min(axis=1), extent[1].max(axis=1)
+    wider = [
+        axis
+        for own, low, high, is_limit in zip(problem.axes, lows, highs, actuated, strict=True)
+        if (axis := _widened(own, low, high)) != own and (is_cheap or not is_limit)
+    ]
+    level = method.level_below(claimed * (1 + tuning.GAIN_FROM_A_RANGE))
+    level = max(level, discretisation.levels.after(claimed))
+
+    def wins_with(axes: list[Axis]) -> bool:
+        changed = {axis.name: axis for axis in axes}
+        other = replace(problem, axes=tuple(changed.get(a.name, a) for a in problem.axes))
+        try:
+            direct = Direct(other, Progress(), method.period)
+            return direct.least_initial_value(direct.game, level) >= 0
+        except InputError:  # it would be past a limit
+            return False
+
+    if not wider or claimed >= method.cap or not wins_with(wider):
+        return []
+    alone = [axis for axis in wider if is_cheap and len(wider) > 1 and wins_with([axis])]
+    return [axis.name for axis in alone or wider]
+
+
+def advice_on_ranges(names: list[str]) -> str:
+    keys = " or ".join(f"grid.{name}.range" for name in names)
+    return (
+        f"the edge of the grid limits the bound, as leaving it fails the mission; "
+        f"widen {keys}, unless that is a real limit"
+    )
+
+
+def _widened(axis: Axis, low: float, high: float) -> Axis:
+    """By whole cells, at each end that states from `low` to `high` come near."""
+    if axis.periodic or axis.saturates:
+        return axis
+    cells = math.ceil(tuning.WIDER_RANGE * (axis.points - 1))
+    near = max(
+        tuning.NEAR_AN_EDGE[0] * axis.spacing, tuning.NEAR_AN_EDGE[1] * (axis.high - axis.low)
+    )
+    below, above = (cells * (np.array([low - axis.low, axis.high - high]) < near)).tolist()
+    ends = axis.low - below * axis.spacing, axis.high + above * axis.spacing
+    return replace(axis, low=ends[0], high=ends[1], points=axis.points + below + above)

@@ -1,0 +1,74 @@
+"""Fields against SciPy's interpolation, and maps against the pixels themselves."""
+
+import numpy as np
+import pytest
+from scipy.interpolate import RegularGridInterpolator
+
+from drstl_cli.expression.data import minima
+from drstl_cli.expression.data.field import Field
+from drstl_cli.expression.data.occupancy import Occupancy
+from drstl_cli.expression.intervals import Interval
+
+
+def random_field(generator, shape, missing=0.0):
+    axes = [np.cumsum(generator.uniform(0.1, 2, n)) for n in shape]
+    axes[0] = np.linspace(-3, 4, shape[0])
+    values = generator.normal(0, 5, shape).astype(np.float32)
+    values[generator.random(shape) < missing] = np.nan
+    field = Field("fields/f", {"values": values, **{f"axis{n}": a for n, a in enumerate(axes)}})
+    return field, RegularGridInterpolator(axes, values.astype(float), bounds_error=False)
+
+
+def random_boxes(generator, low, high, count=400):
+    low, span = np.array(low)[:, None], np.subtract(high, low)[:, None]
+    first = low + span * generator.uniform(-0.02, 1, (len(low), count))
+    last = first + span * 10 ** generator.uniform(-5, -0.3, first.shape)
+    shares = generator.uniform(-0.3, 1.3, (60, *first.shape)).clip(0, 1)
+    return list(map(Interval, first, last)), np.minimum(first + shares * (last - first), last)
+
+
+@pytest.mark.parametrize("most_blocks", [10**6, 20])
+@pytest.mark.parametrize("shape", [(2,), (300,), (40, 9), (7, 30, 5)])
+def test_a_field_and_its_slopes_lie_within_their_enclosures(shape, most_blocks, monkeypatch):
+    monkeypatch.setattr(minima, "_MOST_BLOCKS", most_blocks)
+    generator = np.random.default_rng(len(shape))
+    field, truth = random_field(generator, shape, missing=0.004 * (len(shape) == 2))
+    box, points = random_boxes(generator, *np.array([axis[[0, -1]] for axis in field.axes]).T)
+    values = truth(points.swapaxes(1, 2))
+    np.testing.assert_allclose(field.at(*points.swapaxes(0, 1)), values, atol=1e-11)
+    low, high = field.over(*box)
+    known = ~np.isnan(low)
+    assert known.mean() > 0.3 and not np.isnan(values[:, known]).any()
+    assert (low <= values.min(axis=0))[known].all() and (values.max(axis=0) <= high)[known].all()
+    for axis, side in enumerate(box):
+        ends = points.copy(), points.copy()
+        ends[0][:, axis], ends[1][:, axis] = side
+        rise = truth(ends[1].swapaxes(1, 2)) - truth(ends[0].swapaxes(1, 2))
+        least, most = (end * (side.high - side.low) for end in field.slope(axis, *box))
+        assert ((least - 1e-11 <= rise) & (rise <= most + 1e-11))[:, known].all()
+
+
+def test_the_enclosure_of_a_plane_is_exact():
+    x, y = np.array([0.0, 1, 3, 7]), np.array([0.0, 2, 4])
+    field = Field("fields/f", {"values": 2.0 * np.arange(4)[:, None] - y, "axis0": x, "axis1": y})
+    np.testing.assert_allclose(field.over(Interval(1.5, 2.0), Interval(1.0, 3.0)), [-0.5, 2])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_box_is_free_just_if_every_pixel_that_it_touches_is(seed):
+    generator = np.random.default_rng(seed)
+    free = generator.random((30, 20)) > 0.04
+    occupancy = Occupancy("maps/m", {"free": free.astype(np.uint8), "pose": np.zeros(4)})
+    (across, up), points = random_boxes(generator, [-2, -2], [30, 20])
+    across.low[::3] = np.floor(across.low[::3])  # on the edge of a pixel
+    i, j = np.argwhere(~np.pad(free, 25)).T[:, :, None] - 25
+    touched = (across.low <= i + 1) & (i <= across.high) & (up.low <= j + 1) & (j <= up.high)
+    low, high = occupancy.over(across, up)
+    np.testing.assert_array_equal(low >= 0, ~touched.any(axis=0))
+
+    x, y = points[:4].swapaxes(0, 1)[:, :, None]
+    distance = np.hypot(np.abs(x - i - 0.5).clip(0.5) - 0.5, np.abs(y - j - 0.5).clip(0.5) - 0.5)
+    distance, margin = distance.min(axis=1), occupancy.at(x[:, 0], y[:, 0])
+    np.testing.assert_array_equal(margin >= 0, distance > 0)
+    assert np.abs(margin - distance)[distance > 0].max() < 0.71
+    assert ((low <= margin) & (margin <= high) & (low <= distance)).all()

@@ -1,0 +1,35 @@
+"""The advice that a run gives is advice that works."""
+
+import pytest
+
+import drstl_cli
+from drstl_cli.progress import Progress
+from drstl_cli.synthesis.run import run_synthesis
+from tests.support import line, plane
+
+pytestmark = pytest.mark.slow
+
+
+def test_an_edge_that_binds_is_named_and_no_other(tmp_path):
+    # Pushed off a line by y' = dy alone, it reaches the edge at 1 by t = 4 if k > 0.25.
+    def solved(top):
+        grid = f"grid={{x: {{range: [-0.2, 4], points: 22}}, y: {{range: [-{top}, {top}], points: 21}}}}"
+        problem = plane(grid, "dynamics.y=dy", "formula=G[4,4] x >= 2", "synthesis.tolerance=0.02")
+        return run_synthesis(problem, tmp_path / "r.h5", Progress())
+
+    narrow, wide = solved(1), solved(2.2)
+    assert narrow["bound"] <= 0.25 and narrow["binding_ranges"] == ["y"]
+    assert "widen grid.y.range" in narrow["warnings"][0]
+    assert wide["bound"] >= 0.46 and not wide["warnings"]
+
+
+def test_a_finer_grid_is_not_advised_for_a_near_miss_that_is_real(tmp_path):
+    with pytest.raises(drstl_cli.InfeasibleError, match="a finer grid will not help"):
+        drstl_cli.synthesize(line("formula=G[1.93,1.93] goal"), tmp_path / "r.h5")
+
+
+def test_a_finer_grid_is_advised_where_it_helps(tmp_path):
+    problem = line("grid.x.points=13", "predicates.goal=2.3 <= x <= 2.7")
+    with pytest.raises(drstl_cli.InfeasibleError, match="add --refine 1"):
+        drstl_cli.synthesize(problem, tmp_path / "r.h5")
+    assert run_synthesis(problem, tmp_path / "r.h5", Progress(), refine=1)["bound"] > 0
