@@ -58,7 +58,7 @@ class Backup:
     ) -> tuple[Values, Controls]:
         """The values at `time` and the best controls, given the values a step later."""
         layout, step = self.layout, float(f"{step:.11g}")  # equal but for rounding share tables
-        clauses = frozenset(clause for margin in holds for clause in margin.clauses)
+        clauses = frozenset(self.scheme.gaps).union(*(margin.clauses for margin in holds))
         source = feet_type(layout).source(layout, self._correction_for(clauses, time, step), slices)
         values = np.empty((len(slices), self._rows, self._width), np.int16)
         controls = np.empty(values.shape, np.uint16)

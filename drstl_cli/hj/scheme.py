@@ -11,7 +11,9 @@ import numpy as np
 
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.dynamics import Dynamics
+from drstl_cli.hj.gaps import gaps_of
 from drstl_cli.hj.grid import Floats, Grid
+from drstl_cli.hj.margins import Clause
 from drstl_cli.problem.model import Problem
 
 
@@ -29,6 +31,11 @@ class Scheme:
     @cached_property
     def dynamics(self) -> Dynamics:
         return Dynamics(self.problem)
+
+    @cached_property
+    def gaps(self) -> tuple[Clause, ...]:
+        """What every step must keep clear of, besides the grid's edges."""
+        return gaps_of(self.problem)
 
     def with_controls(self, controls: Floats) -> Scheme:
         """With other control samples. It shares all that has been worked out about f."""

@@ -59,6 +59,7 @@ SLOPE_NUDGE = 1e-3  # the step of the finite differences
 # Obstacles that the grid barely resolves.
 LEAST_OBSTACLE_DEPTH = 0.25  # shallower ones count as this deep, which bounds their steepening
 DEPTH_OF_DATA = 2.0  # the most that an obstacle from a field or a map counts as
+GAP_BOXES = 1e6  # in which data are looked for, up to four a cell along each axis
 THIN_WALL_BEND = 1.25  # the margin's second difference past which a dip is a wall's sharp V
 THIN_WALL_SIDE_DEPTH = 0.5  # a node deeper than this on either side shows a thick obstacle
 

@@ -41,9 +41,7 @@ KEYWORDS = frozenset(["not", "and", "or", "implies"])
 
 UNARY_WORDS = r"(G|F|(?i:always|eventually))"
 BINARY_WORDS = r"(U|W|(?i:until|unless))"
-NEEDS_WINDOW = (
-    "F and U need a time window, as in F[2,4] p or p U[0,3] q; only `G p` may last for ever"
-)
+NEEDS_WINDOW = "this needs a time window, as in F[2,4] p or p U[0,3] q; only `G p` lasts for ever"
 
 FORMULA_HINTS: Hints = (
     (rf"(\b{UNARY_WORDS}|[□◻☐◇◊♢⋄])_?\s*\0|\0{BINARY_WORDS}\b(?!\s*\[)", NEEDS_WINDOW),

@@ -190,7 +190,7 @@ class _FormulaBuilder(ExpressionBuilder):
                 return self._resolve(self.source(limit))
             if may_be_endless:
                 return Number(math.inf)
-            raise refusal(NEEDS_WINDOW)
+            raise refusal(f"`inf` is not finite; {NEEDS_WINDOW}")
         return self.expression(limit)
 
     def _window(self, node: Syntax, may_be_endless: bool = False) -> tuple[float, float]:

@@ -32,8 +32,7 @@ def binding_ranges(method: Direct, found: Assured, claimed: float) -> list[str]:
         for own, low, high, is_limit in zip(problem.axes, lows, highs, actuated, strict=True)
         if (axis := _widened(own, low, high)) != own and (is_cheap or not is_limit)
     ]
-    level = method.level_below(claimed * (1 + tuning.GAIN_FROM_A_RANGE))
-    level = max(level, discretisation.levels.after(claimed))
+    level = discretisation.levels.after(claimed) * (1 + tuning.GAIN_FROM_A_RANGE)
 
     def wins_with(axes: list[Axis]) -> bool:
         changed = {axis.name: axis for axis in axes}

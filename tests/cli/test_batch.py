@@ -95,7 +95,5 @@ def test_bad_arguments(arguments, message, capsys):
 
 def test_a_pattern_that_the_shell_left_is_expanded(capsys):
     Path("quick[1].yaml").write_text("grid: 1")
-    Path("quick.yaml").write_text("grid: 1")
-    for pattern, files in [("q*.yaml", 2), ("quick[1].yaml", 1), ("none*.yaml", 1)]:
-        rows = batch(capsys, pattern)[1]
-        assert len(rows) == files and (files > 1 or rows[0]["file"] == pattern)
+    rows = batch(capsys, "q???k.yaml", "quick[1].yaml", "none*.yaml")[1]
+    assert [row["file"] for row in rows] == ["quick.yaml", "quick[1].yaml", "none*.yaml"]

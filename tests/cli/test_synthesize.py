@@ -55,13 +55,15 @@ def test_an_infeasible_run_names_the_operator_and_keeps_the_earlier_result(
         capsys, "synthesize", "line.yaml", "--set", "formula=F[0,4] x >= 1 & G[1,1] goal", code=1
     )
     assert (summary["status"], summary["bound"], summary["result"]) == ("infeasible", None, None)
-    assert "`G[1,1] goal` cannot be met" in summary["reason"] and "unlikely" in summary["reason"]
+    assert (
+        "`G[1,1] goal` cannot be met" in summary["reason"] and "will not help" in summary["reason"]
+    )
     assert (folder / "result.h5").read_bytes() == line_result.read_bytes()
 
 
 def test_a_near_miss_suggests_a_finer_grid(capsys):
     assert run(["synthesize", "line.yaml", "--set", "predicates.goal=2.01 <= x <= 2.03"]) == 1
-    assert "finer grid may help" in capsys.readouterr().out
+    assert "add --refine 1" in capsys.readouterr().out
 
 
 def test_the_summary_goes_to_stdout_and_plain_progress_to_stderr(capsys):

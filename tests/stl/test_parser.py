@@ -78,8 +78,8 @@ def test_a_named_predicate_is_not_flattened():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        *[(text, "needs a time window") for text in ["G p", "G(p)", "always(x > 1)", "◇ p"]],
-        *[(text, "needs a time window") for text in ["p U q", "p until q", "F !p", "G F[0,1] p"]],
+        *[(text, "needs a time window") for text in ["F p", "F(p)", "eventually(x > 1)", "◇ p"]],
+        *[(text, "needs a time window") for text in ["p U q", "p until q", "F !p", "F G[0,1] p"]],
         ("x == 1", "equality"),
         ("x != 1", "equality"),
         ("F[2,1] p", "reversed"),

@@ -13,8 +13,11 @@ pytestmark = pytest.mark.slow
 def test_an_edge_that_binds_is_named_and_no_other(tmp_path):
     # Pushed off a line by y' = dy alone, it reaches the edge at 1 by t = 4 if k > 0.25.
     def solved(top):
-        grid = f"grid={{x: {{range: [-0.2, 4], points: 22}}, y: {{range: [-{top}, {top}], points: 21}}}}"
-        problem = plane(grid, "dynamics.y=dy", "formula=G[4,4] x >= 2", "synthesis.tolerance=0.02")
+        grid = (
+            "grid.x={range: [-0.2, 4], points: 22}",
+            f"grid.y={{range: [-{top}, {top}], points: 21}}",
+        )
+        problem = plane(*grid, "dynamics.y=dy", "formula=G[4,4] x >= 2", "synthesis.tolerance=0.02")
         return run_synthesis(problem, tmp_path / "r.h5", Progress())
 
     narrow, wide = solved(1), solved(2.2)

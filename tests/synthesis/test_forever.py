@@ -45,8 +45,8 @@ def test_g_is_still_a_name(text):
         (["formula=!G goal"], "only in a conjunction"),
         (["formula=G x <= t"], "reads the time"),
         (["formula=G goal", "dynamics.x=u + d * t"], "reads the time"),
-        (["formula=F goal"], "need a time window"),
-        (["formula=F[0,inf] goal"], "need a time window"),
+        (["formula=F goal"], "needs a time window"),
+        (["formula=F[0,inf] goal"], "needs a time window"),
         (["formula=G goal", "synthesis.method=concatenation"], "`G goal` holds for ever"),
     ],
 )

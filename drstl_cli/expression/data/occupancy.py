@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, reduce
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -81,11 +81,17 @@ class Occupancy(Gridded):
 
     @cached_property
     def _distances(self) -> NDArray[np.float32]:
-        """At each corner. The nearest point of a pixel to a corner is a corner too."""
-        from scipy.ndimage import distance_transform_edt
+        return signed_distances(self._free)
 
-        free = self._free
-        around = [free[:-1, :-1], free[1:, :-1], free[:-1, 1:], free[1:, 1:]]
-        inside = distance_transform_edt(reduce(np.logical_and, around))
-        outside = distance_transform_edt(~reduce(np.logical_or, around))
-        return np.ascontiguousarray(inside - outside, np.float32)
+
+def signed_distances(is_free: NDArray[np.bool_]) -> NDArray[np.float32]:
+    """From each corner between some unit boxes to the edge of those that are free.
+
+    They are exact, as the nearest point of a box to a corner is a corner too.
+    """
+    from scipy.ndimage import distance_transform_edt
+
+    around = [is_free[side] for side in product([np.s_[:-1], np.s_[1:]], repeat=is_free.ndim)]
+    inside = distance_transform_edt(reduce(np.logical_and, around))
+    outside = distance_transform_edt(~reduce(np.logical_or, around))
+    return np.ascontiguousarray(inside - outside, np.float32)

@@ -17,7 +17,7 @@ from drstl_cli.hj.grid import Floats, Grid, Integers
 from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
 from drstl_cli.hj.kernels.interpolation import interpolated
 from drstl_cli.hj.kernels.tracing import Traced, as_margin, fits_float32, untraced
-from drstl_cli.hj.margins import Margin, edge_margin
+from drstl_cli.hj.margins import Clause, Margin, edge_margin
 from drstl_cli.hj.prospects import Prospects, prospects_in_numpy
 from drstl_cli.hj.solved_game import SolvedGame
 from drstl_cli.stl.automaton import ACCEPTING, Transition
@@ -47,7 +47,9 @@ class CompiledProspects:
         if self._outcomes < tuning.OUTCOMES_WORTH_COMPILING or is_sharp or not fits_float32(grid):
             return prospects_in_numpy(game, instant, states, transitions, kind)
         held = game.automaton.held
-        kernel = _kernel(dynamics, grid, tuple(game.margins[n].expression for n in held))
+        kernel = _kernel(
+            dynamics, grid, tuple(game.margins[n].expression for n in held), scheme.gaps
+        )
         padded = np.minimum(np.arange(-(-count // _TILE) * _TILE), count - 1)
         kind = kind[padded]
         targets = np.array([transition.target for transition in transitions])[kind]
@@ -76,7 +78,9 @@ def _table(samples: Floats) -> Any:
 
 
 @lru_cache(maxsize=16)
-def _kernel(dynamics: Dynamics, grid: Grid, held: tuple[Expression, ...]) -> Kernel:
+def _kernel(
+    dynamics: Dynamics, grid: Grid, held: tuple[Expression, ...], gaps: tuple[Clause, ...]
+) -> Kernel:
     states, flags = hl.ImageParam(hl.Float(32), 2), hl.ImageParam(hl.UInt(8), 2)
     bases, values = hl.ImageParam(hl.Int(32), 1), hl.ImageParam(hl.Int(16), 1)
     controls, disturbances = hl.ImageParam(hl.Float(32), 2), hl.ImageParam(hl.Float(32), 2)
@@ -103,6 +107,7 @@ def _kernel(dynamics: Dynamics, grid: Grid, held: tuple[Expression, ...]) -> Ker
         if not axis.periodic:
             low, high = np.minimum(*visited), np.maximum(*visited)
             margins.append(as_margin(edge_margin(axis, directly_actuated, low, high, _ROUNDING)))
+    margins += [as_margin(gap.lowest(a, b)) for gap in gaps for a, b in pairwise(points)]
     for n, expression in enumerate(held, start=1):
         clauses = Margin(expression).clauses
         along = (c.lowest(a, b) for c in clauses for a, b in pairwise(points))
