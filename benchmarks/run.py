@@ -13,10 +13,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from benchmarks.gallery_data import floor_plan
 from benchmarks.process import AUV, ROOT, Run, drstl, probe, run_module
 from benchmarks.profiles import PHASES
 
 CONVERTER = str(ROOT / "tests" / "cases" / "converter.yaml")
+STOREROOM = str(ROOT / "problems" / "storeroom.yaml")
 OFF = "synthesis.proof=off"
 BRANCH = "formula=F[3,4] A & G[8,8.5] D & G[12,12] dock & G[0,12] !rock"
 LONG_BRANCH = "formula=F[30,40] A & G[80,85] D & G[120,120] dock & G[0,120] !rock"
@@ -136,15 +138,32 @@ def horizon(output: Path) -> None:
     """A whole proved synthesis, over ten times the horizon."""
     header("the converter, held for", "bound", "seconds", "MB")
     for end in 40, 400:
-        changes = f"formula=G[0,{end}] safe", "synthesis.max_bound=0.1"
+        changes = f"formula=G[0,{end}] safe", "synthesis.max_bound=0.06"
         found = drstl("synthesize", CONVERTER, "-o", output, *(f"--set={c}" for c in changes))
         bound = "{bound:g}, {assurance}".format(**found.output)
         row(end, bound, found.seconds, round(found.megabytes))
 
 
+def large_map(output: Path) -> None:
+    """The same room, drawn with as many pixels as a map of 2,000 by 2,000 has."""
+    header("the store room's map", "bound", "seconds", "MB", "file MB")
+    for scale in 1, 13:
+        floor_plan(output.parent, "map", scale)
+        changes = f"predicates.free.map.file={output.parent / 'map.yml'}", "synthesis.max_bound=0.3"
+        found = drstl("synthesize", STOREROOM, "-o", output, *(f"--set={c}" for c in changes))
+        bound, size = "{bound:g}, {assurance}".format(**found.output), output.stat().st_size / 1e6
+        row(
+            f"{200 * scale:,} by {120 * scale:,}",
+            bound,
+            found.seconds,
+            round(found.megabytes),
+            size,
+        )
+
+
 def missions(output: Path) -> None:
     command_header()
-    cases = "maze", "converter", "ferry-loop"
+    cases = "maze", "ferry-loop"
     bundled = [file for file in sorted(ROOT.glob("problems/*.yaml")) if str(file) != AUV]
     for file in [*bundled, *(ROOT / "tests" / "cases" / f"{name}.yaml" for name in cases)]:
         command_row(file.stem, output, str(file))
@@ -164,7 +183,8 @@ def peer(output: Path) -> None:
 
 
 SECTIONS: dict[str, Callable[[Path], None]] = {
-    section.__name__: section for section in [auv, missions, peer, kernel, scaling, horizon, refine]
+    section.__name__: section
+    for section in [auv, missions, peer, kernel, scaling, horizon, refine, large_map]
 }
 
 if __name__ == "__main__":

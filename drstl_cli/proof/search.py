@@ -78,7 +78,8 @@ class Prover:
             # The sooner a tube fails, the more it was short of.
             drop = min(tuning.DROP_A_MISSION * (1 - self._reached), tuning.MOST_DROP)
             drop = max(drop, tuning.LEAST_DROP * 2**failures)
-            level = max(self._level_below(level - top * drop), last)
+            rung = level - self._level_below(level * (1 - 1e-4))
+            level = max(self._level_below(level - max(top * drop - rung / 2, rung)), last)
         for rise in tuning.RISES if found and found[0].bound == top else ():
             level = self._level_below(min(top * (1 + rise), cap))
             if level > found[-1].bound and self._has_spare and self._spent < self._budget:

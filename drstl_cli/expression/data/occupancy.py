@@ -28,10 +28,10 @@ class Occupancy(Gridded):
         super().__init__(key, arrays)
         if arrays["free"].ndim != 2 or arrays["pose"].shape != (4,):
             raise ValueError(f"{key} is no map")
-        self._free = np.pad(arrays["free"] != 0, 1)  # so index i + 1 is pixel i
+        self._free = np.pad(arrays["free"] != 0, 1).view(np.uint8)  # so index i + 1 is pixel i
 
     def at(self, *point: Any) -> Any:
-        is_free = multilinear(self._free.view(np.uint8), [np.floor(x) + 1.0 for x in point]) > 0.5
+        is_free = multilinear(self._free, [np.floor(x) + 1.0 for x in point]) > 0.5
         distance = self._distance(point)
         return np.where(is_free, distance, np.minimum(distance, _BLOCKED))
 
@@ -81,7 +81,7 @@ class Occupancy(Gridded):
 
     @cached_property
     def _distances(self) -> NDArray[np.float32]:
-        return signed_distances(self._free)
+        return signed_distances(self._free != 0)
 
 
 def signed_distances(is_free: NDArray[np.bool_]) -> NDArray[np.float32]:

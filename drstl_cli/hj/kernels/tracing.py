@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import weakref
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
@@ -17,6 +18,8 @@ from drstl_cli.hj.kernels.interpolation import interpolated
 _HUGE = 1e15  # stands in for infinity, which Halide does not promise to handle
 
 _MISSING = 1e37  # in a table; even with a tiny weight it gives more than that
+
+_TABLES: dict[int, tuple[Any, bool]] = {}
 
 _SAME_NAME = ["tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "floor", "ceil"]
 _UFUNCS: dict[str, Callable[..., Any]] = {
@@ -60,11 +63,11 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
 
     def interpolate_in(self, values: Any, cells: Sequence[Any]) -> Any:
         """`multilinear`, for a point of which this is a coordinate."""
-        table = _constant(np.nan_to_num(values.astype(np.float32), nan=_MISSING))
+        table, has_gaps = _table_of(values)
         read = lambda at: table[hl.clamp(at, 0, values.size - 1)]  # noqa: E731
         value = interpolated(read, list(map(untraced, cells)), values.shape, [False] * len(cells))
         result: Any = Traced(value, _any_undefined(cells))
-        return np.where(result < _HUGE, result, np.nan) if np.isnan(values).any() else result
+        return np.where(result < _HUGE, result, np.nan) if has_gaps else result
 
 
 def _any_undefined(values: Sequence[Any]) -> Any:
@@ -72,6 +75,15 @@ def _any_undefined(values: Sequence[Any]) -> Any:
         return untraced(True)
     flags = [v.undefined for v in values if isinstance(v, Traced) and v.undefined is not None]
     return reduce(operator.or_, flags) if flags else None
+
+
+def _table_of(values: Any) -> tuple[Any, bool]:
+    """An array as a buffer, and whether values are missing. All kernels share it while it lives."""
+    if (key := id(values)) not in _TABLES:
+        missing = np.isnan(values)
+        _TABLES[key] = _constant(np.where(missing, np.float32(_MISSING), values)), missing.any()
+        weakref.finalize(values, _TABLES.pop, key)
+    return _TABLES[key]
 
 
 def _constant(array: Any) -> Any:
