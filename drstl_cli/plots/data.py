@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -19,8 +20,10 @@ from drstl_cli.plots.view import View
 from drstl_cli.problem.loading.coverage import calls_of_fields
 
 _SHADES = LinearSegmentedColormap.from_list("field", ["#fbf8f1", "#b9a988"])
-_NO_DATA = "#e3cfe0"
+_NO_DATA = "#f3dd9b"
+_GROUND: dict[str, Any] = {"zorder": 0, "rasterized": True}
 _PIXELS, _ARROWS = 300, 22  # along the longer side
+_TIMES = 9  # over which a scale is found
 _ARROW = "#5b7f9b"
 
 
@@ -36,29 +39,34 @@ def draw_fields(axes: Axes, view: View, key: style.Key, time: float) -> None:
     if pair[0] and pair[1] and pair[0] != pair[1]:
         shape = _ARROWS, max(round(_ARROWS * view.aspect), 2)
         across, up, (u, v) = _sampled(view, [pair[0], pair[1]], time, shape)
-        if fastest := np.nan_to_num(np.hypot(u, v)).max():
+        if fastest := np.nan_to_num(np.hypot(u, v)[-_TIMES:]).max():
             look: dict[str, Any] = {
                 "color": _ARROW,
                 "width": 0.003,
                 "zorder": 1.8,
                 "pivot": "middle",
             }
-            axes.quiver(
-                across, up, u, v, scale=1.1 * _ARROWS * fastest, scale_units="width", **look
-            )
-        text = f"{calls.pop(pair[0])}, {calls.pop(pair[1])}: up to {fastest:.2g}"
+            scale = {"scale": 1.1 * _ARROWS * fastest, "scale_units": "width"}
+            axes.quiver(across, up, u[0], v[0], **look | scale)
+        text = f"{calls[pair[0]]}, {calls[pair[1]]}: up to {fastest:.2g}"
         key[text] = Line2D(
             [], [], linestyle="", marker=r"$\rightarrow$", markersize=11, color=_ARROW
         )
-    for call, name in list(calls.items())[:1]:
-        across, up, (values,) = _sampled(view, [call], time, (_PIXELS, _PIXELS))
-        shades = _SHADES.with_extremes(bad=_NO_DATA)
-        axes.pcolormesh(across, up, values, cmap=shades, zorder=0, rasterized=True)
-        if np.isfinite(values).any():
-            text = f"{name}: {np.nanmin(values):.4g} (light) to {np.nanmax(values):.4g} (dark)"
-            key[text] = Patch(facecolor=_SHADES(0.7))
-        if np.isnan(values).any():
-            key[f"{name} has no value"] = Patch(facecolor=_NO_DATA)
+    else:
+        pair = []
+    across, up, fields = _sampled(view, list(calls), time, (_PIXELS, _PIXELS))
+    unpaired = (each for each in zip(calls, fields, strict=True) if each[0] not in pair)
+    for call, values in islice(unpaired, 1):
+        if np.isfinite(values[-_TIMES:]).any():
+            low, high = np.nanmin(values[-_TIMES:]), np.nanmax(values[-_TIMES:])
+            axes.pcolormesh(across, up, values[0], cmap=_SHADES, vmin=low, vmax=high, **_GROUND)
+            key[f"{calls[call]}: {low:.4g} (light) to {high:.4g} (dark)"] = Patch(
+                color=_SHADES(0.7)
+            )
+    if (missing := np.isnan([values[0] for values in fields]).any(axis=0)).any():
+        gaps = np.where(missing, 0.0, np.nan)
+        axes.pcolormesh(across, up, gaps, cmap=ListedColormap([_NO_DATA]), **_GROUND)
+        key["no data"] = Patch(color=_NO_DATA)
 
 
 def _moving(view: View, state: str, calls: dict[Call, str]) -> Iterator[Call]:
@@ -69,10 +77,14 @@ def _moving(view: View, state: str, calls: dict[Call, str]) -> Iterator[Call]:
 def _sampled(
     view: View, calls: list[Call], time: float, shape: tuple[int, int]
 ) -> tuple[Floats, Floats, list[Floats]]:
+    """Each call at a time, and then at others, so that all panels share one scale."""
     across, up = (
         axis.low + (np.arange(count) + 0.5) * (axis.high - axis.low) / count
         for axis, count in zip((view.across, view.up), shape, strict=True)
     )
-    variables: dict[str, Any] = {TIME: time, **view.sliced}
+    moves = not view.has_time and any(TIME in names(call) for call in calls)
+    times = np.array([time, *np.linspace(0, view.horizon, _TIMES * moves)])[:, None, None]
+    variables: dict[str, Any] = {TIME: times, **view.sliced}
     variables |= {view.across.name: across, view.up.name: up[:, None]}
-    return across, up, [np.broadcast_to(evaluate(c, variables), shape[::-1]) for c in calls]
+    whole = len(times), len(up), len(across)
+    return across, up, [np.broadcast_to(evaluate(call, variables), whole) for call in calls]

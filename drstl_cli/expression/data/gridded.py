@@ -6,7 +6,7 @@ import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -59,19 +59,27 @@ def multilinear(values: NDArray[Any], cells: Sequence[Any]) -> Any:
     for place in cells:
         if hasattr(place, "interpolate_in"):  # it is being traced into a kernel
             return place.interpolate_in(values, cells)
-    corner, weights = 0, []
+    lowers, weights = [], []
     for place, points in zip(cells, values.shape, strict=True):
         place = np.fmin(np.fmax(place, 0.0), points - 1.0)
-        lower = np.minimum(place.astype(np.intp), points - 2)
-        corner = corner * points + lower
-        weights.append(place - lower)
+        lowers.append(np.minimum(place.astype(np.intp), points - 2))
+        weights.append(place - lowers[-1])
+    for axis in reversed(range(values.ndim)):  # one time for all points: cut that slice out first
+        if not weights[axis].ndim and values.size < values.shape[axis] * max(map(np.size, cells)):
+            lower, weight = lowers.pop(axis), weights.pop(axis)
+            below, above = (values.take(lower + n, axis).astype(np.float64) for n in (0, 1))
+            values = np.asarray(below + (above - below) * weight)
+    corner = reduce(lambda flat, n: flat * values.shape[n] + lowers[n], range(values.ndim), 0)
 
     def along(axis: int, offset: int) -> Any:
         if axis == len(weights):
             return values.ravel()[offset:].take(corner)
         stride = math.prod(values.shape[axis + 1 :])
-        below, above = along(axis + 1, offset), along(axis + 1, offset + stride)
-        return below + np.subtract(above, below, dtype=np.float64) * weights[axis]
+        below = along(axis + 1, offset)
+        result = np.subtract(along(axis + 1, offset + stride), below, dtype=np.float64)
+        result *= weights[axis]
+        result += below
+        return result
 
     return along(0, 0)
 
