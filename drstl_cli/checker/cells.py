@@ -69,10 +69,6 @@ class Cells:
             box, node = descend(boxes, box, axis, self.threshold[node], self.child[node])
         return np.concatenate([b for b, _ in found]), np.concatenate([n for _, n in found])
 
-    def cover(self, boxes: Boxes, modes: Integers) -> bool:
-        """Whether every part of every box lies in a cell."""
-        return bool((self.transition[self.overlaps(boxes, modes)[1]] != NO_CELL).all())
-
     def regions(self, whole: Boxes) -> Boxes:
         """Each node's box, given that of the roots as one column."""
         low, high = (np.repeat(corner, len(self.axis), axis=1) for corner in whole)

@@ -16,7 +16,7 @@ from drstl_cli.checker.step import Stepper
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.uncertainty import allowance_of
 from drstl_cli.proof import tuning
-from drstl_cli.proof.closing import Closing
+from drstl_cli.proof.closing import Closing, NotClosingError
 from drstl_cli.proof.decisions import actuated_moves
 from drstl_cli.proof.fitting import Fitter
 from drstl_cli.proof.layer import CellBuilder, Front
@@ -24,8 +24,6 @@ from drstl_cli.proof.partition import TooManyBoxesError
 from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.proof.terrain import terrain
 from drstl_cli.stl.automaton import Automaton
-
-_UNCLOSED = "the tube does not close on itself"
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,52 +103,45 @@ def build(
         lookahead.automaton, conditions, controls, cells, guide.stride, tolerance
     )
     failures, reached, rise, credit = 0, 0.0, 0.0, guide.credit(level)
-    retries = 0
-    closing = Closing(repairs.values, sensor, lookahead.automaton.own_instants - 1)
+    closing = Closing(repairs.values, sensor, lookahead.automaton)
+    steps = steps_to_prove(lookahead.automaton)
     most_lost = width if problem.loop.is_ideal else tuning.MOST_RETRIES
-    while len((front := fronts[-1]).modes):
-        instant, reached = len(cells), max(reached, times[len(cells)] / times[-1])
-        rise = max(rise, front.worst - worst)
-        seed = closing.seed(instant, front, layers.fitter.variation) if problem.is_forever else None
-        if (start := closing.start) is not None and not seed:
-            if closing.covers(cells[start], front):
-                certificate = replace(certificate, cycle_start=start)
-                break
-            if closing.gives_up(instant):
-                if (retries := retries + 1) > tuning.MOST_CYCLES:
-                    return Attempt(None, layers.boxes, reached, _UNCLOSED)
-                del cells[start:], fronts[start + 1 :]
-                continue
-        if problem.is_forever and instant + 3 > len(times):
-            return Attempt(None, layers.boxes, reached, _UNCLOSED)
-        on_instant(certificate, layers.boxes)
-        hopeless = -tuning.HOPELESS - credit * (1 - times[instant] / times[-1])
-        if instant and failures < tuning.MOST_REPAIRS / 2:
-            hopeless = max(hopeless, min(front.worst, 0) - tuning.SUDDEN_FALL)
-        try:
+    try:
+        while len(fronts[-1].modes) and not closing.is_closed(cells, fronts):
+            instant, front, before = len(cells), fronts[-1], layers.boxes
+            reached, rise = max(reached, times[instant] / times[-1]), max(rise, front.worst - worst)
+            on_instant(certificate, before)
+            hopeless = -tuning.HOPELESS - credit * (1 - times[instant] / times[-1])
+            if instant and failures < tuning.MOST_REPAIRS / 2:
+                hopeless = max(hopeless, min(front.worst, 0) - tuning.SUDDEN_FALL)
             # A tube that is too wide even with the coarsest cells does not narrow again.
-            ahead = layers.fitter.excess * max(steps_to_prove(lookahead.automaton) - instant, 0)
-            if (before := layers.boxes) + ahead > most_boxes:
+            if before + layers.fitter.excess * max(steps - instant, 0) > most_boxes:
                 raise TooManyBoxesError
+            seed = closing.seed(instant, front, layers.fitter.variation)
             built = layers.build(instant, seed or front, hopeless - layers.allowance, bool(seed))
-        except TooManyBoxesError:
-            reason = f"the tube outgrows its budget of boxes by t = {times[instant]:g}"
-            return Attempt(None, layers.boxes, reached, reason, too_large=True)
-        if seed and (isinstance(built, Lost) or not closing.covers(built[0], front)):
-            closing.postpone(instant)
-        elif isinstance(built, Lost):
-            failures += 1
-            if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > most_lost:
-                reason = built.reason or "no control keeps the mission within reach"
-                return Attempt(None, layers.boxes, reached, f"at t = {times[instant]:g}, {reason}")
-            repairs.learn(instant, built)
-            del cells[-1], fronts[-1]
-        else:
+            if seed and not closing.takes(built, front):
+                continue
+            if isinstance(built, Lost):
+                failures += 1
+                if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > most_lost:
+                    reason = built.reason or "no control keeps the mission within reach"
+                    return Attempt(
+                        None, layers.boxes, reached, f"at t = {times[instant]:g}, {reason}"
+                    )
+                repairs.learn(instant, built)
+                del cells[-1], fronts[-1]
+                continue
             cells.append(built[0])
             fronts.append(built[1])
             layers.fitter.adapt((layers.boxes - before) / (tuning.WHOLE_WIDTHS if seed else 1))
             if not problem.is_forever:
                 fronts[: -tuning.MOST_REPAIRS - 2] = []  # no repair goes back further
+    except TooManyBoxesError:
+        reason = f"the tube outgrows its budget of boxes by t = {times[len(cells)]:g}"
+        return Attempt(None, layers.boxes, reached, reason, too_large=True)
+    except NotClosingError:
+        return Attempt(None, layers.boxes, reached, "the tube does not close on itself")
+    certificate = replace(certificate, cycle_start=closing.start)
     return Attempt(certificate, layers.boxes, reached, rise=rise)
 
 
@@ -167,8 +158,5 @@ def _axes_on_a_lattice(lookahead: Lookahead) -> Flags:
         flags[axis] = unit >= tuning.FINEST_LATTICE and off.max(initial=0) < 1e-4
     loop = scheme.problem.loop
     flags &= np.equal(initial.low, initial.high) & np.equal(loop.sensor_error, 0)
-    return (
-        np.zeros(len(scheme.problem.loop_axes), bool)
-        if loop.is_delayed or scheme.problem.is_forever
-        else flags
-    )
+    stays = not (loop.is_delayed or scheme.problem.is_forever)  # a cycle starts from whole cells
+    return flags if stays else np.zeros(len(scheme.problem.loop_axes), bool)

@@ -38,6 +38,6 @@ def solve_round(
         raise ExhaustedError("out of memory; use fewer grid points") from None
     summary = summarise(found, claim.bound, method.cap)
     if guess is None and isinstance(method, Direct):
-        progress.begin("trying wider ranges", 1)
+        progress.begin("solving with wider ranges", 1)
         summary["binding_ranges"] = binding_ranges(method, found, claim.bound)
     return found, summary

@@ -73,6 +73,9 @@ class Field(Gridded):
     def slope(self, axis: int, *box: Interval) -> Interval:
         *_, least, most, shape = self._survey(box)
         low, high = (end[1 + len(box) + axis].reshape(shape) for end in (least, most))
+        first, last = self.axes[axis][[0, -1]]
+        beyond = (box[axis].low < first) | (box[axis].high > last)  # where it is level
+        low, high = np.where(beyond, [np.minimum(low, 0), np.maximum(high, 0)], [low, high])
         return Interval(low - _ROUNDING * abs(low), high + _ROUNDING * abs(high))
 
     def _survey(self, box: Sequence[Interval]) -> _Survey:
