@@ -114,7 +114,7 @@ def build(
             hopeless = -tuning.HOPELESS - credit * (1 - times[instant] / times[-1])
             if instant and failures < tuning.MOST_REPAIRS / 2:
                 hopeless = max(hopeless, min(front.worst, 0) - tuning.SUDDEN_FALL)
-            # A tube that is too wide even with the coarsest cells does not narrow again.
+            # A tube that is far too wide even with the coarsest cells will not fit.
             if before + layers.fitter.excess * max(steps - instant, 0) > most_boxes:
                 raise TooManyBoxesError
             seed = closing.seed(instant, front, layers.fitter.variation)

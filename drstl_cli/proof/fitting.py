@@ -38,10 +38,12 @@ class Fitter:
         finest = tuning.VARIATION_BY_ALLOWANCE * allowance_of(scheme)
         self._finest = self.variation = float(np.clip(finest, *tuning.VARIATION))
         self.on_lattice, self.width = on_lattice, width
-        self.excess = 0.0  # boxes of the last instant past that width, if cells can get no coarser
+        self.excess = 0.0  # boxes of the last instant that were far too many, in the coarsest cells
 
     def adapt(self, boxes: float) -> None:
-        self.excess = max(boxes - self.width, 0) * (self.variation >= tuning.VARIATION[1])
+        self.excess = max(boxes - tuning.TOO_WIDE * self.width, 0) * (
+            self.variation >= tuning.VARIATION[1]
+        )
         growth = np.clip((boxes / self.width) ** (1 / 3), *tuning.VARIATION_GROWTH)
         self.variation = float(np.clip(self.variation * growth, self._finest, tuning.VARIATION[1]))
 

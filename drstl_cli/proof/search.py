@@ -78,7 +78,8 @@ class Prover:
             # The sooner a tube fails, the more it was short of.
             drop = min(tuning.DROP_A_MISSION * (1 - self._reached), tuning.MOST_DROP)
             drop = max(drop, tuning.LEAST_DROP * 2**failures)
-            rung = level - self._level_below(level * (1 - 1e-4))
+            # The first estimate is rounded to the nearest level. Once it has failed, down.
+            rung = (level - self._level_below(level * (1 - 1e-4))) * (not failures)
             level = max(self._level_below(level - max(top * drop - rung / 2, rung)), last)
         for rise in tuning.RISES if found and found[0].bound == top else ():
             level = self._level_below(min(top * (1 + rise), cap))
@@ -95,6 +96,7 @@ class Prover:
                 min(4 / len(guide.lookahead.scheme.grid.axes), tuning.OVERRUN) * self._budget
             )
             is_spent = self._spent + self._last_success > allowance
+            is_spent &= failed >= top or gap <= tuning.WIDEST_GAP * top
             if level <= found[-1].bound or gap <= tuning.CLOSE_ENOUGH * top or is_spent:
                 break
             if proof := self._attempt(guide, level):
@@ -128,7 +130,7 @@ class Prover:
         if len(problem.axes) == 1 and not problem.loop.is_ideal:
             share = tuning.SHARE_ON_A_LINE
         width = max(share * self._budget / instants, tuning.NARROWEST_TUBE)
-        left = tuning.OVERRUN * self._budget - self._spent
+        left = max(tuning.OVERRUN * self._budget - self._spent, self._budget)
         # The checker must know from the start where a cycle is.
         may_follow = thread_count() > 1 and not (thrifty or problem.is_forever)
         with closing(Follower(problem, level)) as follower:

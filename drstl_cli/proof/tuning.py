@@ -65,6 +65,7 @@ SHARE_ON_A_LINE = 0.03  # in a real loop: hulls lose little there, so more level
 SECOND_GUIDE_SHARE = 0.15  # of the budget; after a failure that cost less, another guide is tried
 NARROWEST_TUBE = 2000  # boxes an instant; fewer cost no less, as the calls to NumPy then dominate
 WIDEST_TUBE = 16  # times the width aimed at; past this an attempt is given up
+TOO_WIDE = 3  # times that width; a tube that is less wide often narrows again
 OVERRUN = 2.0  # budgets, after which no lower level is tried either
 # After a failure the level falls by these shares of the claim.
 DROP_A_MISSION = 0.11  # times the share of the mission that was left; it fits the bundled problems
@@ -74,4 +75,5 @@ LEAST_DROP = 0.015  # doubled at each further failure
 # the claim, levels higher by these shares are tried.
 SPARE_VALUE = 0.1
 RISES = (0.03, 0.08, 0.16, 0.3, 0.55, 1.0)
+WIDEST_GAP = 0.05  # of the claim: a step down that was longer is bisected, whatever was spent
 CLOSE_ENOUGH = 0.012  # of the claim: between a level that is proved and one that failed

@@ -10,7 +10,8 @@ WORK_A_CORE_SECOND = 6e9  # in the units of `work_of_a_pass`
 STORED_NODES_A_CORE_SECOND = 3e7  # writing the result
 VALIDATION_SECONDS_A_STEP = 0.02  # of all rollouts together
 BOXES_A_NODE = 0.5  # and step, over all attempts at a proof, unless its budget is spent first
-SECONDS_A_BOX_AND_STATE = 7e-6  # to build and to check
+SECONDS_A_BOX_AND_STATE = 4.2e-6  # to build and to check
+SECONDS_A_STEP_AND_FIELD = 0.15  # enclosing a field takes many calls to NumPy
 PROOF_SECONDS_A_STEP = 0.02  # however small the tube
 TIME_ESTIMATE_DOUBT = 3.0  # the factor by which the estimate may well be off, either way
 

@@ -16,8 +16,11 @@ from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.limits import work_of_a_pass
 
 
-def binding_ranges(method: Direct, found: Assured, claimed: float) -> list[str]:
-    """Those that rollouts come near, if a clearly higher level is won once they are wider."""
+def binding_ranges(method: Direct, found: Assured, claimed: float) -> list[str] | None:
+    """Those that rollouts come near, if a clearly higher level is won once they are wider.
+
+    None if that would take too long to find out.
+    """
     discretisation, extent = method.game.discretisation, found.trial.extent
     assert extent is not None
     problem, actuated = (
@@ -25,7 +28,9 @@ def binding_ranges(method: Direct, found: Assured, claimed: float) -> list[str]:
         found.solved.lookahead.scheme.dynamics.directly_actuated,
     )
     rows = method.stored_nodes / discretisation.grid.nodes
-    is_cheap = work_of_a_pass(discretisation, rows) <= tuning.CHEAP_PASS_WORK
+    if (work := work_of_a_pass(discretisation, rows)) > tuning.WORK_OF_A_DIAGNOSIS:
+        return None
+    is_cheap = work <= tuning.CHEAP_PASS_WORK
     lows, highs = extent[0].min(axis=1), extent[1].max(axis=1)
     wider = [
         axis

@@ -41,6 +41,10 @@ def run_synthesis(problem: Problem, output: Path, progress: Progress, refine: in
         # The range of a state that only the control moves is mostly meant as its limit.
         is_meant = all(actuated[problem.state_names.index(name)] for name in names)
         summary["notes" if is_meant else "warnings"].append(advice_on_ranges(names))
+    elif "binding_ranges" in summary and names is None:
+        summary["notes"].append(
+            "whether the grid's edge limits the bound is left to `drstl explain`"
+        )
     summary["seconds"] = round(time.perf_counter() - started, 3)
     write_result(output, found.solved.lookahead, found.solved.store, summary)
     return summary

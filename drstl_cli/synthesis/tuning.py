@@ -52,7 +52,7 @@ GAIN_FROM_A_RANGE = 0.05  # of the bound; more than another grid's noise
 
 # Explaining an infeasible mission.
 MOST_DIAGNOSED_BRANCHES = 4  # each takes up to one pass for each of its operators
-WORK_OF_A_DIAGNOSIS = 2e10  # a few seconds, for a pass on a finer grid
+WORK_OF_A_DIAGNOSIS = 2e10  # a few seconds, for a pass on a finer or a wider grid
 MISS_THAT_STAYS = 1.7  # times as many cells, on a grid with cells half as wide
 NEAR_MISS_CELLS = 3.0  # about how far interpolation blurs a value function
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from drstl_cli.machine.threads import thread_count
+from drstl_cli.problem.loading.coverage import calls_of_fields
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.proof.search import budget_of
@@ -76,7 +77,8 @@ def _likely_seconds(discretisation: Discretisation, stored_nodes: int) -> float:
         is_ideal = discretisation.problem.loop.is_ideal
         nodes = discretisation.grid.nodes * (1 if is_ideal else REAL_LOOP_FACTOR)
         boxes = min(budget_of(discretisation.problem, steps), tuning.BOXES_A_NODE * nodes * steps)
-        proving = (
+        fields = len(list(calls_of_fields(discretisation.problem)))
+        proving = tuning.SECONDS_A_STEP_AND_FIELD * steps * fields + (
             boxes * states * tuning.SECONDS_A_BOX_AND_STATE + tuning.PROOF_SECONDS_A_STEP * steps
         )
     return (
