@@ -73,6 +73,7 @@ def with_valleys_deepened(values: Values, grid: Grid) -> Values:
     """A slice less the most by which interpolation overstates a valley: 1/8 of a second difference.
 
     The backup is charged for valleys, so a look-ahead that is not would steer a run into them.
+    No node loses more than half of its value, so the winning set stays as it is.
     """
     lowered, eighths = values.copy(), values >> 3
     for index, axis in enumerate(grid.axes):
@@ -82,4 +83,4 @@ def with_valleys_deepened(values: Values, grid: Grid) -> Values:
         inner = into if axis.periodic else into[1:-1]
         inner -= np.maximum(line[2:] + line[:-2] - 2 * line[1:-1] - 1, 0)  # 1 is from rounding
         np.maximum(inner, -HIGHEST, out=inner)
-    return lowered
+    return np.maximum(lowered, np.minimum(values, values >> 1))
