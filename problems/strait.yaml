@@ -26,4 +26,4 @@ predicates:
   station: {box: {x: [116, 130], y: [23, 34]}}
 initial: {x: [31, 33], y: [29, 31]}
 formula: deep U[0,40] station
-synthesis: {tolerance: 0.01}
+synthesis: {tolerance: 0.03}
