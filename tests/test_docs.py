@@ -32,7 +32,8 @@ def blocks(page):
 @pytest.mark.parametrize("group", GROUPS, ids=lambda group: group[0])
 def test_the_examples_run(group, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(tuning, "BUDGET", (20_000, 20_000))  # other tests prove large problems
+    if "docs/tutorial.md" not in group:  # its ferry is proved, and other tests prove large problems
+        monkeypatch.setattr(tuning, "BUDGET", (20_000, 20_000))
     if group != ["README.md"]:  # whose reader starts with nothing
         shutil.copytree(PROBLEMS, tmp_path, dirs_exist_ok=True)
     for language, text in (block for page in group for block in blocks(ROOT / page)):

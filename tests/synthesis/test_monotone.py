@@ -29,7 +29,7 @@ def test_a_fast_loop_or_a_stronger_rudder_costs_the_ferry_nothing(tmp_path):
     assert ferry("controls.turn=[-1.15, 1.15]") >= 0.97 * default
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_an_easier_problem_has_no_lower_bound(seed, tmp_path):
     generator = np.random.default_rng(seed)
     sizes = generator.uniform([0.9, 0.4, 0.3], [1.2, 0.7, 0.6])

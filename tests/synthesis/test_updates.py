@@ -1,8 +1,8 @@
 """Discrete time: only the instants count."""
 
-import mpmath
 import numpy as np
 import pytest
+from flint import arb
 
 import drstl_cli
 from drstl_cli.checker.step import Stepper
@@ -65,10 +65,14 @@ def test_a_step_is_enclosed_and_a_contraction_shrinks_its_box():
     for n, (a, b, c, d) in zip(
         np.tile(range(50), 8), generator.integers(3, size=(400, 4)) / 2, strict=True
     ):
-        x, y = (mpmath.mpf(each) for each in low[:, n] + 0.1 * np.array([a, b]))
-        image = x / 2 + 0.1 * mpmath.sin(y) * x + controls[0, n] * 0.2 * (2 * c - 1)
-        assert ends.low[0, n] <= image <= ends.high[0, n]
-        assert ends.low[1, n] <= y + 0.3 * (x * x - y) + abs(0.2 * (2 * d - 1)) <= ends.high[1, n]
+        x, y = (arb(each) for each in low[:, n] + 0.1 * np.array([a, b]))
+        image = x / 2 + 0.1 * y.sin() * x + float(controls[0, n] * 0.2 * (2 * c - 1))
+        assert arb(ends.low[0, n]) <= image <= arb(ends.high[0, n])
+        assert (
+            arb(ends.low[1, n])
+            <= y + 0.3 * (x * x - y) + float(abs(0.2 * (2 * d - 1)))
+            <= arb(ends.high[1, n])
+        )
 
 
 @pytest.mark.parametrize(
