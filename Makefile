@@ -16,7 +16,9 @@ test: .venv/installed-dev
 quick: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
+# Many tests start Python anew, which is slow where it may not write its bytecode.
 pytest: .venv/installed-dev
+	$(BIN)/python -m compileall -q drstl_cli
 	$(BIN)/pytest -q -n 2
 
 lint: .venv/installed-dev
@@ -36,10 +38,10 @@ clean:
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --editable .
+	$(BIN)/pip install --quiet --editable .
 	touch $@
 
 .venv/installed-%: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
+	$(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@ .venv/installed

@@ -83,4 +83,5 @@ def with_valleys_deepened(values: Values, grid: Grid) -> Values:
         inner = into if axis.periodic else into[1:-1]
         inner -= np.maximum(line[2:] + line[:-2] - 2 * line[1:-1] - 1, 0)  # 1 is from rounding
         np.maximum(inner, -HIGHEST, out=inner)
-    return np.maximum(lowered, np.minimum(values, values >> 1), out=lowered)
+    np.maximum(lowered, np.minimum(values, values >> 1), out=lowered)
+    return lowered

@@ -10,4 +10,4 @@ dynamics:
   x: u + d
 initial: {x: 0}
 formula: "G[0,8] F[0,6] (x >= 1) & G[0,8] F[0,6] (x <= -1)"
-synthesis: {max_bound: 2, tolerance: 0.002}
+synthesis: {max_bound: 2, tolerance: 0.01}

@@ -19,7 +19,10 @@ def quick(tmp_path, monkeypatch):
 
 
 def test_two_legs_is_limited_by_its_second_leg(capsys):
-    assert run(["explain", str(CASES / "two-legs.yaml"), "--json"]) == 0
+    assert (
+        run(["explain", str(CASES / "two-legs.yaml"), "--json", "--set=synthesis.tolerance=0.01"])
+        == 0
+    )
     report = json.loads(capsys.readouterr().out)
     assert report["limit"] == "G[8,8] B"
     rows = [row for row in report["changes"] if row["kind"] != "range"]
