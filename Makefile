@@ -3,7 +3,7 @@ PROBLEMS ?= 26
 FIRST_SEED ?= 7100
 BIN := .venv/bin
 
-.PHONY: demo test quick pytest lint bench audit clean
+.PHONY: demo test quick thorough pytest lint bench audit clean
 
 demo: .venv/installed
 	$(BIN)/drstl synthesize problems/auv-inspection.yaml
@@ -14,11 +14,14 @@ test: .venv/installed-dev
 	$(MAKE) --no-print-directory --jobs=2 lint pytest
 
 quick: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 -m "not slow"
+	$(BIN)/pytest -q -n 2 -m "not slow and not thorough"
 
 # Many tests start Python anew, which is slow where it may not write its bytecode.
 pytest: .venv/installed-dev
 	$(BIN)/python -m compileall -q drstl_cli
+	$(BIN)/pytest -q -n 2 -m "not thorough"
+
+thorough: .venv/installed-dev
 	$(BIN)/pytest -q -n 2
 
 lint: .venv/installed-dev

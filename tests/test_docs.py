@@ -29,7 +29,11 @@ def blocks(page):
     )
 
 
-@pytest.mark.parametrize("group", GROUPS, ids=lambda group: group[0])
+@pytest.mark.parametrize(
+    "group",
+    [*GROUPS[:-1], pytest.param(GROUPS[-1], marks=pytest.mark.thorough)],
+    ids=lambda group: group[0],
+)
 def test_the_examples_run(group, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     if "docs/tutorial.md" not in group:  # its ferry is proved, and other tests prove large problems

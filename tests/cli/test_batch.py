@@ -37,6 +37,7 @@ def test_a_sweep_writes_results_a_table_and_a_plot_and_a_rerun_skips(capsys):
     assert again[2] == {**rows[0], "skipped": True}
 
 
+@pytest.mark.thorough
 def test_a_changed_text_or_override_or_force_solves_again(capsys):
     def solved(*arguments):
         (row,) = batch(capsys, "quick.yaml", *arguments)[1]

@@ -18,6 +18,7 @@ def quick(tmp_path, monkeypatch):
     return ["explain", "quick.yaml", "--jobs=1", "--quiet"]
 
 
+@pytest.mark.thorough
 def test_two_legs_is_limited_by_its_second_leg(capsys):
     assert (
         run(["explain", str(CASES / "two-legs.yaml"), "--json", "--set=synthesis.tolerance=0.01"])

@@ -96,6 +96,7 @@ def test_two_runs_with_one_output_leave_one_whole_result(folder):
     assert drstl_cli.load_result(folder / "result.h5").bound in (0.1, 0.2) and not drafts(folder)
 
 
+@pytest.mark.thorough
 def test_the_thread_count_changes_nothing(folder):
     rock = ["--set", "formula=G[4,4] goal & G[0,4] hypot(x - 1, y - 0.2) >= 0.4"]
     found = []

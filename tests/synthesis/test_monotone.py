@@ -20,6 +20,7 @@ def bound(problem, folder):
     return drstl_cli.synthesize(problem, folder / "r.h5").bound
 
 
+@pytest.mark.thorough
 def test_a_fast_loop_or_a_stronger_rudder_costs_the_ferry_nothing(tmp_path):
     def ferry(*changes):
         return bound(parse_problem(FERRY, overrides=changes), tmp_path)

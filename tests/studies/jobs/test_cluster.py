@@ -107,6 +107,7 @@ def test_the_job_of_a_worker_that_dies_moves_to_the_other(cluster, tmp_path):
     wait_for(lambda: is_gone(orphans[0]))
 
 
+@pytest.mark.thorough
 def test_losing_every_worker_is_told_and_losing_the_scheduler_fails_the_jobs(cluster, monkeypatch):
     """This one comes last, as it ends the cluster."""
     monkeypatch.setattr(tuning, "ROLL_CALL_SECONDS", 0.1)

@@ -14,6 +14,7 @@ from tests.synthesis.concatenation.missions import from_file
 
 pytestmark = [
     pytest.mark.slow,
+    pytest.mark.thorough,
     pytest.mark.xdist_group("concatenated auv"),
 ]  # so that each is solved once
 
