@@ -16,8 +16,9 @@ STEPS_FOR_EVER = 200
 # Memory.
 STATE_CONTROL_PAIRS_AT_ONCE = 1 << 19  # that the look-ahead scores in one batch
 
-# The caller's clock.
-CLOCK_SLACK = 1e-3  # of a step: how far it may be off a sample instant
+# The caller's clock. A call this near to an instant is taken to be at it, so that a clock may add
+# up rounding. The proof is about the instant itself.
+CLOCK_SLACK = 1e-3  # of a step
 
 # A delay, as a share of the step. Up to a third, a controller that aims at the step's end alone
 # still halves its overshoot at every step.
