@@ -25,13 +25,14 @@ from drstl_cli.errors import InputError
 @options.json_option
 def export(result_file: Path, output: Path, as_json: bool) -> None:
     """Write the proved controller as NAME.c and NAME.h, which allocate nothing and need only libm.
+    The proof is checked first.
 
     \b
     Example:
       drstl export result.h5 -o pilot.c
     """
     from drstl_cli.control.export.source import OPENING, exported
-    from drstl_cli.results.outputs import check_output, write_bytes
+    from drstl_cli.results.outputs import check_output, write_together
     from drstl_cli.results.read import open_result
 
     if output.suffix != ".c":
@@ -48,8 +49,7 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
             "synthesize with --proof required"
         )
     files = exported(stored.lookahead, stored.bound, output.stem)
-    write_bytes(header, files.header.encode())
-    write_bytes(output, files.source.encode())
+    write_together({header: files.header.encode(), output: files.source.encode()})
     report = {
         "name": stored.problem.name,
         "bound": stored.bound,
@@ -65,10 +65,11 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
         return
     emit(styled(f"{report['name']}: bound {stored.bound:g}, {stored.assurance}", bold=True))
     merged = f"{counted(files.cells, 'cell')}, merged from {stored.summary['proof']['cells']:,}"
+    exactly = counted(files.table_bytes, "byte")
     emit_table(
         [
             ["files", f"{output} ({size_text(len(files.source))}) and {header}"],
-            ["tables", f"{size_text(files.table_bytes)} of constant data"],
+            ["tables", f"{size_text(files.table_bytes)} of constant data ({exactly})"],
             ["cells", merged],
         ]
     )

@@ -9,17 +9,19 @@ from string import Template
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from drstl_cli.control.export.trees import packed
+from drstl_cli.control.export.boxes import at_instant, box_tables
+from drstl_cli.control.export.guards import guard_sets
+from drstl_cli.control.export.schedule import schedule_of
+from drstl_cli.control.export.trees import leaf_choices, packed
 from drstl_cli.control.lattice import Lattice
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.control.proved import ProvedCells
 from drstl_cli.errors import InputError
-from drstl_cli.hj.sampling.instants import ticks_of
 
 OPENING = b"/* The proved controller of the mission"  # of both templates
 _LINE = 2048  # characters; C99 promises strings of up to 4,095
-_MOST_STARTS = 256  # boxes; for more, the box round them stands in
 
 
 class Exported(NamedTuple):
@@ -36,24 +38,26 @@ def exported(lookahead: Lookahead, bound: float, name: str) -> Exported:
             f"{name!r} cannot name C functions; begin the file's name with a letter, "
             "and use only letters, digits and _"
         )
-    assert lookahead.certificate is not None
-    problem, automaton = lookahead.scheme.problem, lookahead.automaton
-    cells, axes = ProvedCells(lookahead, lookahead.certificate), problem.loop_axes
-    lattice, ticks = Lattice.of(axes), ticks_of(problem, automaton.times)
-    forest, starts = (
-        packed(lookahead.certificate, lattice),
-        np.array(cells.starts).transpose(2, 0, 1),
-    )
-    if len(starts) > _MOST_STARTS:
-        starts = np.array([[starts[:, 0].min(axis=0), starts[:, 1].max(axis=0)]])
-    controls = np.vstack([lookahead.scheme.controls, problem.loop.idle])
+    problem, certificate = lookahead.scheme.problem, lookahead.certificate
+    assert certificate is not None
+    cells, axes = ProvedCells(lookahead, certificate), problem.loop_axes
+    lattice, schedule = Lattice.of(axes), schedule_of(problem, certificate)
+    trees = certificate.cells[: schedule.decisions]
+    layers = [leaf_choices(certificate, instant) for instant in range(len(trees))]
+    forest = packed(trees, layers, lattice)
+    used = [{choice.guards for choice in layer.values()} for layer in layers]
+    guarded = guard_sets(problem, cells, bound, used)
+    sets = box_tables([at_instant(np.array(cells.starts), 0), *guarded.values()])
+    set_of = {guards: number for number, guards in enumerate(guarded, start=1)}
+    modes, rows, guards = zip(*forest.choices, strict=True)
+    choices = [
+        _fitted(modes, "i2"),
+        _fitted(rows, "u2"),
+        _fitted([set_of.get(each, 0) for each in guards], "u2"),
+    ]
+    controls = np.vstack([certificate.controls, problem.loop.idle])
     controls = controls if controls.size else np.zeros((len(controls), 1))  # C has no empty array
-    start = lookahead.certificate.cycle_start
-    decisions = len(automaton.times) - 1 if start is None else len(lookahead.certificate.cells)
-    at_ticks = np.searchsorted(ticks, np.multiply(automaton.times[: decisions + 1], 1 - 1e-12))
-    if at_ticks[-1] >= 2**16:
-        raise InputError("the cycle has over 65,535 ticks; synthesize with a longer period")
-    own_ticks = len(ticks_of(problem, automaton.unrolled(0).times)) - 1
+    index_bytes = 2 if max(len(sets.edges), len(sets.spans)) < 2**16 else 4
     tables: dict[str, tuple[Any, str]] = {
         "low": ([axis.low for axis in axes], "f8"),
         "high": ([axis.high for axis in axes], "f8"),
@@ -61,37 +65,50 @@ def exported(lookahead: Lookahead, bound: float, name: str) -> Exported:
         "periodic": ([axis.periodic for axis in axes], "u1"),
         "origin": (lattice.origin, "f8"),
         "unit": (lattice.unit, "f8"),
-        "starts": (starts, "f8"),
+        "times": (schedule.listed, "f8"),
+        "steady_step": (schedule.steady_step, "f8"),
+        "end_time": (schedule.times[-1], "f8"),
+        "edges": (sets.edges, "f8"),
+        "boxes": (sets.boxes, f"u{index_bytes}"),
+        "spans": (sets.spans, f"u{index_bytes}"),
+        "sets": (sets.firsts, "u4"),
         "control_rows": (controls, "f8"),
-        "decision_ticks": (at_ticks, "u2"),
-        "first_rows": (automaton.first_rows[:decisions], "u4"),
+        "decision_ticks": (schedule.decision_ticks, "u2"),
+        # Past the last trees every run has met the formula, and looks nothing up.
+        "first_rows": (np.cumsum([0, *(each.modes for each in trees[:-1])]), "u4"),
         "roots": (forest.roots, "u4"),
-        "choices": (forest.choices, "i4"),
         "resting_width": (cells.resting.width[:, 0], "f8"),
         "resting_shape": (cells.resting.shape, "u2"),
         "resting_rows": (cells.resting.rows, "u2"),
     }
-    arrays = {key: np.array(values, kind) for key, (values, kind) in tables.items()}
+    arrays = {key: _fitted(values, kind) for key, (values, kind) in tables.items()}
+    _fitted([len(forest.text)], "u4")
+    _fitted([len(controls) - 1], "u2")
     lines = [forest.text[at : at + _LINE] for at in range(0, len(forest.text), _LINE)]
+    start = certificate.cycle_start
     fields = {
         **{key: _wrapped(_braced(array.tolist())) for key, array in arrays.items()},
+        "choices": _wrapped(_braced(np.transpose(choices).tolist())),
         "trees": "\n".join(f'    "{line}",' for line in lines),
         "name": name,
         "guard": f"DRSTL_{name}_H",
         "title": _plain(problem.name),
-        "bound": f"{bound:g}",
+        "bound": repr(bound),  # in full, as rounding could raise it
         "states": _plain(", ".join(problem.state_names)),
         "controls": _plain(", ".join(control.name for control in problem.controls)),
-        "period": f"{ticks[1]:g}",
-        "ticks": own_ticks,
+        "spacing": f"{schedule.times[1]:.15g} apart"
+        if schedule.is_even
+        else f"unevenly spaced: see {name}_instant_time",
+        "ticks": len(schedule.times) - 1,
         "after": "" if start is None else ", and then on for ever, as far apart as the last",
         "cycle": -1 if start is None else start,
         "state_count": len(problem.axes),
         "control_count": len(problem.controls),
         "control_width": controls.shape[1],
         "axis_count": len(axes),
-        "decision_count": decisions,
-        "start_count": len(starts),
+        "decision_count": schedule.decisions,
+        "listed": len(schedule.listed),
+        "index_type": f"uint{8 * index_bytes}_t",
         "idle_row": len(controls) - 1,
         "line": _LINE,
     }
@@ -99,8 +116,20 @@ def exported(lookahead: Lookahead, bound: float, name: str) -> Exported:
         Template(resources.files(__package__).joinpath(file).read_text()).substitute(fields)
         for file in ("controller.c.in", "controller.h.in")
     )
-    size = sum(array.nbytes for array in arrays.values()) + len(lines) * (_LINE + 1)
+    size = sum(array.nbytes for array in [*arrays.values(), *choices]) + len(lines) * (_LINE + 1)
     return Exported(source, header, forest.cells, size)
+
+
+def _fitted(values: Any, kind: str) -> NDArray[Any]:
+    """Numbers as a type of the C's, which must hold every one of them as it is."""
+    given = np.asarray(values)
+    array = given.astype(kind)
+    if not (np.isfinite(given) & (array == given)).all():
+        raise InputError(
+            f"a table of the controller does not fit the C's {array.dtype}; "
+            "synthesize with a longer period, or with fewer grid points or controls"
+        )
+    return array
 
 
 def _plain(text: str) -> str:

@@ -13,6 +13,7 @@ A change and a step have their sign in the lowest bit.
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -21,8 +22,15 @@ import numpy as np
 from drstl_cli.checker.cells import LEAF, NO_CELL, Cells
 from drstl_cli.checker.certificate import Certificate
 from drstl_cli.control.lattice import Lattice
+from drstl_cli.errors import InputError
+from drstl_cli.hj.grid import Floats, Integers
+from drstl_cli.stl.automaton import ACCEPTING
 
-Choice = tuple[int, int]  # the next mode, and the row of the control
+
+class Choice(NamedTuple):
+    mode: int  # at the next instant
+    control: int  # its row
+    guards: tuple[int, ...]
 
 
 class Cut(NamedTuple):
@@ -44,14 +52,14 @@ class Forest(NamedTuple):
     cells: int  # after merging
 
 
-def packed(certificate: Certificate, lattice: Lattice) -> Forest:
-    layers = [_choices(certificate, instant) for instant in range(len(certificate.cells))]
+def packed(trees: Sequence[Cells], layers: Sequence[dict[int, Choice]], lattice: Lattice) -> Forest:
+    """Each instant's trees, given the choices of their leaves."""
     uses = Counter(choice for layer in layers for choice in layer.values())
     codes = {choice: code for code, (choice, _) in enumerate(uses.most_common(), start=1)}
     places: dict[str, int] = {}
     roots, length, cells = [], 0, 0
-    for trees, layer in zip(certificate.cells, layers, strict=True):
-        for tree in _merged(trees, lattice, {leaf: codes[c] for leaf, c in layer.items()}):
+    for each, layer in zip(trees, layers, strict=True):
+        for tree in _merged(each, lattice, {leaf: codes[c] for leaf, c in layer.items()}):
             text, count = _text(tree, ((0, 0),) * len(lattice.unit))
             if text not in places:
                 places[text], length, cells = length, length + len(text), cells + count
@@ -59,8 +67,8 @@ def packed(certificate: Certificate, lattice: Lattice) -> Forest:
     return Forest("".join(places), roots, list(codes), cells)
 
 
-def _choices(certificate: Certificate, instant: int) -> dict[int, Choice]:
-    """By leaf. Transitions that differ only in what they check become one."""
+def leaf_choices(certificate: Certificate, instant: int) -> dict[int, Choice]:
+    """By leaf. Transitions that differ only in what they hold along the step become one."""
     cells, modes = certificate.cells[instant], certificate.automaton.layers[instant]
     mode, level = np.arange(len(cells.axis)), np.arange(cells.modes)
     while len(level := level[cells.axis[level] != LEAF]):
@@ -69,10 +77,32 @@ def _choices(certificate: Certificate, instant: int) -> dict[int, Choice]:
         level = np.concatenate([below, below + 1])
     leaves = np.flatnonzero((cells.axis == LEAF) & (cells.transition != NO_CELL))
     columns = (column[leaves].tolist() for column in (mode, cells.transition, cells.control))
-    return {
-        leaf: (modes[root].transitions[number].target, control)
-        for leaf, root, number, control in zip(leaves.tolist(), *columns, strict=True)
+    following = certificate.folded(instant + 1)
+    trees = certificate.cells[following].modes if following < len(certificate.cells) else 0
+    # The checker looks only at the leaves that its tube reaches. Another may lead nowhere.
+    ways = {
+        (root, number): way
+        for root, each in enumerate(modes)
+        for number, way in enumerate(each.transitions)
+        if way.target == ACCEPTING or 0 <= way.target < trees
     }
+    return {
+        leaf: Choice(way.target, control, way.guards)
+        for leaf, root, number, control in zip(leaves.tolist(), *columns, strict=True)
+        if (way := ways.get((root, number)))
+    }
+
+
+def _positions(lattice: Lattice, axes: Integers, thresholds: Floats) -> Integers:
+    """The places on the lattice from which the C gets these very thresholds back."""
+    positions = np.rint(lattice.position(axes, thresholds))
+    # The C adds up differences of positions in doubles, which is exact below this.
+    if not ((abs(positions) < 2**52) & (lattice.at(axes, positions) == thresholds)).all():
+        raise InputError(
+            "a cell is cut off the grid's lattice, so the C would not be the controller that was "
+            "proved; synthesize again"
+        )
+    return positions.astype(np.int64)
 
 
 def _merged(cells: Cells, lattice: Lattice, codes: dict[int, int]) -> list[Tree]:
@@ -80,7 +110,7 @@ def _merged(cells: Cells, lattice: Lattice, codes: dict[int, int]) -> list[Tree]
     trees: list[Tree] = [codes.get(node, 0) for node in range(len(cells.axis))]
     inner = np.flatnonzero(cells.axis != LEAF)[::-1]  # children first
     axes = cells.axis[inner].astype(np.intp)
-    positions = np.rint(lattice.position(axes, cells.threshold[inner])).astype(np.int64)
+    positions = _positions(lattice, axes, cells.threshold[inner])
     columns = (column.tolist() for column in (inner, axes, positions, cells.child[inner]))
     for node, axis, position, child in zip(*columns, strict=True):
         below, above = trees[child], trees[child + 1]
@@ -122,6 +152,8 @@ def _unsigned(number: int) -> int:
 
 @cache
 def digits(number: int) -> str:
+    if not 0 <= number < 2**32:
+        raise InputError("the cells do not fit the C's 32-bit numbers; use fewer grid points")
     rest, last = divmod(number, 34)
     text = chr(ord("]") + last)
     while rest:

@@ -1,0 +1,47 @@
+"""When the C is called, and which of those calls make a decision."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.checker.certificate import Certificate
+from drstl_cli.errors import InputError
+from drstl_cli.hj.grid import Integers
+from drstl_cli.hj.sampling.instants import ticks_of
+from drstl_cli.problem.model import Problem
+
+_SAME_TIME = 1e-9  # of the horizon, as for a window's end
+
+
+class Schedule(NamedTuple):
+    times: tuple[float, ...]  # `result.times`
+    listed: tuple[float, ...]  # the first of them; the rest follow `steady_step` apart
+    steady_step: float
+    decision_ticks: Integers  # the call that makes each decision, and the end of the last step
+
+    @property
+    def decisions(self) -> int:
+        return len(self.decision_ticks) - 1
+
+    @property
+    def is_even(self) -> bool:
+        return bool(np.ptp(np.diff(self.times)) <= _SAME_TIME * self.times[1])
+
+
+def schedule_of(problem: Problem, certificate: Certificate) -> Schedule:
+    automaton, period = certificate.automaton, problem.settings.period
+    is_forever = certificate.cycle_start is not None
+    instants = np.array(automaton.times[: len(certificate.cells) + 1 if is_forever else None])
+    ticks, slack = np.array(ticks_of(problem, automaton.times)), _SAME_TIME * instants[-1]
+    at = np.searchsorted(ticks, instants - slack).clip(max=len(ticks) - 1)
+    if not ((abs(ticks[at] - instants) <= slack).all() and (np.diff(at) > 0).all()):
+        raise InputError(
+            "the controller decides between the ticks of synthesis.period, where the C is not "
+            "called; synthesize again"
+        )
+    times = ticks_of(problem, automaton.unrolled(0).times)
+    if period is not None:
+        return Schedule(times, times[:1], period, at)
+    return Schedule(times, times, times[-1] - times[-2], at)
