@@ -1,103 +1,112 @@
-"""Attacks the controllers of random problems with the falsifier, each at its reported bound.
+"""Solves random problems by both methods, and attacks each controller and each proof.
 
-Usage: python -m benchmarks.audit PROBLEMS FIRST_SEED [KEY.PATH=VALUE...]
-It exits 1 on any violation.
+It exits 1 on a violation, on a broken level that `verify` accepts, and on an internal error.
 """
 
 from __future__ import annotations
 
-import multiprocessing
+import argparse
+import json
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
-from functools import partial
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.random_problems import random_problem
-from drstl_cli.errors import InfeasibleError, InputError, RunError
-from drstl_cli.machine.allocator import keep_freed_memory
-from drstl_cli.machine.threads import available_cores, use_threads
-from drstl_cli.problem.loading.load import parse_problem
-from drstl_cli.progress import Progress
-from drstl_cli.results.read import open_result
-from drstl_cli.synthesis.run import run_synthesis
-from drstl_cli.validation.falsify import falsify
-from drstl_cli.validation.trial import Trial
+from benchmarks.attack import ERROR, OUT_OF_TIME, UNSOUND, VIOLATED, Finding
+from benchmarks.process import ROOT
+from benchmarks.random_problems import FEATURES, random_problem
+from drstl_cli.machine.threads import available_cores
 
-BROKEN = "VIOLATED"
+METHODS = "direct", "concatenation"
+FAILURES = VIOLATED, UNSOUND, ERROR
 
 
 class Audit(NamedTuple):
     seed: int
     method: str
-    verdict: str
-    states: int = 0
-    rollouts: int = 0  # of the falsifier
-    share: float = 0.0  # of the claim that the bound reaches
-    detail: str = ""
+    features: set[str]
+    finding: Finding
+    seconds: float
 
 
-def audit(seed: int, method: str, overrides: tuple[str, ...]) -> Audit:
-    changes = [f"synthesis.method={method}", *overrides]
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "result.h5"
-        try:
-            problem = parse_problem(random_problem(seed), overrides=changes)
-            summary = run_synthesis(problem, path, Progress())
-        except InfeasibleError:
-            return Audit(seed, method, "infeasible")
-        except RunError as error:
-            return Audit(seed, method, BROKEN, len(problem.axes), detail=str(error))
-        except InputError:
-            if method == "direct":
-                raise
-            return Audit(seed, method, "outside the method")
-        trial = Trial()
-        falsify(open_result(path).lookahead, summary["bound"], seed, trial)
-    bound, claimed = summary["bound"], summary["claimed_bound"]
-    detail = (
-        f"claimed {claimed:g}, bound {bound:g}, least robustness {trial.min_robustness:.2g}, "
-        f"grid {list(summary['grid'].values())}, {summary['seconds']:.0f} s"
-    )
-    verdict = BROKEN if trial.violations else summary["assurance"]
-    share = bound / claimed if claimed else 1.0
-    details = "; ".join([detail, *summary["warnings"]])
-    return Audit(seed, method, verdict, len(problem.axes), trial.rollouts, share, details)
+def audit(seed: int, method: str, overrides: Sequence[str], limit: float) -> Audit:
+    """In a process of its own, which can be ended and whose crash is seen."""
+    started, drawn = time.perf_counter(), random_problem(seed)
+    with tempfile.TemporaryDirectory() as name:
+        path, printed, errors = drawn.write(Path(name)), Path(name, "out"), Path(name, "errors")
+        command = [sys.executable, "-m", "benchmarks.attack", path, str(seed), method, *overrides]
+        with printed.open("w") as out, errors.open("w") as err:
+            try:
+                code = subprocess.call(command, stdout=out, stderr=err, cwd=ROOT, timeout=limit)
+            except subprocess.TimeoutExpired:
+                code = 0  # its last line says how far it got
+        finding = Finding(OUT_OF_TIME, "while starting")
+        if code:
+            finding = Finding(ERROR, f"exit code {code}\n{errors.read_text()}")
+        elif lines := printed.read_text().splitlines():
+            finding = Finding(*json.loads(lines[-1]))
+    return Audit(seed, method, drawn.features, finding, time.perf_counter() - started)
 
 
-def _audit_both(overrides: tuple[str, ...], seed: int) -> list[Audit]:
-    return [audit(seed, method, overrides) for method in ("direct", "concatenation")]
+def report(audits: Sequence[Audit]) -> None:
+    verdicts = Counter((each.method, each.finding.verdict) for each in audits)
+    for method in METHODS:
+        names = "proved", "tested", "infeasible", "outside the method", OUT_OF_TIME, *FAILURES
+        print(f"  {method}: " + ", ".join(f"{verdicts[method, name]} {name}" for name in names))
+    if proved := [each.finding for each in audits if each.finding.verdict == "proved"]:
+        shares, broken = [each.share for each in proved], sum(bool(f.broken_at) for f in proved)
+        print(
+            f"  The {len(proved)} proofs reach a median of {statistics.median(shares):.0%} of the "
+            f"claim, and at least {min(shares):.0%}.\n  `verify` refused a broken level of "
+            f"{broken}, and no level broke the other {len(proved) - broken}."
+        )
+    print(f"  {sum(each.finding.rollouts for each in audits):,} rollouts at the bounds")
+    print(f"\n  {'feature':24} problems  proved  {OUT_OF_TIME}  (by the direct method)")
+    for feature in FEATURES:
+        own = [a.finding.verdict for a in audits if a.method == "direct" and feature in a.features]
+        print(f"  {feature:24} {len(own):8} {own.count('proved'):7} {own.count(OUT_OF_TIME):12}")
+    for verdict in OUT_OF_TIME, *FAILURES:
+        if named := [f"{a.seed} {a.method}" for a in audits if a.finding.verdict == verdict]:
+            print(f"\n{verdict}: {', '.join(named)}")
 
 
-def _start_worker() -> None:
-    use_threads(1)
-    keep_freed_memory()
+def main(arguments: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("problems", type=int)
+    parser.add_argument("first_seed", type=int)
+    parser.add_argument("overrides", nargs="*", metavar="KEY.PATH=VALUE")
+    parser.add_argument("--seconds", type=float, default=240, help="for each problem and method")
+    parser.add_argument("--jobs", type=int, default=available_cores())
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="write the problems there too")
+    given = parser.parse_intermixed_args(arguments)
+    if given.problems < 1 or given.first_seed < 0 or given.jobs < 1 or not given.seconds > 0:
+        parser.error("the seed must be 0 or more, and the other numbers positive")
+    started, seeds = time.perf_counter(), range(given.first_seed, given.first_seed + given.problems)
+    for seed in seeds if given.keep else ():
+        (folder := given.keep / str(seed)).mkdir(parents=True, exist_ok=True)
+        random_problem(seed).write(folder)
 
+    def announced(seed_and_method: tuple[int, str]) -> Audit:
+        each = audit(*seed_and_method, given.overrides, given.seconds)
+        title = f"seed {each.seed} ({', '.join(sorted(each.features))}), {each.method}"
+        print(
+            f"{title}, {each.seconds:.0f} s: {each.finding.verdict}  {each.finding.detail}",
+            flush=True,
+        )
+        return each
 
-def main(problems: int, first_seed: int, overrides: tuple[str, ...]) -> int:
-    started, seeds, audits = time.perf_counter(), range(first_seed, first_seed + problems), []
-    with multiprocessing.get_context("spawn").Pool(available_cores(), _start_worker) as pool:
-        for both in pool.imap_unordered(partial(_audit_both, overrides), seeds):
-            audits += both
-            for each in both:
-                print(f"seed {each.seed}, {each.method}: {each.verdict}  {each.detail}", flush=True)
+    with ThreadPoolExecutor(given.jobs) as pool:
+        audits = list(pool.map(announced, [(seed, method) for seed in seeds for method in METHODS]))
     print(f"\nSeeds {seeds[0]} to {seeds[-1]}, in {time.perf_counter() - started:.0f} s:")
-    for (method, verdict), count in sorted(Counter((a.method, a.verdict) for a in audits).items()):
-        print(f"  {method}: {count} {verdict}")
-    for label, sizes in [("up to 3 states", (1, 2, 3)), ("4 states", (4,))]:
-        solved = [each for each in audits if each.states in sizes]
-        if shares := [each.share for each in solved if each.verdict == "proved"]:
-            print(
-                f"  {label}: {len(shares)} of {len(solved)} proved "
-                f"({len(shares) / len(solved):.0%}), "
-                f"at a median of {statistics.median(shares):.0%} of the claim"
-            )
-    print(f"  {sum(each.rollouts for each in audits):,} falsifier rollouts")
-    return int(any(each.verdict == BROKEN for each in audits))
+    report(audits)
+    return int(any(each.finding.verdict in FAILURES for each in audits))
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]), int(sys.argv[2]), tuple(sys.argv[3:])))
+    sys.exit(main(sys.argv[1:]))

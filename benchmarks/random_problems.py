@@ -2,172 +2,187 @@
 
 from __future__ import annotations
 
-import math
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
 from numpy.random import Generator
 
+from benchmarks.random_features import ADDED, Draft
+from benchmarks.random_systems import SYSTEMS, System
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.problem.loading.load import parse_problem
 
-PI = math.pi
-_PLANE = {"x": (-4, 4), "y": (-4, 4)}
-# Ranges, control ranges, equations with the random coefficients a and b, and the regions' axes.
-SYSTEMS: list[tuple[dict[str, Any], dict[str, Any], dict[str, str], str]] = [
-    ({"x": (-4, 4)}, {"u": [-1, 1]}, {"x": "0.4*a*x + u + d"}, "x"),
-    ({"x": (-4, 4)}, {"u": [-2, 2]}, {"x": "sin(u) + 0.3*a*cos(x) + d*(1 + 0.3*b*sin(t))"}, "x"),
-    ({"x": (-4, 4)}, {"u": [-1, 1]}, {"x": "u*(1 + d) + d*(1 - a*d)"}, "x"),
-    ({"x": (-4, 4), "v": (-2, 2)}, {"u": [-1, 1]}, {"x": "v", "v": "0.3*a*v + u + d"}, "x"),
-    (
-        {"p": (-PI, PI), "w": (-3, 3)},
-        {"u": [-1.5, 1.5]},
-        {"p": "w", "w": "a*sin(p) - 0.2*w + u + d"},
-        "p",
-    ),
-    (_PLANE, {"u": [-1, 1], "s": [-1, 1]}, {"x": "u + d + 0.2*a*y", "y": "s + e + 0.2*b*x"}, "xy"),
-    (_PLANE, {"u": [-PI, PI]}, {"x": "cos(u) + d + 0.2*a", "y": "sin(u) + e"}, "xy"),
-    (
-        {**_PLANE, "p": (-PI, PI)},
-        {"u": [-1.5, 1.5], "s": [0.2, 1.2]},
-        {"x": "s*cos(p) + d", "y": "s*sin(p) + e", "p": "u"},
-        "xy",
-    ),
-    (
-        {**_PLANE, "p": (-PI, PI)},
-        {"u": [-1.5, 1.5]},
-        {"x": "cos(p) + 0.1*a*y", "y": "sin(p) + 0.1*b*x + e", "p": "u + d"},
-        "xy",
-    ),
-    (
-        {**_PLANE, "v": (-2, 2), "w": (-2, 2)},
-        {"u": [-1.5, 1.5], "s": [-1.5, 1.5]},
-        {"x": "v", "y": "w", "v": "u + d - 0.2*v", "w": "s + e + 0.1*a*v"},
-        "xy",
-    ),
-    (
-        {**_PLANE, "v": (-1.5, 1.5), "p": (-PI, PI)},
-        {"u": [-3, 3], "s": [-1.2, 1.2]},
-        {"x": "v*cos(p) + d*(1 + 0.5*a*sin(p))", "y": "v*sin(p) + e", "v": "u", "p": "s"},
-        "xy",
-    ),
+# The seeds take these in turn, so that any 26 in a row have every feature.
+PLANS = [
+    {"sensor error", "1-state"},
+    {"updates", "strict comparison"},
+    {"for ever", "unstable"},
+    {"field", "2-state"},
+    {"jump behind mod"},
+    {"round obstacle", "3-state"},
+    {"delay"},
+    {"map"},
+    {"sigmoid"},
+    {"saturation"},
+    {"pulse", "1-state"},
+    {"disjunction", "start in parts"},
+    {"jump on a periodic axis"},
+    {"jitter"},
+    {"updates", "jump behind wrap"},
+    {"for ever", "2-state"},
+    {"softplus"},
+    {"until", "touching regions"},
+    {"4-state"},
+    {"jump behind wrap"},
+    {"ball of disturbances", "thin wall"},
+    {"strict comparison", "nesting"},
+    {"sensor error", "jitter"},
+    {"narrow peak", "time-varying", "not affine"},
+    {"updates", "for ever"},
+    {"3-state"},
 ]
-_POINTS = {1: (21, 300), 2: (15, 70), 3: (13, 36), 4: (13, 29)}  # on the regions' axes
+FEATURES = sorted(set().union(*PLANS))
+
+_FORMULAS = {
+    "for ever": ["G area", "F[0,{end}] G B", "G area & F[{a},{b}] A"],
+    "disjunction": ["(F[{a},{b}] A | G[{c},{c}] C) & G[{end},{end}] B"],
+    "until": ["area U[{c},{end}] B"],
+    "nesting": ["F[0,{b}] (A & F[0,{rest}] B)", "F[0,{c}] G[0,{short}] C"],
+}
+_PLAIN_FORMULAS = [
+    "F[{a},{b}] A & G[{end},{end}] B",
+    "G[{b},{b}] A & F[{c},{end}] B",
+    "F[{a},{b}] A & G[{late},{end}] B",
+    "F[0,{end}] A & F[{a},{end}] B & G[0,{end}] area",
+]
+_SHARES = {"a": 0.35, "b": 0.5, "c": 0.85, "end": 1, "late": 0.95, "rest": 0.65, "short": 0.1}
+
+_IN_THE_PLANE = {"round obstacle", "thin wall", "map", "ball of disturbances"}
+_NOT_PERIODIC = {"touching regions", "field", "jump behind wrap", "sigmoid", "softplus"}
+# A problem has at most one feature of each of these.
+_RIVALS = [
+    set(_FORMULAS),
+    {"updates", "delay", "jitter"},
+    *({"for ever", other} for other in ("time-varying", "pulse", "jump behind mod")),
+    *({"updates", other} for other in ("pulse", "jump behind mod")),
+]
+# The others make a problem of three or four states take minutes.
+_CHEAP = {*_FORMULAS, *_IN_THE_PLANE, "touching regions", "start in parts"} - {"for ever"}
+_EXTRA = 0.07  # the chance of each feature that the plan does not name
+_POINTS = {1: (21, 300), 2: (21, 60), 3: (13, 36), 4: (13, 29)}  # on the regions' axes
 
 
-def random_problem(seed: int) -> str:
-    """The text of a problem file."""
+class Drawn(NamedTuple):
+    features: set[str]
+    files: dict[str, bytes]  # `problem.yaml`, and the data that it reads
+
+    def write(self, folder: Path) -> Path:
+        for name, data in self.files.items():
+            (folder / name).write_bytes(data)
+        return folder / "problem.yaml"
+
+
+def random_problem(seed: int) -> Drawn:
     generator = np.random.default_rng(seed)
-    ranges, controls, dynamics, placed = SYSTEMS[seed % len(SYSTEMS)]
+    system, features = _kind(PLANS[seed % len(PLANS)], generator)
+    problem, start = _plant(system, features, generator)
+    period = generator.choice([0.1, 0.2, 0.25, 0.3]).item()
+    horizon = round(float(generator.uniform(3, 6)), 2)
+    if "updates" in features:
+        horizon = round(period * round(horizon / period), 2)
+    path = _trajectory(problem, start, horizon, generator)[:, : len(system.placed)]
+    draft = Draft(problem, features, system.placed, path, horizon, period, generator)
+    _add_mission(draft)
+    for feature, add in ADDED.items():
+        if feature in features:
+            add(draft)
+    text = yaml.safe_dump({"name": f"random-{seed}", **problem}, sort_keys=False)
+    return Drawn(features, {"problem.yaml": text.encode(), **draft.files})
+
+
+def _kind(plan: set[str], generator: Generator) -> tuple[System, set[str]]:
+    """A system that suits a plan, and all the features that the problem is to have."""
+    is_large = bool(plan & {"3-state", "4-state"})
+    systems = [s for s in SYSTEMS if _suits(s, plan) and (len(s.ranges) > 2) == is_large]
+    system = systems[generator.integers(len(systems))]
+    features = plan | system.features
+    for extra in generator.permutation(sorted(_CHEAP) if is_large else FEATURES).tolist():
+        if generator.random() < _EXTRA and _suits(system, features | {extra}):
+            features.add(extra)
+    return system, features
+
+
+def _suits(system: System, features: set[str]) -> bool:
+    possible = {*system.features, *ADDED, *_FORMULAS}
+    possible |= {"saturation"} if {"v", "w"} & set(system.ranges) else set()
+    possible -= _IN_THE_PLANE if len(system.placed) == 1 else set()
+    possible -= _NOT_PERIODIC if system.placed == "p" else {"jump on a periodic axis"}
+    together = features | system.features
+    return features <= possible and all(len(together & rivals) <= 1 for rivals in _RIVALS)
+
+
+def _plant(
+    system: System, features: set[str], generator: Generator
+) -> tuple[dict[str, Any], list[float]]:
+    """A problem that asks for nothing yet, and the middle of its initial set."""
 
     def draw(low: float, high: float) -> float:
         return round(float(generator.uniform(low, high)), 2)
 
+    ranges, placed = system.ranges, system.placed
     points = int(generator.integers(*_POINTS[len(ranges)]))
     other_points = points if len(ranges) < 3 else int(generator.integers(9, 17))
+    grid = {
+        name: {
+            "range": list(ends),
+            "points": points if name in placed else other_points,
+            "periodic": name == "p",
+        }
+        for name, ends in ranges.items()
+    }
+    if "saturation" in features:
+        limit = draw(0.5, 1)
+        grid["v" if "v" in grid else "w"] |= {"range": [-limit, limit], "saturate": True}
     start = {name: draw(-1, 1) * (1 if name in placed else 0.3) for name in ranges}
+    if "jump on a periodic axis" in features:
+        start["p"] = draw(2.8, 3.1)
     width = generator.choice([0, 0.1, 0.3]).item()
-    problem: dict[str, Any] = {
-        "name": f"random-{seed}",
+    problem = {
         "parameters": {"a": draw(-1, 1), "b": draw(-1, 1)},
-        "grid": {
-            name: {
-                "range": list(ends),
-                "points": points if name in placed else other_points,
-                "periodic": name == "p",
-            }
-            for name, ends in ranges.items()
-        },
-        "controls": controls,
+        "grid": grid,
+        "controls": system.controls,
         "disturbances": {"d": {}, **({"e": {"scale": draw(0.3, 1)}} if len(placed) > 1 else {})},
-        "dynamics": dynamics,
+        "dynamics": dict(system.rates),
         "initial": {n: [x - width, x + width] if n in placed else x for n, x in start.items()},
         "formula": "G[0,1] true",
-        "synthesis": {"norm": "2" if generator.random() < 0.15 else "inf"},
+        "synthesis": {},
     }
-    horizon = draw(3, 6)
-    path = _trajectory(problem, list(start.values()), horizon, generator)[:, : len(placed)]
+    return problem, list(start.values())
+
+
+def _add_mission(draft: Draft) -> None:
+    placed, path, draw = draft.placed, draft.path, draft.draw
 
     def region(fraction: float) -> dict[str, Any]:
         centre = path[int(fraction * (len(path) - 1))].round(2).tolist()
-        if len(placed) > 1 and generator.random() < 0.4:
+        if len(placed) > 1 and "touching regions" not in draft.features and draw(0, 1) < 0.4:
             return {
                 "ball": {"center": dict(zip(placed, centre, strict=True)), "radius": draw(0.8, 1.5)}
             }
         sides = ([c - draw(0.5, 1.3), c + draw(0.5, 1.3)] for c in centre)
         return {"box": dict(zip(placed, sides, strict=True))}
 
-    hull = zip(
-        placed, (path.min(axis=0) - 1).tolist(), (path.max(axis=0) + 1).tolist(), strict=True
-    )
+    hull = np.transpose([path.min(axis=0) - 1, path.max(axis=0) + 1]).tolist()
     predicates = {"A": region(0.45), "B": region(1.0), "C": region(0.7)}
-    predicates["area"] = {"box": {name: [low, high] for name, low, high in hull}}
-    a, b, c, end = (round(fraction * horizon, 2) for fraction in (0.35, 0.5, 0.85, 1))
-    formulas = [
-        f"F[{a},{b}] A & G[{end},{end}] B",
-        f"G[{b},{b}] A & F[{c},{end}] B",
-        f"F[{a},{b}] A & G[{round(0.95 * horizon, 2)},{end}] B",
-        f"(F[{a},{b}] A | G[{c},{c}] C) & G[{end},{end}] B",
-        f"area U[{c},{end}] B",
-        f"F[0,{end}] A & F[{a},{end}] B & G[0,{end}] area",
-        f"F[0,{b}] (A & F[0,{round(end - a, 2)}] B)",
-        f"F[0,{c}] G[0,{round(0.1 * horizon, 2)}] C",
-    ]
-    formula = formulas[int(generator.integers(len(formulas)))]
-    if len(placed) > 1 and (obstacle := _obstacle(path, generator)):
-        predicates["obstacle"] = obstacle
-        formula = f"({formula}) & G[0,{end}] !obstacle"
-    problem |= {"predicates": predicates, "formula": formula}
-    for feature in _touching, _pulsed, _disconnected, _thin:
-        if generator.random() < 0.25:
-            feature(problem, placed, horizon, generator)
-    return yaml.safe_dump(problem, sort_keys=False)
-
-
-def _touching(problem: dict[str, Any], placed: str, horizon: float, generator: Generator) -> None:
-    """Cut each box in two along one axis, so that the halves share a side."""
-    predicates, axis = problem["predicates"], str(generator.choice(list(placed)))
-    for name, region in list(predicates.items()):
-        if "box" in region and axis != "p":
-            low, high = region["box"][axis]
-            middle = low + (high - low) * float(generator.uniform(0.3, 0.7))
-            del predicates[name]
-            for half, side in [("low", [low, middle]), ("high", [middle, high])]:
-                predicates[f"{name}_{half}"] = {"box": {**region["box"], axis: side}}
-            predicates[name] = f"{name}_low | {name}_high"
-
-
-def _pulsed(problem: dict[str, Any], placed: str, horizon: float, generator: Generator) -> None:
-    """Kick the first state within a few milliseconds, by a step or a bell."""
-    at, width, kick = (
-        round(float(x), 4) for x in generator.uniform([0.2, 1e-3, -0.3], [horizon, 5e-3, 0.3])
-    )
-    shape = f"(sign(t - {at}) - sign(t - {at} - {width})) / 2"
-    shape = shape if generator.random() < 0.5 else f"exp(-((t - {at}) / {width})**2) / 1.77"
-    rates = problem["dynamics"]
-    problem["dynamics"] = {**rates, placed[0]: f"{rates[placed[0]]} + ({kick} / {width}) * {shape}"}
-
-
-def _disconnected(
-    problem: dict[str, Any], placed: str, horizon: float, generator: Generator
-) -> None:
-    """Give the initial set a second part, far smaller than a cell."""
-    main = {
-        n: side if isinstance(side, list) else [side, side]
-        for n, side in problem["initial"].items()
-    }
-    shifts = {name: float(generator.uniform(-0.4, 0.4)) for name in placed}
-    speck = {n: [main[n][0] + shift, main[n][0] + shift + 0.002] for n, shift in shifts.items()}
-    problem["predicates"] |= {"mainland": {"box": main}, "speck": {"box": main | speck}}
-    problem["initial"] = "mainland | speck"
-
-
-def _thin(problem: dict[str, Any], placed: str, horizon: float, generator: Generator) -> None:
-    """Add to the first rate a narrow peak in the disturbance, which no even sampling meets."""
-    at, height = (round(float(x), 3) for x in generator.uniform([-0.1, -0.2], [0.1, 0.2]))
-    rates, peak = problem["dynamics"], f"{height} * exp(-(1000 * (d - {at}))**2)"
-    problem["dynamics"] = {**rates, placed[0]: f"{rates[placed[0]]} + {peak}"}
+    predicates["area"] = {"box": dict(zip(placed, hull, strict=True))}
+    # In discrete time a window must hold an instant.
+    grain = draft.period if "updates" in draft.features else 0.01
+    times = {n: round(grain * round(s * draft.horizon / grain), 2) for n, s in _SHARES.items()}
+    formulas = next((f for n, f in _FORMULAS.items() if n in draft.features), _PLAIN_FORMULAS)
+    formula = str(draft.generator.choice(formulas)).format(**times)
+    draft.problem |= {"predicates": predicates, "formula": formula}
 
 
 def _trajectory(
@@ -177,7 +192,10 @@ def _trajectory(
     dynamics = Dynamics(parse_problem(yaml.safe_dump(problem, sort_keys=False)))
     low, high = np.array(list(problem["controls"].values()), float).T
     calm, steps = [0.0] * len(problem["disturbances"]), 60
-    limits = [np.inf if g["periodic"] else 0.8 * g["range"][1] for g in problem["grid"].values()]
+    limits = [
+        np.inf if axis["periodic"] or "saturate" in axis else 0.8 * axis["range"][1]
+        for axis in problem["grid"].values()
+    ]
     for _ in range(50):
         controls = low + (high - low) * generator.uniform(0.2, 0.8, (3, len(low)))
         path = [start]
@@ -187,18 +205,3 @@ def _trajectory(
         if (np.abs(path) < limits).all():
             break
     return np.array(path)
-
-
-def _obstacle(path: np.ndarray, generator: Generator) -> dict[str, Any] | None:
-    """A ball or a thin wall near the trajectory, but clear of it."""
-    for _ in range(20):
-        centre = path[generator.integers(len(path))] + generator.normal(0, 1.2, 2)
-        half = generator.permutation([generator.uniform(0.005, 0.1), generator.uniform(0.4, 1.2)])
-        x, y = centre.round(2).tolist()
-        if generator.random() < 0.5:
-            if np.linalg.norm(path - centre, axis=1).min() > half.max() + 0.5:
-                return {"ball": {"center": {"x": x, "y": y}, "radius": float(half.max())}}
-        elif (np.abs(path - centre) - half).max(axis=1).min() > 0.5:
-            dx, dy = half.tolist()
-            return {"box": {"x": [x - dx, x + dx], "y": [y - dy, y + dy]}}
-    return None
