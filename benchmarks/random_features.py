@@ -164,19 +164,17 @@ def _strict_comparison(draft: Draft) -> None:
     draft.push(f"if({draft.generator.choice(conditions)}, 0, {draft.signed(0.1, 0.2)})")
 
 
-def _steep(draft: Draft) -> tuple[int, str]:
-    """A gain, and an exponential that may overflow on the grid."""
-    gain = round(10 ** draft.draw(1.3, 2.5))
-    return gain, f"exp({gain} * ({draft.placed[0]} - ({draft.on_the_way()})))"
-
-
 def _sigmoid(draft: Draft) -> None:
-    draft.push(f"{draft.signed(0.05, 0.2)} * (2 / (1 + {_steep(draft)[1]}) - 1)")
+    """Its exponential may overflow on the grid, where it is still finite itself."""
+    gain, argument = round(10 ** draft.draw(1.2, 2.5)), f"x - ({draft.on_the_way()})"
+    draft.push(f"{draft.signed(0.05, 0.2)} * (2 / (1 + exp({gain} * ({argument}))) - 1)")
 
 
 def _softplus(draft: Draft) -> None:
-    gain, exponential = _steep(draft)
-    draft.push(f"(-{draft.draw(0.05, 0.2)}) * log(1 + {exponential}) / {gain}")
+    """Its exponential comes near to overflow, which would make it infinite."""
+    knee, edge = draft.on_the_way(), draft.problem["grid"]["x"]["range"][1]
+    gain = round(draft.draw(100, 600) / max(edge - knee, 1))
+    draft.push(f"(-{draft.draw(0.05, 0.2)}) * log(1 + exp({gain} * (x - ({knee})))) / {gain}")
 
 
 def _sensor_error(draft: Draft) -> None:

@@ -61,8 +61,19 @@ _SHARES = {"a": 0.35, "b": 0.5, "c": 0.85, "end": 1, "late": 0.95, "rest": 0.65,
 
 _IN_THE_PLANE = {"round obstacle", "thin wall", "map", "ball of disturbances"}
 _NOT_PERIODIC = {"touching regions", "field", "jump behind wrap", "sigmoid", "softplus"}
+# The solver shortens its steps at these, so they get a coarse grid, a period and a short search.
+_SHARP = {
+    "pulse",
+    "narrow peak",
+    "jump behind mod",
+    "jump behind wrap",
+    "jump on a periodic axis",
+    "sigmoid",
+    "softplus",
+}
 # A problem has at most one feature of each of these.
 _RIVALS = [
+    _SHARP,
     set(_FORMULAS),
     {"updates", "delay", "jitter"},
     *({"for ever", other} for other in ("time-varying", "pulse", "jump behind mod")),
@@ -70,8 +81,9 @@ _RIVALS = [
 ]
 # The others make a problem of three or four states take minutes.
 _CHEAP = {*_FORMULAS, *_IN_THE_PLANE, "touching regions", "start in parts"} - {"for ever"}
-_EXTRA = 0.07  # the chance of each feature that the plan does not name
+_EXTRA = 0.05  # the chance of each feature that the plan does not name
 _POINTS = {1: (21, 300), 2: (21, 60), 3: (13, 36), 4: (13, 29)}  # on the regions' axes
+_SHARP_POINTS = {1: (21, 100), 2: (17, 30)}
 
 
 class Drawn(NamedTuple):
@@ -90,7 +102,10 @@ def random_problem(seed: int) -> Drawn:
     problem, start = _plant(system, features, generator)
     period = generator.choice([0.1, 0.2, 0.25, 0.3]).item()
     horizon = round(float(generator.uniform(3, 6)), 2)
-    if "updates" in features:
+    if features & _SHARP:
+        period, horizon = max(period, 0.2), min(horizon, 4)
+        problem["synthesis"] |= {"period": period, "tolerance": 0.02}
+    if _has_instants(features):
         horizon = round(period * round(horizon / period), 2)
     path = _trajectory(problem, start, horizon, generator)[:, : len(system.placed)]
     draft = Draft(problem, features, system.placed, path, horizon, period, generator)
@@ -123,6 +138,11 @@ def _suits(system: System, features: set[str]) -> bool:
     return features <= possible and all(len(together & rivals) <= 1 for rivals in _RIVALS)
 
 
+def _has_instants(features: set[str]) -> bool:
+    """Whether the problem may fix its period, so that each window must hold a multiple of it."""
+    return bool(features & {"updates", "delay", *_SHARP})
+
+
 def _plant(
     system: System, features: set[str], generator: Generator
 ) -> tuple[dict[str, Any], list[float]]:
@@ -132,7 +152,9 @@ def _plant(
         return round(float(generator.uniform(low, high)), 2)
 
     ranges, placed = system.ranges, system.placed
-    points = int(generator.integers(*_POINTS[len(ranges)]))
+    points = int(
+        generator.integers(*(_SHARP_POINTS if features & _SHARP else _POINTS)[len(ranges)])
+    )
     other_points = points if len(ranges) < 3 else int(generator.integers(9, 17))
     grid = {
         name: {
@@ -177,8 +199,7 @@ def _add_mission(draft: Draft) -> None:
     hull = np.transpose([path.min(axis=0) - 1, path.max(axis=0) + 1]).tolist()
     predicates = {"A": region(0.45), "B": region(1.0), "C": region(0.7)}
     predicates["area"] = {"box": dict(zip(placed, hull, strict=True))}
-    # In discrete time a window must hold an instant.
-    grain = draft.period if "updates" in draft.features else 0.01
+    grain = draft.period if _has_instants(draft.features) else 0.01
     times = {n: round(grain * round(s * draft.horizon / grain), 2) for n, s in _SHARES.items()}
     formulas = next((f for n, f in _FORMULAS.items() if n in draft.features), _PLAIN_FORMULAS)
     formula = str(draft.generator.choice(formulas)).format(**times)
