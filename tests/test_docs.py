@@ -6,8 +6,8 @@ import shutil
 
 import pytest
 
+import drstl_cli
 from drstl_cli.cli.main import run
-from drstl_cli.proof import tuning
 from tests.support import PROBLEMS, ROOT
 
 pytestmark = pytest.mark.slow
@@ -36,8 +36,6 @@ def blocks(page):
 )
 def test_the_examples_run(group, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    if "docs/tutorial.md" not in group:  # its ferry is proved, and other tests prove large problems
-        monkeypatch.setattr(tuning, "BUDGET", (20_000, 20_000))
     if group != ["README.md"]:  # whose reader starts with nothing
         shutil.copytree(PROBLEMS, tmp_path, dirs_exist_ok=True)
     for language, text in (block for page in group for block in blocks(ROOT / page)):
@@ -53,6 +51,9 @@ def test_the_examples_run(group, tmp_path, monkeypatch, capsys):
                 assert program == "drstl" and run(arguments) == 0, line
                 if target:
                     (tmp_path / target).write_text(capsys.readouterr().out)
+    if group == ["README.md"]:
+        result = drstl_cli.load_result("result.h5")
+        assert f"a {result.assurance} bound of {result.bound:g}" in (ROOT / group[0]).read_text()
 
 
 def test_every_page_with_examples_is_run():

@@ -11,6 +11,13 @@ from drstl_cli.stl.automaton import Automaton
 from drstl_cli.stl.formula import Formula
 
 
+class Precision(NamedTuple):
+    """How closely the flow is enclosed. With any other, a proof may fail but cannot turn false."""
+
+    tolerance: float  # over a step, in cells
+    rules: int = 2  # with 1, a steep f is enclosed to second order however long that takes
+
+
 @dataclass(frozen=True, eq=False)
 class Certificate:
     """A sampled controller. The checker takes none of it on trust."""
@@ -20,7 +27,7 @@ class Certificate:
     controls: Floats  # one a row
     cells: Sequence[Cells]  # one an instant, until every run has met the formula
     stride: int  # nested operators act at every so many instants
-    tolerance: float  # of the flow's enclosure over a step, in cells
+    precision: Precision
     cycle_start: int | None = None  # for ever: after the last cells, those of this instant follow
 
     def folded(self, instant: int) -> int:

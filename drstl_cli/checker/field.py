@@ -41,9 +41,9 @@ class VectorField:
         self._rates = _program(f)
         moving: dict[str, Expression] = {x: Name(f"{x} rate") for x in self._states}
         moving[TIME] = ONE
-        self._changes = _program([derivative(rate, moving) for rate in f])
+        self._changes = Program([derivative(rate, moving) for rate in f])
         slopes = (derivative(rate, {x: ONE}) for x in self._states for rate in f)
-        self._jacobian = _program(list(slopes) if problem.is_discrete else [])
+        self._jacobian = Program(list(slopes) if problem.is_discrete else [])
         self._faces = _program(
             [
                 substitute(rate, {x: Name(f"{x} {face}")})

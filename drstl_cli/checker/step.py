@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from drstl_cli.checker import tuning
 from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers, joined, pick
+from drstl_cli.checker.certificate import Precision
 from drstl_cli.checker.delay import phases
 from drstl_cli.checker.field import VectorField
-from drstl_cli.checker.flow import UNBOUNDED, flow
+from drstl_cli.checker.flow import UNBOUNDED, UNFINISHED, flow
+from drstl_cli.checker.pace import Pace
 from drstl_cli.checker.update import update
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
@@ -34,13 +37,14 @@ class Stepper:
         problem: Problem,
         bound: float,
         conditions: Sequence[Formula],
-        tolerance: float,
+        precision: Precision,
     ) -> None:
         self._problem, self._conditions = problem, conditions
         self._field = VectorField(problem, bound)
         sets = (seamless(in_literals(c, problem.settings.margin)) for c in conditions)
         self._margins = [Program([split_at_seams(strict_margin(each))]) for each in sets]
-        self._tolerance = np.array([[tolerance * axis.spacing] for axis in problem.axes])
+        self._tolerance = np.array([[precision.tolerance * a.spacing] for a in problem.axes])
+        self._rules = precision.rules
         limits = [(-np.inf, np.inf) if a.periodic else (a.low, a.high) for a in problem.axes]
         self._range = Interval(*np.array(limits).T[:, :, None])
         self._off_range = len(conditions) + 1
@@ -98,19 +102,25 @@ class Stepper:
         if self._problem.is_discrete:
             ends = update(self._field, states, controls, Interval(times[0], times[0]))
             return ends, limits(ends, Interval(times[1], times[1]), np.arange(holds.shape[1]))
-        last, faults = Interval(boxes.low[rank:], boxes.high[rank:]), np.zeros(1, np.intp)
+        last, by_phase = Interval(boxes.low[rank:], boxes.high[rank:]), []
         for span, acting in phases(loop, times, last, controls):
-            share = (span[1] - span[0]) / (times[1] - times[0])
-            substeps = math.ceil(tuning.FIRST_SUBSTEPS * share)
-            states, fault = flow(
-                self._field, states, acting, span, self._tolerance, limits, substeps
-            )
-            faults = np.where(faults == 0, fault, faults)
+            pace = self._pace(states, acting, span[0], (span[1] - span[0]) / (times[1] - times[0]))
+            states, faults = flow(self._field, states, acting, span, limits, pace)
+            by_phase.append(faults)
+        faults = reduce(lambda first, later: np.where(first == 0, later, first), by_phase)
         if loop.is_delayed:
             states = Interval(*(np.vstack([corner, controls]) for corner in states))
         return states, faults
 
+    def _pace(self, states: Boxes, controls: Floats, time: float, share: float) -> Pace:
+        """For a phase that takes this share of its step."""
+        substeps = 1 if self._field.is_constant else math.ceil(tuning.FIRST_SUBSTEPS * share)
+        rates = self._field.rates(states, controls, Interval(time, time))
+        return Pace(rates, substeps, self._tolerance, may_be_rough=self._rules > 1)
+
     def describe(self, fault: int) -> str:
+        if fault == UNFINISHED:
+            return "the dynamics change too sharply to be enclosed"
         if fault == UNBOUNDED:
             return "the dynamics may be undefined or unbounded"
         if fault == self._off_range:

@@ -12,7 +12,7 @@ from drstl_cli.checker import tuning
 from drstl_cli.checker.cells import Flags, Integers
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Transition
-from drstl_cli.stl.formula import Formula, Or
+from drstl_cli.stl.formula import Formula, Or, horizon
 from drstl_cli.stl.normal import normal_form
 from drstl_cli.stl.obligations import (
     NOTHING_LEFT,
@@ -32,7 +32,11 @@ class RemainderTracker:
         self._automaton, self._conditions = automaton, conditions
         self._holds_at_instant = not problem.is_discrete  # there a step has no start to hold at
         self._progression = Progression(
-            automaton.times, stride, tuning.MOST_OPTIONS, problem.is_discrete
+            automaton.times,
+            stride,
+            tuning.MOST_OPTIONS,
+            problem.is_discrete,
+            horizon(problem.formula),
         )
         self._options = {0: [self._progression.options_over(normal_form(problem.formula), 0, 0)]}
         self._entails = cache(self._entailed)

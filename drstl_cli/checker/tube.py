@@ -5,13 +5,13 @@ For ever, the tube must instead come back into cells from the whole of which it 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from drstl_cli.checker.cells import NO_CELL, Boxes, Cells, Flags, Integers, hulls, pick
 from drstl_cli.checker.certificate import Certificate, Failure
+from drstl_cli.checker.claim import fault_in_claim
 from drstl_cli.checker.initial import first_boxes
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
@@ -19,7 +19,6 @@ from drstl_cli.checker.transitions import RemainderTracker, TransitionTable
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import ACCEPTING
-from drstl_cli.stl.formula import horizon
 
 
 def check(
@@ -29,7 +28,7 @@ def check(
     on_instant: Callable[[int, Boxes], None] = lambda instant, boxes: None,
 ) -> Failure | None:
     """None if the controller meets the formula under every disturbance within the bound."""
-    if fault := _fault_in_timing(problem, certificate):
+    if fault := fault_in_claim(problem, certificate, bound):
         return Failure(0.0, "start", {}, fault)
     tube = _Tube(problem, certificate, bound)
     try:
@@ -45,22 +44,6 @@ def check(
     return None
 
 
-def _fault_in_timing(problem: Problem, certificate: Certificate) -> str | None:
-    times, start = certificate.automaton.times, certificate.cycle_start
-    steps, end = np.diff(times), horizon(problem.formula)
-    if start is None:
-        spans = math.isclose(times[-1], end) and not problem.is_forever
-    elif spans := problem.is_forever and 0 < start < len(certificate.cells) < len(steps):
-        spans = times[start] > end and np.allclose(steps[start:], steps[-1], rtol=1e-10, atol=0)
-    if not (spans and times[0] == 0 and (steps > 0).all()):
-        return "the instants do not rise from 0 to the formula's horizon, or to a cycle after it"
-    if problem.is_discrete and not np.allclose(steps, problem.settings.period or 0, 1e-9, 0):
-        return "a step is not one period long"
-    if not all(map(problem.loop.acts_within, steps[:-1])):
-        return "a step is shorter than the delay"
-    return None
-
-
 class _RefusedError(Exception):
     def __init__(self, failure: Failure) -> None:
         self.failure = failure
@@ -72,8 +55,11 @@ class _Tube:
     def __init__(self, problem: Problem, certificate: Certificate, bound: float) -> None:
         self._problem, self._certificate = problem, certificate
         self._automaton, conditions = certificate.automaton, certificate.conditions
+        self._times = self._automaton.times
+        if problem.is_discrete and (period := problem.settings.period):  # they are the model's own
+            self._times = tuple(period * step for step in range(len(self._times)))
         self._sensor, self._cycle_start = Sensor(problem), certificate.cycle_start
-        self._stepper = Stepper(problem, bound, conditions, certificate.tolerance)
+        self._stepper = Stepper(problem, bound, conditions, certificate.precision)
         self._obligations = RemainderTracker(
             problem, self._automaton, conditions, certificate.stride
         )
@@ -116,8 +102,11 @@ class _Tube:
 
     def _enter(self, cells: Cells) -> Integers:
         sensor = self._sensor
-        boxes, modes = sensor.wrapped(self.boxes, self.modes)
+        boxes, origin = sensor.wrapped(self.boxes, np.arange(len(self.modes)))
+        modes = self.modes[origin]
         box, leaf = cells.overlaps(sensor.measured(boxes), modes)
+        is_placed = np.bincount(origin[box], minlength=len(self.modes)) > 0
+        self._refuse(~is_placed, "the state may lie in no cell of the controller")
         mode_of = np.full(len(cells.axis), -1)
         mode_of[leaf] = modes[box]
         (leaves,) = (mode_of >= 0).nonzero()
@@ -128,7 +117,7 @@ class _Tube:
 
     def take_transitions(self, numbers: Integers) -> TransitionTable:
         """Each hull's transition. It must do what the formula asks, and its guards must hold."""
-        layer, now = self._automaton.layers[self.instant], self._automaton.times[self.instant]
+        layer, now = self._automaton.layers[self.instant], self._times[self.instant]
         counts = np.array([len(mode.transitions) for mode in layer])
         self._refuse(
             (numbers < 0) | (numbers >= counts[self.modes]), "the mode has no such transition"
@@ -150,7 +139,7 @@ class _Tube:
 
     def flow(self, table: TransitionTable, controls: Integers) -> None:
         """Carry the hulls over the step, all along which their held conditions must hold."""
-        going, times = table.moves, self._automaton.times[self.instant : self.instant + 2]
+        going, times = table.moves, self._times[self.instant : self.instant + 2]
         self._refuse(going & (len(times) < 2), "the formula is not met by the last instant")
         self.boxes, self.modes = pick(self.boxes, going), self.modes[going]
         inputs = self._certificate.controls[controls[going]].T

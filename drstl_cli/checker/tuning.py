@@ -13,4 +13,4 @@ FIRST_SUBSTEPS = 4  # of a step, unless f is constant; most systems need about t
 SHORTEST_FOR_LIMITS = 1 / 64  # of a step: a shorter substep would hardly sweep less
 SHARE_OF_A_JUMP = 1 / 16  # of the tolerance; across a jump the error falls only as the substep does
 PATIENCE = 24  # tries, after which the tolerance has doubled, as on a sliding surface it must
-MOST_TRIES = 400  # for one step; then the flow counts as unbounded
+MOST_TRIES = 400  # for one step; then the box is given up

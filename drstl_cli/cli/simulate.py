@@ -101,7 +101,7 @@ def simulate(
         check_figure_path(plot_file, may_animate=True)
     stored = lasting(open_result(result_file), duration)
     problem, lookahead = stored.problem, stored.lookahead
-    level = level_of(stored, bound)
+    level = level_of(stored.archive, bound)
     origin = None if start is None else np.array(parse_start(start, problem))
     errors = (
         None

@@ -30,12 +30,12 @@ def verify(result_file: Path, bound: float | None, as_json: bool, quiet: bool) -
     Example:
       drstl verify result.h5 --bound 0.7
     """
-    from drstl_cli.results.read import open_result
-    from drstl_cli.results.verify import verify_stored
+    from drstl_cli.results.archive import open_archive
+    from drstl_cli.results.verify import verify_archive
 
-    stored = open_result(result_file)
+    stored = open_archive(result_file)
     with showing_progress(quiet) as progress:
-        report = verify_stored(stored, bound, progress)
+        report = verify_archive(stored, bound, progress)
     if as_json:
         emit_json(report)
     else:

@@ -28,7 +28,7 @@ class ProvedCells:
         self.sensor = sensor = Sensor(problem)
         self._low, self._high = np.array([(a.low, a.high) for a in sensor.axes]).T[:, :, None]
         self._periodic = np.array([[axis.periodic] for axis in sensor.axes])
-        self._stepper = Stepper(problem, 0.0, certificate.conditions, certificate.tolerance)
+        self._stepper = Stepper(problem, 0.0, certificate.conditions, certificate.precision)
         cover = first_boxes(problem)
         self.starts: Boxes = sensor.widened(
             sensor.wrapped(cover, np.zeros(cover.low.shape[1], np.intp))[0]

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import reduce
 
+from drstl_cli.expression.seams import split_at_seams
 from drstl_cli.expression.tree import Call, Expression, Name, Number, call
 
 ZERO, ONE = Number(0.0), Number(1.0)
@@ -22,10 +23,15 @@ def derivative(expression: Expression, rates: Mapping[str, Expression]) -> Expre
     if all(slope == ZERO for slope in slopes):
         return ZERO
     if expression.function in ("sign", "floor", "ceil"):
-        return call("jump", expression)
+        return _jump(expression)
     if expression.function in _OUTER:
         return _mul(_OUTER[expression.function](expression.arguments[0], expression), slopes[0])
     return _RULES[expression.function](expression, *expression.arguments, *slopes)
+
+
+def _jump(step_function: Expression) -> Expression:
+    """The hull is taken inside, so that a jump from one side of a seam to the other is seen."""
+    return call("jump", split_at_seams(step_function))
 
 
 def _add(a: Expression, b: Expression) -> Expression:
@@ -61,17 +67,17 @@ def _extreme(f: Call, a: Expression, b: Expression, da: Expression, db: Expressi
 def _atan2(f: Call, y: Expression, x: Expression, dy: Expression, dx: Expression) -> Expression:
     turning = call("div", _sub(_mul(x, dy), _mul(y, dx)), call("add", _square(x), _square(y)))
     off_cut = call("sign", call("max", call("abs", y), x))
-    return call("add", turning, call("jump", off_cut))
+    return call("add", turning, _jump(off_cut))
 
 
 def _wrap(f: Call, x: Expression, low: Expression, high: Expression, *d: Expression) -> Expression:
     turns = call("floor", call("div", call("sub", x, low), call("sub", high, low)))
-    return call("add", _sub(d[0], _mul(turns, _sub(d[2], d[1]))), call("jump", turns))
+    return call("add", _sub(d[0], _mul(turns, _sub(d[2], d[1]))), _jump(turns))
 
 
 def _if(f: Call, margin: Expression, a: Expression, b: Expression, *d: Expression) -> Expression:
-    jump = ZERO if d[0] == ZERO else call("jump", call("if", margin, 1, 0))
-    return _add(ZERO if d[1] == d[2] == ZERO else call("if", margin, *d[1:]), jump)
+    jump = ZERO if d[0] == ZERO else _jump(call("if", margin, 1, 0))
+    return _add(ZERO if d[1] == d[2] == ZERO else call("if", split_at_seams(margin), *d[1:]), jump)
 
 
 def _lookup(f: Call, data: Expression, *point_and_rates: Expression) -> Expression:
@@ -104,5 +110,5 @@ _RULES: dict[str, Callable[..., Expression]] = {
     "div": lambda f, a, b, da, db: call("div", _sub(da, _mul(f, db)), b),
     **{"pow": _pow, "min": _extreme, "max": _extreme, "atan2": _atan2, "if": _if},
     "lookup": _lookup,
-    **dict.fromkeys(["wrap", "wrap_before", "wrap_after"], _wrap),
+    "wrap": _wrap,
 }

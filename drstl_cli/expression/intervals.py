@@ -17,6 +17,7 @@ from drstl_cli.expression.evaluate import NUMPY, Backend
 
 ULP = 2.0**-52
 TINY = 1e-100  # more than underflow can lose, and far enough from it to compute with
+_HUGE = 1e308  # less than anything that overflows
 # IEEE 754 rounds + - * / and sqrt correctly. NumPy's other functions are assumed to err by
 # at most 16 ulps.
 _LIBRARY = ["sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"]
@@ -68,7 +69,8 @@ def _div(x: Interval, y: Interval) -> Interval:
     quotient = _corners(np.divide, x, y)
     if isinstance(y.low, float) and y.low is y.high and y.low:
         return quotient
-    return _unless((y.low <= 0) & (y.high >= 0), -math.inf, math.inf, quotient)
+    is_pole = (y.low <= 0) & (y.high >= 0) & (x.low <= x.high)  # NaN stays NaN
+    return _unless(is_pole, -math.inf, math.inf, quotient)
 
 
 def _abs(x: Interval) -> Interval:
@@ -156,16 +158,19 @@ def _outward(name: str, *arguments: Interval) -> Interval:
     """A rule's result, widened. An exact zero stays, so a start may lie on a boundary."""
     share, floor = _ULPS[name] * ULP, TINY * (name in _SILENT_UNDERFLOW)
 
-    def widened() -> Interval:
-        low, high = _RULES[name](*arguments)
+    def widened(low: Any, high: Any) -> Interval:
         return Interval(low - abs(low) * share, high + abs(high) * share)
 
     try:
-        with np.errstate(all="ignore", under="raise"):
-            low, high = widened()
+        with np.errstate(all="raise", invalid="ignore"):
+            low, high = widened(*_RULES[name](*arguments))
     except FloatingPointError:
-        with np.errstate(all="ignore"):
-            (low, high), floor = widened(), TINY
+        flags: list[int] = []
+        with np.errstate(all="ignore", under="call", call=lambda _, flag: flags.append(flag)):
+            low, high = _RULES[name](*arguments)
+            # What has overflowed is still a number, as in 1 / (1 + exp(1000)).
+            low, high = widened(np.minimum(low, _HUGE), np.maximum(high, -_HUGE))
+        floor = TINY if flags else floor
     if floor:  # a bound that was positive does not turn negative, or sqrt(x**2) would be undefined
         lowest = np.where(np.signbit(low), -math.inf, 0.0) if name in ("exp", "pow") else -math.inf
         low, high = np.maximum(low - floor, lowest), high + floor

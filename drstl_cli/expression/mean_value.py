@@ -15,7 +15,7 @@ import numpy as np
 from drstl_cli.expression.derivative import derivative
 from drstl_cli.expression.evaluate import NUMPY, Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
-from drstl_cli.expression.seams import split_at_seams
+from drstl_cli.expression.seams import rejoined, split_at_seams
 from drstl_cli.expression.tree import (
     Call,
     Expression,
@@ -64,7 +64,7 @@ def _narrowed(samples_data: bool, expression: Expression) -> Expression:
     ends = substitute(expression, first), substitute(expression, last)
     if is_affine(expression, read):
         return call("hull", *ends)
-    return call("mean_value", expression, *ends, derivative(expression, change))
+    return call("mean_value", expression, *ends, derivative(rejoined(expression), change))
 
 
 def _mean_value(box: Any, first: Any, last: Any, slope: Any) -> Interval:

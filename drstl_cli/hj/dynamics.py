@@ -12,6 +12,7 @@ from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.tree import TIME, names
 from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.sharp import SharpFeatures
+from drstl_cli.hj.tuning import SHARP_TOLERANCE
 from drstl_cli.problem.model import Problem
 
 # One array or number a variable. They broadcast, so nothing is computed for an input that it
@@ -102,6 +103,7 @@ class Dynamics:
         step: float,
         substeps: int,
         adaptive: bool = False,
+        tolerance: float = SHARP_TOLERANCE,
     ) -> list[Floats]:
         """The trajectory at 2 `substeps` + 1 evenly spaced times of a step: one array an axis, with
         time along a new dimension 0.
@@ -113,7 +115,9 @@ class Dynamics:
         for substep in range(substeps):
             arguments = points[-1], control, disturbance, time + substep * length, length
             ends = self.runge_kutta(*arguments)
-            points += self.features.resolved(self.advance, *arguments, ends) if adaptive else ends
+            if adaptive:
+                ends = self.features.resolved(self.advance, *arguments, ends, tolerance)
+            points += ends
         shapes = [np.broadcast_shapes(*map(np.shape, track)) for track in zip(*points, strict=True)]
         path = [np.empty((len(points), *shape)) for shape in shapes]
         for index, point in enumerate(points):

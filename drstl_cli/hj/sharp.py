@@ -1,6 +1,7 @@
 """Sharp features of f: jumps and pulses that fall between the samples of a Runge-Kutta step.
 
-They are found by interval arithmetic, and crossed in shorter steps.
+They are found by interval arithmetic, and crossed in shorter steps. Jumps are found from the
+switches of f, and not only from the derivative that the checker uses, so that rollouts test it.
 """
 
 from __future__ import annotations
@@ -10,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from drstl_cli.expression.derivative import ONE, derivative
+from drstl_cli.expression.derivative import ONE, ZERO, derivative
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
 from drstl_cli.expression.seams import split_at_seams
-from drstl_cli.expression.tree import TIME, Expression, lookups, names
+from drstl_cli.expression.switches import switches
+from drstl_cli.expression.tree import TIME, Expression, fold, lookups, names
 from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem
@@ -30,7 +32,8 @@ class SharpFeatures:
         self._inputs = [c.name for c in problem.controls] + [d.name for d in problem.disturbances]
         moving: dict[str, Expression] = dict(zip(self._states, problem.dynamics, strict=True))
         changes = [derivative(rate, {**moving, TIME: ONE}) for rate in problem.dynamics]
-        self._program = Program([split_at_seams(e) for e in (*problem.dynamics, *changes)])
+        jumps = list(map(_may_jump, problem.dynamics))
+        self._program = Program([*map(split_at_seams, problem.dynamics), *changes, *jumps])
         self._read = frozenset().union(*map(names, problem.dynamics))
         self._cell = np.array([[axis.spacing] for axis in problem.axes])
 
@@ -70,6 +73,7 @@ class SharpFeatures:
         time: Any,
         step: float,
         plain: tuple[list[Any], list[Any]],
+        tolerance: float,
     ) -> tuple[list[Any], list[Any]]:
         """The middle and end of a step, integrated adaptively where Runge-Kutta's `plain` ones may
         have missed a feature. Mostly they have not, and are returned as they are.
@@ -79,7 +83,7 @@ class SharpFeatures:
         (now,), start, middle, end, inputs = np.split(
             table, [1, 1 + rank, 1 + 2 * rank, 1 + 3 * rank]
         )
-        (live,) = (self._doubt(start, end, inputs, now, step) > tuning.SHARP_TOLERANCE).nonzero()
+        (live,) = (self._doubt(start, end, inputs, now, step) > tolerance).nonzero()
         if not len(live):
             return plain
         end[:, live] = start[:, live]
@@ -93,7 +97,7 @@ class SharpFeatures:
                 else np.minimum(length[live], step - done[live])
             )
             moved = np.array(advance(at, held[: len(control)], held[len(control) :], clock, h))
-            allowed = tuning.SHARP_TOLERANCE * 2 ** (tries / tuning.SHARP_TRIES_A_DOUBLING)
+            allowed = tolerance * 2 ** (tries / tuning.SHARP_TRIES_A_DOUBLING)
             passed = ~(self._doubt(at, moved, held, clock, h) > allowed) | (h < 1e-12 * step)
             length[live] = h * np.where(passed, 2.0, 0.25)
             end[:, live[passed]] = moved[:, passed]
@@ -120,9 +124,15 @@ class SharpFeatures:
 
     def _widths(self, variables: dict[str, Any], count: int) -> Floats:
         """The widths of the enclosures of f and of df/dt, in cells, each shaped (axis, box)."""
-        widths = np.empty((2 * len(self._states), count))
+        widths = np.empty((3 * len(self._states), count))
         with np.errstate(all="ignore"):
             values = map(as_interval, self._program(variables, UNROUNDED))
             for row, (low, high) in zip(widths, values, strict=True):
                 row[...] = high - low
-            return np.asarray(widths.reshape(2, -1, count) / self._cell)
+            rates, bends, jumps = widths.reshape(3, -1, count) / self._cell
+            return np.array([rates, np.where(jumps > 0, np.inf, bends)])
+
+
+def _may_jump(rate: Expression) -> Expression:
+    """An expression that has no width over a box only if no switch of the rate changes in it."""
+    return fold("add", switches(rate) or [ZERO])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drstl_cli.checker.cells import Cells, Flags
-from drstl_cli.checker.certificate import Certificate
+from drstl_cli.checker.certificate import Certificate, Precision
 from drstl_cli.checker.initial import first_boxes
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
@@ -83,10 +83,10 @@ def build(
     problem, times = lookahead.scheme.problem, lookahead.automaton.times
     conditions = [margin.condition for margin in lookahead.margins if margin.condition is not None]
     sensor, on_lattice = Sensor(problem), _axes_on_a_lattice(lookahead)
-    repairs = Repairs(lookahead.values, sensor)
+    repairs, precision = Repairs(lookahead.values, sensor), Precision(tuning.FLOW_TOLERANCE)
     layers = CellBuilder(
         replace(lookahead, values=repairs.values),
-        Stepper(problem, level, conditions, tuning.FLOW_TOLERANCE),
+        Stepper(problem, level, conditions, precision),
         sensor,
         repairs,
         Fitter(repairs.values, lookahead.scheme, sensor.declared, on_lattice, width),
@@ -98,9 +98,8 @@ def build(
     worst = terrain(lookahead.values, 0, starts, modes).least.min()
     fronts = [Front(starts, modes, worst)]
     cells: list[Cells] = []
-    controls, tolerance = lookahead.scheme.controls, tuning.FLOW_TOLERANCE
     certificate = Certificate(
-        lookahead.automaton, conditions, controls, cells, guide.stride, tolerance
+        lookahead.automaton, conditions, lookahead.scheme.controls, cells, guide.stride, precision
     )
     failures, reached, rise, credit = 0, 0.0, 0.0, guide.credit(level)
     closing = Closing(repairs.values, sensor, lookahead.automaton)

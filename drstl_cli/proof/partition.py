@@ -19,8 +19,8 @@ from drstl_cli.checker.cells import (
     joined,
     pick,
 )
+from drstl_cli.checker.lattice import POSITIONS_A_CELL, Lattice
 from drstl_cli.checker.sensor import Sensor
-from drstl_cli.control.lattice import POSITIONS_A_CELL, Lattice
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.kernels.boxes import Hulls
 from drstl_cli.proof import tuning

@@ -6,15 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from drstl_cli.checker.cells import LEAF, NO_CELL, Cells
-from drstl_cli.checker.certificate import Certificate
-from drstl_cli.control.lattice import Lattice
-from drstl_cli.control.tuning import STEPS_FOR_EVER
-from drstl_cli.hj.grid import Floats
+from drstl_cli.checker.cells import LEAF, NO_CELL, Cells, Floats
+from drstl_cli.checker.certificate import Certificate, Precision
+from drstl_cli.checker.lattice import Lattice
 from drstl_cli.problem.model import Problem
 from drstl_cli.results.tables import Tables
 from drstl_cli.stl.automaton import Automaton
 from drstl_cli.stl.conditions import conditions_of
+
+_TOLERANCES = (1e-6, 1.0)  # cells; drstl writes none outside these, so one that is was edited
 
 
 def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
@@ -42,7 +42,8 @@ def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
         "unit": lattice.unit,
         "conditions": np.array([known.index(c) for c in certificate.conditions], np.int32),
         "stride": np.array(certificate.stride),
-        "tolerance": np.array(certificate.tolerance),
+        "tolerance": np.array(certificate.precision.tolerance),
+        "rules": np.array(certificate.precision.rules),
     }
     if certificate.cycle_start is not None:
         tables["cycle_start"] = np.array(certificate.cycle_start)
@@ -54,7 +55,9 @@ def read_certificate(
 ) -> Certificate:
     """The certificate in a file's tables. Raises ValueError or LookupError if they disagree."""
     table = {name.removeprefix("proof/"): array for name, array in tables.items()}
-    axis, lattice = table["axis"].astype(np.int8), Lattice(table["origin"], table["unit"])
+    axis, lattice = table["axis"].astype(np.int8), Lattice.of(problem.loop_axes)
+    if not all(map(np.array_equal, lattice, (table["origin"], table["unit"]))):
+        raise ValueError("its cells are not cut on the lattice of its grid")
     inner, threshold = axis != LEAF, np.zeros(len(axis))
     transition, control = np.full(len(axis), NO_CELL, np.int16), np.zeros(len(axis), np.uint16)
     threshold[inner] = lattice.at(axis[inner], table["position"])
@@ -62,7 +65,7 @@ def read_certificate(
     control[transition != NO_CELL] = table["control"]
     ranges = (slice(*ends) for ends in pairwise(table["first_node"].tolist()))
     needed = len(table["first_node"]) + 1 - len(automaton.times)
-    automaton = automaton.unrolled(max(needed, STEPS_FOR_EVER))
+    automaton = automaton.unrolled(max(needed, 0))
     trees = [
         Cells(
             len(automaton.layers[instant]),
@@ -76,11 +79,16 @@ def read_certificate(
     if not all(cells.is_tree(len(problem.loop_axes)) for cells in trees):
         raise ValueError("its cells do not form trees")
     stride, tolerance = int(table["stride"]), float(table["tolerance"])
-    if stride < 1 or not tolerance > 0 or control.max(initial=0) >= len(controls):
+    precision = Precision(tolerance, int(table.get("rules", 1)))
+    if stride < 1 or not _TOLERANCES[0] <= tolerance <= _TOLERANCES[1]:
         raise ValueError("its proof is out of range")
+    if not 1 <= precision.rules <= Precision(tolerance).rules:
+        raise ValueError("its proof follows rules that this drstl does not know")
+    if controls.shape[1:] != (len(problem.controls),) or control.max(initial=0) >= len(controls):
+        raise ValueError("its proof does not fit its controls")
     known = conditions_of(problem.formula)
     conditions = [known[number] for number in table["conditions"].tolist()]
     start = int(table["cycle_start"]) if "cycle_start" in table else None
     if not (start is None or 0 < start < len(trees)):
         raise ValueError("its cycle is out of range")
-    return Certificate(automaton, conditions, controls, trees, stride, tolerance, start)
+    return Certificate(automaton, conditions, controls, trees, stride, precision, start)

@@ -1,53 +1,45 @@
-"""The reader of result files. It refuses any that is foreign, damaged or too new."""
+"""A result file as the controller and the value function that it holds."""
 
 from __future__ import annotations
 
-import json
-import math
 import os
-from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import h5py
-import numpy as np
-
 from drstl_cli.control.lookahead import Lookahead
-from drstl_cli.errors import DrstlError, InputError
 from drstl_cli.hj.grid import Grid, Values
+from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.patch import coarsened
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.value_function import ValueFunction
-from drstl_cli.problem.files.common import MAX_FIELD_VALUES
-from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.problem.model import Problem
-from drstl_cli.results import slices, tables, tuning
-from drstl_cli.results.data_tables import KINDS, read_data
-from drstl_cli.results.hdf5 import is_hdf5, reading
-from drstl_cli.results.proof_tables import read_certificate
-from drstl_cli.stl.automaton import Automaton
-
-# What h5py, NumPy and json raise on data that is not what it claims to be.
-_DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError, OverflowError)
+from drstl_cli.results import slices, tables
+from drstl_cli.results.archive import Archive, open_archive, refusing_damage
 
 
 @dataclass(frozen=True, eq=False)
 class StoredResult:
     """A result file, read whole. Its slices stay packed until they are needed."""
 
-    path: Path
-    summary: dict[str, Any]
+    archive: Archive
     lookahead: Lookahead
 
     @property
+    def path(self) -> Path:
+        return self.archive.path
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self.archive.summary
+
+    @property
     def problem(self) -> Problem:
-        return self.lookahead.scheme.problem
+        return self.archive.problem
 
     @property
     def bound(self) -> float:
-        return float(self.summary["bound"])
+        return self.archive.bound
 
     @property
     def assurance(self) -> str:
@@ -63,149 +55,35 @@ class StoredResult:
         return f"{self.problem.name} at bound {level:g} ({self.assurance}{reach})"
 
 
-def is_result(path: Path) -> bool:
-    """Whether a file says that it is a drstl result, of any version."""
-    try:
-        if not path.is_file():
-            return False
-        with reading(path) as file:
-            return _is_ours(file)
-    except _DAMAGE:
-        return False
-
-
 def open_result(location: str | os.PathLike[str]) -> StoredResult:
     """Open a result file and check that it is whole. Raises InputError if it is not."""
-    path = Path(location)
-    if not path.is_file():
-        raise InputError(f"{path}: no such file; `drstl synthesize` writes a result file")
-    if not os.access(path, os.R_OK):
-        raise InputError(f"{path}: no permission to read it")
-    if not is_hdf5(path):
-        raise InputError(f"{path} is not a result file; give the .h5 that `drstl synthesize` wrote")
-    try:
-        with reading(path) as file:
-            return _read(path, file)
-    except DrstlError:
-        raise
-    except (slices.DamagedSliceError, *_DAMAGE) as error:
-        raise _damaged(path, error) from None
+    archive = open_archive(location)
+    with refusing_damage(archive.path):
+        scheme, margins = _scheme(archive), list(map(Margin, archive.margins))
+        values = _values(archive, scheme.grid)
+    lookahead = Lookahead(
+        scheme, archive.automaton, margins, values, certificate=archive.certificate
+    )
+    return StoredResult(archive, lookahead.unrolled())
 
 
-def _damaged(path: Path, cause: object) -> InputError:
-    return InputError(f"{path} is damaged or cut short ({cause}); copy or synthesize it again")
+def _scheme(archive: Archive) -> Scheme:
+    table = {name.removeprefix("controller/"): array for name, array in archive.tables.items()}
+    inputs, problem = (table["control_samples"], table["disturbance_samples"]), archive.problem
+    substeps, is_sharp = int(table["runge_kutta_steps"]), bool(table.get("adaptive", 0))
+    return Scheme(problem, Grid(problem.axes), *inputs, substeps, is_sharp)
 
 
-def _is_ours(file: Any) -> bool:
-    return "format" in file.attrs and _plain_attribute(file, "format") == tables.FORMAT.encode()
-
-
-def _plain_attribute(file: Any, name: str) -> Any:
-    # Attributes of variable length lie in a heap that HDF5 does not checksum.
-    attribute = file.attrs.get_id(name)
-    return file.attrs[name] if attribute.dtype.kind in "Sif" and attribute.shape == () else None
-
-
-def _read(path: Path, file: Any) -> StoredResult:
-    if not _is_ours(file):
-        raise InputError(f"{path} is an HDF5 file, but `drstl synthesize` did not write it")
-    version = int(_plain_attribute(file, "format_version"))
-    if not 1 <= version <= tables.FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this drstl reads up to version "
-            f"{tables.FORMAT_VERSION}; upgrade drstl"
+def _values(archive: Archive, grid: Grid) -> ValueFunction:
+    automaton, outside = archive.automaton, None
+    if coarse := archive.values.get(tables.COARSE):
+        outside = slices.unpacking(
+            coarsened(grid, coarse.shape), automaton, coarse.chunks.__getitem__
         )
-    datasets = dict(_datasets(path, file, depth=3))
-    groups = ["", tables.COARSE][: 1 + (tables.COARSE + tables.VALUES in datasets)]
-    large = {
-        g: [datasets.pop(g + n) for n in (tables.VALUES, tables.BEST_CONTROLS)] for g in groups
-    }
-    data = [each for name, each in datasets.items() if name.partition("/")[0] in KINDS]
-    allowed = sum(8 * min(each.size, MAX_FIELD_VALUES) for each in data) + tuning.MOST_TABLE_BYTES
-    if sum(dataset.nbytes for dataset in datasets.values()) > allowed:
-        raise ValueError("its tables are implausibly large")
-    small = {name: np.asarray(dataset[...]) for name, dataset in datasets.items()}
-    if tables.table_text(small.pop("checksum")) != tables.digest(small):
-        raise ValueError("its tables fail their checksum")
-
-    summary = json.loads(tables.table_text(small["summary"]))
-    if _plain_attribute(file, "bound") != summary["bound"]:
-        raise ValueError("its bound was altered")
-    problem = parse_problem(
-        tables.table_text(small["problem"]),
-        source=f"the problem in {path}",
-        default_name=summary["name"],
-        overrides=json.loads(tables.table_text(small["overrides"])),
-        data=read_data(small),
-    )
-    automaton, margins = tables.read_automaton(small, problem.data)
-    inputs = small["controller/control_samples"], small["controller/disturbance_samples"]
-    substeps, is_sharp = small["controller/runge_kutta_steps"], small.get("controller/adaptive", 0)
-    scheme = Scheme(problem, Grid(problem.axes), *inputs, int(substeps), bool(is_sharp))
-    certificate = None
-    if summary.setdefault("assurance", "tested") == "proved":
-        certificate = read_certificate(small, problem, automaton, scheme.controls)
-        if len(certificate.conditions) != len(margins):
-            raise ValueError("its proof does not fit its conditions")
-    if version > 1 and _plain_attribute(file, "assurance") != summary["assurance"].encode():
-        raise ValueError("its assurance was altered")
-    summary = (
-        {"proof": None, "loop": None, "units": {}, "warnings": [], **summary}
-        if version == 1
-        else summary
-    )
-    if not math.isfinite(summary["bound"]):
-        raise ValueError("its bound is not finite")
-    stored = _read_values(scheme.grid, automaton, large, small)
+    stored = slices.unpacking(grid, automaton, archive.values[""].chunks.__getitem__, outside)
 
     def values(instant: int, mode: int) -> Values:
-        try:
+        with refusing_damage(archive.path):
             return stored.slice(instant, mode)
-        except slices.DamagedSliceError as error:
-            raise _damaged(path, error) from None
 
-    lookahead = Lookahead(
-        scheme, automaton, margins, ValueFunction(scheme.grid, values), certificate=certificate
-    )
-    return StoredResult(path, summary, lookahead.unrolled())
-
-
-def _read_values(
-    grid: Grid, automaton: Automaton, large: dict[str, list[Any]], small: tables.Tables
-) -> ValueFunction:
-    """After checking every chunk of the values and the best controls, in each group of `large`."""
-
-    def chunks_of(group: str) -> list[bytes]:
-        values, best = large[group]
-        unknown = np.full((automaton.rows, 2), -1)
-        sums = small[f"{group}slice_checksums"], small.get(f"{group}slice_contents", unknown)
-        deque(slices.checked_chunks(best, *(table[:, 1] for table in sums)), maxlen=0)
-        return list(slices.checked_chunks(values, *(table[:, 0] for table in sums)))
-
-    shapes, outside = {group: values.shape for group, (values, _) in large.items()}, None
-    if shapes[""] != (automaton.rows, *grid.shape):
-        raise ValueError("its values do not fit its grid")
-    if tables.COARSE in large:
-        coarse = coarsened(grid, shapes[tables.COARSE][1:])
-        outside = slices.unpacking(coarse, automaton, chunks_of(tables.COARSE).__getitem__)
-    return slices.unpacking(grid, automaton, chunks_of("").__getitem__, outside)
-
-
-def _datasets(path: Path, group: Any, depth: int) -> Iterator[tuple[str, Any]]:
-    """Every dataset by name, after making sure that reading it opens no other file or plug-in."""
-    refusal = InputError(f"{path} points outside itself, which no result does; synthesize it again")
-    for name in group:
-        if not isinstance(group.get(name, getlink=True), h5py.HardLink):
-            raise refusal
-        member = group[name]
-        if isinstance(member, h5py.Group) and depth > 1:
-            yield from _datasets(path, member, depth - 1)
-            continue
-        properties = member.id.get_create_plist()
-        filters = {properties.get_filter(n)[0] for n in range(properties.get_nfilters())}
-        built_in = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE}
-        if member.is_virtual or member.external or not filters <= built_in:
-            raise refusal
-        if member.dtype.kind not in "Siuf":
-            raise ValueError(f"{member.name} has an unexpected type")
-        yield member.name[1:], member
+    return ValueFunction(grid, values)

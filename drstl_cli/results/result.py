@@ -12,6 +12,7 @@ from drstl_cli.control.policy import Policy
 from drstl_cli.errors import InputError
 from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.sampling.instants import ticks_of
+from drstl_cli.results.archive import Archive
 from drstl_cli.results.read import StoredResult, open_result
 
 
@@ -73,6 +74,9 @@ class Result:
     def close(self) -> None:
         """Let go of the file's contents. Controllers that were taken keep working."""
         self._stored = self._policy = None
+
+    def _archive(self) -> Archive:
+        return stored_of(self).archive
 
     def __enter__(self) -> Result:
         return self

@@ -17,6 +17,7 @@ from drstl_cli.hj.grid import Grid, ValueLayer
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.machine.threads import in_parallel
 from drstl_cli.results import slices, tuning
+from drstl_cli.results.chunks import pack
 from drstl_cli.results.draft import write_failure
 from drstl_cli.stl.automaton import Automaton
 
@@ -83,11 +84,11 @@ class SliceStore:
     def _packed(
         self, rows: Iterator[Row], first: Callable[[Row], Row] = lambda row: row
     ) -> Iterator[Row]:
-        def pack(batch: list[Row]) -> list[Row]:
-            return [(row, slices.pack(v), slices.pack(best)) for row, v, best in map(first, batch)]
+        def packed(batch: list[Row]) -> list[Row]:
+            return [(row, pack(v), pack(best)) for row, v, best in map(first, batch)]
 
         size = min(tuning.PACKING_BATCH_NODES // self.grid.nodes + 1, tuning.PACKING_BATCH_SLICES)
-        for batch in in_parallel(pack, iter(lambda: list(islice(rows, size)), [])):
+        for batch in in_parallel(packed, iter(lambda: list(islice(rows, size)), [])):
             yield from batch
 
 

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from drstl_cli.expression.data.gridded import Gridded
 from drstl_cli.expression.tree import FUNCTIONS, OPERATORS, Call, Data, Expression, Name, Number
-from drstl_cli.hj.margins import Margin
 from drstl_cli.results import tuning
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 
@@ -41,7 +40,7 @@ def digest(tables: Mapping[str, NDArray[Any]]) -> str:
     return summed.hexdigest()
 
 
-def automaton_tables(automaton: Automaton, margins: Sequence[Margin]) -> Tables:
+def automaton_tables(automaton: Automaton, margins: Sequence[Expression]) -> Tables:
     """The datasets of an automaton and its conditions' margins, by HDF5 path."""
     modes = [(instant, mode) for instant, layer in enumerate(automaton.layers) for mode in layer]
     transitions = [(row, i, s) for row, (i, mode) in enumerate(modes) for s in mode.transitions]
@@ -55,7 +54,7 @@ def automaton_tables(automaton: Automaton, margins: Sequence[Margin]) -> Tables:
     ]
     tables = {
         "times": np.array(automaton.times),
-        "conditions": text_table(json.dumps([_encode(margin.expression) for margin in margins])),
+        "conditions": text_table(json.dumps(list(map(_encode, margins)))),
         "modes/instant": np.array([instant for instant, _ in modes], np.int32),
         "modes/label": np.array(
             [mode.label[: tuning.LONGEST_MODE_LABEL].encode() for _, mode in modes]
@@ -68,14 +67,16 @@ def automaton_tables(automaton: Automaton, margins: Sequence[Margin]) -> Tables:
     return {f"controller/{name}": table for name, table in tables.items()}
 
 
-def read_automaton(tables: Tables, data: Mapping[str, Gridded]) -> tuple[Automaton, list[Margin]]:
+def read_automaton(
+    tables: Tables, data: Mapping[str, Gridded]
+) -> tuple[Automaton, list[Expression]]:
     """The automaton and the margins in a file's tables.
 
     Raises ValueError or LookupError if the tables do not fit together.
     """
     table = {name.removeprefix("controller/"): array for name, array in tables.items()}
     times, instants = table["times"].tolist(), table["modes/instant"].tolist()
-    margins = [Margin(_decode(data, tree)) for tree in json.loads(table_text(table["conditions"]))]
+    margins = [_decode(data, tree) for tree in json.loads(table_text(table["conditions"]))]
     first_rows = np.searchsorted(instants, range(len(times) + 1)).tolist()
     transitions: list[list[Transition]] = [[] for _ in instants]
     columns = (table[f"switches/{c}"].tolist() for c in ["source", "target", "guards", "holds"])

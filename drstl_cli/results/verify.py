@@ -5,33 +5,41 @@ from __future__ import annotations
 import math
 import os
 import time
-from typing import Any
+from typing import Any, Protocol
 
 from drstl_cli.checker.certificate import Failure
 from drstl_cli.checker.tube import check
 from drstl_cli.errors import InputError
 from drstl_cli.progress import Progress
-from drstl_cli.results.read import StoredResult
-from drstl_cli.results.result import Result, stored_of
+from drstl_cli.results.archive import Archive, open_archive
 
 _NO_PROOF = "the file has no proof, so its bound is only tested; synthesize with --proof required"
 
 
-def verify(result: Result | str | os.PathLike[str], bound: float | None = None) -> dict[str, Any]:
+class OpenResult(Protocol):
+    """What `load_result` gives. Its class is not imported, as that would bring in the solver."""
+
+    def _archive(self) -> Archive: ...
+
+
+def verify(
+    result: OpenResult | str | os.PathLike[str], bound: float | None = None
+) -> dict[str, Any]:
     """What `drstl verify --json` prints. Its key `proved` gives the verdict."""
-    return verify_stored(stored_of(result), bound, Progress())
+    archive = open_archive(result) if isinstance(result, str | os.PathLike) else result._archive()
+    return verify_archive(archive, bound, Progress())
 
 
-def level_of(stored: StoredResult, bound: float | None) -> float:
+def level_of(stored: Archive, bound: float | None) -> float:
     """The level that a caller asks for, or else the result's bound."""
     if bound is not None and not 0 <= bound < math.inf:
         raise InputError(f"the bound must be a finite number from 0 up, not {bound!r}")
     return stored.bound if bound is None else float(bound)
 
 
-def verify_stored(stored: StoredResult, bound: float | None, progress: Progress) -> dict[str, Any]:
+def verify_archive(stored: Archive, bound: float | None, progress: Progress) -> dict[str, Any]:
     """The report of `drstl verify`, at a bound or at the result's own."""
-    started, certificate = time.perf_counter(), stored.lookahead.certificate
+    started, certificate = time.perf_counter(), stored.certificate
     bound = level_of(stored, bound)
 
     def failure_at(level: float) -> Failure | None:

@@ -15,11 +15,13 @@ import numpy as np
 from drstl_cli.checker.certificate import Certificate
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import ExhaustedError, InputError, RunError
-from drstl_cli.results import slices, tables, tuning
+from drstl_cli.results import tables, tuning
+from drstl_cli.results.archive import is_result
+from drstl_cli.results.chunks import checksum, content_sum
 from drstl_cli.results.data_tables import data_tables
 from drstl_cli.results.draft import DraftFile, check_writable, write_failure
 from drstl_cli.results.proof_tables import proof_tables
-from drstl_cli.results.read import is_result, open_result
+from drstl_cli.results.read import open_result
 from drstl_cli.results.store import SliceStore
 
 
@@ -80,8 +82,8 @@ def _write_slices(
     checksums = np.zeros((rows, 2), np.uint32)
     contents = checksums.copy()
     for row, *chunks in store.chunks():
-        checksums[row] = [slices.checksum(chunk) for chunk in chunks]
-        contents[row] = [slices.content_sum(chunk) for chunk in chunks]
+        checksums[row] = [checksum(chunk) for chunk in chunks]
+        contents[row] = [content_sum(chunk) for chunk in chunks]
         for dataset, chunk in zip(datasets, chunks, strict=True):
             dataset.id.write_direct_chunk((row,) + (0,) * len(shape), chunk)
         check()
@@ -93,6 +95,7 @@ def _write_tables(
 ) -> None:
     scheme, problem = lookahead.scheme, lookahead.scheme.problem
     axes = dict(zip(problem.state_names, scheme.grid.coordinates, strict=True))
+    margins = [margin.expression for margin in lookahead.margins]
     small = {
         **small,
         "problem": tables.text_table(problem.text),
@@ -102,7 +105,7 @@ def _write_tables(
         "controller/disturbance_samples": scheme.disturbances,
         "controller/runge_kutta_steps": np.array(scheme.substeps),
         "controller/adaptive": np.array(scheme.is_sharp, np.uint8),
-        **tables.automaton_tables(lookahead.automaton.unrolled(0), lookahead.margins),
+        **tables.automaton_tables(lookahead.automaton.unrolled(0), margins),
         **(proof_tables(problem, lookahead.certificate) if lookahead.certificate else {}),
         **data_tables(problem),
         **{f"grid/{name}": nodes for name, nodes in axes.items()},
@@ -137,13 +140,15 @@ def _check_written(path: Path, lookahead: Lookahead) -> None:
 
 def _contents(certificate: Certificate) -> list[object]:
     trees = [(c.axis, c.threshold, c.transition, c.control) for c in certificate.cells]
-    transitions = [[mode.transitions for mode in layer] for layer in certificate.automaton.layers]
+    automaton = certificate.automaton.unrolled(0)
+    transitions = [[mode.transitions for mode in layer] for layer in automaton.layers]
     arrays = [hash(array.tobytes()) for tree in [*trees, [certificate.controls]] for array in tree]
     return [
-        certificate.automaton.times,
+        automaton.times,
         transitions,
         list(certificate.conditions),
         certificate.stride,
+        certificate.precision,
         certificate.cycle_start,
         arrays,
     ]

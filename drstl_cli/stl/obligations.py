@@ -25,6 +25,7 @@ from drstl_cli.stl.formula import (
     is_condition,
 )
 
+SAME_TIME = 1e-9  # of the horizon: an instant this near to the end of a window is that end
 NOTHING = -1
 NEVER = sys.maxsize  # the last instant of an Always that holds for ever
 
@@ -82,7 +83,12 @@ class Progression:
     """
 
     def __init__(
-        self, times: Sequence[float], stride: int, most_options: int, is_discrete: bool = False
+        self,
+        times: Sequence[float],
+        stride: int,
+        most_options: int,
+        is_discrete: bool = False,
+        horizon: float = math.inf,
     ) -> None:
         self._gap = int(is_discrete)  # from the end of one stretch to the start of the next
         self.times, self.stride, self.most_options = times, stride, most_options
@@ -91,7 +97,7 @@ class Progression:
         self._numbers: dict[Formula, int] = {}
         self._plain: list[bool] = []
         self._advanced: dict[tuple[Obligation, int], list[Option]] = {}
-        self._slack = 1e-9 * times[-1]
+        self._slack = SAME_TIME * min(times[-1], horizon)
 
     def number(self, formula: Formula) -> int:
         """A subformula's index in `subformulas`, to which it is added if it is new."""

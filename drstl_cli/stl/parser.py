@@ -88,6 +88,7 @@ class _FormulaBuilder(ExpressionBuilder):
         self._predicate = predicate
         self._hold_in_window = hold_in_window
         self._allows_temporal = temporal
+        self._in_if = False
 
     def formula(self, node: Syntax) -> Formula:
         try:
@@ -102,15 +103,17 @@ class _FormulaBuilder(ExpressionBuilder):
         if len(arguments := node.children[2::2]) != 3:
             self.note(node, refusal("`if` takes 3 arguments; write if(condition, a, b)"))
             return UNKNOWN
-        allowed, self._allows_temporal = self._allows_temporal, False
+        was_in_if, self._in_if = self._in_if, True
         condition = self.formula(arguments[0])
-        self._allows_temporal = allowed
+        self._in_if = was_in_if
         met, otherwise = map(self.expression, arguments[1:])
         try:
             Gauge(parts_of).check(condition)
         except ParseError as error:
             self.note(node, error)
             return UNKNOWN
+        while isinstance(condition, Not):
+            condition, met, otherwise = condition.body, otherwise, met
         if isinstance(test := _test_of(condition), Number):
             return met if test.value >= 0 else otherwise
         return apply("if", test, met, otherwise)
@@ -154,7 +157,7 @@ class _FormulaBuilder(ExpressionBuilder):
     def _comparison(self, node: Tree[Token]) -> Formula:
         sides = [self.expression(side) for side in node.children[::2]]
         source = self.source(node)
-        atoms = []
+        atoms: list[Formula] = []
         for left, symbol, right in zip(sides, node.children[1::2], sides[1:], strict=False):
             if _type(symbol) == "EQUAL":
                 raise refusal(
@@ -162,7 +165,10 @@ class _FormulaBuilder(ExpressionBuilder):
                     "use <= or >= with a tolerance, as in abs(x - 1) <= 0.1"
                 )
             larger, smaller = (left, right) if _type(symbol) == "ABOVE" else (right, left)
-            atoms.append(Atom(apply("sub", larger, smaller)))
+            if self._in_if and symbol in ("<", ">"):  # which branch is taken at a tie matters
+                atoms.append(Not(Atom(apply("sub", smaller, larger))))
+            else:
+                atoms.append(Atom(apply("sub", larger, smaller)))
         return replace(connect(And, atoms), text=source)
 
     def _until(self, node: Tree[Token]) -> Formula:
@@ -179,7 +185,7 @@ class _FormulaBuilder(ExpressionBuilder):
         return Or((Always(hold_from, end, left, text=source), until), text=source)
 
     def _check_temporal(self) -> None:
-        if not self._allows_temporal:
+        if self._in_if or not self._allows_temporal:
             raise refusal(
                 "a predicate or an `if` cannot hold a temporal operator; move it to `formula`"
             )

@@ -29,6 +29,7 @@ from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.trace_monitor import TraceMonitor
 from drstl_cli.validation.trial import Trial, run_trial
 from drstl_cli.validation.tuning import FALSIFIER_ROUNDS
+from drstl_cli.validation.validate import within_the_cells
 
 Report = dict[str, Any]
 
@@ -54,7 +55,7 @@ def simulate(
     if rollouts < 1 or seed < 0:
         raise InputError("`rollouts` must be 1 or more, and `seed` 0 or more")
     origin = None if start is None else checked(start, stored.problem.state_names, "`start`")
-    loop, level = loop_for(stored, sensor_error, delay), level_of(stored, bound)
+    loop, level = loop_for(stored, sensor_error, delay), level_of(stored.archive, bound)
     simulation = Simulation(stored, level, loop, filter, seed)
     trial = simulation.run(rollouts, origin, falsify, Progress())
     traces = {}
@@ -146,20 +147,28 @@ class Simulation:
 
     def run(self, rollouts: int, start: Floats | None, falsify: bool, progress: Progress) -> Trial:
         lookahead, seed = self.stored.lookahead, self.seed
-        progress.begin("simulating", rollouts)
-        trial = run_trial(
-            lookahead,
-            self.level,
-            rollouts,
-            seed,
-            start=start,
-            rig=Rig(self.loop, self.is_filter, np.random.default_rng([seed, 2])),
-            on_batch=lambda so_far: progress.reach(so_far.rollouts),
-        )
-        if falsify:
-            progress.begin("falsifying", FALSIFIER_ROUNDS)
-            falsifier.falsify(lookahead, self.level, seed, trial, start, progress.reach)
-        return trial
+
+        def trial_in(rig: Rig) -> Trial:
+            progress.begin("simulating", rollouts)
+            trial = run_trial(
+                lookahead,
+                self.level,
+                rollouts,
+                seed,
+                start=start,
+                rig=rig,
+                on_batch=lambda so_far: progress.reach(so_far.rollouts),
+            )
+            if falsify:
+                progress.begin("falsifying", FALSIFIER_ROUNDS)
+                falsifier.falsify(lookahead, self.level, seed, trial, start, progress.reach)
+            return trial
+
+        rig = Rig(self.loop, self.is_filter, np.random.default_rng([seed, 2]))
+        if self.assurance != "proved" or start is not None:
+            return trial_in(rig)
+        remedy = "so do not rely on it; if `drstl verify` accepts the file, this is a bug in drstl"
+        return within_the_cells(trial_in, rig, remedy)
 
     def report(self, trial: Trial) -> Report:
         problem = self.stored.problem

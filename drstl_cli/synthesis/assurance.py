@@ -9,7 +9,7 @@ import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.control.tuning import STEPS_FOR_EVER
-from drstl_cli.errors import InfeasibleError, NotProvedError, RunError
+from drstl_cli.errors import InfeasibleError, NotProvedError
 from drstl_cli.proof.builder import Guide
 from drstl_cli.proof.search import Prover
 from drstl_cli.synthesis import tuning
@@ -17,8 +17,8 @@ from drstl_cli.synthesis.controllers import Assured, Solved, Solver
 from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.search import Claim
 from drstl_cli.synthesis.tested import tested_bound
-from drstl_cli.validation.trial import run_trial
-from drstl_cli.validation.tuning import ROLLOUTS, SEED
+from drstl_cli.validation.tuning import ROLLOUTS
+from drstl_cli.validation.validate import check_proof
 
 
 def assure(solver: Solver, claim: Claim, proof: str) -> Assured:
@@ -96,12 +96,7 @@ class _Proofs:
             solved = self._solver.at(proof.bound, like=solved)
         lookahead = replace(solved.lookahead, certificate=proof.certificate).unrolled()
         self._solver.progress.begin(f"validating {proof.bound:g}", ROLLOUTS)
-        trial = run_trial(lookahead, proof.bound, ROLLOUTS, SEED, every_corner=True)
-        if trial.violations:
-            raise RunError(
-                f"{trial.violations} of {trial.rollouts} rollouts violate the formula at the "
-                f"proved bound {proof.bound:g}, so nothing was written; this is a bug in drstl"
-            )
+        trial = check_proof(lookahead, proof.bound)
         return Assured(proof.bound, replace(solved, lookahead=lookahead), trial, proof.bound)
 
     @cached_property

@@ -113,7 +113,7 @@ class Discretisation:
 
 
 def refined(problem: Problem, times: int) -> Problem:
-    """The problem with its cells, and a fixed period that the delay allows, halved so many times.
+    """The problem with its cells halved so many times. A declared period is the user's, and stays.
 
     Its overrides say so too, so that the text in a result file gives the same problem.
     """
@@ -127,12 +127,5 @@ def refined(problem: Problem, times: int) -> Problem:
             f"--refine {times} gives {nodes:,} nodes, over the limit of {MAX_GRID_NODES:,}; "
             "refine less, or use fewer `points`"
         )
-    changes, settings = (
-        [f"grid.{axis.name}.points={axis.points}" for axis in axes],
-        problem.settings,
-    )
-    may_shorten = settings.period and problem.loop.acts_within(settings.period / 2**times)
-    if settings.period and may_shorten and not problem.is_discrete:
-        settings = replace(settings, period=settings.period / 2**times)
-        changes.append(f"synthesis.period={settings.period!r}")
-    return replace(problem, axes=axes, settings=settings, overrides=(*problem.overrides, *changes))
+    changes = [f"grid.{axis.name}.points={axis.points}" for axis in axes]
+    return replace(problem, axes=axes, overrides=(*problem.overrides, *changes))

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from drstl_cli.errors import InputError
-from drstl_cli.expression.evaluate import evaluate
+from drstl_cli.expression.evaluate import Program, evaluate
+from drstl_cli.expression.intervals import ULP, UNROUNDED, Interval, as_interval
 from drstl_cli.expression.tree import TIME, Call, Expression, Number, call, lookups, names
 from drstl_cli.hj.grid import Floats, Grid
 from drstl_cli.hj.sampling.samples import control_values
@@ -50,12 +51,20 @@ def _fault(expression: Expression, choices: dict[str, Floats], allow_infinite: b
     if bad.any():
         return "at " + _describe(points, int(bad.argmax()))
     for divisor in () if allow_infinite else _divisors(expression):
-        # A pole between two nodes leaves every node finite, but shows as a change of sign.
         values = np.atleast_1d(evaluate(divisor, points))
-        sizes = np.abs(values)
-        if values.min() < 0 < values.max() or sizes.min() < 1e-14 * sizes.max():
-            return "near " + _describe(points, int(sizes.argmin()))
+        # A pole between two nodes leaves every node finite, but shows as a change of sign.
+        if values.min() < 0 < values.max() or _vanishes(divisor, points):
+            return "near " + _describe(points, int(np.abs(values).argmin()))
     return None
+
+
+def _vanishes(expression: Expression, points: dict[str, Floats]) -> bool:
+    """Whether it is zero at some point but for the point's rounding, as cos(x) is at pi / 2."""
+    rounding = {name: 16 * ULP * np.abs(values).max() for name, values in points.items()}
+    boxes = {name: Interval(x - rounding[name], x + rounding[name]) for name, x in points.items()}
+    with np.errstate(all="ignore"):
+        low, high = as_interval(Program([expression])(boxes, UNROUNDED)[0])
+    return bool(np.any((low <= 0) & (high >= 0)))
 
 
 def _points(choices: dict[str, Floats]) -> dict[str, Floats]:

@@ -21,6 +21,7 @@ class Rig:
     loop: Loop
     is_filter: bool = False  # whether hostile preferences are passed through the safety filter
     generator: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+    is_exact: bool = False  # whether f is integrated far more finely than usual, which is slow
 
 
 class LoopAdversary:

@@ -13,6 +13,7 @@ from drstl_cli.control.lookahead import Decision, Lookahead, Outcomes
 from drstl_cli.control.policy import Policy
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.hj.sampling.instants import window_ends
+from drstl_cli.hj.scheme import Scheme
 from drstl_cli.problem.model import Loop
 from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.validation import tuning
@@ -71,6 +72,7 @@ class Traces:
     least_value: float = np.inf  # in cells, over every state that the controller acted on
     # Where f has sharp features: between each two times, the state farthest off their chord.
     detours: Floats | None = None
+    left_cells_at: float = np.inf  # the first time that a proof's cells did not hold some run
 
     def extent(self) -> Floats:
         """The least and the greatest state at each instant, of runs yet to meet the formula."""
@@ -117,7 +119,7 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary], rig: Rig) -
     states[:, 0] = np.hstack([adversary.starts for adversary in adversaries])
     detours = np.empty(states[:, 1:].shape) if scheme.is_sharp else None
     policy, mode, proved = Policy(lookahead), np.zeros(count, np.intp), np.ones(count, bool)
-    least_value = np.inf
+    least_value = left_cells_at = np.inf
     # Far off the grid a run has long failed or finished; stop it there, before it overflows.
     low, high = np.array([(a.low, a.high) for a in scheme.grid.axes]).T[:, :, None]
     far = 1e6 * (high - low)
@@ -127,6 +129,8 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary], rig: Rig) -
         measured = faults.measured(instant, state, mode)
         preferred = faults.preferred(instant, measured, mode)
         decision, proved = policy.act(instant, measured, last, mode, proved, preferred)
+        if policy.cells and not proved.all():
+            left_cells_at = min(left_cells_at, float(clock[0]))
         if (in_cells := proved & (mode != ACCEPTING)).any():
             run = state[:, in_cells], mode[in_cells]
             decision.value[in_cells] = lookahead.values.at(instant, *run)
@@ -149,15 +153,10 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary], rig: Rig) -
         with np.errstate(all="ignore"):
             for row, (now, then) in enumerate(pairwise(clock.tolist()), start=step.start):
                 substep = state, controls[:, row], pushes[:, row], now, then - now
-                if detours is None:
-                    moved: Any = scheme.dynamics.advance(*substep)
-                else:
-                    path = np.array(
-                        scheme.dynamics.path(
-                            *substep, 1, scheme.is_sharp_in(*lookahead.automaton.step(instant))
-                        )
-                    )
-                    detours[:, row], moved = path[:, 1], path[:, 2]
+                is_sharp = scheme.is_sharp_in(*lookahead.automaton.step(instant))
+                detour, moved = _integrated(scheme, substep, is_sharp, rig.is_exact)
+                if detours is not None:
+                    detours[:, row] = detour
                 state = states[:, row + 1] = np.fmax(np.fmin(moved, high + far), low - far)
 
     # Searching adversaries fork and drop rollouts, so trace each survivor back to its start.
@@ -179,4 +178,19 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary], rig: Rig) -
         modes,
         least_value,
         detours,
+        left_cells_at,
     )
+
+
+def _integrated(
+    scheme: Scheme, substep: tuple[Any, Any, Any, float, float], is_sharp: bool, is_exact: bool
+) -> tuple[Any, Any]:
+    """The state in the middle of a substep, if f has sharp features anywhere, and at its end."""
+    if is_exact:
+        parts = tuning.EXACT_SUBSTEPS if not scheme.problem.is_discrete else 1
+        path = np.array(scheme.dynamics.path(*substep, parts, is_sharp, tuning.EXACT_TOLERANCE))
+        return path[:, parts], path[:, -1]
+    if not scheme.is_sharp:
+        return None, scheme.dynamics.advance(*substep)
+    path = np.array(scheme.dynamics.path(*substep, 1, is_sharp))
+    return path[:, 1], path[:, 2]

@@ -44,6 +44,7 @@ class Trial:
     tallies: dict[str, Tally] = field(default_factory=dict)
     branches: Counter[str] = field(default_factory=Counter)
     least_value: float = np.inf  # negative if some rollout left the winning set
+    left_cells_at: float = np.inf  # the first time that a proof's cells did not hold a rollout
     rig: Rig | None = None  # the problem's own loop, unless given
     # The least and the greatest state of the runs that are under way, shaped (2, axis, instant).
     extent: Floats | None = None
@@ -82,6 +83,7 @@ class Trial:
             robustness[block] = trace_monitor.robustness()
             self.branches += trace_monitor.branches()
         self.least_value = min(self.least_value, traces.least_value)
+        self.left_cells_at = min(self.left_cells_at, traces.left_cells_at)
         extents = [traces.extent(), *([] if self.extent is None else [self.extent])]
         self.extent = np.array([np.min(extents, axis=0)[0], np.max(extents, axis=0)[1]])
         for kind in dict.fromkeys(traces.kinds.tolist()):

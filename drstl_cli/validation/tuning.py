@@ -6,6 +6,8 @@ tested, and at what cost. Lengths and values are in cells of the grid.
 ROLLOUTS = 400  # at least; more follow until every corner disturbance has met every landmark
 SEED = 20240101  # fixed, so that a synthesis can be repeated
 ROLLOUT_SUBSTEPS = 4  # for each Runge-Kutta step that the controller takes
+EXACT_SUBSTEPS = 8  # times as many again, to tell the integrator's error from the checker's
+EXACT_TOLERANCE = 1e-6  # of a jump or a pulse, likewise
 STRAY_TOLERANCE = 0.02  # how far below zero a rollout's value may be: the rounding of stored values
 # Wide beam searches follow the trial. A coarse beam covers all that can be reached, and a fine one
 # presses on the weakest states.

@@ -1,14 +1,49 @@
-"""Validation: the closed-loop test that every tested bound has passed."""
+"""Validation: the closed-loop test that every tested bound has passed, and that checks a proof."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.errors import RunError
 from drstl_cli.validation import tuning
+from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.trial import Trial, run_trial, wide_beam
+
+
+def within_the_cells(run: Callable[[Rig], Trial], rig: Rig, remedy: str) -> Trial:
+    """A trial that a proof covers. Raises RunError if a rollout leaves the proof's cells unharmed.
+
+    The tube can end nearer to a cut than the usual integrator errs, so that is ruled out first.
+    """
+    trial = run(rig)
+    if trial.left_cells_at < np.inf and not trial.violations:
+        trial = run(replace(rig, is_exact=True))
+    if trial.left_cells_at < np.inf and not trial.violations:
+        raise RunError(
+            f"at t = {trial.left_cells_at:g} a rollout leaves the cells that the proof says hold "
+            f"it, {remedy}"
+        )
+    return trial
+
+
+def check_proof(lookahead: Lookahead, bound: float) -> Trial:
+    """Rollouts of a proved controller, as a test of drstl itself. Raises RunError."""
+
+    def run(rig: Rig) -> Trial:
+        return run_trial(lookahead, bound, tuning.ROLLOUTS, tuning.SEED, rig=rig, every_corner=True)
+
+    remedy = "so nothing was written; this is a bug in drstl"
+    trial = within_the_cells(run, Rig(lookahead.scheme.problem.loop), remedy)
+    if trial.violations:
+        raise RunError(
+            f"{trial.violations} of {trial.rollouts} rollouts violate the formula at the "
+            f"proved bound {bound:g}, {remedy}"
+        )
+    return trial
 
 
 def validate(

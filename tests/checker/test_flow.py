@@ -5,21 +5,24 @@ import math
 import numpy as np
 import pytest
 
+from drstl_cli.checker import tuning
+from drstl_cli.checker.certificate import Precision
 from drstl_cli.checker.disturbances import ball_cover
-from drstl_cli.checker.flow import UNBOUNDED
+from drstl_cli.checker.flow import UNBOUNDED, UNFINISHED
 from drstl_cli.checker.initial import initial_cover
+from drstl_cli.checker.pace import Pace
 from drstl_cli.checker.step import Stepper
 from drstl_cli.expression.intervals import Interval
 from tests.support import line, plane
 
-E = math.e
+E, FINE = math.e, Precision(0.01)
 PULSE = "(sign(t - 0.3) - sign(t - 0.3001)) / 2"
 
 
-def step(problem, low, high, bound=0.5):
+def step(problem, low, high, bound=0.5, precision=FINE):
     """One second from a box, with every control at 1."""
     box, controls = Interval(*np.array([low, high], float)[:, :, None]), len(problem.controls)
-    stepper = Stepper(problem, bound, [], 0.01)
+    stepper = Stepper(problem, bound, [], precision)
     ends, faults = stepper.step(box, np.ones((controls, 1)), np.zeros((0, 1), bool), (0.0, 1.0))
     return ends.low[:, 0], ends.high[:, 0], faults[0]
 
@@ -37,6 +40,14 @@ ON_THE_LINE = [
     ("d + 1e3*exp(-(1e3*(t - 0.3))**2)", math.sqrt(math.pi) - 0.5, math.sqrt(math.pi) + 1.5),
     ("1.5 + 0.5*sign(x - 0.5) + 0*d", 1.5, 3),
     ("exp(-(1e3*(d - 0.123))**2)", 0, 2),
+    # Jumps that only a seam brings about.
+    ("d + 10 * (if(mod(t - 0.29, 2) <= 1, 1, 0) - if(mod(t - 0.31, 2) <= 1, 1, 0))", -0.3, 1.7),
+    ("d + 4 * floor(mod(t - 0.3, 2)) ", 0.7, 2.7),
+    ("d + 4 * sign(mod(t - 0.3, 2) - 1)", -2.1, -0.1),
+    ("d + 2 * clip(mod(t - 0.3, 9), 1, 2)", 2.1, 4.1),
+    # Steep, or infinite at a point.
+    ("1 - log(1 + exp(300 * (x - 2))) / 300 + d - 1", -0.5, 1.5),
+    ("min(t**-0.5, 2) + d", 1, 3),
 ]
 
 
@@ -99,6 +110,29 @@ def test_boxes_cover_a_ball(dimensions):
 @pytest.mark.parametrize("rate", ["1 / (d + 0.2137)", "sqrt(d)", "u + d / (x - 0.5)"])
 def test_a_pole_or_an_undefined_rate_has_no_enclosure(rate):
     assert step(line(f"dynamics.x={rate}"), [0], [1])[2] == UNBOUNDED
+
+
+@pytest.mark.parametrize("rate", ["u + d - log(1 + exp(100 * (x - 2*d))) / 100", "sin(9 * x) + d"])
+@pytest.mark.parametrize("precision", [Precision(1e-300), Precision(1e-300, 1), Precision(np.nan)])
+def test_a_box_that_is_never_accurate_is_not_carried(rate, precision, monkeypatch):
+    monkeypatch.setattr(tuning, "MOST_TRIES", 40)
+    assert step(line(f"dynamics.x={rate}"), [0], [1], precision=precision)[2] == UNFINISHED
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_pace_can_make_an_enclosure_false(seed, monkeypatch):
+    generator, go_on = np.random.default_rng(seed), Pace.go_on
+
+    def wildly(pace, *given):
+        go_on(pace, *given)
+        pace.ticks = generator.choice([-1, 0, 2**37, 2**39, 2**50], len(pace.live)).astype(float)
+
+    monkeypatch.setattr(Pace, "go_on", wildly)
+    monkeypatch.setattr(Pace, "is_accurate", lambda pace, step: np.ones(len(pace.live), bool))
+    monkeypatch.setattr(tuning, "SHORTEST_FOR_LIMITS", -np.inf)
+    with np.errstate(all="ignore"):
+        (low,), (high,), fault = step(line("dynamics.x=x + d"), [0], [1])
+    assert fault or (low <= -0.5 * (E - 1) and high >= E + 0.5 * (E - 1))
 
 
 def test_leaving_the_range_and_coming_back_is_a_fault():

@@ -121,3 +121,15 @@ def test_a_mission_cut_short_is_refused(proof):
     longer = line(MISSION.replace("G[0,4]", "G[0,5]")).formula
     assert "horizon" in check(replace(problem, formula=longer), certificate, bound).condition
     assert check(problem, replace(certificate, cells=certificate.cells[:-1]), bound).time == 4
+
+
+@pytest.mark.parametrize("bound", [-0.1, np.nan, np.inf])
+def test_a_bound_that_is_none_is_refused(proof, bound):
+    assert "bound" in check(*proof[:2], bound).condition
+
+
+@pytest.mark.parametrize(("period", "is_kept"), [(0.1, True), (0.4, False), (0.15, False)])
+def test_every_instant_must_be_a_tick_of_the_users_loop(proof, period, is_kept):
+    problem, certificate, bound = proof
+    other = replace(problem, settings=replace(problem.settings, period=period))
+    assert (check(other, certificate, bound) is None) == is_kept

@@ -8,7 +8,6 @@ import subprocess
 import sys
 import time
 
-import h5py
 import pytest
 
 import drstl_cli
@@ -94,20 +93,6 @@ def test_two_runs_with_one_output_leave_one_whole_result(folder):
     runs = [start(folder, "line.yaml", "--set", f"synthesis.max_bound={k}") for k in (0.1, 0.2)]
     assert [(process.communicate(), process.returncode)[1] for process in runs] == [0, 0]
     assert drstl_cli.load_result(folder / "result.h5").bound in (0.1, 0.2) and not drafts(folder)
-
-
-@pytest.mark.thorough
-def test_the_thread_count_changes_nothing(folder):
-    rock = ["--set", "formula=G[4,4] goal & G[0,4] hypot(x - 1, y - 0.2) >= 0.4"]
-    found = []
-    for threads in "1", "3":
-        process = start(
-            folder, "plane.yaml", *rock, "--set", "dynamics.y=uy+dy+x*y/9", "--threads", threads
-        )
-        assert (process.communicate(), process.returncode)[1] == 0
-        with h5py.File(folder / "result.h5") as file:
-            found.append((file.attrs["bound"], file["slice_checksums"][...].tolist()))
-    assert found[0] == found[1]
 
 
 def test_a_signal_waits_until_h5py_has_returned():

@@ -2,10 +2,14 @@ import json
 import subprocess
 import sys
 
+import h5py
+import numpy as np
 import pytest
 
 from drstl_cli.cli.main import run
 from drstl_cli.proof import tuning
+from drstl_cli.results import tables
+from drstl_cli.results.archive import open_archive
 from drstl_cli.validation.trace_monitor import TraceMonitor
 from tests.support import LINE, ROOT
 
@@ -37,12 +41,58 @@ def test_a_failure_says_when_where_and_what(line_result, capsys):
     assert all(part in text for part in ["not proved", "time", "G[4,4] goal", "x in ["])
 
 
-def test_verifying_never_imports_halide(line_result):
+def test_verifying_imports_only_what_the_docs_say_is_trusted(line_result):
     script = (
         "import sys; from drstl_cli.cli.main import run; "
-        f"sys.exit(run(['verify', {str(line_result)!r}]) or 'halide' in sys.modules)"
+        f"assert run(['verify', {str(line_result)!r}, '-q']) == 0; print(*sys.modules)"
     )
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    modules = done.stdout.decode().splitlines()[-1].split()
+    folders = {name.split(".")[1] for name in modules if name.startswith("drstl_cli.")}
+    trusted = {"checker", "expression", "stl", "problem", "results"}
+    assert "halide" not in modules
+    assert folders - trusted <= {"cli", "errors", "machine", "progress", "studies"}
+    page = (ROOT / "docs" / "method.md").read_text().split("### What must be trusted")[1]
+    assert [folder for folder in trusted if f"`{folder}/`" not in page] == []
+    read = [name.split(".")[2] for name in modules if name.startswith("drstl_cli.results.")]
+    assert [name for name in read if f"`{name}.py`" not in page] == []
+
+
+def forged(source, path, change):
+    """A copy of a result whose tables were changed by someone who also mends the checksum."""
+    path.write_bytes(source.read_bytes())
+    small = open_archive(source).tables
+    edits = change(small)
+    edits["checksum"] = tables.text_table(tables.digest({**small, **edits}))
+    with h5py.File(path, "r+") as file:
+        for name, table in edits.items():
+            del file[name]
+            file[name] = table
+        file.attrs["bound"] = json.loads(file["summary"][()])["bound"]
+    return path
+
+
+def summary_with(small, **keys):
+    summary = {**json.loads(tables.table_text(small["summary"])), **keys}
+    return {"summary": tables.text_table(json.dumps(summary))}
+
+
+FORGERIES = {
+    "nothing": (0, lambda small: {}),
+    "a higher bound": (1, lambda small: summary_with(small, bound=0.6)),
+    "a negative bound": (2, lambda small: summary_with(small, bound=-0.1)),
+    "a tiny tolerance": (2, lambda small: {"proof/tolerance": np.array(1e-300)}),
+    "unknown rules": (2, lambda small: {"proof/rules": np.array(99)}),
+    "another lattice": (2, lambda small: {"proof/origin": small["proof/origin"] + 1e-9}),
+    "another period": (1, lambda _: {"overrides": tables.text_table('["synthesis.period=1"]')}),
+    "slower instants": (1, lambda small: {"controller/times": small["controller/times"] * 1.01}),
+}
+
+
+@pytest.mark.parametrize("name", FORGERIES)
+def test_nothing_in_a_file_is_taken_on_trust(name, line_result, tmp_path):
+    code, change = FORGERIES[name]
+    assert run(["verify", str(forged(line_result, tmp_path / "r.h5", change)), "-q"]) == code
 
 
 def test_a_file_of_format_1_has_no_proof(capsys):

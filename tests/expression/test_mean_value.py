@@ -61,6 +61,12 @@ def test_a_segment_that_grazes_a_ball_errs_by_its_length_squared():
     assert 2**0.5 - 0.2**2 / 4 <= bound <= 2**0.5
 
 
+def test_a_dip_that_ends_at_a_seam_is_seen():
+    falls_then_jumps = parse_expression("3 * floor(2 * mod(1 - x, 9) / 9) - 2 * x + 0 * y")
+    bound, samples = bound_and_samples(falls_then_jumps, (0.5, 0), (1.1, 0))
+    assert bound <= samples.min() < -1.99
+
+
 def test_a_wall_of_any_thinness_is_seen():
     outside = parse_expression("abs(x - 0.123456) - 1e-12")
     assert bound_and_samples(outside, (0, 0), (1, 0))[0] < 0

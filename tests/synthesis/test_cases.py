@@ -31,7 +31,16 @@ def test_case(name, proof, tmp_path):
         result = drstl_cli.synthesize(problem, output=path)
         assert expected["at_least"] <= result.bound <= expected["exact"]
         assert result.assurance == ("tested" if proof == "off" else "proved")
-        assert run(["verify", str(path), "--bound", str(1.01 * expected["exact"]), "-q"]) == 1
+        if proof != "off":
+            assert drstl_cli.verify(path)["proved"]
+            assert drstl_cli.verify(path, 1.01 * expected["exact"])["failure"]
+
+
+def test_refinement_keeps_the_period_of_the_users_loop(tmp_path):
+    path = tmp_path / "result.h5"
+    assert run(["synthesize", str(CASES / "refine.yaml"), "--refine=1", f"-o{path}", "-q"]) == 0
+    result = drstl_cli.load_result(path)
+    assert 0.9 <= result.bound <= 1 and result.times.tolist() == [0, 1, 2, 3, 4]
 
 
 E3 = math.exp(3)

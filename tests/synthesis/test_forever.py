@@ -76,10 +76,8 @@ def test_bounds(exact, changes, tmp_path):
 
 
 def test_a_slow_drift_is_not_taken_for_a_fixed_point(tmp_path):
-    with pytest.raises(drstl_cli.InfeasibleError):
-        problem = line(
-            *SMALL, "dynamics.x=1.01 + u + d", "formula=G x <= 3", "synthesis.proof=required"
-        )
+    problem = line(*SMALL, "dynamics.x=1.01 + u + d", "formula=G x <= 3")
+    with pytest.raises(drstl_cli.InfeasibleError, match="cannot be met"):
         drstl_cli.synthesize(problem, tmp_path / "r.h5")
 
 

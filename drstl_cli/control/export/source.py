@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from drstl_cli.checker.lattice import Lattice
 from drstl_cli.control.export.trees import packed
-from drstl_cli.control.lattice import Lattice
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.control.proved import ProvedCells
 from drstl_cli.errors import InputError

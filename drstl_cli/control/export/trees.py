@@ -20,7 +20,7 @@ import numpy as np
 
 from drstl_cli.checker.cells import LEAF, NO_CELL, Cells
 from drstl_cli.checker.certificate import Certificate
-from drstl_cli.control.lattice import Lattice
+from drstl_cli.checker.lattice import Lattice
 
 Choice = tuple[int, int]  # the next mode, and the row of the control
 

@@ -13,6 +13,7 @@ from drstl_cli.problem.loading.overrides import apply_override
 from drstl_cli.problem.loading.scope import DataSource
 from drstl_cli.problem.loading.sections import read_problem
 from drstl_cli.problem.loading.text import check_size, read_text
+from drstl_cli.problem.loading.ties import with_ties_settled
 from drstl_cli.problem.model import Problem
 
 
@@ -48,5 +49,5 @@ def parse_problem(
     for override in overrides:
         with report.collect():
             root = apply_override(root, override, composer)
-    problem = read_problem(root, report, default_name, data)
+    problem = with_ties_settled(read_problem(root, report, default_name, data))
     return replace(problem, text=text, overrides=tuple(overrides))
