@@ -32,7 +32,7 @@ from drstl_cli.errors import InfeasibleError, NotProvedError
     type=click.IntRange(0, 8),
     default=0,
     metavar="ROUNDS",
-    help="Then halve the cells and the period this many times, and keep the best bound.",
+    help="Then halve the cells this many times, and keep the best bound.",
 )
 @options.threads_option
 @options.json_option

@@ -1,4 +1,4 @@
-"""Grid refinement (`--refine`): further rounds, each with the cells and the period halved."""
+"""Grid refinement (`--refine`): further rounds, each with cells half as wide."""
 
 from __future__ import annotations
 
