@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from drstl_cli.checker.lattice import Lattice
 from drstl_cli.control.export.boxes import at_instant, box_tables
 from drstl_cli.control.export.guards import guard_sets
 from drstl_cli.control.export.schedule import schedule_of
 from drstl_cli.control.export.trees import leaf_choices, packed
-from drstl_cli.control.lattice import Lattice
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.control.proved import ProvedCells
 from drstl_cli.errors import InputError
