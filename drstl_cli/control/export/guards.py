@@ -34,8 +34,10 @@ def guard_sets(
 ) -> dict[Guards, Floats]:
     """The measurements that meet the guards in use at each instant. It checks the proof."""
     certificate = cells.certificate
-    stepper = Stepper(problem, 0.0, certificate.conditions, certificate.tolerance)
+    stepper = Stepper(problem, 0.0, certificate.conditions, certificate.precision)
     times = np.array(certificate.automaton.times)
+    if problem.is_discrete and problem.settings.period:  # as for the checker, to the last bit
+        times = problem.settings.period * np.arange(len(times))
     is_asked_first = stepper.still_to_check(0, np.ones((len(certificate.conditions), 1), bool))
 
     def hold(guards: Guards, boxes: Floats) -> NDArray[np.bool_]:
