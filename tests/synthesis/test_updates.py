@@ -5,6 +5,7 @@ import pytest
 from flint import arb
 
 import drstl_cli
+from drstl_cli.checker.certificate import Precision
 from drstl_cli.checker.step import Stepper
 from drstl_cli.errors import InputError
 from drstl_cli.expression.intervals import Interval
@@ -55,7 +56,7 @@ def test_the_controller_is_called_once_a_step(tmp_path):
 
 def test_a_step_is_enclosed_and_a_contraction_shrinks_its_box():
     updates = "updates={x: x - x/2 + 0.1*sin(y)*x + ux*dx, y: y + 0.3*(x*x - y) + abs(dy)}"
-    stepper = Stepper(plane("dynamics=null", updates), 0.2, [], 0.02)
+    stepper = Stepper(plane("dynamics=null", updates), 0.2, [], Precision(0.02))
     generator = np.random.default_rng(0)
     low = generator.uniform(0, 1, (2, 50))
     boxes, controls = Interval(low, low + 0.1), np.zeros((2, 50))
