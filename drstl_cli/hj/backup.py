@@ -8,67 +8,75 @@ hold along the step.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import lru_cache, partial
+from collections.abc import Iterable, Sequence
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj import tuning
+from drstl_cli.hj.activity import Activity
 from drstl_cli.hj.correction import InterpolationCorrection
-from drstl_cli.hj.grid import Controls, Values
-from drstl_cli.hj.kernels.backup import GATHER_TILE
+from drstl_cli.hj.grid import HIGHEST, Controls, Integers, Values
+from drstl_cli.hj.kernels.backup import LANES
+from drstl_cli.hj.kernels.tracing import fits_float32
 from drstl_cli.hj.margins import Clause, Margin
 from drstl_cli.hj.scheme import Scheme
-from drstl_cli.hj.tables.feet import feet_type
 from drstl_cli.hj.tables.layout import Layout
 from drstl_cli.hj.tables.obstacles import survey
-from drstl_cli.hj.tables.slab import Feet, Slab
+from drstl_cli.hj.tables.slab import Feet, Slab, feet_type
 from drstl_cli.machine.threads import in_parallel
 
 
 class Backup:
     """The backup operator of a scheme, with the tables that it reuses from step to step.
 
-    The slices that it takes and returns have their axes in the order of `layout`.
+    The slices that it takes and returns have their axes in the order of `layout`. Rows are taken in
+    *tiles*: one plane, or one vector of nodes. `from_start` is that of `Activity`.
     """
 
-    def __init__(self, scheme: Scheme) -> None:
+    def __init__(self, scheme: Scheme, from_start: bool = False) -> None:
         self.scheme = scheme
         self.layout = layout = Layout(scheme.grid, scheme.dynamics.read)
         self._width = feet_type(layout).row_width(layout)
-        controls, disturbances = len(scheme.controls), len(scheme.disturbances)
-        most_pairs = min(tuning.SLAB_STEPS // disturbances, tuning.SLAB_CLEARANCES // self._width)
-        most_rows = most_pairs // controls
-        unit = 1 if layout.free else GATHER_TILE
-        units = -(-layout.rows // unit)
-        count = min(-(-layout.rows // max(most_rows, 1)), units)
-        starts = [units * n // count * unit for n in range(count + 1)]
-        self._rows = starts[-1]
-        surveyed = lru_cache(maxsize=64)(lambda clause, time: survey(clause, scheme.grid, time))
-        self._slabs = [
-            Slab(scheme, layout, rows, tuning.TABLE_BYTES // count, surveyed)
-            for rows in map(range, starts, starts[1:])
-        ]
+        self._tile = 1 if layout.free else LANES
+        self._tiles = np.arange(-(-layout.rows // self._tile))
+        self._outcomes = scheme.grid.nodes * len(scheme.controls) * len(scheme.disturbances)
+        self._activity = Activity(scheme, layout, from_start)
+        self._survey = lru_cache(maxsize=64)(lambda clause, time: survey(clause, scheme.grid, time))
+        self._slabs: list[Slab] = []
         self._at_nodes: dict[Margin, Values] = {}
-        self._correction: tuple[tuple[float, float], InterpolationCorrection] | None = None
+        self._correction: tuple[float, InterpolationCorrection] | None = None
 
     def __call__(
         self, slices: list[Values], holds: Sequence[Margin], time: float, step: float
     ) -> tuple[Values, Controls]:
         """The values at `time` and the best controls, given the values a step later."""
         layout, step = self.layout, float(f"{step:.11g}")  # equal but for rounding share tables
-        clauses = frozenset(self.scheme.gaps).union(*(margin.clauses for margin in holds))
-        source = feet_type(layout).source(layout, self._correction_for(clauses, time, step), slices)
-        values = np.empty((len(slices), self._rows, self._width), np.int16)
-        controls = np.empty(values.shape, np.uint16)
-        for slab, (feet, clearance) in zip(
-            self._slabs, self._tables(clauses, time, step), strict=True
-        ):
-            rows = np.s_[:, slab.rows.start : slab.rows.stop]
-            feet.back_up(source, clearance, values[rows], controls[rows])
-        used = np.s_[:, : layout.rows, : layout.plane]
-        return layout.without_ghosts(values[used]), layout.without_ghosts(controls[used])
+        clauses = frozenset(clause for margin in holds for clause in margin.clauses)
+        tiles, columns = self._active(slices, time, step)
+        shape = len(slices), len(self._tiles), self._tile, self._width
+        values, controls = np.full(shape, -HIGHEST, np.int16), np.zeros(shape, np.uint16)
+        if len(tiles):
+            self._back_up(slices, clauses, time, step, tiles, columns, values, controls)
+        values, controls = (
+            layout.without_ghosts(
+                each.reshape(len(slices), -1, self._width)[:, : layout.rows, : layout.plane]
+            )
+            for each in (values, controls)
+        )
+        for gap in self._gaps:
+            np.minimum(values, gap, out=values)
+        return values, controls
+
+    @cached_property
+    def _gaps(self) -> list[Values]:
+        """The margins to missing data. Nodes are enough, as a step that meets a gap is undefined."""
+        grid, slices = self.scheme.grid, []
+        for gap in self.scheme.gaps:
+            cells = self._survey(gap, 0.0).deepened(gap.program(grid.mesh())[0])
+            slices.append(self.layout.arrange(grid.quantise(cells)))
+        return slices
 
     def at_nodes(self, margin: Margin, time: float) -> Values:
         """A margin evaluated at every node, as a slice."""
@@ -80,24 +88,74 @@ class Backup:
             self._at_nodes[margin] = np.broadcast_to(arranged, self.layout.shape).copy()
         return self._at_nodes[margin]
 
+    def _active(self, slices: list[Values], time: float, step: float) -> tuple[Integers, slice]:
+        """The tiles to compute, and the part of each plane."""
+        if self._outcomes < tuning.OUTCOMES_WORTH_SKIPPING:
+            return self._tiles, slice(0, self.layout.plane)
+        box = self._activity.box(slices, time, step)
+        rows = self._activity.rows(box)
+        has_rows = np.logical_or.reduceat(rows, self._tiles * self._tile)
+        return has_rows.nonzero()[0], self._activity.columns(box)
+
+    def _back_up(
+        self,
+        slices: list[Values],
+        clauses: frozenset[Clause],
+        time: float,
+        step: float,
+        tiles: Integers,
+        columns: slice,
+        *out: np.ndarray,
+    ) -> None:
+        varies = self.scheme.dynamics.time_varying
+        if varies or not self._slabs:
+            moves = varies or any(TIME in clause.reads for clause in clauses)
+            self._slabs = self._cut(tiles if varies else self._tiles, moves)
+        if varies or self._correction is None or self._correction[0] != step:
+            self._correction = step, self._correction_for(clauses, time, step)
+        source = feet_type(self.layout).source(self.layout, self._correction[1], slices)
+        for slab, (feet, clearance) in zip(
+            self._slabs, self._tables(clauses, time, step), strict=True
+        ):
+            own = slab.rows[:: self._tile] // self._tile
+            wanted = tiles[np.searchsorted(tiles, own[0]) : np.searchsorted(tiles, own[-1] + 1)]
+            if not len(wanted):
+                continue
+            is_run = wanted[-1] - wanted[0] < len(wanted)  # the kernel can then write in place
+            at = slice(wanted[0], wanted[-1] + 1) if is_run else wanted
+            parts = [each[:, at] if is_run else each.take(wanted, axis=1) for each in out]
+            feet.back_up(source, clearance, np.searchsorted(own, wanted), columns, *parts)
+            for whole, part in () if is_run else zip(out, parts, strict=True):
+                whole[:, at] = part
+
+    def _cut(self, tiles: Integers, at_every_step: bool) -> list[Slab]:
+        """Into slabs, whose tables are made once or at every step."""
+        scheme, layout = self.scheme, self.layout
+        tables = tuning.PASSES_A_SEARCH * (tuning.FEWEST_STEPS if at_every_step else 1)
+        pays = self._outcomes * scheme.substeps * tables > tuning.OUTCOMES_WORTH_COMPILING
+        self._is_compiled = pays and not layout.free and fits_float32(scheme.grid)
+        steps = tuning.COMPILED_STEPS if self._is_compiled else tuning.SLAB_STEPS
+        pairs = min(steps // len(scheme.disturbances), tuning.SLAB_CLEARANCES // self._width)
+        count = -(-len(tiles) // max(pairs // (len(scheme.controls) * self._tile), 1))
+        room = tuning.TABLE_BYTES // count
+        return [
+            Slab(scheme, layout, rows.ravel(), room, self._survey, self._is_compiled)
+            for rows in np.array_split(tiles[:, None] * self._tile + np.arange(self._tile), count)
+        ]
+
     def _correction_for(
         self, clauses: frozenset[Clause], time: float, step: float
     ) -> InterpolationCorrection:
-        key = step, time * self.scheme.dynamics.time_varying
-        if self._correction is None or self._correction[0] != key:
-            factors = [feet.error_factors for feet, _ in self._tables(clauses, time, step)]
-            directly_actuated = self.scheme.dynamics.directly_actuated
-            self._correction = (
-                key,
-                InterpolationCorrection(
-                    self.layout, np.concatenate(factors, axis=-1), directly_actuated
-                ),
-            )
-        return self._correction[1]
+        factors = np.zeros((len(self.layout.order), 2, len(self._tiles) * self._tile), np.uint8)
+        for slab, (feet, _) in zip(self._slabs, self._tables(clauses, time, step), strict=True):
+            factors[:, :, slab.rows] = feet.error_factors
+        return InterpolationCorrection(self.layout, factors, self.scheme.dynamics.directly_actuated)
 
     def _tables(
         self, clauses: frozenset[Clause], time: float, step: float
-    ) -> Iterator[tuple[Feet, Values]]:
+    ) -> Iterable[tuple[Feet, Values]]:
         tables = partial(Slab.tables, clauses=clauses, time=time, step=step)
-        ready = len(self._slabs) == 1 or all(s.has_tables(clauses, time, step) for s in self._slabs)
-        return map(tables, self._slabs) if ready else in_parallel(tables, self._slabs)
+        is_ready = len(self._slabs) == 1 or all(s.has_tables(clauses, step) for s in self._slabs)
+        if is_ready or self._is_compiled:  # a kernel has threads of its own
+            return map(tables, self._slabs)
+        return in_parallel(tables, self._slabs)

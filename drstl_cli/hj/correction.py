@@ -57,8 +57,14 @@ class InterpolationCorrection:
                 near, far = ghosts + (2 if directly_actuated[axis] else 1), ghosts + 2
                 valley[:near] = valley[-near:] = ridge[:far] = ridge[-far:] = 0
 
-    def __call__(self, slices: list[Values], into: Values) -> None:
-        """Write the corrected slices into a buffer shaped (mode, width)."""
+    def flattened(self, slices: list[Values], before: int, after: int) -> Values:
+        """The corrected slices, with room at both ends for reads whose result is unused."""
+        source = np.empty((len(slices), before + self.width + after), np.int16)
+        source[:, :before] = source[:, before + self.width :] = 0
+        self._correct(slices, source[:, before : before + self.width])
+        return source
+
+    def _correct(self, slices: list[Values], into: Values) -> None:
         reach = 2 * int(self._strides.max())
         raw = np.empty((len(slices), reach + self.width + reach), np.int16)
         raw[:, :reach] = raw[:, reach + self._size :] = 0

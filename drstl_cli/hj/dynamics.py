@@ -30,11 +30,12 @@ class Dynamics:
         self._problem, self.states = problem, problem.state_names
         self.controls = [control.name for control in problem.controls]
         self.disturbances = [disturbance.name for disturbance in problem.disturbances]
+        self.expressions, self.is_discrete = problem.dynamics, problem.is_discrete
         self._program = Program(problem.dynamics)
         reads = dict(zip(self.states, map(names, problem.dynamics), strict=True))
-        self._stops = {a.name: (a.low, a.high) for a in problem.axes if a.saturates}
+        self.stops = {a.name: (a.low, a.high) for a in problem.axes if a.saturates}
         self._period = problem.settings.period if problem.is_discrete else None
-        for state in self.states if self._period else self._stops:  # its move depends on its place
+        for state in self.states if self._period else self.stops:  # its move depends on its place
             reads[state] |= {state}
         self.read = frozenset().union(*reads.values())
         self.time_varying = TIME in self.read
@@ -50,7 +51,7 @@ class Dynamics:
             self._period,
             *self.disturbances,
         )
-        self._key += tuple(self._stops.items())
+        self._key += tuple(self.stops.items())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Dynamics) and self._key == other._key
@@ -148,7 +149,7 @@ class Dynamics:
 
     def _stopped(self, state: list[Any]) -> list[Any]:
         """With each saturating state within its range."""
-        for name, (low, high) in self._stops.items():
+        for name, (low, high) in self.stops.items():
             at = self.states.index(name)
             state[at] = np.minimum(np.maximum(state[at], low), high)
         return state

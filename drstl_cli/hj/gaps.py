@@ -13,6 +13,7 @@ from drstl_cli.expression.data.field import Field
 from drstl_cli.expression.data.occupancy import signed_distances
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
+from drstl_cli.expression.switches import switches
 from drstl_cli.expression.tree import TIME, Data, Expression, Name, call, lookups, names
 from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Grid
@@ -55,7 +56,9 @@ def _gaps(
                 flags |= np.isnan(as_interval(value).low)
         return flags
 
-    missing = is_undefined([*calls]) & is_undefined([*dynamics])  # an `if` may steer round a gap
+    missing = is_undefined([*calls])
+    if missing.any() and any(map(switches, dynamics)):  # an `if` may steer round a gap
+        missing &= is_undefined([*dynamics])
     if not missing.any() or missing.all():
         return ()
     cells = signed_distances(np.pad(~missing, 1, mode="edge")) / parts

@@ -43,6 +43,11 @@ class Clause:
         return names(self.margin)
 
     @cached_property
+    def order(self) -> int:
+        """A key that sorts equal clauses alike."""
+        return hash(self.margin)
+
+    @cached_property
     def is_flat(self) -> bool:
         return is_affine(self.margin, self.reads)
 

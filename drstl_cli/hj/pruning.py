@@ -15,6 +15,7 @@ from drstl_cli.hj.grid import Floats, Grid
 from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
+from drstl_cli.stl.formula import horizon
 
 
 def without_unreachable(
@@ -26,7 +27,7 @@ def without_unreachable(
     """
     whole = np.full((2, len(scheme.grid.axes)), np.inf)  # boxes are (-low, high) on each axis
     extents = [_extent(margin, scheme.grid, whole) for margin in margins]
-    speeds = _speeds(scheme, automaton.times[-1])
+    speeds = top_speeds(scheme)
     layers: list[list[Mode]] = []
     boxes = {0: whole}
     for instant, modes in enumerate(automaton.layers):
@@ -77,11 +78,11 @@ def _extent(margin: Margin, grid: Grid, whole: Floats) -> Floats:
     return box
 
 
-def _speeds(scheme: Scheme, horizon: float) -> Floats:
+def top_speeds(scheme: Scheme) -> Floats:
     """How fast each axis can fall, and how fast it can rise."""
     generator, states = np.random.default_rng(0), scheme.grid.scatter(tuning.SPEED_PROBES)
     controls = generator.choice(scheme.controls, tuning.SPEED_PROBES).T
-    times = generator.uniform(0, horizon, tuning.SPEED_PROBES)
+    times = generator.uniform(0, horizon(scheme.problem.formula), tuning.SPEED_PROBES)
     with np.errstate(all="ignore"):
         rates = scheme.dynamics.rates(states, controls, scheme.disturbances.T[:, :, None], times)
     extremes = [(-np.nanmin(rate, initial=0), np.nanmax(rate, initial=0)) for rate in rates]

@@ -14,7 +14,7 @@ SHORTEST_EVEN_STEP = 0.8
 SHORTEST_NESTED_STEP = 0.4  # nested windows fit no other steps, so they are worth more
 
 # Runge-Kutta substeps are doubled until a step is typically within all three of these.
-SUBSTEP_ERROR = 0.01  # against twice as many substeps
+SUBSTEP_ERROR = 0.01  # against twice as many substeps; also what superposition may add
 SEGMENT_SAG = 0.05  # off the chord, as margins are bounded along straight segments
 SEGMENT_LENGTH = 2.5
 
@@ -22,6 +22,9 @@ SEGMENT_LENGTH = 2.5
 MOST_AFFINE_CONTROL_LEVELS = 9  # of one control
 MOST_DISCRETE_CONTROL_LEVELS = 41
 NON_AFFINE_CONTROL_LEVELS = 33  # the best input may lie anywhere inside the range
+CONTROL_SAG = (
+    0.003  # of a rate's spread: fewer serve if their chords stray no more than a circle's do
+)
 NODE_CONTROL_PAIRS = 200_000_000  # the work of a backup, which caps the samples on a large grid
 CONTROL_SAMPLES_CAP = (9, 100)  # the least and the most that this cap can be
 
@@ -79,6 +82,8 @@ OVERLAP_TEST_NODES = 2e6  # to test whether conditions can hold together; fewer 
 # The backup's tables. Slabs do not depend on the thread count, and so neither does any result.
 TABLE_BYTES = 2 << 30  # tables past this are made again at each step, which is slower
 SLAB_STEPS = 1 << 17  # steps integrated at once
+COMPILED_STEPS = 1 << 20  # likewise by kernels, which need no temporary arrays
+OUTCOMES_WORTH_SKIPPING = 1e6  # of a backup; with fewer, finding the lost nodes costs what it saves
 SLAB_CLEARANCES = 1 << 22  # entries in one slab's table of clearances
 SMALLEST_PLANE = 8  # nodes; smaller planes of free axes would leave most vector lanes idle
 
@@ -97,7 +102,8 @@ OUTCOMES_WORTH_THREADS = 15_000  # in a batch; smaller ones would only queue for
 
 # When Halide takes over from NumPy.
 MARGINS_WORTH_COMPILING = 1_000_000  # evaluations for one table of clearances
-OUTCOMES_WORTH_COMPILING = 3e6  # of the look-ahead; NumPy takes about as long as the compiler
+OUTCOMES_WORTH_COMPILING = 3e6  # in all; NumPy takes about as long as the compiler
+PASSES_A_SEARCH = 6  # about; each makes its tables anew
 SAMPLES_A_CELL_OF_DATA = 64  # on average, of the table that stands for an uneven axis in a kernel
 FLOAT32_CELLS = 1e4  # coordinates up to this many cells from zero are exact enough in float32
 

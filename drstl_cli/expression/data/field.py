@@ -56,6 +56,19 @@ class Field(Gridded):
         inside = reduce(np.bitwise_and, (self.covers(n, x, x) for n, x in enumerate(point)))
         return np.where(inside, multilinear(self.values, cells), np.nan)
 
+    def sliced(self, point: Sequence[float | None]) -> NDArray[np.float64]:
+        """The values with some arguments fixed. The axes at which the point is None remain."""
+        values = self.values
+        for axis, x in reversed(list(enumerate(point))):
+            if x is not None:
+                nodes = self.axes[axis]
+                place = float(np.interp(np.nan_to_num(x), nodes, np.arange(len(nodes))))
+                lower = min(int(place), len(nodes) - 2)
+                below, above = (values[(slice(None),) * axis + (lower + n,)] for n in (0, 1))
+                share = place - lower if self.covers(axis, x, x) else np.nan
+                values = below + (above - below.astype(np.float64)) * share
+        return np.asarray(values, np.float64)
+
     def along(self, first: Sequence[Any], last: Sequence[Any]) -> Interval:
         values = [self.at(*point) for point in points_along(first, last, 2)]
         return Interval(reduce(np.minimum, values), reduce(np.maximum, values))

@@ -1,4 +1,4 @@
-"""The semi-Lagrangian backup in Halide, for any number of states:
+"""The backup in Halide where f leaves some axes unread, and what all kernels share:
 
     V(x) = max over u of min(clearance(x, u), min over d of V_next(foot(x, u, d)))
 
@@ -18,7 +18,7 @@ from drstl_cli.hj.grid import HIGHEST
 from drstl_cli.machine.threads import thread_count, use_threads
 
 LANES = 16
-GATHER_TILE = 512
+_VECTORS_A_TASK = 8
 WEIGHT_ONE = 1 << 15
 _INT16, _INT32 = hl.Int(16), hl.Int(32)
 _ROUND_UP = hl.TailStrategy.RoundUp
@@ -40,18 +40,28 @@ def compile_pipeline(output: Any, arguments: Sequence[Any]) -> Kernel:
     return kernel
 
 
-def _lerp(low: Any, high: Any, weight: Any) -> Any:
+def share_lanes(output: Any, state: Any, inner: list[Any], outer: list[Any]) -> Any:
+    """Schedules an output with a lane for each state, and runs of vectors shared among threads.
+
+    Gives the loop over one run's vectors, which lies between the inner and the outer variables.
+    """
+    vector, task = hl.Var(), hl.Var()
+    output.split(state, vector, state, LANES, _ROUND_UP).vectorize(state)
+    output.split(vector, task, vector, _VECTORS_A_TASK, hl.TailStrategy.GuardWithIf)
+    output.reorder(state, *inner, vector, *outer, task).parallel(task)
+    return vector
+
+
+def lerp(low: Any, high: Any, weight: Any) -> Any:
     # Knowing that the weight is not negative spares three instructions of overflow handling.
     return low + hl.rounding_mul_shift_right(high - low, hl.max(weight, hl.i16(0)), 15)
 
 
-def _multilinear(
-    read: Callable[[Any], Any], at: Any, strides: list[Any], weights: list[Any]
-) -> Any:
+def multilinear(read: Callable[[Any], Any], at: Any, strides: list[Any], weights: list[Any]) -> Any:
     if not strides:
         return read(at)
-    low, high = (_multilinear(read, a, strides[1:], weights[1:]) for a in (at, at + strides[0]))
-    return _lerp(low, high, weights[0])
+    low, high = (multilinear(read, a, strides[1:], weights[1:]) for a in (at, at + strides[0]))
+    return lerp(low, high, weights[0])
 
 
 def _maximise(outcome: Callable[[Any], Any], over: list[Any], count: Any) -> Any:
@@ -90,13 +100,15 @@ def dense_kernel(coupled_axes: int, free_axes: int, shifts: int, one_group: bool
     source, clearance = hl.ImageParam(_INT16, 2), hl.ImageParam(_INT16, 4)
     bases, weights = hl.ImageParam(_INT32, 3), hl.ImageParam(_INT16, 4)
     offsets, fractions = hl.ImageParam(_INT32, 4), hl.ImageParam(_INT16, 5)
+    rows = hl.ImageParam(_INT32, 1)
     last_base, halo, per_task = (hl.Param(_INT32) for _ in range(3))
     strides = [hl.Param(_INT32) for _ in range(coupled_axes + free_axes - 1)]
-    p, g, u, tile, row, mode = (hl.Var() for _ in range(6))
-    place = [tile, row, mode]
+    p, g, u, tile, wanted, mode = (hl.Var() for _ in range(6))
+    place = [tile, wanted, mode]
+    row = hl.unsafe_promise_clamped(rows[wanted], 0, bases.dim(2).extent() - 1)
 
     plane = hl.Func("plane")
-    plane[[p, g, u, *place]] = _multilinear(
+    plane[[p, g, u, *place]] = multilinear(
         lambda at: source[at, mode],
         p + tile * clearance.dim(0).extent() + hl.clamp(bases[g, u, row], 0, last_base),
         strides[:coupled_axes],
@@ -105,7 +117,7 @@ def dense_kernel(coupled_axes: int, free_axes: int, shifts: int, one_group: bool
 
     def worst_in(group: Any, so_far: Any) -> Any:
         for shift in range(shifts):
-            shifted = _multilinear(
+            shifted = multilinear(
                 lambda at: plane[[at, group, u, *place]],
                 p + hl.clamp(offsets[shift, group, u, row], 0, halo),
                 [*strides[coupled_axes:], 1],
@@ -129,39 +141,5 @@ def dense_kernel(coupled_axes: int, free_axes: int, shifts: int, one_group: bool
     if coupled_axes:
         plane.compute_at(*((best, control) if one_group else (worst, groups)))
         plane.store_in(hl.MemoryType.Stack).vectorize(p, LANES, _ROUND_UP)
-    tables = [clearance, bases, weights, offsets, fractions]
+    tables = [clearance, bases, weights, offsets, fractions, rows]
     return compile_pipeline(output, [source, *tables, last_base, halo, per_task, *strides])
-
-
-@cache
-def gather_kernel(axes: int) -> Kernel:
-    """The backup for dynamics that read every axis. Each lane fetches its own cell's corners.
-
-    The source holds each value with its neighbour in 32 bits, which halves the fetches.
-    """
-    source, clearance = hl.ImageParam(_INT32, 2), hl.ImageParam(_INT16, 3)
-    bases, weights = hl.ImageParam(_INT32, 4), hl.ImageParam(_INT16, 5)
-    last_base, per_task = hl.Param(_INT32), hl.Param(_INT32)
-    strides = [hl.Param(_INT32) for _ in range(axes - 1)]
-    node, u, tile, mode = (hl.Var() for _ in range(4))
-    d = hl.RDom([(0, bases.dim(3).extent())]).x
-    *outer_weights, last_weight = (weights[node, tile, u, d, axis] for axis in range(axes))
-
-    def along_last_axis(at: Any) -> Any:
-        pair = source[at, mode]
-        return _lerp(hl.cast(_INT16, pair), hl.cast(_INT16, pair >> 16), last_weight)
-
-    base = hl.unsafe_promise_clamped(bases[node, tile, u, d], 0, last_base)
-    worst = hl.Func("worst")
-    worst[node, u, tile, mode] = clearance[node, tile, u]
-    worst[node, u, tile, mode] = hl.min(
-        worst[node, u, tile, mode], _multilinear(along_last_axis, base, strides, outer_weights)
-    )
-    over = [node, tile, mode]
-    best, control = _maximise(lambda c: worst[node, c, tile, mode], over, bases.dim(2).extent())
-
-    output = _share_out(best, control, over, per_task)
-    worst.compute_at(best, control).store_in(hl.MemoryType.Stack).vectorize(node, LANES, _ROUND_UP)
-    worst.update().reorder(node, d).vectorize(node, LANES, _ROUND_UP)
-    arguments = [source, clearance, bases, weights, last_base, per_task, *strides]
-    return compile_pipeline(output, arguments)

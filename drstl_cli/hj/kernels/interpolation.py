@@ -24,7 +24,7 @@ def interpolated(
         if rings[axis]:
             place -= hl.f32(top) * hl.floor(place / hl.f32(top))
         place = hl.clamp(place, 0, hl.f32(top))
-        lower = hl.min(hl.i32(place), top - 1)
+        lower = hl.clamp(hl.i32(place), 0, top - 1)  # NaN may have got past the clamp
         upper = hl.select(lower + 1 == top, 0, lower + 1) if rings[axis] else lower + 1
         stride = math.prod(points[axis + 1 :])
         below, above = (along(axis + 1, at + node * stride) for node in (lower, upper))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 import weakref
 from collections.abc import Callable, Sequence
@@ -21,7 +22,7 @@ _MISSING = 1e37  # in a table; even with a tiny weight it gives more than that
 
 _TABLES: dict[int, tuple[Any, bool]] = {}
 
-_SAME_NAME = ["tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "floor", "ceil"]
+_SAME_NAME = ["sinh", "cosh", "tanh", "exp", "log", "sqrt", "floor", "ceil"]
 _UFUNCS: dict[str, Callable[..., Any]] = {
     **{name: getattr(hl, name) for name in _SAME_NAME},
     **{"arc" + name[1:]: getattr(hl, name) for name in ["asin", "acos", "atan", "atan2"]},
@@ -31,6 +32,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     **{"multiply": operator.mul, "divide": operator.truediv, "bitwise_and": operator.and_},
     **{"less": operator.lt, "less_equal": operator.le, "equal": operator.eq},
     **{"greater": operator.gt, "greater_equal": operator.ge, "isfinite": hl.is_finite},
+    "tan": lambda x: hl.fast_sin(x) / hl.fast_cos(x),  # Halide's own takes the lanes one by one
     "sign": lambda x: hl.select(x > 0, hl.f32(1), hl.select(x < 0, hl.f32(-1), hl.f32(0))),
 }
 
@@ -70,6 +72,28 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
         return np.where(result < _HUGE, result, np.nan) if has_gaps else result
 
 
+def looked_up(read: Callable[[Any], Any], axes: Sequence[Any], point: Sequence[Any]) -> Traced:
+    """A field with these axes, whose `as_table` is read by flat index."""
+    cells = [_cells_along(nodes, untraced(x)) for nodes, x in zip(axes, point, strict=True)]
+    shape = [len(nodes) for nodes in axes]
+    value = interpolated(
+        lambda at: read(hl.unsafe_promise_clamped(at, 0, math.prod(shape) - 1)),
+        cells,
+        shape,
+        [False] * len(cells),
+    )
+    flags = [value > untraced(_HUGE), *filter(lambda f: f is not None, [_any_undefined(point)])]
+    for nodes, x in zip(axes, point, strict=True):
+        middle, reach = (nodes[0] + nodes[-1]) / 2, (nodes[-1] - nodes[0]) / 2 * (1 + 1e-6)
+        flags.append(hl.abs(untraced(x) - untraced(middle)) > untraced(reach))
+    return Traced(value, reduce(operator.or_, flags))
+
+
+def as_table(values: Any) -> Any:
+    """In float32, with a number in place of NaN."""
+    return np.where(np.isnan(values), _MISSING, values).astype(np.float32)
+
+
 def _any_undefined(values: Sequence[Any]) -> Any:
     if any(isinstance(value, float) and np.isnan(value) for value in values):
         return untraced(True)
@@ -80,8 +104,7 @@ def _any_undefined(values: Sequence[Any]) -> Any:
 def _table_of(values: Any) -> tuple[Any, bool]:
     """An array as a buffer, and whether values are missing. All kernels share it while it lives."""
     if (key := id(values)) not in _TABLES:
-        missing = np.isnan(values)
-        _TABLES[key] = _constant(np.where(missing, np.float32(_MISSING), values)), missing.any()
+        _TABLES[key] = _constant(as_table(values)), np.isnan(values).any()
         weakref.finalize(values, _TABLES.pop, key)
     return _TABLES[key]
 
@@ -92,6 +115,9 @@ def _constant(array: Any) -> Any:
 
 def _cells_along(nodes: Any, x: Any) -> Any:
     """About how many cells x lies from the first of some rising nodes, by an even table."""
+    step = (nodes[-1] - nodes[0]) / (len(nodes) - 1)
+    if np.abs(nodes - np.linspace(nodes[0], nodes[-1], len(nodes))).max() < 1e-3 * step:
+        return (x - untraced(nodes[0])) * untraced(1 / step)
     even = np.linspace(nodes[0], nodes[-1], tuning.SAMPLES_A_CELL_OF_DATA * len(nodes))
     table = _constant(np.interp(even, nodes, np.arange(len(nodes))))
     place = (x - untraced(even[0])) * untraced(1 / (even[1] - even[0]))
@@ -102,12 +128,14 @@ def _cells_along(nodes: Any, x: Any) -> Any:
 
 def as_margin(value: Any) -> Any:
     """The Halide expression of a traced margin, which is lost where it is undefined."""
-    undefined = _any_undefined([value])
-    return (
-        untraced(value)
-        if undefined is None
-        else hl.select(undefined, untraced(-_HUGE), untraced(value))
-    )
+    return or_else(value, -_HUGE)
+
+
+def or_else(value: Any, otherwise: float) -> Any:
+    """The Halide expression of a traced value, with a number where it is undefined."""
+    if (undefined := _any_undefined([value])) is None:
+        return untraced(value)
+    return hl.select(undefined, untraced(otherwise), untraced(value))
 
 
 def untraced(value: Any) -> Any:

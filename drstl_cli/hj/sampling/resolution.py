@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid
 from drstl_cli.hj.sampling import samples
 from drstl_cli.hj.sampling.extremes import with_extremes
-from drstl_cli.hj.scheme import Scheme
+from drstl_cli.hj.scheme import Scheme, middle
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import horizon
 
@@ -103,7 +105,7 @@ class Resolution:
                 levels.append(len(values))
             elif control.name not in self._dynamics.read:
                 levels.append(1)
-            elif samples.enters_affinely(self.problem, control.name):
+            else:
                 wanted = 2 * max(math.ceil(spread / 2 - 0.1), 1) + 1
                 # In discrete time no shorter period can make up for coarse samples.
                 most = (
@@ -111,25 +113,57 @@ class Resolution:
                     if self.problem.is_discrete
                     else tuning.MOST_AFFINE_CONTROL_LEVELS
                 )
-                levels.append(min(wanted, most))
-            else:
-                levels.append(tuning.NON_AFFINE_CONTROL_LEVELS)
+                levels.append(max(min(wanted, most), self._levels_for_bends(index)))
         low, high = tuning.CONTROL_SAMPLES_CAP
         most = min(max(tuning.NODE_CONTROL_PAIRS // self.grid.nodes, low), high)
         return samples.thinned(levels, adjustable, most, fewest=3)
+
+    def _levels_for_bends(self, index: int) -> int:
+        """Enough levels of a control that f is nearly straight from each to the next."""
+        control, most = self.problem.controls[index], tuning.NON_AFFINE_CONTROL_LEVELS
+        if samples.enters_affinely(self.problem, control.name):
+            return 1
+        values = samples.control_values(control, most)
+        rates = self._varied(self._controls, index, values, self._disturbances(0.0))
+        allowed, every = tuning.CONTROL_SAG * np.ptp(rates, axis=0).max(axis=1), np.arange(most)
+        for skip in 8, 4, 2:
+            chords = np.array(
+                [np.interp(every, every[::skip], e) for e in np.eye(most)[::skip, ::skip]]
+            )
+            sag = np.abs(rates - np.tensordot(chords, rates[::skip], (0, 0))).max(axis=(0, 2))
+            if (sag <= allowed).all():
+                return most // skip + 1
+        return most
 
     def scheme(self, bound: float, period: float, controls: Floats) -> Scheme:
         levels = self._disturbance_levels(bound, period)
         units = samples.covering_units(self.problem, levels)
         disturbances = samples.disturbances_at(self.problem, bound, units)
         disturbances = with_extremes(self.problem, bound, disturbances)
-        if self.problem.is_discrete:
-            return Scheme(self.problem, self.grid, controls, disturbances, 1)
-        substeps = self._substeps(bound, period)
-        is_sharp = self._dynamics.features.exist(
-            disturbances, period / substeps, (0.0, self._times[-1])
-        )
-        return Scheme(self.problem, self.grid, controls, disturbances, substeps, is_sharp)
+        substeps, is_sharp = 1, False
+        if not self.problem.is_discrete:
+            substeps, times = self._substeps(bound, period), (0.0, self._times[-1])
+            is_sharp = self._dynamics.features.exist(disturbances, period / substeps, times)
+        scheme = Scheme(self.problem, self.grid, controls, disturbances, substeps, is_sharp)
+        return replace(scheme, superposes=self._superposes(scheme, bound, period))
+
+    def _superposes(self, scheme: Scheme, bound: float, period: float) -> bool:
+        """Whether that saves integrations, and adds no more error than the integrator has."""
+        counts = len(scheme.controls), len(scheme.disturbances)
+        has_kinks = scheme.is_sharp or any(axis.saturates for axis in self.grid.axes)
+        if has_kinks or math.prod(counts) < 2 * (sum(counts) + 1):
+            return False
+
+        def end(control: Any, disturbance: Any) -> Floats:
+            inputs = control, disturbance, self._times, period, scheme.substeps
+            return np.array([track[-1] for track in self._dynamics.path(self._states, *inputs)])
+
+        control, calm = middle(scheme.controls)[0], middle(scheme.disturbances)[0]
+        pushes = self._disturbances(bound)
+        with np.errstate(all="ignore"):
+            error = end(self._controls, pushes) - end(self._controls, calm)
+            error -= end(control, pushes) - end(control, calm)
+        return _typical(np.abs(error) / self.grid.spacing[:, None], 98) < tuning.SUBSTEP_ERROR
 
     def _disturbance_levels(self, bound: float, period: float) -> list[int]:
         """The ends of a range, and more where they land over two cells apart."""
@@ -195,12 +229,24 @@ class Resolution:
         disturbing: bool = False,
     ) -> float:
         """How much the rates differ as one input runs over some values."""
+        return _typical(np.ptp(self._varied(inputs, index, values, others, disturbing), axis=0))
+
+    def _varied(
+        self,
+        inputs: list[Floats],
+        index: int,
+        values: Sequence[float] | Floats,
+        others: list[Floats],
+        disturbing: bool = False,
+    ) -> Floats:
+        """The rates as one input runs over some values, shaped (value, axis, probe)."""
         varied = [
             [*inputs[:index], np.full(tuning.RESOLUTION_PROBES, v), *inputs[index + 1 :]]
             for v in values
         ]
-        rates = [self._rates(*((others, v) if disturbing else (v, others))) for v in varied]
-        return _typical(np.ptp(rates, axis=0))
+        return np.array(
+            [self._rates(*((others, v) if disturbing else (v, others))) for v in varied]
+        )
 
 
 def _typical(by_axis_and_probe: Floats, percentile: float = 90) -> float:

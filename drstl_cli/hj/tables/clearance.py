@@ -6,12 +6,13 @@ Tables here broadcast to (row, u, *plane), and span only the axes that they depe
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from drstl_cli.expression.tree import TIME
 from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Floats, Integers, Values
 from drstl_cli.hj.kernels.clearance import least_along
@@ -49,13 +50,13 @@ class Steps:
     def to_curved(self, clause: Clause, obstacle: Obstacle) -> Iterator[Values]:
         """Tables whose minimum is the clearance to a non-affine clause, deepened by `obstacle`."""
         grid = self.layout.grid
-        if obstacle.walled is not None:
-            walled = self.layout.pick_rows(obstacle.walled, self.rows)[:, None]
-            yield grid.quantise(np.where(walled, -np.inf, np.inf))
+        if (walls := obstacle.walls(self.layout, self.rows)) is not None:
+            yield walls
 
         tracks = {name: self.tracks[name] for name in clause.reads}
         offsets = {n: o for n, o in self.layout.plane_offsets().items() if n in clause.reads}
         work = math.prod(self._shape(clause)) * math.prod(o.size for o in offsets.values())
+        work *= tuning.FEWEST_STEPS if TIME in clause.reads else 1
         if offsets and work > tuning.MARGINS_WORTH_COMPILING and fits_float32(grid):
             yield least_along(clause.margin, tracks, offsets, obstacle.steepness, grid.saturation)
             return
@@ -66,7 +67,7 @@ class Steps:
                 n: t[:, d % t.shape[1]][plane] + offsets.get(n, 0.0) for n, t in tracks.items()
             }
             least = np.minimum(least, clause.along(paths))
-        yield grid.quantise(least - obstacle.steepness * np.minimum(least, 0) ** 2).swapaxes(0, 1)
+        yield grid.quantise(obstacle.deepened(least)).swapaxes(0, 1)
 
     def _shape(self, clause: Clause) -> tuple[int, ...]:
         return np.broadcast_shapes((1, 1, 1, 1), *(self.tracks[n].shape for n in clause.reads))
@@ -75,7 +76,7 @@ class Steps:
         return by_control_and_row.T[(..., *[None] * len(self.layout.free))]
 
 
-def least_of(tables: list[Values], into: Values) -> None:
+def least_of(tables: Sequence[Values], into: Values) -> None:
     """The minimum of tables that broadcast, taken so that few passes are at full size."""
     by_plane_shape: dict[tuple[int, ...], Values] = {}
     for table in tables:

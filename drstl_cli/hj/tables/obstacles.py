@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from drstl_cli.expression.tree import TIME, lookups
 from drstl_cli.hj import tuning
-from drstl_cli.hj.grid import ROUNDING, Grid
+from drstl_cli.hj.grid import HIGHEST, ROUNDING, Grid, Integers, Values
 from drstl_cli.hj.margins import Clause
+from drstl_cli.hj.tables.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,16 @@ class Obstacle:
     steepness: float
     # Nodes next to a wall so thin that the nodes on both its sides are clear, if there are any.
     walled: NDArray[np.bool_] | None
+
+    def deepened(self, margin: Any) -> Any:
+        return margin - self.steepness * np.minimum(margin, 0) ** 2
+
+    def walls(self, layout: Layout, rows: Integers) -> Values | None:
+        """Those nodes as a table of clearances for some rows."""
+        if self.walled is None:
+            return None
+        walled = layout.pick_rows(self.walled, rows)[:, None]
+        return np.where(walled, np.int16(-HIGHEST), np.int16(HIGHEST))
 
 
 def survey(clause: Clause, grid: Grid, time: float) -> Obstacle:

@@ -1,104 +1,77 @@
-"""Slabs: blocks of consecutive rows of the grid, each with its own tables for the backup."""
+"""Slabs: blocks of rows of the grid, each with its own tables for the backup."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from drstl_cli.expression.tree import TIME
-from drstl_cli.hj.grid import Values
+from drstl_cli.hj.compiled import compiled_moves
+from drstl_cli.hj.grid import Floats, Integers, Values
+from drstl_cli.hj.kernels.steps import clearance
 from drstl_cli.hj.margins import Clause
+from drstl_cli.hj.moves import Moves, in_cells
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.tables.clearance import Steps, least_of
-from drstl_cli.hj.tables.feet import DenseFeet, GatherFeet, feet_type
+from drstl_cli.hj.tables.dense import DenseFeet
+from drstl_cli.hj.tables.gather import GatherFeet
 from drstl_cli.hj.tables.layout import Layout
 from drstl_cli.hj.tables.obstacles import Obstacle
 
 Feet = DenseFeet | GatherFeet
 Table = TypeVar("Table", Values, Feet)
+Survey = Callable[[Clause, float], Obstacle]
+
+
+def feet_type(layout: Layout) -> type[DenseFeet | GatherFeet]:
+    return DenseFeet if layout.free else GatherFeet
 
 
 class Slab:
-    """A block of rows, with a cache of its tables of feet and clearances.
+    """Some rows, with a cache of their tables of feet and clearances, as far as `room` bytes allow.
 
-    Tables are kept for as long as they are valid, as far as `room` bytes allow.
+    If f reads the time, a slab serves one instant only.
     """
 
     def __init__(
         self,
         scheme: Scheme,
         layout: Layout,
-        rows: range,
+        rows: Integers,
         room: int,
-        survey: Callable[[Clause, float], Obstacle],
+        survey: Survey,
+        is_compiled: bool,
     ) -> None:
         self.rows = rows
         self._scheme, self._layout, self._room, self._survey = scheme, layout, room, survey
+        self._maker = _CompiledMaker if is_compiled else _Maker
         self._feet: dict[float, Feet] = {}
         self._clearances: dict[tuple[float, frozenset[Clause]], Values] = {}
-        self._time = 0.0
 
-    def has_tables(self, clauses: frozenset[Clause], time: float, step: float) -> bool:
-        kept = step in self._feet and (step, clauses) in self._clearances
-        return kept and not self._is_stale(time)
+    def has_tables(self, clauses: frozenset[Clause], step: float) -> bool:
+        return step in self._feet and (step, clauses) in self._clearances
 
     def tables(self, clauses: frozenset[Clause], time: float, step: float) -> tuple[Feet, Values]:
         """The feet of a step and its clearance to some clauses, from the cache or newly made."""
-        scheme, layout = self._scheme, self._layout
-        if self._is_stale(time):
-            for shelf in self._feet, self._clearances:
-                self._room += sum(table.nbytes for table in shelf.values())
-                shelf.clear()
-        self._time = time
+        maker = self._maker(self._scheme, self._layout, self.rows, self._survey, time, step)
+        lasts = self._scheme.dynamics.time_varying
+        still = frozenset(clause for clause in clauses if lasts or TIME not in clause.reads)
 
-        @cache
-        def steps() -> Steps:
-            rows = np.minimum(self.rows, layout.rows - 1)  # the last tile may run past the grid
-            return Steps(layout, rows, scheme.tracks(layout.row_starts(rows), time, step))
-
-        def feet() -> Feet:
-            shape = len(scheme.disturbances), len(scheme.controls), len(self.rows)
-            return feet_type(layout).build(layout, steps().tracks, shape)
-
-        def clearance(wanted: frozenset[Clause]) -> Values:
+        def to_still() -> Values:
             # Hold sets mostly differ by a region or two, so start from the nearest one made.
-            made = [held for length, held in self._clearances if length == step and held <= wanted]
-            nearest = max(made, key=len, default=None)
-            base = None if nearest is None else self._clearances[step, nearest]
-            return self._clearance(steps(), list(wanted - (nearest or frozenset())), base, time)
+            made = [held for length, held in self._clearances if length == step and held <= still]
+            if (nearest := max(made, key=len, default=None)) is None:
+                return maker.clearance(still, None)
+            return maker.clearance(still - nearest, self._clearances[step, nearest])
 
         with np.errstate(all="ignore"):
-            still = frozenset(clause for clause in clauses if TIME not in clause.reads)
-            fixed = self._kept(self._clearances, (step, still), lambda: clearance(still))
-            moving = list(clauses - still)
-            least = self._clearance(steps(), moving, fixed, time) if moving else fixed
-            return self._kept(self._feet, step, feet), least
-
-    def _is_stale(self, time: float) -> bool:
-        return self._scheme.dynamics.time_varying and time != self._time
-
-    def _clearance(
-        self, steps: Steps, clauses: Sequence[Clause], base: Values | None, time: float
-    ) -> Values:
-        directly_actuated = self._scheme.dynamics.directly_actuated
-        tables = list(steps.to_edges(directly_actuated)) if base is None else [self._planes(base)]
-        for clause in clauses:
-            if clause.is_flat:
-                tables.append(steps.to_flat(clause))
-            else:
-                obstacle = self._survey(clause, time if TIME in clause.reads else 0.0)
-                tables += steps.to_curved(clause, obstacle)
-        size = len(self.rows), len(self._scheme.controls)
-        table = feet_type(self._layout).clearance_table(self._layout, *size)
-        least_of(tables, self._planes(table))
-        return table
-
-    def _planes(self, table: Values) -> Values:
-        layout = self._layout
-        return table[:, :, : layout.plane].reshape(*table.shape[:2], *layout.plane_shape)
+            least = self._kept(self._clearances, (step, still), to_still)
+            if moving := clauses - still:
+                least = maker.clearance(moving, least)
+            return self._kept(self._feet, step, maker.feet), least
 
     def _kept(self, shelf: dict[Any, Table], key: Any, build: Callable[[], Table]) -> Table:
         if key in shelf:
@@ -108,3 +81,84 @@ class Slab:
             shelf[key] = table
             self._room -= table.nbytes
         return table
+
+
+class _Maker:
+    """Makes the tables of one step in NumPy. It integrates only when it is asked for one."""
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        layout: Layout,
+        rows: Integers,
+        survey: Survey,
+        time: float,
+        step: float,
+    ) -> None:
+        self._scheme, self._layout, self._survey = scheme, layout, survey
+        self._rows = np.minimum(rows, layout.rows - 1)  # the last vector may run past the grid
+        self._times = time, step
+
+    def feet(self) -> Feet:
+        scheme, layout = self._scheme, self._layout
+        if layout.free:
+            shape = len(scheme.disturbances), len(scheme.controls), len(self._rows)
+            return DenseFeet.build(layout, self._steps.tracks, shape)
+        return GatherFeet.build(layout, self._rows, self._moves, len(scheme.controls))
+
+    def clearance(self, clauses: frozenset[Clause], base: Values | None) -> Values:
+        """To some clauses, and to what `base` has or else the grid's edges."""
+        steps, directly_actuated = self._steps, self._scheme.dynamics.directly_actuated
+        tables = list(steps.to_edges(directly_actuated)) if base is None else [self._planes(base)]
+        for clause in clauses:
+            if clause.is_flat:
+                tables.append(steps.to_flat(clause))
+            else:
+                tables += steps.to_curved(clause, self._obstacle(clause))
+        return self._least(tables)
+
+    @cached_property
+    def _steps(self) -> Steps:
+        starts = self._layout.row_starts(self._rows)
+        return Steps(self._layout, self._rows, self._scheme.tracks(starts, *self._times))
+
+    @cached_property
+    def _starts(self) -> Floats:
+        return np.array(self._layout.row_starts(self._rows))
+
+    @cached_property
+    def _moves(self) -> Moves:
+        path = [self._steps.tracks[name][[0, -1]] for name in self._scheme.dynamics.states]
+        return Moves.whole(in_cells(path, self._starts, self._scheme.grid.spacing))
+
+    def _obstacle(self, clause: Clause) -> Obstacle:
+        return self._survey(clause, self._times[0] if TIME in clause.reads else 0.0)
+
+    def _least(self, tables: Sequence[Values]) -> Values:
+        size = len(self._rows), len(self._scheme.controls)
+        table = feet_type(self._layout).clearance_table(self._layout, *size)
+        least_of(tables, self._planes(table))
+        return table
+
+    def _planes(self, table: Values) -> Values:
+        layout = self._layout
+        return table[:, :, : layout.plane].reshape(*table.shape[:2], *layout.plane_shape)
+
+
+class _CompiledMaker(_Maker):
+    """The same by compiled kernels, for dynamics that read every axis."""
+
+    def clearance(self, clauses: frozenset[Clause], base: Values | None) -> Values:
+        ordered = sorted(clauses, key=lambda clause: clause.order)  # so that one kernel serves
+        obstacles = [Obstacle(0.0, None) if c.is_flat else self._obstacle(c) for c in ordered]
+        margins, steepness = [c.margin for c in ordered], [o.steepness for o in obstacles]
+        cells = clearance(
+            self._scheme, self._starts, self._moves, self._times, margins, None, steepness
+        )
+        tables = [self._scheme.grid.quantise(cells).T]
+        tables += (t for o in obstacles if (t := o.walls(self._layout, self._rows)) is not None)
+        return self._least(tables if base is None else [*tables, self._planes(base)])
+
+    @cached_property
+    def _moves(self) -> Moves:
+        return compiled_moves(self._scheme, self._starts, *self._times)

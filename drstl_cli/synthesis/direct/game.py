@@ -35,9 +35,11 @@ class Game:
         margins: Sequence[Margin],
         with_controls: bool = False,
     ) -> Iterator[ValueLayer]:
+        """Without controls, the values serve only to judge the initial set."""
         error = self.step_error(scheme)
         if self.window is None:
-            return sweep(Backup(scheme), automaton, margins, with_controls, error)
+            backup = Backup(scheme, from_start=not (with_controls or automaton.is_forever))
+            return sweep(backup, automaton, margins, with_controls, error)
         return sweep_within(self.window, scheme, automaton, margins, with_controls, error)
 
     def at(self, bound: float) -> tuple[Scheme, Automaton]:

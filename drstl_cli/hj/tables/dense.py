@@ -1,4 +1,4 @@
-"""Tables of the feet of the characteristics, and the calls to the kernels that read them.
+"""The tables for dynamics that leave some axes unread, so that whole planes of nodes move alike.
 
 A foot is where a step from a node ends. It is stored as a cell and its interpolation weights.
 """
@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from drstl_cli.hj import tuning
 from drstl_cli.hj.correction import Factors, InterpolationCorrection, factors_of
-from drstl_cli.hj.grid import Floats, Values
+from drstl_cli.hj.grid import Floats, Integers, Values
 from drstl_cli.hj.kernels import backup as kernel
 from drstl_cli.hj.tables.layout import HALO, Layout
 from drstl_cli.problem.model import Axis
@@ -52,16 +53,6 @@ def _per_task(tiles: int, work_each: int) -> int:
     """Tiles in a parallel task: an even share, as the last task overlaps the one before."""
     tasks = -(-tiles // max(1, tuning.BACKUP_TASK_OUTCOMES // work_each))
     return -(-tiles // tasks)
-
-
-def _source(
-    correction: InterpolationCorrection, slices: list[Values], before: int, after: int
-) -> Values:
-    """Slices flattened, with room at both ends for reads whose weight or result is unused."""
-    source = np.empty((len(slices), before + correction.width + after), np.int16)
-    source[:, :before] = source[:, before + correction.width :] = 0
-    correction(slices, source[:, before : before + correction.width])
-    return source
 
 
 @dataclass(frozen=True)
@@ -120,73 +111,32 @@ class DenseFeet:
     ) -> NDArray[Any]:
         """The corrected slices, flattened and padded for the kernel to read."""
         reach, spill = cls._reach(layout), cls.row_width(layout) + kernel.LANES
-        return _source(correction, slices, reach, 3 * reach + spill + sum(layout.strides.values()))
+        return correction.flattened(slices, reach, 3 * reach + spill + sum(layout.strides.values()))
 
     @property
     def nbytes(self) -> int:
         return self.bases.nbytes + self.weights.nbytes + self.offsets.nbytes + self.fractions.nbytes
 
-    def back_up(self, source: Values, clearance: Values, *out: NDArray[Any]) -> None:
-        """Run the kernel, which writes the values and the best controls into `out`."""
+    def back_up(
+        self, source: Values, clearance: Values, rows: Integers, columns: slice, *out: NDArray[Any]
+    ) -> None:
+        """Writes the values and the best controls of these columns of these rows into `out`."""
         layout, (_, controls, groups, shifts) = self.layout, self.offsets.shape
         run = kernel.dense_kernel(len(layout.coupled), len(layout.free), shifts, groups == 1)
-        tiles, vectors = self._tiling(layout)
+        tiles, most = self._tiling(layout)
+        vectors = min(-(-(columns.stop - columns.start) // (tiles * kernel.LANES)), most)
+        width = tiles * vectors * kernel.LANES
+        first = min(columns.start, self.row_width(layout) - width)
         work = vectors * kernel.LANES * controls * groups * shifts
-        per_task = _per_task(tiles * len(self.bases) * len(source), work)
-        tables = self.bases, self.weights, self.offsets, self.fractions
-        extremes = int(self.bases.max()), int(self.offsets.max())
+        per_task = _per_task(tiles * len(rows) * len(source), work)
+        tables = self.bases, self.weights, self.offsets, self.fractions, rows.astype(np.int32)
         strides = [layout.strides[axis] for axis in layout.order[:-1]]
-        clearance, *tiled = (a.reshape(*a.shape[:2], tiles, -1) for a in (clearance, *out))
-        run(source, clearance, *tables, *extremes, per_task, *strides, *tiled)
+        clearance, *tiled = (
+            each[..., first : first + width].reshape(*each.shape[:2], tiles, -1)
+            for each in (clearance, *out)
+        )
+        run(source[:, first:], clearance, *tables, *self._extremes, per_task, *strides, *tiled)
 
-
-@dataclass(frozen=True)
-class GatherFeet:
-    """The feet for the gather kernel, where each node has its own."""
-
-    layout: Layout
-    error_factors: Factors
-    bases: NDArray[np.int32]  # (d, u, node)
-    weights: Values  # (axis, d, u, node)
-
-    @classmethod
-    def build(cls, layout: Layout, tracks: dict[str, Any], shape: tuple[int, ...]) -> GatherFeet:
-        bases, weights = _locate(layout, layout.coupled, tracks, shape)
-        return cls(layout, factors_of(weights), bases, weights)
-
-    @staticmethod
-    def row_width(layout: Layout) -> int:
-        return 1
-
-    @staticmethod
-    def clearance_table(layout: Layout, rows: int, controls: int) -> Values:
-        return np.empty((controls, rows), np.int16).T[:, :, None]
-
-    @staticmethod
-    def source(
-        layout: Layout, correction: InterpolationCorrection, slices: list[Values]
-    ) -> NDArray[Any]:
-        """The corrected slices, flattened, with each value and its neighbour in 32 bits."""
-        flat = _source(correction, slices, 0, sum(layout.strides.values()) + 1)
-        return np.left_shift(flat[:, 1:], 16, dtype=np.int32) | flat[:, :-1].view(np.uint16)
-
-    @property
-    def nbytes(self) -> int:
-        return self.bases.nbytes + self.weights.nbytes
-
-    def back_up(self, source: Any, clearance: Values, *out: NDArray[Any]) -> None:
-        """Run the kernel, which writes the values and the best controls into `out`."""
-        layout, (disturbances, controls, nodes) = self.layout, self.bases.shape
-        work = 16 * kernel.GATHER_TILE * controls * disturbances
-        per_task = _per_task(nodes // kernel.GATHER_TILE * len(source), work)
-        last_base = math.prod(layout.padded_shape) - 1
-        strides = [layout.strides[axis] for axis in layout.order[:-1]]
-        tables = clearance[:, :, 0].T, self.bases, self.weights
-        tiled = [a.reshape(*a.shape[:-1], -1, kernel.GATHER_TILE) for a in tables]
-        outputs = (a.reshape(len(a), -1, kernel.GATHER_TILE) for a in out)
-        run = kernel.gather_kernel(len(layout.order))
-        run(source, *tiled, last_base, per_task, *strides, *outputs)
-
-
-def feet_type(layout: Layout) -> type[DenseFeet | GatherFeet]:
-    return DenseFeet if layout.free else GatherFeet
+    @cached_property
+    def _extremes(self) -> tuple[int, int]:
+        return int(self.bases.max()), int(self.offsets.max())
