@@ -71,7 +71,7 @@ class Peer(Direct):
         # Compile now, outside every timing.
         self._step(*[self._edges] * 2, 0.0, 1e-9).block_until_ready()
 
-    def first_step_lookahead(self, game: Game, bound: float) -> Lookahead:
+    def first_step_lookahead(self, game: Game, bound: float, from_start: bool = False) -> Lookahead:
         solution = self.solve(bound)
         layers = {layer.instant: layer.values for layer in solution.layers}
         return Lookahead(

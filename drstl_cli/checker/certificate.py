@@ -15,7 +15,8 @@ class Precision(NamedTuple):
     """How closely the flow is enclosed. With any other, a proof may fail but cannot turn false."""
 
     tolerance: float  # over a step, in cells
-    rules: int = 2  # with 1, a steep f is enclosed to second order however long that takes
+    # With 1, every box is carried by itself, and to second order however steep f is.
+    rules: int = 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,6 +33,7 @@ class VectorField:
             for d, low, high in zip(problem.disturbances, *cover, strict=True)
         }
         self.read = np.array([[any(x in names(rate) for rate in f)] for x in self._states])
+        self.free = ~self.read & np.array([[not axis.saturates] for axis in problem.axes])
         self.is_constant = not any(names(rate) & {TIME, *self._states} for rate in f)
         ends = [(a.low, a.high) if a.saturates else (-np.inf, np.inf) for a in problem.axes]
         self.stops: Boxes | None = None  # at which saturating states are held

@@ -7,6 +7,7 @@ whole step. The `Pace` proposes their lengths and may turn one down, but cannot 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,15 @@ Limits = Callable[[Boxes, Interval, Integers], Integers]
 UNBOUNDED = -1  # no enclosure was found
 UNFINISHED = -2  # it was given up before the end of its step
 
-add, sub, mul = (INTERVALS[name] for name in ["add", "sub", "mul"])
+add, sub, mul, hull = (INTERVALS[name] for name in ["add", "sub", "mul", "hull"])
+
+
+class Carried(NamedTuple):
+    """Boxes after a step. Those whose fault is not 0 have not arrived, and mean nothing."""
+
+    ends: Boxes
+    swept: Boxes  # round all that each has passed through
+    faults: Integers
 
 
 def flow(
@@ -33,16 +42,13 @@ def flow(
     times: Sequence[float],
     limits: Limits,
     pace: Pace,
-) -> tuple[Boxes, Integers]:
-    """Where each box ends, and its fault: 0 only if it has arrived, and else its end means nothing.
-
-    Boxes and controls have one column each. `times` are the step's start and end.
-    """
+) -> Carried:
+    """Boxes and controls have one column each. `times` are the step's start and end."""
     count, tick = controls.shape[-1], mul(sub(times[1], times[0]), 1 / TICKS)
     # At all times, every trajectory from a box lies in `reached` after `done` ticks, and has kept
     # to the limits up to then.
     reached, done = pick(boxes, np.arange(count)), np.zeros(count, np.int64)
-    last_fault = np.zeros(count, np.intp)
+    swept, last_fault = pick(boxes, np.arange(count)), np.zeros(count, np.intp)
     while len(live := pace.live):
         ticks = np.clip(pace.ticks.astype(np.int64), 1, TICKS - done[live])
         now = add(times[0], mul(done[live].astype(float), tick))
@@ -52,10 +58,15 @@ def flow(
         fault = limits(step.swept, Interval(now.low, then.high), live)
         fault = np.where(step.enclosed, fault, UNBOUNDED)
         taken = (fault == 0) & pace.is_accurate(step)
-        reached.low[:, live[taken]] = step.end.low[:, taken]
-        reached.high[:, live[taken]] = step.end.high[:, taken]
+        _put(reached, live[taken], pick(step.end, taken))
+        _put(swept, live[taken], hull(pick(swept, live[taken]), pick(step.swept, taken)))
         done[live[taken]] += ticks[taken]
         last_fault[live] = fault
         pace.go_on(step, fault, then, TICKS - done[live], limits)
     arrived = done == TICKS
-    return reached, np.where(arrived, 0, np.where(last_fault == 0, UNFINISHED, last_fault))
+    faults = np.where(arrived, 0, np.where(last_fault == 0, UNFINISHED, last_fault))
+    return Carried(reached, swept, faults)
+
+
+def _put(boxes: Boxes, columns: Integers, new: Boxes) -> None:
+    boxes.low[:, columns], boxes.high[:, columns] = new

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from drstl_cli.checker import tuning
 from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers, joined, pick
 from drstl_cli.checker.certificate import Precision
 from drstl_cli.checker.delay import phases
+from drstl_cli.checker.displacement import by_displacement
 from drstl_cli.checker.field import VectorField
-from drstl_cli.checker.flow import UNBOUNDED, UNFINISHED, flow
+from drstl_cli.checker.flow import UNBOUNDED, UNFINISHED, Carried, flow
 from drstl_cli.checker.pace import Pace
 from drstl_cli.checker.update import update
 from drstl_cli.expression.evaluate import Program
@@ -43,12 +44,14 @@ class Stepper:
         self._field = VectorField(problem, bound)
         sets = (seamless(in_literals(c, problem.settings.margin)) for c in conditions)
         self._margins = [Program([split_at_seams(strict_margin(each))]) for each in sets]
-        self._tolerance = np.array([[precision.tolerance * a.spacing] for a in problem.axes])
+        self._spacing = np.array([[axis.spacing] for axis in problem.axes])
+        self._tolerance = precision.tolerance * self._spacing
         self._rules = precision.rules
         limits = [(-np.inf, np.inf) if a.periodic else (a.low, a.high) for a in problem.axes]
         self._range = Interval(*np.array(limits).T[:, :, None])
         self._off_range = len(conditions) + 1
         self.work = 0  # substeps so far, weighted by the boxes of disturbances
+        self.calls = 0  # batches of those
 
     def margin(self, condition: int, boxes: Boxes, time: Interval) -> Interval:
         variables = dict(zip(self._problem.state_names, map(Interval, *boxes), strict=False))
@@ -79,38 +82,72 @@ class Stepper:
         self, boxes: Boxes, controls: Floats, holds: Flags, times: Sequence[float]
     ) -> tuple[Boxes, Integers]:
         """Where boxes end under their controls, and their faults on the way."""
-        ends, faults = [pick(boxes, slice(0))], [np.zeros(0, np.intp)]
-        batches = math.ceil(controls.shape[1] / tuning.BATCH)
-        for batch in np.array_split(np.arange(controls.shape[1]), batches) if batches else ():
-            with np.errstate(all="ignore"):
-                end, fault = self._carry(
-                    pick(boxes, batch), controls[:, batch], holds[:, batch], times
-                )
-            ends.append(end)
-            faults.append(fault)
-        return joined(*ends), np.concatenate(faults)
-
-    def _carry(
-        self, boxes: Boxes, controls: Floats, holds: Flags, times: Sequence[float]
-    ) -> tuple[Boxes, Integers]:
-        def limits(swept: Boxes, time: Interval, live: Integers) -> Integers:
-            self.work += len(live) * (3 + self._field.disturbance_boxes) // 4
-            return self.faults(swept, time, holds[:, live])
-
+        if not controls.shape[1]:
+            return boxes, np.zeros(0, np.intp)
         rank, loop = len(self._problem.axes), self._problem.loop
-        states = Interval(boxes.low[:rank], boxes.high[:rank])
-        if self._problem.is_discrete:
-            ends = update(self._field, states, controls, Interval(times[0], times[0]))
-            return ends, limits(ends, Interval(times[1], times[1]), np.arange(holds.shape[1]))
-        last, by_phase = Interval(boxes.low[rank:], boxes.high[rank:]), []
-        for span, acting in phases(loop, times, last, controls):
-            pace = self._pace(states, acting, span[0], (span[1] - span[0]) / (times[1] - times[0]))
-            states, faults = flow(self._field, states, acting, span, limits, pace)
-            by_phase.append(faults)
-        faults = reduce(lambda first, later: np.where(first == 0, later, first), by_phase)
+        states, last = (
+            Interval(boxes.low[rows], boxes.high[rows]) for rows in (np.s_[:rank], np.s_[rank:])
+        )
+        with np.errstate(all="ignore"):
+            if self._problem.is_discrete:
+                ends = update(self._field, states, controls, Interval(times[0], times[0]))
+                self._count(controls.shape[1])
+                return ends, self.faults(ends, Interval(times[1], times[1]), holds)
+            by_phase = []
+            for span, acting in phases(loop, times, last, controls):
+                share = (span[1] - span[0]) / (times[1] - times[0])
+                states, faults = self._phase(states, acting, holds, span, share)
+                by_phase.append(faults)
         if loop.is_delayed:
             states = Interval(*(np.vstack([corner, controls]) for corner in states))
-        return states, faults
+        return states, reduce(lambda first, later: np.where(first == 0, later, first), by_phase)
+
+    def _phase(
+        self, boxes: Boxes, controls: Floats, holds: Flags, span: Sequence[float], share: float
+    ) -> tuple[Boxes, Integers]:
+        """By shared displacements where those keep to the limits, and else each box by itself."""
+        if self._rules < 2 or not self._field.free.any():
+            return self._flow(boxes, controls, holds, span, share)[::2]
+        carry = partial(self._flow, holds=None, span=span, share=share)
+        ends, swept, faults = by_displacement(
+            self._field, boxes, controls, span, self._spacing, carry
+        )
+        faults = np.where(faults == 0, self.faults(swept, Interval(*span), holds), faults)
+        if len(rest := faults.nonzero()[0]):
+            alone = self._flow(pick(boxes, rest), controls[..., rest], holds[:, rest], span, share)
+            (ends.low[:, rest], ends.high[:, rest]), faults[rest] = alone.ends, alone.faults
+        return ends, faults
+
+    def _flow(
+        self,
+        boxes: Boxes,
+        controls: Floats,
+        holds: Flags | None,
+        span: Sequence[float],
+        share: float,
+    ) -> Carried:
+        """In batches. Without `holds` there are no limits, not even the ranges."""
+
+        def carried(batch: Integers) -> Carried:
+            def limits(swept: Boxes, time: Interval, live: Integers) -> Integers:
+                self._count(len(live))
+                if holds is None:
+                    return np.zeros(len(live), np.intp)
+                return self.faults(swept, time, holds[:, batch[live]])
+
+            own, acting = pick(boxes, batch), controls[..., batch]
+            return flow(
+                self._field, own, acting, span, limits, self._pace(own, acting, span[0], share)
+            )
+
+        count = controls.shape[-1]
+        batches = np.array_split(np.arange(count), math.ceil(count / tuning.BATCH))
+        ends, swept, faults = zip(*map(carried, batches), strict=True)
+        return Carried(joined(*ends), joined(*swept), np.concatenate(faults))
+
+    def _count(self, boxes: int) -> None:
+        self.work += boxes * (3 + self._field.disturbance_boxes) // 4
+        self.calls += 1
 
     def _pace(self, states: Boxes, controls: Floats, time: float, share: float) -> Pace:
         """For a phase that takes this share of its step."""

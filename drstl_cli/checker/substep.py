@@ -72,7 +72,7 @@ def substep(
         by_first_order = may_jump | (is_steep & (rough_error < error))
         shift = either(by_first_order, rough, shift)
         error = np.where(by_first_order, rough_error, error)
-    end = _moved(start, shift)
+    end = moved(start, shift)
     if stops is not None:  # a face may have stopped, and then come back for all of the substep
         lowest, highest = (add(stop, mul(elapsed, rates)) for stop in (stops.high, stops.low))
         widened = Interval(np.minimum(end.low, lowest.low), np.maximum(end.high, highest.high))
@@ -94,7 +94,7 @@ def _picard(
     for _ in range(2):
         trial = _trial_box(start, guess, elapsed.high)
         rates = field.rates(field.stopped(trial), controls, during)
-        swept = _moved(start, mul(elapsed, rates))
+        swept = moved(start, mul(elapsed, rates))
         inside = (trial.low < swept.low) & (swept.high < trial.high)
         enclosed = (inside | ~field.read).all(axis=0) & np.isfinite(swept).all(axis=(0, 1))
         if enclosed.all():
@@ -113,7 +113,7 @@ def _trial_box(start: Boxes, rates: Boxes, length: Floats) -> Boxes:
     )
 
 
-def _moved(boxes: Boxes, shift: Boxes) -> Boxes:
+def moved(boxes: Boxes, shift: Boxes) -> Boxes:
     """A sum, except that rounding moves no face against its shift, as off a boundary."""
     low, high = add(boxes, shift)
     return Interval(

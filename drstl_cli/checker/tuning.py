@@ -9,6 +9,7 @@ MOST_OPTIONS = 1 << 16  # ways on from a remainder of the formula; a guard on me
 
 # The flow.
 BATCH = 8192  # boxes whose temporary arrays fit the cache; a second thread only queues behind it
+STAND_IN_LATTICE = 1 / 128  # cells; a coarser one is shared more often, and loses more
 FIRST_SUBSTEPS = 4  # of a step, unless f is constant; most systems need about this many
 SHORTEST_FOR_LIMITS = 1 / 64  # of a step: a shorter substep would hardly sweep less
 SHARE_OF_A_JUMP = 1 / 16  # of the tolerance; across a jump the error falls only as the substep does

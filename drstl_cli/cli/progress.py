@@ -25,7 +25,8 @@ class _Bar(Progress):
         self._task = display.add_task("starting", total=None, finding="")
 
     def begin(self, task: str, total: int) -> None:
-        self._display.update(self._task, description=task, total=total, completed=0)
+        # One more than the total, as the clock of a finished task would stop.
+        self._display.update(self._task, description=task, total=total + 1, completed=0)
 
     def reach(self, done: int) -> None:
         self._display.update(self._task, completed=done)
@@ -43,8 +44,10 @@ def showing_progress(quiet: bool) -> Iterator[Progress]:
     from rich.console import Console
 
     with progress.Progress(
+        progress.SpinnerColumn(),
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(bar_width=24),
+        progress.TimeElapsedColumn(),
         progress.TextColumn("{task.fields[finding]}", style="dim", markup=False),
         console=Console(stderr=True),
         transient=True,

@@ -33,7 +33,7 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         "known range": [] if margin is None else [_known(margin)],
         "branch": branches,
         "method": [f"{summary['method']}, up to {counted(summary['modes'], 'mode')} at a time"],
-        "grid": [grid_text(summary["grid"])],
+        "grid": [grid_text(summary["grid"]), *_claims(summary)],
         "period": [period_text(summary)],
         "loop": loop_lines(summary.get("loop")),
         "proof": [f"{counted(proof['cells'], 'cell')}; `drstl verify` checks it again"]
@@ -89,6 +89,13 @@ def grid_text(points: Mapping[str, int]) -> str:
 def size_text(count: int) -> str:
     length, unit = (1e9, "GB") if count >= 1e9 else (1e6, "MB") if count >= 1e6 else (1e3, "kB")
     return f"{float(f'{count / length:.2g}'):g} {unit}"
+
+
+def _claims(summary: Mapping[str, Any]) -> list[str]:
+    """How much the claim rose with the last halving of the cells hints at what another would gain."""
+    if not (coarse := summary.get("coarse_claimed_bound")):
+        return []
+    return [f"it claims {summary['claimed_bound']:g}, and with half the points about {coarse:.2g}"]
 
 
 def _known(margin: float) -> str:

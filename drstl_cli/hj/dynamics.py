@@ -78,10 +78,16 @@ class Dynamics:
         return self._program(variables)
 
     def advance(
-        self, state: Vector, control: Vector, disturbance: Vector, time: Any, step: Any
+        self,
+        state: Vector,
+        control: Vector,
+        disturbance: Vector,
+        time: Any,
+        step: Any,
+        still: Vector | None = None,
     ) -> list[Any]:
-        """The state after one classical Runge-Kutta step."""
-        return self._stages(state, control, disturbance, time, step)[0]
+        """The state after one classical Runge-Kutta step, in which the `still` axes do not move."""
+        return self._stages(state, control, disturbance, time, step, still)[0]
 
     def runge_kutta(
         self, state: Vector, control: Vector, disturbance: Vector, time: Any, step: Any
@@ -127,10 +133,21 @@ class Dynamics:
         return path
 
     def _stages(
-        self, state: Vector, control: Vector, disturbance: Vector, time: Any, step: Any
+        self,
+        state: Vector,
+        control: Vector,
+        disturbance: Vector,
+        time: Any,
+        step: Any,
+        still: Vector | None = None,
     ) -> tuple[list[Any], list[Any], list[Any]]:
         """The end of a Runge-Kutta step, and its first and last slopes."""
-        slopes = [self._f(state, control, disturbance, time)]
+
+        def f(state: Vector, time: Any) -> list[Any]:
+            rates = self._f(state, control, disturbance, time)
+            return rates if still is None else list(map(np.where, still, [0.0] * len(rates), rates))
+
+        slopes = [f(state, time)]
         if self._period:  # adding zeros gives each next value the shape of its state
             return self._stopped([b + 0 * a for a, b in zip(state, slopes[0], strict=True)]), [], []
         for ahead in step / 2, step / 2, step:
@@ -138,7 +155,7 @@ class Dynamics:
                 x + ahead * slope if name in self.read else x
                 for name, x, slope in zip(self.states, state, slopes[-1], strict=True)
             ]
-            slopes.append(self.rates(self._stopped(probe), control, disturbance, time + ahead))
+            slopes.append(f(self._stopped(probe), time + ahead))
         end = [
             x + step * a if directly_actuated else x + (step / 6) * (a + d + 2 * (b + c))
             for directly_actuated, x, a, b, c, d in zip(

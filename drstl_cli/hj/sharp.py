@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from drstl_cli.checker.cells import Flags
 from drstl_cli.expression.derivative import ONE, ZERO, derivative
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
@@ -21,7 +22,7 @@ from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem
 
-Advance = Callable[[Any, Any, Any, Any, Any], list[Any]]
+Advance = Callable[[Any, Any, Any, Any, Any, Any], list[Any]]
 
 
 class SharpFeatures:
@@ -35,6 +36,12 @@ class SharpFeatures:
         jumps = list(map(_may_jump, problem.dynamics))
         self._program = Program([*map(split_at_seams, problem.dynamics), *changes, *jumps])
         self._read = frozenset().union(*map(names, problem.dynamics))
+        self._f = Program(problem.dynamics)
+        # An axis whose rate reads no other state, nor the time, can never pass a zero of that rate.
+        varying = zip(
+            self._states, (names(rate) - {*self._inputs} for rate in problem.dynamics), strict=True
+        )
+        self._is_scalar = np.array([[read == {x}] for x, read in varying])
         self._cell = np.array([[axis.spacing] for axis in problem.axes])
 
     def exist(self, disturbances: Floats, step: float, times: tuple[float, float]) -> bool:
@@ -57,7 +64,7 @@ class SharpFeatures:
         for name, index in zip(cut, np.indices([count] * len(cut)), strict=True):
             edges = np.linspace(*ranges[name], count + 1)
             variables[name] = Interval(edges[index.ravel()], edges[index.ravel() + 1])
-        bends = self._widths(variables, count ** len(cut))[1]
+        bends = self._enclosures(variables, count ** len(cut))[1]
         if any(
             map(lookups, problem.dynamics)
         ):  # a step that comes near missing data is lost anyway
@@ -83,12 +90,12 @@ class SharpFeatures:
         (now,), start, middle, end, inputs = np.split(
             table, [1, 1 + rank, 1 + 2 * rank, 1 + 3 * rank]
         )
-        (live,) = (self._doubt(start, end, inputs, now, step) > tolerance).nonzero()
+        (live,) = (self._doubt(start, end, inputs, now, step).max(axis=0) > tolerance).nonzero()
         if not len(live):
             return plain
         end[:, live] = start[:, live]
         done, length = np.zeros(len(now)), np.full(len(now), step / 4)
-        visits = []
+        visits, resting = [], np.zeros(start.shape, bool)
         for tries in range(tuning.MOST_SHARP_TRIES):
             at, held, clock = end[:, live], inputs[:, live], now[live] + done[live]
             h = (
@@ -96,10 +103,15 @@ class SharpFeatures:
                 if tries + 1 == tuning.MOST_SHARP_TRIES
                 else np.minimum(length[live], step - done[live])
             )
-            moved = np.array(advance(at, held[: len(control)], held[len(control) :], clock, h))
+            resting[:, live] |= self._comes_to_rest(at, held, h, tolerance)
+            still = resting[:, live]
+            moved = np.array(
+                advance(at, held[: len(control)], held[len(control) :], clock, h, still)
+            )
             allowed = tolerance * 2 ** (tries / tuning.SHARP_TRIES_A_DOUBLING)
-            passed = ~(self._doubt(at, moved, held, clock, h) > allowed) | (h < 1e-12 * step)
-            length[live] = h * np.where(passed, 2.0, 0.25)
+            in_doubt = (self._doubt(at, moved, held, clock, h) > allowed) & ~still
+            passed = ~in_doubt.any(axis=0) | (h < 1e-12 * step)
+            length[live] = np.where(still.all(axis=0), step, h * np.where(passed, 2.0, 0.25))
             end[:, live[passed]] = moved[:, passed]
             done[live[passed]] += h[passed]
             visits.append((live[passed], done[live[passed]] / step, moved[:, passed]))
@@ -114,23 +126,40 @@ class SharpFeatures:
         shape = rank, *arrays[0].shape
         return list(middle.reshape(shape)), list(end.reshape(shape))
 
+    def _comes_to_rest(self, at: Floats, inputs: Floats, step: Floats, tolerance: float) -> Flags:
+        """Whether the rate of a scalar axis changes sign within the tolerance ahead."""
+        if not self._is_scalar.any():
+            return np.zeros(at.shape, bool)
+
+        def rates(state: Floats) -> Floats:
+            variables = dict(zip([*self._states, *self._inputs], [*state, *inputs], strict=True))
+            return np.array(np.broadcast_arrays(*self._f({**variables, TIME: 0 * step}), step)[:-1])
+
+        here, near = rates(at), tolerance * self._cell
+        ahead = rates(at + np.clip(step * here, -near, near))
+        return np.asarray(self._is_scalar & (here * ahead <= 0))
+
     def _doubt(self, start: Floats, end: Floats, inputs: Floats, time: Floats, step: Any) -> Floats:
-        """In cells, how far a step can err: by the spread of f over it, or by that of df/dt."""
+        """In cells, how far a step can err on each axis: by the spread of f, or by that of df/dt.
+
+        The first says nothing where the step may have jumped over a place of rest, however thin.
+        """
         boxes = map(Interval, np.minimum(start, end), np.maximum(start, end))
         variables: dict[str, Any] = dict(zip(self._states, boxes, strict=True))
         variables |= dict(zip(self._inputs, inputs, strict=True))
-        rates, bends = self._widths({**variables, TIME: Interval(time, time + step)}, len(time))
-        return np.asarray(np.fmin(rates * step, bends * step**2 / 8).max(axis=0))
+        rates, bends = self._enclosures({**variables, TIME: Interval(time, time + step)}, len(time))
+        may_rest = self._is_scalar & (rates.low < 0) & (rates.high > 0)
+        spread = np.where(may_rest, np.inf, rates.high - rates.low)
+        return np.asarray(np.fmin(spread * step, bends * step**2 / 8))
 
-    def _widths(self, variables: dict[str, Any], count: int) -> Floats:
-        """The widths of the enclosures of f and of df/dt, in cells, each shaped (axis, box)."""
-        widths = np.empty((3 * len(self._states), count))
+    def _enclosures(self, variables: dict[str, Any], count: int) -> tuple[Interval, Floats]:
+        """That of f, and the width of that of df/dt; in cells, and shaped (axis, box)."""
+        ends = np.empty((2, 3 * len(self._states), count))
         with np.errstate(all="ignore"):
-            values = map(as_interval, self._program(variables, UNROUNDED))
-            for row, (low, high) in zip(widths, values, strict=True):
-                row[...] = high - low
-            rates, bends, jumps = widths.reshape(3, -1, count) / self._cell
-            return np.array([rates, np.where(jumps > 0, np.inf, bends)])
+            for n, value in enumerate(self._program(variables, UNROUNDED)):
+                ends[0, n], ends[1, n] = as_interval(value)
+            low, high = ends.reshape(2, 3, -1, count) / self._cell
+            return Interval(low[0], high[0]), np.where(high[2] > low[2], np.inf, high[1] - low[1])
 
 
 def _may_jump(rate: Expression) -> Expression:

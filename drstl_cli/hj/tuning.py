@@ -14,9 +14,10 @@ SHORTEST_EVEN_STEP = 0.8
 SHORTEST_NESTED_STEP = 0.4  # nested windows fit no other steps, so they are worth more
 
 # Runge-Kutta substeps are doubled until a step is typically within all three of these.
-SUBSTEP_ERROR = 0.01  # against twice as many substeps; also what superposition may add
+SUBSTEP_ERROR = 0.01  # against twice as many substeps
 SEGMENT_SAG = 0.05  # off the chord, as margins are bounded along straight segments
 SEGMENT_LENGTH = 2.5
+SUPERPOSITION_ERROR = 0.02  # of a step's end, if its disturbance is integrated under one control
 
 # Control samples.
 MOST_AFFINE_CONTROL_LEVELS = 9  # of one control

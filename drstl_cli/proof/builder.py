@@ -92,6 +92,7 @@ def build(
         Fitter(repairs.values, lookahead.scheme, sensor.declared, on_lattice, width),
         (np.arange(len(lookahead.scheme.controls)) < guide.solver_controls) & on_lattice.any(),
         allowance_of(lookahead.scheme),
+        most_boxes,
     )
     starts = first_boxes(problem)
     modes = np.zeros(starts.low.shape[1], np.intp)
@@ -125,7 +126,7 @@ def build(
                 if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > most_lost:
                     reason = built.reason or "no control keeps the mission within reach"
                     return Attempt(
-                        None, layers.boxes, reached, f"at t = {times[instant]:g}, {reason}"
+                        None, layers.spent, reached, f"at t = {times[instant]:g}, {reason}"
                     )
                 repairs.learn(instant, built)
                 del cells[-1], fronts[-1]
@@ -137,11 +138,11 @@ def build(
                 fronts[: -tuning.MOST_REPAIRS - 2] = []  # no repair goes back further
     except TooManyBoxesError:
         reason = f"the tube outgrows its budget of boxes by t = {times[len(cells)]:g}"
-        return Attempt(None, layers.boxes, reached, reason, too_large=True)
+        return Attempt(None, layers.spent, reached, reason, too_large=True)
     except NotClosingError:
-        return Attempt(None, layers.boxes, reached, "the tube does not close on itself")
+        return Attempt(None, layers.spent, reached, "the tube does not close on itself")
     certificate = replace(certificate, cycle_start=closing.start)
-    return Attempt(certificate, layers.boxes, reached, rise=rise)
+    return Attempt(certificate, layers.spent, reached, rise=rise)
 
 
 def _axes_on_a_lattice(lookahead: Lookahead) -> Flags:

@@ -15,7 +15,7 @@ from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.proof import tuning
 from drstl_cli.proof.decisions import Decisions, decide
 from drstl_cli.proof.fitting import Fitted, Fitter
-from drstl_cli.proof.partition import Partition
+from drstl_cli.proof.partition import Partition, TooManyBoxesError
 from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.proof.terrain import terrain
 from drstl_cli.stl.automaton import ACCEPTING
@@ -40,7 +40,13 @@ class CellBuilder:
     fitter: Fitter
     preferred: Flags  # of each control
     allowance: float  # how far below zero a real loop may put the value of a state that wins
+    most_spent: float
     boxes: int = 0  # decided so far, retries included; a costly one counts as several
+
+    @property
+    def spent(self) -> int:
+        """Of the budget. A call for a few boxes takes as long as for many."""
+        return self.boxes + self.stepper.calls * tuning.BOXES_A_CALL
 
     def build(
         self, instant: int, front: Front, hopeless: float, is_whole: bool = False
@@ -81,6 +87,8 @@ class CellBuilder:
             partition.decide(leaves.node[passed], chosen.transition[passed], chosen.control[passed])
             substeps = (self.stepper.work - work) // tuning.SUBSTEPS_A_BOX
             self.boxes += max(leaves.cost, substeps)
+            if self.spent > self.most_spent:
+                raise TooManyBoxesError
             again = (
                 ~passed & may_halve & (tries <= rank + 1 or (~passed).sum() <= tuning.MOST_RETRIES)
             )

@@ -48,7 +48,7 @@ class AutomatonBuilder:
     """A builder of automata for one problem and grid, which caches the conditions' margins."""
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
-        self._grid, self._is_discrete = grid, problem.is_discrete
+        self.grid, self._is_discrete = grid, problem.is_discrete
         self.margin_of: Callable[[Formula], Margin] = cache(partial(margin_in, problem, grid))
 
     def mission(self, formula: Formula, times: Sequence[float]) -> Mission:
@@ -86,7 +86,7 @@ class AutomatonBuilder:
     ) -> Iterator[tuple[int, bool, int]]:
         """Strides, kinds of choice and limits on modes, from the most exact to the least."""
         strides = _strides(formula, times)
-        rows = min(tuning.AFFORDABLE_MODE_ROWS, tuning.AFFORDABLE_VALUES / self._grid.nodes)
+        rows = min(tuning.AFFORDABLE_MODE_ROWS, tuning.AFFORDABLE_VALUES / self.grid.nodes)
         affordable = min(max(int(rows / len(times)), tuning.ALWAYS_AFFORDABLE_MODES), MOST_MODES)
         for stride in strides[:-1]:
             yield stride, True, affordable
@@ -103,9 +103,7 @@ class AutomatonBuilder:
             stride=stride,
             late_choice=late,
             is_discrete=self._is_discrete,
-            compatible=lambda parts: can_hold_together(
-                list(map(self.margin_of, parts)), self._grid
-            ),
+            compatible=lambda parts: can_hold_together(list(map(self.margin_of, parts)), self.grid),
         )
 
     def _culprit(self, formula: Formula, times: Sequence[float]) -> str:

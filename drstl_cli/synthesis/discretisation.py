@@ -20,7 +20,7 @@ from drstl_cli.hj.scheme import Scheme
 from drstl_cli.problem.loading.sections import MAX_GRID_NODES
 from drstl_cli.problem.model import Problem
 from drstl_cli.synthesis.search import Levels
-from drstl_cli.synthesis.tuning import MOST_DOUBLINGS
+from drstl_cli.synthesis.tuning import FEWEST_POINTS_HALVED, MOST_DOUBLINGS
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,3 +129,14 @@ def refined(problem: Problem, times: int) -> Problem:
         )
     changes = [f"grid.{axis.name}.points={axis.points}" for axis in axes]
     return replace(problem, axes=axes, overrides=(*problem.overrides, *changes))
+
+
+def coarsened(problem: Problem) -> Problem | None:
+    """The problem with half the points on each axis that can spare them, if any can."""
+    axes = tuple(
+        replace(axis, points=(axis.points + 1) // 2)
+        if axis.points >= FEWEST_POINTS_HALVED
+        else axis
+        for axis in problem.axes
+    )
+    return None if axes == problem.axes else replace(problem, axes=axes)

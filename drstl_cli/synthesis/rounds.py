@@ -36,7 +36,7 @@ def solve_round(
         found = assure(Solver(method, output, progress), claim, problem.settings.proof)
     except MemoryError:
         raise ExhaustedError("out of memory; use fewer grid points") from None
-    summary = summarise(found, claim.bound, method.cap)
+    summary = summarise(found, claim, method.cap)
     if guess is None and isinstance(method, Direct):
         progress.begin("solving with wider ranges", 1)
         summary["binding_ranges"] = binding_ranges(method, found, claim.bound)

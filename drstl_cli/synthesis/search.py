@@ -6,7 +6,7 @@ Winning is monotone in the bound, so it is bracketed, by secant steps safeguarde
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -57,6 +57,7 @@ class Claim(NamedTuple):
     bound: float
     margin: float  # the least value over the initial set at that level, in cells
     slope: float  # cells of margin lost for each unit of the bound nearby; infinite if unknown
+    coarse: float | None = None  # about the claim of a grid with half the points, if one was solved
 
 
 def largest_winning(
@@ -65,37 +66,49 @@ def largest_winning(
     guess: float,
     *,
     growth: float = 2.0,
-    known_win: tuple[float, float] | None = None,
+    known: Collection[tuple[float, float]] = (),
+    slope: float = math.inf,
+    close_enough: float = 0.0,
 ) -> Claim | None:
     """The largest level whose margin is not negative, or None if even 0 loses.
 
     The bracket grows from `guess` by the factor `growth`, which rises to 2. A margin of minus
-    infinity says only that the level loses.
+    infinity says only that the level loses. `known` has levels with their margins, and `slope` is a
+    guess at that of the claim. It stops early once the bracket is `close_enough`, as a share.
     """
-    wins: list[tuple[float, float]] = [known_win] if known_win else []
-    losses: list[tuple[float, float]] = []
+    wins = sorted(tried for tried in known if tried[1] >= 0)
+    losses = sorted((tried for tried in known if tried[1] < 0), reverse=True)
     gaps: list[tuple[float, float]] = []  # the bracket's width, and the margin nearest to zero
-    if known_win and known_win[0] >= levels.cap:
-        return Claim(*known_win, math.inf)
-    level = max(levels.below(guess), levels.after(wins[-1][0] if wins else 0.0))
+    level: float | None = None
+    if not losses and not (wins and wins[-1][0] >= levels.cap):
+        level = max(levels.below(guess), levels.after(wins[-1][0] if wins else 0.0))
     while True:
-        margin = margin_at(level)
-        (wins if margin >= 0 else losses).append((level, margin))
+        if level is not None:
+            margin = margin_at(level)
+            (wins if margin >= 0 else losses).append((level, margin))
+        level, margin = (wins or losses)[-1]
         if not wins:
             if level == 0:
                 return None
-            level = levels.below(level / growth) if level > guess / 5 else 0.0
+            fallen = min(
+                level / growth,
+                max(level + margin / slope, level / 2) if margin > -math.inf else level,
+            )
+            level = levels.below(fallen) if level > guess / 5 else 0.0
         elif not losses:
             if level >= levels.cap:
                 return Claim(level, margin, math.inf)
             ahead = _root(*wins[-2:]) if len(wins) > 1 else None
-            target = level * growth if ahead is None else min(level * 2, ahead)
+            if ahead is None:
+                ahead = max(level * growth, level + margin / slope)
+            target = min(level * 2, ahead)
             level = max(
                 levels.below(max(target, level * (1 + 0.003 * 2 ** len(wins)))), levels.after(level)
             )
         else:
             low, high = wins[-1][0], losses[-1][0]
-            if levels.after(low) >= high or high < guess * 2**-tuning.MOST_DOUBLINGS:
+            is_close = levels.after(low) >= high or high - low <= close_enough * low
+            if is_close or high < guess * 2**-tuning.MOST_DOUBLINGS:
                 return Claim(*wins[-1], _slope(wins, losses))
             gaps.append((high - low, min(wins[-1][1], -losses[-1][1])))
             # The margin is often flat or kinked, so a secant that stalls gives way to bisection.

@@ -12,16 +12,17 @@ from drstl_cli.hj.sampling.instants import ticks_of
 from drstl_cli.problem.model import Problem
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured
+from drstl_cli.synthesis.search import Claim
 
 Summary = dict[str, Any]
 
 
-def summarise(found: Assured, claimed: float, cap: float) -> Summary:
+def summarise(found: Assured, claim: Claim, cap: float) -> Summary:
     """The summary of a run that found a bound. `cap` is the highest that the search may try."""
     solution, trial, bound = found.solved.solution, found.trial, found.bound
     certificate = found.solved.lookahead.certificate
     problem, automaton = solution.scheme.problem, solution.automaton
-    notes = list(solution.notes)
+    notes, claimed = list(solution.notes), claim.bound
     if bound < claimed * tuning.NOTEWORTHY_SHARE:
         fault = "was not proved" if certificate else "does not hold up in closed loop"
         notes.append(
@@ -37,6 +38,7 @@ def summarise(found: Assured, claimed: float, cap: float) -> Summary:
         "bound": bound,
         "assurance": found.assurance,
         "claimed_bound": claimed,
+        "coarse_claimed_bound": claim.coarse,
         "method": problem.settings.method,
         "norm": problem.settings.norm,
         "disturbances": {d.name: list(d.interval(bound)) for d in problem.disturbances},

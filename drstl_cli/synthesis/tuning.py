@@ -7,6 +7,10 @@ Margins are in cells of the grid, and work is in the units of `limits.work_of_a_
 # The search for the claimed bound.
 MOST_DOUBLINGS = 20  # a mission that survives this many is taken to survive anything
 RELATIVE_TOLERANCE = 0.004  # of the bound: the widest step between levels, if the file sets none
+ROUGHLY = (
+    0.04  # of the bound: a bracket that is enough to choose a period, or to start a finer grid
+)
+FEWEST_POINTS_HALVED = 9  # on an axis of the coarser grid that brackets the bound first
 
 # Proving the claim. These are shares of it.
 GOOD_PROOF_SHARE = 0.75  # a proof that reaches this is taken without a test

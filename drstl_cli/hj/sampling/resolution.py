@@ -148,7 +148,7 @@ class Resolution:
         return replace(scheme, superposes=self._superposes(scheme, bound, period))
 
     def _superposes(self, scheme: Scheme, bound: float, period: float) -> bool:
-        """Whether that saves integrations, and adds no more error than the integrator has."""
+        """Whether that saves integrations, and nearly always errs by less than a proof's flow does."""
         counts = len(scheme.controls), len(scheme.disturbances)
         has_kinks = scheme.is_sharp or any(axis.saturates for axis in self.grid.axes)
         if has_kinks or math.prod(counts) < 2 * (sum(counts) + 1):
@@ -163,7 +163,7 @@ class Resolution:
         with np.errstate(all="ignore"):
             error = end(self._controls, pushes) - end(self._controls, calm)
             error -= end(control, pushes) - end(control, calm)
-        return _typical(np.abs(error) / self.grid.spacing[:, None], 98) < tuning.SUBSTEP_ERROR
+        return _typical(np.abs(error) / self.grid.spacing[:, None], 98) < tuning.SUPERPOSITION_ERROR
 
     def _disturbance_levels(self, bound: float, period: float) -> list[int]:
         """The ends of a range, and more where they land over two cells apart."""

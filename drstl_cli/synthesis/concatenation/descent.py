@@ -56,4 +56,4 @@ def bracket(margin_at: MarginAt, levels: Levels, lowest: float, guess: float) ->
     if (margin := margin_at(lowest)) < 0:
         return None
     ahead = min(max(guess, lowest * 1.25), levels.cap)
-    return largest_winning(margin_at, levels, ahead, growth=1.25, known_win=(lowest, margin))
+    return largest_winning(margin_at, levels, ahead, growth=1.25, known=[(lowest, margin)])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from drstl_cli.hj.backup import Backup
 from drstl_cli.hj.grid import Floats, ValueLayer
@@ -27,6 +27,8 @@ class Game:
     mission: Mission
     is_cautious: bool = False  # whether a real loop's whole uncertainty is paid at every step
     window: Window | None = None  # outside which the game is lost
+    # The least value over the initial set, at each level that a search has solved.
+    margins_found: dict[float, float] = field(default_factory=dict, init=False, compare=False)
 
     def sweep(
         self,
@@ -34,11 +36,12 @@ class Game:
         automaton: Automaton,
         margins: Sequence[Margin],
         with_controls: bool = False,
+        from_start: bool = False,
     ) -> Iterator[ValueLayer]:
-        """Without controls, the values serve only to judge the initial set."""
+        """With `from_start`, values hold only where the initial set can get to."""
         error = self.step_error(scheme)
         if self.window is None:
-            backup = Backup(scheme, from_start=not (with_controls or automaton.is_forever))
+            backup = Backup(scheme, from_start and not automaton.is_forever)
             return sweep(backup, automaton, margins, with_controls, error)
         return sweep_within(self.window, scheme, automaton, margins, with_controls, error)
 

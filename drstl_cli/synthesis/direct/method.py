@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.control.tuning import STEPS_FOR_EVER
@@ -21,7 +22,7 @@ from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.automata import AutomatonBuilder
 from drstl_cli.synthesis.direct.diagnosis import why_infeasible
 from drstl_cli.synthesis.direct.game import Game
-from drstl_cli.synthesis.discretisation import Discretisation, refined
+from drstl_cli.synthesis.discretisation import Discretisation, coarsened, refined
 from drstl_cli.synthesis.limits import check_size, work_of_a_pass
 from drstl_cli.synthesis.method import Solution
 from drstl_cli.synthesis.search import Claim, largest_winning
@@ -61,14 +62,19 @@ class Direct:
 
     def search(self, guess: float | None = None) -> Claim:
         discretisation = self.game.discretisation
-        claimed = largest_winning(
-            lambda bound: self._reported_margin(self.game, bound),
-            discretisation.levels,
-            guess * 1.2 if guess else min(discretisation.natural_bound, self.cap),
-            growth=1.05 if guess else 2.0,
-        )
+        coarse = None if guess else self._coarse_claim()
+        if coarse and coarse.bound:
+            search = partial(self._largest, coarse.bound * 1.1, growth=1.1, slope=coarse.slope)
+        elif guess:
+            search = partial(self._largest, guess * 1.2, growth=1.05)
+        else:
+            search = partial(self._largest, min(discretisation.natural_bound, self.cap))
+        # Where passes are dear, the period is settled before the last digits are.
+        claimed = search(close_enough=0 if self._is_cheap(self.game) else tuning.ROUGHLY)
         if self._may_change_period and (claimed is None or claimed.bound < self.cap):
             claimed = self._try_other_periods(claimed)
+        if claimed is not None:
+            claimed = search()
         if claimed is None and (shorter := self._period_that_wins()):
             raise InfeasibleError(
                 f"the mission cannot be met at a period of {discretisation.longest_step:g}, "
@@ -83,7 +89,7 @@ class Direct:
                     self._finer_margin(),
                 )
             )
-        return claimed
+        return claimed._replace(coarse=coarse and coarse.bound)
 
     def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
         scheme, automaton = (
@@ -117,7 +123,9 @@ class Direct:
         other._progress = Progress()
         return other
 
-    def first_step_lookahead(self, game: Game, bound: float) -> Lookahead | None:
+    def first_step_lookahead(
+        self, game: Game, bound: float, from_start: bool = False
+    ) -> Lookahead | None:
         """The controller of the first step, from one backward pass; None if all is lost by far."""
         if not game.mission.automaton.layers[0]:
             return None
@@ -129,7 +137,7 @@ class Direct:
         ]
         first_accepting = [*accepts, True].index(True)
         kept: dict[int, list[Values]] = {}
-        layers = game.sweep(scheme, automaton, margins)
+        layers = game.sweep(scheme, automaton, margins, from_start=from_start)
         for layer in self._progress.track(f"solving at {bound:g}", len(automaton.times), layers):
             if layer.instant <= needed:
                 kept[layer.instant] = whole_values(layer, scheme.grid)
@@ -142,17 +150,44 @@ class Direct:
 
     def least_initial_value(self, game: Game, bound: float) -> float:
         """The least value over the initial set, in cells; minus infinity if it is lost by far."""
-        lookahead = self.first_step_lookahead(game, bound)
+        lookahead = self.first_step_lookahead(game, bound, from_start=True)
         least = -math.inf if lookahead is None else float(self._starts.hardest(lookahead)[1][0])
         return least if least > 0.1 - game.discretisation.grid.saturation else -math.inf
 
+    def _largest(self, guess: float, **how: float) -> Claim | None:
+        """The claim of the present game. No level is solved twice."""
+        game = self.game
+        known = list(game.margins_found.items())
+        margin_at = partial(self._reported_margin, game)
+        return largest_winning(margin_at, game.discretisation.levels, guess, known=known, **how)
+
     def _reported_margin(self, game: Game, bound: float) -> float:
-        margin = self.least_initial_value(game, bound)
-        verdict = "winning" if margin >= 0 else "losing"
+        margin = game.margins_found[bound] = self.least_initial_value(game, bound)
+        discretisation, verdict = game.discretisation, "winning" if margin >= 0 else "losing"
+        grid = " on a coarser grid" * (discretisation.grid.axes != self._builder.grid.axes)
         self._progress.say(
-            f"bound {bound:g}, period {game.discretisation.longest_step:.3g}: {verdict}"
+            f"bound {bound:g}, period {discretisation.longest_step:.3g}{grid}: {verdict}"
         )
         return margin
+
+    def _coarse_claim(self) -> Claim | None:
+        """Roughly that of a grid with half the points, if a pass on this one is dear."""
+        discretisation = self.game.discretisation
+        if self._is_cheap(self.game) or (problem := coarsened(discretisation.problem)) is None:
+            return None
+        other = copy(self)
+        try:  # it keeps this grid's margins, and so their kernels and their unit
+            other.game = self._game(Discretisation.of(problem, 2 * self.period), problem.formula)
+        except InputError:
+            return None
+        other.game = replace(other.game, is_cautious=self.game.is_cautious)
+        guess = min(discretisation.natural_bound, self.cap)
+        return other._largest(guess, close_enough=tuning.ROUGHLY)
+
+    def _is_cheap(self, game: Game) -> bool:
+        automaton = game.mission.automaton
+        rows = automaton.rows + STEPS_FOR_EVER * automaton.is_forever
+        return work_of_a_pass(game.discretisation, rows) <= tuning.CHEAP_PASS_WORK
 
     def _game(self, discretisation: Discretisation, formula: Formula) -> Game:
         check_size(discretisation, modes=1)
@@ -196,15 +231,16 @@ class Direct:
                 game = self._with_period(factor)
                 levels = self.game.discretisation.levels
                 level = 0.0 if claimed is None else levels.after(levels.below(claimed.bound * 1.01))
-                if game is None or (margin := self._reported_margin(game, level)) < 0:
+                if not (is_cheap := self._is_cheap(self.game)):  # the bracket is still open
+                    losing = (k for k, margin in self.game.margins_found.items() if margin < 0)
+                    level = max(level, min(losing, default=0.0))
+                if game is None or self._reported_margin(game, level) < 0:
                     break
                 self.game = game
-                claimed = largest_winning(
-                    lambda bound: self._reported_margin(self.game, bound),
-                    levels,
+                claimed = self._largest(
                     level * 1.04 or game.discretisation.natural_bound,
                     growth=1.04 if level else 2.0,
-                    known_win=(level, margin),
+                    close_enough=0 if is_cheap else tuning.ROUGHLY,
                 )
             if self.game is not first:
                 break
