@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.gallery_data import floor_plan
+from benchmarks.large_field import large_field
 from benchmarks.process import AUV, ROOT, Run, drstl, probe, run_module
 from benchmarks.profiles import PHASES
 
@@ -184,7 +185,7 @@ def peer(output: Path) -> None:
 
 SECTIONS: dict[str, Callable[[Path], None]] = {
     section.__name__: section
-    for section in [auv, missions, peer, kernel, scaling, horizon, refine, large_map]
+    for section in [auv, missions, peer, kernel, scaling, horizon, refine, large_map, large_field]
 }
 
 if __name__ == "__main__":

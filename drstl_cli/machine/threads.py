@@ -5,11 +5,17 @@ Halide reads the count once, when its first kernel runs.
 
 from __future__ import annotations
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import TypeVar
+
+from drstl_cli.machine.cgroups import cgroup_folders
 
 _VARIABLE = "HL_NUM_THREADS"
 
@@ -18,9 +24,20 @@ Outcome = TypeVar("Outcome")
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, cpu_quota() or cores or 1)
+
+
+@cache
+def cpu_quota(root: Path = Path("/")) -> int | None:
+    """The cores' worth of time that a container or job may use, rounded up. None if unlimited."""
+    quotas = []
+    for folder in cgroup_folders("cpu", root):
+        for files in ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]:
+            with suppress(OSError, ValueError):  # no such file, or `max`
+                time, period = map(int, " ".join((folder / f).read_text() for f in files).split())
+                quotas += [math.ceil(time / period)] if min(time, period) > 0 else []
+    return min(quotas, default=None)
 
 
 def thread_count() -> int:

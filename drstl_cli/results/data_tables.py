@@ -16,6 +16,12 @@ def data_tables(problem: Problem) -> Tables:
     return {f"{each.key}/{name}": array for each in data for name, array in each.arrays.items()}
 
 
+def stored_bytes(problem: Problem) -> int:
+    """About how much they add to a result. Measured values hardly compress, pixels to a bit."""
+    tables = data_tables(problem).items()
+    return sum(array.nbytes // (8 if name.endswith("/free") else 1) for name, array in tables)
+
+
 def read_data(tables: Tables) -> dict[str, Gridded]:
     """Raises ValueError or LookupError if the arrays do not fit together."""
     groups: dict[str, Tables] = {}

@@ -33,9 +33,9 @@ def check_destination(path: Path) -> None:
         )
 
 
-def check_free_space(path: Path, stored_nodes: int) -> None:
+def check_free_space(path: Path, stored_nodes: int, data_bytes: int = 0) -> None:
     free = shutil.disk_usage(Path(os.path.realpath(path)).parent).free
-    needed = stored_nodes * tuning.BYTES_PER_STORED_NODE
+    needed = stored_nodes * tuning.BYTES_PER_STORED_NODE + data_bytes
     if free < needed:
         raise ExhaustedError(
             f"{path}: the result will take about {needed / 1e6:,.0f} MB and the disk has "

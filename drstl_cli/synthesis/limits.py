@@ -32,7 +32,7 @@ def work_of_a_pass(discretisation: Discretisation, rows: float) -> float:
 
 
 def memory_needed(discretisation: Discretisation, modes: int) -> float:
-    """Peak bytes: a few slices for each live mode, and the tables."""
+    """Peak bytes: a few slices for each live mode, the tables, and the fields and maps."""
     scheme, nodes = discretisation.scheme(discretisation.natural_bound), discretisation.grid.nodes
     layout = Layout(discretisation.grid, scheme.dynamics.read)
     feet = layout.rows * len(scheme.disturbances) * (8 + 2 * len(layout.order))
@@ -43,7 +43,12 @@ def memory_needed(discretisation: Discretisation, modes: int) -> float:
         + nodes * (40 + 3 * len(layout.order) + 24 * modes)
         + min(tables, TABLE_BYTES)
         + smallest_slab
+        + _data_bytes(discretisation)
     )
+
+
+def _data_bytes(discretisation: Discretisation) -> int:
+    return sum(data.working_bytes for data in discretisation.problem.data.values())
 
 
 def check_size(discretisation: Discretisation, modes: int) -> None:
@@ -57,6 +62,12 @@ def check_size(discretisation: Discretisation, modes: int) -> None:
         )
     needed, limit = memory_needed(discretisation, modes), memory_limit()
     if needed > tuning.USABLE_MEMORY_SHARE * limit.size:
+        if (data := _data_bytes(discretisation)) > (needed - tuning.BASE_MEMORY_BYTES) / 2:
+            raise InputError(
+                f"the fields and maps need about {data / 1e9:,.1f} GB of this run's "
+                f"{needed / 1e9:,.1f}, and {limit.source} {limit.size / 1e9:,.1f}; narrow the "
+                "grid's ranges, shorten the mission, or use coarser data"
+            )
         raise InputError(
             f"{nodes:,} nodes with {modes} live mode{'s' * (modes > 1)} need about "
             f"{needed / 1e9:,.1f} GB, and {limit.source} {limit.size / 1e9:,.1f}; "

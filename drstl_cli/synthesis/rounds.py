@@ -7,8 +7,10 @@ from pathlib import Path
 from drstl_cli.errors import ExhaustedError
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
+from drstl_cli.results.data_tables import stored_bytes
 from drstl_cli.results.write import check_free_space
 from drstl_cli.synthesis.assurance import assure
+from drstl_cli.synthesis.causes import causes_first
 from drstl_cli.synthesis.concatenation import Concatenation
 from drstl_cli.synthesis.controllers import Assured, Solver
 from drstl_cli.synthesis.direct.method import Direct
@@ -30,10 +32,11 @@ def solve_round(
     problem: Problem, method: Method, output: Path, progress: Progress, guess: float | None = None
 ) -> tuple[Assured, Summary]:
     """The controller with the highest proved or tested bound. Raises InfeasibleError."""
-    check_free_space(output, method.stored_nodes)
+    check_free_space(output, method.stored_nodes, stored_bytes(problem))
     try:
-        claim = method.search(guess)  # the largest bound that the value function says is met
-        found = assure(Solver(method, output, progress), claim, problem.settings.proof)
+        with causes_first(problem):
+            claim = method.search(guess)  # the largest bound that the value function says is met
+            found = assure(Solver(method, output, progress), claim, problem.settings.proof)
     except MemoryError:
         raise ExhaustedError("out of memory; use fewer grid points") from None
     summary = summarise(found, claim.bound, method.cap)

@@ -18,10 +18,10 @@ def meaning(problem):
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 def test_examples_load_and_rebuild_from_their_text(path):
     problem = load_problem(path)
-    assert (
-        parse_problem(problem.text, source=str(path), default_name=path.stem, data=problem.data)
-        == problem
+    rebuilt = parse_problem(
+        problem.text, source=str(path), default_name=path.stem, data=problem.data
     )
+    assert replace(rebuilt, warnings=problem.warnings) == problem  # some are about a data file
 
 
 def test_the_auv_mission():

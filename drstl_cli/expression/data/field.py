@@ -33,6 +33,8 @@ class Field(Gridded):
     """It has no value outside its axes, or in a cell with a corner that is NaN.
 
     Its arrays are `values`, and `axis0` and on. Raises ValueError if they do not fit together.
+    Two more are optional, and no look-up reads them: `periods`, by which the loader wraps each
+    argument unless it is 0, and `start_time`, the date of 0 on a time axis.
     """
 
     def __init__(self, key: str, arrays: Arrays) -> None:
@@ -42,6 +44,14 @@ class Field(Gridded):
         rise = all(len(axis) > 1 and (np.diff(axis) > 0).all() for axis in self.axes)
         if not rise or self.values.shape != tuple(map(len, self.axes)):
             raise ValueError(f"{key} does not fit its axes")
+        self.periods: list[float] = arrays.get("periods", np.zeros(len(self.axes))).tolist()
+        self.start_time = b"".join(arrays.get("start_time", [])).decode()
+
+    @property
+    def working_bytes(self) -> int:
+        """Its values, `_minima`, and the five arrays of doubles that it takes to find those."""
+        tables = Minima.bytes_for(self.values.size, self._quantities)
+        return self.values.nbytes + 40 * self.values.size + tables
 
     def covers(self, axis: int, low: Any, high: Any) -> Any:
         first, last = self.axes[axis][[0, -1]].tolist()
@@ -108,7 +118,12 @@ class Field(Gridded):
                 array = np.minimum(line[:-1], line[1:]).swapaxes(0, n)
             return array
 
-        return Minima(shape, (least_in_cells(each) for q in quantities() for each in (q, -q)))
+        arrays = (least_in_cells(each) for q in quantities() for each in (q, -q))
+        return Minima(shape, self._quantities, arrays)
+
+    @property
+    def _quantities(self) -> int:
+        return 2 * (1 + 2 * self.values.ndim)
 
     @cached_property
     def _even_steps(self) -> list[float]:

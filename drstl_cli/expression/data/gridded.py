@@ -23,6 +23,11 @@ class Gridded(ABC):
     def __init__(self, key: str, arrays: Arrays) -> None:
         self.key, self.arrays = key, arrays  # as a result file keeps them: under key/name
 
+    @property
+    @abstractmethod
+    def working_bytes(self) -> int:
+        """About how much memory it takes in a run."""
+
     @abstractmethod
     def at(self, *point: Any) -> Any:
         """At points, whose coordinates broadcast."""

@@ -20,13 +20,20 @@ class Minima:
     A box is covered by up to three blocks an axis, so a wide one may take in a little more.
     """
 
-    def __init__(self, shape: tuple[int, ...], arrays: Iterable[NDArray[Any]]) -> None:
+    def __init__(self, shape: tuple[int, ...], count: int, arrays: Iterable[NDArray[Any]]) -> None:
         finest = np.zeros(len(shape), np.intp)
         while math.prod((shape >> finest).tolist()) > _MOST_BLOCKS:
             finest[(shape >> finest).argmax()] += 1
         self._finest = finest[:, None]
-        blocks = np.stack([_coarser(array, finest) for array in arrays], axis=-1)
+        blocks = np.empty((*(((np.array(shape) - 1) >> finest) + 1), count))
+        for n, array in zip(range(count), arrays, strict=True):
+            blocks[..., n] = _coarser(array, finest)
         self._blocks = {tuple(finest.tolist()): blocks}
+
+    @staticmethod
+    def bytes_for(entries: int, count: int) -> int:
+        """About: the finest blocks, and as much again for the coarser ones."""
+        return 2 * 8 * count * min(entries, _MOST_BLOCKS)
 
     def over(self, first: Indices, last: Indices) -> NDArray[np.float64]:
         """From `first` to `last`, both included, shaped (array, box). NaN if an entry there is."""

@@ -30,6 +30,10 @@ class Occupancy(Gridded):
             raise ValueError(f"{key} is no map")
         self._free = np.pad(arrays["free"] != 0, 1).view(np.uint8)  # so index i + 1 is pixel i
 
+    @property
+    def working_bytes(self) -> int:
+        return 50 * self._free.size  # most of it while the distances are found
+
     def at(self, *point: Any) -> Any:
         is_free = multilinear(self._free, [np.floor(x) + 1.0 for x in point]) > 0.5
         distance = self._distance(point)

@@ -1,10 +1,11 @@
-"""A field from NetCDF 3 or 4, by the CF conventions."""
+"""A field from NetCDF 3 or 4. Only the part that is asked for is read."""
 
 from __future__ import annotations
 
 import mmap
-import re
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,103 +13,144 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.expression.spelling import printable, quote
-from drstl_cli.problem.files.common import DataError, Samples, check_count, check_known, numbers
+from drstl_cli.problem.files.common import (
+    Block,
+    DataError,
+    Indices,
+    Selection,
+    Source,
+    check_count,
+    check_known,
+)
+from drstl_cli.problem.files.coordinates import Coordinate, coordinate, index_of, listed, spelt
+from drstl_cli.problem.files.packing import Packing
 
-_INSTALL = "NetCDF needs the extra `netcdf`; install drstl[netcdf], which brings xarray and netCDF4"
-_SECONDS = {
-    **dict.fromkeys(["day", "d"], 86400.0),
-    **dict.fromkeys(["hour", "hr", "h"], 3600.0),
-    **dict.fromkeys(["minute", "min"], 60.0),
-    **dict.fromkeys(["second", "sec", "s"], 1.0),
-    **{"week": 604800.0, "millisecond": 1e-3, "ms": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9},
-}
-# What the NetCDF library leaves in entries that were never written, if no _FillValue is set.
-_DEFAULT_FILL = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
-_DEFAULT_FILL_OF_FLOATS = 9.96e36
+_INSTALL = "NetCDF needs the extra `netcdf`; install drstl[netcdf], which brings netCDF4"
 
 
-def read_netcdf(path: Path, variable: str, axes: tuple[str, ...]) -> Samples:
-    try:
-        import xarray
-    except ImportError:
-        raise DataError(_INSTALL) from None
+def open_netcdf(path: Path, variable: str, axes: tuple[str, ...], select: Selection) -> Source:
+    with _opened(path) as file:
+        field = _variable(file, variable, "variable")
+        packing = Packing(variable, np.dtype(field.dtype), field.__dict__)
+        coordinates: dict[int, Coordinate] = {}  # by the field's dimension that each lies along
+        for name in (*axes, *dict(select)):
+            dimension, along = _along(file, field, name, is_axis=name in axes)
+            if dimension in coordinates:
+                other = quote(coordinates[dimension].name)
+                raise DataError(f"{quote(name)} and {other} are one dimension; keep one of them")
+            coordinates[dimension] = along
+        order, chosen = list(coordinates)[: len(axes)], dict(select)
+        fixed = {n: index_of(c, chosen[c.name]) for n, c in coordinates.items() if n not in order}
+        for n, (name, size) in enumerate(zip(field.dimensions, field.shape, strict=True)):
+            if n not in coordinates and size != 1:
+                raise _left_over(variable, _along(file, field, name, is_axis=False)[1])
+        rest = [n for n in range(field.ndim) if n not in order]
+        if field.size:  # so that a file that is cut short is refused, whatever part is used
+            field[(-1,) * field.ndim]
+
+    def read(indices: Sequence[Indices]) -> Block:
+        wanted = {n: np.array([fixed.get(n, 0)]) for n in rest}
+        wanted |= dict(zip(order, indices, strict=True))
+        with _opened(path) as file:
+            raw = _part(_variable(file, variable, "variable"), [wanted[n] for n in sorted(wanted)])
+        return packing.values(raw.transpose(*order, *rest).reshape([len(i) for i in indices]))
+
+    return Source([coordinates[n] for n in order], read)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            with _opened(xarray, path) as dataset:
-                return _read(xarray, dataset, variable, axes)
-    except (OSError, ValueError, TypeError, LookupError, RuntimeError, ImportError) as error:
-        if isinstance(error, ImportError) or "backends" in str(error):
-            raise DataError(_INSTALL) from None
-        raise DataError(f"it is no readable NetCDF ({printable(str(error), 120)})") from None
-
-
-def _opened(xarray: Any, path: Path) -> Any:
-    """From a path, the NetCDF library would read zeros past the end of a file that is cut short."""
+            warnings.simplefilter("ignore")  # of the size of NumPy's types, which is harmless
+            import netCDF4
+    except ImportError:
+        raise DataError(_INSTALL) from None
     with path.open("rb") as file:
-        if (signature := file.read(4)) != b"CDF\x05":  # HDF5 and SciPy notice by themselves
-            return xarray.open_dataset(
-                path, engine="scipy" if signature[:3] == b"CDF" else None, decode_cf=False
-            )
-        import netCDF4
-
-        memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    store = xarray.backends.NetCDF4DataStore(netCDF4.Dataset("memory", memory=memory))
-    return xarray.open_dataset(store, decode_cf=False)
-
-
-def _read(xarray: Any, dataset: Any, variable: str, axes: tuple[str, ...]) -> Samples:
-    known = {str(name): each for name, each in dataset.variables.items()}
-    check_known(variable, known, "variable")
-    check_count(variable, known[variable].size)
-    dimensions = []
-    for name in axes:
-        check_known(name, known, "coordinate")
-        along = known[name].dims
-        if len(along) > 1:
-            raise DataError(f"{quote(name)} is curvilinear; regrid to coordinates of one dimension")
-        if not along or along[0] not in known[variable].dims or along[0] in dimensions:
-            own = ", ".join(known[variable].dims)
-            raise DataError(f"{quote(name)} is no axis of {quote(variable)}, which has {own}")
-        dimensions.append(along[0])
-    others = {name: size for name, size in known[variable].sizes.items() if name not in dimensions}
-    for name, size in others.items():
-        if size != 1:
-            cause = f"{quote(variable)} also varies along {quote(name)}, with {size} entries"
-            raise DataError(f"{cause}; add it to `axes`, or select one of them")
-    raw = known[variable].isel(dict.fromkeys(others, 0)).transpose(*dimensions)
-    coordinates = [_coordinate(_decoded(xarray, known[n], n), known[n].attrs, n) for n in axes]
-    return Samples(numbers(_decoded(xarray, raw, variable), variable), coordinates)
+        # From a path, the library would read zeros past the end of a classic file.
+        is_classic = file.read(3) == b"CDF"
+        memory: Any = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if is_classic else None
+    try:
+        with netCDF4.Dataset(path, memory=memory) as dataset:
+            dataset.set_auto_maskandscale(False)
+            dataset.set_auto_chartostring(False)
+            yield dataset
+    except (OSError, ValueError, TypeError, LookupError, RuntimeError, AttributeError) as error:
+        cause = printable(getattr(error, "strerror", None) or str(error), 120)
+        raise DataError(f"it is no readable NetCDF, or is cut short ({cause})") from None
 
 
-def _decoded(xarray: Any, raw: Any, name: str) -> NDArray[Any]:
-    """Unpacked, with NaN for fill values and for all outside the valid range."""
-    stored, attributes = raw.load().values, raw.attrs
-    numbers(stored[:0], name)
-    plain = dict.fromkeys(["decode_times", "decode_timedelta", "decode_coords"], False)
-    values = xarray.decode_cf(xarray.Dataset({"values": raw.to_base_variable()}), **plain)["values"]
-    limits = attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf)
-    low, high = attributes.get("valid_range", limits)
-    # A range of floats on packed integers is about the unpacked values.
-    is_unpacked = np.asarray([low, high]).dtype.kind == "f" and all(
-        np.asarray(attributes.get(key, 0.0)).dtype.kind == "f" for key in ("valid_min", "valid_max")
+def _variables(group: Any) -> dict[str, Any]:
+    """Those of a group and of all groups in it, by their paths from the root."""
+    found = {f"{group.path}/{name}".lstrip("/"): each for name, each in group.variables.items()}
+    for inner in group.groups.values():
+        found |= _variables(inner)
+    return found
+
+
+def _variable(file: Any, name: str, noun: str, near: Any = None) -> Any:
+    """By its path; else in the group `near` or the nearest above it; else in any one group."""
+    while near is not None:
+        if name in near.variables:
+            return near.variables[name]
+        near = near.parent
+    known, path = _variables(file), name.lstrip("/")
+    alike = [path] if path in known else [each for each in known if each.endswith(f"/{path}")]
+    if not alike:
+        check_known(path, known, noun)
+    if len(alike) > 1:
+        paths = printable(", ".join(alike), 200)
+        raise DataError(f"several groups have a {quote(name)}; name one of {paths}")
+    return known[alike[0]]
+
+
+def _along(file: Any, field: Any, name: str, is_axis: bool) -> tuple[int, Coordinate]:
+    """A coordinate, and which of the field's dimensions it lies along."""
+    has_variable = any(each.name == name for each in _variables(file).values())
+    if not is_axis and not has_variable and name in field.dimensions:  # its entries count from 0
+        dimension = field.dimensions.index(name)
+        return dimension, Coordinate(name, np.arange(field.shape[dimension]))
+    variable = _variable(file, name, "coordinate", field.group())
+    is_characters = variable.dtype == np.dtype("S1")  # whose last dimension runs along each text
+    own, along = _dimensions(field), _dimensions(variable)[: variable.ndim - is_characters]
+    if len(along) > 1:
+        raise DataError(f"{quote(name)} is curvilinear; regrid to coordinates of one dimension")
+    if not along or along[0] not in own:
+        names = printable(", ".join(field.dimensions), 200)
+        raise DataError(f"{quote(name)} is no axis of {quote(field.name)}, which has {names}")
+    check_count(name, variable.size)
+    raw, attributes = variable[:], variable.__dict__
+    if is_characters:
+        stored = np.array([row.tobytes().decode(errors="replace").strip("\0 ") for row in raw])
+    elif variable.dtype is str:
+        stored = raw.astype(str)
+    else:
+        stored = Packing(name, raw.dtype, attributes).coordinates(raw)
+    units, standard_name = (str(attributes.get(key, "")) for key in ("units", "standard_name"))
+    calendar = str(attributes.get("calendar", "standard"))
+    return own.index(along[0]), coordinate(name, stored, units, standard_name, calendar)
+
+
+def _dimensions(variable: Any) -> list[tuple[str, str]]:
+    """With their groups, as two groups may each have one of the same name."""
+    return [(each.group().path, each.name) for each in variable.get_dims()]
+
+
+def _left_over(variable: str, along: Coordinate) -> DataError:
+    if not len(along.stored):
+        return DataError(f"{quote(variable)} has no entries along {quote(along.name)}; give some")
+    return DataError(
+        f"{quote(variable)} also varies along {quote(along.name)}, with the entries "
+        f"{listed(along)}; add it to `axes`, or write as in "
+        f"select: {{{printable(along.name)}: {spelt(along, 0)}}}"
     )
-    judged = values.values if is_unpacked or "_Unsigned" in attributes else stored
-    missing = (judged < low) | (judged > high)
-    if stored.dtype.kind == "f":
-        missing |= stored >= _DEFAULT_FILL_OF_FLOATS
-    elif "_FillValue" not in attributes and stored.dtype.str[1:] in _DEFAULT_FILL:
-        missing |= stored == _DEFAULT_FILL[stored.dtype.str[1:]]
-    return np.asarray(np.where(missing, np.nan, values.values) if missing.any() else values.values)
 
 
-def _coordinate(values: NDArray[Any], attributes: dict[str, Any], name: str) -> NDArray[Any]:
-    """A time is in seconds from its earliest entry, for which no calendar is needed."""
-    units = str(attributes.get("units", "")).strip().lower()
-    found = re.fullmatch(r"(\w+?)s?\s+since\b.*|(day|hour|minute|second)s?", units)
-    if not found or not values.size:
-        return values
-    unit = "ms" if units.startswith("ms ") else found[1] or found[2]
-    if unit not in _SECONDS:
-        raise DataError(f"{quote(name)} counts in {quote(units)}, of no fixed length; use days")
-    return np.asarray((values - values.min()).astype(np.float64) * _SECONDS[unit])
+def _part(field: Any, indices: Sequence[Indices], done: tuple[slice, ...] = ()) -> NDArray[Any]:
+    """Each run of indices is read as one slab. There are two where a longitude crosses its seam."""
+    if len(done) == len(indices):
+        return np.asarray(field[done])
+    wanted = indices[len(done)]
+    runs = np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1)
+    slabs = [_part(field, indices, (*done, slice(run[0], run[-1] + 1))) for run in runs]
+    return slabs[0] if len(slabs) == 1 else np.concatenate(slabs, len(done))

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from drstl_cli.expression.data.field import Field
+from drstl_cli.expression.data.gridded import Gridded
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
 from drstl_cli.expression.spelling import quote
@@ -16,11 +17,15 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import Atom, horizon, walk
 
 
-def calls_of_fields(problem: Problem) -> Iterator[tuple[Field, Call]]:
+def calls_of_data(problem: Problem) -> Iterator[tuple[Gridded, Call]]:
     atoms = (part.margin for part in walk(problem.formula) if isinstance(part, Atom))
     for call in dict.fromkeys(c for each in (*problem.dynamics, *atoms) for c in lookups(each)):
-        if isinstance(data := call.arguments[0], Data) and isinstance(data.value, Field):
+        if isinstance(data := call.arguments[0], Data):
             yield data.value, call
+
+
+def calls_of_fields(problem: Problem) -> Iterator[tuple[Field, Call]]:
+    return ((data, call) for data, call in calls_of_data(problem) if isinstance(data, Field))
 
 
 def check_coverage(problem: Problem, scope: Scope) -> None:
@@ -40,12 +45,17 @@ def check_coverage(problem: Problem, scope: Scope) -> None:
             zip(arguments, box, field.axes, strict=True)
         ):
             if not field.covers(n, low, high):
+                first, last = scope.spans[name][n] if name in scope.spans else axis[[0, -1]]
                 cause = (
                     f"argument {n + 1} of {quote(name)} runs from {low:g} to {high:g}, "
-                    f"and the data from {axis[0]:g} to {axis[-1]:g}"
+                    f"and the data from {first:g} to {last:g}"
                 )
-                if names(argument) <= {TIME} or high < axis[0] or low > axis[-1]:
-                    scope.report.add(node.say(f"{cause}; give data that cover the mission"))
+                remedy = "give data that cover the mission"
+                if field.start_time and TIME in names(argument):
+                    cause += f", in seconds from {field.start_time}"
+                    remedy += ", or change `start_time`"
+                if names(argument) <= {TIME} or high < first or low > last:
+                    scope.report.add(node.say(f"{cause}; {remedy}"))
                 scope.warnings.append(node.say(f"{cause}; what lies outside them {forbidden}"))
         within = (
             slice(max(np.searchsorted(axis, low, "right") - 1, 0), np.searchsorted(axis, high) + 1)

@@ -36,6 +36,14 @@ def read_initial(node: Node, scope: Scope, regions: Mapping[int, Extent]) -> Ini
     return InitialSet(low, high, condition, predicate)
 
 
+def survey_initial(node: Node, scope: Scope) -> Formula | None:
+    """Reads it without looking for the set, and gives its predicate if it has one."""
+    if isinstance(node.value, str):
+        return scope.formula(node, temporal=False)
+    _from_ranges(node, scope)
+    return None
+
+
 def _from_ranges(node: Node, scope: Scope) -> dict[str, Interval]:
     given = entries(node, "{x: 0, y: [-1, 1]}, or name a predicate")
     for name in missing_keys(given, scope.states, scope.states):

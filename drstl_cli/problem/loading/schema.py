@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from drstl_cli.problem.loading.data import FieldEntry
 from drstl_cli.problem.loading.entries import (
     AxisEntry,
     ControlEntry,
     DisturbanceEntry,
     SynthesisEntry,
 )
+from drstl_cli.problem.loading.field_files import FieldEntry
 from drstl_cli.problem.loading.fields import NUMBER_JSON, RANGE_JSON, Entry
 from drstl_cli.problem.loading.loop import LoopEntry
 from drstl_cli.problem.loading.sections import MAX_STATES, REQUIRED
@@ -34,6 +34,7 @@ def json_schema() -> Json:
     region = _object(shapes, minProperties=1, maxProperties=1)
     sections = {
         "name": ("The problem's name; the file's stem by default.", text),
+        "start_time": ("The ISO 8601 date and time of t = 0, for fields that have dates.", text),
         "parameters": ("Named constants. Each may use earlier ones.", _optional(NUMBER_JSON)),
         "fields": ("Gridded data, called as name(x, y).", _optional(_entry(FieldEntry))),
         "grid": (

@@ -9,16 +9,14 @@ from enum import Enum
 from functools import partial
 from pathlib import Path
 
-from drstl_cli.expression.data.field import Field
 from drstl_cli.expression.data.gridded import Gridded
-from drstl_cli.expression.evaluate import evaluate
 from drstl_cli.expression.functions import Functions
 from drstl_cli.expression.size import Gauge
 from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.expression.syntax import NAME, ParseError, refusal
-from drstl_cli.expression.tree import TIME, Data, Expression, Name, Number, call, names, substitute
+from drstl_cli.expression.tree import TIME, Expression, Name, Number, call, names, substitute
 from drstl_cli.problem.loading.node import Fault, Node, Remark, Report, located
-from drstl_cli.problem.model import Axis
+from drstl_cli.problem.model import Axis, Interval
 from drstl_cli.stl.formula import Formula
 from drstl_cli.stl.grammar import KEYWORDS
 from drstl_cli.stl.parser import FALSE, TRUE, parse_branching, parse_formula, parts_of
@@ -29,6 +27,8 @@ NOT_FINITE = re.compile(r"[-+−]? ?(\.?(inf|infinity|nan)|∞)", re.IGNORECASE)
 
 # The folder that a problem's paths start from, or its fields and maps themselves, by key.
 DataSource = Path | Mapping[str, Gridded]
+# For each field, the range of each of its arguments.
+Reach = Mapping[str, list[Interval]]
 
 
 class Use(Enum):
@@ -44,13 +44,16 @@ class Scope:
     """The symbol table of a problem file.
 
     Every name is declared first. A name that then gets no value had a fault of its own.
+    With no `reach` it is a survey, which only notes how the fields are called.
     """
 
-    def __init__(self, report: Report, data_source: DataSource) -> None:
-        self.report, self.data_source = report, data_source
+    def __init__(self, report: Report, data_source: DataSource, reach: Reach | None) -> None:
+        self.report, self.data_source, self.reach = report, data_source, reach
+        self.calls: list[tuple[str, tuple[Expression, ...]]] = []
+        self.spans: dict[str, list[Interval]] = {}  # of each field's axes in its file
         self.data: dict[str, Gridded] = {}
         self.warnings: list[Remark] = []
-        self.fields: dict[str, Field] = {}
+        self.fields: dict[str, Callable[..., Expression]] = {}
         self.kinds: dict[str, str] = {}
         self.parameters: dict[str, Number] = {}
         self.definitions: dict[str, Expression] = {}
@@ -145,14 +148,7 @@ class Scope:
 
     def _field(self, name: str, *point: Expression) -> Expression:
         self._take("field", name, name in self.fields)
-        field = self.fields[name]
-        if len(point) != len(field.axes):
-            raise refusal(f"needs one argument for each of its {len(field.axes)} `axes`")
-        if not all(isinstance(x, Number) for x in point):
-            return call("lookup", Data(field), *point)
-        if math.isnan(value := float(evaluate(call("lookup", Data(field), *point), {}))):
-            raise refusal("has no value in the data; read the field elsewhere")
-        return Number(value)
+        return self.fields[name](*point)
 
     def _condition(self, use: Use, name: str) -> Formula:
         """A predicate, as an `if` in some kind of expression reads it."""

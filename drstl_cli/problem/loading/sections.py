@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TypeVar
 
+from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import printable, quote
-from drstl_cli.expression.tree import Number
+from drstl_cli.expression.tree import Expression, Number
 from drstl_cli.problem.loading.coverage import check_coverage
-from drstl_cli.problem.loading.data import read_field
 from drstl_cli.problem.loading.entries import (
     read_axis,
     read_control,
@@ -20,13 +22,15 @@ from drstl_cli.problem.loading.entries import (
 )
 from drstl_cli.problem.loading.equations import read_equations
 from drstl_cli.problem.loading.extent import Extent
-from drstl_cli.problem.loading.initial import read_initial
+from drstl_cli.problem.loading.field_files import read_fields
+from drstl_cli.problem.loading.initial import read_initial, survey_initial
 from drstl_cli.problem.loading.keys import entries, match_keys, missing_keys
 from drstl_cli.problem.loading.loop import read_loop
 from drstl_cli.problem.loading.mission import read_formula
 from drstl_cli.problem.loading.node import Fault, Node, Report, located
-from drstl_cli.problem.loading.scope import DataSource, Scope, Use
-from drstl_cli.problem.model import Problem, Settings
+from drstl_cli.problem.loading.reach import reach_of
+from drstl_cli.problem.loading.scope import DataSource, Reach, Scope, Use
+from drstl_cli.problem.model import Control, Disturbance, Problem, Settings
 from drstl_cli.problem.regions.shapes import read_region
 from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula
@@ -37,6 +41,7 @@ MAX_NAMES = 1000
 
 EXAMPLES = {
     "name": "name: docking",
+    "start_time": "start_time: 2026-01-31T12:00",
     "parameters": "parameters: {speed: 2}",
     "fields": "fields: {depth: {file: chart.nc, variable: depth, axes: [lon, lat]}}",
     "grid": "grid: {x: {range: [-5, 5], points: 101}}",
@@ -67,39 +72,13 @@ T = TypeVar("T")
 
 def read_problem(root: Node, report: Report, default_name: str, data: DataSource) -> Problem:
     """The problem, as yet without its text. Raises InputError with every fault in the report."""
-    scope = Scope(report, data)
+    scope = Scope(report, data, _survey(root, data))
     sections = _sections(root, scope)
-    for kind, key in DECLARED_IN.items():
-        _declare(kind, sections.get(key), scope)
-
-    def section(key: str, reader: Callable[[Node, Scope], T]) -> T | None:
-        with report.collect():
-            return reader(sections[key], scope) if key in sections else None
-        return None
-
-    regions: dict[int, Extent] = {}
-    _define("field", scope, read_field, scope.fields)
-    _define("parameter", scope, lambda _, node, s: Number(s.constant(node)), scope.parameters)
-    _define("state", scope, read_axis, scope.axes)
-    section("grid", _check_grid)
-    controls = _define("control", scope, read_control, {})
-    disturbances = _define("disturbance", scope, read_disturbance, {})
-
-    def read_predicates() -> None:
-        scope.read_predicates = lambda: None
-        _define("predicate", scope, partial(_predicate, regions=regions), scope.predicates)
-
-    scope.read_predicates = read_predicates
-    _define("definition", scope, lambda _, n, s: s.expression(n, Use.DYNAMICS), scope.definitions)
-    scope.read_predicates()
-    initial = section("initial", lambda node, s: read_initial(node, s, regions))
-    settings = section("synthesis", read_settings) or Settings()
-    if is_discrete := "updates" in sections:
-        settings = replace(settings, period=settings.period or 1.0)
-    formula = section("formula", lambda node, s: read_formula(node, s, settings, is_discrete))
-    equations = partial(read_equations, is_forever=bool(formula and endless(formula)))
-    dynamics = section("updates" if is_discrete else "dynamics", equations)
-    name = section("name", _name)
+    controls, disturbances, regions = _read_names(sections, scope)
+    initial = _section(sections, "initial", scope, partial(read_initial, regions=regions))
+    settings, formula, dynamics = _read_mission(sections, scope)
+    is_discrete = "updates" in sections
+    name = _section(sections, "name", scope, _name)
     growing = [d for d in disturbances.values() if d.grows]
     for d in growing if settings.norm == "2" and len(growing) > 1 else ():
         if d.sides[0] != d.sides[1]:
@@ -128,6 +107,66 @@ def read_problem(root: Node, report: Report, default_name: str, data: DataSource
     check_coverage(problem, scope)
     report.raise_if_any()
     return replace(problem, warnings=tuple(scope.all_warnings()))
+
+
+def _survey(root: Node, data: DataSource) -> Reach:
+    """A first reading, for the part of each field that is needed. The second reports the faults."""
+    scope = Scope(Report(), data, reach=None)
+    with suppress(InputError):  # from too many of them
+        sections = _sections(root, scope)
+        if isinstance(data, Path) and "fields" in sections:
+            controls, *_ = _read_names(sections, scope)
+            start = _section(sections, "initial", scope, survey_initial)
+            settings, formula, _ = _read_mission(sections, scope)
+            with scope.report.collect():  # its numbers may come from fields too
+                read_loop(sections.get("loop"), scope, controls, settings, "updates" in sections)
+            return reach_of(scope, controls.values(), formula, start)
+    return {}
+
+
+def _read_names(
+    sections: dict[str, Node], scope: Scope
+) -> tuple[dict[str, Control], dict[str, Disturbance], dict[int, Extent]]:
+    """Fills the scope. Gives the inputs, and the regions' extents by the id of their conditions."""
+    for kind, key in DECLARED_IN.items():
+        _declare(kind, sections.get(key), scope)
+    regions: dict[int, Extent] = {}
+    read_fields(sections.get("start_time"), scope)
+    _define("parameter", scope, lambda _, node, s: Number(s.constant(node)), scope.parameters)
+    _define("state", scope, read_axis, scope.axes)
+    _section(sections, "grid", scope, _check_grid)
+    controls = _define("control", scope, read_control, {})
+    disturbances = _define("disturbance", scope, read_disturbance, {})
+
+    def read_predicates() -> None:
+        scope.read_predicates = lambda: None
+        _define("predicate", scope, partial(_predicate, regions=regions), scope.predicates)
+
+    scope.read_predicates = read_predicates
+    _define("definition", scope, lambda _, n, s: s.expression(n, Use.DYNAMICS), scope.definitions)
+    scope.read_predicates()
+    return controls, disturbances, regions
+
+
+def _read_mission(
+    sections: dict[str, Node], scope: Scope
+) -> tuple[Settings, Formula | None, tuple[Expression, ...] | None]:
+    settings = _section(sections, "synthesis", scope, read_settings) or Settings()
+    if is_discrete := "updates" in sections:
+        settings = replace(settings, period=settings.period or 1.0)
+    mission = partial(read_formula, settings=settings, is_discrete=is_discrete)
+    formula = _section(sections, "formula", scope, mission)
+    equations = partial(read_equations, is_forever=bool(formula and endless(formula)))
+    dynamics = _section(sections, "updates" if is_discrete else "dynamics", scope, equations)
+    return settings, formula, dynamics
+
+
+def _section(
+    sections: dict[str, Node], key: str, scope: Scope, reader: Callable[[Node, Scope], T]
+) -> T | None:
+    with scope.report.collect():
+        return reader(sections[key], scope) if key in sections else None
+    return None
 
 
 def _places(sections: dict[str, Node], scope: Scope) -> dict[str, str]:

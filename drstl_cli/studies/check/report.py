@@ -10,11 +10,13 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.proof.search import budget_of
 from drstl_cli.proof.tuning import REAL_LOOP_FACTOR, STEPS_TO_CLOSE
+from drstl_cli.results.data_tables import stored_bytes
 from drstl_cli.results.tuning import BYTES_PER_STORED_NODE
 from drstl_cli.stl.formula import describe, horizon
 from drstl_cli.studies import tuning
 from drstl_cli.studies.check.coarseness import dynamics_warnings, region_warnings
 from drstl_cli.synthesis.automata import AutomatonBuilder
+from drstl_cli.synthesis.causes import plain_causes
 from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import memory_needed, work_of_a_pass
 from drstl_cli.synthesis.rounds import prepare
@@ -34,6 +36,7 @@ def check(problem: Problem) -> dict[str, Any]:
         modes, notes = max(map(len, mission.automaton.layers)), mission.notes
     scheme = discretisation.scheme(discretisation.natural_bound)
     seconds = _likely_seconds(discretisation, method.stored_nodes)
+    dates = {field.start_time for field, _ in calls_of_fields(problem)}
     return {
         "name": problem.name,
         "formula": describe(problem.formula),
@@ -48,15 +51,16 @@ def check(problem: Problem) -> dict[str, Any]:
         "control_samples": len(scheme.controls),
         "disturbance_samples": len(scheme.disturbances),
         "memory_bytes": round(memory_needed(discretisation, modes)),
-        "result_bytes": round(method.stored_nodes * BYTES_PER_STORED_NODE),
+        "result_bytes": round(method.stored_nodes * BYTES_PER_STORED_NODE) + stored_bytes(problem),
         "threads": thread_count(),
         "estimated_seconds": [
             float(f"{s:.1g}")
             for s in (seconds / tuning.TIME_ESTIMATE_DOUBT, seconds * tuning.TIME_ESTIMATE_DOUBT)
         ],
-        "notes": notes,
+        "notes": [*notes, *(f"t = 0 is {date}" for date in sorted(dates - {""}))],
         "warnings": [
             *problem.warnings,
+            *plain_causes(problem),
             *region_warnings(problem),
             *dynamics_warnings(problem, min(discretisation.natural_bound, method.cap)),
         ],
