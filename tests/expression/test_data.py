@@ -31,6 +31,7 @@ def random_boxes(generator, low, high, count=400):
 @pytest.mark.parametrize("shape", [(2,), (300,), (40, 9), (7, 30, 5)])
 def test_a_field_and_its_slopes_lie_within_their_enclosures(shape, most_blocks, monkeypatch):
     monkeypatch.setattr(minima, "_MOST_BLOCKS", most_blocks)
+    monkeypatch.setattr(minima, "_MOST_DOUBLES", most_blocks)
     generator = np.random.default_rng(len(shape))
     field, truth = random_field(generator, shape, missing=0.004 * (len(shape) == 2))
     box, points = random_boxes(generator, *np.array([axis[[0, -1]] for axis in field.axes]).T)
@@ -72,3 +73,12 @@ def test_a_box_is_free_just_if_every_pixel_that_it_touches_is(seed):
     np.testing.assert_array_equal(margin >= 0, distance > 0)
     assert np.abs(margin - distance)[distance > 0].max() < 0.71
     assert ((low <= margin) & (margin <= high) & (low <= distance)).all()
+
+
+def test_minima_in_single_precision_err_downward(monkeypatch):
+    monkeypatch.setattr(minima, "_MOST_DOUBLES", 0)
+    values = np.array([0.1, -0.1, 0.7, 20, 1e300, -1e300, 1e-300, -1e-300])
+    places = np.arange(len(values))[None]
+    (found,) = minima.Minima(values.shape, 1, [values]).over(places, places)
+    assert (found <= values).all() and found[3] == 20
+    np.testing.assert_allclose(found[:3], values[:3], rtol=2e-7)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _MOST_BLOCKS = 4_000_000  # in a larger array even the smallest blocks have several entries
+_MOST_DOUBLES = 100_000  # the minima of a larger one are rounded down to single precision
 
 Indices = NDArray[np.intp]  # (axis, box)
 
@@ -25,15 +26,17 @@ class Minima:
         while math.prod((shape >> finest).tolist()) > _MOST_BLOCKS:
             finest[(shape >> finest).argmax()] += 1
         self._finest = finest[:, None]
-        blocks = np.empty((*(((np.array(shape) - 1) >> finest) + 1), count))
+        blocks = np.empty(
+            (*(((np.array(shape) - 1) >> finest) + 1), count), _kind(math.prod(shape))
+        )
         for n, array in zip(range(count), arrays, strict=True):
-            blocks[..., n] = _coarser(array, finest)
+            blocks[..., n] = _rounded_down(_coarser(array, finest), blocks.dtype)
         self._blocks = {tuple(finest.tolist()): blocks}
 
     @staticmethod
     def bytes_for(entries: int, count: int) -> int:
-        """About: the finest blocks, and as much again for the coarser ones."""
-        return 2 * 8 * count * min(entries, _MOST_BLOCKS)
+        """About: the finest blocks, and twice as much for the coarser ones."""
+        return 3 * _kind(entries).itemsize * count * min(entries, _MOST_BLOCKS)
 
     def over(self, first: Indices, last: Indices) -> NDArray[np.float64]:
         """From `first` to `last`, both included, shaped (array, box). NaN if an entry there is."""
@@ -53,9 +56,20 @@ class Minima:
     def _of(self, level: NDArray[np.intp]) -> NDArray[Any]:
         key = tuple(level.tolist())
         if key not in self._blocks:
-            step = np.arange(len(level)) == (level - self._finest[:, 0]).argmax()
-            self._blocks[key] = _coarser(self._of(level - step), step.astype(np.intp))
+            finer = max((known for known in list(self._blocks) if (known <= level).all()), key=sum)
+            self._blocks[key] = _coarser(self._blocks[finer], level - finer)
         return self._blocks[key]
+
+
+def _kind(entries: int) -> np.dtype[Any]:
+    return np.dtype(np.float32 if entries > _MOST_DOUBLES else np.float64)
+
+
+def _rounded_down(array: NDArray[Any], kind: np.dtype[Any]) -> NDArray[Any]:
+    with np.errstate(over="ignore"):
+        nearest = array.astype(kind)
+    np.nextafter(nearest, -np.inf, out=nearest, where=nearest > array)
+    return nearest
 
 
 def _coarser(array: NDArray[Any], levels: NDArray[np.intp]) -> NDArray[Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from drstl_cli.problem.files.times import Date, parse_date
 SHEET_ERROR = r"#(N/A|[A-Z][A-Z/0]*[!?])"  # such as #DIV/0!
 NUMBER = re.compile(r"[-+]?(?:[0-9]+([.,]?)[0-9]*|([.,])[0-9]+)([eE][-+]?[0-9]+)?")
 _MISSING = {"", "nan", "na", "n/a", "null", "none", "-", "--", "?"}
+_DIGITS = re.compile(r"[-+.eE0-9]*")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -39,6 +41,10 @@ class Column:
 
     def extend(self, lines: Sequence[int], texts: Sequence[str]) -> None:
         values: dict[str, float] = {}
+        if "." in self.decimal_marks and _DIGITS.fullmatch("".join(texts)):  # nothing left to learn
+            with suppress(ValueError):
+                self._pieces.append(np.array(list(map(float, texts))))
+                return
         for line, text in zip(lines, texts, strict=True):
             if text not in values:
                 try:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,6 @@ from drstl_cli.problem.files.crop import rising
 from drstl_cli.problem.files.table.cells import Column, check_decimal_mark
 from drstl_cli.problem.files.table.rows import Table
 
-_ROWS_AT_A_TIME = 20_000  # as text; only numbers are kept
 _LEAST_FILLED = 0.1  # of the nodes; with fewer rows, the points are scattered and no grid
 _SKIPPING_STEP = 1.75  # times the step beside it: twice, but for rounded coordinates
 
@@ -53,12 +51,10 @@ def _columns(
 ) -> tuple[NDArray[np.int32], list[Column]]:
     """With the line that each row stands on."""
     lines, columns = [], list[Column]()
-    while rows := list(islice(table.rows, _ROWS_AT_A_TIME)):
-        numbers, cells = zip(*rows, strict=True)
-        columns = columns or [
-            Column(n, c, n in chosen) for n, c in zip(names, cells[0], strict=True)
-        ]
-        for column, texts in zip(columns, zip(*cells, strict=True), strict=True):
+    for numbers, cells in table.batches():
+        firsts = zip(names, (texts[0] for texts in cells), strict=True)
+        columns = columns or [Column(name, first, name in chosen) for name, first in firsts]
+        for column, texts in zip(columns, cells, strict=True):
             column.extend(numbers, texts)
         lines.append(np.array(numbers, np.int32))
     check_decimal_mark(columns, table.separator)
@@ -106,16 +102,14 @@ def _skipped(along: Coordinate, grid: NDArray[np.float64], axis: int) -> Iterato
     nodes, order, _ = rising(along)
     steps = np.diff(nodes)
     beside = np.minimum(np.append(steps[1:], np.inf), np.append(np.inf, steps[:-1]))
-    has_data = ~np.isnan(np.fmax.reduce(grid, tuple(n for n in range(grid.ndim) if n != axis)))[
-        order
-    ]
-    skips = (steps >= _SKIPPING_STEP * beside) & has_data[:-1] & has_data[1:]
-    if skips.any():
-        first, others = int(skips.argmax()), int(skips.sum()) - 1
-        more = f", and across {others:,} more such gap{'s' * (others > 1)}" * bool(others)
+    other_axes = tuple(n for n in range(grid.ndim) if n != axis)
+    has_data = ~np.isnan(np.fmax.reduce(grid, other_axes))[order]
+    skips = np.flatnonzero((steps >= _SKIPPING_STEP * beside) & has_data[:-1] & has_data[1:])
+    if len(skips):
+        below, above = (spelt(along, order[skips[0] + n]) for n in (0, 1))
+        others = f" and {len(skips) - 1:,} more" if len(skips) > 1 else ""
         yield (
-            f"no row has {quote(along.name)} between {spelt(along, order[first])} and "
-            f"{spelt(along, order[first + 1])}, a longer step than the one beside it, so values are "
-            f"interpolated across it{more}; if they are missing there, as on land, add a row in "
-            "the gap with an empty value"
+            f"no row has {quote(along.name)} between {below} and {above}, where the axis takes a "
+            f"longer step, so values are interpolated across this gap{others}; if they are "
+            "missing there, as on land, add a row in the gap with an empty value"
         )

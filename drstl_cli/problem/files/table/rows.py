@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
+
+import numpy as np
 
 from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import printable, quote
@@ -18,73 +20,91 @@ from drstl_cli.problem.loading.text import PLAIN, decode, join_accents
 _SEPARATORS = ",;\t| "
 _MOST_TITLE_LINES = 200
 _PIECE = 1 << 20  # characters that are split into lines at a time
+_LINES_AT_A_TIME = 20_000  # that are split into cells
 _COMMENT = re.compile(rf"\s*(?!{SHEET_ERROR})(#|%|```)")
 _UNIT_IN_TITLE = re.compile(r"\s*[(\[](.*)[)\]]$")
 _LIKE_A_NUMBER = re.compile(r"\W*\d")  # also (2) and $2, which are then refused
 _UNIT_WITH_A_DIGIT = re.compile(r"[(\[]?(1|1e-\d+|1/[a-z]+)[)\]]?")
+_PLAIN_LINES = re.compile(r"[-+.:,;|\t\n 0-9A-Za-z]*")  # no quotes, comments or typography
 
-Row = tuple[int, list[str]]  # the line's number, and its cells
+Line = tuple[int, str]  # with its number
+Batch = tuple[Sequence[int], list[Sequence[str]]]  # the numbers of some lines, and their columns
 
 
 class Table:
-    """The named columns, of which the last holds the values. `rows` can be gone through once."""
+    """The named columns, of which the last holds the values. It can be gone through once."""
 
     def __init__(self, path: Path, names: tuple[str, ...]) -> None:
-        lines = enumerate(_lines(path), start=1)
+        lines: Iterator[Line] = enumerate(_lines(path), start=1)
         opening = list(islice(lines, _MOST_TITLE_LINES))
         header, self.separator, titles = _header([line for _, line in opening], names)
         self._width, self._places = len(titles), [_place(titles, name) or 0 for name in names]
+        self._title_line, lines = opening[header][1], chain(opening[header + 1 :], lines)
         in_titles = (_UNIT_IN_TITLE.search(titles[place]) for place in self._places)
         self.units = [found[1] if found else "" for found in in_titles]
-        body = self._body(chain(opening[header + 1 :], lines), opening[header][1])
-        first = list(islice(body, 1))
-        if first and self._is_units(cells := self._picked(first[0][1])):
-            self.units = [
-                new.strip("()[]") or old for new, old in zip(cells, self.units, strict=True)
-            ]
-            first = list(islice(body, 1))
+        first = next(self._filled(lines), None)
+        if first and (units := self._units_in(first[1])):
+            self.units = [new or old for new, old in zip(units, self.units, strict=True)]
+            first = next(self._filled(lines), None)
         if not first:
             raise DataError("it has no rows under its header; give one row a node")
-        self.rows = self._rows(chain(first, body), *first[0])
+        (self._first_number, line), cells = first
+        self._lines = chain([first[0]], lines)
+        # R's write.table begins each row with a name that has no title. It quotes the names and no
+        # number. Unquoted, they must count upward, as no coordinate of several does.
+        is_quoted = line.startswith('"') and line.count('"') < 2 * len(cells)
+        has_one_more = len(cells) == self._width + 1 and bool(cells[-1])
+        self._has_names = has_one_more and (is_quoted or len(names) > 2)
+        self._last_name = -1 if self._has_names and not is_quoted else None
 
-    def _body(
-        self, lines: Iterator[tuple[int, str]], header: str
-    ) -> Iterator[tuple[int, list[str], str]]:
+    def batches(self) -> Iterator[Batch]:
+        while lines := list(islice(self._lines, _LINES_AT_A_TIME)):
+            if batch := self._regular(lines):
+                yield batch
+            elif rows := [(n, self._picked(n, cells)) for (n, _), cells in self._filled(lines)]:
+                numbers, cells = zip(*rows, strict=True)
+                yield numbers, list(zip(*cells, strict=True))
+
+    def _regular(self, lines: list[Line]) -> Batch | None:
+        """The same as line by line, but split by NumPy. None unless each is a plain, full row."""
+        numbers, texts = zip(*lines, strict=True)
+        is_plain = _PLAIN_LINES.fullmatch("\n".join(texts)) and self._title_line not in texts
+        if self._has_names or not is_plain or not texts[0].strip():
+            return None
+        try:
+            separator = None if self.separator == " " else self.separator
+            cells = np.loadtxt(texts, object, delimiter=separator, ndmin=2)
+        except ValueError:
+            return None
+        if cells.shape != (len(lines), self._width):
+            return None
+        columns: list[Sequence[str]] = [list(map(str.strip, cells[:, n])) for n in self._places]
+        return None if "" in columns[0] else (numbers, columns)
+
+    def _filled(self, lines: Iterable[Line]) -> Iterator[tuple[Line, list[str]]]:
         for number, line in lines:
             cells = _split(line if line.isascii() else line.translate(TYPOGRAPHY), self.separator)
-            if any(cells) and not _COMMENT.match(line) and line != header:
-                yield number, cells, line
+            if any(cells) and not _COMMENT.match(line) and line != self._title_line:
+                yield (number, line), cells
 
-    def _picked(self, cells: list[str]) -> list[str]:
-        return [cells[place] if place < len(cells) else "" for place in self._places]
+    def _units_in(self, cells: list[str]) -> list[str] | None:
+        *coordinates, value = ((cells + [""] * self._width)[place] for place in self._places)
+        is_number = _LIKE_A_NUMBER.match(value) and not _UNIT_WITH_A_DIGIT.fullmatch(value)
+        if is_number or any(map(_LIKE_A_NUMBER.match, coordinates)):
+            return None
+        return [unit.strip("()[]") for unit in (*coordinates, value)]
 
-    def _is_units(self, cells: list[str]) -> bool:
-        *coordinates, value = cells
-        return not any(map(_LIKE_A_NUMBER.match, coordinates)) and bool(
-            _UNIT_WITH_A_DIGIT.fullmatch(value) or not _LIKE_A_NUMBER.match(value)
-        )
-
-    def _rows(
-        self, body: Iterator[tuple[int, list[str], str]], start: int, first: list[str], line: str
-    ) -> Iterator[Row]:
-        """R's write.table begins each row with its name, for which there is no title.
-
-        It quotes the names and no number. Unquoted names must count upward, which no coordinate
-        of a grid with several axes does.
-        """
-        has_one_more = len(first) == self._width + 1 and bool(first[-1])
-        is_quoted = line.startswith('"') and line.count('"') < 2 * len(first)
-        has_names, last = has_one_more and (is_quoted or len(self._places) > 2), -1
-        fewest = self._width if has_names or self.separator == " " else max(self._places) + 1
-        for number, cells, _ in body:
-            if has_names and not is_quoted:
-                if not (cells[0].isdecimal() and int(cells[0]) > last):
-                    raise self._misfit(start, len(first))
-                last = int(cells[0])
-            cells = cells[has_names:]
-            if len(cells) < fewest or any(cells[self._width :]):
-                raise self._misfit(number, len(cells))
-            yield number, [cells[place] for place in self._places]
+    def _picked(self, number: int, cells: list[str]) -> list[str]:
+        if self._last_name is not None:
+            if not (cells[0].isdecimal() and int(cells[0][:20]) > self._last_name):
+                raise self._misfit(self._first_number, self._width + 1)
+            self._last_name = int(cells[0][:20])
+        cells = cells[self._has_names :]
+        needs_all = self._has_names or self.separator == " "
+        fewest = self._width if needs_all else max(self._places) + 1
+        if len(cells) < fewest or any(cells[self._width :]):
+            raise self._misfit(number, len(cells))
+        return [cells[place] for place in self._places]
 
     def _misfit(self, number: int, count: int) -> DataError:
         too_many = "if numbers have decimal commas, separate them with `;`"
