@@ -10,6 +10,7 @@ from PIL import Image
 
 import drstl_cli
 from drstl_cli.cli.main import run
+from drstl_cli.machine import threads
 from drstl_cli.machine.memory import memory_limit
 from tests.support import LINE, line
 
@@ -68,11 +69,30 @@ def test_a_run_past_ulimit_is_refused(file):
     ],
 )
 def test_a_cgroups_limit_counts(tmp_path, entry, limits):
+    assert memory_limit(with_cgroups(tmp_path, entry, limits)).size == 5000
+
+
+def with_cgroups(root, entry, limits):
     files = {"proc/self/cgroup": entry} | {f"sys/fs/cgroup/{k}": v for k, v in limits.items()}
     for name, text in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert memory_limit(tmp_path).size == 5000
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text)
+    return root
+
+
+@pytest.mark.parametrize(
+    ("entry", "limits", "cores"),
+    [
+        ("0::/pod/a", {"pod/a/cpu.max": "max 100000", "pod/cpu.max": "250000 100000\n"}, 3),
+        ("0::/", {"cpu.max": "5000 100000"}, 1),
+        ("3:cpu,cpuacct:/a", {"cpu/cpu.cfs_quota_us": "200", "cpu/cpu.cfs_period_us": "100"}, 2),
+        ("3:cpu,cpuacct:/a", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, None),
+    ],
+)
+def test_a_cgroups_quota_of_time_limits_the_cores(tmp_path, entry, limits, cores, monkeypatch):
+    assert threads.cpu_quota(with_cgroups(tmp_path, entry, limits)) == cores
+    monkeypatch.setattr(threads, "cpu_quota", lambda: 1)
+    assert threads.available_cores() == 1
 
 
 def test_only_the_operators_at_fault_are_named(tmp_path):

@@ -10,6 +10,7 @@ import pytest
 import drstl_cli
 from drstl_cli.errors import InputError
 from drstl_cli.expression.evaluate import evaluate
+from drstl_cli.problem.files.table import rows as splitting
 
 X, Y = np.array([0, 1, 2.5, 4]), np.array([-1, 0.5, 2])
 VALUES = X[:, None] + 10 * Y
@@ -161,8 +162,8 @@ def test_what_netcdf_marks_as_missing_is_missing(how, tmp_path):
     assert np.isnan(at(problem)) and at(problem, x=0.5) == pytest.approx(10.5)
 
 
-def test_without_xarray_the_extra_is_named(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "xarray", None)
+def test_without_netcdf4_the_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "netCDF4", None)
     (path := tmp_path / "f.nc").write_bytes(b"CDF\x01")
     with pytest.raises(InputError, match=r"drstl\[netcdf\]"):
         load(path)
@@ -176,3 +177,77 @@ def test_a_wrong_call(call, message, tmp_path):
     (path := tmp_path / "f.csv").write_text(table())
     with pytest.raises(InputError, match=message):
         load(path, call=call)
+
+
+def as_r_writes(separator, quote):
+    rows = [(f"{quote}{n + 1}{quote}", *row) for n, row in enumerate(ROWS)]
+    return table(rows, separator.join(f"{quote}{name}{quote}" for name in "xyf"), separator)
+
+
+@pytest.mark.parametrize("quote", ['"', ""])
+@pytest.mark.parametrize("separator", " \t,;")
+def test_rows_with_names_as_r_writes_them(separator, quote, tmp_path):
+    (path := tmp_path / "f.txt").write_text(as_r_writes(separator, quote))
+    assert at(load(path)) == pytest.approx(13)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x;f\n500;1\n1.000;2\n1.500;3\n", "line 3: `1.000` may have a decimal point or group"),
+        ("x;f\n0;1.234\n4;2.345\n", "line 2: `1.234` may have a decimal point or group"),
+        ("x\tf\n500\t1\n1.000\t2\n", "line 3: `1.000` may have"),
+        ("x;f\n500;1\n1,000;2\n", "line 3: `1,000` may have a decimal comma"),
+        ("x,f\n(2),(1)\n0,1\n4,1\n", r"line 2: `x` is `\(2\)`"),
+        ("x,f\n$2,$1\n0,1\n4,1\n", r"line 2: `x` is `\$2`"),
+        ("x,f\n1,0,5\n2,0,7\n", "line 2 does not fit the 2 titles"),
+    ],
+)
+def test_numbers_that_could_be_misread_are_refused(text, message, tmp_path):
+    (path := tmp_path / "f.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load(path, "[x]", "f(x)")
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["x;f\n0.000;1.500\n4.000;1.500\n", "x;f\n0,000;1,500\n4;1,500\n", "x,f\n0,1.500\n4,1.500"],
+)
+def test_three_decimals_that_cannot_be_thousands_are_read(text, tmp_path):
+    (path := tmp_path / "f.csv").write_text(text)
+    assert at(load(path, "[x]", "f(x)")) == 1.5
+
+
+def test_absent_coordinates_get_a_warning_whose_advice_works(tmp_path):
+    rows = [(x, y, 1) for x in (0, 0.5, 1, 3.5, 4) for y in (-1, 2)]
+    (path := tmp_path / "f.csv").write_text(table(rows))
+    assert "`x` between 1 and 3.5" in load(path).warnings[0] and at(load(path)) == 1
+    path.write_text(table([*rows, (2, -1, "")]))
+    (warning,) = load(path).warnings
+    assert "forbidden" in warning and np.isnan([at(load(path), x) for x in (1.1, 3.4)]).all()
+
+
+@pytest.mark.parametrize("odd", ["", "# a comment", "x,y,f", ",,", '"4", 2, 24'])
+def test_a_long_table_is_read_alike_wherever_it_is_split(odd, tmp_path, monkeypatch):
+    monkeypatch.setattr(splitting, "_LINES_AT_A_TIME", 3)
+    monkeypatch.setattr(splitting, "_PIECE", 20)
+    lines = table().splitlines()
+    (path := tmp_path / "f.csv").write_text("\r\n".join([*lines[:8], odd, *lines[8:]]))
+    np.testing.assert_array_equal(load(path).data["fields/f"].values, VALUES)
+    path.write_text("\r\n".join([*lines[:8], odd, *lines[8:], "0,1,1e"]))
+    with pytest.raises(InputError, match="line 15: `f` is `1e`"):
+        load(path)
+
+
+def test_rows_are_selected_by_a_text_or_a_date(tmp_path):
+    days = "2026-01-01T00:00Z", "2026-01-02T00:00Z"
+    rows = [
+        (x, run, day, n + 10 * m)
+        for n, run in enumerate("ab")
+        for m, day in enumerate(days)
+        for x in (0, 4)
+    ]
+    (path := tmp_path / "f.csv").write_text(table(rows, "x,run,time,f"))
+    assert at(load(path, "[x], select: {run: b, time: 2026-01-02}", "f(x)")) == 11
+    with pytest.raises(InputError, match="`select` one of a, b"):
+        load(path, "[x], select: {run: c, time: 2026-01-02}", "f(x)")

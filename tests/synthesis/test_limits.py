@@ -1,9 +1,13 @@
 import shutil
 import tracemalloc
 
+import numpy as np
 import pytest
 
 import drstl_cli
+from drstl_cli.machine.memory import Limit
+from drstl_cli.studies.check.report import check
+from drstl_cli.synthesis import limits
 from tests.support import line, plane
 
 MANY_GOALS = " & ".join(f"F[0,4] x >= {n / 10}" for n in range(14))
@@ -37,3 +41,17 @@ def test_a_disk_that_is_nearly_full_is_found_before_solving(tmp_path, monkeypatc
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=100))
     with pytest.raises(drstl_cli.RunError, match="free some space"):
         drstl_cli.synthesize(line(), tmp_path / "result.h5")
+
+
+def test_data_count_in_the_estimates_and_in_the_guard(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    x, y = np.linspace(-1, 4, 1000), np.linspace(-3, 3, 1100)
+    np.savez("f.npz", f=np.zeros((1000, 1100), np.float32), x=x, y=y)
+    field = "fields.f={file: f.npz, variable: f, axes: [x, y]}"
+    problem = plane(field, "predicates.unused=f(x, y) <= 1")
+    without, report = check(plane()), check(problem)
+    assert report["result_bytes"] - without["result_bytes"] >= 4.4e6
+    assert report["memory_bytes"] - without["memory_bytes"] >= 10 * 4.4e6
+    monkeypatch.setattr(limits, "memory_limit", lambda: Limit(5e8, "this machine has"))
+    with pytest.raises(drstl_cli.InputError, match=r"the fields and maps need about 0\.2 GB"):
+        check(problem)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.expression.data.gridded import Arrays, Gridded, multilinear, points_along
+from drstl_cli.expression.data.minima import Minima
 from drstl_cli.expression.intervals import Interval
 
 _BLOCKED = -1e-9  # the most that the margin is in a pixel that is not free
@@ -64,9 +65,14 @@ class Occupancy(Gridded):
         known = self._distances[tuple(corner.astype(np.intp))].astype(np.float64)
         reach = np.maximum(high - corner, corner - low).sum(axis=0) + 1e-6 * (1 + abs(known))
         all_free = free == (right + 1 - left) * (top + 1 - bottom)
-        least = np.where(
-            all_free, np.maximum(known - reach, 0), np.minimum(known - reach, _BLOCKED)
+        # A pixel is nearest to the edge at one of its corners. This bound is the better one in a
+        # doorway, where a robot's radius leaves little room.
+        corners = (
+            e.clip(0, size).astype(np.intp).reshape(2, -1) for e in (np.floor(low), np.ceil(high))
         )
+        nearest = self._minima.over(*corners).reshape(known.shape) * (1 - 1e-6)
+        inside = np.maximum(np.maximum(known - reach, nearest), 0)
+        least = np.where(all_free, inside, np.minimum(known - reach, _BLOCKED))
         most = np.where(free > 0, np.maximum(known + reach, 0), np.minimum(known + reach, _BLOCKED))
         return Interval(np.where(is_known, least, np.nan), np.where(is_known, most, np.nan))
 
@@ -77,6 +83,10 @@ class Occupancy(Gridded):
         sizes = zip(point, self._distances.shape, strict=True)
         across, up = (np.maximum(np.maximum(-x, x - (points - 1.0)), 0.0) for x, points in sizes)
         return multilinear(self._distances, point) - across - up
+
+    @cached_property
+    def _minima(self) -> Minima:
+        return Minima(self._distances.shape, 1, [self._distances])
 
     @cached_property
     def _sums(self) -> NDArray[np.int32]:

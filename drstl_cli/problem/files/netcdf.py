@@ -26,9 +26,11 @@ from drstl_cli.problem.files.coordinates import Coordinate, coordinate, index_of
 from drstl_cli.problem.files.packing import Packing
 
 _INSTALL = "NetCDF needs the extra `netcdf`; install drstl[netcdf], which brings netCDF4"
+_SMALL_BYTES = 1 << 20  # more than any header has
 
 
 def open_netcdf(path: Path, variable: str, axes: tuple[str, ...], select: Selection) -> Source:
+    _check_whole(path)
     with _opened(path) as file:
         field = _variable(file, variable, "variable")
         packing = Packing(variable, np.dtype(field.dtype), field.__dict__)
@@ -45,8 +47,6 @@ def open_netcdf(path: Path, variable: str, axes: tuple[str, ...], select: Select
             if n not in coordinates and size != 1:
                 raise _left_over(variable, _along(file, field, name, is_axis=False)[1])
         rest = [n for n in range(field.ndim) if n not in order]
-        if field.size:  # so that a file that is cut short is refused, whatever part is used
-            field[(-1,) * field.ndim]
 
     def read(indices: Sequence[Indices]) -> Block:
         wanted = {n: np.array([fixed.get(n, 0)]) for n in rest}
@@ -58,18 +58,35 @@ def open_netcdf(path: Path, variable: str, axes: tuple[str, ...], select: Select
     return Source([coordinates[n] for n in order], read)
 
 
+def _check_whole(path: Path) -> None:
+    """From a path, the library would read zeros past the end of a classic file that is cut short.
+
+    From memory it refuses to. But it reads the header in large pieces, so a small file needs
+    padding, and is whole if no value depends on that.
+    """
+
+    def last_values(memory: Any) -> list[bytes]:
+        with _opened(path, memory) as file:
+            return [v[(-1,) * v.ndim].tobytes() for v in file.variables.values() if v.size]
+
+    with path.open("rb") as file:
+        if file.read(3) != b"CDF":  # HDF5 notices by itself
+            return
+        memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    if len(memory) > _SMALL_BYTES:
+        last_values(memory)
+    elif len({tuple(last_values(memory[:] + pad * _SMALL_BYTES)) for pad in (b"\0", b"\1")}) > 1:
+        raise DataError("it is cut short; copy or download it again")
+
+
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Path, memory: Any = None) -> Iterator[Any]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of the size of NumPy's types, which is harmless
             import netCDF4
     except ImportError:
         raise DataError(_INSTALL) from None
-    with path.open("rb") as file:
-        # From a path, the library would read zeros past the end of a classic file.
-        is_classic = file.read(3) == b"CDF"
-        memory: Any = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if is_classic else None
     try:
         with netCDF4.Dataset(path, memory=memory) as dataset:
             dataset.set_auto_maskandscale(False)

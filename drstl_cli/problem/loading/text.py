@@ -76,6 +76,8 @@ def decode(data: bytes, source: str) -> str:
 def _decode_utf8(data: bytes, source: str) -> str:
     """UTF-8, in which bytes that do not fit are read as Windows-1252."""
     text = data.decode("utf-8-sig", errors="surrogateescape")
+    if text.isascii():
+        return text
     for number, line in enumerate(text.split("\n"), start=1):
         if OTHER_CODE_PAGE.search(line.partition("#")[0]):
             raise InputError(f"{source}:{number}: the encoding is unknown; save the file as UTF-8")

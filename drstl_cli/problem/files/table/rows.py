@@ -121,7 +121,7 @@ def _lines(path: Path) -> Iterator[str]:
     while start < len(text):
         end = text.find("\n", start + _PIECE) + 1 or len(text)
         piece = text[start:end].translate(PLAIN).replace("\0", "")
-        yield from re.split(r"\r*\n|\r", piece)[: -1 if piece.endswith("\n") else None]
+        yield from re.sub(r"\r+\n|\r", "\n", piece).removesuffix("\n").split("\n")
         start = end
 
 
