@@ -196,6 +196,8 @@ def test_rows_with_names_as_r_writes_them(separator, quote, tmp_path):
     [
         ("x;f\n500;1\n1.000;2\n1.500;3\n", "line 3: `1.000` may have a decimal point or group"),
         ("x;f\n0;1.234\n4;2.345\n", "line 2: `1.234` may have a decimal point or group"),
+        ("x;f\n500;0.5\n1.000;2\n", "line 3: `1.000` may have"),
+        ("x,f\n13/01/2026,1\n", "write a time as in 2026-01-31T12:00"),
         ("x\tf\n500\t1\n1.000\t2\n", "line 3: `1.000` may have"),
         ("x;f\n500;1\n1,000;2\n", "line 3: `1,000` may have a decimal comma"),
         ("x,f\n(2),(1)\n0,1\n4,1\n", r"line 2: `x` is `\(2\)`"),

@@ -18,6 +18,7 @@ SHEET_ERROR = r"#(N/A|[A-Z][A-Z/0]*[!?])"  # such as #DIV/0!
 NUMBER = re.compile(r"[-+]?(?:[0-9]+([.,]?)[0-9]*|([.,])[0-9]+)([eE][-+]?[0-9]+)?")
 _MISSING = {"", "nan", "na", "n/a", "null", "none", "-", "--", "?"}
 _DIGITS = re.compile(r"[-+.eE0-9]*")
+_LIKE_A_DATE = re.compile(r"\d+([-/.])\d\d?\1\d|\d+ [A-Za-z]+ \d")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -50,8 +51,9 @@ class Column:
                 try:
                     values[text] = self._value(line, text)
                 except ValueError:
+                    is_date = self._has_dates or _LIKE_A_DATE.match(text)
                     date = "a time as in 2026-01-31T12:00"
-                    wanted = date if self._has_dates else "a number, or nothing if missing"
+                    wanted = date if is_date else "a number, or nothing if missing"
                     cause = f"line {line}: {quote(self.name)} is {quote(text)}"
                     raise DataError(f"{cause}; write {wanted}") from None
         self._pieces.append(np.array([values[text] for text in texts], np.float64))
@@ -84,20 +86,22 @@ class Column:
 def check_decimal_mark(columns: Sequence[Column], separator: str) -> None:
     """Refuses a table in which 1.500 or 1,500 may be one and a half, or fifteen hundred.
 
-    That is so if no number rules the thousands out, and either the mark is not the separator's
-    usual one, or a column has both 500 and 1.500, as no one format of decimals gives.
+    That is so if the mark is not the separator's usual one and no number rules the thousands out,
+    or if a column has only such numbers as 500 and 1.500, which no one format of decimals gives.
     """
     first_with = {m: cell for column in columns[::-1] for m, cell in column.first_with.items()}
     for mark, word in [(",", "comma"), (".", "point")]:
         if mark not in first_with:
             continue
         is_usual = mark == ("," if separator == ";" else ".")
-        is_mixed = any(mark in c.padded_marks and "" in c.first_with for c in columns)
-        may_group = not any(mark in column.decimal_marks for column in columns) and (
-            not is_usual or (is_mixed and separator != ",")
+        unsettled = [column for column in columns if mark not in column.decimal_marks]
+        is_mixed = any(mark in c.padded_marks and "" in c.first_with for c in unsettled)
+        may_group = (len(unsettled) == len(columns) and not is_usual) or (
+            is_mixed and separator != ","
         )
         if may_group or {",", "."} <= first_with.keys():
-            line, text = first_with[mark]
+            doubtful = (c.first_with[mark] for c in unsettled if mark in c.first_with)
+            line, text = next(doubtful, first_with[mark])
             raise DataError(
                 f"line {line}: {quote(text)} may have a decimal {word} or group digits; write "
                 "every number with a point and no grouping, and separate them with commas"
