@@ -120,7 +120,7 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary], rig: Rig) -
     least_value = np.inf
     # Far off the grid a run has long failed or finished; stop it there, before it overflows.
     low, high = np.array([(a.low, a.high) for a in scheme.grid.axes]).T[:, :, None]
-    far = 1e6 * (high - low)
+    far, ends = 1e6 * (high - low), [not axis.periodic for axis in scheme.grid.axes]
 
     for instant, clock in enumerate(clocks):
         state, step = states[:, rows[instant]], slice(rows[instant], rows[instant + 1])
@@ -158,6 +158,9 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary], rig: Rig) -
                         )
                     )
                     detours[:, row], moved = path[:, 1], path[:, 2]
+                # Fields are cut off a little past the grid. A run that gets so far stays there.
+                stays = np.isnan(moved).any(axis=0) & ((state < low) | (state > high))[ends].any(0)
+                moved = np.where(stays, state, moved)
                 state = states[:, row + 1] = np.fmax(np.fmin(moved, high + far), low - far)
 
     # Searching adversaries fork and drop rollouts, so trace each survivor back to its start.

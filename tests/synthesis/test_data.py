@@ -67,6 +67,14 @@ def test_a_field_that_changes_with_time_or_not(method):
     assert 0.7 <= result.bound <= 0.75 and result.assurance == "proved"
 
 
+def test_a_finished_run_that_drifts_off_the_data_stops_there():
+    np.savez("f.npz", x=np.arange(-99.0, 99), f=np.full(198, 4.0))
+    field = "fields.f={file: f.npz, variable: f, axes: [x]}", "dynamics.x=u + d + f(x)"
+    mission = "formula=F[0,8] x >= 2", "grid.x.points=25", "synthesis.max_bound=0.5"
+    report = drstl_cli.simulate(drstl_cli.synthesize(line(*field, *mission)), rollouts=4)
+    assert not report["violations"] and 9 < report["traces"]["undisturbed"]["states"].max() < 12
+
+
 def test_batch_solves_again_when_the_data_change(capsys):
     Path("data").mkdir()
     Path("data/p.yaml").write_text(
