@@ -127,7 +127,8 @@ def test_a_small_file_with_a_long_header(kind, length, tmp_path):
 
 def test_a_large_file_that_is_cut_short_is_refused_whatever_part_is_used(tmp_path):
     x = np.arange(100_000.0)
-    assert rate(load(path := netcdf(tmp_path / "f.nc", x, "NETCDF3_CLASSIC", x=x))) == 1
+    path = netcdf(tmp_path / "f.nc", x, "NETCDF3_CLASSIC", x=x)
+    assert rate(load(path)) == 1
     path.write_bytes(path.read_bytes()[:-1])
     with pytest.raises(InputError, match="cut short"):
         load(path)
