@@ -1,8 +1,8 @@
 """Carries many boxes by enclosing each distinct displacement once.
 
 If f does not read an axis, a trajectory that is shifted along it is a trajectory too. So boxes that
-differ only on such *free* axes share one *stand-in*: a box that is zero on those axes, and holds all
-of them on the others.
+differ only on such *free* axes share one *stand-in*: a box that is zero on those axes, and holds
+all of them on the others.
 """
 
 from __future__ import annotations

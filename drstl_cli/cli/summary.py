@@ -92,7 +92,7 @@ def size_text(count: int) -> str:
 
 
 def _claims(summary: Mapping[str, Any]) -> list[str]:
-    """How much the claim rose with the last halving of the cells hints at what another would gain."""
+    """What halving the cells added to the claim hints at what halving them again would gain."""
     if not (coarse := summary.get("coarse_claimed_bound")):
         return []
     return [f"it claims {summary['claimed_bound']:g}, and with half the points about {coarse:.2g}"]

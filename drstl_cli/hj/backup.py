@@ -71,7 +71,7 @@ class Backup:
 
     @cached_property
     def _gaps(self) -> list[Values]:
-        """The margins to missing data. Nodes are enough, as a step that meets a gap is undefined."""
+        """The margins to missing data, at the nodes alone: a step that meets a gap is undefined."""
         grid, slices = self.scheme.grid, []
         for gap in self.scheme.gaps:
             cells = self._survey(gap, 0.0).deepened(gap.program(grid.mesh())[0])

@@ -80,8 +80,6 @@ class Step:
             track = self._tracks[axis.name][1:]
             margin = edge_margin(axis, directly_actuated, track.min(axis=0), track.max(axis=0))
             self._edges = np.minimum(self._edges, margin)
-        for gap in scheme.gaps:
-            self._edges = np.minimum(self._edges, gap.along(self._tracks))
         self._along: dict[int, Floats] = {}
 
     def clearance(self, holds: tuple[int, ...]) -> Floats:

@@ -28,8 +28,8 @@ class Scheme:
     disturbances: Floats  # one sample a row, at the bound being solved
     substeps: int  # Runge-Kutta steps in a period
     is_sharp: bool = False  # whether f has jumps or pulses that such a step can miss
-    # Whether a disturbance moves the end of a step alike under every control. It is then integrated
-    # under one control alone, so that a step takes U + D integrations, and not U times D.
+    # Whether a disturbance moves the end of a step alike under every control. The solver then
+    # integrates it under one control alone, so a step takes U + D integrations, and not U times D.
     superposes: bool = False
 
     @cached_property
@@ -38,7 +38,7 @@ class Scheme:
 
     @cached_property
     def gaps(self) -> tuple[Clause, ...]:
-        """What every step must keep clear of, besides the grid's edges."""
+        """What the solver keeps clear of, besides the grid's edges."""
         return gaps_of(self.problem)
 
     def with_controls(self, controls: Floats) -> Scheme:
@@ -76,6 +76,8 @@ class Scheme:
         step: float,
         controls: Floats | None = None,
         disturbances: Floats | None = None,
+        *,
+        may_superpose: bool = False,
     ) -> dict[str, Any]:
         """One step's trajectories, keyed by state name and time, shaped (point, d, u, state).
 
@@ -85,7 +87,7 @@ class Scheme:
         start = [state[None, None, :] for state in states]
         if controls is not None and disturbances is not None:
             path = self._path(start, controls, disturbances, time, step)
-        elif self.superposes:
+        elif self.superposes and may_superpose:
 
             def moves(controls: Floats, disturbances: Floats, length: float) -> list[Floats]:
                 path = self._path(start, *_columns(controls, disturbances), time, length)
@@ -125,9 +127,12 @@ class Scheme:
         self, start: Any, controls: Floats, disturbances: Floats, time: float, step: float
     ) -> list[Floats]:
         is_sharp = self.is_sharp_in(time, step)
-        return self.dynamics.path(
+        path = self.dynamics.path(
             start, controls, disturbances, time, step, self.substeps, is_sharp
         )
+        if is_sharp:
+            self.dynamics.features.barriers.keep_short(path, [*controls, *disturbances])
+        return path
 
     def _superposed(
         self, moves: Callable[[Floats, Floats, float], Any], step: float, far: float

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from drstl_cli.checker.cells import Flags
 from drstl_cli.expression.derivative import ONE, ZERO, derivative
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
@@ -19,6 +18,7 @@ from drstl_cli.expression.seams import split_at_seams
 from drstl_cli.expression.switches import switches
 from drstl_cli.expression.tree import TIME, Expression, fold, lookups, names
 from drstl_cli.hj import tuning
+from drstl_cli.hj.barriers import Barriers
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem
 
@@ -36,12 +36,7 @@ class SharpFeatures:
         jumps = list(map(_may_jump, problem.dynamics))
         self._program = Program([*map(split_at_seams, problem.dynamics), *changes, *jumps])
         self._read = frozenset().union(*map(names, problem.dynamics))
-        self._f = Program(problem.dynamics)
-        # An axis whose rate reads no other state, nor the time, can never pass a zero of that rate.
-        varying = zip(
-            self._states, (names(rate) - {*self._inputs} for rate in problem.dynamics), strict=True
-        )
-        self._is_scalar = np.array([[read == {x}] for x, read in varying])
+        self.barriers = Barriers(problem)
         self._cell = np.array([[axis.spacing] for axis in problem.axes])
 
     def exist(self, disturbances: Floats, step: float, times: tuple[float, float]) -> bool:
@@ -103,7 +98,7 @@ class SharpFeatures:
                 if tries + 1 == tuning.MOST_SHARP_TRIES
                 else np.minimum(length[live], step - done[live])
             )
-            resting[:, live] |= self._comes_to_rest(at, held, h, tolerance)
+            resting[:, live] |= self.barriers.comes_to_rest(at, held, h, tolerance)
             still = resting[:, live]
             moved = np.array(
                 advance(at, held[: len(control)], held[len(control) :], clock, h, still)
@@ -126,19 +121,6 @@ class SharpFeatures:
         shape = rank, *arrays[0].shape
         return list(middle.reshape(shape)), list(end.reshape(shape))
 
-    def _comes_to_rest(self, at: Floats, inputs: Floats, step: Floats, tolerance: float) -> Flags:
-        """Whether the rate of a scalar axis changes sign within the tolerance ahead."""
-        if not self._is_scalar.any():
-            return np.zeros(at.shape, bool)
-
-        def rates(state: Floats) -> Floats:
-            variables = dict(zip([*self._states, *self._inputs], [*state, *inputs], strict=True))
-            return np.array(np.broadcast_arrays(*self._f({**variables, TIME: 0 * step}), step)[:-1])
-
-        here, near = rates(at), tolerance * self._cell
-        ahead = rates(at + np.clip(step * here, -near, near))
-        return np.asarray(self._is_scalar & (here * ahead <= 0))
-
     def _doubt(self, start: Floats, end: Floats, inputs: Floats, time: Floats, step: Any) -> Floats:
         """In cells, how far a step can err on each axis: by the spread of f, or by that of df/dt.
 
@@ -148,7 +130,7 @@ class SharpFeatures:
         variables: dict[str, Any] = dict(zip(self._states, boxes, strict=True))
         variables |= dict(zip(self._inputs, inputs, strict=True))
         rates, bends = self._enclosures({**variables, TIME: Interval(time, time + step)}, len(time))
-        may_rest = self._is_scalar & (rates.low < 0) & (rates.high > 0)
+        may_rest = self.barriers.is_scalar & (rates.low < 0) & (rates.high > 0)
         spread = np.where(may_rest, np.inf, rates.high - rates.low)
         return np.asarray(np.fmin(spread * step, bends * step**2 / 8))
 

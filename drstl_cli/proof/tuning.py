@@ -54,7 +54,7 @@ BOXES_AN_INSTANT = (
 )
 # A box that takes more of either than these, as with many states, counts as several.
 SUBSTEPS_A_BOX = 16
-BOXES_A_CALL = 60  # that NumPy could have carried in the time that it takes to start a substep
+BOXES_A_CALL = 150  # that NumPy could have carried in the time that it takes to start a substep
 OVERLAPS_A_BOX = 60
 BUDGET = (400_000, 12_000_000)  # least and most boxes, after which no higher level is tried
 SECOND_BUDGET = 2_000_000  # on a coarse grid a tube needs many boxes a cell; this is about a minute

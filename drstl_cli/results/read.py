@@ -71,9 +71,7 @@ def _scheme(archive: Archive) -> Scheme:
     table = {name.removeprefix("controller/"): array for name, array in archive.tables.items()}
     inputs, problem = (table["control_samples"], table["disturbance_samples"]), archive.problem
     substeps, is_sharp = int(table["runge_kutta_steps"]), bool(table.get("adaptive", 0))
-    return Scheme(
-        problem, Grid(problem.axes), *inputs, substeps, is_sharp, bool(table.get("superposes", 0))
-    )
+    return Scheme(problem, Grid(problem.axes), *inputs, substeps, is_sharp)
 
 
 def _values(archive: Archive, grid: Grid) -> ValueFunction:

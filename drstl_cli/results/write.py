@@ -105,7 +105,6 @@ def _write_tables(
         "controller/disturbance_samples": scheme.disturbances,
         "controller/runge_kutta_steps": np.array(scheme.substeps),
         "controller/adaptive": np.array(scheme.is_sharp, np.uint8),
-        "controller/superposes": np.array(scheme.superposes, np.uint8),
         **tables.automaton_tables(lookahead.automaton.unrolled(0), margins),
         **(proof_tables(problem, lookahead.certificate) if lookahead.certificate else {}),
         **data_tables(problem),

@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 
 from drstl_cli.control.lookahead import Lookahead
-from drstl_cli.hj.compiled import CompiledProspects
 from drstl_cli.hj.correction import with_valleys_deepened
 from drstl_cli.hj.grid import Grid, ValueLayer
+from drstl_cli.hj.kernels.prospects import CompiledProspects
 from drstl_cli.hj.sampling.samples import with_midpoints
 from drstl_cli.machine.threads import in_parallel
 from drstl_cli.progress import Progress

@@ -5,14 +5,13 @@ import pytest
 import yaml
 
 from drstl_cli.expression.tree import TIME
-from drstl_cli.hj import tuning
+from drstl_cli.hj import backup, tuning
 from drstl_cli.hj.backup import Backup
-from drstl_cli.hj.correction import factors_of
+from drstl_cli.hj.correction import InterpolationCorrection as Correction
 from drstl_cli.hj.grid import HIGHEST, Grid
 from drstl_cli.hj.margins import in_cells
 from drstl_cli.hj.sampling.samples import product
 from drstl_cli.hj.scheme import Scheme
-from drstl_cli.hj.tables import feet
 from drstl_cli.problem.loading.load import parse_problem
 from tests.hj import reference
 
@@ -62,16 +61,17 @@ def scheme_of(axes, hold):
 
 
 def back_up(scheme, slices, margin, time=0.5):
-    backup = Backup(scheme)
-    arranged = [backup.layout.arrange(values) for values in slices]
-    backup(arranged, [], 0.0, 0.23)  # tables of another time and hold must not be reused wrongly
-    values, controls = backup(arranged, [margin], time, 0.23)
-    return [[backup.layout.in_state_order(each) for each in array] for array in (values, controls)]
+    step = Backup(scheme)
+    arranged = [step.layout.arrange(values) for values in slices]
+    step(arranged, [], 0.0, 0.23)  # tables of another time and hold must not be reused wrongly
+    values, controls = step(arranged, [margin], time, 0.23)
+    return [[step.layout.in_state_order(each) for each in array] for array in (values, controls)]
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_the_kernel_agrees_with_the_reference(name, monkeypatch):
-    monkeypatch.setattr(feet, "factors_of", lambda weights: 0 * factors_of(weights))
+    uncorrected = lambda layout, factors, axes: Correction(layout, 0 * factors, axes)  # noqa: E731
+    monkeypatch.setattr(backup, "InterpolationCorrection", uncorrected)
     flat = [axis for axis in SYSTEMS[name] if axis != "p"]
     scheme, margin = scheme_of(SYSTEMS[name], " + ".join([*flat, "0.1*t"]) + " <= 1.5 & t <= 9")
     grid = scheme.grid
@@ -126,6 +126,7 @@ def test_slabs_and_the_room_for_tables_change_nothing(name, monkeypatch):
         -HIGHEST, HIGHEST, (3, *scheme.grid.shape), dtype=np.int16
     )
     monkeypatch.setattr(tuning, "MARGINS_WORTH_COMPILING", np.inf)
+    monkeypatch.setattr(tuning, "OUTCOMES_WORTH_COMPILING", np.inf)
     whole = back_up(scheme, slices, margin)
     monkeypatch.setattr(tuning, "SLAB_STEPS", 200)
     monkeypatch.setattr(tuning, "TABLE_BYTES", 0)
@@ -154,3 +155,21 @@ def test_a_step_into_undefined_dynamics_is_lost_not_nan():
     scheme, margin = scheme_of({"a": (41, "-4*sqrt(a + 2) + u - 2")}, "a <= 9")
     (values,), _ = back_up(scheme, [np.full(41, HIGHEST, np.int16)], margin)
     assert values[1] == -HIGHEST and values[-5] > 0
+
+
+@pytest.mark.parametrize("name", ["2 gather", "3 gather", "3 dense", "4 dense"])
+def test_skipping_the_lost_nodes_changes_no_value_that_matters(name, monkeypatch):
+    scheme, margin = scheme_of({**SYSTEMS[name], "a": (61, SYSTEMS[name]["a"][1])}, "t <= 9")
+    grid = scheme.grid
+    hill = np.broadcast_to(grid.quantise(7 - 30 * np.abs(grid.mesh()["a"] - 0.5)), grid.shape)
+    (whole,), _ = back_up(scheme, [hill], margin)
+    monkeypatch.setattr(tuning, "OUTCOMES_WORTH_SKIPPING", 0)
+    tiles, columns = (step := Backup(scheme))._active([step.layout.arrange(hill)], 0.5, 0.23)
+    if name != "2 gather" and name != "3 dense":  # where whole vectors or planes are lost
+        share = len(tiles) * step._tile * (columns.stop - columns.start) / step.layout.plane
+        assert share < step.layout.rows
+    (skipping,), _ = back_up(scheme, [hill], margin)
+    # A step off the grid is lost anyway, by no exact amount.
+    lowest = LOST * grid.units_per_cell / 100
+    np.testing.assert_array_equal(skipping.clip(min=lowest), whole.clip(min=lowest))
+    assert (whole > 0).any()

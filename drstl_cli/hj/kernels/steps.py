@@ -1,27 +1,83 @@
-"""What steps meet on their way and at their end, given their `Moves`. One lane is one state."""
+"""The clearance of steps in Halide, where one lane is one state."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache, lru_cache, reduce
-from typing import Any
+from functools import lru_cache, reduce
+from typing import Any, NamedTuple
 
 import halide as hl
 import numpy as np
-from numpy.typing import NDArray
 
 from drstl_cli.expression.mean_value import SegmentBound
 from drstl_cli.expression.tree import TIME, Expression
-from drstl_cli.hj.grid import Floats, Grid, Integers, Values
+from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline, share_lanes
 from drstl_cli.hj.kernels.flow import as_float32
-from drstl_cli.hj.kernels.interpolation import interpolated
 from drstl_cli.hj.kernels.tracing import Traced, as_margin, untraced
 from drstl_cli.hj.moves import FAR, Cells, Moves
 from drstl_cli.hj.scheme import Scheme
 
-_ROUNDING = 1e-4  # cells: how far float32 may put a state past a limit that it is on
-_ROUND_UP = hl.TailStrategy.RoundUp
+ROUNDING = 1e-4  # cells: how far float32 may put a state past a limit that it is on
+
+
+class Walls(NamedTuple):
+    """What steps must keep clear of. Nothing in it depends on the number of points."""
+
+    states: tuple[str, ...]
+    edges: tuple[str, ...]  # of each axis, as in `edge_margin`: none, hard or graded
+    margins: tuple[Expression, ...]
+
+    @classmethod
+    def of(cls, scheme: Scheme, margins: Sequence[Expression]) -> Walls:
+        actuated = zip(scheme.grid.axes, scheme.dynamics.directly_actuated, strict=True)
+        edges = (
+            "none" if a.periodic or a.saturates else "hard" if b else "graded" for a, b in actuated
+        )
+        return cls(scheme.dynamics.states, tuple(edges), tuple(margins))
+
+
+class Legs:
+    """The part of a pipeline that measures straight legs of a step against some walls."""
+
+    def __init__(self, walls: Walls, states: Any) -> None:
+        self._walls, self._states = walls, states
+        self.places, self._axes = (hl.ImageParam(hl.Float(32), 2) for _ in range(2))
+        self._time, self._step, self.limit = (hl.Param(hl.Float(32)) for _ in range(3))
+        self.inputs = [self.places, self._axes, self._time, self._step, self.limit]
+
+    def to_edges(self, i: Any, move: list[Any]) -> Any:
+        """From where state i gets to by a move."""
+        parts = []
+        for n, edge in enumerate(self._walls.edges):
+            place = self.places[i, n] + move[n]
+            inside = hl.min(place, self._axes[n, 1] - place)
+            is_in = hl.abs(move[n]) < FAR / 4 if edge == "none" else inside >= untraced(-ROUNDING)
+            parts.append(inside if edge == "graded" else hl.select(is_in, self.limit, -self.limit))
+        return reduce(hl.min, parts)
+
+    def to_margins(self, i: Any, *ends: tuple[list[Any], Any]) -> list[Any]:
+        """Along the leg between two ends, each of which is a move and a share of the step."""
+        first, last = (
+            {
+                **{
+                    name: Traced(self._states[i, n] + move[n] * self._axes[n, 0])
+                    for n, name in enumerate(self._walls.states)
+                },
+                TIME: Traced(self._time + self._step * share),
+            }
+            for move, share in ends
+        )
+        bounds = (SegmentBound(margin, samples_data=True) for margin in self._walls.margins)
+        return [hl.max(as_margin(bound(first, last)), -self.limit) for bound in bounds]
+
+
+def legs_inputs(scheme: Scheme, states: Floats, time: float, step: float) -> list[Any]:
+    """The values of `Legs.inputs`."""
+    grid = scheme.grid
+    places = (states - [[axis.low] for axis in grid.axes]) / grid.spacing[:, None]
+    axes = np.array([grid.spacing, np.subtract(grid.shape, 1)])
+    return [as_float32(places), as_float32(axes), time, step, float(grid.saturation)]
 
 
 def clearance(
@@ -30,126 +86,45 @@ def clearance(
     moves: Moves,
     times: tuple[float, float],
     margins: Sequence[Expression],
-    asked: NDArray[np.uint8] | None = None,
-    steepness: Sequence[float] = (),
+    steepness: Sequence[float],
 ) -> Cells:
     """The least margin along each step under any disturbance, shaped (u, state).
 
-    It is that to the grid's edges, and to those `margins` that are `asked` (margin, state). `times`
-    are the step's start and length, and `steepness` is each margin's as an `Obstacle`.
+    `times` are the step's start and length, and `steepness` is each margin's as an `Obstacle`.
     """
-    grid, count = scheme.grid, states.shape[1]
-    actuated = zip(grid.axes, scheme.dynamics.directly_actuated, strict=True)
-    edges = tuple(
-        "none" if a.periodic or a.saturates else "hard" if b else "graded" for a, b in actuated
-    )
-    flags = np.ones((len(margins) + 1, count), np.uint8)  # Halide takes no array of size 0
-    flags[:-1] = 1 if asked is None else asked
-    steep = np.zeros(len(margins) + 1, np.float32)
-    steep[: len(steepness)] = steepness
-    least = np.empty((len(scheme.controls), count), np.float32)
-    _clearance_kernel(scheme.dynamics.states, edges, tuple(margins))(
+    least = np.empty((len(scheme.controls), states.shape[1]), np.float32)
+    _kernel(Walls.of(scheme, margins))(
         as_float32(states),
-        _in_cells(grid, states),
+        *legs_inputs(scheme, states, *times),
         *moves.spread(len(least)),
-        as_float32(np.array([grid.spacing, np.subtract(grid.shape, 1)])),
-        flags,
-        steep,
-        *times,
-        float(grid.saturation),
+        np.array([*steepness, 0], np.float32),  # Halide takes no array of size 0
         least,
     )
     return least
 
 
-def values_ahead(
-    scheme: Scheme, states: Floats, moves: Moves, stack: Values, place: Integers
-) -> Cells:
-    """The least and the mean value at the steps' ends, and the longest move; each (u, state).
-
-    State i reads the slice `stack[place[i]]`.
-    """
-    grid = scheme.grid
-    found = np.empty((3, len(scheme.controls), states.shape[1]), np.float32)
-    steered, pushed = (part[:, -1] for part in moves.spread(len(scheme.controls)))
-    _values_kernel(tuple(axis.periodic for axis in grid.axes))(
-        _in_cells(grid, states),
-        steered,
-        pushed,
-        (place * grid.nodes).astype(np.int32),
-        stack.ravel(),
-        *grid.shape,
-        1 / grid.units_per_cell,
-        *found,
-    )
-    return found
-
-
-def _in_cells(grid: Grid, states: Floats) -> Cells:
-    return as_float32((states - [[axis.low] for axis in grid.axes]) / grid.spacing[:, None])
-
-
 @lru_cache(maxsize=64)
-def _clearance_kernel(
-    names: tuple[str, ...], edges: tuple[str, ...], margins: tuple[Expression, ...]
-) -> Kernel:
-    states, places, axes = (hl.ImageParam(hl.Float(32), 2) for _ in range(3))
+def _kernel(walls: Walls) -> Kernel:
+    states, steepness = hl.ImageParam(hl.Float(32), 2), hl.ImageParam(hl.Float(32), 1)
     steered, pushed = hl.ImageParam(hl.Float(32), 4), hl.ImageParam(hl.Float(32), 5)
-    asked, steepness = hl.ImageParam(hl.UInt(8), 2), hl.ImageParam(hl.Float(32), 1)
-    time, step, limit = (hl.Param(hl.Float(32)) for _ in range(3))
-    i, u, points = hl.Var(), hl.Var(), pushed.dim(3).extent()
-    legs = hl.RDom([(0, points), (0, pushed.dim(2).extent())])
-    point, d = legs.x, legs.y
+    legs, i, u, points = Legs(walls, states), hl.Var(), hl.Var(), pushed.dim(3).extent()
+    each = hl.RDom([(0, points), (0, pushed.dim(2).extent())])
+    point, d = each.x, each.y
 
-    def move(axis: int, at: Any) -> Any:
-        return steered[i, u, at, axis] + pushed[i, u, d, at, axis]
+    def move(at: Any) -> list[Any]:
+        return [steered[i, u, at, n] + pushed[i, u, d, at, n] for n in range(len(walls.states))]
 
-    before = [hl.select(point > 0, move(n, hl.max(point - 1, 0)), 0.0) for n in range(len(names))]
-    after = [move(n, point) for n in range(len(names))]
-    first, last = (
-        {
-            **{x: Traced(states[i, n] + cells[n] * axes[n, 0]) for n, x in enumerate(names)},
-            TIME: Traced(time + step * hl.f32(point + end) / hl.f32(points)),
-        }
-        for end, cells in enumerate([before, after])
-    )
-    parts = []
-    for n, edge in enumerate(edges):  # as `edge_margin`
-        inside = hl.min(places[i, n] + after[n], axes[n, 1] - places[i, n] - after[n])
-        is_in = hl.abs(after[n]) < FAR / 4 if edge == "none" else inside >= untraced(-_ROUNDING)
-        parts.append(inside if edge == "graded" else hl.select(is_in, limit, -limit))
-    for n, margin in enumerate(margins):
-        lowest = hl.max(as_margin(SegmentBound(margin, samples_data=True)(first, last)), -limit)
-        deepened = lowest - steepness[n] * hl.min(lowest, 0) * hl.min(lowest, 0)
-        parts.append(hl.select(asked[i, n] > 0, deepened, limit))
+    before = [hl.select(point > 0, part, 0.0) for part in move(hl.max(point - 1, 0))]
+    ends = (before, hl.f32(point) / points), (move(point), hl.f32(point + 1) / points)
+    parts = [legs.to_edges(i, move(point))]
+    for n, margin in enumerate(legs.to_margins(i, *ends)):
+        parts.append(margin - steepness[n] * hl.min(margin, 0) * hl.min(margin, 0))
     least, output = hl.Func("least"), hl.Func("clearance")
-    least[i, u] = limit + 0.0
+    least[i, u] = legs.limit + 0.0
     least[i, u] = reduce(hl.min, parts, least[i, u])
-    output[i, u] = hl.max(least[i, u] + untraced(_ROUNDING), -limit)
+    output[i, u] = hl.max(least[i, u] + untraced(ROUNDING), -legs.limit)
 
-    least.compute_at(output, share_lanes(output, i, [], [u])).vectorize(i, LANES, _ROUND_UP)
-    least.update().reorder(i, point, d).vectorize(i, LANES, _ROUND_UP)
-    tables = [states, places, steered, pushed, axes, asked, steepness]
-    return compile_pipeline(output, [*tables, time, step, limit])
-
-
-@cache
-def _values_kernel(rings: tuple[bool, ...]) -> Kernel:
-    places, steered, pushed = (hl.ImageParam(hl.Float(32), rank) for rank in (2, 3, 4))
-    bases, values = hl.ImageParam(hl.Int(32), 1), hl.ImageParam(hl.Int(16), 1)
-    points, unit = [hl.Param(hl.Int(32)) for _ in rings], hl.Param(hl.Float(32))
-    i, u, count = hl.Var(), hl.Var(), pushed.dim(2).extent()
-    d, last = hl.RDom([(0, count)]).x, values.dim(0).extent() - 1
-
-    moves = [steered[i, u, n] + pushed[i, u, d, n] for n in range(len(rings))]
-    feet = [places[i, n] + move for n, move in enumerate(moves)]
-    ahead = interpolated(lambda at: values[hl.clamp(bases[i] + at, 0, last)], feet, points, rings)
-    total, output = hl.Func("total"), hl.Func("ahead")
-    total[i, u] = (untraced(FAR), hl.f32(0), hl.f32(0))
-    least, summed, longest = (total[i, u][n] for n in range(3))
-    total[i, u] = (hl.min(least, ahead), summed + ahead, hl.max(longest, sum(map(hl.abs, moves))))
-    output[i, u] = (least * unit, summed * unit / count, longest)
-
-    total.compute_at(output, share_lanes(output, i, [], [u])).vectorize(i, LANES, _ROUND_UP)
-    total.update().reorder(i, d).vectorize(i, LANES, _ROUND_UP)
-    return compile_pipeline(output, [places, steered, pushed, bases, values, *points, unit])
+    least.compute_at(output, share_lanes(output, i, [], [u]))
+    for stage in least, least.update().reorder(i, point, d):
+        stage.vectorize(i, LANES, hl.TailStrategy.RoundUp)
+    return compile_pipeline(output, [states, *legs.inputs, steered, pushed, steepness])

@@ -148,7 +148,7 @@ class Resolution:
         return replace(scheme, superposes=self._superposes(scheme, bound, period))
 
     def _superposes(self, scheme: Scheme, bound: float, period: float) -> bool:
-        """Whether that saves integrations, and nearly always errs by less than a proof's flow does."""
+        """Whether that saves integrations, and errs by less than a proof's flow does."""
         counts = len(scheme.controls), len(scheme.disturbances)
         has_kinks = scheme.is_sharp or any(axis.saturates for axis in self.grid.axes)
         if has_kinks or math.prod(counts) < 2 * (sum(counts) + 1):

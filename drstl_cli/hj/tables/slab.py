@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from drstl_cli.expression.tree import TIME
-from drstl_cli.hj.compiled import compiled_moves
 from drstl_cli.hj.grid import Floats, Integers, Values
+from drstl_cli.hj.kernels.flow import compiled_flow
 from drstl_cli.hj.kernels.steps import clearance
 from drstl_cli.hj.margins import Clause
 from drstl_cli.hj.moves import Moves, in_cells
@@ -120,7 +120,9 @@ class _Maker:
     @cached_property
     def _steps(self) -> Steps:
         starts = self._layout.row_starts(self._rows)
-        return Steps(self._layout, self._rows, self._scheme.tracks(starts, *self._times))
+        return Steps(
+            self._layout, self._rows, self._scheme.tracks(starts, *self._times, may_superpose=True)
+        )
 
     @cached_property
     def _starts(self) -> Floats:
@@ -152,13 +154,14 @@ class _CompiledMaker(_Maker):
         ordered = sorted(clauses, key=lambda clause: clause.order)  # so that one kernel serves
         obstacles = [Obstacle(0.0, None) if c.is_flat else self._obstacle(c) for c in ordered]
         margins, steepness = [c.margin for c in ordered], [o.steepness for o in obstacles]
-        cells = clearance(
-            self._scheme, self._starts, self._moves, self._times, margins, None, steepness
-        )
+        cells = clearance(self._scheme, self._starts, self._moves, self._times, margins, steepness)
         tables = [self._scheme.grid.quantise(cells).T]
         tables += (t for o in obstacles if (t := o.walls(self._layout, self._rows)) is not None)
         return self._least(tables if base is None else [*tables, self._planes(base)])
 
     @cached_property
     def _moves(self) -> Moves:
-        return compiled_moves(self._scheme, self._starts, *self._times)
+        is_sharp = self._scheme.is_sharp_in(*self._times)  # only NumPy's steps adapt
+        return self._scheme.moves(
+            self._starts, *self._times, Scheme.flow if is_sharp else compiled_flow
+        )
