@@ -17,8 +17,8 @@ import halide as hl
 from drstl_cli.hj.grid import HIGHEST
 from drstl_cli.machine.threads import thread_count, use_threads
 
-LANES = 16
-_VECTORS_A_TASK = 8
+LANES = 32  # of 16 bits: a whole register with AVX-512, and else two or four
+_VECTORS_A_TASK = 4
 WEIGHT_ONE = 1 << 15
 _INT16, _INT32 = hl.Int(16), hl.Int(32)
 _ROUND_UP = hl.TailStrategy.RoundUp

@@ -19,7 +19,7 @@ from drstl_cli.hj.kernels.backup import (
 )
 
 _INT16, _INT32, _FLOAT = hl.Int(16), hl.Int(32), hl.Float(32)
-_VECTORS_A_TASK = 32
+_VECTORS_A_TASK = 16
 
 
 def _foot(node: Any, move: Any, last: Any, period: Any) -> tuple[Any, Any]:
