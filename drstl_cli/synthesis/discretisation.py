@@ -34,7 +34,9 @@ class Discretisation:
     )
 
     @classmethod
-    def of(cls, problem: Problem, period: float | None = None) -> Discretisation:
+    def of(
+        cls, problem: Problem, period: float | None = None, nodes: int | None = None
+    ) -> Discretisation:
         """The discretisation at `period` or a default, unless the file's period is longer.
 
         Raises InputError if no bound can be the largest.
@@ -46,7 +48,7 @@ class Discretisation:
                 "no disturbance in the dynamics grows with the bound, so no bound is largest; "
                 "add one, or set synthesis.max_bound to solve the mission as it stands"
             )
-        resolution = Resolution(problem, Grid(problem.axes))
+        resolution = Resolution(problem, Grid(problem.axes), nodes)
         fixed = problem.settings.period
         if fixed and problem.settings.method == "concatenation":  # any tick may be a visit time
             return cls(problem, resolution, fixed)

@@ -18,7 +18,8 @@ from drstl_cli.hj.grid import HIGHEST
 from drstl_cli.machine.threads import thread_count, use_threads
 
 LANES = 32  # of 16 bits: a whole register with AVX-512, and else two or four
-_VECTORS_A_TASK = 4
+FLOAT_LANES = LANES // 2
+_VECTORS_A_TASK = 8
 WEIGHT_ONE = 1 << 15
 _INT16, _INT32 = hl.Int(16), hl.Int(32)
 _ROUND_UP = hl.TailStrategy.RoundUp
@@ -46,7 +47,7 @@ def share_lanes(output: Any, state: Any, inner: list[Any], outer: list[Any]) -> 
     Gives the loop over one run's vectors, which lies between the inner and the outer variables.
     """
     vector, task = hl.Var(), hl.Var()
-    output.split(state, vector, state, LANES, _ROUND_UP).vectorize(state)
+    output.split(state, vector, state, FLOAT_LANES, _ROUND_UP).vectorize(state)
     output.split(vector, task, vector, _VECTORS_A_TASK, hl.TailStrategy.GuardWithIf)
     output.reorder(state, *inner, vector, *outer, task).parallel(task)
     return vector

@@ -10,10 +10,10 @@ import numpy as np
 from drstl_cli.checker.cells import Boxes
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.grid import Floats, Grid, Integers, Values
-from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
+from drstl_cli.hj.kernels.backup import FLOAT_LANES, Kernel, compile_pipeline
 from drstl_cli.hj.kernels.interpolation import interpolated
 
-_TILE = 16 * LANES
+_TILE = 16 * FLOAT_LANES
 
 
 class Hulls:

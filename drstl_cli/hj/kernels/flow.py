@@ -18,7 +18,7 @@ from drstl_cli.expression.evaluate import NUMPY, Program, evaluate
 from drstl_cli.expression.tree import TIME, Call, Data, Expression, Name, call, names
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats
-from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline, share_lanes
+from drstl_cli.hj.kernels.backup import FLOAT_LANES, Kernel, compile_pipeline, share_lanes
 from drstl_cli.hj.kernels.tracing import Traced, as_table, looked_up, or_else, untraced
 from drstl_cli.hj.moves import FAR, Cells
 from drstl_cli.hj.scheme import Scheme
@@ -52,7 +52,7 @@ class Flow:
     def compute_at(self, consumer: Any, loop: Any) -> None:
         self._path.compute_at(consumer, loop).store_in(hl.MemoryType.Stack)
         for part in self._path, self._path.update().reorder(self._lane, *self._loops):
-            part.vectorize(self._lane, LANES, hl.TailStrategy.RoundUp)
+            part.vectorize(self._lane, FLOAT_LANES, hl.TailStrategy.RoundUp)
 
     def _integrate(self) -> None:
         """`Dynamics.runge_kutta`, with its stages in a loop, so that f is compiled only once."""

@@ -9,6 +9,7 @@ import halide as hl
 
 from drstl_cli.hj.grid import HIGHEST
 from drstl_cli.hj.kernels.backup import (
+    FLOAT_LANES,
     LANES,
     WEIGHT_ONE,
     Kernel,
@@ -117,5 +118,5 @@ def factors_kernel() -> Kernel:
     both.compute_at(output, share_lanes(output, i, [], [n]))
     error.compute_at(both, control)
     for stage in both, both.update().reorder(i, control), error, error.update().reorder(i, d):
-        stage.vectorize(i, LANES, hl.TailStrategy.RoundUp)
+        stage.vectorize(i, FLOAT_LANES, hl.TailStrategy.RoundUp)
     return compile_pipeline(output, [nodes, steered, pushed, axes])

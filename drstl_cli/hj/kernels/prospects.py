@@ -11,9 +11,9 @@ import numpy as np
 from drstl_cli.hj import tuning
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid, Integers
-from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline, share_lanes
+from drstl_cli.hj.kernels.backup import FLOAT_LANES, Kernel, compile_pipeline, share_lanes
 from drstl_cli.hj.kernels.flow import Flow, flow_inputs
-from drstl_cli.hj.kernels.interpolation import interpolated
+from drstl_cli.hj.kernels.interpolation import interpolated_in_a_loop
 from drstl_cli.hj.kernels.steps import ROUNDING, Legs, Walls, legs_inputs
 from drstl_cli.hj.kernels.tracing import fits_float32, untraced
 from drstl_cli.hj.prospects import Prospects, prospects_in_numpy
@@ -45,7 +45,10 @@ class CompiledProspects:
         if not pays or scheme.is_sharp_in(*times) or not fits_float32(scheme.grid):
             return prospects_in_numpy(game, instant, states, transitions, kind)
 
-        grid, padded = scheme.grid, np.minimum(np.arange(-(-count // LANES) * LANES), count - 1)
+        grid, padded = (
+            scheme.grid,
+            np.minimum(np.arange(-(-count // FLOAT_LANES) * FLOAT_LANES), count - 1),
+        )
         states, kind = states[:, padded], kind[padded]
         targets = np.array([transition.target for transition in transitions])[kind]
         stack, place = np.zeros((1, *grid.shape), np.int16), np.zeros(len(kind), np.intp)
@@ -97,14 +100,17 @@ def _kernel(dynamics: Dynamics, grid: Grid, walls: Walls) -> Kernel:
     along[i, u, d] = reduce(hl.min, parts, along[i, u, d])
 
     each, last = hl.RDom([(0, count)]).x, values.dim(0).extent() - 1
-    move = flow.moves(i, u, each, flow.substeps - 1)[1]
-    ahead = interpolated(
+    foot = hl.Func("foot")
+    foot[i, u, d] = (*flow.moves(i, u, d, flow.substeps - 1)[1], hl.f32(0))  # always a tuple
+    value, corner = interpolated_in_a_loop(
         lambda at: values[hl.unsafe_promise_clamped(bases[i] + at, 0, last)],
-        [legs.places[i, n] + part for n, part in enumerate(move)],
+        [legs.places[i, n] + foot[i, u, d][n] for n in range(len(grid.axes))],
         grid.shape,
         [axis.periodic for axis in grid.axes],
+        [i, u, d],
     )
-    ahead = hl.select(flags[i, 0] > 0, limit, ahead * untraced(1 / grid.units_per_cell))
+    move = [foot[i, u, each][n] for n in range(len(grid.axes))]
+    ahead = hl.select(flags[i, 0] > 0, limit, value[i, u, each] * untraced(1 / grid.units_per_cell))
     total, output = hl.Func("total"), hl.Func("prospects")
     total[i, u] = (limit, limit, hl.f32(0), hl.f32(0))
     least, worst, summed, travel = (total[i, u][n] for n in range(4))
@@ -117,13 +123,17 @@ def _kernel(dynamics: Dynamics, grid: Grid, walls: Walls) -> Kernel:
     output[i, u] = (hl.max(least, -limit) + untraced(ROUNDING), worst, summed / count, travel)
 
     total.compute_at(output, share_lanes(output, i, [], [u]))
-    along.compute_at(total, each)
+    for part in along, foot, value:
+        part.compute_at(total, each)
     flow.compute_at(total, each)
     for stage in (
         total,
         total.update().reorder(i, each),
+        foot,
+        value,
+        value.update().reorder(i, corner),
         along,
         along.update().reorder(i, leg.x, leg.y),
     ):
-        stage.vectorize(i, LANES, hl.TailStrategy.RoundUp)
+        stage.vectorize(i, FLOAT_LANES, hl.TailStrategy.RoundUp)
     return compile_pipeline(output, [*flow.inputs, *legs.inputs, flags, bases, values])

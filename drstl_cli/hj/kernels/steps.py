@@ -12,7 +12,7 @@ import numpy as np
 from drstl_cli.expression.mean_value import SegmentBound
 from drstl_cli.expression.tree import TIME, Expression
 from drstl_cli.hj.grid import Floats
-from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline, share_lanes
+from drstl_cli.hj.kernels.backup import FLOAT_LANES, Kernel, compile_pipeline, share_lanes
 from drstl_cli.hj.kernels.flow import as_float32
 from drstl_cli.hj.kernels.tracing import Traced, as_margin, untraced
 from drstl_cli.hj.moves import FAR, Cells, Moves
@@ -126,5 +126,5 @@ def _kernel(walls: Walls) -> Kernel:
 
     least.compute_at(output, share_lanes(output, i, [], [u]))
     for stage in least, least.update().reorder(i, point, d):
-        stage.vectorize(i, LANES, hl.TailStrategy.RoundUp)
+        stage.vectorize(i, FLOAT_LANES, hl.TailStrategy.RoundUp)
     return compile_pipeline(output, [states, *legs.inputs, steered, pushed, steepness])

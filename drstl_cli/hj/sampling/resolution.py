@@ -28,8 +28,9 @@ class Resolution:
     They measure the dynamics at scattered states, times and inputs.
     """
 
-    def __init__(self, problem: Problem, grid: Grid) -> None:
-        self.problem, self.grid = problem, grid
+    def __init__(self, problem: Problem, grid: Grid, nodes: int | None = None) -> None:
+        """It is as sparing with samples as on a grid of so many `nodes`, by default its own."""
+        self.problem, self.grid, self._nodes = problem, grid, nodes or grid.nodes
         self._dynamics = Dynamics(problem)
         self._states = grid.scatter(tuning.RESOLUTION_PROBES)
         self._times = np.linspace(0, horizon(problem.formula), tuning.RESOLUTION_PROBES)
@@ -115,7 +116,7 @@ class Resolution:
                 )
                 levels.append(max(min(wanted, most), self._levels_for_bends(index)))
         low, high = tuning.CONTROL_SAMPLES_CAP
-        most = min(max(tuning.NODE_CONTROL_PAIRS // self.grid.nodes, low), high)
+        most = min(max(tuning.NODE_CONTROL_PAIRS // self._nodes, low), high)
         return samples.thinned(levels, adjustable, most, fewest=3)
 
     def _levels_for_bends(self, index: int) -> int:
@@ -176,7 +177,7 @@ class Resolution:
             elif affine[-1]:
                 inputs = self._disturbances(bound)
                 spread = period * self._spread(inputs, index, [low, high], self._controls, True)
-                few = spread <= tuning.SPREAD_FOR_TWO_LEVELS and self.grid.nodes > tuning.SMALL_GRID
+                few = spread <= tuning.SPREAD_FOR_TWO_LEVELS and self._nodes > tuning.SMALL_GRID
                 levels.append(2 if few else 3 if spread <= tuning.SPREAD_FOR_THREE_LEVELS else 5)
             else:
                 levels.append(tuning.NON_AFFINE_DISTURBANCE_LEVELS)

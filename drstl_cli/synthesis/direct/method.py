@@ -177,7 +177,8 @@ class Direct:
             return None
         other = copy(self)
         try:  # it keeps this grid's margins, and so their kernels and their unit
-            other.game = self._game(Discretisation.of(problem, 2 * self.period), problem.formula)
+            coarse = Discretisation.of(problem, 2 * self.period, discretisation.grid.nodes)
+            other.game = self._game(coarse, problem.formula)
         except InputError:
             return None
         other.game = replace(other.game, is_cautious=self.game.is_cautious)
