@@ -83,7 +83,7 @@ class Peer(Direct):
 
     def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
         """Passes are kept, so the peer never solves one level twice."""
-        mission, bound = self.game.mission, self.level_below(bound)
+        mission, bound = self.game.mission, self.levels.below(bound)
         if bound not in self._passes:
             self.progress.begin(f"solving at {bound:g}", len(mission.automaton.times))
             self._passes[bound] = [

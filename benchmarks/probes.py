@@ -25,12 +25,13 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import open_result
 from drstl_cli.stl.modes import unfold
+from drstl_cli.synthesis.assurance import Best
 from drstl_cli.synthesis.automata import MOST_MODES, AutomatonBuilder, Mission
 from drstl_cli.synthesis.controllers import Solver
 from drstl_cli.synthesis.direct.game import Game
 from drstl_cli.synthesis.direct.method import Direct
+from drstl_cli.synthesis.provers.rollouts import Tester
 from drstl_cli.synthesis.run import run_synthesis
-from drstl_cli.synthesis.tested import tested_bound
 from drstl_cli.validation.rollout import WORST_CASE
 from drstl_cli.validation.trial import run_trial
 
@@ -168,7 +169,8 @@ def peer_synthesis(accuracy: str, file: str, *overrides: str) -> Figures:
             claim = peer.search()
             claimed, solver = claim.bound, Solver(peer, Path(folder) / "result.h5", watch)
             # The peer's values are not made for a held control, so its runs may leave its set.
-            bound = tested_bound(solver, claim, may_stray=True).bound
+            (best := Best()).climb(Tester(solver, claim, may_stray=True))
+            bound = best.held and best.held.bound
         except InfeasibleError:
             pass
         seconds = time.perf_counter() - started

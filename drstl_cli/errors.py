@@ -17,6 +17,10 @@ class NotProvedError(InfeasibleError):
     """A proof was required, and none was found. Exit code 1."""
 
 
+class NoResultYetError(InfeasibleError):
+    """The time limit came before any bound was proved or tested. Exit code 1."""
+
+
 class RunError(DrstlError):
     """The run itself failed, as on a full disk. Exit code 3."""
 

@@ -17,6 +17,7 @@ class Precision(NamedTuple):
     tolerance: float  # over a step, in cells
     # With 1, every box is carried by itself, and to second order however steep f is.
     rules: int = 2
+    by_true_state: bool = False  # which of the two ways of `entry` takes the hulls
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from drstl_cli.checker.cells import NO_CELL, Boxes, Cells, Flags, Integers, hulls, pick
+from drstl_cli.checker.cells import NO_CELL, Boxes, Cells, Flags, Integers, pick
 from drstl_cli.checker.certificate import Certificate, Failure
 from drstl_cli.checker.claim import fault_in_claim
+from drstl_cli.checker.entry import by_measurement, by_true_state
 from drstl_cli.checker.initial import first_boxes
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
@@ -68,7 +69,7 @@ class _Tube:
         self.modes: Integers = np.zeros(self.boxes.low.shape[1], np.intp)
 
     def enter_cells(self) -> tuple[Integers, Integers]:
-        """Each cell takes the hull of the true states that can be measured in it.
+        """Sort the tube into hulls, each of which has one decision.
 
         Gives the number of each hull's transition, and the row of its control.
         """
@@ -101,19 +102,11 @@ class _Tube:
         return leaves
 
     def _enter(self, cells: Cells) -> Integers:
-        sensor = self._sensor
-        boxes, origin = sensor.wrapped(self.boxes, np.arange(len(self.modes)))
-        modes = self.modes[origin]
-        box, leaf = cells.overlaps(sensor.measured(boxes), modes)
-        is_placed = np.bincount(origin[box], minlength=len(self.modes)) > 0
-        self._refuse(~is_placed, "the state may lie in no cell of the controller")
-        mode_of = np.full(len(cells.axis), -1)
-        mode_of[leaf] = modes[box]
-        (leaves,) = (mode_of >= 0).nonzero()
-        arrived = pick(hulls(boxes, box, leaf, len(cells.axis)), leaves)
-        self.boxes = sensor.within(arrived, pick(cells.regions(sensor.range), leaves))
-        self.modes = mode_of[leaves]
-        return leaves
+        enter = by_true_state if self._certificate.precision.by_true_state else by_measurement
+        entered = enter(self._sensor, cells, self.boxes, self.modes)
+        self._refuse(~entered.is_placed, "the state may lie in no cell of the controller")
+        self.boxes, self.modes = entered.boxes, entered.modes
+        return entered.leaves
 
     def take_transitions(self, numbers: Integers) -> TransitionTable:
         """Each hull's transition. It must do what the formula asks, and its guards must hold."""

@@ -46,6 +46,7 @@ from drstl_cli.expression.spelling import printable
 @click.option("--force", is_flag=True, help="Also solve what is finished and unchanged.")
 @options.method_option
 @options.proof_option
+@options.time_limit_option
 @options.set_option
 @placement_options
 @options.json_option
@@ -58,6 +59,7 @@ def batch(
     force: bool,
     method: str | None,
     proof: str | None,
+    time_limit: float | None,
     overrides: tuple[str, ...],
     jobs: int | None,
     threads: int | None,
@@ -79,7 +81,7 @@ def batch(
     from drstl_cli.studies.batch.vary import parse_varied
     from drstl_cli.studies.jobs.job import EXIT_CODES
 
-    changes = options.with_flags(overrides, method=method, proof=proof)
+    changes = options.with_flags(overrides, method=method, proof=proof, time_limit=time_limit)
     varied = parse_varied(vary, changes)
     if plot_file and not varied:
         raise InputError("--plot draws the bound against a varied key; add --vary key.path=a,b,c")

@@ -17,6 +17,7 @@ from drstl_cli.cli.progress import showing_progress
 @options.problem_argument
 @options.method_option
 @options.proof_option
+@options.time_limit_option
 @options.set_option
 @placement_options
 @options.json_option
@@ -25,6 +26,7 @@ def explain(
     problem_file: Path,
     method: str | None,
     proof: str | None,
+    time_limit: float | None,
     overrides: tuple[str, ...],
     jobs: int | None,
     threads: int | None,
@@ -42,7 +44,9 @@ def explain(
       drstl explain auv-inspection.yaml
     """
     runner = choose_runner(jobs, threads, scheduler)
-    problem = options.load(problem_file, overrides, method=method, proof=proof)
+    problem = options.load(
+        problem_file, overrides, method=method, proof=proof, time_limit=time_limit
+    )
     from drstl_cli.studies.explain.run import explain as explain_problem
     from drstl_cli.studies.jobs.job import EXIT_CODES
 

@@ -41,6 +41,12 @@ proof_option = click.option(
     type=click.Choice(["auto", "required", "off"], case_sensitive=False),
     help="Overrides synthesis.proof.",
 )
+time_limit_option = click.option(
+    "--time-limit",
+    type=FiniteRange(min=0, min_open=True),
+    metavar="SECONDS",
+    help="Overrides synthesis.time_limit: then take the best result so far.",
+)
 set_option = click.option(
     "--set",
     "overrides",
@@ -67,12 +73,12 @@ threads_option = click.option(
 )
 
 
-def with_flags(overrides: tuple[str, ...], **flags: str | None) -> tuple[str, ...]:
+def with_flags(overrides: tuple[str, ...], **flags: str | float | None) -> tuple[str, ...]:
     """The overrides, and those flags that were given as keys of `synthesis`."""
     return (*overrides, *(f"synthesis.{key}={value}" for key, value in flags.items() if value))
 
 
-def load(path: Path, overrides: tuple[str, ...], **flags: str | None) -> Problem:
+def load(path: Path, overrides: tuple[str, ...], **flags: str | float | None) -> Problem:
     """The problem as the command line changes it. Its warnings go to stderr."""
     from drstl_cli.problem.loading.load import load_problem
 

@@ -11,7 +11,13 @@ from drstl_cli.cli import options
 from drstl_cli.cli.output import emit, emit_json, emit_wrapped, styled, warn
 from drstl_cli.cli.progress import showing_progress
 from drstl_cli.cli.summary import print_summary
-from drstl_cli.errors import InfeasibleError, NotProvedError
+from drstl_cli.errors import InfeasibleError
+
+_VERDICTS = {
+    "infeasible": "infeasible, even without disturbance",
+    "unproved": "no bound was proved",
+    "stopped": "no bound yet",
+}
 
 
 @click.command(short_help="Find the largest bound and write its controller.")
@@ -26,6 +32,7 @@ from drstl_cli.errors import InfeasibleError, NotProvedError
 )
 @options.method_option
 @options.proof_option
+@options.time_limit_option
 @options.set_option
 @click.option(
     "--refine",
@@ -42,6 +49,7 @@ def synthesize(
     output: Path,
     method: str | None,
     proof: str | None,
+    time_limit: float | None,
     overrides: tuple[str, ...],
     refine: int,
     as_json: bool,
@@ -58,19 +66,21 @@ def synthesize(
     from drstl_cli.hj.kernels.warm_up import warm_up
 
     warm_up()
-    problem = options.load(problem_file, overrides, method=method, proof=proof)
+    problem = options.load(
+        problem_file, overrides, method=method, proof=proof, time_limit=time_limit
+    )
     from drstl_cli.synthesis.run import run_synthesis
-    from drstl_cli.synthesis.summary import infeasible_summary
+    from drstl_cli.synthesis.summary import infeasible_summary, status_of
 
     try:
         with showing_progress(quiet) as progress:
-            summary = {**run_synthesis(problem, output, progress, refine), "result": str(output)}
+            summary = run_synthesis(problem, output, progress, refine, started)
+        summary["result"] = str(output)
     except InfeasibleError as error:
         if as_json:
             emit_json(infeasible_summary(problem, error, time.perf_counter() - started))
         else:
-            unproved = isinstance(error, NotProvedError)
-            verdict = "no bound was proved" if unproved else "infeasible, even without disturbance"
+            verdict = _VERDICTS[status_of(error)]
             emit(styled(f"{problem.name}: {verdict}", bold=True))
             emit_wrapped(f"{error}.")
         return 1

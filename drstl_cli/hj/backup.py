@@ -20,7 +20,7 @@ from drstl_cli.hj.correction import InterpolationCorrection
 from drstl_cli.hj.grid import HIGHEST, Controls, Integers, Values
 from drstl_cli.hj.kernels.backup import LANES
 from drstl_cli.hj.kernels.tracing import fits_float32
-from drstl_cli.hj.margins import Clause, Margin
+from drstl_cli.hj.margins import NO_ROOM, Clause, Margin, Room
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.tables.layout import Layout
 from drstl_cli.hj.tables.obstacles import survey
@@ -35,8 +35,8 @@ class Backup:
     *tiles*: one plane, or one vector of nodes. `from_start` is that of `Activity`.
     """
 
-    def __init__(self, scheme: Scheme, from_start: bool = False) -> None:
-        self.scheme = scheme
+    def __init__(self, scheme: Scheme, from_start: bool = False, room: Room = NO_ROOM) -> None:
+        self.scheme, self._room = scheme, room
         self.layout = layout = Layout(scheme.grid, scheme.dynamics.read)
         self._width = feet_type(layout).row_width(layout)
         self._tile = 1 if layout.free else LANES
@@ -84,6 +84,7 @@ class Backup:
             grid = self.scheme.grid
             with np.errstate(all="ignore"):
                 cells = margin.at({**grid.mesh(), TIME: np.float64(time)})
+            cells = cells - min(map(self._room.round, margin.clauses))
             arranged = self.layout.arrange(grid.quantise(cells))
             self._at_nodes[margin] = np.broadcast_to(arranged, self.layout.shape).copy()
         return self._at_nodes[margin]
@@ -137,9 +138,9 @@ class Backup:
         steps = tuning.COMPILED_STEPS if self._is_compiled else tuning.SLAB_STEPS
         pairs = min(steps // len(scheme.disturbances), tuning.SLAB_CLEARANCES // self._width)
         count = -(-len(tiles) // max(pairs // (len(scheme.controls) * self._tile), 1))
-        room = tuning.TABLE_BYTES // count
+        space = tuning.TABLE_BYTES // count
         return [
-            Slab(scheme, layout, rows.ravel(), room, self._survey, self._is_compiled)
+            Slab(scheme, layout, rows.ravel(), space, self._survey, self._room, self._is_compiled)
             for rows in np.array_split(tiles[:, None] * self._tile + np.arange(self._tile), count)
         ]
 

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,6 +78,19 @@ class Margin:
 
     def at(self, variables: dict[str, Any]) -> Any:
         return reduce(np.minimum, (clause.program(variables)[0] for clause in self.clauses))
+
+
+class Room(NamedTuple):
+    """So many cells that a guide keeps clear of some walls and of the grid's edges."""
+
+    cells: float
+    walls: frozenset[Clause]
+
+    def round(self, clause: Clause) -> float:
+        return self.cells * (clause in self.walls)
+
+
+NO_ROOM = Room(0.0, frozenset())
 
 
 def _minimands(expression: Expression) -> list[Expression]:

@@ -114,6 +114,7 @@ class Settings:
     norm: Literal["inf", "2"] = "inf"
     margin: float = 0.0
     proof: Literal["auto", "required", "off"] = "auto"
+    time_limit: float | None = None  # in seconds
 
 
 @dataclass(frozen=True)
@@ -193,6 +194,12 @@ class Problem:
             for c in self.controls
         )
         return (*self.axes, *commands) if self.loop.is_delayed else self.axes
+
+    @property
+    def known_bound(self) -> float | None:
+        """The bound that just covers the measured ranges, if any (the paper's Remark 1)."""
+        needs = [d.bound_for(*d.known) for d in self.disturbances if d.known and d.grows]
+        return None if not needs else math.hypot(*needs) if self.ball_members else max(needs)
 
     @property
     def ball_members(self) -> list[int]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,42 +14,17 @@ from drstl_cli.checker.initial import first_boxes
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
 from drstl_cli.control.lookahead import Lookahead
-from drstl_cli.hj.uncertainty import allowance_of
+from drstl_cli.hj.uncertainty import allowance_of, loop_spacing
 from drstl_cli.proof import tuning
 from drstl_cli.proof.closing import Closing, NotClosingError
 from drstl_cli.proof.decisions import actuated_moves
 from drstl_cli.proof.fitting import Fitter
+from drstl_cli.proof.guide import Guide
 from drstl_cli.proof.layer import CellBuilder, Front
 from drstl_cli.proof.partition import TooManyBoxesError
 from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.proof.terrain import terrain
 from drstl_cli.stl.automaton import Automaton
-
-
-@dataclass(frozen=True, eq=False)
-class Guide:
-    """A look-ahead for a level above those to be proved. It then fights for every state as if
-    there were no slack, which keeps the tube small and makes up for what its hulls lose.
-    """
-
-    lookahead: Lookahead
-    level: float
-    slope: float  # cells of value gained for each unit by which the level is lower
-    solver_controls: int  # the first of the look-ahead's controls; those after lie between them
-    stride: int
-
-    def credit(self, level: float) -> float:
-        """About how many cells of value the whole mission gains by a lower level."""
-        if level >= self.level:
-            return 0.0
-        scheme = self.lookahead.scheme
-        with np.errstate(all="ignore"):
-            tracks = scheme.tracks(scheme.grid.scatter(16), *self.lookahead.automaton.step(0))
-        ends = [tracks[axis.name][-1] / axis.spacing for axis in scheme.grid.axes]
-        pushed = max(np.nan_to_num(np.ptp(end, axis=0)).max() / 2 for end in ends)
-        directly = pushed * len(self.lookahead.automaton.times) / self.level
-        slope = self.slope if np.isfinite(self.slope) else 0.0
-        return float(np.fmax(slope, directly) * (self.level - level))
 
 
 class Attempt(NamedTuple):
@@ -60,6 +35,7 @@ class Attempt(NamedTuple):
     reached: float  # the share of the mission that it got through
     reason: str = ""  # why there is no certificate
     too_large: bool = False
+    was_coarse: bool = False  # whether the budget made some cells coarser than they could be
     rise: float = 0.0  # the most by which the worst value came to lie above its first
 
 
@@ -83,7 +59,12 @@ def build(
     problem, times = lookahead.scheme.problem, lookahead.automaton.times
     conditions = [margin.condition for margin in lookahead.margins if margin.condition is not None]
     sensor, on_lattice = Sensor(problem), _axes_on_a_lattice(lookahead)
-    repairs, precision = Repairs(lookahead.values, sensor), Precision(tuning.FLOW_TOLERANCE)
+    repairs, cells_off = (
+        Repairs(guide.values(), sensor),
+        sensor.declared[:, 0] / loop_spacing(lookahead.scheme),
+    )
+    is_blurred = bool(cells_off.max() >= tuning.SENSOR_ERROR_WORTH_PARTS)
+    precision = Precision(tuning.FLOW_TOLERANCE, by_true_state=is_blurred)
     layers = CellBuilder(
         replace(lookahead, values=repairs.values),
         Stepper(problem, level, conditions, precision),
@@ -93,10 +74,11 @@ def build(
         (np.arange(len(lookahead.scheme.controls)) < guide.solver_controls) & on_lattice.any(),
         allowance_of(lookahead.scheme),
         most_boxes,
+        is_blurred,
     )
     starts = first_boxes(problem)
     modes = np.zeros(starts.low.shape[1], np.intp)
-    worst = terrain(lookahead.values, 0, starts, modes).least.min()
+    worst = terrain(repairs.values, 0, starts, modes).least.min()
     fronts = [Front(starts, modes, worst)]
     cells: list[Cells] = []
     certificate = Certificate(
@@ -106,6 +88,11 @@ def build(
     closing = Closing(repairs.values, sensor, lookahead.automaton)
     steps = steps_to_prove(lookahead.automaton)
     most_lost = width if problem.loop.is_ideal else tuning.MOST_RETRIES
+
+    def failure(reason: str, too_large: bool = False) -> Attempt:
+        was_coarse = too_large or layers.fitter.was_coarse
+        return Attempt(None, layers.spent, reached, reason, too_large, was_coarse)
+
     try:
         while len(fronts[-1].modes) and not closing.is_closed(cells, fronts):
             instant, front, before = len(cells), fronts[-1], layers.boxes
@@ -125,9 +112,7 @@ def build(
                 failures += 1
                 if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > most_lost:
                     reason = built.reason or "no control keeps the mission within reach"
-                    return Attempt(
-                        None, layers.spent, reached, f"at t = {times[instant]:g}, {reason}"
-                    )
+                    return failure(f"at t = {times[instant]:g}, {reason}")
                 repairs.learn(instant, built)
                 del cells[-1], fronts[-1]
                 continue
@@ -137,10 +122,9 @@ def build(
             if not problem.is_forever:
                 fronts[: -tuning.MOST_REPAIRS - 2] = []  # no repair goes back further
     except TooManyBoxesError:
-        reason = f"the tube outgrows its budget of boxes by t = {times[len(cells)]:g}"
-        return Attempt(None, layers.spent, reached, reason, too_large=True)
+        return failure(f"the tube outgrows its budget of boxes by t = {times[len(cells)]:g}", True)
     except NotClosingError:
-        return Attempt(None, layers.spent, reached, "the tube does not close on itself")
+        return failure("the tube does not close on itself")
     certificate = replace(certificate, cycle_start=closing.start)
     return Attempt(certificate, layers.spent, reached, rise=rise)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers, joined, pick
 from drstl_cli.hj.scheme import Scheme
-from drstl_cli.hj.uncertainty import allowance_of, loop_spacing
+from drstl_cli.hj.uncertainty import loop_spacing
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.proof import tuning
 from drstl_cli.proof.partition import Leaves, Partition, core_of
@@ -35,8 +35,7 @@ class Fitter:
         self, values: ValueFunction, scheme: Scheme, error: Floats, on_lattice: Flags, width: float
     ) -> None:
         self._values, self.spacing, self._error = values, loop_spacing(scheme)[:, None], error
-        finest = tuning.VARIATION_BY_ALLOWANCE * allowance_of(scheme)
-        self._finest = self.variation = float(np.clip(finest, *tuning.VARIATION))
+        self.variation, self.was_coarse = tuning.VARIATION[0], False
         self.on_lattice, self.width = on_lattice, width
         self.excess = 0.0  # boxes of the last instant that were far too many, in the coarsest cells
 
@@ -45,7 +44,8 @@ class Fitter:
             self.variation >= tuning.VARIATION[1]
         )
         growth = np.clip((boxes / self.width) ** (1 / 3), *tuning.VARIATION_GROWTH)
-        self.variation = float(np.clip(self.variation * growth, self._finest, tuning.VARIATION[1]))
+        self.variation = float(np.clip(self.variation * growth, *tuning.VARIATION))
+        self.was_coarse |= self.variation > tuning.VARIATION[0]
 
     def fit(
         self, instant: int, partition: Partition, leaves: Leaves, worst: float, spare: float

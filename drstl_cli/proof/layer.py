@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from drstl_cli.checker.cells import Boxes, Cells, Flags, Floats, Integers, joined, pick
+from drstl_cli.checker.entry import by_true_state
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.step import Stepper
+from drstl_cli.checker.transitions import TransitionTable
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.proof import tuning
 from drstl_cli.proof.decisions import Decisions, decide
@@ -41,6 +43,7 @@ class CellBuilder:
     preferred: Flags  # of each control
     allowance: float  # how far below zero a real loop may put the value of a state that wins
     most_spent: float
+    by_true_state: bool  # as in `Precision`
     boxes: int = 0  # decided so far, retries included; a costly one counts as several
 
     @property
@@ -107,10 +110,41 @@ class CellBuilder:
             return Lost(np.empty((states, 0)), np.empty(0, np.intp), np.empty(0))
         if lost and not is_whole:
             return reduce(Lost.joined, lost)
+        cells = partition.cells()
+        if self.by_true_state and not is_whole:
+            if isinstance(carried := self._by_true_state(instant, cells, front), Lost):
+                return carried
+            arrivals = [carried]
         boxes, modes, worst = zip(*arrivals, strict=True)
         # One stray box must not give all others a lead, and so coarse cells.
         level = max(min(worst), front.worst - tuning.FASTEST_FALL)
-        return partition.cells(), Front(joined(*boxes), np.concatenate(modes), level)
+        return cells, Front(joined(*boxes), np.concatenate(modes), level)
+
+    def _by_true_state(self, instant: int, cells: Cells, front: Front) -> Front | Lost:
+        """The tube as the checker carries it, which is tighter than the hulls that were tried."""
+        guide, rank = self.guide, len(self.guide.scheme.grid.axes)
+        boxes, modes, leaves, _ = by_true_state(self.sensor, cells, front.boxes, front.modes)
+        layer = guide.automaton.layers[instant]
+        table = TransitionTable.of(
+            [t for mode in layer for t in mode.transitions], len(guide.margins)
+        )
+        firsts = np.cumsum([0, *(len(mode.transitions) for mode in layer)])
+        table = table.pick(firsts[modes] + cells.transition[leaves])
+        boxes, modes, going = pick(boxes, table.moves), modes[table.moves], table.moves
+        controls = guide.scheme.controls[cells.control[leaves[going]]].T
+        times = guide.automaton.times[instant : instant + 2]
+        ends, faults = self.stepper.step(boxes, controls, table.holds[:, going], times)
+        self.boxes += len(modes)
+        if (failed := faults != 0).any():
+            centres = (boxes.low + boxes.high)[:rank, failed] / 2
+            reason = self.stepper.describe(faults[failed][0])
+            return Lost(centres, modes[failed], np.zeros(failed.sum()), reason)
+        targets = table.targets[going]
+        ends, targets = pick(ends, targets != ACCEPTING), targets[targets != ACCEPTING]
+        least = (
+            terrain(guide.values, instant + 1, ends, targets).least if len(targets) else [np.inf]
+        )
+        return Front(ends, targets, float(np.min(least)))
 
     def _bonus(self, fitted: Fitted, banned: Flags, cell: Integers) -> Floats:
         spare = tuning.COARSE_CONTROL_BONUS * (fitted.slack[cell] - self.fitter.variation)

@@ -10,7 +10,6 @@ NARROWEST_IF_LOSING = 1 / 8  # once even its centre loses, halving a cell furthe
 # Of the value over one of the worst cells. It rises within these limits to keep the tube to its
 # width. Less gained nothing on any bundled problem, and with more no proof held.
 VARIATION = (0.04, 0.6)
-VARIATION_BY_ALLOWANCE = 0.1  # the least in a real loop, whose uncertainty hides finer detail
 VARIATION_GROWTH = (0.9, 1.5)  # at a time; it falls slowly, as the tube answers late
 FASTEST_FALL = 0.25  # in a step, of the value from which leads are counted
 SHARE_OF_LEAD = 0.5  # a cell may vary by this share of its lead over the worst box
@@ -23,6 +22,7 @@ FLAT = 1 / 16  # the widest box along a lattice; boxes that span its points woul
 FINEST_LATTICE = 1 / 8  # a finer lattice has too many points to keep apart
 ROOM_BONUS = 0.5  # for a step that clears the walls by more than the hull is wide
 COARSE_CONTROL_BONUS = 0.15  # of a cell's slack, spent on staying on the solver's coarser lattice
+SENSOR_ERROR_WORTH_PARTS = 1 / 4  # a smaller one widens hulls less than their own cells do
 
 # The enclosure of the flow may err by this much a step. Half of it gains 1% and costs 40% more.
 FLOW_TOLERANCE = 0.02
@@ -48,33 +48,15 @@ CYCLE_GAP = 0.1  # the cycle's cells reach this far below that value; it doubles
 BOXES_WORTH_A_PROCESS = 50_000  # checking so many takes about as long as starting one
 FOLLOWING_LAG = 2  # instants; a repair that goes back further makes it start over
 
-# The search for a level.
-BOXES_AN_INSTANT = (
-    1100  # times the fourth root of the grid's nodes, which fits the bundled problems
-)
+# The budget of an attempt, in boxes.
+BOXES_AN_INSTANT = 660  # times the fourth root of the grid's nodes
+BUDGET = (240_000, 6_400_000)  # the least; and the most times the states, which is about 20 s
+DELAY_FACTOR = 6  # as the tube then has an axis more for each control
 # A box that takes more of either than these, as with many states, counts as several.
 SUBSTEPS_A_BOX = 16
-BOXES_A_CALL = 150  # that NumPy could have carried in the time that it takes to start a substep
 OVERLAPS_A_BOX = 60
-BUDGET = (400_000, 12_000_000)  # least and most boxes, after which no higher level is tried
-SECOND_BUDGET = 2_000_000  # on a coarse grid a tube needs many boxes a cell; this is about a minute
-REAL_LOOP_FACTOR = 6  # of the budget, as such a tube has no flat axes and may have more of them
-FOR_EVER_FACTOR = 2  # likewise, as such a tube fills all of a set
-SHARE_OF_AN_ATTEMPT = 0.6  # of the budget; this sets the width of the tube
-THRIFTY_SHARE = 0.1
-SHARE_ON_A_LINE = 0.03  # in a real loop: hulls lose little there, so more levels are tried instead
-SECOND_GUIDE_SHARE = 0.15  # of the budget; after a failure that cost less, another guide is tried
+BOXES_A_CALL = 150  # that NumPy could have carried in the time that it takes to start a substep
 NARROWEST_TUBE = 2000  # boxes an instant; fewer cost no less, as the calls to NumPy then dominate
 WIDEST_TUBE = 16  # times the width aimed at; past this an attempt is given up
 TOO_WIDE = 3  # times that width; a tube that is less wide often narrows again
-OVERRUN = 2.0  # budgets, after which no lower level is tried either
-# After a failure the level falls by these shares of the claim.
-DROP_A_MISSION = 0.11  # times the share of the mission that was left; it fits the bundled problems
-MOST_DROP = 0.08
-LEAST_DROP = 0.015  # doubled at each further failure
-# Interpolation also understates values. If the worst box gains this much along a tube that holds at
-# the claim, levels higher by these shares are tried.
-SPARE_VALUE = 0.1
-RISES = (0.03, 0.08, 0.16, 0.3, 0.55, 1.0)
-WIDEST_GAP = 0.05  # of the claim: a step down that was longer is bisected, whatever was spent
-CLOSE_ENOUGH = 0.012  # of the claim: between a level that is proved and one that failed
+OVERRUN = 3  # times its budget, past which an attempt is given up

@@ -44,6 +44,7 @@ def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
         "stride": np.array(certificate.stride),
         "tolerance": np.array(certificate.precision.tolerance),
         "rules": np.array(certificate.precision.rules),
+        "by_true_state": np.array(certificate.precision.by_true_state, np.uint8),
     }
     if certificate.cycle_start is not None:
         tables["cycle_start"] = np.array(certificate.cycle_start)
@@ -79,7 +80,7 @@ def read_certificate(
     if not all(cells.is_tree(len(problem.loop_axes)) for cells in trees):
         raise ValueError("its cells do not form trees")
     stride, tolerance = int(table["stride"]), float(table["tolerance"])
-    precision = Precision(tolerance, int(table.get("rules", 1)))
+    precision = Precision(tolerance, int(table.get("rules", 1)), bool(table.get("by_true_state")))
     if stride < 1 or not _TOLERANCES[0] <= tolerance <= _TOLERANCES[1]:
         raise ValueError("its proof is out of range")
     if not 1 <= precision.rules <= Precision(tolerance).rules:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -37,6 +38,7 @@ class Assured:
     trial: Trial
     tested_at: float
     warnings: tuple[str, ...] = ()
+    proved_bound: float | None = None  # the highest level that was proved
 
     @property
     def assurance(self) -> str:
@@ -68,7 +70,10 @@ class Solver:
         if to_test:  # a proof gains nothing by this, as it splits cells and goes back instead
             layers = in_parallel(partial(_deepened, scheme.grid), layers)
         kind = control_type_for(len(scheme.controls))
+        started = time.perf_counter()
         store = SliceStore(scheme.grid, automaton, layers, kind, self.beside, solution.coarse)
+        # A result takes one more such pass, and about as long again to be validated and written.
+        self.progress.set_aside(2 * (time.perf_counter() - started))
         lookahead = Lookahead(scheme, automaton, solution.margins, store.values, self.prospects)
         return Solved(solution, store, lookahead.unrolled())
 

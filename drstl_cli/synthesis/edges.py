@@ -16,7 +16,9 @@ from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.limits import work_of_a_pass
 
 
-def binding_ranges(method: Direct, found: Assured, claimed: float) -> list[str] | None:
+def binding_ranges(
+    method: Direct, found: Assured, claimed: float, progress: Progress
+) -> list[str] | None:
     """Those that rollouts come near, if a clearly higher level is won once they are wider.
 
     None if that would take too long to find out.
@@ -43,12 +45,12 @@ def binding_ranges(method: Direct, found: Assured, claimed: float) -> list[str] 
         changed = {axis.name: axis for axis in axes}
         other = replace(problem, axes=tuple(changed.get(a.name, a) for a in problem.axes))
         try:
-            direct = Direct(other, Progress(), method.period)
+            direct = Direct(other, progress, method.period)
             return direct.least_initial_value(direct.game, level) >= 0
         except InputError:  # it would be past a limit
             return False
 
-    if not wider or claimed >= method.cap or not wins_with(wider):
+    if not wider or claimed >= method.levels.cap or not wins_with(wider):
         return []
     alone = [axis for axis in wider if is_cheap and len(wider) > 1 and wins_with([axis])]
     return [axis.name for axis in alone or wider]

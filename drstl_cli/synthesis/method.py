@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from drstl_cli.hj.grid import Grid, ValueLayer
 from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.stl.automaton import Automaton
-from drstl_cli.synthesis.search import Claim
+from drstl_cli.synthesis.search import Claim, Levels
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ class Method(Protocol):
         """The nominal sample period, which the search may change."""
 
     @property
-    def cap(self) -> float:
-        """The highest bound that the search tries."""
+    def levels(self) -> Levels:
+        """The bounds that may be reported."""
 
     @property
     def stored_nodes(self) -> int:
@@ -52,17 +52,23 @@ class Method(Protocol):
     def search(self, guess: float | None) -> Claim:
         """The largest bound that the value functions claim. Raises InfeasibleError."""
 
-    def level_below(self, bound: float) -> float:
-        """The highest bound that may be reported and is not above this one."""
-
     def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
         """The solution for a bound that is no higher than the one claimed.
 
         It keeps `automaton`, if given, which must be that of a solution for a higher bound.
         """
 
-    def cautious(self) -> Method | None:
-        """The method that pays a real loop's uncertainty at every step, as a proof's hulls do.
+    def plan_of_proofs(self, claim: Claim) -> Plan:
+        """How proofs by cells should go about this claim."""
 
-        Its values guide the proof better than this one's. None if they would not.
-        """
+    def with_room(self) -> Method:
+        """The method whose values keep clear of the walls, as far as that costs nothing."""
+
+
+class Plan(NamedTuple):
+    """The method and the level whose values guide a proof, and what that is likely to reach."""
+
+    method: Method
+    level: float
+    aim: float
+    may_rise: bool  # above the claim

@@ -11,7 +11,7 @@ from drstl_cli.errors import ExhaustedError, InfeasibleError
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.window import Window
 from drstl_cli.problem.model import Problem
-from drstl_cli.progress import Progress
+from drstl_cli.progress import OutOfTimeError, Progress
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured
 from drstl_cli.synthesis.direct.method import Direct
@@ -45,6 +45,10 @@ def best_of_rounds(
         except InfeasibleError:
             if number == refinements and best is None:
                 raise
+        except OutOfTimeError:
+            if best is None:
+                raise
+            break
         except ExhaustedError as error:
             if best is None:
                 raise

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 
 from drstl_cli.errors import ExhaustedError
 from drstl_cli.problem.model import Problem
-from drstl_cli.progress import Progress
+from drstl_cli.progress import OutOfTimeError, Progress
 from drstl_cli.results.data_tables import stored_bytes
 from drstl_cli.results.write import check_free_space
 from drstl_cli.synthesis.assurance import assure
@@ -36,11 +37,13 @@ def solve_round(
     try:
         with causes_first(problem):
             claim = method.search(guess)  # the largest bound that the value function says is met
-            found = assure(Solver(method, output, progress), claim, problem.settings.proof)
+            found = assure(problem, Solver(method, output, progress), claim)
     except MemoryError:
         raise ExhaustedError("out of memory; use fewer grid points") from None
-    summary = summarise(found, claim, method.cap)
+    summary = summarise(found, claim, method.levels.cap)
     if guess is None and isinstance(method, Direct):
-        progress.begin("solving with wider ranges", 1)
-        summary["binding_ranges"] = binding_ranges(method, found, claim.bound)
+        summary["binding_ranges"] = None
+        with suppress(MemoryError, OutOfTimeError):  # a diagnostic must not cost the result
+            progress.begin("solving with wider ranges", 1)
+            summary["binding_ranges"] = binding_ranges(method, found, claim.bound, progress.muted())
     return found, summary

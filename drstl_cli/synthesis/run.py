@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import os
 import time
 import warnings
 from pathlib import Path
 
+from drstl_cli.errors import NoResultYetError
 from drstl_cli.problem.model import Problem
-from drstl_cli.progress import Progress
+from drstl_cli.progress import Limited, OutOfTimeError, Progress
 from drstl_cli.results.result import Result, load_result
 from drstl_cli.results.write import check_destination, write_result
 from drstl_cli.synthesis.edges import advice_on_ranges
@@ -27,15 +29,32 @@ def synthesize(problem: Problem, output: str | os.PathLike[str] = "result.h5") -
     return load_result(output)
 
 
-def run_synthesis(problem: Problem, output: Path, progress: Progress, refine: int = 0) -> Summary:
-    """Solve the problem, on `refine` finer grids too, write the result and give its summary."""
-    started = time.perf_counter()
+def run_synthesis(
+    problem: Problem,
+    output: Path,
+    progress: Progress,
+    refine: int = 0,
+    started: float | None = None,
+) -> Summary:
+    """Solve the problem, on `refine` finer grids too, write the result and give its summary.
+
+    A time limit counts from `started`, on the clock of `time.perf_counter`, or else from now.
+    """
+    now, limit = time.perf_counter(), problem.settings.time_limit
+    progress = Limited(progress, (started or now) + (limit or math.inf))
     check_destination(output)
-    method = prepare(problem, progress)
-    if refine:
-        found, summary = best_of_rounds(problem, method, refine, output, progress)
-    else:
-        found, summary = solve_round(problem, method, output, progress)
+    try:
+        method = prepare(problem, progress)
+        if refine:
+            found, summary = best_of_rounds(problem, method, refine, output, progress)
+        else:
+            found, summary = solve_round(problem, method, output, progress)
+    except OutOfTimeError:
+        raise NoResultYetError(
+            f"the time limit of {limit:g} s came before any bound was proved or tested; "
+            "raise it, or use fewer grid points"
+        ) from None
+    summary["stopped_early"] = progress.has_stopped
     if names := summary.get("binding_ranges"):
         actuated = found.solved.lookahead.scheme.dynamics.directly_actuated
         # The range of a state that only the control moves is mostly meant as its limit.
@@ -45,6 +64,6 @@ def run_synthesis(problem: Problem, output: Path, progress: Progress, refine: in
         summary["notes"].append(
             "whether the grid's edge limits the bound is left to `drstl explain`"
         )
-    summary["seconds"] = round(time.perf_counter() - started, 3)
+    summary["seconds"] = round(time.perf_counter() - now, 3)
     write_result(output, found.solved.lookahead, found.solved.store, summary)
     return summary

@@ -46,6 +46,11 @@ class Levels:
         step = self.step(bound)
         return float(f"{math.floor(bound / step + 1e-6) * step:.12g}")
 
+    def above(self, bound: float) -> float:
+        """The lowest level that is not below a bound, but for rounding."""
+        level = self.below(bound)
+        return level if level >= bound * (1 - 1e-12) else self.after(level)
+
     def after(self, level: float) -> float:
         """The next level up."""
         return self.below(level + self.step(level))

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
-from drstl_cli.errors import InfeasibleError, NotProvedError
+from drstl_cli.errors import InfeasibleError, NoResultYetError, NotProvedError
 from drstl_cli.hj.sampling.instants import ticks_of
 from drstl_cli.problem.model import Problem
 from drstl_cli.synthesis import tuning
@@ -37,6 +36,7 @@ def summarise(found: Assured, claim: Claim, cap: float) -> Summary:
         "saturated": is_saturated,
         "bound": bound,
         "assurance": found.assurance,
+        "proved_bound": found.proved_bound,
         "claimed_bound": claimed,
         "coarse_claimed_bound": claim.coarse,
         "method": problem.settings.method,
@@ -71,18 +71,22 @@ def timing(problem: Problem, instants: tuple[float, ...]) -> Summary:
 
 
 def known_margin(problem: Problem, bound: float) -> float | None:
-    """The bound, less the one that would just cover the measured ranges (the paper's Remark 1)."""
-    needs = [d.bound_for(*d.known) for d in problem.disturbances if d.known and d.grows]
-    if not needs:
-        return None
-    return float(f"{bound - (math.hypot(*needs) if problem.ball_members else max(needs)):.12g}")
+    """The bound, less the one that would just cover the measured ranges."""
+    return None if problem.known_bound is None else float(f"{bound - problem.known_bound:.12g}")
+
+
+def status_of(error: InfeasibleError) -> str:
+    statuses = {NotProvedError: "unproved", NoResultYetError: "stopped"}
+    return statuses.get(type(error), "infeasible")
 
 
 def infeasible_summary(problem: Problem, error: InfeasibleError, seconds: float) -> Summary:
     return {
         "name": problem.name,
-        "status": "unproved" if isinstance(error, NotProvedError) else "infeasible",
+        "status": status_of(error),
+        "stopped_early": isinstance(error, NoResultYetError),
         "bound": None,
+        "proved_bound": None,
         "assurance": None,
         "method": problem.settings.method,
         "result": None,

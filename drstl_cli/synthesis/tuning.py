@@ -14,10 +14,18 @@ FEWEST_POINTS_HALVED = 9  # on an axis of the coarser grid that brackets the bou
 
 # Proving the claim. These are shares of it.
 GOOD_PROOF_SHARE = 0.75  # a proof that reaches this is taken without a test
-# The top and bottom of each further range to search, if a proof is required.
-LOWER_PROOF_SHARES = ((0.7, 0.5), (0.45, 0.3), (0.15, 0.1), (0.0, 0.0))
-MOST_STATES_RETRIED = 3  # with more, a tube that outgrows its budget outgrows the next too
+OPENING_SHARES = (GOOD_PROOF_SHARE, 0.5, 0.25, 0.0)  # tried in turn, until one is proved
+LOWEST_AUTOMATIC_PROOF = 0.5  # only a required proof goes lower
+AIM = 0.95  # the next level after the opening, as a large tube's hulls always lose some
+FIRST_RISE = 0.03  # above a claim that is proved with value to spare
+WIDEST_GAP = 0.05  # below the aim: a bound that is lower gets a second allowance of boxes
+CLOSE_ENOUGH = 0.012  # between a level that is proved and one that has failed
 NOTEWORTHY_SHARE = 0.9  # a bound below this gets a note that advises a finer grid
+SPARE_VALUE = 0.1  # cells, that the worst box gains along such a tube
+ROOM = 0.5  # cells between a guide's runs and the walls: as much as interpolation errs at a corner
+EFFORTS = (0.25, 1.0, 3.0)  # of an attempt's budget: to open with, in full, and as a last resort
+MOST_STATES_RETRIED = 3  # with more, a tube that outgrows its budget outgrows the last resort too
+ATTEMPTS_TIMES_STATES = 7  # in a search
 
 # Testing the claim in closed loop.
 TEST_CUSHION = 0.1  # cells; interpolation errs by about this, so less margin is not worth a test
@@ -66,6 +74,6 @@ USABLE_MEMORY_SHARE = 0.8  # of the installed memory; the rest is left to other 
 WORK_OF_A_MODE_ROW = 2e5  # Python's share of one mode at one instant
 MOST_FINITENESS_POINTS = 500_000  # for each expression; past this they are drawn at random
 
-# In a real loop, as shares of the way from the cautious game's claim up to the claim: the level of
-# the proof's guide, and the first level tried. Hulls lose about half of what that game pays.
+# With a delay, as shares of the way from the cautious game's claim up to the claim: the level of
+# the proof's guide, and the level aimed at. Hulls lose about half of what that game pays.
 CAUTIOUS_SHARES = (0.2, 0.55)

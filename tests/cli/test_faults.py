@@ -11,8 +11,8 @@ import time
 import pytest
 
 import drstl_cli
+from drstl_cli.results.archive import is_result
 from drstl_cli.results.draft import DraftFile, check_writable
-from drstl_cli.results.read import is_result
 from tests.support import LINE, PLANE
 
 pytestmark = pytest.mark.slow

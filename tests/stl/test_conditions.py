@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from drstl_cli.checker.certificate import Precision
 from drstl_cli.checker.step import Stepper
 from drstl_cli.expression.evaluate import evaluate
 from drstl_cli.expression.intervals import Interval
@@ -23,7 +24,11 @@ def condition(text):
 def holds_over(text, x, y):
     problem, body = condition(text)
     box = Interval(*np.array([x, y], float).T[:, :, None])
-    return bool(np.all(Stepper(problem, 0.0, [body], 0.01).margin(0, box, Interval(0, 0)).low >= 0))
+    return bool(
+        np.all(
+            Stepper(problem, 0.0, [body], Precision(0.01)).margin(0, box, Interval(0, 0)).low >= 0
+        )
+    )
 
 
 @pytest.mark.parametrize(

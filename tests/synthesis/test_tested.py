@@ -1,5 +1,7 @@
 """A value function that overclaims must not get its bound through."""
 
+from dataclasses import replace
+
 import pytest
 
 from drstl_cli.errors import InfeasibleError
@@ -7,16 +9,17 @@ from drstl_cli.progress import Progress
 from drstl_cli.synthesis.assurance import assure
 from drstl_cli.synthesis.controllers import Solver
 from drstl_cli.synthesis.direct.method import Direct
+from drstl_cli.synthesis.provers.rollouts import bounds_to_try
 from drstl_cli.synthesis.search import Claim, Levels
-from drstl_cli.synthesis.tested import bounds_to_try
 from tests.support import line
 
 below = Levels(9.0, 0.001).below
 
 
 def assured(problem, claimed, proof, folder):
+    problem = replace(problem, settings=replace(problem.settings, proof=proof))
     solver = Solver(Direct(problem, Progress()), folder / "result.h5", Progress())
-    return assure(solver, Claim(claimed, 5.0, 1.0), proof)
+    return assure(problem, solver, Claim(claimed, 5.0, 1.0))
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def interpolated_in_a_loop(
 
 
 def _sides(cells: Sequence[Any], points: Sequence[Any], rings: Sequence[bool]) -> list[Any]:
-    """For each axis: what its lower and its upper node add to a flat index, and the upper's share."""
+    """For each axis: what its lower and upper nodes add to a flat index, and the upper's share."""
     sides = []
     for axis, place in enumerate(cells):
         top, stride = points[axis] - int(not rings[axis]), math.prod(points[axis + 1 :])

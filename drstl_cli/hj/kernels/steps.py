@@ -86,18 +86,19 @@ def clearance(
     moves: Moves,
     times: tuple[float, float],
     margins: Sequence[Expression],
-    steepness: Sequence[float],
+    shaping: Floats,
 ) -> Cells:
     """The least margin along each step under any disturbance, shaped (u, state).
 
-    `times` are the step's start and length, and `steepness` is each margin's as an `Obstacle`.
+    `times` are the step's start and length. `shaping` has a column for each margin and one for the
+    edges, with its steepness as an `Obstacle` and the `Room` round it.
     """
     least = np.empty((len(scheme.controls), states.shape[1]), np.float32)
     _kernel(Walls.of(scheme, margins))(
         as_float32(states),
         *legs_inputs(scheme, states, *times),
         *moves.spread(len(least)),
-        np.array([*steepness, 0], np.float32),  # Halide takes no array of size 0
+        as_float32(shaping),
         least,
     )
     return least
@@ -105,7 +106,7 @@ def clearance(
 
 @lru_cache(maxsize=64)
 def _kernel(walls: Walls) -> Kernel:
-    states, steepness = hl.ImageParam(hl.Float(32), 2), hl.ImageParam(hl.Float(32), 1)
+    states, shaping = hl.ImageParam(hl.Float(32), 2), hl.ImageParam(hl.Float(32), 2)
     steered, pushed = hl.ImageParam(hl.Float(32), 4), hl.ImageParam(hl.Float(32), 5)
     legs, i, u, points = Legs(walls, states), hl.Var(), hl.Var(), pushed.dim(3).extent()
     each = hl.RDom([(0, points), (0, pushed.dim(2).extent())])
@@ -116,9 +117,9 @@ def _kernel(walls: Walls) -> Kernel:
 
     before = [hl.select(point > 0, part, 0.0) for part in move(hl.max(point - 1, 0))]
     ends = (before, hl.f32(point) / points), (move(point), hl.f32(point + 1) / points)
-    parts = [legs.to_edges(i, move(point))]
+    parts = [legs.to_edges(i, move(point)) - shaping[len(walls.margins), 1]]
     for n, margin in enumerate(legs.to_margins(i, *ends)):
-        parts.append(margin - steepness[n] * hl.min(margin, 0) * hl.min(margin, 0))
+        parts.append(margin - shaping[n, 0] * hl.min(margin, 0) * hl.min(margin, 0) - shaping[n, 1])
     least, output = hl.Func("least"), hl.Func("clearance")
     least[i, u] = legs.limit + 0.0
     least[i, u] = reduce(hl.min, parts, least[i, u])
@@ -127,4 +128,4 @@ def _kernel(walls: Walls) -> Kernel:
     least.compute_at(output, share_lanes(output, i, [], [u]))
     for stage in least, least.update().reorder(i, point, d):
         stage.vectorize(i, FLOAT_LANES, hl.TailStrategy.RoundUp)
-    return compile_pipeline(output, [states, *legs.inputs, steered, pushed, steepness])
+    return compile_pipeline(output, [states, *legs.inputs, steered, pushed, shaping])

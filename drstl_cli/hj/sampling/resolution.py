@@ -108,13 +108,9 @@ class Resolution:
                 levels.append(1)
             else:
                 wanted = 2 * max(math.ceil(spread / 2 - 0.1), 1) + 1
-                # In discrete time no shorter period can make up for coarse samples.
-                most = (
-                    tuning.MOST_DISCRETE_CONTROL_LEVELS
-                    if self.problem.is_discrete
-                    else tuning.MOST_AFFINE_CONTROL_LEVELS
+                levels.append(
+                    max(min(wanted, tuning.MOST_CONTROL_LEVELS), self._levels_for_bends(index))
                 )
-                levels.append(max(min(wanted, most), self._levels_for_bends(index)))
         low, high = tuning.CONTROL_SAMPLES_CAP
         most = min(max(tuning.NODE_CONTROL_PAIRS // self._nodes, low), high)
         return samples.thinned(levels, adjustable, most, fewest=3)

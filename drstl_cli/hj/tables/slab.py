@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from drstl_cli.expression.tree import TIME
-from drstl_cli.hj.grid import Floats, Integers, Values
+from drstl_cli.hj.grid import HIGHEST, Floats, Integers, Values
 from drstl_cli.hj.kernels.flow import compiled_flow
 from drstl_cli.hj.kernels.steps import clearance
-from drstl_cli.hj.margins import Clause
+from drstl_cli.hj.margins import Clause, Room
 from drstl_cli.hj.moves import Moves, in_cells
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.tables.clearance import Steps, least_of
@@ -31,7 +31,7 @@ def feet_type(layout: Layout) -> type[DenseFeet | GatherFeet]:
 
 
 class Slab:
-    """Some rows, with a cache of their tables of feet and clearances, as far as `room` bytes allow.
+    """Some rows, with their tables of feet and clearances, kept as far as `space` bytes allow.
 
     If f reads the time, a slab serves one instant only.
     """
@@ -41,13 +41,14 @@ class Slab:
         scheme: Scheme,
         layout: Layout,
         rows: Integers,
-        room: int,
+        space: int,
         survey: Survey,
+        room: Room,
         is_compiled: bool,
     ) -> None:
-        self.rows = rows
-        self._scheme, self._layout, self._room, self._survey = scheme, layout, room, survey
-        self._maker = _CompiledMaker if is_compiled else _Maker
+        self.rows, self._space, self._varies = rows, space, scheme.dynamics.time_varying
+        maker = _CompiledMaker if is_compiled else _Maker
+        self._maker = partial(maker, scheme, layout, rows, survey, room)
         self._feet: dict[float, Feet] = {}
         self._clearances: dict[tuple[float, frozenset[Clause]], Values] = {}
 
@@ -56,9 +57,8 @@ class Slab:
 
     def tables(self, clauses: frozenset[Clause], time: float, step: float) -> tuple[Feet, Values]:
         """The feet of a step and its clearance to some clauses, from the cache or newly made."""
-        maker = self._maker(self._scheme, self._layout, self.rows, self._survey, time, step)
-        lasts = self._scheme.dynamics.time_varying
-        still = frozenset(clause for clause in clauses if lasts or TIME not in clause.reads)
+        maker = self._maker(time, step)
+        still = frozenset(c for c in clauses if self._varies or TIME not in c.reads)
 
         def to_still() -> Values:
             # Hold sets mostly differ by a region or two, so start from the nearest one made.
@@ -77,9 +77,9 @@ class Slab:
         if key in shelf:
             return shelf[key]
         table = build()
-        if table.nbytes <= self._room:
+        if table.nbytes <= self._space:
             shelf[key] = table
-            self._room -= table.nbytes
+            self._space -= table.nbytes
         return table
 
 
@@ -92,10 +92,11 @@ class _Maker:
         layout: Layout,
         rows: Integers,
         survey: Survey,
+        room: Room,
         time: float,
         step: float,
     ) -> None:
-        self._scheme, self._layout, self._survey = scheme, layout, survey
+        self._scheme, self._layout, self._survey, self._room = scheme, layout, survey, room
         self._rows = np.minimum(rows, layout.rows - 1)  # the last vector may run past the grid
         self._times = time, step
 
@@ -109,12 +110,14 @@ class _Maker:
     def clearance(self, clauses: frozenset[Clause], base: Values | None) -> Values:
         """To some clauses, and to what `base` has or else the grid's edges."""
         steps, directly_actuated = self._steps, self._scheme.dynamics.directly_actuated
-        tables = list(steps.to_edges(directly_actuated)) if base is None else [self._planes(base)]
+        edges = (self._less(each, self._room.cells) for each in steps.to_edges(directly_actuated))
+        tables = list(edges) if base is None else [self._planes(base)]
         for clause in clauses:
             if clause.is_flat:
-                tables.append(steps.to_flat(clause))
+                own: Iterable[Values] = [steps.to_flat(clause)]
             else:
-                tables += steps.to_curved(clause, self._obstacle(clause))
+                own = steps.to_curved(clause, self._obstacle(clause))
+            tables += (self._less(each, self._room.round(clause)) for each in own)
         return self._least(tables)
 
     @cached_property
@@ -136,6 +139,10 @@ class _Maker:
     def _obstacle(self, clause: Clause) -> Obstacle:
         return self._survey(clause, self._times[0] if TIME in clause.reads else 0.0)
 
+    def _less(self, table: Values, cells: float) -> Values:
+        units = np.int16(cells * self._scheme.grid.units_per_cell)
+        return np.maximum(table - units, -HIGHEST) if units else table
+
     def _least(self, tables: Sequence[Values]) -> Values:
         size = len(self._rows), len(self._scheme.controls)
         table = feet_type(self._layout).clearance_table(self._layout, *size)
@@ -154,7 +161,8 @@ class _CompiledMaker(_Maker):
         ordered = sorted(clauses, key=lambda clause: clause.order)  # so that one kernel serves
         obstacles = [Obstacle(0.0, None) if c.is_flat else self._obstacle(c) for c in ordered]
         margins, steepness = [c.margin for c in ordered], [o.steepness for o in obstacles]
-        cells = clearance(self._scheme, self._starts, self._moves, self._times, margins, steepness)
+        shaping = np.array([[*steepness, 0], [*map(self._room.round, ordered), self._room.cells]])
+        cells = clearance(self._scheme, self._starts, self._moves, self._times, margins, shaping)
         tables = [self._scheme.grid.quantise(cells).T]
         tables += (t for o in obstacles if (t := o.walls(self._layout, self._rows)) is not None)
         return self._least(tables if base is None else [*tables, self._planes(base)])

@@ -140,6 +140,9 @@ class SynthesisEntry(Entry):
         "auto",
         description="Whether the bound must be proved, may be only tested, or is not proved.",
     )
+    time_limit: Positive | None = Field(
+        None, description="Seconds, after which the best result so far is written."
+    )
 
 
 def read_axis(name: str, node: Node, scope: Scope) -> Axis:

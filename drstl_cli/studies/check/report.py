@@ -8,8 +8,8 @@ from drstl_cli.machine.threads import thread_count
 from drstl_cli.problem.loading.coverage import calls_of_fields
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
-from drstl_cli.proof.search import budget_of
-from drstl_cli.proof.tuning import REAL_LOOP_FACTOR, STEPS_TO_CLOSE
+from drstl_cli.proof.prover import budget_of
+from drstl_cli.proof.tuning import DELAY_FACTOR, STEPS_TO_CLOSE
 from drstl_cli.results.data_tables import stored_bytes
 from drstl_cli.results.tuning import BYTES_PER_STORED_NODE
 from drstl_cli.stl.formula import describe, horizon
@@ -62,7 +62,7 @@ def check(problem: Problem) -> dict[str, Any]:
             *problem.warnings,
             *plain_causes(problem),
             *region_warnings(problem),
-            *dynamics_warnings(problem, min(discretisation.natural_bound, method.cap)),
+            *dynamics_warnings(problem, min(discretisation.natural_bound, method.levels.cap)),
         ],
     }
 
@@ -79,7 +79,7 @@ def _likely_seconds(discretisation: Discretisation, stored_nodes: int) -> float:
     )
     if discretisation.problem.settings.proof != "off":
         is_ideal = discretisation.problem.loop.is_ideal
-        nodes = discretisation.grid.nodes * (1 if is_ideal else REAL_LOOP_FACTOR)
+        nodes = discretisation.grid.nodes * (1 if is_ideal else DELAY_FACTOR)
         boxes = min(budget_of(discretisation.problem, steps), tuning.BOXES_A_NODE * nodes * steps)
         fields = len(list(calls_of_fields(discretisation.problem)))
         proving = tuning.SECONDS_A_STEP_AND_FIELD * steps * fields + (

@@ -120,7 +120,9 @@ def map_starts(method: Direct, passes: int, progress: Progress) -> StartMap:
             "no start on the grid meets the mission, even without disturbance; "
             "`drstl synthesize` says which operator is at fault"
         )
-    level = _climb(brackets, solve, settings.max_bound or discretisation.natural_bound, method.cap)
+    level = _climb(
+        brackets, solve, settings.max_bound or discretisation.natural_bound, method.levels.cap
+    )
     ladder = [0.0, *(solved for solved in dict.fromkeys(ladder) if 0 < solved <= level)]
     finest = max(settings.tolerance or 0, 1e-5 * level)
     while len(ladder) < passes:

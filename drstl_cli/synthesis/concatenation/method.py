@@ -16,8 +16,9 @@ from drstl_cli.synthesis.concatenation.reachable import ReachableSets
 from drstl_cli.synthesis.concatenation.semantics import Semantics
 from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import check_size
-from drstl_cli.synthesis.method import Solution
-from drstl_cli.synthesis.search import Claim
+from drstl_cli.synthesis.method import Plan, Solution
+from drstl_cli.synthesis.search import Claim, Levels
+from drstl_cli.synthesis.tuning import AIM
 
 
 class Concatenation:
@@ -44,19 +45,20 @@ class Concatenation:
     def period(self) -> float:
         return self._discretisation.period
 
-    def cautious(self) -> None:
-        """It takes only an ideal loop."""
-
     @property
-    def cap(self) -> float:
-        return self._searcher.levels.cap
+    def levels(self) -> Levels:
+        return self._searcher.levels
+
+    def plan_of_proofs(self, claim: Claim) -> Plan:
+        """It reports the bound of its own algorithm, so it never goes past its claim."""
+        return Plan(self, claim.bound, AIM * claim.bound, may_rise=False)
+
+    def with_room(self) -> Concatenation:
+        return self
 
     @property
     def stored_nodes(self) -> int:
         return len(self._discretisation.times) * self._discretisation.grid.nodes
-
-    def level_below(self, bound: float) -> float:
-        return self._searcher.levels.below(bound)
 
     def search(self, guess: float | None = None) -> Claim:
         self._outcomes = self._searcher.best(
@@ -76,7 +78,7 @@ class Concatenation:
                 "to limit the work, only the broadest sets of slices were followed at each visit "
                 "time, which may lower the bound"
             )
-        details = {"branches": self._table, "schedule": hybrid.schedule(), "cap": self.cap}
+        details = {"branches": self._table, "schedule": hybrid.schedule(), "cap": self.levels.cap}
         scheme = self._discretisation.scheme(bound)
         return Solution(
             scheme, *hybrid.automaton(), hybrid.layers(bound), notes, {"concatenation": details}

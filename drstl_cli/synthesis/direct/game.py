@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from drstl_cli.hj.backup import Backup
 from drstl_cli.hj.grid import Floats, ValueLayer
-from drstl_cli.hj.margins import Margin
+from drstl_cli.hj.margins import Clause, Margin, Room
 from drstl_cli.hj.pruning import without_unreachable
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.sweep import sweep
@@ -26,6 +26,7 @@ class Game:
     discretisation: Discretisation
     mission: Mission
     is_cautious: bool = False  # whether a real loop's whole uncertainty is paid at every step
+    room: float = 0.0  # in cells, that is kept clear of the walls
     window: Window | None = None  # outside which the game is lost
     # The least value over the initial set, at each level that a search has solved.
     margins_found: dict[float, float] = field(default_factory=dict, init=False, compare=False)
@@ -41,7 +42,8 @@ class Game:
         """With `from_start`, values hold only where the initial set can get to."""
         error = self.step_error(scheme)
         if self.window is None:
-            backup = Backup(scheme, from_start and not automaton.is_forever)
+            room = Room(self.room, _walls(automaton, margins))
+            backup = Backup(scheme, from_start and not automaton.is_forever, room)
             return sweep(backup, automaton, margins, with_controls, error)
         return sweep_within(self.window, scheme, automaton, margins, with_controls, error)
 
@@ -67,3 +69,10 @@ class Game:
         It takes nothing while the control is steady, which it is about half of the time.
         """
         return uncertainty(scheme) if self.is_cautious else jitter(scheme) / 2
+
+
+def _walls(automaton: Automaton, margins: Sequence[Margin]) -> frozenset[Clause]:
+    """What some mode must keep to from early on, whichever of its transitions it takes."""
+    asks = ([{*way.guards, *way.holds} for way in mode.transitions] for mode in automaton.layers[1])
+    asked = {n for by_transition in asks for n in set.intersection(*by_transition)}
+    return frozenset(clause for n in asked for clause in margins[n].clauses)

@@ -24,8 +24,8 @@ from drstl_cli.synthesis.direct.diagnosis import why_infeasible
 from drstl_cli.synthesis.direct.game import Game
 from drstl_cli.synthesis.discretisation import Discretisation, coarsened, refined
 from drstl_cli.synthesis.limits import check_size, work_of_a_pass
-from drstl_cli.synthesis.method import Solution
-from drstl_cli.synthesis.search import Claim, largest_winning
+from drstl_cli.synthesis.method import Plan, Solution
+from drstl_cli.synthesis.search import Claim, Levels, largest_winning
 from drstl_cli.validation.starts import Starts
 
 
@@ -40,7 +40,7 @@ class Direct:
         discretisation = Discretisation.of(problem, period)
         self._progress, self._starts = progress, Starts(problem)
         self._builder = AutomatonBuilder(problem, discretisation.grid)
-        self._may_change_period = period is None
+        self._may_change_period, self._keeps_room = period is None, False
         self.game = self._game(discretisation, problem.formula)
 
     @property
@@ -48,17 +48,14 @@ class Direct:
         return self.game.discretisation.period
 
     @property
-    def cap(self) -> float:
-        return self.game.discretisation.levels.cap
+    def levels(self) -> Levels:
+        return self.game.discretisation.levels
 
     @property
     def stored_nodes(self) -> int:
         automaton, window = self.game.mission.automaton, self.game.window
         share = window.share(automaton.times) if window else 1
         return round(share * automaton.rows * self.game.discretisation.grid.nodes)
-
-    def level_below(self, bound: float) -> float:
-        return self.game.discretisation.levels.below(bound)
 
     def search(self, guess: float | None = None) -> Claim:
         discretisation = self.game.discretisation
@@ -68,10 +65,10 @@ class Direct:
         elif guess:
             search = partial(self._largest, guess * 1.2, growth=1.05)
         else:
-            search = partial(self._largest, min(discretisation.natural_bound, self.cap))
+            search = partial(self._largest, min(discretisation.natural_bound, self.levels.cap))
         # Where passes are dear, the period is settled before the last digits are.
         claimed = search(close_enough=0 if self._is_cheap(self.game) else tuning.ROUGHLY)
-        if self._may_change_period and (claimed is None or claimed.bound < self.cap):
+        if self._may_change_period and (claimed is None or claimed.bound < self.levels.cap):
             claimed = self._try_other_periods(claimed)
         if claimed is not None:
             claimed = search()
@@ -98,7 +95,8 @@ class Direct:
             else self.game.at(bound)
         )
         mission, margins = self.game.mission, self.game.margins(scheme)
-        layers = self.game.sweep(scheme, automaton, margins, with_controls=True)
+        game = replace(self.game, room=self._free_room(bound)) if self._keeps_room else self.game
+        layers = game.sweep(scheme, automaton, margins, with_controls=True)
         solution = Solution(
             scheme, automaton, margins, layers, mission.notes, stride=mission.stride
         )
@@ -114,14 +112,35 @@ class Direct:
         if saves and not self.game.mission.automaton.is_forever:
             self.game = replace(self.game, window=window)
 
-    def cautious(self) -> Direct | None:
-        problem = self.game.discretisation.problem
-        if problem.loop.is_ideal or len(problem.axes) == 1:  # on a line, hulls have no corners
-            return None
+    def plan_of_proofs(self, claim: Claim) -> Plan:
+        """With a delay, hulls lose at every step to the last command's spread. So the guide is
+        then the cautious game, which pays the loop's whole uncertainty at every step.
+        """
+        problem, claimed = self.game.discretisation.problem, claim.bound
+        if problem.loop.is_delayed and len(problem.axes) > 1:  # on a line, hulls have no corners
+            cautious = copy(self)
+            cautious.game, cautious._progress = (
+                replace(self.game, is_cautious=True),
+                self._progress.muted(),
+            )
+            if found := cautious._largest(claimed * 0.6, growth=1.05, close_enough=tuning.ROUGHLY):
+                least = min(found.bound, claimed)
+                level, aim = (least + share * (claimed - least) for share in tuning.CAUTIOUS_SHARES)
+                return Plan(cautious, level, aim, may_rise=True)
+        return Plan(self.with_room(), claimed, tuning.AIM * claimed, may_rise=True)
+
+    def with_room(self) -> Direct:
         other = copy(self)
-        other.game, other._may_change_period = replace(self.game, is_cautious=True), False
-        other._progress = Progress()
+        other._keeps_room = self.game.window is None
         return other
+
+    def _free_room(self, bound: float) -> float:
+        """V is the least margin along the way, so it is level wherever one margin limits it.
+        Nothing then keeps a run off the other walls, unless they are thickened. They are, by as
+        much as leaves the start winning.
+        """
+        least = self.least_initial_value(replace(self.game, room=tuning.ROOM), bound)
+        return min(max(tuning.ROOM + least, 0.0), tuning.ROOM)
 
     def first_step_lookahead(
         self, game: Game, bound: float, from_start: bool = False
@@ -181,8 +200,7 @@ class Direct:
             other.game = self._game(coarse, problem.formula)
         except InputError:
             return None
-        other.game = replace(other.game, is_cautious=self.game.is_cautious)
-        guess = min(discretisation.natural_bound, self.cap)
+        guess = min(discretisation.natural_bound, self.levels.cap)
         return other._largest(guess, close_enough=tuning.ROUGHLY)
 
     def _is_cheap(self, game: Game) -> bool:
@@ -203,7 +221,9 @@ class Direct:
         if work_of_a_pass(discretisation, rows) > tuning.WORK_OF_A_DIAGNOSIS:
             return None
         try:
-            finer = Direct(refined(discretisation.problem, 1), Progress(), self.period / 2)
+            finer = Direct(
+                refined(discretisation.problem, 1), self._progress.muted(), self.period / 2
+            )
             return finer.least_initial_value(finer.game, 0.0)
         except InputError:  # it would be past a limit
             return None

@@ -1,0 +1,61 @@
+"""The value function that steers a proof's builder."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.hj.grid import Values
+from drstl_cli.hj.uncertainty import uncertainty
+from drstl_cli.hj.value_function import ValueFunction
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """A look-ahead for a stronger disturbance than the one being proved. That margin absorbs what
+    the boxes' hulls lose.
+    """
+
+    lookahead: Lookahead
+    level: float
+    slope: float  # cells of value gained for each unit by which the level is lower
+    solver_controls: int  # the first of the look-ahead's controls; those after lie between them
+    stride: int
+
+    def credit(self, level: float) -> float:
+        """About how many cells of value the whole mission gains by a lower level."""
+        if level >= self.level:
+            return 0.0
+        scheme = self.lookahead.scheme
+        with np.errstate(all="ignore"):
+            tracks = scheme.tracks(scheme.grid.scatter(16), *self.lookahead.automaton.step(0))
+        ends = [tracks[axis.name][-1] / axis.spacing for axis in scheme.grid.axes]
+        pushed = max(np.nan_to_num(np.ptp(end, axis=0)).max() / 2 for end in ends)
+        directly = pushed * len(self.lookahead.automaton.times) / self.level
+        slope = self.slope if np.isfinite(self.slope) else 0.0
+        return float(np.fmax(slope, directly) * (self.level - level))
+
+    def values(self) -> ValueFunction:
+        """In a real loop, the value of the worst state that a measurement may stand for.
+
+        Where V is level, nothing else would keep a run a sensor error ahead of its deadline.
+        """
+        values, error = self.lookahead.values, uncertainty(self.lookahead.scheme)
+        grid = values.grid
+
+        @lru_cache(2 * max(map(len, self.lookahead.automaton.layers)))
+        def worst_nearby(instant: int, mode: int) -> Values:
+            worn = values.slice(instant, mode).astype(np.float32)
+            for index, axis in enumerate(grid.axes):
+                ends: Any = "wrap" if axis.periodic else "clip"
+                nodes = np.arange(axis.points)
+                for share in np.diff([*np.arange(0, error[index]), error[index]]):
+                    beside = np.minimum(*(worn.take(nodes + n, index, mode=ends) for n in (-1, 1)))
+                    worn -= np.float32(share) * np.maximum(worn - beside, 0)
+            return worn.astype(np.int16)
+
+        return ValueFunction(grid, worst_nearby) if error.any() else values

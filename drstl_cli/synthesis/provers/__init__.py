@@ -1,0 +1,25 @@
+"""The ways to assure a level, behind one interface."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from drstl_cli.synthesis.controllers import Assured
+
+
+class Held(NamedTuple):
+    """A level that is assured. `finish` makes its result, which only the best needs."""
+
+    bound: float
+    finish: Callable[[], Assured]
+
+
+class Prover(Protocol):
+    """It assures levels one at a time, and knows best which to try next."""
+
+    def next_level(self, held: float | None, failed: float) -> float | None:
+        """Given the highest level that has held and the lowest that has failed; None to stop."""
+
+    def attempt(self, level: float) -> Held | str:
+        """The level if it holds, or else why not."""
