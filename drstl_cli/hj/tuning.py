@@ -20,7 +20,7 @@ SEGMENT_LENGTH = 2.5
 SUPERPOSITION_ERROR = 0.02  # of a step's end, if its disturbance is integrated under one control
 
 # Control samples.
-MOST_CONTROL_LEVELS = 41  # of one control; so many are wanted only where the file fixes a long step
+MOST_CONTROL_LEVELS = (9, 41)  # of one control: as a rule, and on a small grid or in discrete time
 NON_AFFINE_CONTROL_LEVELS = 33  # the best input may lie anywhere inside the range
 CONTROL_SAG = (
     0.003  # of a rate's spread: fewer serve if their chords stray no more than a circle's do

@@ -126,7 +126,9 @@ def build(
     except NotClosingError:
         return failure("the tube does not close on itself")
     certificate = replace(certificate, cycle_start=closing.start)
-    return Attempt(certificate, layers.spent, reached, rise=rise)
+    return Attempt(
+        certificate, layers.spent, reached, was_coarse=layers.fitter.was_coarse, rise=rise
+    )
 
 
 def _axes_on_a_lattice(lookahead: Lookahead) -> Flags:

@@ -27,8 +27,8 @@ def budget_of(problem: Problem, steps: int) -> float:
     return float(np.clip(boxes, tuning.BUDGET[0], most))
 
 
-def prove(guide: Guide, level: float, boxes: float, progress: Progress) -> Attempt:
-    """An attempt that aims at so many boxes. It has a certificate only if the checker took it."""
+def prove(guide: Guide, level: float, effort: float, progress: Progress) -> Attempt:
+    """An attempt that aims at this share of its budget. Only a checked certificate is given."""
     problem, instants = guide.lookahead.scheme.problem, steps_to_prove(guide.lookahead.automaton)
     progress.begin(f"proving {level:g}", instants)
     # The checker must know from the start where a cycle is.
@@ -40,8 +40,10 @@ def prove(guide: Guide, level: float, boxes: float, progress: Progress) -> Attem
             if may_follow and spent > tuning.BOXES_WORTH_A_PROCESS:
                 follower.follow(so_far, tuning.FOLLOWING_LAG)
 
-        width = max(boxes / (instants + 1), tuning.NARROWEST_TUBE)
-        tried = build(guide, level, width, tuning.OVERRUN * width * (instants + 1), on_instant)
+        usual = max(budget_of(problem, instants) / (instants + 1), tuning.NARROWEST_TUBE)
+        width = max(effort * usual, tuning.NARROWEST_TUBE)
+        most = tuning.OVERRUN * max(width, usual) * (instants + 1)
+        tried = build(guide, level, width, most, on_instant)
         if (certificate := tried.certificate) and not follower.accepts(certificate):
             progress.begin(f"checking the proof of {level:g}", len(certificate.cells))
             if failure := check(problem, certificate, level, lambda n, _: progress.reach(n)):

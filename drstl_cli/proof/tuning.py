@@ -59,4 +59,4 @@ BOXES_A_CALL = 150  # that NumPy could have carried in the time that it takes to
 NARROWEST_TUBE = 2000  # boxes an instant; fewer cost no less, as the calls to NumPy then dominate
 WIDEST_TUBE = 16  # times the width aimed at; past this an attempt is given up
 TOO_WIDE = 3  # times that width; a tube that is less wide often narrows again
-OVERRUN = 3  # times its budget, past which an attempt is given up
+OVERRUN = 2  # times its budget, past which an attempt is given up

@@ -13,6 +13,7 @@ from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured, Solver
 from drstl_cli.synthesis.provers import Held, Prover
 from drstl_cli.synthesis.provers.cells import CellProver
+from drstl_cli.synthesis.provers.guides import Guides
 from drstl_cli.synthesis.provers.rollouts import Tester
 from drstl_cli.synthesis.search import Claim
 
@@ -26,7 +27,10 @@ def assure(problem: Problem, solver: Solver, claim: Claim) -> Assured:
     with suppress(OutOfTimeError):
         if wanted != "off":
             lowest = 0.0 if wanted == "required" else tuning.LOWEST_AUTOMATIC_PROOF
-            proved.climb(prover := CellProver(solver, claim, lowest))
+            prover = CellProver(Guides(solver, claim), lowest)
+            for effort in tuning.EFFORTS:
+                prover.effort = effort
+                proved.climb(prover)
             proved.reason += _advice(problem, prover.is_too_large)
         if wanted == "off" or (wanted == "auto" and not _will_do(problem, proved, claim.bound)):
             tested.climb(Tester(solver, claim))

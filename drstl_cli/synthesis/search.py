@@ -122,6 +122,9 @@ def largest_winning(
             )
             root = None if stalled else _estimate(wins, losses)
             level = levels.below((low + high) / 2 if root is None else min(root, high * (1 - 1e-5)))
+            level = max(
+                level, min(levels.below(low * (1 + close_enough)), levels.below(high * (1 - 1e-5)))
+            )
             if not low < level < high:
                 level = levels.after(low)
         growth = min(growth * growth, 2.0)

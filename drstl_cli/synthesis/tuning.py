@@ -18,14 +18,16 @@ OPENING_SHARES = (GOOD_PROOF_SHARE, 0.5, 0.25, 0.0)  # tried in turn, until one 
 LOWEST_AUTOMATIC_PROOF = 0.5  # only a required proof goes lower
 AIM = 0.95  # the next level after the opening, as a large tube's hulls always lose some
 FIRST_RISE = 0.03  # above a claim that is proved with value to spare
-WIDEST_GAP = 0.05  # below the aim: a bound that is lower gets a second allowance of boxes
 CLOSE_ENOUGH = 0.012  # between a level that is proved and one that has failed
 NOTEWORTHY_SHARE = 0.9  # a bound below this gets a note that advises a finer grid
 SPARE_VALUE = 0.1  # cells, that the worst box gains along such a tube
 ROOM = 0.5  # cells between a guide's runs and the walls: as much as interpolation errs at a corner
 EFFORTS = (0.25, 1.0, 3.0)  # of an attempt's budget: to open with, in full, and as a last resort
 MOST_STATES_RETRIED = 3  # with more, a tube that outgrows its budget outgrows the last resort too
-ATTEMPTS_TIMES_STATES = 7  # in a search
+SEARCH_BOXES = (
+    14e6  # times the states, in all attempts: about half a minute, or thrice with a delay
+)
+PAIRS_THAT_DOUBLE_A_BOX = 400  # of a control and a disturbance, which its look-ahead tries
 
 # Testing the claim in closed loop.
 TEST_CUSHION = 0.1  # cells; interpolation errs by about this, so less margin is not worth a test

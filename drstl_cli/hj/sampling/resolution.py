@@ -19,7 +19,8 @@ from drstl_cli.hj.sampling import samples
 from drstl_cli.hj.sampling.extremes import with_extremes
 from drstl_cli.hj.scheme import Scheme, middle
 from drstl_cli.problem.model import Problem
-from drstl_cli.stl.formula import horizon
+from drstl_cli.stl.formula import Always, Until, horizon, walk
+from drstl_cli.stl.normal import normal_form
 
 
 class Resolution:
@@ -98,6 +99,10 @@ class Resolution:
     def _control_levels(self, period: float) -> list[int]:
         """Enough levels that neighbouring samples end a step about a cell apart."""
         levels, adjustable = [], []
+        # In discrete time no shorter period can make up for coarse samples.
+        most = tuning.MOST_CONTROL_LEVELS[
+            self.problem.is_discrete or self._nodes <= tuning.SMALL_GRID
+        ]
         for index, control in enumerate(self.problem.controls):
             values = samples.control_values(control, 5)
             spread = period * self._spread(self._controls, index, values, self._disturbances(0.0))
@@ -108,9 +113,7 @@ class Resolution:
                 levels.append(1)
             else:
                 wanted = 2 * max(math.ceil(spread / 2 - 0.1), 1) + 1
-                levels.append(
-                    max(min(wanted, tuning.MOST_CONTROL_LEVELS), self._levels_for_bends(index))
-                )
+                levels.append(max(min(wanted, most), self._levels_for_bends(index)))
         low, high = tuning.CONTROL_SAMPLES_CAP
         most = min(max(tuning.NODE_CONTROL_PAIRS // self._nodes, low), high)
         return samples.thinned(levels, adjustable, most, fewest=3)
@@ -191,6 +194,8 @@ class Resolution:
                 tracks = self._dynamics.path(self._states, *inputs, self._times, period, substeps)
                 return np.array(tracks) / cell
 
+        # Bounds on a margin are loose along a long segment, but a mission may hold none.
+        holds = any(isinstance(p, Always | Until) for p in walk(normal_form(self.problem.formula)))
         for substeps in 1, 2, 4, 8:
             rough, fine = path(substeps), path(2 * substeps)
             with np.errstate(all="ignore"):
@@ -200,7 +205,7 @@ class Resolution:
             if (
                 _typical(error, 98) < tuning.SUBSTEP_ERROR
                 and _typical(sag) < tuning.SEGMENT_SAG
-                and _typical(length) < tuning.SEGMENT_LENGTH
+                and (_typical(length) < tuning.SEGMENT_LENGTH or not holds)
             ):
                 return substeps
         return 16

@@ -71,7 +71,11 @@ class Direct:
         if self._may_change_period and (claimed is None or claimed.bound < self.levels.cap):
             claimed = self._try_other_periods(claimed)
         if claimed is not None:
-            claimed = search()
+            is_rough = (
+                not self._is_cheap(self.game) and discretisation.problem.settings.proof != "off"
+            )
+            # A large tube gets nowhere near the claim's last digit.
+            claimed = search(close_enough=tuning.CLOSE_ENOUGH * is_rough)
         if claimed is None and (shorter := self._period_that_wins()):
             raise InfeasibleError(
                 f"the mission cannot be met at a period of {discretisation.longest_step:g}, "

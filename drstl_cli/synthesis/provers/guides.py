@@ -1,0 +1,39 @@
+"""The value functions that guide the proofs of one claim, and the result that goes with a proof."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from drstl_cli.checker.certificate import Certificate
+from drstl_cli.control.tuning import STEPS_FOR_EVER
+from drstl_cli.proof.guide import Guide
+from drstl_cli.synthesis.controllers import Assured, Solved, Solver
+from drstl_cli.synthesis.search import Claim
+from drstl_cli.validation.tuning import ROLLOUTS
+from drstl_cli.validation.validate import check_proof
+
+
+class Guides:
+    """All share the modes and the controls of the `main` one, which is solved at once."""
+
+    def __init__(self, solver: Solver, claim: Claim) -> None:
+        self.solver, self.claim, self.plan = solver, claim, solver.method.plan_of_proofs(claim)
+        self._first = replace(solver, method=self.plan.method).at(self.plan.level)
+        self.main = self._guide_of(self._first, self.plan.level)
+
+    def at(self, level: float) -> Guide:
+        solver = replace(self.solver, method=self.solver.method.with_room())
+        return self._guide_of(solver.at(level, like=self._first), level)
+
+    def result(self, level: float, certificate: Certificate) -> Assured:
+        """The stored values are those of the bound itself, for the fall-back and the figures."""
+        solved = self.solver.at(level, like=self._first)
+        lookahead = replace(solved.lookahead, certificate=certificate).unrolled()
+        self.solver.progress.begin(f"validating {level:g}", ROLLOUTS)
+        trial = check_proof(lookahead, level)
+        return Assured(level, replace(solved, lookahead=lookahead), trial, level)
+
+    def _guide_of(self, solved: Solved, level: float) -> Guide:
+        solution, lookahead = solved.solution, solved.lookahead.unrolled(STEPS_FOR_EVER)
+        controls = len(solution.scheme.controls)
+        return Guide(lookahead, level, self.claim.slope, controls, solution.stride)
