@@ -53,7 +53,7 @@ def parts_of_a_pass(solve: Callable[[], object], repeats: int = 10) -> dict[str,
             if path.endswith(file) and name == function
         )
 
-    kernel, correction = within("feet.py", "back_up"), within("feet.py", "_source")
+    kernel, correction = within("dense.py", "back_up"), within("correction.py", "flattened")
     backups = within("hj/backup.py", "__call__")
     parts = {
         "backup kernel": kernel,

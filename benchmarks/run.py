@@ -6,6 +6,7 @@ Usage: python -m benchmarks.run [SECTION...], where the sections are those of SE
 from __future__ import annotations
 
 import compileall
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from benchmarks.forecast import write_forecast
 from benchmarks.gallery_data import floor_plan
 from benchmarks.large_field import large_field
 from benchmarks.process import AUV, ROOT, Run, drstl, probe, run_module
@@ -68,8 +70,10 @@ def command_row(label: str, output: Path, file: str, *flags: str) -> None:
         guess = run_module("drstl_cli", "check", file, *flags, "--json").output["estimated_seconds"]
         estimate = "{:g} to {:g}".format(*guess)
     checking = drstl("verify", output).seconds if summary["assurance"] == "proved" else None
-    bound, size = f"{summary['bound']:g}, {summary['assurance']}", output.stat().st_size / 1e6
-    cells = bound, summary["claimed_bound"], seconds, seconds / peer_pass(), estimate
+    bound, size = summary["status"], None
+    if summary["bound"] is not None:
+        bound, size = f"{summary['bound']:g}, {summary['assurance']}", output.stat().st_size / 1e6
+    cells = bound, summary.get("claimed_bound"), seconds, seconds / peer_pass(), estimate
     row(label, *cells, round(megabytes), size, checking)
 
 
@@ -96,7 +100,7 @@ def auv(output: Path) -> None:
 def refine(output: Path) -> None:
     command_header()
     command_row("`--refine 1 --proof off`", output, AUV, "--refine=1", "--proof=off")
-    command_row("`--refine 1`", output, AUV, "--refine=1")
+    command_row("`--refine 1 --proof required`", output, AUV, "--refine=1", "--proof=required")
 
 
 def kernel(output: Path) -> None:
@@ -170,6 +174,18 @@ def missions(output: Path) -> None:
         command_row(file.stem, output, str(file))
 
 
+def models(output: Path) -> None:
+    """Models of other kinds than the gallery's: in forecasts, stiff, sharp, or with six states."""
+    shutil.copytree(ROOT / "benchmarks" / "problems", output.parent, dirs_exist_ok=True)
+    write_forecast(output.parent)
+    command_header()
+    for name in "glider", "landing", "aircraft", "overtake", "vessel":
+        file = str(output.parent / f"{name}.yaml")
+        command_row(f"{name}, `--proof off`", output, file, "--proof=off")
+    for name in "forecast", "softplus", "whirl":
+        command_row(name, output, str(ROOT / "tests" / "cases" / f"{name}.yaml"))
+
+
 def peer(output: Path) -> None:
     """The peer at the accuracy that gives its highest bound soonest, and drstl without a proof."""
     synthesis_header("problem", "solver")
@@ -185,7 +201,18 @@ def peer(output: Path) -> None:
 
 SECTIONS: dict[str, Callable[[Path], None]] = {
     section.__name__: section
-    for section in [auv, missions, peer, kernel, scaling, horizon, refine, large_map, large_field]
+    for section in [
+        auv,
+        missions,
+        models,
+        peer,
+        kernel,
+        scaling,
+        horizon,
+        refine,
+        large_map,
+        large_field,
+    ]
 }
 
 if __name__ == "__main__":

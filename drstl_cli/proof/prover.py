@@ -42,7 +42,7 @@ def prove(guide: Guide, level: float, effort: float, progress: Progress) -> Atte
 
         usual = max(budget_of(problem, instants) / (instants + 1), tuning.NARROWEST_TUBE)
         width = max(effort * usual, tuning.NARROWEST_TUBE)
-        most = tuning.OVERRUN * max(width, usual) * (instants + 1)
+        most = tuning.OVERRUN * max(width, usual / 4) * (instants + 1)
         tried = build(guide, level, width, most, on_instant)
         if (certificate := tried.certificate) and not follower.accepts(certificate):
             progress.begin(f"checking the proof of {level:g}", len(certificate.cells))

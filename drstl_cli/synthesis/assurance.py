@@ -12,7 +12,7 @@ from drstl_cli.progress import OutOfTimeError
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured, Solver
 from drstl_cli.synthesis.provers import Held, Prover
-from drstl_cli.synthesis.provers.cells import CellProver
+from drstl_cli.synthesis.provers.cells import Descent, Opening
 from drstl_cli.synthesis.provers.guides import Guides
 from drstl_cli.synthesis.provers.rollouts import Tester
 from drstl_cli.synthesis.search import Claim
@@ -26,14 +26,18 @@ def assure(problem: Problem, solver: Solver, claim: Claim) -> Assured:
     proved, tested, wanted = Best(), Best(), problem.settings.proof
     with suppress(OutOfTimeError):
         if wanted != "off":
-            lowest = 0.0 if wanted == "required" else tuning.LOWEST_AUTOMATIC_PROOF
-            prover = CellProver(Guides(solver, claim), lowest)
-            for effort in tuning.EFFORTS:
-                prover.effort = effort
-                proved.climb(prover)
-            proved.reason += _advice(problem, prover.is_too_large)
+            guides = Guides(solver, claim)
+            proved.climb(opening := Opening(guides))
+            is_easy = opening.was_small or claim.bound >= solver.method.levels.cap
+            top = claim.bound if is_easy else guides.plan.aim
+            is_too_large = _descend(problem, guides, proved, top, claim.bound * (wanted == "auto"))
         if wanted == "off" or (wanted == "auto" and not _will_do(problem, proved, claim.bound)):
             tested.climb(Tester(solver, claim))
+        # If the claim was too high for a test as well, a proof may yet do about as well as that.
+        if wanted == "auto" and tested.held and not is_too_large:
+            rival = tested.held.bound
+            if rival < tuning.GOOD_PROOF_SHARE * claim.bound:
+                _descend(problem, guides, proved, rival, rival)
     is_proved = proved.held and (not tested.held or _will_do(problem, proved, tested.held.bound))
     if (best := proved.held if is_proved else tested.held) is None:
         solver.progress.check_time()
@@ -59,6 +63,16 @@ class Best:
                 self.held = outcome
             else:
                 failed, self.reason = level, outcome
+
+
+def _descend(problem: Problem, guides: Guides, proved: Best, top: float, rival: float) -> bool:
+    """As far down as a proof would be taken over a rival. True if no tube fits the budget."""
+    lowest = tuning.GOOD_PROOF_SHARE * rival
+    proved.climb(descent := Descent(guides, top, lowest))
+    if descent.is_too_large and len(problem.axes) <= tuning.MOST_STATES_RETRIED:
+        proved.climb(descent := Descent(guides, top, lowest, tuning.LAST_RESORT_EFFORT))
+    proved.reason += _advice(problem, descent.is_too_large)
+    return descent.is_too_large
 
 
 def _will_do(problem: Problem, proved: Best, rival: float) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from drstl_cli.errors import InputError
+from drstl_cli.expression.tree import lookups
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.tables.layout import Layout
 from drstl_cli.hj.tuning import TABLE_BYTES
@@ -28,7 +29,13 @@ def work_of_a_pass(discretisation: Discretisation, rows: float) -> float:
     corners = 1 << len(layout.coupled)
     each = max(1, corners / 4) if layout.free else 3 * corners
     pairs = len(scheme.controls) * len(scheme.disturbances)
-    return rows * (discretisation.grid.nodes * pairs * each + tuning.WORK_OF_A_MODE_ROW)
+    work = rows * (discretisation.grid.nodes * pairs * each + tuning.WORK_OF_A_MODE_ROW)
+    if scheme.dynamics.time_varying:  # the flow is then integrated anew at every step
+        flows = len(scheme.controls) + len(scheme.disturbances) if scheme.superposes else pairs
+        fields = sum(len(lookups(rate)) for rate in scheme.problem.dynamics)
+        steps = min(rows, len(discretisation.times)) * scheme.substeps
+        work += steps * layout.rows * flows * tuning.WORK_OF_A_FLOW * (1 + 2 * fields)
+    return work
 
 
 def memory_needed(discretisation: Discretisation, modes: int) -> float:

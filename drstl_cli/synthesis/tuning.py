@@ -14,19 +14,21 @@ FEWEST_POINTS_HALVED = 9  # on an axis of the coarser grid that brackets the bou
 
 # Proving the claim. These are shares of it.
 GOOD_PROOF_SHARE = 0.75  # a proof that reaches this is taken without a test
-OPENING_SHARES = (GOOD_PROOF_SHARE, 0.5, 0.25, 0.0)  # tried in turn, until one is proved
-LOWEST_AUTOMATIC_PROOF = 0.5  # only a required proof goes lower
+OPENING_SHARE = 0.5  # the first level, which is to be proved soon
 AIM = 0.95  # the next level after the opening, as a large tube's hulls always lose some
 FIRST_RISE = 0.03  # above a claim that is proved with value to spare
+DROP_A_MISSION = 0.11  # after a failure, times the share of the mission that was left
+LEAST_DROP = 0.015  # doubled at each further failure
 CLOSE_ENOUGH = 0.012  # between a level that is proved and one that has failed
 NOTEWORTHY_SHARE = 0.9  # a bound below this gets a note that advises a finer grid
 SPARE_VALUE = 0.1  # cells, that the worst box gains along such a tube
 ROOM = 0.5  # cells between a guide's runs and the walls: as much as interpolation errs at a corner
-EFFORTS = (0.25, 1.0, 3.0)  # of an attempt's budget: to open with, in full, and as a last resort
+# Shares of an attempt's usual budget.
+OPENING_EFFORT = 0.125
+SECOND_GUIDE_SHARE = 0.25  # after a failure that cost less, another guide is tried
+LAST_RESORT_EFFORT = 4.0  # on a coarse grid a tube needs many boxes a cell
 MOST_STATES_RETRIED = 3  # with more, a tube that outgrows its budget outgrows the last resort too
-SEARCH_BOXES = (
-    14e6  # times the states, in all attempts: about half a minute, or thrice with a delay
-)
+SEARCH_BOXES = 7e6  # times the states: after some 15 s, a proof that holds is not bettered
 PAIRS_THAT_DOUBLE_A_BOX = 400  # of a control and a disturbance, which its look-ahead tries
 
 # Testing the claim in closed loop.
@@ -74,6 +76,7 @@ NEAR_MISS_CELLS = 3.0  # about how far interpolation blurs a value function
 BASE_MEMORY_BYTES = 350e6  # Python, Halide and the temporary arrays
 USABLE_MEMORY_SHARE = 0.8  # of the installed memory; the rest is left to other programs
 WORK_OF_A_MODE_ROW = 2e5  # Python's share of one mode at one instant
+WORK_OF_A_FLOW = 60  # one Runge-Kutta step; each field that f reads adds twice as much
 MOST_FINITENESS_POINTS = 500_000  # for each expression; past this they are drawn at random
 
 # With a delay, as shares of the way from the cautious game's claim up to the claim: the level of

@@ -19,6 +19,7 @@ from drstl_cli.synthesis.automata import AutomatonBuilder
 from drstl_cli.synthesis.causes import plain_causes
 from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import memory_needed, work_of_a_pass
+from drstl_cli.synthesis.provers.cells import weight_of
 from drstl_cli.synthesis.rounds import prepare
 from drstl_cli.synthesis.summary import timing
 
@@ -72,22 +73,18 @@ def _likely_seconds(discretisation: Discretisation, stored_nodes: int) -> float:
     rows = stored_nodes / discretisation.grid.nodes + tuning.BACKUPS_A_STEP_FOR_EVER * more
     solving = tuning.PASSES_A_SYNTHESIS * work_of_a_pass(discretisation, rows)
     shared = solving / tuning.WORK_A_CORE_SECOND + stored_nodes / tuning.STORED_NODES_A_CORE_SECOND
-    steps, states, proving = (
-        len(discretisation.times) - 1 + more,
-        len(discretisation.grid.axes),
-        0.0,
-    )
-    if discretisation.problem.settings.proof != "off":
-        is_ideal = discretisation.problem.loop.is_ideal
-        nodes = discretisation.grid.nodes * (1 if is_ideal else DELAY_FACTOR)
-        boxes = min(budget_of(discretisation.problem, steps), tuning.BOXES_A_NODE * nodes * steps)
-        fields = len(list(calls_of_fields(discretisation.problem)))
-        proving = tuning.SECONDS_A_STEP_AND_FIELD * steps * fields + (
-            boxes * states * tuning.SECONDS_A_BOX_AND_STATE + tuning.PROOF_SECONDS_A_STEP * steps
+    steps, proving = len(discretisation.times) - 1 + more, 0.0
+    problem, fields = discretisation.problem, len(list(calls_of_fields(discretisation.problem)))
+    if problem.settings.proof != "off":
+        weight = weight_of(discretisation.scheme(discretisation.natural_bound))
+        nodes = discretisation.grid.nodes * (DELAY_FACTOR if problem.loop.is_delayed else 1)
+        boxes = min(budget_of(problem, steps), tuning.BOXES_A_NODE * nodes * steps)
+        proving = tuning.ATTEMPTS * (
+            boxes * weight * tuning.SECONDS_A_BOX_AND_STATE + tuning.PROOF_SECONDS_A_STEP * steps
         )
     return (
         tuning.START_SECONDS
         + proving
         + shared / thread_count()
-        + tuning.VALIDATION_SECONDS_A_STEP * (steps + 1)
+        + (tuning.VALIDATION_SECONDS_A_STEP + tuning.SECONDS_A_STEP_AND_FIELD * fields) * steps
     )

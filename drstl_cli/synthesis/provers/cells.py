@@ -1,12 +1,14 @@
-"""Proofs by cells: which level to try next, and with how many boxes."""
+"""Proofs by cells: which levels to try, and with how many boxes.
+
+Budgets are counts of boxes, so that every machine finds the same bound.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
+from drstl_cli.hj.scheme import Scheme
 from drstl_cli.proof.builder import Attempt, steps_to_prove
 from drstl_cli.proof.prover import budget_of, prove
 from drstl_cli.synthesis import tuning
@@ -14,50 +16,16 @@ from drstl_cli.synthesis.provers import Held
 from drstl_cli.synthesis.provers.guides import Guides
 
 
-class Tried(NamedTuple):
-    level: float
-    effort: float
-    outcome: Attempt
+class _Cells:
+    """The attempts of one `Prover`, each with this share of the usual budget."""
 
-
-class CellProver:
-    """A `Prover` that opens with a low level and a narrow tube, so that something is proved early.
-
-    What it tries next follows from `history` alone. Its budget is a count of boxes, so every
-    machine finds the same bound.
-    """
-
-    def __init__(self, guides: Guides, lowest: float) -> None:
-        """It gives up below `lowest`, as a share of the claim."""
-        self._guides, self._lowest, self.effort = guides, lowest, tuning.EFFORTS[0]
+    def __init__(self, guides: Guides, effort: float) -> None:
+        self._guides, self._effort, self._prefers_own = guides, effort, False
         self._claimed, self._levels = guides.claim.bound, guides.solver.method.levels
-        lookahead = guides.main.lookahead
-        self._problem = lookahead.scheme.problem
-        self._budget = budget_of(self._problem, steps_to_prove(lookahead.automaton))
-        self._prefers_own = False
-        self.history: list[Tried] = []
-
-    @property
-    def is_too_large(self) -> bool:
-        """Whether no tube fits the budget, which a lower level would hardly change."""
-        return bool(self.history) and self.history[-1].outcome.too_large and not self._successes
-
-    def next_level(self, held: float | None, failed: float) -> float | None:
-        # More boxes change nothing for a tube that had all it could use.
-        failed = min([failed, *(t.level for t in self._failures if not t.outcome.was_coarse)])
-        if held is None:
-            is_idle = self.effort > 1 and len(self._problem.axes) > tuning.MOST_STATES_RETRIED
-            is_idle |= self.is_too_large and self.history[-1].effort == self.effort
-            if is_idle and (self._lowest or self.effort != 1):
-                return None
-            return next((level for level in self._openings() if level < failed), None)
-        last = self._successes[-1].outcome
-        if self.effort > 1 or (self.effort < 1 and (last.was_coarse or self._is_cramped(failed))):
-            return None
-        level = max(self._levels.below(self._higher(held, failed)), self._levels.after(held))
-        is_worth_it = failed - held > tuning.CLOSE_ENOUGH * self._claimed and held < level < failed
-        may_rise = level <= self._claimed or (self._guides.plan.may_rise and self._has_spare(last))
-        return level if is_worth_it and may_rise and self._can_afford(last) else None
+        self._scheme = guides.main.lookahead.scheme
+        steps = steps_to_prove(guides.main.lookahead.automaton)
+        self._budget = effort * budget_of(self._scheme.problem, steps)
+        self.history: list[Attempt] = []
 
     def attempt(self, level: float) -> Held | str:
         """A guide that is solved at a higher level may steer just past a guard that this level can
@@ -67,66 +35,98 @@ class CellProver:
         main = guides.main if level <= self._claimed else None
         for own in (self._prefers_own, not self._prefers_own)[: 1 + (level != guides.main.level)]:
             guide = guides.at(level) if own else main or guides.at(level * (1 + tuning.FIRST_RISE))
-            outcome = prove(guide, level, self.effort, guides.solver.progress)
+            outcome = prove(guide, level, self._effort, guides.solver.progress)
             spent += outcome.boxes
-            if outcome.certificate or outcome.boxes > tuning.EFFORTS[0] * self._budget / 2:
+            if outcome.certificate or outcome.boxes > tuning.SECOND_GUIDE_SHARE * self._budget:
                 break
-        self.history.append(Tried(level, self.effort, outcome._replace(boxes=spent)))
+        self.history.append(outcome._replace(boxes=spent))
         if outcome.certificate is None:
             return f"at {level:g}, {outcome.reason}"
         self._prefers_own = own
         return Held(level, partial(guides.result, level, outcome.certificate))
 
-    def _openings(self) -> Iterator[float]:
-        """The levels to try until one holds: the known ranges first, and then ever lower ones."""
-        claimed, levels = self._claimed, self._levels
-        if (known := self._problem.known_bound) is not None and known <= claimed:
-            yield min(levels.above(known), claimed)
-        if claimed >= levels.cap:  # it may have much to spare
-            yield claimed
-        lowest = self._lowest if self.effort == 1 else tuning.LOWEST_AUTOMATIC_PROOF
-        for share in (share for share in tuning.OPENING_SHARES if share >= lowest):
-            yield min(levels.above(share * claimed), levels.below(self._guides.plan.aim))
+
+class Opening(_Cells):
+    """A `Prover` that proves something early, with a narrow tube: the known ranges if it can."""
+
+    def __init__(self, guides: Guides) -> None:
+        super().__init__(guides, tuning.OPENING_EFFORT)
+
+    def next_level(self, held: float | None, failed: float) -> float | None:
+        known, levels = self._scheme.problem.known_bound, self._levels
+        openings = [levels.below(tuning.OPENING_SHARE * self._claimed)]
+        if known is not None and known <= self._claimed:
+            openings.insert(0, min(levels.above(known), self._claimed))
+        is_over = held is not None or any(attempt.too_large for attempt in self.history)
+        return None if is_over else next((level for level in openings if level < failed), None)
+
+    @property
+    def was_small(self) -> bool:
+        """Whether a tube has held that needed no more boxes than it had. It then loses little."""
+        return any(attempt.certificate and not attempt.was_coarse for attempt in self.history)
+
+
+class Descent(_Cells):
+    """A `Prover` that steps down from `top` until a level holds, but not below `lowest`. It then
+    closes in on the last level that failed, or rises if none has.
+    """
+
+    def __init__(self, guides: Guides, top: float, lowest: float, effort: float = 1.0) -> None:
+        super().__init__(guides, effort)
+        self._lowest = self._levels.above(lowest)
+        self._top = max(self._levels.below(top), self._lowest)
+
+    @property
+    def is_too_large(self) -> bool:
+        """Whether no tube fits the budget, which a lower level would hardly change."""
+        return bool(self.history) and self.history[-1].too_large and not self._success
+
+    def next_level(self, held: float | None, failed: float) -> float | None:
+        if (success := self._success) is None:
+            level = self._lower(failed) if self.history else self._top
+            is_spent = self.is_too_large or not self._can_afford(0, allowances=3)
+            if level >= failed or (is_spent and self._lowest):
+                return None
+            if held is None or level > held:
+                return level
+        assert held is not None
+        level = max(self._levels.below(self._higher(held, failed)), self._levels.after(held))
+        is_worth_it = failed - held > tuning.CLOSE_ENOUGH * self._claimed and held < level < failed
+        may_rise = level <= self._claimed or self._has_spare(success)
+        can_afford = self._can_afford(success.boxes if success else 0, allowances=1)
+        return level if is_worth_it and may_rise and can_afford else None
+
+    def _lower(self, failed: float) -> float:
+        """An earlier failure gives a larger reduction, and so does each further one."""
+        drop = tuning.DROP_A_MISSION * (1 - self.history[-1].reached)
+        drop = max(drop, tuning.LEAST_DROP * 2 ** (len(self.history) - 1))
+        return max(self._levels.below(failed - drop * self._top), self._lowest)
 
     def _higher(self, held: float, failed: float) -> float:
-        claimed, aim, last = self._claimed, self._guides.plan.aim, self._successes[-1]
-        if failed < math.inf:  # the sooner a tube has failed, the more it was short of
-            reached = next(t.outcome.reached for t in reversed(self._failures) if t.level == failed)
-            return failed - (failed - held) * (2 - reached) / 4
-        if held >= claimed:  # interpolation also understates values
+        claimed = self._claimed
+        if held >= claimed and failed == math.inf:  # interpolation also understates values
             return max(claimed * (1 + tuning.FIRST_RISE), claimed + 2.5 * (held - claimed))
-        if self.effort < 1 or claimed - held <= 2 * tuning.CLOSE_ENOUGH * claimed:
-            return claimed  # a tube that is small by itself loses next to nothing
-        if last.effort == 1:
-            return (held + (aim if held < self._levels.below(aim) else claimed)) / 2
-        # What a narrow tube could not prove, a wide one is unlikely to exceed by much.
-        if beyond := [tried.level for tried in self._failures if tried.level > held]:
-            return (held + min(beyond)) / 2
-        was_narrow = last.outcome.boxes < self._budget / 2
-        return aim if was_narrow and held < aim else (held + claimed) / 2
+        if failed == math.inf and claimed - held <= 2 * tuning.CLOSE_ENOUGH * claimed:
+            return claimed
+        return (held + (claimed if failed == math.inf else failed)) / 2
 
-    def _is_cramped(self, failed: float) -> bool:
-        return any(t.level == failed and t.outcome.was_coarse for t in self._failures)
-
-    def _has_spare(self, attempt: Attempt) -> bool:
+    def _has_spare(self, success: Attempt | None) -> bool:
         """The solver charges a real loop its full error at each condition, and a run may not."""
-        return attempt.rise > tuning.SPARE_VALUE or not self._problem.loop.is_ideal
+        rose = success is not None and success.rise > tuning.SPARE_VALUE
+        return self._guides.plan.may_rise and (rose or not self._scheme.problem.loop.is_ideal)
 
-    def _can_afford(self, like: Attempt) -> bool:
-        """Whatever the narrow tubes have cost, a wide one gets two tries."""
-        wide = [tried.outcome for tried in self.history if tried.effort == 1]
-        if self.effort == 1 and len(wide) < 2 and not any(each.certificate for each in wide):
-            return True
-        scheme = self._guides.main.lookahead.scheme
-        pairs = len(scheme.controls) * len(scheme.disturbances)
-        weight = len(scheme.grid.axes) * (1 + pairs / tuning.PAIRS_THAT_DOUBLE_A_BOX)
-        spent = sum(tried.outcome.boxes for tried in self.history) + like.boxes
-        return spent * weight <= tuning.SEARCH_BOXES * (1 + 2 * self._problem.loop.is_delayed)
+    def _can_afford(self, boxes: int, allowances: int) -> bool:
+        spent = sum(attempt.boxes for attempt in self.history) + boxes
+        return spent <= allowances * max(
+            tuning.SEARCH_BOXES / weight_of(self._scheme), self._budget
+        )
 
     @property
-    def _successes(self) -> list[Tried]:
-        return [tried for tried in self.history if tried.outcome.certificate]
+    def _success(self) -> Attempt | None:
+        return next((attempt for attempt in reversed(self.history) if attempt.certificate), None)
 
-    @property
-    def _failures(self) -> list[Tried]:
-        return [tried for tried in self.history if not tried.outcome.certificate]
+
+def weight_of(scheme: Scheme) -> float:
+    """What a box costs: time in proportion to the states, and more with many samples."""
+    pairs = len(scheme.controls) * len(scheme.disturbances)
+    return len(scheme.grid.axes) * (1 + pairs / tuning.PAIRS_THAT_DOUBLE_A_BOX)
