@@ -81,6 +81,10 @@ class Peer(Direct):
             ValueFunction(self.grid, lambda i, m: layers[i][m]),
         )
 
+    def _is_cheap(self, game: Game) -> bool:
+        """So that it is searched on its own grid alone, and to the last level."""
+        return True
+
     def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
         """Passes are kept, so the peer never solves one level twice."""
         mission, bound = self.game.mission, self.levels.below(bound)

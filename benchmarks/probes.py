@@ -71,11 +71,12 @@ def early_choice(file: str) -> Figures:
         ("late", late),
         ("early", Game(discretisation, Mission(unfolding.automaton, margins, []))),
     ]:
-        method.game = game
-        figures[name] = {
-            "seconds": _median_seconds(method.search, 3),
-            "bound": method.search().bound,
-        }
+
+        def search(game: Game = game) -> float:
+            method.game = replace(game)  # which forgets the levels that it has solved
+            return method.search().bound
+
+        figures[name] = {"seconds": _median_seconds(search, 3), "bound": search()}
     return figures
 
 

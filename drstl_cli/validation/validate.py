@@ -64,8 +64,9 @@ def validate(
         lookahead, level, tuning.ROLLOUTS, tuning.SEED, every_corner=True, on_batch=has_failed
     )
     generator = np.random.default_rng(tuning.SEED + 1)
-    for resolution in tuning.VALIDATION_BEAM_RESOLUTIONS:
-        if not has_failed(trial):
-            beam = wide_beam(lookahead, level, tuning.VALIDATION_BEAM_WIDTH, resolution, generator)
-            trial.play(lookahead, [beam])
+    if not has_failed(trial):
+        width, resolutions = tuning.VALIDATION_BEAM_WIDTH, tuning.VALIDATION_BEAM_RESOLUTIONS
+        trial.play(
+            lookahead, [wide_beam(lookahead, level, width, r, generator) for r in resolutions]
+        )
     return trial, not has_failed(trial)
