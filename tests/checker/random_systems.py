@@ -108,6 +108,8 @@ def random_system(seed):
         f"{write.number()} * {own} + {write.expression(write.choice([1, 1, 2, 3]))}"
         for own in ("u + 0.5 * d", "x + 0.1 * e")
     ]
+    if seed % 3 == 0:  # nothing reads x, so that boxes share their displacements
+        rates = [re.sub(r"\bx\b", "y", rate) for rate in rates]
     kind = write.choice(["plain", "plain", "delay", "jitter", "updates"])
     y = write.choice([{}, {"periodic": True}, {"saturate": True}])
     file = {

@@ -145,3 +145,22 @@ def test_the_cover_of_the_initial_set_misses_no_speck():
     low, high = initial_cover(plane(speck, "initial=goal | speck"))
     assert ((low.T <= [0.123, 2.345]) & (high.T >= [0.123, 2.345])).all(axis=1).any()
     assert (high - low).prod(axis=0).sum() == pytest.approx(1, rel=0.03)
+
+
+def test_a_shared_displacement_is_as_tight_as_a_box_s_own_and_depends_on_no_other():
+    problem = plane("dynamics={x: cos(y) + dx, y: uy}", "grid.x.range=[-9, 9]")
+    generator = np.random.default_rng(0)
+    low = np.array([generator.uniform(0, 1, 300), generator.choice([0.0, 0.3, 0.30001], 300)])
+    boxes, controls = Interval(low, low + 0.05), generator.choice([-1.0, 1.0], (2, 300))
+
+    def ends(rules, some=slice(None)):
+        stepper = Stepper(problem, 0.5, [], Precision(0.02, rules))
+        part, holds = Interval(*(corner[:, some] for corner in boxes)), np.zeros((0, 300), bool)
+        found, faults = stepper.step(part, controls[:, some], holds[:, some], (0.0, 0.5))
+        assert not faults.any()
+        return np.array(found), stepper.work
+
+    (own, much), (shared, little) = ends(1), ends(2)
+    assert little < much / 20 and np.abs(shared - own).max() < 1e-3
+    assert np.abs(shared - own)[:, 1].max() < 1e-12
+    np.testing.assert_array_equal(ends(2, slice(7, 8))[0], shared[..., 7:8])

@@ -109,7 +109,7 @@ def test_proof_off_gives_a_tested_bound_without_a_warning(problem, tmp_path, cap
 
 
 def test_past_the_budget_auto_warns_and_required_fails(problem, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(tuning, "BUDGET", (5, 5))
+    monkeypatch.setattr(tuning, "OVERRUN", 0)
     output = tmp_path / "r.h5"
     code, found, _ = report(capsys, "synthesize", problem, "-o", output, "--proof", "required")
     assert (code, found["status"], found["bound"], output.exists()) == (1, "unproved", None, False)

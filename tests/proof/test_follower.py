@@ -69,7 +69,7 @@ print(any(verdicts))
         "formula=G[4,4] goal & G[0,4] hypot(x - 1, y - 0.2) >= 0.4",
         "dynamics.y=uy+dy+x*y/9",
         "grid={x: {range: [-1, 4], points: 26}, y: {range: [-2, 2], points: 21}}",
-        "synthesis={period: 0.25, max_bound: 0.25}",
+        "synthesis={period: 0.25, max_bound: 0.2}",
     ]
     found = []
     for threads, follows in [(1, "False"), (3, "True")]:
