@@ -105,17 +105,20 @@ def test_a_cycle_closes_only_where_the_state_can_be_held(tmp_path):
 
 
 def test_the_guide_keeps_off_walls_only_as_far_as_that_is_free(tmp_path):
-    def values_in_a_corridor(width):
-        """In cells, on its middle line, without room and with."""
+    def room_in_a_corridor(width):
+        """By how many cells the wall is thickened, and the value at the start that is left."""
         problem = plane(SMALL_PLANE, f"formula=G[4,4] goal & G[0,4] abs(y) <= {width}")
         method = Direct(problem, Progress())
-        found = (list(m.solve(0.2).layers)[-2].values[0] for m in (method, method.with_room()))
-        return [values[6, 10] / method.game.discretisation.grid.units_per_cell for values in found]
+        plain, roomy = (list(m.solve(0.2).layers) for m in (method, method.with_room()))
+        halfway, cell = len(plain) // 2, method.game.discretisation.grid.units_per_cell
+        at_the_wall = plain[halfway].values[0][14, 7] - roomy[halfway].values[0][14, 7]
+        return at_the_wall / cell, roomy[-1].values[0][5, 10] / cell
 
-    plain, roomy = values_in_a_corridor(0.2)
-    assert roomy == pytest.approx(plain - 0.5, abs=0.01) and roomy > 0
-    plain, roomy = values_in_a_corridor(0.1)
-    assert 0 < plain < 0.5 and roomy == pytest.approx(0, abs=0.1)
+    room, left = room_in_a_corridor(0.6)
+    assert room == pytest.approx(0.5, abs=0.01) and left > 0
+    room, left = room_in_a_corridor(0.2)
+    assert 0 < room < 0.25 and left >= 0
+    assert room_in_a_corridor(0.1)[0] == 0
 
 
 @pytest.mark.slow
