@@ -18,6 +18,8 @@ class OutOfTimeError(Exception):
 class Progress:
     """This base class says nothing, and has no time limit."""
 
+    has_stopped = False  # whether the time limit has cut anything short
+
     def begin(self, task: str, total: int) -> None:
         """A task of `total` units of work starts, and replaces the one before."""
 
@@ -55,7 +57,6 @@ class Limited(Progress):
     def __init__(self, other: Progress, deadline: float) -> None:
         """The deadline is on the clock of `time.perf_counter`."""
         self._other, self._deadline, self._aside = other, deadline, 0.0
-        self.has_stopped = False  # anything
 
     def begin(self, task: str, total: int) -> None:
         self.check_time()

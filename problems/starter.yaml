@@ -12,11 +12,11 @@ parameters:
   speed: 1.0
 
 # One axis for each state, 1 to 6 of them. Leaving a range fails the mission, so the ranges are
-# also the state's limits. More points give a tighter bound and take longer.
-# An angle wraps round: theta: {range: [-pi, pi], points: 36, periodic: true}
+# also the state's limits. drstl chooses how many points each gets, unless you add `points: 101`.
+# An angle wraps round: theta: {range: [-pi, pi], periodic: true}
 grid:
-  x: {range: [-4, 4], points: 41}
-  y: {range: [-3, 3], points: 31}
+  x: {range: [-4, 4]}
+  y: {range: [-3, 3]}
 
 # What the controller chooses: [low, high], or a few settings, as in {values: [-1, 0, 1]}.
 controls:

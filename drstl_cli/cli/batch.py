@@ -109,7 +109,7 @@ def batch(
     for entry, row in zip(entries, records, strict=True):
         for warning in row["warnings"]:
             warn(f"{entry.label}: {warning}")
-        if row["status"] in ("invalid", "failed", "unproved"):
+        if row["status"] in ("invalid", "failed", "unproved", "stopped"):
             place = "" if row["message"].startswith(entry.label) else f"{entry.label}: "
             emit(f"error: {place}{row['message']}", err=True)
     report = {"jobs": records, "csv": str(csv_file), "plot": plot_file and str(plot_file)}
@@ -160,5 +160,10 @@ def _print(report: dict[str, Any]) -> None:
 def _cells(row: dict[str, Any]) -> list[str]:
     bound = "-" if row["bound"] is None else f"{row['bound']:g}"
     cells = [row["file"], *row["values"].values(), row["status"], bound]
-    cells += [row["assurance"] or "-", row["result"] or "-"]
+    remarks = [row["assurance"] or "-"]
+    if row["assurance"] == "tested" and row["proved_bound"] is not None:
+        remarks.append(f"{row['proved_bound']:g} proved")
+    if row["assurance"] and row["stopped_early"]:
+        remarks.append("stopped early")
+    cells += [", ".join(remarks), row["result"] or "-"]
     return [printable(cell, 1000) for cell in cells]

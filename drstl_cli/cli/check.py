@@ -9,7 +9,14 @@ import click
 
 from drstl_cli.cli import options
 from drstl_cli.cli.output import emit, emit_json, emit_table, styled, warn
-from drstl_cli.cli.summary import counted, grid_text, loop_lines, period_text, size_text
+from drstl_cli.cli.summary import (
+    chosen_lines,
+    counted,
+    grid_text,
+    loop_lines,
+    period_text,
+    size_text,
+)
 
 
 @click.command(short_help="Validate a problem and estimate its cost, without solving.")
@@ -57,6 +64,7 @@ def _print(report: dict[str, Any]) -> None:
             ["method", f"{report['method']}, up to {counted(report['modes'], 'mode')} at a time"],
             ["proof", report["proof"]],
             ["grid", f"{grid_text(report['grid'])}, {counted(report['nodes'], 'node')}"],
+            *(["" if n else "chosen", line] for n, line in enumerate(chosen_lines(report))),
             ["period", period_text(report)],
             *(["loop", line] for line in loop_lines(report["loop"])),
             ["samples", " against ".join(samples)],

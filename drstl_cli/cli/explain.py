@@ -72,24 +72,43 @@ def _print(report: dict[str, Any]) -> None:
     if report["reason"]:
         emit_wrapped(f"{report['reason']}.")
     emit()
-    emit_table(map(_cells, report["changes"]), ["change", "bound", "assurance", "gain"])
+    remedies = ([*_cells(row), _gain(row, report)] for row in report["changes"] if not row["alone"])
+    emit_table(remedies, ["change", "bound", "assurance", "gain"])
+    if alone := [_cells(row) for row in report["changes"] if row["alone"]]:
+        emit()
+        emit_table(alone, ["most harmful first", "bound", "assurance"])
 
 
 def _verdict(report: dict[str, Any]) -> str:
+    if report["stopped_early"]:
+        return "at the time limit; raise it to find what limits the bound"
     if report["status"] == "capped":
         return "the most that was tried; raise synthesis.max_bound to find what limits it"
-    if report["limit"] is None:
-        return "and dropping no single operator helps"
-    return f"limited most by {report['limit']}"
+    if report["limit"] is not None:
+        return f"limited most by {report['limit']}"
+    if best := next((row for row in report["changes"] if row["helps"]), None):
+        return f"helped most by {best['change']}"
+    return "and no single change helps"
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
     if row["bound"] is None:
-        return [row["change"], row["status"], "", "(no mission is left)" * (not row["overrides"])]
-    at_least = ">= " * (row["status"] == "capped")
-    gain = "makes it feasible" if row["gain"] is None else f"{at_least}{row['gain']:+g}"
-    if row["gain"] == 0 and not at_least:
-        gain = "none"
-    elif row["gain"] and row["gain"] > 0 and not row["helps"] and not at_least:
-        gain += " (within noise)"
-    return [row["change"], f"{at_least}{row['bound']:g}", row["assurance"], gain]
+        return [row["change"], row["status"], ""]
+    at_least, stopped = (
+        ">= " * (row["status"] == "capped"),
+        ", stopped early" * row["stopped_early"],
+    )
+    return [row["change"], f"{at_least}{row['bound']:g}", row["assurance"] + stopped]
+
+
+def _gain(row: dict[str, Any], report: dict[str, Any]) -> str:
+    if row["bound"] is None:
+        remarks = {"unbounded": "(no mission is left)", "stopped": "(no bound in the time limit)"}
+        return remarks.get(row["status"], "")
+    if report["stopped_early"]:
+        return "unknown"
+    if (gain := row["gain"]) is None:
+        return "makes it feasible"
+    if row["status"] == "capped" or row["stopped_early"]:
+        return f">= {gain:+g}"
+    return f"{gain:+g}" + " (within noise)" * (gain > 0 and not row["helps"]) if gain else "none"

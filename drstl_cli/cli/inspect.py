@@ -44,4 +44,6 @@ def inspect(result_file: Path, as_problem: bool, as_json: bool) -> None:
             warn(f"this text was solved with {flags}")
     else:
         changed = [f"solved with {flags}"] if overrides else []
-        print_summary({**summary, "notes": [*summary["notes"], *summary["warnings"], *changed]})
+        notes = [*summary["notes"], *summary["warnings"], *changed]
+        # Older results do not have the known ranges in their summary.
+        print_summary({**summary, "known": stored.problem.known_ranges, "notes": notes})

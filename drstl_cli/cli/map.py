@@ -13,7 +13,7 @@ from drstl_cli.cli import options
 from drstl_cli.cli.output import emit, emit_json, emit_table, styled, warn
 from drstl_cli.cli.plot import at_option, axes_option
 from drstl_cli.cli.progress import showing_progress
-from drstl_cli.cli.summary import counted, grid_text
+from drstl_cli.cli.summary import chosen_lines, counted, grid_text
 from drstl_cli.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
@@ -102,8 +102,12 @@ def map_command(
             f"{problem_file} requires a proof, but a map holds grid values and has none; "
             "add --set synthesis.proof=off"
         )
-    view = _choose_view(problem, axes, at, others)
     plot_file = _check_outputs(output, plot_file)
+    from drstl_cli.synthesis.points import with_points_chosen
+
+    with showing_progress(quiet) as progress:
+        problem = with_points_chosen(problem, progress)
+    view = _choose_view(problem, axes, at, others)
 
     from drstl_cli.plots.heat_map import draw_heat_map
     from drstl_cli.results.map_file import write_map
@@ -190,6 +194,7 @@ def _print(report: dict[str, Any], problem: Problem) -> None:
         ["starts", f"{report['winning_starts']:,} of {report['starts']:,} have a controller"],
         ["best start", spell_state(report["best"]["start"])],
         ["grid", f"{grid_text(report['grid'])}, period {report['period']:.4g}"],
+        *(["" if n else "chosen", line] for n, line in enumerate(chosen_lines(report))),
         ["levels", f"{len(report['levels'])} from 0 to {report['top']:g} ({why})"],
     ]
     if report["resolution"]:

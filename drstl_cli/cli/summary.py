@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,13 +28,16 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         text if share == 1 else f"{text}  ({share:.0%} of rollouts)"
         for text, share in list(summary["branches"].items())[:4]
     ]
-    validation, margin, proof = summary["validation"], summary["known_margin"], summary["proof"]
+    validation, proof = summary["validation"], summary["proof"]
     entries = {
+        "stopped": ["at the time limit; this is the best so far"] * summary.get("stopped_early", 0),
+        "proved": _lower_proof(summary),
         "disturbances": intervals,
-        "known range": [] if margin is None else [_known(margin)],
+        "known range": _known(summary),
         "branch": branches,
         "method": [f"{summary['method']}, up to {counted(summary['modes'], 'mode')} at a time"],
         "grid": [grid_text(summary["grid"]), *_claims(summary)],
+        "chosen": chosen_lines(summary),
         "period": [period_text(summary)],
         "loop": loop_lines(summary.get("loop")),
         "proof": [f"{counted(proof['cells'], 'cell')}; `drstl verify` checks it again"]
@@ -86,6 +90,16 @@ def grid_text(points: Mapping[str, int]) -> str:
     return " x ".join(map(str, points.values())) + f" ({', '.join(points)})"
 
 
+def chosen_lines(report: Mapping[str, Any]) -> list[str]:
+    """The axes whose points drstl chose, as lines of a problem file."""
+
+    def spelt(entry: Mapping[str, Any]) -> str:
+        return ", ".join(f"{k}: {json.dumps(v, ensure_ascii=False)}" for k, v in entry.items())
+
+    lines = [f"{name}: {{{spelt(axis)}}}" for name, axis in report.get("chosen_grid", {}).items()]
+    return ["to keep these points, paste under `grid`:", *lines] if lines else []
+
+
 def size_text(count: int) -> str:
     length, unit = (1e9, "GB") if count >= 1e9 else (1e6, "MB") if count >= 1e6 else (1e3, "kB")
     return f"{float(f'{count / length:.2g}'):g} {unit}"
@@ -98,10 +112,28 @@ def _claims(summary: Mapping[str, Any]) -> list[str]:
     return [f"it claims {summary['claimed_bound']:g}, and with half the points about {coarse:.2g}"]
 
 
-def _known(margin: float) -> str:
+def _lower_proof(summary: Mapping[str, Any]) -> list[str]:
+    if summary["assurance"] == "proved" or (proved := summary.get("proved_bound")) is None:
+        return []
+    return [f"only {proved:g}; `--proof required` gives a controller with a proof"]
+
+
+def _known(summary: Mapping[str, Any]) -> list[str]:
+    if (margin := summary["known_margin"]) is None:
+        return []
+    known, needed = summary["known"], summary["bound"] - margin
     if margin >= 0:
-        return f"covered, with {margin:g} of the bound to spare"
-    return styled(f"NOT covered: the bound falls short by {-margin:g}", fg="red")
+        return [f"covered: {' and '.join(known)} would need a bound of only {needed:.6g}"]
+    lines = []
+    for name, (low, high) in known.items():
+        below, above = summary["disturbances"][name]
+        if (gap := max(below - low, high - above)) > 0:
+            unit = f" {summary.get('units', {}).get(name, '')}".rstrip()
+            lines.append(f"{name} falls short of [{low:g}, {high:g}] by {gap:.3g}{unit}")
+    # In a ball, each may be covered alone while they are not together.
+    lines = lines or [f"{' and '.join(known)} at their extremes together lie outside the ball"]
+    lines[-1] += f"; that takes a bound of {needed:.6g}"
+    return [styled(f"NOT covered: {line}", fg="red") for line in lines]
 
 
 def _round_row(entry: Mapping[str, Any]) -> list[str]:

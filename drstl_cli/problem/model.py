@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from drstl_cli.expression.data.gridded import Gridded
@@ -13,6 +13,8 @@ from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula
 
 Interval = tuple[float, float]
+
+FEWEST_CHOSEN_CELLS = 8  # on an axis whose `points` the file leaves out
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Axis:
     periodic: bool = False
     unit: str = ""
     saturates: bool = False  # whether the state stops at the ends of the range
+    is_limit: bool = False  # whether the range is meant as a limit, and so is not to be widened
+    is_open: bool = False  # whether `points` is still to be chosen, and is the fewest until then
 
     @property
     def spacing(self) -> float:
@@ -82,6 +86,10 @@ class Disturbance:
         """The least bound at which it covers a range; infinite if none does."""
         gaps = zip((self.center - low, high - self.center), self.sides, strict=True)
         return max(0 if gap <= 0 else gap / side if side else math.inf for gap, side in gaps)
+
+
+def points_as_overrides(points: Mapping[str, int]) -> list[str]:
+    return [f"grid.{name}.points={count}" for name, count in points.items()]
 
 
 def label(variable: Axis | Control | Disturbance) -> str:
@@ -173,6 +181,7 @@ class Problem:
     # How to begin a message about `formula`, `dynamics.<state>` or `predicates.<name>`: the file,
     # the line and the user's own text.
     places: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+    chosen: tuple[str, ...] = field(default=(), compare=False)  # axes whose points drstl chose
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -206,6 +215,34 @@ class Problem:
         """The disturbances that share a Euclidean ball; a ball of one is just a range."""
         growing = [index for index, d in enumerate(self.disturbances) if d.grows]
         return growing if self.settings.norm == "2" and len(growing) > 1 else []
+
+    @property
+    def blurred_states(self) -> list[str]:
+        """Those whose sensor error spans a cell. A finer grid cannot tell more of them apart."""
+        errors = zip(self.axes, self.loop.sensor_error, strict=True)
+        return [axis.name for axis, error in errors if 2 * error >= axis.spacing * (1 - 1e-9)]
+
+    @property
+    def known_ranges(self) -> dict[str, list[float]]:
+        return {d.name: list(d.known) for d in self.disturbances if d.known and d.grows}
+
+    def with_points(self, points: Mapping[str, int]) -> Problem:
+        """With these points on some axes. Its overrides say so too, so its text still gives it."""
+        axes = tuple(
+            replace(axis, points=points[axis.name], is_open=False) if axis.name in points else axis
+            for axis in self.axes
+        )
+        return replace(self, axes=axes, overrides=(*self.overrides, *points_as_overrides(points)))
+
+    def describe_chosen(self) -> dict[str, dict[str, object]]:
+        """The axes whose points drstl chose, with the file's keys."""
+
+        def entry(axis: Axis) -> dict[str, object]:
+            others = {"periodic": axis.periodic, "saturate": axis.saturates, "limit": axis.is_limit}
+            given = {key: value for key, value in {**others, "unit": axis.unit}.items() if value}
+            return {"range": [axis.low, axis.high], "points": axis.points, **given}
+
+        return {axis.name: entry(axis) for axis in self.axes if axis.name in self.chosen}
 
     def describe_loop(self, loop: Loop | None = None) -> dict[str, object] | None:
         """A loop, by default the problem's own, with the file's keys; None if it is ideal."""

@@ -66,9 +66,7 @@ def _will_do(problem: Problem, proved: Best, rival: float) -> bool:
 def _advice(problem: Problem, is_too_large: bool) -> str:
     if is_too_large:
         return ". A proof needs fewer states, or a smaller initial set"
-    errors = zip(problem.axes, problem.loop.sensor_error, strict=True)
-    # A finer grid cannot tell apart what the sensor does not.
-    if blurred := [axis.name for axis, error in errors if 2 * error >= axis.spacing]:
+    if blurred := problem.blurred_states:
         return f". The sensor's error in {', '.join(blurred)} spans a cell, so reduce that first"
     return ". A finer grid, or more room in the mission, may allow a proof"
 

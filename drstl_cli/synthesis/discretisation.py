@@ -115,22 +115,18 @@ class Discretisation:
 
 
 def refined(problem: Problem, times: int) -> Problem:
-    """The problem with its cells halved so many times. A declared period is the user's, and stays.
-
-    Its overrides say so too, so that the text in a result file gives the same problem.
-    """
-    axes = tuple(
-        replace(axis, points=(axis.points - end) * 2**times + end)
+    """The problem with its cells halved so many times. A declared period stays."""
+    points = {
+        axis.name: (axis.points - end) * 2**times + end
         for axis in problem.axes
         for end in [0 if axis.periodic else 1]
-    )
-    if (nodes := math.prod(axis.points for axis in axes)) > MAX_GRID_NODES:
+    }
+    if (nodes := math.prod(points.values())) > MAX_GRID_NODES:
         raise InputError(
             f"--refine {times} gives {nodes:,} nodes, over the limit of {MAX_GRID_NODES:,}; "
             "refine less, or use fewer `points`"
         )
-    changes = [f"grid.{axis.name}.points={axis.points}" for axis in axes]
-    return replace(problem, axes=axes, overrides=(*problem.overrides, *changes))
+    return problem.with_points(points)
 
 
 def coarsened(problem: Problem) -> Problem | None:

@@ -29,6 +29,8 @@ def binding_ranges(
         discretisation.problem,
         found.solved.lookahead.scheme.dynamics.directly_actuated,
     )
+    if not any(map(_may_widen, problem.axes)):
+        return []
     rows = method.stored_nodes / discretisation.grid.nodes
     if (work := work_of_a_pass(discretisation, rows)) > tuning.WORK_OF_A_DIAGNOSIS:
         return None
@@ -36,8 +38,8 @@ def binding_ranges(
     lows, highs = extent[0].min(axis=1), extent[1].max(axis=1)
     wider = [
         axis
-        for own, low, high, is_limit in zip(problem.axes, lows, highs, actuated, strict=True)
-        if (axis := _widened(own, low, high)) != own and (is_cheap or not is_limit)
+        for own, low, high, is_meant in zip(problem.axes, lows, highs, actuated, strict=True)
+        if (axis := _widened(own, low, high)) != own and (is_cheap or not is_meant)
     ]
     level = discretisation.levels.after(claimed) * (1 + tuning.GAIN_FROM_A_RANGE)
 
@@ -57,16 +59,22 @@ def binding_ranges(
 
 
 def advice_on_ranges(names: list[str]) -> str:
-    keys = " or ".join(f"grid.{name}.range" for name in names)
+    ranges, marks = (
+        " or ".join(f"grid.{name}.{key}" for name in names) for key in ("range", "limit")
+    )
     return (
         f"the edge of the grid limits the bound, as leaving it fails the mission; "
-        f"widen {keys}, unless that is a real limit"
+        f"widen {ranges}, or if that is a real limit, set {marks} to true"
     )
+
+
+def _may_widen(axis: Axis) -> bool:
+    return not (axis.periodic or axis.saturates or axis.is_limit)
 
 
 def _widened(axis: Axis, low: float, high: float) -> Axis:
     """By whole cells, at each end that states from `low` to `high` come near."""
-    if axis.periodic or axis.saturates:
+    if not _may_widen(axis):
         return axis
     cells = math.ceil(tuning.WIDER_RANGE * (axis.points - 1))
     near = max(

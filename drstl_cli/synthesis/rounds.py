@@ -40,7 +40,7 @@ def solve_round(
             found = assure(problem, Solver(method, output, progress), claim)
     except MemoryError:
         raise ExhaustedError("out of memory; use fewer grid points") from None
-    summary = summarise(found, claim, method.levels.cap)
+    summary = summarise(found, claim, method.levels.cap, progress.has_stopped)
     if guess is None and isinstance(method, Direct):
         summary["binding_ranges"] = None
         with suppress(MemoryError, OutOfTimeError):  # a diagnostic must not cost the result

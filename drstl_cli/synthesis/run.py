@@ -14,6 +14,7 @@ from drstl_cli.progress import Limited, OutOfTimeError, Progress
 from drstl_cli.results.result import Result, load_result
 from drstl_cli.results.write import check_destination, write_result
 from drstl_cli.synthesis.edges import advice_on_ranges
+from drstl_cli.synthesis.points import with_points_chosen
 from drstl_cli.synthesis.refinement import best_of_rounds
 from drstl_cli.synthesis.rounds import prepare, solve_round
 from drstl_cli.synthesis.summary import Summary
@@ -44,6 +45,7 @@ def run_synthesis(
     progress = Limited(progress, (started or now) + (limit or math.inf))
     check_destination(output)
     try:
+        problem = with_points_chosen(problem, progress)
         method = prepare(problem, progress)
         if refine:
             found, summary = best_of_rounds(problem, method, refine, output, progress)

@@ -16,7 +16,7 @@ from drstl_cli.synthesis.search import Claim
 Summary = dict[str, Any]
 
 
-def summarise(found: Assured, claim: Claim, cap: float) -> Summary:
+def summarise(found: Assured, claim: Claim, cap: float, has_stopped: bool) -> Summary:
     """The summary of a run that found a bound. `cap` is the highest that the search may try."""
     solution, trial, bound = found.solved.solution, found.trial, found.bound
     certificate = found.solved.lookahead.certificate
@@ -24,10 +24,10 @@ def summarise(found: Assured, claim: Claim, cap: float) -> Summary:
     notes, claimed = list(solution.notes), claim.bound
     if bound < claimed * tuning.NOTEWORTHY_SHARE:
         fault = "was not proved" if certificate else "does not hold up in closed loop"
-        notes.append(
-            f"the value function claimed {claimed:g}, which {fault}; "
-            "a finer grid may give a higher bound"
-        )
+        advice = advice_on_a_gap(problem, claim)
+        if has_stopped:
+            fault, advice = "was not reached in time", "a longer time limit may give a higher bound"
+        notes.append(f"the value function claimed {claimed:g}, which {fault}; {advice}")
     if is_saturated := bound >= cap and problem.settings.max_bound is None:
         notes.append("more disturbance changes nothing, so the search stopped here")
     return {
@@ -43,11 +43,13 @@ def summarise(found: Assured, claim: Claim, cap: float) -> Summary:
         "norm": problem.settings.norm,
         "disturbances": {d.name: list(d.interval(bound)) for d in problem.disturbances},
         "units": {v.name: v.unit for v in problem.variables if v.unit},
+        "known": problem.known_ranges,
         "known_margin": known_margin(problem, bound),
         "branches": {text: n / trial.rollouts for text, n in trial.branches.most_common()},
         **timing(problem, automaton.times),
         "loop": problem.describe_loop(),
         "grid": {axis.name: axis.points for axis in problem.axes},
+        "chosen_grid": problem.describe_chosen(),
         "modes": max(map(len, automaton.layers)),
         "validation": {**trial.totals(), "bound": found.tested_at},
         "proof": certificate and {"cells": sum(cells.count for cells in certificate.cells)},
@@ -55,6 +57,15 @@ def summarise(found: Assured, claim: Claim, cap: float) -> Summary:
         "warnings": list(found.warnings),
         **solution.details,
     }
+
+
+def advice_on_a_gap(problem: Problem, claim: Claim) -> str:
+    """What may bring a bound that is well below its claim nearer to it."""
+    if blurred := problem.blurred_states:
+        return f"the sensor's error in {', '.join(blurred)} spans a cell, so reduce that first"
+    if claim.coarse and claim.bound <= claim.coarse * (1 + tuning.ROUGHLY):
+        return "half the points claim as much, so `drstl explain` may show what limits it"
+    return "a finer grid may give a higher bound"
 
 
 def timing(problem: Problem, instants: tuple[float, ...]) -> Summary:

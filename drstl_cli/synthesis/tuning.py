@@ -12,6 +12,14 @@ ROUGHLY = (
 )
 FEWEST_POINTS_HALVED = 9  # on an axis of the coarser grid that brackets the bound first
 
+# Choosing the points that a file leaves out.
+WORK_OF_A_CHOSEN_GRID = 5e9  # in a pass; with its tables, the other passes and the proof, a minute
+WORK_OF_A_STEP = 2e6  # what a step adds to the proof and the rollouts, however small the grid
+MOST_CHOSEN_CELLS = 600  # on an axis: a cell then costs under 1% of a motion along much of it
+TARGET_CELLS = (2, 8)  # across a target: the fewest that show it, and enough to resolve it
+SETTLED_CLAIM = 0.02  # of a claim: another grid's period and samples alone move it by about this
+MOST_FAVOUR = 1.5  # of one axis over another: coarse claims are noisy, and a proof needs all axes
+
 # Proving the claim. These are shares of it.
 GOOD_PROOF_SHARE = 0.75  # a proof that reaches this is taken without a test
 OPENING_SHARES = (GOOD_PROOF_SHARE, 0.5, 0.25, 0.0)  # tried in turn, until one is proved
@@ -20,7 +28,7 @@ AIM = 0.95  # the next level after the opening, as a large tube's hulls always l
 FIRST_RISE = 0.03  # above a claim that is proved with value to spare
 WIDEST_GAP = 0.05  # below the aim: a bound that is lower gets a second allowance of boxes
 CLOSE_ENOUGH = 0.012  # between a level that is proved and one that has failed
-NOTEWORTHY_SHARE = 0.9  # a bound below this gets a note that advises a finer grid
+NOTEWORTHY_SHARE = 0.9  # a bound below this gets a note on what may raise it
 SPARE_VALUE = 0.1  # cells, that the worst box gains along such a tube
 ROOM = 0.5  # cells between a guide's runs and the walls: as much as interpolation errs at a corner
 EFFORTS = (0.25, 1.0, 3.0)  # of an attempt's budget: to open with, in full, and as a last resort

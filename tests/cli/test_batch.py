@@ -98,3 +98,18 @@ def test_a_pattern_that_the_shell_left_is_expanded(capsys):
     Path("quick[1].yaml").write_text("grid: 1")
     rows = batch(capsys, "q???k.yaml", "quick[1].yaml", "none*.yaml")[1]
     assert [row["file"] for row in rows] == ["quick.yaml", "quick[1].yaml", "none*.yaml"]
+
+
+def test_a_job_whose_points_were_chosen_is_skipped_on_a_rerun(capsys):
+    first, again = (batch(capsys, "quick.yaml", "--set=grid.x.points=null")[1][0] for _ in "12")
+    assert first["proved_bound"] == first["bound"] > 0.4 and first["stopped_early"] is False
+    assert again == {**first, "skipped": True}
+
+
+def test_a_job_with_no_result_in_time_is_stopped_and_not_remembered(capsys):
+    for _ in range(2):
+        code, (row,) = batch(capsys, "quick.yaml", "--time-limit=1e-9")
+        assert (code, row["status"], row["skipped"]) == (1, "stopped", False)
+    assert row["stopped_early"] and row["proved_bound"] is None and "time limit" in row["message"]
+    header = Path("results/summary.csv").read_text().splitlines()[0]
+    assert header.endswith("result,message,assurance,proved_bound,stopped_early")

@@ -62,3 +62,18 @@ def test_a_problem_that_the_solver_refuses_is_bad_input(quick, capsys):
     assert run([*quick, "--set", "dynamics.x=u + d + 1/x"]) == 2
     out, err = capsys.readouterr()
     assert "1/x" in err and not out
+
+
+def test_neither_the_whole_formula_nor_a_faint_disturbance_is_ranked_first(quick, capsys):
+    changes = "disturbances.faint={scale: 0.01}", "dynamics.x=u + d + faint", "grid.x.points=null"
+    assert run([*quick, "--proof=off", *(f"--set={change}" for change in changes)]) == 0
+    headline, remedies, alone = capsys.readouterr().out.split("\n\n")
+    assert headline.endswith("helped most by u 10% wider") and "faint" not in remedies
+    assert [row.split()[0] for row in alone.splitlines()[1:]] == ["d", "faint"]
+
+
+def test_jobs_with_no_result_in_time_blame_nothing(quick, capsys):
+    assert run([*quick, "--time-limit=1e-9"]) == 1
+    out = capsys.readouterr().out
+    assert out.startswith("quick: stopped, at the time limit") and "feasible" not in out
+    assert out.count("no bound in the time limit") == 2

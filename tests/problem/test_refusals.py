@@ -19,7 +19,7 @@ GOAL = "{box: {x: [half, 3]}}"
         ("dynamics", "dynamcis", 11, "did you mean `dynamics`"),
         ("parameters", "paramters", 2, "did you mean `parameters`"),
         ("points: 8", "point: 8", 6, "did you mean `points`"),
-        ("points: 8, ", "", 6, "`points` is missing"),
+        ("points: 8, ", "limit: true, ", 6, "no ends to be a `limit`"),
         ("points: 8", "points: 8.5", 6, "whole number"),
         ("points: 8", "points:8", 6, "a colon and a space"),
         ("points: 8", "points: 1e7", 3, "fewer `points`"),

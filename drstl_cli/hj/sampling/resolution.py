@@ -80,6 +80,11 @@ class Resolution:
             1.0 if coarse is None else 2.0 ** next(filter(is_felt, range(coarse - 7, coarse + 1)))
         )
 
+    def speeds(self, bound: float) -> Floats:
+        """The typical speed along each axis, in cells a unit of time."""
+        rates = np.abs(self._rates(self._controls, self._disturbances(bound)))
+        return np.array([_typical(along[None]) for along in rates])
+
     def controls(self, period: float) -> Floats:
         """The control samples for a period, one a row."""
         return samples.control_samples(self.problem, self._control_levels(period))

@@ -29,7 +29,14 @@ from drstl_cli.problem.loading.fields import (
 )
 from drstl_cli.problem.loading.node import Node
 from drstl_cli.problem.loading.scope import Scope
-from drstl_cli.problem.model import Axis, Control, Disturbance, Interval, Settings
+from drstl_cli.problem.model import (
+    FEWEST_CHOSEN_CELLS,
+    Axis,
+    Control,
+    Disturbance,
+    Interval,
+    Settings,
+)
 
 MAX_LEVELS = 10_000
 
@@ -39,9 +46,10 @@ class AxisEntry(Entry):
 
     example = "{range: [-5, 5], points: 101}"
     range: Range = Field(description="The state's limits. Leaving them fails, unless periodic.")
-    points: Count = Field(description="The number of grid nodes on this axis.")
+    points: Count | None = Field(None, description="The number of nodes; chosen if left out.")
     periodic: Flag = Field(False, description="The axis wraps round, and leaves out its upper end.")
     saturate: Flag = Field(False, description="The state stops at the ends, which is no failure.")
+    limit: Flag = Field(False, description="The range is meant: do not advise widening it.")
     unit: Unit = ""
 
     @model_validator(mode="after")
@@ -51,6 +59,8 @@ class AxisEntry(Entry):
             raise ValueError("the range has no width; widen it, or make this state a parameter")
         if self.periodic and self.saturate:
             raise ValueError("a `periodic` axis has no ends at which to `saturate`; keep one")
+        if self.periodic and self.limit:
+            raise ValueError("a `periodic` axis has no ends to be a `limit`; keep one")
         return self
 
 
@@ -147,7 +157,16 @@ class SynthesisEntry(Entry):
 
 def read_axis(name: str, node: Node, scope: Scope) -> Axis:
     entry = read_entry(AxisEntry, node, scope)
-    return Axis(name, *entry.range, entry.points, entry.periodic, entry.unit, entry.saturate)
+    return Axis(
+        name,
+        *entry.range,
+        points=entry.points or FEWEST_CHOSEN_CELLS + (not entry.periodic),
+        periodic=entry.periodic,
+        unit=entry.unit,
+        saturates=entry.saturate,
+        is_limit=entry.limit,
+        is_open=entry.points is None,
+    )
 
 
 def read_control(name: str, node: Node, scope: Scope) -> Control:

@@ -20,7 +20,7 @@ from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula, horizon, margin
 
 # Of a range, at each end: `explain` and the check of the grid's edges solve with ranges so much
-# wider, rounded up to a whole cell, on the same data.
+# wider, rounded up to a whole cell, on the same data. An open axis has its widest cells as yet.
 ROOM = 0.25
 _ANYWHERE = (-math.inf, math.inf)
 

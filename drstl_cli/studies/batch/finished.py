@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from drstl_cli.errors import DrstlError
+from drstl_cli.problem.model import points_as_overrides
 from drstl_cli.results.outputs import write_bytes
 from drstl_cli.results.read import open_result
 from drstl_cli.studies.jobs.job import Job, Outcome
@@ -23,11 +24,9 @@ def earlier_outcome(job: Job) -> Outcome | None:
     with suppress(DrstlError):
         stored = open_result(job.output)
         solved = stored.problem
-        if (solved.text, solved.overrides, solved.data) == (
-            job.text,
-            job.overrides,
-            job.data or {},
-        ):
+        chosen = {k: axis["points"] for k, axis in stored.summary.get("chosen_grid", {}).items()}
+        overrides = (*job.overrides, *points_as_overrides(chosen))
+        if (solved.text, solved.overrides, solved.data) == (job.text, overrides, job.data or {}):
             return Outcome.of_summary(stored.summary)
     with suppress(OSError, ValueError, LookupError, TypeError):
         record = json.loads(_record_path(job).read_bytes())

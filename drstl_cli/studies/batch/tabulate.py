@@ -19,6 +19,8 @@ _FINDINGS = (
     "result",
     "message",
     "assurance",
+    "proved_bound",
+    "stopped_early",
 )
 
 
@@ -31,6 +33,11 @@ def record(entry: Entry) -> Record:
         "values": entry.values,
         **{key: outcome.summary.get(key) for key in _FINDINGS},
         "status": outcome.status,
+        # Older results do not say what was proved.
+        "proved_bound": outcome.bound
+        if outcome.assurance == "proved"
+        else outcome.summary.get("proved_bound"),
+        "stopped_early": outcome.stopped_early,
         "result": None if outcome.bound is None else entry.job.output,
         "message": outcome.message or None,
         "warnings": outcome.summary.get("warnings", []),
@@ -49,13 +56,14 @@ def curves(
 ) -> dict[str, list[tuple[float | str, float | None, bool]]]:
     """One key, the bound and whether it is proved, for each file and choice of the other keys.
 
-    A bound of None stands for infeasible, so a job that was refused or failed has no point.
+    A bound of None stands for infeasible, so a job that was refused, failed or was stopped before
+    it had one has no point.
     """
     numeric = all(_is_number(row["values"][key]) for row in records)
     several_files = len({row["file"] for row in records}) > 1
     series: dict[str, list[tuple[float | str, float | None, bool]]] = {}
     for row in records:
-        if row["status"] not in ("invalid", "failed"):
+        if row["status"] not in ("invalid", "failed", "stopped"):
             others = [f"{k}={value}" for k, value in row["values"].items() if k != key]
             label = ", ".join([row["file"]] * (several_files or not others) + others)
             value = row["values"][key]

@@ -7,16 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from drstl_cli.expression.spelling import quote
-from drstl_cli.expression.tree import TIME, Expression, names
+from drstl_cli.expression.tree import TIME, names
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid, locate
 from drstl_cli.hj.margins import can_hold_together, in_cells
 from drstl_cli.hj.sampling import samples
-from drstl_cli.problem.enclosure import enclose
-from drstl_cli.problem.model import Axis, Problem
+from drstl_cli.problem.model import Problem
 from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula, horizon, is_condition, margin, outer_operators, walk
 from drstl_cli.studies import tuning
+from drstl_cli.synthesis.scales import region_sides
 
 
 def region_warnings(problem: Problem) -> Iterator[str]:
@@ -30,10 +30,9 @@ def region_warnings(problem: Problem) -> Iterator[str]:
         axes = [axis for axis in problem.axes if axis.name in names(expression)]
         if not axes or TIME in names(expression):
             continue
-        cells = _cells_across(expression, axes)
-        if cells is not None:
-            for axis, width in zip(axes, cells, strict=True):
-                if width < tuning.THINNEST_REGION_CELLS:
+        if (sides := region_sides(expression, axes)) is not None:
+            for axis, side in zip(axes, sides, strict=True):
+                if (width := side / axis.spacing) < tuning.THINNEST_REGION_CELLS:
                     yield (
                         f"{quote(text)} is only {width:.2g} cells wide along {axis.name}, so as a "
                         f"target it may be missed; widen it, or raise grid.{axis.name}.points"
@@ -50,19 +49,6 @@ def _regions(formula: Formula) -> dict[str, Formula]:
     ]
     parts = (part for operator in lasting for part in walk(operator))
     return {part.text: part for part in parts if part.text and is_condition(part)}
-
-
-def _cells_across(expression: Expression, axes: list[Axis]) -> Floats | None:
-    """The sides of the box round a region's part on the grid; None if no point of it is found."""
-    ranges = np.array([(axis.low, axis.high) for axis in axes]).T
-    # A small region across a seam spans its axis, until the seam is moved half a turn.
-    periodic = np.array([axis.periodic for axis in axes])
-    half_turn = np.ptp(ranges, axis=0) / 2 * periodic
-    boxes = [ranges, ranges + half_turn] if half_turn.any() else [ranges]
-    found = [enclose(expression, [axis.name for axis in axes], box) for box in boxes]
-    # The outer box is no use on a periodic axis: it always takes in the point where a margin wraps.
-    widths = [np.ptp(np.where(periodic, e.inner, e.outer), axis=0) for e in found if e]
-    return np.min(widths, axis=0) / [axis.spacing for axis in axes] if widths else None
 
 
 def dynamics_warnings(problem: Problem, bound: float) -> Iterator[str]:

@@ -19,12 +19,14 @@ from drstl_cli.synthesis.automata import AutomatonBuilder
 from drstl_cli.synthesis.causes import plain_causes
 from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import memory_needed, work_of_a_pass
+from drstl_cli.synthesis.points import with_points_chosen
 from drstl_cli.synthesis.rounds import prepare
 from drstl_cli.synthesis.summary import timing
 
 
 def check(problem: Problem) -> dict[str, Any]:
     """The report on a problem. Raises InputError for whatever a synthesis would refuse."""
+    problem = with_points_chosen(problem, Progress())
     method = prepare(problem, Progress())
     discretisation = Discretisation.of(problem, method.period)
     nodes = discretisation.grid.nodes
@@ -44,6 +46,7 @@ def check(problem: Problem) -> dict[str, Any]:
         "method": problem.settings.method,
         "proof": problem.settings.proof,
         "grid": {axis.name: axis.points for axis in problem.axes},
+        "chosen_grid": problem.describe_chosen(),
         "nodes": nodes,
         **timing(problem, discretisation.times),
         "loop": problem.describe_loop(),

@@ -23,6 +23,7 @@ class Change:
     subject: str
     label: str
     overrides: tuple[str, ...] | None  # None if no mission is left to solve
+    is_alone: bool = False  # one disturbance without the rest: the less it matters, the more is won
 
 
 def changes(problem: Problem) -> list[Change]:
@@ -73,7 +74,7 @@ def _disturbances(disturbances: list[Disturbance]) -> Iterator[Change]:
     growing = [d for d in disturbances if d.grows]
     for alone in growing if len(growing) > 1 else ():
         others = tuple(_switched_off(d) for d in growing if d is not alone)
-        yield Change("disturbance", alone.name, f"{alone.name} alone", others)
+        yield Change("disturbance", alone.name, f"{alone.name} alone", others, is_alone=True)
     # A fixed range has no bound of its own, so what it costs shows when it is taken away.
     for d in disturbances:
         if d.fixed and d.fixed[0] < d.fixed[1]:

@@ -11,12 +11,14 @@ from drstl_cli.progress import Progress
 from drstl_cli.studies import tuning
 from drstl_cli.studies.explain.changes import Change, changes
 from drstl_cli.studies.jobs.job import Job, Outcome, Runner, reporting
+from drstl_cli.synthesis.points import with_points_chosen
 
 _NO_MISSION = Outcome("unbounded", message="nothing is left of the formula")
 
 
 def explain(problem: Problem, source: str, runner: Runner, progress: Progress) -> dict[str, Any]:
     """The report: the problem's own bound, and the changes ranked by the bound that each gives."""
+    problem = with_points_chosen(problem, progress)  # once, so that all jobs have the same cells
     tried = changes(problem)
     solved = [change for change in tried if change.overrides]
     extras = [(), *(change.overrides or () for change in solved)]
@@ -36,13 +38,15 @@ def explain(problem: Problem, source: str, runner: Runner, progress: Progress) -
     base, found = outcomes[0], {change: outcomes[n] for n, change in enumerate(solved, start=1)}
     noise = max(tuning.BOUND_NOISE * (base.bound or 0), problem.settings.tolerance or 0)
     rows = [_row(change, found.get(change, _NO_MISSION), base, noise) for change in tried]
-    rows.sort(key=_height, reverse=True)
+    rows.sort(key=_rank)
     limits = [row["subject"] for row in rows if row["kind"] == "operator" and row["helps"]]
     return {
         "name": problem.name,
         "status": base.status,
         "bound": base.bound,
         "assurance": base.assurance,
+        "stopped_early": base.stopped_early,
+        "chosen_grid": problem.describe_chosen(),
         "method": problem.settings.method,
         "reason": base.message or None,
         "limit": limits[0] if limits else None,
@@ -52,7 +56,7 @@ def explain(problem: Problem, source: str, runner: Runner, progress: Progress) -
 
 def _row(change: Change, outcome: Outcome, base: Outcome, noise: float) -> dict[str, Any]:
     gain = None
-    helps = outcome is _NO_MISSION or outcome.bound is not None
+    helps = outcome.bound is not None
     if outcome.bound is not None and base.bound is not None:
         gain = float(f"{outcome.bound - base.bound:.10g}")
         helps = gain > noise
@@ -63,16 +67,18 @@ def _row(change: Change, outcome: Outcome, base: Outcome, noise: float) -> dict[
         "status": outcome.status,
         "bound": outcome.bound,
         "assurance": outcome.assurance,
+        "stopped_early": outcome.stopped_early,
+        "alone": change.is_alone,
         "gain": gain,
-        "helps": helps and base.status != "capped",
+        # A gain over a bound that is still rising says nothing of the change.
+        "helps": helps and not (change.is_alone or base.status == "capped" or base.stopped_early),
         "overrides": list(change.overrides or ()),
         "message": outcome.message or None,
     }
 
 
-def _height(row: dict[str, Any]) -> float:
-    if row["bound"] is not None:
-        return float(row["bound"])
-    return {"unbounded": math.inf, "unproved": -0.5, "infeasible": -1.0}.get(
-        row["status"], -math.inf
-    )
+def _rank(row: dict[str, Any]) -> tuple[bool, bool, float]:
+    """The remedies from the best down, and then the disturbances alone from the most harmful."""
+    if row["bound"] is None:
+        return row["alone"], True, {"unproved": 0, "infeasible": 1}.get(row["status"], math.inf)
+    return row["alone"], False, row["bound"] if row["alone"] else -row["bound"]

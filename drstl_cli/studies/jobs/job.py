@@ -15,7 +15,15 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.results.write import check_destination
 
-EXIT_CODES = {"feasible": 0, "capped": 0, "infeasible": 1, "unproved": 1, "invalid": 2, "failed": 3}
+EXIT_CODES = {
+    "feasible": 0,
+    "capped": 0,
+    "infeasible": 1,
+    "unproved": 1,
+    "stopped": 1,
+    "invalid": 2,
+    "failed": 3,
+}
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,10 @@ class Outcome:
     @property
     def assurance(self) -> str | None:
         return self.summary.get("assurance")
+
+    @property
+    def stopped_early(self) -> bool:
+        return bool(self.summary.get("stopped_early"))
 
     @property
     def brief(self) -> str:

@@ -22,6 +22,7 @@ def summarise_map(
         "assurance": "tested",
         "method": "direct",
         "grid": {axis.name: axis.points for axis in discretisation.grid.axes},
+        "chosen_grid": discretisation.problem.describe_chosen(),
         "period": discretisation.longest_step,
         "starts": discretisation.grid.nodes,
         "winning_starts": found.winning,
