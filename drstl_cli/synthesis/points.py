@@ -89,7 +89,7 @@ class _Grids:
     def fewest_to_probe(self) -> Floats:
         """With fewer cells, two claims that agree are a coincidence."""
         across = tuning.TARGET_CELLS[0] * self._lengths / self._targets
-        return np.maximum(across, 2 * FEWEST_CHOSEN_CELLS)
+        return np.asarray(np.maximum(across, 2 * FEWEST_CHOSEN_CELLS))
 
     @cached_property
     def enough_for_targets(self) -> Floats:
@@ -101,7 +101,7 @@ class _Grids:
     def most(self) -> Floats:
         """Finer cells than the sensor can tell apart only multiply a proof's boxes."""
         finest = np.maximum(self._blur, self._lengths / tuning.MOST_CHOSEN_CELLS)
-        return np.maximum(self._lengths / finest, self.enough_for_targets)
+        return np.asarray(np.maximum(self._lengths / finest, self.enough_for_targets))
 
     def problem_on(self, cells: Floats) -> Problem:
         at_least = np.maximum(cells, FEWEST_CHOSEN_CELLS) * (1 + 1e-9)
@@ -122,7 +122,7 @@ class _Grids:
                     cells = cells * growth
                     continue
             growth = math.sqrt(growth)
-        return np.minimum(cells, self.most)
+        return np.asarray(np.minimum(cells, self.most))
 
     def claim(self, cells: Floats, guess: float) -> float:
         """About the bound that the value function claims; zero if it claims none."""
