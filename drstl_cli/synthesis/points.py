@@ -24,7 +24,7 @@ from drstl_cli.synthesis.search import largest_winning
 
 # Even, and with small factors only: round numbers then tend to be nodes, also with half the cells.
 _ROUND_COUNTS = np.unique(
-    [2**a * 3**b * 5**c for a in range(1, 15) for b in range(3) for c in range(3)]
+    [2**a * 3**b * 5**c for a in range(1, 15) for b in range(4) for c in range(4)]
 )
 
 
