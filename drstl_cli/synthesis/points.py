@@ -9,9 +9,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from drstl_cli.control.tuning import STEPS_FOR_EVER
 from drstl_cli.errors import InputError
 from drstl_cli.hj.grid import Floats
+from drstl_cli.hj.tuning import FEWEST_BACKUPS_A_CUT, MOST_CUTS
 from drstl_cli.problem.model import FEWEST_CHOSEN_CELLS, Problem
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis import tuning
@@ -44,21 +44,25 @@ def with_points_chosen(problem: Problem, progress: Progress) -> Problem:
 def _choose(grids: _Grids) -> Floats:
     """The cells of each open axis: all that the budget buys, unless fewer claim as much."""
     finest = grids.affordable(grids.proportions)
+    if (finest / 2 < FEWEST_CHOSEN_CELLS).all():  # there is no cheaper grid to learn from
+        return finest
     ladder = [finest / 2]
     while (ladder[0] / 2 >= grids.fewest_to_probe).all():
         ladder.insert(0, ladder[0] / 2)
     claim = 0.0
     for cells in ladder:
         coarser, claim = claim, grids.claim(cells, claim)
-        if claim and abs(claim - coarser) <= tuning.SETTLED_CLAIM * claim:
+        is_settled = claim and abs(claim - coarser) <= tuning.SETTLED_CLAIM * claim
+        if is_settled and (cells >= grids.enough_for_targets).all():
             # Unless both grids resolve the targets, a proof's hulls lose more than the claims show.
             return cells if (cells / 2 >= grids.enough_for_targets).all() else 2 * cells
     if not claim or len(finest) == 1:
         return finest
     # Interpolation errs in proportion to the cell, so halving an axis's cells loses what that axis
     # costs. For a given number of nodes, the sum of those costs is least when they are all equal.
-    halved = ladder[-1] / (1 + np.eye(len(finest)))
-    losses = np.array([claim - grids.claim(cells, claim) for cells in halved])
+    losses = np.zeros(len(finest))
+    for axis in np.flatnonzero(ladder[-1] > FEWEST_CHOSEN_CELLS):
+        losses[axis] = claim - grids.claim(ladder[-1] / (1 + np.eye(len(finest))[axis]), claim)
     least = max(losses.max() / tuning.MOST_FAVOUR, tuning.SETTLED_CLAIM * claim)
     return grids.affordable(grids.proportions * np.maximum(losses, least))
 
@@ -143,6 +147,8 @@ class _Grids:
     def _work(self, cells: Floats) -> float:
         game = Direct(self.problem_on(cells), self.progress).game
         automaton = game.mission.automaton
-        more = STEPS_FOR_EVER * automaton.is_forever
+        # For ever, the fixed point may have to cross the grid once for each of its cuts.
+        crossing = max(FEWEST_BACKUPS_A_CUT, *game.discretisation.grid.shape)
+        more = MOST_CUTS * crossing * automaton.is_forever
         steps = tuning.WORK_OF_A_STEP * len(automaton.times)
         return work_of_a_pass(game.discretisation, automaton.rows + more) + steps
