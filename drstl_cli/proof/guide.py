@@ -10,7 +10,6 @@ import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.grid import Values
-from drstl_cli.hj.uncertainty import uncertainty
 from drstl_cli.hj.value_function import ValueFunction
 
 
@@ -40,12 +39,12 @@ class Guide:
         return float(np.fmax(slope, directly) * (self.level - level))
 
     def values(self) -> ValueFunction:
-        """In a real loop, the value of the worst state that a measurement may stand for.
+        """With a sensor error, the value of the worst state that a measurement may stand for.
 
         Where V is level, nothing else would keep a run a sensor error ahead of its deadline.
         """
-        values, error = self.lookahead.values, uncertainty(self.lookahead.scheme)
-        grid = values.grid
+        values, grid = self.lookahead.values, self.lookahead.values.grid
+        error = np.array(self.lookahead.scheme.problem.loop.sensor_error) / grid.spacing
 
         @lru_cache(2 * max(map(len, self.lookahead.automaton.layers)))
         def worst_nearby(instant: int, mode: int) -> Values:

@@ -28,8 +28,9 @@ def assure(problem: Problem, solver: Solver, claim: Claim) -> Assured:
         if wanted != "off":
             guides = Guides(solver, claim)
             proved.climb(opening := Opening(guides))
-            is_easy = opening.was_small or claim.bound >= solver.method.levels.cap
-            top = claim.bound if is_easy else guides.plan.aim
+            is_easy = opening.was_small or _is_on_a_line(problem)
+            is_capped = claim.bound >= solver.method.levels.cap
+            top = claim.bound if is_easy or is_capped else guides.plan.aim
             is_too_large = _descend(problem, guides, proved, top, claim.bound * (wanted == "auto"))
         if wanted == "off" or (wanted == "auto" and not _will_do(problem, proved, claim.bound)):
             tested.climb(Tester(solver, claim))
@@ -68,11 +69,17 @@ class Best:
 def _descend(problem: Problem, guides: Guides, proved: Best, top: float, rival: float) -> bool:
     """As far down as a proof would be taken over a rival. True if no tube fits the budget."""
     lowest = tuning.GOOD_PROOF_SHARE * rival
-    proved.climb(descent := Descent(guides, top, lowest))
+    effort = tuning.OPENING_EFFORT if _is_on_a_line(problem) else 1.0
+    proved.climb(descent := Descent(guides, top, lowest, effort))
     if descent.is_too_large and len(problem.axes) <= tuning.MOST_STATES_RETRIED:
         proved.climb(descent := Descent(guides, top, lowest, tuning.LAST_RESORT_EFFORT))
     proved.reason += _advice(problem, descent.is_too_large)
     return descent.is_too_large
+
+
+def _is_on_a_line(problem: Problem) -> bool:
+    """Hulls then have no corners and lose little, so a narrow tube does as well as a wide one."""
+    return len(problem.axes) == 1
 
 
 def _will_do(problem: Problem, proved: Best, rival: float) -> bool:

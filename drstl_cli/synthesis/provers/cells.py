@@ -24,7 +24,7 @@ class _Cells:
         self._claimed, self._levels = guides.claim.bound, guides.solver.method.levels
         self._scheme = guides.main.lookahead.scheme
         steps = steps_to_prove(guides.main.lookahead.automaton)
-        self._budget = effort * budget_of(self._scheme.problem, steps)
+        self._budget = max(effort, 1) * budget_of(self._scheme.problem, steps)
         self.history: list[Attempt] = []
 
     def attempt(self, level: float) -> Held | str:
@@ -71,7 +71,7 @@ class Descent(_Cells):
     closes in on the last level that failed, or rises if none has.
     """
 
-    def __init__(self, guides: Guides, top: float, lowest: float, effort: float = 1.0) -> None:
+    def __init__(self, guides: Guides, top: float, lowest: float, effort: float) -> None:
         super().__init__(guides, effort)
         self._lowest = self._levels.above(lowest)
         self._top = max(self._levels.below(top), self._lowest)
