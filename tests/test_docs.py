@@ -15,9 +15,9 @@ pytestmark = pytest.mark.slow
 # Pages in one group share a folder, as a later one uses what an earlier one wrote.
 GROUPS = [
     ["README.md"],
-    ["docs/tutorial.md", "docs/controller.md"],
     ["docs/commands.md"],
     ["docs/problem-file.md"],
+    ["docs/tutorial.md", "docs/controller.md"],
     ["docs/figures.md", "docs/result-file.md"],
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,7 +31,7 @@ def blocks(page):
 
 @pytest.mark.parametrize(
     "group",
-    [*GROUPS[:-1], pytest.param(GROUPS[-1], marks=pytest.mark.thorough)],
+    [*GROUPS[:-2], *(pytest.param(group, marks=pytest.mark.thorough) for group in GROUPS[-2:])],
     ids=lambda group: group[0],
 )
 def test_the_examples_run(group, tmp_path, monkeypatch, capsys):
