@@ -256,17 +256,21 @@ class Direct:
                 game = self._with_period(factor)
                 levels = self.game.discretisation.levels
                 level = 0.0 if claimed is None else levels.after(levels.below(claimed.bound * 1.01))
-                if not (is_cheap := self._is_cheap(self.game)):  # the bracket is still open
-                    losing = (k for k, margin in self.game.margins_found.items() if margin < 0)
-                    level = max(level, min(losing, default=0.0))
                 if game is None or self._reported_margin(game, level) < 0:
                     break
-                self.game = game
-                claimed = self._largest(
+                before, self.game = self.game, game
+                found = self._largest(
                     level * 1.04 or game.discretisation.natural_bound,
                     growth=1.04 if level else 2.0,
-                    close_enough=0 if is_cheap else tuning.ROUGHLY,
+                    close_enough=0 if self._is_cheap(before) else tuning.ROUGHLY,
                 )
+                # The last period's bracket may still be open, and hold more than this one won.
+                losing = (k for k, margin in before.margins_found.items() if margin < 0)
+                higher = levels.after(found.bound if found else level)
+                if higher < min(losing, default=0.0) and self._reported_margin(before, higher) >= 0:
+                    self.game = before
+                    break
+                claimed = found
             if self.game is not first:
                 break
         return claimed
