@@ -84,8 +84,7 @@ class Descent(_Cells):
     def next_level(self, held: float | None, failed: float) -> float | None:
         if (success := self._success) is None:
             level = self._lower(failed) if self.history else self._top
-            is_spent = self.is_too_large or not self._can_afford(0, allowances=3)
-            if level >= failed or (is_spent and self._lowest):
+            if level >= failed or (self.is_too_large and self._lowest):
                 return None
             if held is None or level > held:
                 return level
@@ -93,7 +92,7 @@ class Descent(_Cells):
         level = max(self._levels.below(self._higher(held, failed)), self._levels.after(held))
         is_worth_it = failed - held > tuning.CLOSE_ENOUGH * self._claimed and held < level < failed
         may_rise = level <= self._claimed or self._has_spare(success)
-        can_afford = self._can_afford(success.boxes if success else 0, allowances=1)
+        can_afford = self._can_afford(success.boxes if success else 0)
         return level if is_worth_it and may_rise and can_afford else None
 
     def _lower(self, failed: float) -> float:
@@ -115,11 +114,9 @@ class Descent(_Cells):
         rose = success is not None and success.rise > tuning.SPARE_VALUE
         return self._guides.plan.may_rise and (rose or not self._scheme.problem.loop.is_ideal)
 
-    def _can_afford(self, boxes: int, allowances: int) -> bool:
+    def _can_afford(self, boxes: int) -> bool:
         spent = sum(attempt.boxes for attempt in self.history) + boxes
-        return spent <= allowances * max(
-            tuning.SEARCH_BOXES / weight_of(self._scheme), self._budget
-        )
+        return spent <= max(tuning.SEARCH_BOXES / weight_of(self._scheme), self._budget)
 
     @property
     def _success(self) -> Attempt | None:
