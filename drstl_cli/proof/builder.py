@@ -35,6 +35,7 @@ class Attempt(NamedTuple):
     reached: float  # the share of the mission that it got through
     reason: str = ""  # why there is no certificate
     too_large: bool = False
+    hit_a_wall: bool = False  # whether it broke a held condition, or a range
     was_coarse: bool = False  # whether the budget made some cells coarser than they could be
     rise: float = 0.0  # the most by which the worst value came to lie above its first
 
@@ -89,9 +90,9 @@ def build(
     steps = steps_to_prove(lookahead.automaton)
     most_lost = width if problem.loop.is_ideal else tuning.MOST_RETRIES
 
-    def failure(reason: str, too_large: bool = False) -> Attempt:
+    def failure(reason: str, too_large: bool = False, hit_a_wall: bool = False) -> Attempt:
         was_coarse = too_large or layers.fitter.was_coarse
-        return Attempt(None, layers.spent, reached, reason, too_large, was_coarse)
+        return Attempt(None, layers.spent, reached, reason, too_large, hit_a_wall, was_coarse)
 
     try:
         while len(fronts[-1].modes) and not closing.is_closed(cells, fronts):
@@ -101,8 +102,10 @@ def build(
             hopeless = -tuning.HOPELESS - credit * (1 - times[instant] / times[-1])
             if instant and failures < tuning.MOST_REPAIRS / 2:
                 hopeless = max(hopeless, min(front.worst, 0) - tuning.SUDDEN_FALL)
+            # What is spent is gone either way, so a tube that is nearly through may finish.
+            layers.most_spent = most_boxes * (1 + min(instant / steps, 1) ** 4)
             # A tube that is far too wide even with the coarsest cells will not fit.
-            if before + layers.fitter.excess * max(steps - instant, 0) > most_boxes:
+            if before + layers.fitter.excess * max(steps - instant, 0) > layers.most_spent:
                 raise TooManyBoxesError
             seed = closing.seed(instant, front, layers.fitter.variation)
             built = layers.build(instant, seed or front, hopeless - layers.allowance, bool(seed))
@@ -112,7 +115,7 @@ def build(
                 failures += 1
                 if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > most_lost:
                     reason = built.reason or "no control keeps the mission within reach"
-                    return failure(f"at t = {times[instant]:g}, {reason}")
+                    return failure(f"at t = {times[instant]:g}, {reason}", False, bool(built.reason))
                 repairs.learn(instant, built)
                 del cells[-1], fronts[-1]
                 continue

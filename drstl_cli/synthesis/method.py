@@ -72,3 +72,4 @@ class Plan(NamedTuple):
     level: float
     aim: float
     may_rise: bool  # above the claim
+    may_drop_room: bool = False  # whether `method` differs from the claim's only by its room

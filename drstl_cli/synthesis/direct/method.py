@@ -131,7 +131,8 @@ class Direct:
                 least = min(found.bound, claimed)
                 level, aim = (least + share * (claimed - least) for share in tuning.CAUTIOUS_SHARES)
                 return Plan(cautious, level, aim, may_rise=True)
-        return Plan(self.with_room(), claimed, tuning.AIM * claimed, may_rise=True)
+        roomy = self.with_room()
+        return Plan(roomy, claimed, tuning.AIM * claimed, True, may_drop_room=roomy._keeps_room)
 
     def with_room(self) -> Direct:
         other = copy(self)

@@ -41,6 +41,7 @@ class _Cells:
                 break
         self.history.append(outcome._replace(boxes=spent))
         if outcome.certificate is None:
+            guides.learn_from(outcome)
             return f"at {level:g}, {outcome.reason}"
         self._prefers_own = own
         return Held(level, partial(guides.result, level, outcome.certificate))

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 from drstl_cli.checker.certificate import Certificate
 from drstl_cli.control.tuning import STEPS_FOR_EVER
+from drstl_cli.proof.builder import Attempt
 from drstl_cli.proof.guide import Guide
 from drstl_cli.synthesis.controllers import Assured, Solved, Solver
 from drstl_cli.synthesis.search import Claim
@@ -19,11 +21,25 @@ class Guides:
     def __init__(self, solver: Solver, claim: Claim) -> None:
         self.solver, self.claim, self.plan = solver, claim, solver.method.plan_of_proofs(claim)
         self._first = replace(solver, method=self.plan.method).at(self.plan.level)
-        self.main = self._guide_of(self._first, self.plan.level)
+        self.main = self._roomy = self._guide_of(self._first, self.plan.level)
+        self._has_room = True
 
     def at(self, level: float) -> Guide:
-        solver = replace(self.solver, method=self.solver.method.with_room())
+        method = self.solver.method.with_room() if self._has_room else self.solver.method
+        solver = replace(self.solver, method=method)
         return self._guide_of(solver.at(level, like=self._first), level)
+
+    def learn_from(self, failed: Attempt) -> None:
+        """Room at the walls is free only while a tube has value to spare. One that has none gives
+        up real margin elsewhere for it. So it is dropped, until a tube without it hits a wall.
+        """
+        if self.plan.may_drop_room and not failed.too_large:
+            self._has_room = failed.hit_a_wall and not self._has_room
+            self.main = self._roomy if self._has_room else self._plain
+
+    @cached_property
+    def _plain(self) -> Guide:
+        return self._guide_of(self.solver.at(self.plan.level, like=self._first), self.plan.level)
 
     def result(self, level: float, certificate: Certificate) -> Assured:
         """The stored values are those of the bound itself, for the fall-back and the figures."""
