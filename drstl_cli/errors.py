@@ -1,5 +1,7 @@
 """Every error that drstl raises on purpose. Each message gives the cause and a remedy."""
 
+NEEDS_VALUES = "needs a value function, and a funnel alone has none; use the method `direct`"
+
 
 class DrstlError(Exception):
     """The base of drstl's errors."""
@@ -15,6 +17,10 @@ class InfeasibleError(DrstlError):
 
 class NotProvedError(InfeasibleError):
     """A proof was required, and none was found. Exit code 1."""
+
+
+class NoFunnelError(InfeasibleError):
+    """No funnel was found, which does not show that there is no controller. Exit code 1."""
 
 
 class NoResultYetError(InfeasibleError):

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from drstl_cli.checker.cells import Floats
-from drstl_cli.checker.certificate import Certificate
+from drstl_cli.checker.boxes import Floats
 from drstl_cli.expression.tree import TIME, names
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.forever import endless, misplaced
@@ -15,14 +15,17 @@ from drstl_cli.stl.formula import horizon, is_condition, margin
 from drstl_cli.stl.obligations import SAME_TIME
 
 
-def fault_in_claim(problem: Problem, certificate: Certificate, bound: float) -> str | None:
-    times = np.array(certificate.automaton.times)
+def fault_in_claim(
+    problem: Problem, instants: Sequence[float], cycle_start: int | None, bound: float
+) -> str | None:
+    """For ever, the decisions from the instant `cycle_start` on are those that repeat."""
+    times = np.array(instants)
     steps, period = np.diff(times), problem.settings.period
     if not 0 <= bound < math.inf:
         return "the bound is not a finite number from 0 up"
     if not (len(steps) and times[0] == 0 and (steps > 0).all() and np.isfinite(times[-1])):
         return "the instants do not rise from 0"
-    if not _spans_the_mission(problem, certificate, times):
+    if not _spans_the_mission(problem, cycle_start, times):
         return "the instants do not reach the formula's horizon, or a cycle after it"
     if period and not _keeps_the_period(problem, times, period):
         return "the instants do not keep to the period of the problem"
@@ -30,16 +33,14 @@ def fault_in_claim(problem: Problem, certificate: Certificate, bound: float) -> 
         return "a step is shorter than the delay"
     if problem.is_forever and not _can_repeat(problem):
         return "no cycle can show that this mission holds for ever"
-    if certificate.stride < 1:
-        return "nested operators act at no instant"
     return None
 
 
-def _spans_the_mission(problem: Problem, certificate: Certificate, times: Floats) -> bool:
-    start, end = certificate.cycle_start, horizon(problem.formula)
+def _spans_the_mission(problem: Problem, start: int | None, times: Floats) -> bool:
+    end = horizon(problem.formula)
     if not problem.is_forever:
         return start is None and math.isclose(times[-1], end, rel_tol=SAME_TIME)
-    if start is None or not 0 < start < len(certificate.cells) < len(times) - 1:
+    if start is None or not 0 < start < len(times) - 1:
         return False
     steps = np.diff(times[start:])
     return bool(times[start] > end and np.allclose(steps, steps[-1], rtol=SAME_TIME, atol=0))

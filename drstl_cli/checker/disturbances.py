@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from drstl_cli.checker import tuning
-from drstl_cli.checker.cells import Boxes, Floats
+from drstl_cli.checker.boxes import Boxes, Floats
 from drstl_cli.expression.intervals import INTERVALS, Interval
 from drstl_cli.expression.tree import Name, is_affine, names, parts
 from drstl_cli.problem.model import Problem

@@ -5,13 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from drstl_cli.checker import tuning
-from drstl_cli.checker.cells import Boxes, halved, joined, pick
+from drstl_cli.checker.boxes import Boxes, halved, joined, pick
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
 from drstl_cli.expression.seams import split_at_seams
 from drstl_cli.expression.tree import names
 from drstl_cli.problem.model import Problem
-from drstl_cli.stl.formula import margin
+from drstl_cli.stl.formula import Formula, margin
+
+
+def is_given(problem: Problem, condition: Formula) -> bool:
+    """Whether it holds at time 0 by definition, as the initial set's own predicate."""
+    return condition == problem.initial.predicate and not problem.settings.margin
 
 
 def first_boxes(problem: Problem) -> Boxes:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Floats, Integers, clipped, joined, pick
+from drstl_cli.checker.boxes import Boxes, Floats, Integers, clipped, joined, pick
 from drstl_cli.expression.intervals import INTERVALS, Interval
 from drstl_cli.problem.model import Problem
 

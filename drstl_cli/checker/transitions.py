@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drstl_cli.checker import tuning
-from drstl_cli.checker.cells import Flags, Integers
+from drstl_cli.checker.boxes import Flags, Integers
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Transition
 from drstl_cli.stl.formula import Formula, Or, horizon

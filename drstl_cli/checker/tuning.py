@@ -15,3 +15,10 @@ SHORTEST_FOR_LIMITS = 1 / 64  # of a step: a shorter substep would hardly sweep 
 SHARE_OF_A_JUMP = 1 / 16  # of the tolerance; across a jump the error falls only as the substep does
 PATIENCE = 24  # tries, after which the tolerance has doubled, as on a sliding surface it must
 MOST_TRIES = 400  # for one step; then the box is given up
+
+# Tubes of zonotopes. The first three also keep every sum as short as `zonotope.SLACK` assumes.
+MOST_GENERATORS = 8192  # past this, half of them give way to a box
+MOST_ROWS = 256
+MOST_SUBSTEPS = 1024  # of a step
+MOST_TRIAL_BOXES = 6  # for one substep, or for the set that a tube settles in
+TRIAL_PADDING = 0.15  # of the motion in the last substep

@@ -58,22 +58,24 @@ def _print(report: dict[str, Any]) -> None:
     emit(styled(f"{report['name']}: valid{warnings}", bold=True))
     least, most = map(_duration, report["estimated_seconds"])
     samples = [counted(report[f"{kind}_samples"], kind) for kind in ("control", "disturbance")]
-    emit_table(
-        [
-            ["formula", report["formula"]],
-            ["method", f"{report['method']}, up to {counted(report['modes'], 'mode')} at a time"],
-            ["proof", report["proof"]],
-            ["grid", f"{grid_text(report['grid'])}, {counted(report['nodes'], 'node')}"],
-            *(["" if n else "chosen", line] for n, line in enumerate(chosen_lines(report))),
-            ["period", period_text(report)],
-            *(["loop", line] for line in loop_lines(report["loop"])),
-            ["samples", " against ".join(samples)],
-            ["memory", f"about {size_text(report['memory_bytes'])}"],
-            ["result", f"about {size_text(report['result_bytes'])}"],
-            ["time", f"{least} to {most} on {counted(report['threads'], 'core')}, a rough guess"],
-            *(["note", note] for note in report["notes"]),
-        ]
-    )
+    rows = [
+        ["formula", report["formula"]],
+        ["method", f"{report['method']}, up to {counted(report['modes'], 'mode')} at a time"],
+        ["proof", report["proof"]],
+        ["grid", f"{grid_text(report['grid'])}, {counted(report['nodes'], 'node')}"],
+        *(["" if n else "chosen", line] for n, line in enumerate(chosen_lines(report))),
+        ["period", period_text(report)],
+        *(["loop", line] for line in loop_lines(report["loop"])),
+        ["samples", " against ".join(samples)],
+        ["memory", f"about {size_text(report['memory_bytes'])}"],
+        ["result", f"about {size_text(report['result_bytes'])}"],
+        ["time", f"{least} to {most} on {counted(report['threads'], 'core')}, a rough guess"],
+        *(["note", note] for note in report["notes"]),
+    ]
+    if report["method"] == "funnel":
+        rows[1][1] = "funnel, which seeks a gain schedule and its proof"
+        rows = [row for row in rows if row[0] not in ("proof", "grid", "samples")]
+    emit_table(rows)
 
 
 def _duration(seconds: float) -> str:

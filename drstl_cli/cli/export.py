@@ -43,12 +43,12 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
         if path.is_file() and not path.read_bytes().startswith(OPENING):
             raise InputError(f"{path} exists, and drstl did not export it; choose another name")
     stored = open_result(result_file)
-    if stored.lookahead.certificate is None:
+    if stored.law.proof is None:
         raise InputError(
-            f"{result_file} has no proof, and only a proof's cells can be exported; "
+            f"{result_file} has no proof, and only a proved controller can be exported; "
             "synthesize with --proof required"
         )
-    files = exported(stored.lookahead, stored.bound, output.stem)
+    files = exported(stored.law, stored.bound, output.stem)
     write_together({header: files.header.encode(), output: files.source.encode()})
     report = {
         "name": stored.problem.name,
@@ -56,6 +56,7 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
         "assurance": stored.assurance,
         "source": str(output),
         "header": str(header),
+        "controller": stored.law.kind,
         "cells": files.cells,
         "table_bytes": files.table_bytes,
         "source_bytes": len(files.source),
@@ -70,6 +71,6 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
         [
             ["files", f"{output} ({size_text(len(files.source))}) and {header}"],
             ["tables", f"{size_text(files.table_bytes)} of constant data ({exactly})"],
-            ["cells", merged],
+            *[["cells", merged]] * (stored.law.kind == "cells"),
         ]
     )

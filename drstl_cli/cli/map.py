@@ -90,8 +90,12 @@ def map_command(
     Example:
       drstl map auv-inspection.yaml -o launch.h5 --at v=0 --others best
     """
+    from drstl_cli.problem.loading.sections import MAX_GRID_STATES
+
     started = time.perf_counter()
     problem = options.load(problem_file, overrides)
+    if len(problem.axes) > MAX_GRID_STATES:
+        raise InputError(f"a map needs a grid over all the states, so at most {MAX_GRID_STATES}")
     if problem.settings.method != "direct":
         raise InputError(
             f"{problem_file} asks for the {problem.settings.method} method, but a map is made by "
@@ -106,7 +110,7 @@ def map_command(
     from drstl_cli.synthesis.points import with_points_chosen
 
     with showing_progress(quiet) as progress:
-        problem = with_points_chosen(problem, progress)
+        problem = with_points_chosen(problem, progress, needs_grid=True)
     view = _choose_view(problem, axes, at, others)
 
     from drstl_cli.plots.heat_map import draw_heat_map

@@ -33,7 +33,7 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 quiet_option = click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
 method_option = click.option(
     "--method",
-    type=click.Choice(["direct", "concatenation"], case_sensitive=False),
+    type=click.Choice(["direct", "concatenation", "funnel"], case_sensitive=False),
     help="Overrides synthesis.method.",
 )
 proof_option = click.option(

@@ -75,17 +75,18 @@ def plot(
     check_figure_path(output, may_animate=True)
     stored = _open_if_result(file, overrides, no_sets)
     problem = stored.problem if stored else options.load(file, overrides)
-    duration = stored.lookahead.automaton.times[-1] if stored else None
+    duration = stored.law.automaton.times[-1] if stored else None
     view, moving = choose_view(problem, axes, at, duration), is_animation(output)
     if times is not None:
         moments = _parse_times(times, view, moving)
     else:
-        over_time = stored is not None and not no_sets and not view.has_time
+        has_sets = stored is not None and stored.law.kind != "gains" and not no_sets
+        over_time = has_sets and not view.has_time
         moments = np.linspace(
             0, view.horizon, _FRAMES if moving else _SNAPSHOTS * over_time
         ).tolist()
     if stored:  # values exist at the sample instants only
-        instants = np.array(stored.lookahead.automaton.times)
+        instants = np.array(stored.law.automaton.times)
         moments = list({float(instants[np.abs(instants - t).argmin()]): None for t in moments})
 
     from drstl_cli.plots import scene as scenes
@@ -99,7 +100,9 @@ def plot(
     with showing_progress(quiet) as progress:
         scene = scenes.Scene(view, f"{problem.name}: {describe(problem.formula)}")
         if stored:
-            scene = _result_scene(stored, view, not no_sets, progress)
+            scene = _result_scene(
+                stored, view, not no_sets and bool(moments or view.has_time), progress
+            )
         if moving:
             scenes.animate(scene, moments, output, progress)
         elif moments:
@@ -149,6 +152,8 @@ def _parse_times(text: str, view: View, moving: bool) -> list[float]:
 
 
 def _result_scene(stored: StoredResult, view: View, with_sets: bool, progress: Progress) -> Scene:
+    from drstl_cli.checker.gains.certificate import Funnel
+    from drstl_cli.plots.funnel import FunnelTube
     from drstl_cli.plots.scene import Scene
     from drstl_cli.plots.tracks import Track
     from drstl_cli.plots.tube import Tube
@@ -157,14 +162,21 @@ def _result_scene(stored: StoredResult, view: View, with_sets: bool, progress: P
 
     progress.begin("simulating", _ROLLOUTS)
     trial = run_trial(
-        stored.lookahead, stored.bound, _ROLLOUTS, 0, on_batch=lambda t: progress.reach(t.rollouts)
+        stored.law, stored.bound, _ROLLOUTS, 0, on_batch=lambda t: progress.reach(t.rollouts)
     )
     if trial.violations:
         warn("the worst-case trajectory violates the formula; `drstl simulate` says more")
-    tracks = [Track(name, stored.lookahead, traces) for name, traces in trial.shown().items()]
-    sets = WinningSets(view, tracks[-1]) if with_sets else None
-    certificate = stored.lookahead.certificate
-    tube = Tube(view, certificate, stored.bound, progress) if certificate else None
+    tracks = [Track(name, stored.law, traces) for name, traces in trial.shown().items()]
+    proof, sets = stored.law.proof, None
+    tube: Tube | FunnelTube | None = None
+    if with_sets and stored.lookahead:  # a funnel's runs are in none of the grid's modes
+        sets = WinningSets(
+            view, stored.lookahead, None if isinstance(proof, Funnel) else tracks[-1]
+        )
+    if isinstance(proof, Funnel):
+        tube = FunnelTube(view, proof, stored.bound, progress)
+    elif proof:
+        tube = Tube(view, proof, stored.bound, progress)
     if tube and not tube.is_proved:
         raise InputError(f"the proof in {stored.path} does not hold; `drstl verify` says where")
     return Scene(view, stored.spell(stored.bound), tracks, sets, tube)

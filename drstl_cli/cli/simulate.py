@@ -100,7 +100,7 @@ def simulate(
 
         check_figure_path(plot_file, may_animate=True)
     stored = lasting(open_result(result_file), duration)
-    problem, lookahead = stored.problem, stored.lookahead
+    problem = stored.problem
     level = level_of(stored.archive, bound)
     origin = None if start is None else np.array(parse_start(start, problem))
     errors = (
@@ -114,9 +114,11 @@ def simulate(
     with showing_progress(quiet) as progress:
         trial = simulation.run(rollouts, origin, falsify, progress)
     if csv_file:
-        write_csv(csv_file, rows(lookahead, trial.shown()))
+        write_csv(csv_file, rows(simulation.law, trial.shown()))
     if plot_file:
-        draw_rollouts(lookahead, trial.shown(), level, simulation.title, plot_file)
+        is_proved = simulation.assurance == "proved"
+        proved = stored.bound if is_proved else None
+        draw_rollouts(simulation.law, trial.shown(), level, proved, simulation.title, plot_file)
     if as_json:
         emit_json(simulation.report(trial))
     else:

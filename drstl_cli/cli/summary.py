@@ -29,20 +29,22 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         for text, share in list(summary["branches"].items())[:4]
     ]
     validation, proof = summary["validation"], summary["proof"]
+    kind = f"up to {counted(summary['modes'], 'mode')} at a time"
+    tube = proof and counted(proof["cells"], "cell")
+    if summary.get("controller") == "gains":
+        kind, tube = "with a gain schedule as the controller", "a funnel of zonotopes"
     entries = {
         "stopped": ["at the time limit; this is the best so far"] * summary.get("stopped_early", 0),
         "proved": _lower_proof(summary),
         "disturbances": intervals,
         "known range": _known(summary),
         "branch": branches,
-        "method": [f"{summary['method']}, up to {counted(summary['modes'], 'mode')} at a time"],
-        "grid": [grid_text(summary["grid"]), *_claims(summary)],
+        "method": [f"{summary['method']}, {kind}"],
+        "grid": [grid_text(summary["grid"]), *_claims(summary)] if summary["grid"] else [],
         "chosen": chosen_lines(summary),
         "period": [period_text(summary)],
         "loop": loop_lines(summary.get("loop")),
-        "proof": [f"{counted(proof['cells'], 'cell')}; `drstl verify` checks it again"]
-        if proof
-        else [],
+        "proof": [f"{tube}; `drstl verify` checks it again"] if proof else [],
         "validation": [
             f"{validation['violations']} violations in {validation['rollouts']} rollouts at "
             f"{validation['bound']:.4g}, least robustness {validation['min_robustness']:.3g}"

@@ -11,7 +11,7 @@ from drstl_cli.cli import options
 from drstl_cli.cli.output import emit, emit_json, emit_wrapped, styled, warn
 from drstl_cli.cli.progress import showing_progress
 from drstl_cli.cli.summary import print_summary
-from drstl_cli.errors import InfeasibleError
+from drstl_cli.errors import InfeasibleError, NoFunnelError
 
 _VERDICTS = {
     "infeasible": "infeasible, even without disturbance",
@@ -80,7 +80,8 @@ def synthesize(
         if as_json:
             emit_json(infeasible_summary(problem, error, time.perf_counter() - started))
         else:
-            verdict = _VERDICTS[status_of(error)]
+            is_local = isinstance(error, NoFunnelError)
+            verdict = "no funnel was found" if is_local else _VERDICTS[status_of(error)]
             emit(styled(f"{problem.name}: {verdict}", bold=True))
             emit_wrapped(f"{error}.")
         return 1

@@ -1,1 +1,1 @@
-"""The running controller: the proved cells, and the look-ahead that it falls back on."""
+"""The running controller: its feedback law, its clock, and its export as C."""

@@ -4,27 +4,15 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from drstl_cli.control.clock import Call, Clock
-from drstl_cli.control.dropped import over_dropped
-from drstl_cli.control.policy import Policy
-from drstl_cli.errors import InputError
+from drstl_cli.control.laws import Law, Memory
+from drstl_cli.control.laws.lookahead import LookaheadLaw
+from drstl_cli.errors import NEEDS_VALUES, InputError
 from drstl_cli.hj.grid import ROUNDING, Floats
-from drstl_cli.hj.uncertainty import allowance_of
-
-
-class _Memory(NamedTuple):
-    """What a run brings to an instant."""
-
-    mode: int
-    command: Floats  # the last one
-    state: Floats | None = None  # as last measured
-    has_missed: bool = False  # an obligation
 
 
 class Controller:
@@ -38,62 +26,75 @@ class Controller:
     says so, and the control is then a best effort.
     """
 
-    def __init__(self, policy: Policy, strict: bool) -> None:
-        self._policy, self._lookahead = policy, policy.lookahead
-        self._problem = problem = policy.lookahead.scheme.problem
-        self._clock = Clock(problem, policy.lookahead.automaton, strict)
-        self._allowance = allowance_of(policy.lookahead.scheme) + ROUNDING
-        self._before = self._after = _Memory(0, np.array(problem.loop.idle))
-        self.winning, self.proved, self._warned = True, policy.cells is not None, False
+    def __init__(self, law: Law, strict: bool, on_the_grid: LookaheadLaw | None = None) -> None:
+        """Gains are no filter. They hand a run that has a preference over to `on_the_grid`."""
+        self._law, self._problem = law, law.problem
+        self._clock, self._allowance = (
+            Clock(law.problem, law.automaton, strict),
+            law.allowance + ROUNDING,
+        )
+        self._before = self._after = Memory(0, np.array(law.problem.loop.idle))
+        self.winning, self.proved, self._warned = True, law.proof is not None, False
+        self._on_the_grid, self._calls = on_the_grid, list[tuple[float, Floats]]()
+        self._successor: Controller | None = None
 
     def __call__(self, t: float, x: ArrayLike, prefer: ArrayLike | None = None) -> Floats:
         state, controls = checked(x, self._problem.state_names, "the state"), self._problem.controls
+        wanted = None
         if prefer is not None:
-            wanted = checked(prefer, [control.name for control in controls], "`prefer`").tolist()
-            prefer = [control.nearest(u) for control, u in zip(controls, wanted, strict=True)]
-        previous, call = self._clock.instant, self._clock.advance(t)
-        if call.instant > previous:
-            self._before = self._arriving(range(previous + 1, call.instant), state)
-        if call.decides:
-            self._decide(t, call, state, prefer)
+            given = checked(prefer, [control.name for control in controls], "`prefer`").tolist()
+            wanted = np.array([c.nearest(u) for c, u in zip(controls, given, strict=True)])
+        command = self._command(t, state, wanted)
         if not self.winning and not self._warned:
             self._warned = True
             message = f"at t = {t:g} the state is outside the winning set; the mission may fail"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-        return self._after.command.copy()
+        return command.copy()
 
-    def _arriving(self, dropped: range, state: Floats) -> _Memory:
-        memory = self._after
-        if not dropped:
-            return memory
-        first = self._policy.folded(dropped.start)
-        dropped = range(first, first + len(dropped))
-        mode, is_sure = over_dropped(
-            self._lookahead.unrolled(dropped.stop + 1),
-            dropped,
-            memory.mode,
-            memory.command,
-            memory.state,
-            state,
-        )
-        return memory._replace(mode=mode, has_missed=memory.has_missed or not is_sure)
+    def _command(self, t: float, state: Floats, prefer: Floats | None) -> Floats:
+        if prefer is not None and not (isinstance(self._law, LookaheadLaw) or self._successor):
+            self._successor = self._handed_over()
+        previous, call = self._clock.instant, self._clock.advance(t)
+        if self._successor:
+            command = self._successor._command(t, state, prefer)
+            self.proved, self.winning = False, self._successor.winning
+            return command
+        if self._on_the_grid and call.decides and call.instant < self._law.automaton.own_instants:
+            self._calls.append((t, state))
+        if call.instant > previous + 1:
+            dropped = range(previous + 1, call.instant)
+            self._before = self._law.after_dropping(dropped, self._after, state)
+        elif call.instant > previous:
+            self._before = self._after
+        if call.decides:
+            self._decide(t, call, state, prefer)
+        return self._after.command
 
-    def _decide(self, t: float, call: Call, state: Floats, prefer: ArrayLike | None) -> None:
-        lookahead, memory, preferred = self._lookahead, self._before, None
-        instant = self._policy.folded(call.instant)
+    def _handed_over(self) -> Controller:
+        """It learns from the calls so far which obligations are met."""
+        if self._on_the_grid is None:
+            raise InputError(f"`prefer` {NEEDS_VALUES}")
+        successor = Controller(self._on_the_grid, strict=False)
+        for t, state in self._calls:
+            successor._command(t, state, None)
+        return successor
+
+    def _decide(self, t: float, call: Call, state: Floats, prefer: Floats | None) -> None:
+        law, memory, instant = self._law, self._before, self._law.folded(call.instant)
         if not call.on_time:
             shift = self._clock.time_of(call.instant) - self._clock.time_of(instant)
-            lookahead = lookahead.starting(instant, t - shift)
-        if prefer is not None:
-            controls = np.vstack([lookahead.scheme.controls, prefer])
-            lookahead = replace(lookahead, scheme=lookahead.scheme.with_controls(controls))
-            preferred = np.array([len(controls) - 1])
-        run = state[:, None], memory.command[:, None], np.array([memory.mode])
+            law = law.starting(instant, t - shift)
         covered = np.array([self.proved and call.on_time])
-        decision, proved = self._policy.act(instant, *run, covered, preferred, lookahead)
+        run = instant, state[:, None], memory.command[:, None], np.array([memory.mode]), covered
+        if prefer is None:
+            decision, proved = law.act(*run)
+        else:
+            assert isinstance(law, LookaheadLaw)
+            decision, proved = law.offering(prefer).filter(
+                *run, np.array([len(law.scheme.controls)])
+            )
         has_missed = memory.has_missed or bool(decision.guard[0] < -self._allowance)
-        command = lookahead.scheme.controls[decision.control[0]]
-        self._after = _Memory(int(decision.mode[0]), command, state, has_missed)
+        self._after = Memory(int(decision.mode[0]), decision.command[0], state, has_missed)
         self.proved = bool(proved[0])
         self.winning = self.proved or bool(decision.value[0] >= 0 and not has_missed)
 

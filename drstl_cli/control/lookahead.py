@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.certificate import Certificate
 from drstl_cli.control import tuning
 from drstl_cli.control.delay import prospects_with_delay
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.grid import ROUNDING, Floats, Integers
-from drstl_cli.hj.prospects import Prospects, Step, prospects_in_numpy
+from drstl_cli.hj.prospects import Prospects, prospects_in_numpy
 from drstl_cli.hj.solved_game import SolvedGame
 from drstl_cli.stl.automaton import ACCEPTING, Transition
 
@@ -27,22 +26,11 @@ _STAY = (Transition((), (), ACCEPTING),)
 class Decision(NamedTuple):
     """The control and the transition chosen at some states. Each field has one entry a state."""
 
-    control: Integers  # a row of the scheme's controls
+    command: Floats  # (state, control)
     transition: Integers  # which of its mode's transitions
     mode: Integers  # the mode at the next instant
     value: Floats  # in cells; negative outside the winning set
     guard: Floats  # negative if no transition was open, so that the mission has failed
-
-
-class Outcomes(NamedTuple):
-    """The result of one step under each candidate disturbance, once the controls are chosen.
-
-    Each field is shaped (disturbance, state), and the feet have the axes before that.
-    """
-
-    clearance: Floats
-    value: Floats
-    feet: Floats
 
 
 class Choices(NamedTuple):
@@ -69,7 +57,6 @@ class Lookahead(SolvedGame):
     """
 
     prospects: Callable[..., Prospects] = prospects_in_numpy
-    certificate: Certificate | None = None  # the proved controller that goes with it
 
     def decide(
         self,
@@ -94,25 +81,26 @@ class Lookahead(SolvedGame):
             choices.kind[best]
         ]
         value = np.minimum(value[best], guard) + ROUNDING
-        return Decision(control[best], choices.number[best], targets, value, guard)
+        return Decision(
+            self.scheme.controls[control[best]], choices.number[best], targets, value, guard
+        )
 
     def starting(self, instant: int, time: float) -> Lookahead:
         """The look-ahead for a step that begins at another time than its instant."""
         return replace(self, automaton=self.automaton.starting(instant, time))
 
     def unrolled(self, repeats: int | None = None) -> Lookahead:
-        """With so many steps after its own instants, if the mission lasts for ever.
-
-        The default is the length of a test, which goes through all of a proof's cells.
-        """
+        """For ever, with so many steps after its own instants; by default, as in a test."""
         if not self.automaton.is_forever:
             return self
-        if repeats is None:
-            repeats = tuning.STEPS_FOR_EVER // min(self.scheme.substeps, 4)
-            repeats = max(repeats, len(self.certificate.cells) + 2 if self.certificate else 0)
+        repeats = self.tested_steps if repeats is None else repeats
         last, stored = self.automaton.own_instants - 1, self.values.slice
         values = replace(self.values, slice=lambda instant, mode: stored(min(instant, last), mode))
         return replace(self, automaton=self.automaton.unrolled(repeats), values=values)
+
+    @property
+    def tested_steps(self) -> int:
+        return tuning.STEPS_FOR_EVER // min(self.scheme.substeps, 4)
 
     def open_choices(self, instant: int, states: Floats, modes: Integers) -> tuple[Choices, Floats]:
         """The choices whose guards hold, or else come nearest to it, and those guards' margins."""
@@ -124,7 +112,7 @@ class Lookahead(SolvedGame):
 
     def choices(self, instant: int, modes: Integers) -> Choices:
         live, place = np.unique(modes, return_inverse=True)
-        ways = [self._transitions(instant, mode) for mode in live.tolist()]
+        ways = [self.transitions(instant, mode) for mode in live.tolist()]
         counts = np.array(list(map(len, ways)))
         state = np.repeat(np.arange(len(modes)), counts[place])
         number = np.arange(len(state)) - (np.cumsum(counts[place]) - counts[place])[state]
@@ -190,28 +178,6 @@ class Lookahead(SolvedGame):
         value[now], score[now], highest[now] = limit, tuning.ACCEPTANCE_SCORE * limit, limit
         return control, value, score + tuning.TRANSITION_WEIGHT * choices.number, highest
 
-    def outcomes(
-        self, instant: int, states: Floats, modes: Integers, decision: Decision, candidates: Floats
-    ) -> Outcomes:
-        """Where each candidate disturbance, one a row, would lead after a decision."""
-        shape, limit = (len(candidates), len(modes)), self.scheme.grid.saturation
-        result = Outcomes(np.empty(shape), np.empty(shape), np.empty((len(states), *shape)))
-        controls = self.scheme.controls[decision.control].T
-        for mode, number in set(zip(modes.tolist(), decision.transition.tolist(), strict=True)):
-            transition = self._transitions(instant, mode)[number]
-            (members,) = ((modes == mode) & (decision.transition == number)).nonzero()
-            inputs = controls[:, None, None, members], candidates.T[:, :, None, None]
-            rows = np.s_[:, None, members]
-            with np.errstate(all="ignore"):
-                step = Step(self, instant, states[:, members], *inputs)
-                result.clearance[rows] = (
-                    limit if transition.accepts_now else step.clearance(transition.holds)
-                )
-                result.value[rows] = step.value(transition.target)
-            for whole, foot in zip(result.feet, step.feet, strict=True):
-                whole[rows] = foot
-        return result
-
     @cached_property
     def _effort(self) -> Floats:
         controls = self.scheme.controls
@@ -220,8 +186,13 @@ class Lookahead(SolvedGame):
             tuning.EFFORT_WEIGHT * np.abs(controls / reach).sum(axis=1, keepdims=True)
         )
 
-    def _transitions(self, instant: int, mode: int) -> Sequence[Transition]:
+    def transitions(self, instant: int, mode: int) -> Sequence[Transition]:
         return _STAY if mode == ACCEPTING else self.automaton.layers[instant][mode].transitions
+
+
+def rows_of(controls: Floats, commands: Floats) -> Integers:
+    """The row of the controls that each command is."""
+    return np.asarray((commands[:, None] == controls).all(axis=2).argmax(axis=1))
 
 
 def best_of_each(group: Integers, score: Floats) -> Integers:

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from drstl_cli.checker.cells import NO_CELL, Boxes, Flags
-from drstl_cli.checker.certificate import Certificate
+from drstl_cli.checker.boxes import Boxes, Flags
+from drstl_cli.checker.cells.certificate import Certificate
+from drstl_cli.checker.cells.step import Stepper
+from drstl_cli.checker.cells.tree import NO_CELL
 from drstl_cli.checker.initial import first_boxes
 from drstl_cli.checker.sensor import Sensor
-from drstl_cli.checker.step import Stepper
 from drstl_cli.checker.transitions import TransitionTable
 from drstl_cli.control.lookahead import Decision, Lookahead
 from drstl_cli.control.resting import Resting
@@ -59,7 +60,7 @@ class ProvedCells:
             found = self._look_up(instant, states[:, going], modes[going])
             control[going], number[going], target[going], covered[going] = found
         best = np.full((2, count), float(self._lookahead.scheme.grid.saturation))
-        return Decision(control, number, target, *best), covered
+        return Decision(self._lookahead.scheme.controls[control], number, target, *best), covered
 
     def _look_up(
         self, instant: int, states: Floats, modes: Integers

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from drstl_cli.control import tuning
-from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.control.lookahead import Lookahead, rows_of
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.stl.automaton import ACCEPTING
 
@@ -22,7 +22,8 @@ class Resting:
             [[(a.high - a.low) / n] for a, n in zip(axes, self.shape, strict=True)]
         )
         centres = self.low + self.width * (np.indices(self.shape).reshape(len(axes), -1) + 0.5)
-        self.rows = lookahead.decide(0, centres, np.full(centres.shape[1], ACCEPTING)).control
+        decision = lookahead.decide(0, centres, np.full(centres.shape[1], ACCEPTING))
+        self.rows = rows_of(lookahead.scheme.controls, decision.command)
 
     def at(self, states: Floats) -> Integers:
         cells = np.floor((states[: len(self.shape)] - self.low) / self.width)

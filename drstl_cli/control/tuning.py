@@ -28,3 +28,7 @@ LONGEST_IGNORED_OVERHANG = 1 / 3
 RESERVE = 0.5
 
 RESTING_CELLS = 2048  # of the table of controls for after the mission
+
+# Of a state's range: a run is taken to be in its funnel up to this far outside, as the user's own
+# integrator errs, and a state that nothing disturbs has a funnel of no width.
+FUNNEL_SLACK = 1e-4

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from drstl_cli.checker.cells import Flags
+from drstl_cli.checker.boxes import Flags
 from drstl_cli.expression.evaluate import NUMPY, Backend, Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
 from drstl_cli.expression.tree import Number, names

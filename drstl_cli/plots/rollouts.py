@@ -10,11 +10,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.control.laws import Law
 from drstl_cli.expression.spelling import printable
 from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
 from drstl_cli.plots.files import is_animation, save_figure
+from drstl_cli.plots.funnel import FunnelTube
 from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.scene import Scene, animate
 from drstl_cli.plots.tracks import Track, wrapped
@@ -30,14 +32,24 @@ _LIMIT = "limits of an input"
 
 
 def draw_rollouts(
-    lookahead: Lookahead, rollouts: Mapping[str, Traces], bound: float, title: str, path: Path
+    law: Law,
+    rollouts: Mapping[str, Traces],
+    bound: float,
+    proved: float | None,
+    title: str,
+    path: Path,
 ) -> None:
-    problem = lookahead.scheme.problem
-    view, key = choose_view(problem, duration=lookahead.automaton.times[-1]), style.Key()
-    tracks = [Track(name, lookahead, traces) for name, traces in rollouts.items()]
+    """At a level of disturbance. If a funnel covers these runs, `proved` is its bound."""
+    problem = law.problem
+    view, key = choose_view(problem, duration=law.automaton.times[-1]), style.Key()
+    tracks = [Track(name, law, traces) for name, traces in rollouts.items()]
+    tube = None
+    if isinstance(law.proof, Funnel) and proved is not None:
+        tube = FunnelTube(view, law.proof, proved, Progress())
+        tube = tube if tube.is_proved else None
     if is_animation(path):
         times = np.linspace(0, max(track.end for track in tracks), _FRAMES).tolist()
-        animate(Scene(view, title, tracks), times, path, Progress())
+        animate(Scene(view, title, tracks, tube=tube), times, path, Progress())
         return
     states = () if view.has_time else problem.axes
     controls, disturbances = problem.controls[:_MOST_INPUTS], problem.disturbances[:_MOST_INPUTS]
@@ -52,10 +64,15 @@ def draw_rollouts(
         panel = Panel(figure.add_subplot(cells[0, :]), view, key)
         panel.draw_tracks(tracks)
         panel.draw_initial_set()
-        panel.draw_regions()
+        panel.draw_regions(over="sets" if tube else None)
         places = [cells[1 + n % rows, n // rows] for n in range(count - 1)]
         places += [cells[1 + (count - 1) % rows :, -1]] if count else []  # fills its column
         strips = [figure.add_subplot(place) for place in places]
+        if tube:
+            tube.draw(panel, None)
+            banded = [*range(len(states)), *map(tube.control_row, range(len(controls)))]
+            for strip, row in zip(strips, banded, strict=False):
+                tube.draw_band(strip, row, key)
         unused = iter(strips)
         for axis in states:
             _draw_state(next(unused), axis, tracks)
@@ -81,7 +98,7 @@ def draw_rollouts(
 
 
 def _draw_state(strip: Axes, axis: Axis, tracks: Sequence[Track]) -> None:
-    shown = time_axis(tracks[0].lookahead.scheme.problem), axis
+    shown = time_axis(tracks[0].law.problem), axis
     for track in tracks:
         strip.plot(*wrapped(track.points(shown), shown).T, **{**track.look, "linewidth": 1.0})
     # A state that runs away, or over a seam, must not stretch the scale.

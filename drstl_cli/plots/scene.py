@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from drstl_cli.plots import style
 from drstl_cli.plots.files import save_animation, save_figure
+from drstl_cli.plots.funnel import FunnelTube
 from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.tracks import Track
 from drstl_cli.plots.tube import Tube
@@ -29,7 +30,7 @@ class Scene:
     title: str
     tracks: Sequence[Track] = ()
     sets: WinningSets | None = None
-    tube: Tube | None = None
+    tube: Tube | FunnelTube | None = None
 
     def draw(self, panel: Panel, time: float | None) -> None:
         """At one time, or over the whole mission."""

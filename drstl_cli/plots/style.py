@@ -19,6 +19,7 @@ from drstl_cli.expression.spelling import printable
 # From Okabe and Ito's palette for colour-blind readers.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7"
 INK, GREY = "#222222", "#777777"
+TUBE: dict[str, Any] = {"facecolor": "#f0d3e4", "edgecolor": PURPLE, "linewidth": 0.9}
 PAGE_WIDTH = 7.2  # inches: two columns of a paper
 
 Key = dict[str, Artist]  # what a legend will show, by its text

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.control.laws import Law
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
@@ -24,7 +24,7 @@ class Track:
     """A rollout, up to where its mission is over."""
 
     name: str
-    lookahead: Lookahead
+    law: Law
     traces: Traces
 
     @property
@@ -42,7 +42,7 @@ class Track:
 
     @cached_property
     def end(self) -> float:
-        automaton = self.lookahead.automaton
+        automaton = self.law.automaton
         for instant in range(len(automaton.times) - 1):
             if self.mode_at(instant + 1) == ACCEPTING:
                 transitions = automaton.layers[instant][self.mode_at(instant)].transitions
@@ -56,7 +56,7 @@ class Track:
     @cached_property
     def broken_at(self) -> float:
         """When it violates the formula, or NaN."""
-        return float(TraceMonitor(self.lookahead.scheme.problem, self.traces).broken_at()[0])
+        return float(TraceMonitor(self.law.problem, self.traces).broken_at()[0])
 
     def samples(self, until: float = np.inf) -> int:
         """How many of the traces' times are to be drawn."""
@@ -64,7 +64,7 @@ class Track:
 
     def points(self, axes: Sequence[Axis], until: float = np.inf) -> Floats:
         """Shaped (point, axis), and unwrapped on periodic axes."""
-        states = self.lookahead.scheme.problem.state_names
+        states = self.law.problem.state_names
         columns = dict(zip(states, self.traces.states[..., 0], strict=True))
         columns[TIME] = self.traces.times
         return np.column_stack([columns[axis.name][: self.samples(until)] for axis in axes])

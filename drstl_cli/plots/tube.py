@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Floats
-from drstl_cli.checker.certificate import Certificate
-from drstl_cli.checker.tube import check
+from drstl_cli.checker.boxes import Boxes, Floats
+from drstl_cli.checker.cells.certificate import Certificate
+from drstl_cli.checker.cells.tube import check
 from drstl_cli.plots import style
 from drstl_cli.plots.fields import Field
 from drstl_cli.plots.panel import Panel
@@ -14,7 +14,6 @@ from drstl_cli.plots.view import View
 from drstl_cli.progress import Progress
 
 _PIXELS = 300  # along each side
-_LOOK = {"facecolor": "#f0d3e4", "edgecolor": style.PURPLE, "linewidth": 0.9}
 
 
 class Tube:
@@ -45,7 +44,7 @@ class Tube:
         else:
             inside = self._at(np.abs(times - time).argmin())
         meaning = "proved tube" if time is not None else "proved tube, at the sample instants"
-        panel.fill(Field(across, up, inside - 0.5), meaning, zorder=1.7, **_LOOK)
+        panel.fill(Field(across, up, inside - 0.5), meaning, zorder=1.7, **style.TUBE)
 
     def _at(self, instant: np.intp) -> np.ndarray:
         folded = self._certificate.folded(int(instant))

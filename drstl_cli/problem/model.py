@@ -114,7 +114,7 @@ class InitialSet:
 class Settings:
     """The file's `synthesis` section: the method, and how the bound is searched for and proved."""
 
-    method: Literal["direct", "concatenation"] = "direct"
+    method: Literal["direct", "concatenation", "funnel"] = "direct"
     max_bound: float | None = None
     tolerance: float | None = None
     period: float | None = None
@@ -123,6 +123,7 @@ class Settings:
     margin: float = 0.0
     proof: Literal["auto", "required", "off"] = "auto"
     time_limit: float | None = None  # in seconds
+    is_method_named: bool = False  # if not, drstl may choose a funnel
 
 
 @dataclass(frozen=True)
@@ -233,6 +234,13 @@ class Problem:
             for axis in self.axes
         )
         return replace(self, axes=axes, overrides=(*self.overrides, *points_as_overrides(points)))
+
+    def by_funnel(self) -> Problem:
+        """With the method `funnel`. Its overrides say so too."""
+        settings = replace(self.settings, method="funnel", is_method_named=True)
+        return replace(
+            self, settings=settings, overrides=(*self.overrides, "synthesis.method=funnel")
+        )
 
     def describe_chosen(self) -> dict[str, dict[str, object]]:
         """The axes whose points drstl chose, with the file's keys."""

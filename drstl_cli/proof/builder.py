@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Cells, Flags
-from drstl_cli.checker.certificate import Certificate, Precision
+from drstl_cli.checker.boxes import Flags
+from drstl_cli.checker.cells.certificate import Certificate, Precision
+from drstl_cli.checker.cells.step import Stepper
+from drstl_cli.checker.cells.tree import Cells
 from drstl_cli.checker.initial import first_boxes
 from drstl_cli.checker.sensor import Sensor
-from drstl_cli.checker.step import Stepper
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.uncertainty import allowance_of, loop_spacing
 from drstl_cli.proof import tuning
@@ -115,7 +116,9 @@ def build(
                 failures += 1
                 if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > most_lost:
                     reason = built.reason or "no control keeps the mission within reach"
-                    return failure(f"at t = {times[instant]:g}, {reason}", False, bool(built.reason))
+                    return failure(
+                        f"at t = {times[instant]:g}, {reason}", False, bool(built.reason)
+                    )
                 repairs.learn(instant, built)
                 del cells[-1], fronts[-1]
                 continue

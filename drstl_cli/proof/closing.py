@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from drstl_cli.checker.cells import NO_CELL, Cells
+from drstl_cli.checker.cells.tree import NO_CELL, Cells
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.value_function import ValueFunction

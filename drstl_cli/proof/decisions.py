@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers
-from drstl_cli.checker.step import Stepper
+from drstl_cli.checker.boxes import Boxes, Flags, Floats, Integers
+from drstl_cli.checker.cells.step import Stepper
 from drstl_cli.checker.transitions import TransitionTable
 from drstl_cli.control.lookahead import Lookahead, best_of_each
 from drstl_cli.expression.intervals import Interval

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers, joined, pick
+from drstl_cli.checker.boxes import Boxes, Flags, Floats, Integers, joined, pick
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.uncertainty import loop_spacing
 from drstl_cli.hj.value_function import ValueFunction

@@ -10,9 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 
-from drstl_cli.checker.cells import Cells
-from drstl_cli.checker.certificate import Certificate
-from drstl_cli.checker.tube import check
+from drstl_cli.checker.cells.certificate import Certificate
+from drstl_cli.checker.cells.tree import Cells
+from drstl_cli.checker.cells.tube import check
 from drstl_cli.machine.allocator import keep_freed_memory
 from drstl_cli.machine.processes import start_python, stop
 from drstl_cli.problem.model import Problem

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Cells, Flags, Floats, Integers, joined, pick
-from drstl_cli.checker.entry import by_true_state
+from drstl_cli.checker.boxes import Boxes, Flags, Floats, Integers, joined, pick
+from drstl_cli.checker.cells.entry import by_true_state
+from drstl_cli.checker.cells.step import Stepper
+from drstl_cli.checker.cells.tree import Cells
 from drstl_cli.checker.sensor import Sensor
-from drstl_cli.checker.step import Stepper
 from drstl_cli.checker.transitions import TransitionTable
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.proof import tuning

@@ -7,19 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import (
-    LEAF,
-    NO_CELL,
-    Boxes,
-    Cells,
-    Floats,
-    Integers,
-    clipped,
-    descend,
-    joined,
-    pick,
-)
-from drstl_cli.checker.lattice import POSITIONS_A_CELL, Lattice
+from drstl_cli.checker.boxes import Boxes, Floats, Integers, clipped, joined, pick
+from drstl_cli.checker.cells.lattice import POSITIONS_A_CELL, Lattice
+from drstl_cli.checker.cells.tree import LEAF, NO_CELL, Cells, descend
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.kernels.boxes import Hulls

@@ -7,8 +7,8 @@ from contextlib import closing
 
 import numpy as np
 
-from drstl_cli.checker.certificate import Certificate
-from drstl_cli.checker.tube import check
+from drstl_cli.checker.cells.certificate import Certificate
+from drstl_cli.checker.cells.tube import check
 from drstl_cli.machine.threads import thread_count
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress

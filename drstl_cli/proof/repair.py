@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers
+from drstl_cli.checker.boxes import Boxes, Flags, Floats, Integers
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.hj.grid import HIGHEST, Values, locate
 from drstl_cli.hj.value_function import ValueFunction

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Floats, Integers
+from drstl_cli.checker.boxes import Boxes, Floats, Integers
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.kernels.boxes import values_within
 from drstl_cli.hj.value_function import ValueFunction

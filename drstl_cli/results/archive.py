@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from drstl_cli.checker.certificate import Certificate
+from drstl_cli.checker.proofs import Proof
 from drstl_cli.errors import DrstlError, InputError
 from drstl_cli.expression.tree import Expression
 from drstl_cli.problem.files.common import MAX_FIELD_VALUES
@@ -27,6 +27,7 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.results import tables, tuning
 from drstl_cli.results.chunks import DamagedSliceError, checked_chunks
 from drstl_cli.results.data_tables import KINDS, read_data
+from drstl_cli.results.funnel_tables import read_funnel
 from drstl_cli.results.hdf5 import is_hdf5, reading
 from drstl_cli.results.proof_tables import read_certificate
 from drstl_cli.stl.automaton import Automaton
@@ -49,9 +50,9 @@ class Archive:
     path: Path
     summary: dict[str, Any]
     problem: Problem
-    automaton: Automaton
+    automaton: Automaton | None  # of the values; a funnel may come without any
     margins: list[Expression]
-    certificate: Certificate | None
+    proof: Proof | None
     tables: tables.Tables  # the small datasets
     values: dict[str, Packed]  # by group
 
@@ -116,7 +117,7 @@ def _read(path: Path, file: Any) -> Archive:
             f"{tables.FORMAT_VERSION}; upgrade drstl"
         )
     datasets = dict(_datasets(path, file, depth=3))
-    groups = ["", tables.COARSE][: 1 + (tables.COARSE + tables.VALUES in datasets)]
+    groups = [group for group in ("", tables.COARSE) if group + tables.VALUES in datasets]
     large = {
         g: [datasets.pop(g + n) for n in (tables.VALUES, tables.BEST_CONTROLS)] for g in groups
     }
@@ -138,13 +139,20 @@ def _read(path: Path, file: Any) -> Archive:
         overrides=json.loads(tables.table_text(small["overrides"])),
         data=read_data(small),
     )
-    automaton, margins = tables.read_automaton(small, problem.data)
-    certificate = None
-    if summary.setdefault("assurance", "tested") == "proved":
-        certificate = read_certificate(
-            small, problem, automaton, small["controller/control_samples"]
-        )
-        if len(certificate.conditions) != len(margins):
+    is_proved = summary.setdefault("assurance", "tested") == "proved"
+    kind = summary.setdefault("controller", "cells" if is_proved else "look-ahead")
+    if kind not in (("cells", "gains") if is_proved else ("look-ahead",)):
+        raise ValueError("its controller does not fit its assurance")
+    automaton, margins, values = None, list[Expression](), {}
+    if groups or kind != "gains":
+        automaton, margins = tables.read_automaton(small, problem.data)
+        values = {g: _packed(g, large[g], small, automaton.rows) for g in groups}
+        if values[""].shape != tuple(axis.points for axis in problem.axes):
+            raise ValueError("its values do not fit its grid")
+    proof: Proof | None = read_funnel(small, problem) if kind == "gains" else None
+    if automaton and kind == "cells":
+        proof = read_certificate(small, problem, automaton, small["controller/control_samples"])
+        if len(proof.conditions) != len(margins):
             raise ValueError("its proof does not fit its conditions")
     if version > 1 and _plain_attribute(file, "assurance") != summary["assurance"].encode():
         raise ValueError("its assurance was altered")
@@ -155,10 +163,7 @@ def _read(path: Path, file: Any) -> Archive:
     )
     if not 0 <= summary["bound"] < math.inf:
         raise ValueError("its bound is not a finite number from 0 up")
-    values = {g: _packed(g, large[g], small, automaton.rows) for g in groups}
-    if values[""].shape != tuple(axis.points for axis in problem.axes):
-        raise ValueError("its values do not fit its grid")
-    return Archive(path, summary, problem, automaton, margins, certificate, small, values)
+    return Archive(path, summary, problem, automaton, margins, proof, small, values)
 
 
 def _packed(group: str, datasets: list[Any], small: tables.Tables, rows: int) -> Packed:

@@ -6,9 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from drstl_cli.checker.cells import LEAF, NO_CELL, Cells, Floats
-from drstl_cli.checker.certificate import Certificate, Precision
-from drstl_cli.checker.lattice import Lattice
+from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.cells.certificate import Certificate, Precision
+from drstl_cli.checker.cells.lattice import Lattice
+from drstl_cli.checker.cells.tree import LEAF, NO_CELL, Cells
 from drstl_cli.problem.model import Problem
 from drstl_cli.results.tables import Tables
 from drstl_cli.stl.automaton import Automaton

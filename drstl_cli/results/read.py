@@ -7,7 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.control.laws import Law
+from drstl_cli.control.laws.cells import CellLaw
+from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.errors import NEEDS_VALUES, InputError
 from drstl_cli.hj.grid import Grid, Values
 from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.patch import coarsened
@@ -16,6 +22,8 @@ from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
 from drstl_cli.results import slices, tables
 from drstl_cli.results.archive import Archive, open_archive, refusing_damage
+from drstl_cli.results.funnel_tables import BOUNDS
+from drstl_cli.stl.automaton import Automaton
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +31,8 @@ class StoredResult:
     """A result file, read whole. Its slices stay packed until they are needed."""
 
     archive: Archive
-    lookahead: Lookahead
+    law: Law
+    lookahead: Lookahead | None  # on the value functions, if it has any
 
     @property
     def path(self) -> Path:
@@ -45,6 +54,12 @@ class StoredResult:
     def assurance(self) -> str:
         return str(self.summary["assurance"])
 
+    def values_for(self, purpose: str) -> Lookahead:
+        """Raises InputError if the file has no value functions."""
+        if self.lookahead is None:
+            raise InputError(f"{purpose} {NEEDS_VALUES}")
+        return self.lookahead
+
     def assurance_at(self, level: float) -> str | None:
         """The result's assurance at a level of disturbance, or None above its bound."""
         return self.assurance if level <= self.bound else None
@@ -58,13 +73,19 @@ class StoredResult:
 def open_result(location: str | os.PathLike[str]) -> StoredResult:
     """Open a result file and check that it is whole. Raises InputError if it is not."""
     archive = open_archive(location)
-    with refusing_damage(archive.path):
-        scheme, margins = _scheme(archive), list(map(Margin, archive.margins))
-        values = _values(archive, scheme.grid)
-    lookahead = Lookahead(
-        scheme, archive.automaton, margins, values, certificate=archive.certificate
+    proof, lookahead = archive.proof, None
+    if archive.automaton:
+        with refusing_damage(archive.path):
+            scheme, margins = _scheme(archive), list(map(Margin, archive.margins))
+            values = _values(archive, archive.automaton, scheme.grid)
+        lookahead = Lookahead(scheme, archive.automaton, margins, values).unrolled()
+    if isinstance(proof, Funnel):
+        law = GainLaw(archive.problem, proof, archive.tables[BOUNDS].astype(float))
+        return StoredResult(archive, law, lookahead)
+    assert lookahead is not None
+    return StoredResult(
+        archive, CellLaw(lookahead, proof) if proof else LookaheadLaw(lookahead), lookahead
     )
-    return StoredResult(archive, lookahead.unrolled())
 
 
 def _scheme(archive: Archive) -> Scheme:
@@ -74,8 +95,8 @@ def _scheme(archive: Archive) -> Scheme:
     return Scheme(problem, Grid(problem.axes), *inputs, substeps, is_sharp)
 
 
-def _values(archive: Archive, grid: Grid) -> ValueFunction:
-    automaton, outside = archive.automaton, None
+def _values(archive: Archive, automaton: Automaton, grid: Grid) -> ValueFunction:
+    outside = None
     if coarse := archive.values.get(tables.COARSE):
         outside = slices.unpacking(
             coarsened(grid, coarse.shape), automaton, coarse.chunks.__getitem__

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drstl_cli.control.controller import Controller, checked
-from drstl_cli.control.policy import Policy
+from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.errors import InputError
 from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.sampling.instants import ticks_of
@@ -21,9 +21,9 @@ class Result:
 
     def __init__(self, stored: StoredResult) -> None:
         self._stored: StoredResult | None = stored
-        self._policy: Policy | None = None
+        self._is_prepared = False
         problem = self._problem = stored.problem
-        self._instants = stored.lookahead.automaton.unrolled(0).times
+        self._instants = stored.law.automaton.unrolled(0).times
         self._bound, self._assurance = stored.bound, stored.assurance
         self.states = problem.state_names
         self.controls = tuple(control.name for control in problem.controls)
@@ -47,20 +47,26 @@ class Result:
 
         It is strict by default if the problem has no `loop`.
         """
-        if self._policy is None:
-            self._policy = Policy(stored_of(self).lookahead)
-            if self._policy.cells:
-                self._policy.cells.prepare()
-        is_declared = self._problem.loop.is_declared
-        return Controller(self._policy, not is_declared if strict is None else strict)
+        stored = stored_of(self)
+        if not self._is_prepared:
+            stored.law.prepare()
+            self._is_prepared = True
+        strict = not self._problem.loop.is_declared if strict is None else strict
+        if isinstance(stored.law, LookaheadLaw) or stored.lookahead is None:
+            return Controller(stored.law, strict)
+        return Controller(stored.law, strict, LookaheadLaw(stored.lookahead))
 
     def value(self, t: float, x: ArrayLike) -> float:
         """The best value of any mode at the instant nearest to t, in cells. From 0 up, it wins."""
-        lookahead, state = stored_of(self).lookahead, checked(x, self.states, "the state")
-        t = min(t, self._instants[-1]) if self._problem.is_forever else t
-        if not -1e-9 <= t / self._instants[-1] <= 1 + 1e-9:
-            raise InputError(f"t = {t:g} is outside the mission, 0 to {self._instants[-1]:g}")
-        grid, instant = lookahead.scheme.grid, int(np.abs(np.subtract(self._instants, t)).argmin())
+        lookahead, state = (
+            stored_of(self).values_for("`value`"),
+            checked(x, self.states, "the state"),
+        )
+        instants = lookahead.automaton.unrolled(0).times
+        t = min(t, instants[-1]) if self._problem.is_forever else t
+        if not -1e-9 <= t / instants[-1] <= 1 + 1e-9:
+            raise InputError(f"t = {t:g} is outside the mission, 0 to {instants[-1]:g}")
+        grid, instant = lookahead.scheme.grid, int(np.abs(np.subtract(instants, t)).argmin())
         places = zip(grid.axes, state, strict=True)
         if not all(axis.periodic or axis.low <= at <= axis.high for axis, at in places):
             return -float(grid.saturation)
@@ -73,7 +79,7 @@ class Result:
 
     def close(self) -> None:
         """Let go of the file's contents. Controllers that were taken keep working."""
-        self._stored = self._policy = None
+        self._stored = None
 
     def _archive(self) -> Archive:
         return stored_of(self).archive

@@ -16,7 +16,7 @@ from drstl_cli.results import tuning
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 
 FORMAT = "drstl-result"
-FORMAT_VERSION = 2  # version 1 is the same without a proof
+FORMAT_VERSION = 3  # version 2 is the same without funnels, and 1 without any proof
 VALUES, BEST_CONTROLS = "values", "controller/best_control"
 COARSE = "coarse/"  # before those names and their checksums', for the grid outside a window
 

@@ -7,8 +7,8 @@ import os
 import time
 from typing import Any, Protocol
 
-from drstl_cli.checker.certificate import Failure
-from drstl_cli.checker.tube import check
+from drstl_cli.checker.failure import Failure
+from drstl_cli.checker.proofs import check
 from drstl_cli.errors import InputError
 from drstl_cli.progress import Progress
 from drstl_cli.results.archive import Archive, open_archive
@@ -39,19 +39,19 @@ def level_of(stored: Archive, bound: float | None) -> float:
 
 def verify_archive(stored: Archive, bound: float | None, progress: Progress) -> dict[str, Any]:
     """The report of `drstl verify`, at a bound or at the result's own."""
-    started, certificate = time.perf_counter(), stored.certificate
+    started, proof = time.perf_counter(), stored.proof
     bound = level_of(stored, bound)
 
     def failure_at(level: float) -> Failure | None:
-        assert certificate is not None
-        progress.begin(f"checking {level:g}", len(certificate.cells))
-        return check(stored.problem, certificate, level, lambda instant, _: progress.reach(instant))
+        assert proof is not None
+        progress.begin(f"checking {level:g}", len(proof.automaton.times))
+        return check(stored.problem, proof, level, progress.reach)
 
-    failure = certificate and failure_at(bound)
-    # A lower level takes other substeps, and can so stray from the cells. A higher one covers it.
+    failure = proof and failure_at(bound)
+    # A lower level takes other substeps, and its tube another way. A higher one covers it.
     if failure and bound < stored.bound and failure_at(stored.bound) is None:
         failure = None
-    proved = certificate is not None and failure is None
+    proved = proof is not None and failure is None
     return {
         "name": stored.problem.name,
         "bound": bound,

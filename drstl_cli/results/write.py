@@ -6,20 +6,27 @@ import json
 import os
 import shutil
 from collections.abc import Callable, Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from drstl_cli.checker.certificate import Certificate
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.proofs import Proof
+from drstl_cli.control.laws import Law
+from drstl_cli.control.laws.cells import CellLaw
+from drstl_cli.control.laws.gains import GainLaw
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import ExhaustedError, InputError, RunError
+from drstl_cli.problem.model import Problem
 from drstl_cli.results import tables, tuning
 from drstl_cli.results.archive import is_result
 from drstl_cli.results.chunks import checksum, content_sum
 from drstl_cli.results.data_tables import data_tables
 from drstl_cli.results.draft import DraftFile, check_writable, write_failure
+from drstl_cli.results.funnel_tables import funnel_tables
 from drstl_cli.results.proof_tables import proof_tables
 from drstl_cli.results.read import open_result
 from drstl_cli.results.store import SliceStore
@@ -46,7 +53,7 @@ def check_free_space(path: Path, stored_nodes: int, data_bytes: int = 0) -> None
 
 
 def write_result(
-    path: Path, lookahead: Lookahead, store: SliceStore, summary: Mapping[str, Any]
+    path: Path, law: Law, values: tuple[Lookahead, SliceStore] | None, summary: Mapping[str, Any]
 ) -> None:
     """Write a draft, read it back, and only then put it in the place of any earlier result."""
     try:
@@ -56,17 +63,41 @@ def write_result(
     try:
         # From format 1.10 on, HDF5 keeps checksums of its own structures.
         with h5py.File(draft, "w", libver=("v110", "v110")) as file:
-            rows = lookahead.automaton.unrolled(0).rows
-            checksums = _write_slices(file, "", rows, store, draft.check)
-            if store.outside:
-                checksums |= _write_slices(file, tables.COARSE, rows, store.outside, draft.check)
-            _write_tables(file, lookahead, checksums, summary)
+            small = _write_values(file, *values, draft.check) if values else {}
+            _write_tables(file, law.problem, small | _proof_tables(law), summary)
         draft.check()
-        _check_written(draft.path, lookahead)
+        _check_written(draft.path, law)
         check_destination(draft.destination)  # it may have changed during a long run
         draft.publish()
     finally:
         draft.discard()
+
+
+def _write_values(
+    file: Any, lookahead: Lookahead, store: SliceStore, check: Callable[[], None]
+) -> tables.Tables:
+    """Writes the slices, and gives the small tables that go with them."""
+    scheme, automaton = lookahead.scheme, lookahead.automaton.unrolled(0)
+    checksums = _write_slices(file, "", automaton.rows, store, check)
+    if store.outside:
+        checksums |= _write_slices(file, tables.COARSE, automaton.rows, store.outside, check)
+    file[tables.VALUES].attrs["units_per_cell"] = scheme.grid.units_per_cell
+    axes = zip(scheme.problem.state_names, scheme.grid.coordinates, strict=True)
+    return {
+        **checksums,
+        "controller/control_samples": scheme.controls,
+        "controller/disturbance_samples": scheme.disturbances,
+        "controller/runge_kutta_steps": np.array(scheme.substeps),
+        "controller/adaptive": np.array(scheme.is_sharp, np.uint8),
+        **tables.automaton_tables(automaton, [margin.expression for margin in lookahead.margins]),
+        **{f"grid/{name}": nodes for name, nodes in axes},
+    }
+
+
+def _proof_tables(law: Law) -> tables.Tables:
+    if isinstance(law, GainLaw):
+        return funnel_tables(law.proof, law.bounds)
+    return proof_tables(law.problem, law.proof) if isinstance(law, CellLaw) else {}
 
 
 def _write_slices(
@@ -91,24 +122,14 @@ def _write_slices(
 
 
 def _write_tables(
-    file: Any, lookahead: Lookahead, small: tables.Tables, summary: Mapping[str, Any]
+    file: Any, problem: Problem, small: tables.Tables, summary: Mapping[str, Any]
 ) -> None:
-    scheme, problem = lookahead.scheme, lookahead.scheme.problem
-    axes = dict(zip(problem.state_names, scheme.grid.coordinates, strict=True))
-    margins = [margin.expression for margin in lookahead.margins]
     small = {
         **small,
         "problem": tables.text_table(problem.text),
         "overrides": tables.text_table(json.dumps(problem.overrides)),
         "summary": tables.text_table(json.dumps(summary, allow_nan=False)),
-        "controller/control_samples": scheme.controls,
-        "controller/disturbance_samples": scheme.disturbances,
-        "controller/runge_kutta_steps": np.array(scheme.substeps),
-        "controller/adaptive": np.array(scheme.is_sharp, np.uint8),
-        **tables.automaton_tables(lookahead.automaton.unrolled(0), margins),
-        **(proof_tables(problem, lookahead.certificate) if lookahead.certificate else {}),
         **data_tables(problem),
-        **{f"grid/{name}": nodes for name, nodes in axes.items()},
     }
     for name, table in {**small, "checksum": tables.text_table(tables.digest(small))}.items():
         text = table.dtype.kind == "S"
@@ -116,12 +137,11 @@ def _write_tables(
         large = table.ndim and table.size > tuning.LARGEST_UNCOMPRESSED_TABLE
         squeeze = {"compression": 2, "shuffle": True} if large else {}
         file.create_dataset(name, data=table.astype(kind), **squeeze)
-    for position, name in enumerate(axes, start=1):
+    for position, name in enumerate(problem.state_names if tables.VALUES in file else (), start=1):
         file["grid"][name].make_scale(name)
         for dataset in file[tables.VALUES], file[tables.BEST_CONTROLS]:
             dataset.dims[position].attach_scale(file["grid"][name])
             dataset.dims[position].label = name
-    file[tables.VALUES].attrs["units_per_cell"] = scheme.grid.units_per_cell
     file.attrs.update(
         format=np.bytes_(tables.FORMAT),
         format_version=tables.FORMAT_VERSION,
@@ -131,14 +151,17 @@ def _write_tables(
     )
 
 
-def _check_written(path: Path, lookahead: Lookahead) -> None:
-    """Check that the file opens, and that its certificate is the one that the checker accepted."""
-    ours, theirs = lookahead.certificate, open_result(path).lookahead.certificate
+def _check_written(path: Path, law: Law) -> None:
+    """Check that the file opens, and that its proof is the one that the checker accepted."""
+    ours, theirs = law.proof, open_result(path).law.proof
     if ours and not (theirs and _contents(ours) == _contents(theirs)):
         raise RunError("the written proof is not the one that was checked; this is a bug in drstl")
 
 
-def _contents(certificate: Certificate) -> list[object]:
+def _contents(certificate: Proof) -> list[object]:
+    if isinstance(certificate, Funnel):
+        parts = (getattr(certificate, field.name) for field in fields(certificate))
+        return [part.tolist() if isinstance(part, np.ndarray) else part for part in parts]
     trees = [(c.axis, c.threshold, c.transition, c.control) for c in certificate.cells]
     automaton = certificate.automaton.unrolled(0)
     transitions = [[mode.transitions for mode in layer] for layer in automaton.layers]

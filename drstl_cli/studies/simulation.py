@@ -6,12 +6,15 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from drstl_cli.control.controller import checked
+from drstl_cli.control.laws import Law
+from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.hj.grid import Floats
@@ -29,7 +32,7 @@ from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.trace_monitor import TraceMonitor
 from drstl_cli.validation.trial import Trial, run_trial
 from drstl_cli.validation.tuning import FALSIFIER_ROUNDS
-from drstl_cli.validation.validate import within_the_cells
+from drstl_cli.validation.validate import within_the_proof
 
 Report = dict[str, Any]
 
@@ -74,7 +77,7 @@ def lasting(stored: StoredResult, duration: float | None) -> StoredResult:
     """A result whose mission lasts for ever, to be run for at least a stated time."""
     if duration is None:
         return stored
-    automaton = stored.lookahead.automaton
+    automaton = stored.law.automaton
     if not automaton.is_forever:
         cause = "a duration is for a mission that lasts for ever"
         raise InputError(f"{cause}, and this one ends at {automaton.times[-1]:g}; leave it out")
@@ -88,7 +91,7 @@ def lasting(stored: StoredResult, duration: float | None) -> StoredResult:
             f"the duration must be over {least:g} and at most {most:g}, not {duration:g}"
         )
     repeats = max(math.ceil((duration - last) / step - 1e-9), 0)
-    return replace(stored, lookahead=stored.lookahead.unrolled(repeats))
+    return replace(stored, law=stored.law.unrolled(repeats))
 
 
 def loop_for(
@@ -111,7 +114,7 @@ def loop_for(
     loop = replace(loop, sensor_error=errors, delay=(float(ends[0]), float(ends[-1])))
     if problem.is_discrete and loop.is_delayed:
         raise InputError(NO_DISCRETE_DELAY)
-    steps = np.diff(ticks_of(problem, stored.lookahead.automaton.times))
+    steps = np.diff(ticks_of(problem, stored.law.automaton.times))
     if not loop.acts_within(period := steps[: max(len(steps) - 1, 1)].min()) and delay is not None:
         raise InputError(
             f"a delay of {ends[-1]:g} is longer than the period, {period:g}; "
@@ -130,11 +133,23 @@ class Simulation:
     is_filter: bool
     seed: int
 
+    @cached_property
+    def law(self) -> Law:
+        """Gains are no filter, so the look-ahead on the grid stands in for them."""
+        law = self.stored.law
+        if not self.is_filter or isinstance(law, LookaheadLaw):
+            return law
+        return LookaheadLaw(self.stored.values_for("the safety filter"))
+
     @property
     def assurance(self) -> str | None:
         """None if the result says nothing of this level or this loop."""
         assured = self.stored.assurance_at(self.level)
-        if not assured or not self.stored.problem.loop.covers(self.loop):
+        if (
+            not assured
+            or self.law is not self.stored.law
+            or not self.stored.problem.loop.covers(self.loop)
+        ):
             return None
         return "tested" if self.is_filter else assured
 
@@ -143,15 +158,17 @@ class Simulation:
         name = f"{self.stored.problem.name} at bound {self.level:g}"
         if not self.stored.problem.loop.covers(self.loop):
             return f"{name} (in a loop that the result does not cover)"
+        if self.law is not self.stored.law:
+            return f"{name} (as a filter on the grid, which the result does not cover)"
         return f"{name} (as a filter, tested)" if self.is_filter else self.stored.spell(self.level)
 
     def run(self, rollouts: int, start: Floats | None, falsify: bool, progress: Progress) -> Trial:
-        lookahead, seed = self.stored.lookahead, self.seed
+        law, seed = self.law, self.seed
 
         def trial_in(rig: Rig) -> Trial:
             progress.begin("simulating", rollouts)
             trial = run_trial(
-                lookahead,
+                law,
                 self.level,
                 rollouts,
                 seed,
@@ -161,14 +178,14 @@ class Simulation:
             )
             if falsify:
                 progress.begin("falsifying", FALSIFIER_ROUNDS)
-                falsifier.falsify(lookahead, self.level, seed, trial, start, progress.reach)
+                falsifier.falsify(law, self.level, seed, trial, start, progress.reach)
             return trial
 
         rig = Rig(self.loop, self.is_filter, np.random.default_rng([seed, 2]))
         if self.assurance != "proved" or start is not None:
             return trial_in(rig)
         remedy = "so do not rely on it; if `drstl verify` accepts the file, this is a bug in drstl"
-        return within_the_cells(trial_in, rig, remedy)
+        return within_the_proof(trial_in, rig, remedy)
 
     def report(self, trial: Trial) -> Report:
         problem = self.stored.problem
@@ -177,7 +194,7 @@ class Simulation:
             "bound": self.level,
             "assurance": self.assurance,
             "seed": self.seed,
-            "duration": float(f"{self.stored.lookahead.automaton.times[-1]:.10g}"),
+            "duration": float(f"{self.law.automaton.times[-1]:.10g}"),
             "forever": problem.is_forever,
             "loop": problem.describe_loop(self.loop),
             "filter": self.is_filter,

@@ -14,6 +14,8 @@ BOXES_A_NODE = 0.3  # and step, in an attempt, unless its budget is spent first
 SECONDS_A_BOX_AND_STATE = 1.7e-6  # to build and to check
 SECONDS_A_STEP_AND_FIELD = 0.05  # reading a field takes many calls to NumPy
 PROOF_SECONDS_A_STEP = 0.01  # of an attempt, however small the tube
+FUNNEL_SECONDS_A_WORK = 6e-4  # of one round, for all the rounds and the checks
+SMALLEST_RESULT = 20_000  # bytes
 TIME_ESTIMATE_DOUBT = 3.0  # the factor by which the estimate may well be off, either way
 
 # check: warnings of a coarse grid.

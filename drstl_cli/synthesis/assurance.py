@@ -4,77 +4,92 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from drstl_cli.errors import InfeasibleError, NotProvedError
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import OutOfTimeError
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured, Solver
-from drstl_cli.synthesis.provers import Held, Prover
+from drstl_cli.synthesis.funnels import funnels_beside
+from drstl_cli.synthesis.provers import Best
 from drstl_cli.synthesis.provers.cells import Descent, Opening
 from drstl_cli.synthesis.provers.guides import Guides
 from drstl_cli.synthesis.provers.rollouts import Tester
+from drstl_cli.synthesis.routes import rollout_of
 from drstl_cli.synthesis.search import Claim
+from drstl_cli.synthesis.summary import advice_on_a_gap
 
 
-def assure(problem: Problem, solver: Solver, claim: Claim) -> Assured:
+def assure(problem: Problem, solver: Solver, claim: Claim, is_first: bool = True) -> Assured:
     """The best bound with its controller. If time runs out, it is the best so far.
 
+    Unless this `is_first` of several grids, there is a result already, and funnels have been tried.
     Raises InfeasibleError or OutOfTimeError if there is none.
     """
     proved, tested, wanted = Best(), Best(), problem.settings.proof
+    guides, has_room_for_cells = Guides(solver, claim), False
     with suppress(OutOfTimeError):
         if wanted != "off":
-            guides = Guides(solver, claim)
-            proved.climb(opening := Opening(guides))
-            is_easy = opening.was_small or _is_on_a_line(problem)
-            is_capped = claim.bound >= solver.method.levels.cap
-            top = claim.bound if is_easy or is_capped else guides.plan.aim
-            is_too_large = _descend(problem, guides, proved, top, claim.bound * (wanted == "auto"))
+            has_room_for_cells = _prove(problem, guides, proved, is_first)
         if wanted == "off" or (wanted == "auto" and not _will_do(problem, proved, claim.bound)):
             tested.climb(Tester(solver, claim))
-        # If the claim was too high for a test as well, a proof may yet do about as well as that.
-        if wanted == "auto" and tested.held and not is_too_large:
-            rival = tested.held.bound
-            if rival < tuning.GOOD_PROOF_SHARE * claim.bound:
-                _descend(problem, guides, proved, rival, rival)
+        # If the claim was too high for a test as well, cells may yet do about as well as that.
+        rival = tested.bound
+        if has_room_for_cells and rival and rival < tuning.GOOD_PROOF_SHARE * claim.bound:
+            _descend(problem, guides, proved, rival, rival)
+
     is_proved = proved.held and (not tested.held or _will_do(problem, proved, tested.held.bound))
     if (best := proved.held if is_proved else tested.held) is None:
         solver.progress.check_time()
         raise _failure(wanted, claim, proved.reason)
     with solver.progress.finishing():
-        found = replace(best.finish(), proved_bound=proved.held and proved.held.bound)
+        found = replace(best.finish(), proved_bound=proved.bound)
     if is_proved or wanted == "off":
         return found
     return replace(found, warnings=(f"the bound is tested, not proved: {proved.reason}",))
 
 
-@dataclass
-class Best:
-    """What one prover has reached so far."""
+def _prove(problem: Problem, guides: Guides, proved: Best, is_first: bool) -> bool:
+    """By funnels and by cells, the likelier first. True if a tube of cells fits its budget.
 
-    held: Held | None = None
-    reason: str = "time ran out"  # why the lowest level that has failed did
-
-    def climb(self, prover: Prover) -> None:
-        failed = math.inf
-        while (level := prover.next_level(self.held and self.held.bound, failed)) is not None:
-            if isinstance(outcome := prover.attempt(level), Held):
-                self.held = outcome
-            else:
-                failed, self.reason = level, outcome
+    Cells cost a power of the states. With few they do at least as well as a funnel, and with many
+    they seldom hold. In between, a short run of the optimiser tells.
+    """
+    claimed, states, (few, many) = guides.claim.bound, len(problem.axes), tuning.STATES_FOR_A_PROBE
+    route = (
+        None if states > many else lambda: rollout_of(guides.main.lookahead, "the grid's rollout")
+    )
+    funnels = funnels_beside(problem, guides.solver, claimed, route) if is_first else None
+    nearly_all, fits = tuning.NOTEWORTHY_SHARE * claimed, False
+    if funnels and states >= few and (states > many or funnels.probe() >= nearly_all):
+        funnels.climb(proved)
+    if not (_reaches(proved, nearly_all) or (states > many and _will_do(problem, proved, claimed))):
+        is_easy = _is_on_a_line(problem) or claimed >= guides.solver.method.levels.cap
+        if is_first and not proved.held:
+            proved.climb(opening := Opening(guides))
+            is_easy |= opening.was_small
+        rival = claimed * (problem.settings.proof == "auto")
+        fits = _descend(problem, guides, proved, claimed if is_easy else guides.plan.aim, rival)
+    if funnels and not funnels.has_run and not _reaches(proved, tuning.GOOD_PROOF_SHARE * claimed):
+        reason = proved.reason  # that of the cells comes with advice
+        funnels.climb(proved)
+        proved.reason = reason
+    return fits
 
 
 def _descend(problem: Problem, guides: Guides, proved: Best, top: float, rival: float) -> bool:
-    """As far down as a proof would be taken over a rival. True if no tube fits the budget."""
+    """As far down as a proof would be taken over a rival. False if no tube fits the budget."""
     lowest = tuning.GOOD_PROOF_SHARE * rival
     effort = tuning.OPENING_EFFORT if _is_on_a_line(problem) else 1.0
     proved.climb(descent := Descent(guides, top, lowest, effort))
     if descent.is_too_large and len(problem.axes) <= tuning.MOST_STATES_RETRIED:
         proved.climb(descent := Descent(guides, top, lowest, tuning.LAST_RESORT_EFFORT))
-    proved.reason += _advice(problem, descent.is_too_large)
-    return descent.is_too_large
+    advice = "a proof by cells needs fewer states, or a smaller initial set"
+    proved.reason += (
+        f"; {advice if descent.is_too_large else advice_on_a_gap(problem, guides.claim)}"
+    )
+    return not descent.is_too_large
 
 
 def _is_on_a_line(problem: Problem) -> bool:
@@ -85,15 +100,11 @@ def _is_on_a_line(problem: Problem) -> bool:
 def _will_do(problem: Problem, proved: Best, rival: float) -> bool:
     """Whether a proof is worth more than a higher bound that is only tested."""
     enough = min(tuning.GOOD_PROOF_SHARE * rival, problem.known_bound or math.inf)
-    return proved.held is not None and proved.held.bound >= enough * (1 - 1e-12)
+    return _reaches(proved, enough)
 
 
-def _advice(problem: Problem, is_too_large: bool) -> str:
-    if is_too_large:
-        return ". A proof needs fewer states, or a smaller initial set"
-    if blurred := problem.blurred_states:
-        return f". The sensor's error in {', '.join(blurred)} spans a cell, so reduce that first"
-    return ". A finer grid, or more room in the mission, may allow a proof"
+def _reaches(best: Best, level: float) -> bool:
+    return best.bound is not None and best.bound >= level * (1 - 1e-12)
 
 
 def _failure(wanted: str, claim: Claim, why_not_proved: str) -> InfeasibleError:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from drstl_cli.control.laws import Law
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.correction import with_valleys_deepened
 from drstl_cli.hj.grid import Grid, ValueLayer
@@ -34,7 +35,8 @@ class Assured:
     """A bound that is proved or tested, with its controller."""
 
     bound: float
-    solved: Solved
+    law: Law
+    solved: Solved | None  # a funnel may come without value functions
     trial: Trial
     tested_at: float
     warnings: tuple[str, ...] = ()
@@ -42,7 +44,7 @@ class Assured:
 
     @property
     def assurance(self) -> str:
-        return "tested" if self.solved.lookahead.certificate is None else "proved"
+        return "tested" if self.law.proof is None else "proved"
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from drstl_cli.control.tuning import STEPS_FOR_EVER
 from drstl_cli.errors import InputError
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid
-from drstl_cli.hj.sampling.instants import fitted_instants, fixed_instants, held_instants
+from drstl_cli.hj.sampling.instants import instants_of
 from drstl_cli.hj.sampling.resolution import Resolution
 from drstl_cli.hj.sampling.saturation import saturating_level
 from drstl_cli.hj.scheme import Scheme
@@ -41,13 +41,7 @@ class Discretisation:
 
         Raises InputError if no bound can be the largest.
         """
-        read = Dynamics(problem).read
-        acting = any(d.grows and d.name in read for d in problem.disturbances)
-        if not acting and problem.settings.max_bound is None:
-            raise InputError(
-                "no disturbance in the dynamics grows with the bound, so no bound is largest; "
-                "add one, or set synthesis.max_bound to solve the mission as it stands"
-            )
+        check_largest_exists(problem)
         resolution = Resolution(problem, Grid(problem.axes), nodes)
         fixed = problem.settings.period
         if fixed and problem.settings.method == "concatenation":  # any tick may be a visit time
@@ -66,21 +60,7 @@ class Discretisation:
     @cached_property
     def times(self) -> tuple[float, ...]:
         """The instants at which the controller decides. For ever, the last step repeats."""
-        times, tick = self._to_horizon(), self.problem.settings.period
-        if not self.problem.is_forever:
-            return times
-        step = tick * round(self.period / tick) if tick else max(np.diff(times), default=0)
-        return (*times, times[-1] + float(step if step >= self.period / 2 else self.period))
-
-    def _to_horizon(self) -> tuple[float, ...]:
-        formula, fixed = self.problem.formula, self.problem.settings.period
-        if fixed is None:
-            loop = self.problem.loop
-            fitted = fitted_instants(formula, self.period, loop.delay[1])
-            # Window ends that lie closer than the delay cannot all be instants.
-            fits = all(map(loop.acts_within, np.diff(fitted)[:-1]))
-            return fitted if fits else fixed_instants(formula, self.period)
-        return held_instants(formula, fixed, self.period)
+        return instants_of(self.problem, self.period)
 
     @cached_property
     def longest_step(self) -> float:
@@ -111,6 +91,16 @@ class Discretisation:
         """The scheme for a bound."""
         return lru_cache(16)(
             partial(self.resolution.scheme, period=self.longest_step, controls=self.controls)
+        )
+
+
+def check_largest_exists(problem: Problem) -> None:
+    read = Dynamics(problem).read
+    acting = any(d.grows and d.name in read for d in problem.disturbances)
+    if not acting and problem.settings.max_bound is None:
+        raise InputError(
+            "no disturbance in the dynamics grows with the bound, so no bound is largest; "
+            "add one, or set synthesis.max_bound to solve the mission as it stands"
         )
 
 

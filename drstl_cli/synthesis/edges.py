@@ -27,7 +27,7 @@ def binding_ranges(
     assert extent is not None
     problem, actuated = (
         discretisation.problem,
-        found.solved.lookahead.scheme.dynamics.directly_actuated,
+        found.law.scheme.dynamics.directly_actuated,
     )
     if not any(map(_may_widen, problem.axes)):
         return []

@@ -10,6 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from drstl_cli.errors import InputError
+from drstl_cli.funnel.routes import why_no_funnel
 from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.tuning import FEWEST_BACKUPS_A_CUT, MOST_CUTS
 from drstl_cli.problem.model import FEWEST_CHOSEN_CELLS, Problem
@@ -28,12 +29,21 @@ _ROUND_COUNTS = np.unique(
 )
 
 
-def with_points_chosen(problem: Problem, progress: Progress) -> Problem:
-    """The problem with points on every axis. Its overrides say so too, for the result file."""
-    if not (names := tuple(axis.name for axis in problem.axes if axis.is_open)):
+def with_points_chosen(problem: Problem, progress: Progress, needs_grid: bool = False) -> Problem:
+    """The problem with points on every axis. Its overrides say so too, for the result file.
+
+    If no grid can be afforded and the file names no method, it gets the method `funnel` instead.
+    """
+    names = tuple(axis.name for axis in problem.axes if axis.is_open)
+    if not names or problem.settings.method == "funnel":
         return problem
     progress.begin("choosing the grid", 1)
     grids = _Grids(problem, progress.muted())
+    settings, is_large = problem.settings, len(problem.axes) > tuning.STATES_FOR_A_PROBE[1]
+    may_choose = not (settings.is_method_named or settings.proof == "off" or why_no_funnel(problem))
+    if may_choose and not needs_grid and is_large and not grids.can_be_afforded:
+        progress.say("no grid that resolves the mission can be afforded, so a funnel is sought")
+        return problem.by_funnel()
     chosen = grids.problem_on(_choose(grids))
     check_finite(chosen)
     points = {axis.name: axis.points for axis in chosen.axes if axis.name in names}
@@ -106,6 +116,14 @@ class _Grids:
         """Finer cells than the sensor can tell apart only multiply a proof's boxes."""
         finest = np.maximum(self._blur, self._lengths / tuning.MOST_CHOSEN_CELLS)
         return np.asarray(np.maximum(self._lengths / finest, self.enough_for_targets))
+
+    @property
+    def can_be_afforded(self) -> bool:
+        """Whether the budget buys a grid whose claim means something."""
+        try:
+            return self._work(self.fewest_to_probe) <= tuning.WORK_OF_A_CHOSEN_GRID
+        except InputError:  # it would be past a limit
+            return False
 
     def problem_on(self, cells: Floats) -> Problem:
         at_least = np.maximum(cells, FEWEST_CHOSEN_CELLS) * (1 + 1e-9)

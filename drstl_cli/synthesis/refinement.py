@@ -68,11 +68,11 @@ def best_of_rounds(
 
 def _window_round(found: Assured, coarse: Grid) -> Window:
     """Round the rollouts of a controller. After the last has met the formula, it stays put."""
-    lookahead, extent = found.solved.lookahead, found.trial.extent
+    law, extent = found.law, found.trial.extent
     assert extent is not None
-    times, going = np.array(lookahead.automaton.times), np.isfinite(extent).all(axis=(0, 1)).sum()
+    times, going = np.array(law.automaton.times), np.isfinite(extent).all(axis=(0, 1)).sum()
     low, high = extent[..., np.minimum(np.arange(len(times)), going - 1)]
-    padding = tuning.WINDOW_PADDING * lookahead.scheme.grid.spacing[:, None]
+    padding = tuning.WINDOW_PADDING * law.scheme.grid.spacing[:, None]
     return Window(coarse, times, low - padding, high + padding)
 
 

@@ -8,16 +8,19 @@ import time
 import warnings
 from pathlib import Path
 
-from drstl_cli.errors import NoResultYetError
+from drstl_cli.errors import InputError, NoResultYetError
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Limited, OutOfTimeError, Progress
 from drstl_cli.results.result import Result, load_result
 from drstl_cli.results.write import check_destination, write_result
+from drstl_cli.synthesis.causes import causes_first
+from drstl_cli.synthesis.controllers import Assured
 from drstl_cli.synthesis.edges import advice_on_ranges
+from drstl_cli.synthesis.funnels import best_funnel, check_for_a_funnel, funnels_alone
 from drstl_cli.synthesis.points import with_points_chosen
 from drstl_cli.synthesis.refinement import best_of_rounds
 from drstl_cli.synthesis.rounds import prepare, solve_round
-from drstl_cli.synthesis.summary import Summary
+from drstl_cli.synthesis.summary import Summary, summarise
 
 
 def synthesize(problem: Problem, output: str | os.PathLike[str] = "result.h5") -> Result:
@@ -45,12 +48,7 @@ def run_synthesis(
     progress = Limited(progress, (started or now) + (limit or math.inf))
     check_destination(output)
     try:
-        problem = with_points_chosen(problem, progress)
-        method = prepare(problem, progress)
-        if refine:
-            found, summary = best_of_rounds(problem, method, refine, output, progress)
-        else:
-            found, summary = solve_round(problem, method, output, progress)
+        found, summary = _solve(with_points_chosen(problem, progress), output, progress, refine)
     except OutOfTimeError:
         raise NoResultYetError(
             f"the time limit of {limit:g} s came before any bound was proved or tested; "
@@ -58,7 +56,7 @@ def run_synthesis(
         ) from None
     summary["stopped_early"] = progress.has_stopped
     if names := summary.get("binding_ranges"):
-        actuated = found.solved.lookahead.scheme.dynamics.directly_actuated
+        actuated = found.law.scheme.dynamics.directly_actuated
         # The range of a state that only the control moves is mostly meant as its limit.
         is_meant = all(actuated[problem.state_names.index(name)] for name in names)
         summary["notes" if is_meant else "warnings"].append(advice_on_ranges(names))
@@ -67,5 +65,26 @@ def run_synthesis(
             "whether the grid's edge limits the bound is left to `drstl explain`"
         )
     summary["seconds"] = round(time.perf_counter() - now, 3)
-    write_result(output, found.solved.lookahead, found.solved.store, summary)
+    values = (found.solved.lookahead, found.solved.store) if found.solved else None
+    write_result(output, found.law, values, summary)
     return summary
+
+
+def _solve(
+    problem: Problem, output: Path, progress: Progress, refine: int
+) -> tuple[Assured, Summary]:
+    if problem.settings.method != "funnel":
+        method = prepare(problem, progress)
+        if refine:
+            return best_of_rounds(problem, method, refine, output, progress)
+        return solve_round(problem, method, output, progress)
+    if refine:
+        raise InputError(
+            "a funnel has no grid to --refine; leave it out, or use the method `direct`"
+        )
+    notes, funnels = check_for_a_funnel(problem), funnels_alone(problem, output, progress)
+    with causes_first(problem):
+        found = best_funnel(funnels)
+    summary = summarise(found, None, funnels.levels.cap, progress.has_stopped)
+    summary["notes"] += notes
+    return found, summary

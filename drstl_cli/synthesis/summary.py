@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from drstl_cli.errors import InfeasibleError, NoResultYetError, NotProvedError
+from drstl_cli.checker.cells.certificate import Certificate
+from drstl_cli.errors import InfeasibleError, NoFunnelError, NoResultYetError, NotProvedError
 from drstl_cli.hj.sampling.instants import ticks_of
 from drstl_cli.problem.model import Problem
 from drstl_cli.synthesis import tuning
@@ -16,18 +17,27 @@ from drstl_cli.synthesis.search import Claim
 Summary = dict[str, Any]
 
 
-def summarise(found: Assured, claim: Claim, cap: float, has_stopped: bool) -> Summary:
-    """The summary of a run that found a bound. `cap` is the highest that the search may try."""
-    solution, trial, bound = found.solved.solution, found.trial, found.bound
-    certificate = found.solved.lookahead.certificate
-    problem, automaton = solution.scheme.problem, solution.automaton
-    notes, claimed = list(solution.notes), claim.bound
-    if bound < claimed * tuning.NOTEWORTHY_SHARE:
-        fault = "was not proved" if certificate else "does not hold up in closed loop"
+def summarise(found: Assured, claim: Claim | None, cap: float, has_stopped: bool) -> Summary:
+    """The summary of a run that found a bound. `cap` is the highest that the search may try.
+
+    A funnel may come without a claim.
+    """
+    law, trial, bound = found.law, found.trial, found.bound
+    problem, automaton, proof = law.problem, law.automaton.unrolled(0), law.proof
+    solution = found.solved.solution if found.solved else None
+    notes, has_grid = (
+        list(solution.notes if solution and law.kind != "gains" else ()),
+        problem.settings.method != "funnel",
+    )
+    if has_grid and (claim is None or bound > claim.bound) and law.kind == "gains":
+        claimed = "no way" if claim is None else f"only {claim.bound:g}"
+        notes.append(f"the grid shows {claimed}, so its value functions say little of this bound")
+    if claim and bound < claim.bound * tuning.NOTEWORTHY_SHARE:
+        fault = "was not proved" if proof else "does not hold up in closed loop"
         advice = advice_on_a_gap(problem, claim)
         if has_stopped:
             fault, advice = "was not reached in time", "a longer time limit may give a higher bound"
-        notes.append(f"the value function claimed {claimed:g}, which {fault}; {advice}")
+        notes.append(f"the value function claimed {claim.bound:g}, which {fault}; {advice}")
     if is_saturated := bound >= cap and problem.settings.max_bound is None:
         notes.append("more disturbance changes nothing, so the search stopped here")
     return {
@@ -37,8 +47,9 @@ def summarise(found: Assured, claim: Claim, cap: float, has_stopped: bool) -> Su
         "bound": bound,
         "assurance": found.assurance,
         "proved_bound": found.proved_bound,
-        "claimed_bound": claimed,
-        "coarse_claimed_bound": claim.coarse,
+        "controller": law.kind,
+        "claimed_bound": claim.bound if claim else None,
+        "coarse_claimed_bound": claim.coarse if claim else None,
         "method": problem.settings.method,
         "norm": problem.settings.norm,
         "disturbances": {d.name: list(d.interval(bound)) for d in problem.disturbances},
@@ -48,14 +59,15 @@ def summarise(found: Assured, claim: Claim, cap: float, has_stopped: bool) -> Su
         "branches": {text: n / trial.rollouts for text, n in trial.branches.most_common()},
         **timing(problem, automaton.times),
         "loop": problem.describe_loop(),
-        "grid": {axis.name: axis.points for axis in problem.axes},
+        "grid": {axis.name: axis.points for axis in problem.axes if has_grid},
         "chosen_grid": problem.describe_chosen(),
         "modes": max(map(len, automaton.layers)),
         "validation": {**trial.totals(), "bound": found.tested_at},
-        "proof": certificate and {"cells": sum(cells.count for cells in certificate.cells)},
+        "proof": proof
+        and {"cells": sum(c.count for c in proof.cells) if isinstance(proof, Certificate) else 0},
         "notes": notes,
         "warnings": list(found.warnings),
-        **solution.details,
+        **(solution.details if solution else {}),
     }
 
 
@@ -87,7 +99,7 @@ def known_margin(problem: Problem, bound: float) -> float | None:
 
 
 def status_of(error: InfeasibleError) -> str:
-    statuses = {NotProvedError: "unproved", NoResultYetError: "stopped"}
+    statuses = {NotProvedError: "unproved", NoFunnelError: "unproved", NoResultYetError: "stopped"}
     return statuses.get(type(error), "infeasible")
 
 
@@ -99,6 +111,7 @@ def infeasible_summary(problem: Problem, error: InfeasibleError, seconds: float)
         "bound": None,
         "proved_bound": None,
         "assurance": None,
+        "controller": None,
         "method": problem.settings.method,
         "result": None,
         "seconds": round(seconds, 3),

@@ -39,6 +39,15 @@ MOST_STATES_RETRIED = 3  # with more, a tube that outgrows its budget outgrows t
 SEARCH_BOXES = 7e6  # times the states: after some 15 s, a proof that holds is not bettered
 PAIRS_THAT_DOUBLE_A_BOX = 400  # of a control and a disturbance, which its look-ahead tries
 
+# Funnels.
+STATES_FOR_A_PROBE = (3, 4)  # with fewer, cells go first; with more, a funnel does
+FUNNEL_DROPS = (0.001, 0.012, 0.03, 0.07, 0.15, 0.3, 0.6, 1.0)  # from the optimiser's level to zero
+DETOURS = 3  # random first guesses, if no other leads to a funnel
+MOST_ROUTED_BRANCHES = 4
+ROUTE_POINTS = (241, 81, 33)  # an axis, for a point that moves along one, two or three
+ROUTE_STEPS = 48
+ROUTE_SPEED = 8.0  # the point's highest, in ranges a mission
+
 # Testing the claim in closed loop.
 TEST_CUSHION = 0.1  # cells; interpolation errs by about this, so less margin is not worth a test
 # The rest are shares of the bound.

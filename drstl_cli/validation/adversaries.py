@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drstl_cli.control.lookahead import Outcomes
+from drstl_cli.control.laws import Outcomes
 from drstl_cli.hj.grid import ROUNDING, Floats
 from drstl_cli.validation import tuning
 from drstl_cli.validation.disturbances import DisturbanceSet
@@ -42,7 +42,7 @@ class Switching:
 
     def move(self, turn: Turn) -> Move:
         shape = len(turn.clock) - 1, len(self._pace)
-        substeps_in_all = shape[0] * len(turn.lookahead.automaton.times)
+        substeps_in_all = shape[0] * len(turn.law.automaton.times)
         jumps = self._generator.random(shape) < substeps_in_all**-self._pace
         signal = self._within.random(shape, self._generator)
         for substep, jump in zip(signal, jumps, strict=True):
@@ -91,7 +91,7 @@ class Beam:
             .argsort()
         )
 
-        boxes = outcomes.feet.T / (turn.lookahead.scheme.grid.spacing * self.resolution)
+        boxes = outcomes.feet.T / (turn.law.scheme.grid.spacing * self.resolution)
         boxes = np.floor(np.nan_to_num(boxes).clip(-1e9, 1e9) + self.generator.random())
         mix = self.generator.random(len(outcomes.feet))
         keys = ((boxes @ mix).T + np.pi * turn.decision.mode).ravel()

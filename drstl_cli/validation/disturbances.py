@@ -71,6 +71,12 @@ class DisturbanceSet:
         )
 
     def _lattice(self, levels: list[int]) -> Floats:
+        if (count := len(levels)) > tuning.MOST_CORNER_DIMENSIONS:
+            signs = np.random.default_rng(0).choice(
+                [-1.0, 1.0], (tuning.MOST_CANDIDATES // 4, count)
+            )
+            units = np.vstack([np.ones(count), np.eye(count), signs])
+            return np.unique(self.at(np.vstack([units, -units])), axis=0)
         units, members = (
             samples.covering_units(self.problem, levels),
             self.problem.ball_members,

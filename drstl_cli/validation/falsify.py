@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.control.laws import Law
 from drstl_cli.hj.grid import Floats
 from drstl_cli.validation import tuning
 from drstl_cli.validation.disturbances import DisturbanceSet
@@ -29,12 +29,12 @@ class _Scripted:
 
     def move(self, turn: Turn) -> Move:
         self.least_value = np.minimum(self.least_value, turn.decision.value)
-        progress = turn.clock[:-1] / turn.lookahead.automaton.times[-1]
+        progress = turn.clock[:-1] / turn.law.automaton.times[-1]
         return Move(self.script[(progress * len(self.script)).astype(int)].swapaxes(1, 2))
 
 
 def falsify(
-    lookahead: Lookahead,
+    law: Law,
     bound: float,
     seed: int,
     trial: Trial,
@@ -42,7 +42,7 @@ def falsify(
     on_round: Callable[[int], None] = lambda done: None,
 ) -> None:
     """Add the falsifier's rollouts to a trial: wide beams, then cross-entropy searches."""
-    problem, generator = lookahead.scheme.problem, np.random.default_rng([seed, 1])
+    problem, generator = law.problem, np.random.default_rng([seed, 1])
     within, starts = DisturbanceSet(problem, bound), Starts(problem)
     low, high = np.array([problem.initial.low, problem.initial.high])[:, :, None]
 
@@ -53,10 +53,8 @@ def falsify(
 
     rounds = iter(range(1, tuning.FALSIFIER_ROUNDS + 1))
     for resolution in tuning.FALSIFIER_BEAM_RESOLUTIONS:
-        beam = wide_beam(
-            lookahead, bound, tuning.FALSIFIER_BEAM_WIDTH, resolution, generator, start
-        )
-        trial.play(lookahead, [replace(beam, kind=FALSIFIER)])
+        beam = wide_beam(law, bound, tuning.FALSIFIER_BEAM_WIDTH, resolution, generator, start)
+        trial.play(law, [replace(beam, kind=FALSIFIER)])
         on_round(next(rounds))
 
     population, (old, new) = tuning.CROSS_ENTROPY_POPULATION, tuning.CROSS_ENTROPY_SMOOTHING
@@ -69,7 +67,7 @@ def falsify(
             units = generator.normal(mean, spread, (size, population))
             script = units[len(low) :].reshape(segments, -1, population).swapaxes(1, 2)
             attack = _Scripted(origins(units[: len(low)]), within.at(script), np.inf * spread[0])
-            robustness = trial.play(lookahead, [attack])
+            robustness = trial.play(law, [attack])
             # Robustness alone is flat where a claim on a boundary sets it, so rank by value too.
             ranks = sum(score.argsort().argsort() for score in (robustness, attack.least_value))
             elite = units[:, np.argsort(ranks)[: tuning.CROSS_ENTROPY_ELITE]]

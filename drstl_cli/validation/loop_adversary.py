@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from drstl_cli.checker.cells import Flags
-from drstl_cli.control.lookahead import Decision, Lookahead
+from drstl_cli.checker.boxes import Flags
+from drstl_cli.control.laws import Law
+from drstl_cli.control.lookahead import Decision, Lookahead, rows_of
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.problem.model import Loop
 from drstl_cli.stl.automaton import ACCEPTING
@@ -31,8 +32,8 @@ class LoopAdversary:
     `calm` rollouts get no error and the shortest delay.
     """
 
-    def __init__(self, lookahead: Lookahead, rig: Rig, calm: Flags) -> None:
-        self._lookahead, self._rig, self._calm = lookahead, rig, calm
+    def __init__(self, law: Law, rig: Rig, calm: Flags) -> None:
+        self._law, self._rig, self._calm = law, rig, calm
         strategy = rig.generator.integers(3, size=len(calm))
         self._greedy, self._steady = strategy == 0, strategy == 1
         self._kept: dict[str, Floats] = {}
@@ -47,33 +48,33 @@ class LoopAdversary:
         for axis in np.flatnonzero(error).tolist() if len(runs) else ():
             nudge = error * (np.arange(len(states)) == axis)[:, None]
             up, down = (
-                self._lookahead.values.at(instant, states[:, runs] + side, modes[runs])
+                self._law.values(instant, states[:, runs] + side, modes[runs])
                 for side in (nudge, -nudge)
             )
             signs[axis, runs] = np.where(up == down, signs[axis, runs], np.sign(up - down))
         return np.asarray(states + error * signs * ~self._calm)
 
-    def preferred(self, instant: int, measured: Floats, modes: Integers) -> Integers | None:
+    def preferred(
+        self, lookahead: Lookahead, instant: int, measured: Floats, modes: Integers
+    ) -> Integers:
         """Rows of the controls. The worst is that of the least value."""
-        if not self._rig.is_filter:
-            return None
-        count, runs = len(self._lookahead.scheme.controls), self._greedy
+        count, runs = len(lookahead.scheme.controls), self._greedy
         rows = (self._shares("preference", 1, on_boundary=0)[0] * count).astype(np.intp)
         if runs.any():
             run = measured[:, runs], modes[runs]
-            worst = self._lookahead.decide(instant, *run, lambda values, _: -1e3 * values)
-            rows[runs] = worst.control
+            worst = lookahead.decide(instant, *run, lambda values, _: -1e3 * values)
+            rows[runs] = rows_of(lookahead.scheme.controls, worst.command)
         return np.asarray(rows)
 
     def delays(
         self, instant: int, states: Floats, last: Floats, modes: Integers, decision: Decision
     ) -> tuple[Floats, Floats]:
         """Each rollout's delay, and a start from which the new command alone ends alike."""
-        lookahead, (shortest, longest) = self._lookahead, self._rig.loop.delay
+        law, (shortest, longest) = self._law, self._rig.loop.delay
         if not longest:
             return np.zeros(len(modes)), states
-        scheme, now = lookahead.scheme, lookahead.automaton.times[instant]
-        new = scheme.controls[decision.control].T
+        scheme, now = law.scheme, law.automaton.times[instant]
+        new = decision.command.T
         ends = [scheme.drifted(states, control, now, longest) for control in (last, new)]
         lag = np.nan_to_num(ends[0] - ends[1]) / longest
         shares = self._shares("delay", 1)[0]
@@ -81,7 +82,7 @@ class LoopAdversary:
             centre = scheme.disturbances.mean(axis=0, keepdims=True)
             soon, late = (
                 np.minimum(
-                    *lookahead.outcomes(instant, states + delay * lag, modes, decision, centre)[:2]
+                    *law.outcomes(instant, states + delay * lag, modes, decision, centre)[:2]
                 )
                 for delay in (shortest, longest)
             )

@@ -6,15 +6,15 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.control.laws import Law
 from drstl_cli.problem.model import label
 from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.validation.rollout import Traces
 
 
-def rows(lookahead: Lookahead, rollouts: Mapping[str, Traces]) -> Iterator[list[object]]:
+def rows(law: Law, rollouts: Mapping[str, Traces]) -> Iterator[list[object]]:
     """A header, then a row for each time. Inputs and mode apply until the next row."""
-    problem, layers = lookahead.scheme.problem, lookahead.automaton.layers
+    problem, layers = law.problem, law.automaton.layers
     names = list(map(label, problem.variables))
     first, time, last = (_unused(name, names) for name in ["rollout", "time", "mode"])
     yield [first, time, *names, last]

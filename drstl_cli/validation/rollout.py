@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from drstl_cli.control.lookahead import Decision, Lookahead, Outcomes
-from drstl_cli.control.policy import Policy
+from drstl_cli.control.laws import Law, Outcomes
+from drstl_cli.control.laws.lookahead import LookaheadLaw
+from drstl_cli.control.lookahead import Decision
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.hj.sampling.instants import window_ends
 from drstl_cli.hj.scheme import Scheme
@@ -26,7 +27,7 @@ UNDISTURBED, WORST_CASE, CONSTANT, RANDOM = "undisturbed", "worst-case", "consta
 class Turn:
     """What an adversary sees at an instant: everything, including the control just chosen."""
 
-    lookahead: Lookahead
+    law: Law
     instant: int
     clock: Floats  # the times that bound this step's substeps
     states: Floats  # with a delay, moved to where the new command alone would end as they do
@@ -34,9 +35,7 @@ class Turn:
     decision: Decision
 
     def outcomes(self, candidates: Floats) -> Outcomes:
-        return self.lookahead.outcomes(
-            self.instant, self.states, self.modes, self.decision, candidates
-        )
+        return self.law.outcomes(self.instant, self.states, self.modes, self.decision, candidates)
 
 
 class Move(NamedTuple):
@@ -72,7 +71,7 @@ class Traces:
     least_value: float = np.inf  # in cells, over every state that the controller acted on
     # Where f has sharp features: between each two times, the state farthest off their chord.
     detours: Floats | None = None
-    left_cells_at: float = np.inf  # the first time that a proof's cells did not hold some run
+    left_proof_at: float = np.inf  # the first time that the proof did not cover some run
 
     def extent(self) -> Floats:
         """The least and the greatest state at each instant, of runs yet to meet the formula."""
@@ -88,12 +87,12 @@ class Traces:
         return replace(self, **{name: getattr(self, name)[..., rollouts] for name in by_rollout})
 
 
-def substep_clocks(lookahead: Lookahead, loop: Loop) -> list[Floats]:
+def substep_clocks(law: Law, loop: Loop) -> list[Floats]:
     """Each step's substep times. Window ends and the extreme delays are among them."""
-    ends = np.array(window_ends(lookahead.scheme.problem.formula))
-    scheme, clocks = lookahead.scheme, []
+    ends = np.array(window_ends(law.problem.formula))
+    scheme, clocks = law.scheme, []
     substeps = 1 if scheme.problem.is_discrete else tuning.ROLLOUT_SUBSTEPS * scheme.substeps
-    for start, stop in pairwise(lookahead.automaton.times):
+    for start, stop in pairwise(law.automaton.times):
         clock = np.linspace(start, stop, substeps + 1)
         for marks in ends, start + np.unique(loop.delay):
             within = marks[(start < marks) & (marks < stop)]
@@ -103,9 +102,9 @@ def substep_clocks(lookahead: Lookahead, loop: Loop) -> list[Floats]:
     return clocks
 
 
-def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
+def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
     """Simulate the closed loop to the horizon, from every start of every adversary."""
-    scheme, clocks = lookahead.scheme, substep_clocks(lookahead, rig.loop)
+    scheme, clocks = law.scheme, substep_clocks(law, rig.loop)
     sizes = [adversary.starts.shape[1] for adversary in adversaries]
     shares = [slice(*pair) for pair in pairwise(np.cumsum([0, *sizes]))]
     count, rows = sum(sizes), np.cumsum([0, *(len(clock) - 1 for clock in clocks)])
@@ -114,12 +113,12 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary], rig: Rig) -
     controls = np.empty((len(scheme.problem.controls), rows[-1], count))
     modes, parents = np.empty((2, len(clocks), count), np.int32)
     kinds = np.repeat([adversary.kind for adversary in adversaries], sizes)
-    faults = LoopAdversary(lookahead, rig, calm=kinds == UNDISTURBED)
+    faults = LoopAdversary(law, rig, calm=kinds == UNDISTURBED)
     last = np.repeat(np.reshape(rig.loop.idle, (-1, 1)), count, axis=1)
     states[:, 0] = np.hstack([adversary.starts for adversary in adversaries])
     detours = np.empty(states[:, 1:].shape) if scheme.is_sharp else None
-    policy, mode, proved = Policy(lookahead), np.zeros(count, np.intp), np.ones(count, bool)
-    least_value = left_cells_at = np.inf
+    mode, proved = np.zeros(count, np.intp), np.ones(count, bool)
+    least_value = left_proof_at = np.inf
     # Far off the grid a run has long failed or finished; stop it there, before it overflows.
     low, high = np.array([(a.low, a.high) for a in scheme.grid.axes]).T[:, :, None]
     far, ends = 1e6 * (high - low), [not axis.periodic for axis in scheme.grid.axes]
@@ -127,33 +126,36 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary], rig: Rig) -
     for instant, clock in enumerate(clocks):
         state, step = states[:, rows[instant]], slice(rows[instant], rows[instant + 1])
         measured = faults.measured(instant, state, mode)
-        preferred = faults.preferred(instant, measured, mode)
-        decision, proved = policy.act(instant, measured, last, mode, proved, preferred)
-        if policy.cells and not proved.all():
-            left_cells_at = min(left_cells_at, float(clock[0]))
-        if (in_cells := proved & (mode != ACCEPTING)).any():
-            run = state[:, in_cells], mode[in_cells]
-            decision.value[in_cells] = lookahead.values.at(instant, *run)
+        run = instant, measured, last, mode, proved
+        if rig.is_filter:
+            assert isinstance(law, LookaheadLaw)
+            decision, proved = law.filter(
+                *run, faults.preferred(law.lookahead, instant, measured, mode)
+            )
+        else:
+            decision, proved = law.act(*run)
+        if law.proof and not proved.all():
+            left_proof_at = min(left_proof_at, float(clock[0]))
+        if (covered := proved & (mode != ACCEPTING)).any():
+            decision.value[covered] = law.values(instant, state[:, covered], mode[covered])
         delays, start = faults.delays(instant, state, last, mode, decision)
         parent, least_value = np.arange(count), min(least_value, float(decision.value.min()))
         for adversary, share in zip(adversaries, shares, strict=True):
             seen = Decision._make(field[share] for field in decision)
-            move = adversary.move(
-                Turn(lookahead, instant, clock, start[:, share], mode[share], seen)
-            )
+            move = adversary.move(Turn(law, instant, clock, start[:, share], mode[share], seen))
             pushes[:, step, share].swapaxes(0, 1)[...] = move.disturbances
             if move.parents is not None:
                 parent[share] = share.start + move.parents
         state, mode, proved = state[:, parent], decision.mode[parent], proved[parent]
         modes[instant], parents[instant] = mode, parent
-        command = scheme.controls[decision.control[parent]].T
+        command = decision.command[parent].T
         acts = clock[:-1, None] - clock[0] >= delays[parent] - 1e-9 * clocks[-1][-1]
         controls[:, step] = np.where(acts, command[:, None], last[:, None, parent])
         last = command
         with np.errstate(all="ignore"):
             for row, (now, then) in enumerate(pairwise(clock.tolist()), start=step.start):
                 substep = state, controls[:, row], pushes[:, row], now, then - now
-                is_sharp = scheme.is_sharp_in(*lookahead.automaton.step(instant))
+                is_sharp = scheme.is_sharp_in(*law.automaton.step(instant))
                 detour, moved = _integrated(scheme, substep, is_sharp, rig.is_exact)
                 if detours is not None:
                     detours[:, row] = detour
@@ -181,7 +183,7 @@ def roll_out(lookahead: Lookahead, adversaries: Sequence[Adversary], rig: Rig) -
         modes,
         least_value,
         detours,
-        left_cells_at,
+        left_proof_at,
     )
 
 

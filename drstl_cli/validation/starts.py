@@ -7,8 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from drstl_cli.checker.cells import halved, pick
+from drstl_cli.checker.boxes import halved, pick
 from drstl_cli.checker.initial import initial_cover
+from drstl_cli.control.laws import Law
+from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import InputError
 from drstl_cli.expression.evaluate import Program, evaluate
@@ -33,12 +35,23 @@ class Starts:
     def landmarks(self) -> Floats:
         """The centre, then the corners, or the set's nearest points to them."""
         ends = [np.unique(pair) for pair in np.hstack([self._low, self._high])]
-        points = self.pulled_inside(np.hstack([(self._low + self._high) / 2, product(ends).T]))
+        if sum(len(pair) > 1 for pair in ends) <= tuning.MOST_CORNER_DIMENSIONS:
+            corners = product(ends).T
+        else:
+            shape = len(ends), 2**tuning.MOST_CORNER_DIMENSIONS
+            corners = self._low + np.random.default_rng(0).integers(2, size=shape) * (
+                self._high - self._low
+            )
+        points = self.pulled_inside(np.hstack([(self._low + self._high) / 2, corners]))
         return points[:, :1] if points.shape[1] == 2 else points
 
     def random(self, count: int, generator: np.random.Generator) -> Floats:
         fractions = generator.random((len(self._low), count))
         return self.pulled_inside(self._low + fractions * (self._high - self._low))
+
+    def hardest_for(self, law: Law) -> Floats:
+        """Without a value function there are only the corners to go by."""
+        return self.hardest(law.lookahead)[0] if isinstance(law, LookaheadLaw) else self.landmarks
 
     def hardest(self, lookahead: Lookahead) -> tuple[Floats, Floats]:
         """Starts from all over the set in rising order of value, and their values."""

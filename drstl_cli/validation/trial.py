@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.control.laws import Law
 from drstl_cli.hj.grid import Floats
 from drstl_cli.validation import tuning
 from drstl_cli.validation.adversaries import (
@@ -44,7 +44,7 @@ class Trial:
     tallies: dict[str, Tally] = field(default_factory=dict)
     branches: Counter[str] = field(default_factory=Counter)
     least_value: float = np.inf  # negative if some rollout left the winning set
-    left_cells_at: float = np.inf  # the first time that a proof's cells did not hold a rollout
+    left_proof_at: float = np.inf  # the first time that the proof did not cover a rollout
     rig: Rig | None = None  # the problem's own loop, unless given
     # The least and the greatest state of the runs that are under way, shaped (2, axis, instant).
     extent: Floats | None = None
@@ -71,11 +71,11 @@ class Trial:
     def totals(self) -> dict[str, float]:
         return Tally(self.rollouts, self.violations, self.min_robustness).totals()
 
-    def play(self, lookahead: Lookahead, adversaries: list[Adversary]) -> Floats:
+    def play(self, law: Law, adversaries: list[Adversary]) -> Floats:
         """Roll out, add to the tallies, and give each rollout's robustness."""
-        problem = lookahead.scheme.problem
+        problem = law.problem
         self.rig = self.rig or Rig(problem.loop)
-        traces = roll_out(lookahead, adversaries, self.rig)
+        traces = roll_out(law, adversaries, self.rig)
         robustness = np.empty(len(traces.kinds))
         blocks = min(traces.states[0].size // tuning.MONITORED_SAMPLES + 1, len(robustness))
         for block in np.array_split(np.arange(len(robustness)), blocks):
@@ -83,7 +83,7 @@ class Trial:
             robustness[block] = trace_monitor.robustness()
             self.branches += trace_monitor.branches()
         self.least_value = min(self.least_value, traces.least_value)
-        self.left_cells_at = min(self.left_cells_at, traces.left_cells_at)
+        self.left_proof_at = min(self.left_proof_at, traces.left_proof_at)
         extents = [traces.extent(), *([] if self.extent is None else [self.extent])]
         self.extent = np.array([np.min(extents, axis=0)[0], np.max(extents, axis=0)[1]])
         for kind in dict.fromkeys(traces.kinds.tolist()):
@@ -100,10 +100,10 @@ class Trial:
         return robustness
 
 
-def batch_size(lookahead: Lookahead) -> int:
+def batch_size(law: Law) -> int:
     """How many rollouts to hold in memory at once."""
-    scheme = lookahead.scheme
-    samples = len(lookahead.automaton.times) * tuning.ROLLOUT_SUBSTEPS * scheme.substeps
+    scheme = law.scheme
+    samples = len(law.automaton.times) * tuning.ROLLOUT_SUBSTEPS * scheme.substeps
     numbers = len(scheme.grid.axes) + len(scheme.problem.disturbances) + 6
     return min(
         max(tuning.BATCH_ENTRIES // (samples * numbers), tuning.SMALLEST_BATCH),
@@ -112,7 +112,7 @@ def batch_size(lookahead: Lookahead) -> int:
 
 
 def run_trial(
-    lookahead: Lookahead,
+    law: Law,
     bound: float,
     rollouts: int,
     seed: int,
@@ -120,17 +120,18 @@ def run_trial(
     start: Floats | None = None,
     rig: Rig | None = None,
     every_corner: bool = False,
+    also: Sequence[Adversary] = (),
     on_batch: Callable[[Trial], bool | None] = lambda trial: None,
 ) -> Trial:
     """Run `rollouts` rollouts, from the initial set or from one start.
 
     `every_corner` adds rollouts until each constant corner disturbance has met each landmark of
-    the initial set. `on_batch` sees the tallies so far, and ends the trial by returning True.
+    the initial set. Those of `also` join the first batch. `on_batch` sees the tallies so far, and ends the trial by returning True.
     """
-    problem, generator = lookahead.scheme.problem, np.random.default_rng(seed)
+    problem, generator = law.problem, np.random.default_rng(seed)
     within, starts = DisturbanceSet(problem, bound), Starts(problem)
     landmarks = starts.landmarks if start is None else start[:, None]
-    hardest = starts.hardest(lookahead)[0] if start is None else landmarks
+    hardest = starts.hardest_for(law) if start is None else landmarks
 
     def varied(count: int) -> Floats:
         """The hardest starts, the landmarks, then random ones."""
@@ -140,8 +141,8 @@ def run_trial(
     # Corners first, from the hardest start and each landmark; then anywhere in either set.
     origins = np.unique(np.hstack([hardest[:, :1], landmarks]), axis=1)
     pairs = [(x, d) for x in origins.T for d in within.corners]
-    if not every_corner:
-        pairs = [pairs[n] for n in generator.permutation(len(pairs))]
+    if not every_corner or len(pairs) > tuning.MOST_CORNER_PAIRS:
+        pairs = [pairs[n] for n in generator.permutation(len(pairs))[-tuning.MOST_CORNER_PAIRS :]]
 
     def constant(count: int) -> Constant:
         taken = [pairs.pop() for _ in range(min(count, len(pairs)))]
@@ -161,25 +162,28 @@ def run_trial(
     ]
 
     def batches() -> Iterator[list[Adversary]]:
-        first: list[Adversary] = [Constant(landmarks[:, :1], within.centre[None], UNDISTURBED)]
-        count = -(-rollouts // batch_size(lookahead))
+        first: list[Adversary] = [
+            Constant(landmarks[:, :1], within.centre[None], UNDISTURBED),
+            *also,
+        ]
+        count = -(-rollouts // batch_size(law))
         for size in map(len, np.array_split(range(rollouts - 1), count)):
             shares = _shares(size, [share for share, _ in makers])
             yield first + [make(n) for n, (_, make) in zip(shares, makers, strict=True) if n]
             first = []
         while every_corner and pairs:
-            yield [constant(min(len(pairs), batch_size(lookahead)))]
+            yield [constant(min(len(pairs), batch_size(law)))]
 
     trial = Trial(rig=rig)
     for adversaries in batches():
-        trial.play(lookahead, adversaries)
+        trial.play(law, adversaries)
         if on_batch(trial):
             break
     return trial
 
 
 def wide_beam(
-    lookahead: Lookahead,
+    law: Law,
     bound: float,
     width: int,
     resolution: float,
@@ -187,10 +191,10 @@ def wide_beam(
     start: Floats | None = None,
 ) -> Beam:
     """A beam search to roll out on its own, from all over the initial set or from one start."""
-    problem, width = lookahead.scheme.problem, min(width, batch_size(lookahead))
+    problem, width = law.problem, min(width, batch_size(law))
     if start is None:
         starts = Starts(problem)
-        first = starts.hardest(lookahead)[0][:, : width // 8], starts.landmarks
+        first = starts.hardest_for(law)[:, : width // 8], starts.landmarks
         points = np.hstack([*first, starts.random(width, generator)])[:, :width]
     else:
         points = np.repeat(start[:, None], width, axis=1)

@@ -44,6 +44,10 @@ FALSIFIER_ROUNDS = (
     len(FALSIFIER_BEAM_RESOLUTIONS) + len(CROSS_ENTROPY_SEGMENTS) * CROSS_ENTROPY_GENERATIONS
 )
 
+# Corners, of the initial set and of the disturbances. Past these, some are drawn at random.
+MOST_CORNER_DIMENSIONS = 6
+MOST_CORNER_PAIRS = 4096
+
 # Start states.
 MOST_START_LATTICE_POINTS = 200_000  # past this, they lie more than half a cell apart
 MOST_RANKED_STARTS = 1024  # for the exact look-ahead; interpolated values choose which

@@ -7,37 +7,37 @@ from dataclasses import replace
 
 import numpy as np
 
-from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.control.laws import Law
 from drstl_cli.errors import RunError
 from drstl_cli.validation import tuning
 from drstl_cli.validation.loop_adversary import Rig
-from drstl_cli.validation.trial import Trial, run_trial, wide_beam
+from drstl_cli.validation.trial import Trial, batch_size, run_trial, wide_beam
 
 
-def within_the_cells(run: Callable[[Rig], Trial], rig: Rig, remedy: str) -> Trial:
-    """A trial that a proof covers. Raises RunError if a rollout leaves the proof's cells unharmed.
+def within_the_proof(run: Callable[[Rig], Trial], rig: Rig, remedy: str) -> Trial:
+    """A trial that a proof covers. Raises RunError if a rollout leaves the proved tube unharmed.
 
     The tube can end nearer to a cut than the usual integrator errs, so that is ruled out first.
     """
     trial = run(rig)
-    if trial.left_cells_at < np.inf and not trial.violations:
+    if trial.left_proof_at < np.inf and not trial.violations:
         trial = run(replace(rig, is_exact=True))
-    if trial.left_cells_at < np.inf and not trial.violations:
+    if trial.left_proof_at < np.inf and not trial.violations:
         raise RunError(
-            f"at t = {trial.left_cells_at:g} a rollout leaves the cells that the proof says hold "
+            f"at t = {trial.left_proof_at:g} a rollout leaves the tube that the proof says holds "
             f"it, {remedy}"
         )
     return trial
 
 
-def check_proof(lookahead: Lookahead, bound: float) -> Trial:
+def check_proof(law: Law, bound: float) -> Trial:
     """Rollouts of a proved controller, as a test of drstl itself. Raises RunError."""
 
     def run(rig: Rig) -> Trial:
-        return run_trial(lookahead, bound, tuning.ROLLOUTS, tuning.SEED, rig=rig, every_corner=True)
+        return run_trial(law, bound, tuning.ROLLOUTS, tuning.SEED, rig=rig, every_corner=True)
 
     remedy = "so nothing was written; this is a bug in drstl"
-    trial = within_the_cells(run, Rig(lookahead.scheme.problem.loop), remedy)
+    trial = within_the_proof(run, Rig(law.problem.loop), remedy)
     if trial.violations:
         raise RunError(
             f"{trial.violations} of {trial.rollouts} rollouts violate the formula at the "
@@ -47,7 +47,7 @@ def check_proof(lookahead: Lookahead, bound: float) -> Trial:
 
 
 def validate(
-    lookahead: Lookahead, level: float, may_stray: bool, on_rollouts: Callable[[int], None]
+    law: Law, level: float, may_stray: bool, on_rollouts: Callable[[int], None]
 ) -> tuple[Trial, bool]:
     """A trial and wide beam searches at a level of disturbance, and whether they were passed.
 
@@ -60,13 +60,22 @@ def validate(
         strayed = trial.least_value < -tuning.STRAY_TOLERANCE
         return trial.violations > 0 or (strayed and not may_stray)
 
-    trial = run_trial(
-        lookahead, level, tuning.ROLLOUTS, tuning.SEED, every_corner=True, on_batch=has_failed
+    generator, resolutions = (
+        np.random.default_rng(tuning.SEED + 1),
+        tuning.VALIDATION_BEAM_RESOLUTIONS,
     )
-    generator = np.random.default_rng(tuning.SEED + 1)
-    if not has_failed(trial):
-        width, resolutions = tuning.VALIDATION_BEAM_WIDTH, tuning.VALIDATION_BEAM_RESOLUTIONS
-        trial.play(
-            lookahead, [wide_beam(lookahead, level, width, r, generator) for r in resolutions]
-        )
+    beams = [wide_beam(law, level, tuning.VALIDATION_BEAM_WIDTH, r, generator) for r in resolutions]
+    # A batch costs much the same whatever its size, so the beams join the first if they fit.
+    fit = sum(beam.starts.shape[1] for beam in beams) + tuning.ROLLOUTS <= batch_size(law)
+    trial = run_trial(
+        law,
+        level,
+        tuning.ROLLOUTS,
+        tuning.SEED,
+        every_corner=True,
+        also=beams * fit,
+        on_batch=has_failed,
+    )
+    if not (fit or has_failed(trial)):
+        trial.play(law, [*beams])
     return trial, not has_failed(trial)

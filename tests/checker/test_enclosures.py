@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from drstl_cli.checker.certificate import Precision
-from drstl_cli.checker.step import Stepper
+from drstl_cli.checker.cells.certificate import Precision
+from drstl_cli.checker.cells.step import Stepper
 from drstl_cli.expression.functions import LIBRARY, SYNONYMS
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.stl.parser import parse_formula

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from drstl_cli.checker.cells import LEAF, Cells
-from drstl_cli.checker.entry import by_measurement, by_true_state
+from drstl_cli.checker.cells.entry import by_measurement, by_true_state
+from drstl_cli.checker.cells.tree import LEAF, Cells
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.expression.intervals import Interval
 from tests.support import plane

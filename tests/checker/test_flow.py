@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from drstl_cli.checker import tuning
-from drstl_cli.checker.certificate import Precision
+from drstl_cli.checker.cells.certificate import Precision
+from drstl_cli.checker.cells.flow import UNBOUNDED, UNFINISHED
+from drstl_cli.checker.cells.pace import Pace
+from drstl_cli.checker.cells.step import Stepper
 from drstl_cli.checker.disturbances import ball_cover
-from drstl_cli.checker.flow import UNBOUNDED, UNFINISHED
 from drstl_cli.checker.initial import initial_cover
-from drstl_cli.checker.pace import Pace
-from drstl_cli.checker.step import Stepper
 from drstl_cli.expression.intervals import Interval
 from tests.support import line, plane
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drstl_cli.checker import flow, pace, step
-from drstl_cli.checker.cells import LEAF, NO_CELL, Cells
-from drstl_cli.checker.certificate import Certificate, Precision
-from drstl_cli.checker.tube import check
+from drstl_cli.checker.cells import flow, pace, step
+from drstl_cli.checker.cells.certificate import Certificate, Precision
+from drstl_cli.checker.cells.tree import LEAF, NO_CELL, Cells
+from drstl_cli.checker.cells.tube import check
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 from drstl_cli.stl.conditions import conditions_of

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import drstl_cli
-from drstl_cli.checker.cells import NO_CELL
-from drstl_cli.checker.tube import check
+from drstl_cli.checker.cells.tree import NO_CELL
+from drstl_cli.checker.cells.tube import check
 from drstl_cli.results.read import open_result
 from drstl_cli.stl.automaton import ACCEPTING, Mode, Transition
 from tests.support import line

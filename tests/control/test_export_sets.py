@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import drstl_cli
-from drstl_cli.checker.cells import LEAF, NO_CELL
+from drstl_cli.checker.cells.tree import LEAF, NO_CELL
 from drstl_cli.control.export.boxes import merged
 from drstl_cli.control.proved import ProvedCells
 from drstl_cli.expression.intervals import Interval

@@ -7,8 +7,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from drstl_cli.checker.certificate import Precision
-from drstl_cli.checker.step import Stepper
+from drstl_cli.checker.cells.certificate import Precision
+from drstl_cli.checker.cells.step import Stepper
 from drstl_cli.errors import InputError
 from drstl_cli.expression.evaluate import evaluate
 from drstl_cli.expression.intervals import Interval

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from drstl_cli.checker.cells.tube import check
 from drstl_cli.checker.sensor import Sensor
-from drstl_cli.checker.tube import check
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.progress import Progress

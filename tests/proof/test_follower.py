@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drstl_cli.checker.cells import hulls
+from drstl_cli.checker.boxes import hulls
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.kernels.boxes import Hulls
 from drstl_cli.proof.follower import Follower

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drstl_cli.checker.certificate import Precision
-from drstl_cli.checker.step import Stepper
+from drstl_cli.checker.cells.certificate import Precision
+from drstl_cli.checker.cells.step import Stepper
 from drstl_cli.expression.evaluate import evaluate
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.stl.conditions import handover, in_literals, seamless, strict_margin

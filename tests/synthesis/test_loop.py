@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import drstl_cli
-from drstl_cli.checker.tube import check
+from drstl_cli.checker.cells.tube import check
 from drstl_cli.cli.main import run
 from drstl_cli.results.read import open_result
 from drstl_cli.studies.explain.changes import changes

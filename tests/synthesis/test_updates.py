@@ -5,8 +5,8 @@ import pytest
 from flint import arb
 
 import drstl_cli
-from drstl_cli.checker.certificate import Precision
-from drstl_cli.checker.step import Stepper
+from drstl_cli.checker.cells.certificate import Precision
+from drstl_cli.checker.cells.step import Stepper
 from drstl_cli.errors import InputError
 from drstl_cli.expression.intervals import Interval
 from tests.control.compiled import compiled

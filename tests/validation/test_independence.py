@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import drstl_cli
-from drstl_cli.checker.cells import NO_CELL
+from drstl_cli.checker.cells.tree import NO_CELL
 from drstl_cli.expression.derivative import ZERO
 from drstl_cli.hj import sharp
 from drstl_cli.progress import Progress

@@ -14,11 +14,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.checker.step import Stepper
-from drstl_cli.checker.tube import check
+from drstl_cli.checker.cells.step import Stepper
+from drstl_cli.checker.cells.tube import check
 from drstl_cli.control.export.boxes import at_instant, box_round, halves
+from drstl_cli.control.export.templates import refusal
 from drstl_cli.control.proved import ProvedCells
-from drstl_cli.errors import InputError
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem
@@ -57,10 +57,7 @@ def guard_sets(
             found[guards].append(_gathered(boxes[:, :, test(boxes)], test, spacing))
 
     if failure := check(problem, certificate, bound, gather):
-        raise InputError(
-            f"the proof does not hold: at t = {failure.time:g}, {failure.condition}; "
-            "see `drstl verify`, and synthesize again"
-        )
+        raise refusal(failure)
     ranges = np.array([(axis.low, axis.high) for axis in problem.loop_axes]).T
     sets = {}
     for guards in sorted(set().union(*used) - {()}):

@@ -19,9 +19,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import LEAF, NO_CELL, Cells
-from drstl_cli.checker.certificate import Certificate
-from drstl_cli.checker.lattice import Lattice
+from drstl_cli.checker.cells.certificate import Certificate
+from drstl_cli.checker.cells.lattice import Lattice
+from drstl_cli.checker.cells.tree import LEAF, NO_CELL, Cells
 from drstl_cli.errors import InputError
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.stl.automaton import ACCEPTING

@@ -7,7 +7,7 @@ from functools import cache
 import halide as hl
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes
+from drstl_cli.checker.boxes import Boxes
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.grid import Floats, Grid, Integers, Values
 from drstl_cli.hj.kernels.backup import FLOAT_LANES, Kernel, compile_pipeline

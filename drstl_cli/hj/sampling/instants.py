@@ -15,6 +15,22 @@ from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula, Temporal, children, horizon, is_nested, walk
 
 
+def instants_of(problem: Problem, period: float) -> tuple[float, ...]:
+    """The instants of decisions about `period` apart. For ever, the last step repeats."""
+    formula, tick, loop = problem.formula, problem.settings.period, problem.loop
+    if tick:
+        times = held_instants(formula, tick, period)
+    else:
+        times = fitted_instants(formula, period, loop.delay[1])
+        # Window ends that lie closer than the delay cannot all be instants.
+        if not all(map(loop.acts_within, np.diff(times)[:-1])):
+            times = fixed_instants(formula, period)
+    if not problem.is_forever:
+        return times
+    step = tick * round(period / tick) if tick else max(np.diff(times), default=0)
+    return (*times, times[-1] + float(step if step >= period / 2 else period))
+
+
 def window_ends(formula: Formula) -> list[float]:
     """The earliest and latest time at which each window can open and close, 0 included."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from drstl_cli.checker.field import VectorField
+from drstl_cli.checker.cells.field import VectorField
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.expression.tree import is_affine
 from drstl_cli.hj import tuning

@@ -133,8 +133,11 @@ class SynthesisEntry(Entry):
     """How the bound is searched for."""
 
     example = "{max_bound: 2, tolerance: 0.01}"
-    method: Annotated[Literal["direct", "concatenation"], choice("direct", "concatenation")] = (
-        Field("direct", description="Solve the whole formula at once, or leg by leg.")
+    method: Annotated[
+        Literal["direct", "concatenation", "funnel"], choice("direct", "concatenation", "funnel")
+    ] = Field(
+        "direct",
+        description="Solve on a grid, at once or leg by leg; or seek a gain schedule alone.",
     )
     max_bound: Positive | None = Field(None, description="The largest bound to try.")
     tolerance: Positive | None = Field(None, description="How closely to find the bound.")
@@ -185,4 +188,5 @@ def read_disturbance(name: str, node: Node, scope: Scope) -> Disturbance:
 
 
 def read_settings(node: Node, scope: Scope) -> Settings:
-    return Settings(**dict(read_entry(SynthesisEntry, node, scope)))
+    entry = read_entry(SynthesisEntry, node, scope)
+    return Settings(**dict(entry), is_method_named="method" in entry.model_fields_set)

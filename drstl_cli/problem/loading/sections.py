@@ -35,7 +35,8 @@ from drstl_cli.problem.regions.shapes import read_region
 from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula
 
-MAX_STATES = 6
+MAX_STATES = 20
+MAX_GRID_STATES = 6
 MAX_GRID_NODES = 500_000_000
 MAX_NAMES = 1000
 
@@ -77,6 +78,9 @@ def read_problem(root: Node, report: Report, default_name: str, data: DataSource
     controls, disturbances, regions = _read_names(sections, scope)
     initial = _section(sections, "initial", scope, partial(read_initial, regions=regions))
     settings, formula, dynamics = _read_mission(sections, scope)
+    settings = (
+        _section(sections, "grid", scope, partial(_method_for, settings=settings)) or settings
+    )
     is_discrete = "updates" in sections
     name = _section(sections, "name", scope, _name)
     growing = [d for d in disturbances.values() if d.grows]
@@ -236,9 +240,20 @@ def _define(
 def _check_grid(node: Node, scope: Scope) -> None:
     if (states := len(scope.states)) > MAX_STATES:
         raise Fault(node.say(f"{states} states are over the limit of {MAX_STATES}; use fewer"))
+
+
+def _method_for(grid: Node, scope: Scope, settings: Settings) -> Settings:
+    """With more states than a grid can have, the default is a funnel."""
+    states = len(scope.states)
+    if settings.method == "funnel" or (states > MAX_GRID_STATES and not settings.is_method_named):
+        return replace(settings, method="funnel")
+    if states > MAX_GRID_STATES:
+        cause = f"{states} states are over the limit of {MAX_GRID_STATES} for `{settings.method}`"
+        raise Fault(grid.say(f"{cause}; use fewer, or the method `funnel`"))
     if (nodes := math.prod(axis.points for axis in scope.axes.values())) > MAX_GRID_NODES:
         cause = f"{nodes:,} nodes are over the limit of {MAX_GRID_NODES:,}"
-        raise Fault(node.say(f"{cause}; use fewer `points`"))
+        raise Fault(grid.say(f"{cause}; use fewer `points`, or the method `funnel`"))
+    return settings
 
 
 def _predicate(name: str, node: Node, scope: Scope, regions: dict[int, Extent]) -> Formula:

@@ -18,16 +18,62 @@ from drstl_cli.studies.check.coarseness import dynamics_warnings, region_warning
 from drstl_cli.synthesis.automata import AutomatonBuilder
 from drstl_cli.synthesis.causes import plain_causes
 from drstl_cli.synthesis.discretisation import Discretisation
+from drstl_cli.synthesis.funnels import check_for_a_funnel
 from drstl_cli.synthesis.limits import memory_needed, work_of_a_pass
 from drstl_cli.synthesis.points import with_points_chosen
 from drstl_cli.synthesis.provers.cells import weight_of
 from drstl_cli.synthesis.rounds import prepare
 from drstl_cli.synthesis.summary import timing
+from drstl_cli.synthesis.tuning import BASE_MEMORY_BYTES
 
 
 def check(problem: Problem) -> dict[str, Any]:
     """The report on a problem. Raises InputError for whatever a synthesis would refuse."""
     problem = with_points_chosen(problem, Progress())
+    own = _of_a_funnel(problem) if problem.settings.method == "funnel" else _on_a_grid(problem)
+    seconds, doubt = own.pop("seconds"), tuning.TIME_ESTIMATE_DOUBT
+    dates = {field.start_time for field, _ in calls_of_fields(problem)}
+    return {
+        "name": problem.name,
+        "formula": describe(problem.formula),
+        "horizon": horizon(problem.formula),
+        "method": problem.settings.method,
+        "proof": problem.settings.proof,
+        "chosen_grid": problem.describe_chosen(),
+        "loop": problem.describe_loop(),
+        **own,
+        "threads": thread_count(),
+        "estimated_seconds": [float(f"{s:.1g}") for s in (seconds / doubt, seconds * doubt)],
+        "notes": [*own["notes"], *(f"t = 0 is {date}" for date in sorted(dates - {""}))],
+        "warnings": [*problem.warnings, *plain_causes(problem), *own["warnings"]],
+    }
+
+
+def _of_a_funnel(problem: Problem) -> dict[str, Any]:
+    from drstl_cli.funnel.model import Model
+
+    notes, model = check_for_a_funnel(problem), Model(problem)
+    decisions, entries = (
+        model.timing.decisions,
+        len(problem.loop_axes) * (len(problem.controls) + 3),
+    )
+    work = model.coarse.work * model.evaluations
+    return {
+        "grid": {},
+        "nodes": 0,
+        **timing(problem, model.timing.times[: decisions + 1]),
+        "modes": 1,
+        "control_samples": 0,
+        "disturbance_samples": 0,
+        "memory_bytes": round(BASE_MEMORY_BYTES + 24 * model.coarse.tube.size),
+        "result_bytes": 8 * decisions * entries + tuning.SMALLEST_RESULT + stored_bytes(problem),
+        "seconds": tuning.START_SECONDS + tuning.FUNNEL_SECONDS_A_WORK * work,
+        "notes": notes,
+        "warnings": [],
+    }
+
+
+def _on_a_grid(problem: Problem) -> dict[str, Any]:
     method = prepare(problem, Progress())
     discretisation = Discretisation.of(problem, method.period)
     nodes = discretisation.grid.nodes
@@ -38,36 +84,19 @@ def check(problem: Problem) -> dict[str, Any]:
         )
         modes, notes = max(map(len, mission.automaton.layers)), mission.notes
     scheme = discretisation.scheme(discretisation.natural_bound)
-    seconds = _likely_seconds(discretisation, method.stored_nodes)
-    dates = {field.start_time for field, _ in calls_of_fields(problem)}
+    level = min(discretisation.natural_bound, method.levels.cap)
     return {
-        "name": problem.name,
-        "formula": describe(problem.formula),
-        "horizon": horizon(problem.formula),
-        "method": problem.settings.method,
-        "proof": problem.settings.proof,
         "grid": {axis.name: axis.points for axis in problem.axes},
-        "chosen_grid": problem.describe_chosen(),
         "nodes": nodes,
         **timing(problem, discretisation.times),
-        "loop": problem.describe_loop(),
         "modes": modes,
         "control_samples": len(scheme.controls),
         "disturbance_samples": len(scheme.disturbances),
         "memory_bytes": round(memory_needed(discretisation, modes)),
         "result_bytes": round(method.stored_nodes * BYTES_PER_STORED_NODE) + stored_bytes(problem),
-        "threads": thread_count(),
-        "estimated_seconds": [
-            float(f"{s:.1g}")
-            for s in (seconds / tuning.TIME_ESTIMATE_DOUBT, seconds * tuning.TIME_ESTIMATE_DOUBT)
-        ],
-        "notes": [*notes, *(f"t = 0 is {date}" for date in sorted(dates - {""}))],
-        "warnings": [
-            *problem.warnings,
-            *plain_causes(problem),
-            *region_warnings(problem),
-            *dynamics_warnings(problem, min(discretisation.natural_bound, method.levels.cap)),
-        ],
+        "seconds": _likely_seconds(discretisation, method.stored_nodes),
+        "notes": notes,
+        "warnings": [*region_warnings(problem), *dynamics_warnings(problem, level)],
     }
 
 

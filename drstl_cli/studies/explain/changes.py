@@ -45,7 +45,7 @@ def _wider_range(axis: Axis) -> Change:
         f"grid.{axis.name}.points={axis.points + 2 * cells}",
     )
     label = f"range of {axis.name} {tuning.RANGE_WIDENING:.0%} wider"
-    return Change("range", axis.name, label, overrides)
+    return Change("range", axis.name, label, overrides[: 2 - axis.is_open])
 
 
 def _halved_loop(problem: Problem) -> Iterator[Change]:

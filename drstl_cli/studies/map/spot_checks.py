@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.hj.grid import Grid, locate
 from drstl_cli.problem.model import Axis
 from drstl_cli.progress import Progress
@@ -96,10 +97,10 @@ def spot_check(
         for level in dict.fromkeys(share * least for share in tuning.SPOT_CHECK_SHARES):
             if not (waiting := [check for check in group if check.held_at is None]):
                 break
-            lookahead = solver.at(level).lookahead
+            law = LookaheadLaw(solver.at(level).lookahead)
             for check in progress.track(f"checking {level:.3g}", len(waiting), waiting):
                 start = np.array(list(check.start.values()))
-                trial = run_trial(lookahead, level, tuning.SPOT_CHECK_ROLLOUTS, seed=0, start=start)
+                trial = run_trial(law, level, tuning.SPOT_CHECK_ROLLOUTS, seed=0, start=start)
                 check.attempts.append(Attempt(level, trial.rollouts, trial.violations))
                 progress.say(
                     f"spot check at {level:.3g}: "

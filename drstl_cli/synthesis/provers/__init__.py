@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from drstl_cli.synthesis.controllers import Assured
@@ -23,3 +25,23 @@ class Prover(Protocol):
 
     def attempt(self, level: float) -> Held | str:
         """The level if it holds, or else why not."""
+
+
+@dataclass
+class Best:
+    """The highest level that has held so far."""
+
+    held: Held | None = None
+    reason: str = "time ran out"  # why the lowest level that has failed did
+
+    @property
+    def bound(self) -> float | None:
+        return None if self.held is None else self.held.bound
+
+    def climb(self, prover: Prover) -> None:
+        failed = math.inf
+        while (level := prover.next_level(self.bound, failed)) is not None:
+            if isinstance(outcome := prover.attempt(level), Held):
+                self.held = outcome
+            else:
+                failed, self.reason = level, outcome

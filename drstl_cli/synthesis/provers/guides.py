@@ -5,24 +5,31 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cached_property
 
-from drstl_cli.checker.certificate import Certificate
+from drstl_cli.checker.cells.certificate import Certificate
+from drstl_cli.control.laws.cells import CellLaw
 from drstl_cli.control.tuning import STEPS_FOR_EVER
 from drstl_cli.proof.builder import Attempt
 from drstl_cli.proof.guide import Guide
 from drstl_cli.synthesis.controllers import Assured, Solved, Solver
+from drstl_cli.synthesis.method import Plan
 from drstl_cli.synthesis.search import Claim
 from drstl_cli.validation.tuning import ROLLOUTS
 from drstl_cli.validation.validate import check_proof
 
 
 class Guides:
-    """All share the modes and the controls of the `main` one, which is solved at once."""
+    """All share the modes and the controls of the first. None is solved until it is needed."""
 
     def __init__(self, solver: Solver, claim: Claim) -> None:
-        self.solver, self.claim, self.plan = solver, claim, solver.method.plan_of_proofs(claim)
-        self._first = replace(solver, method=self.plan.method).at(self.plan.level)
-        self.main = self._roomy = self._guide_of(self._first, self.plan.level)
-        self._has_room = True
+        self.solver, self.claim, self._has_room = solver, claim, True
+
+    @cached_property
+    def plan(self) -> Plan:
+        return self.solver.method.plan_of_proofs(self.claim)
+
+    @property
+    def main(self) -> Guide:
+        return self._roomy if self._has_room else self._plain
 
     def at(self, level: float) -> Guide:
         method = self.solver.method.with_room() if self._has_room else self.solver.method
@@ -35,7 +42,14 @@ class Guides:
         """
         if self.plan.may_drop_room and not failed.too_large:
             self._has_room = failed.hit_a_wall and not self._has_room
-            self.main = self._roomy if self._has_room else self._plain
+
+    @cached_property
+    def _first(self) -> Solved:
+        return replace(self.solver, method=self.plan.method).at(self.plan.level)
+
+    @cached_property
+    def _roomy(self) -> Guide:
+        return self._guide_of(self._first, self.plan.level)
 
     @cached_property
     def _plain(self) -> Guide:
@@ -44,10 +58,9 @@ class Guides:
     def result(self, level: float, certificate: Certificate) -> Assured:
         """The stored values are those of the bound itself, for the fall-back and the figures."""
         solved = self.solver.at(level, like=self._first)
-        lookahead = replace(solved.lookahead, certificate=certificate).unrolled()
+        law = CellLaw(solved.lookahead, certificate)
         self.solver.progress.begin(f"validating {level:g}", ROLLOUTS)
-        trial = check_proof(lookahead, level)
-        return Assured(level, replace(solved, lookahead=lookahead), trial, level)
+        return Assured(level, law, solved, check_proof(law, level), level)
 
     def _guide_of(self, solved: Solved, level: float) -> Guide:
         solution, lookahead = solved.solution, solved.lookahead.unrolled(STEPS_FOR_EVER)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured, Solver
 from drstl_cli.synthesis.provers import Held
@@ -39,11 +40,12 @@ class Tester:
         lenient = self._may_stray or fall >= tuning.MOST_STRAYING_COST
         # A measured state may lie outside the winning set while the true one is inside.
         lenient |= not solved.lookahead.scheme.problem.loop.is_ideal
-        trial, passed = validate(solved.lookahead, load, lenient, progress.reach)
+        law = LookaheadLaw(solved.lookahead)
+        trial, passed = validate(law, load, lenient, progress.reach)
         strayed = ", but some left the winning set" * (not passed and not trial.violations)
         outcome = f"{trial.violations} of {trial.rollouts} rollouts failed{strayed}"
-        progress.say(f"bound {level:g}: {outcome}")
-        return Held(level, lambda: Assured(level, solved, trial, load)) if passed else outcome
+        progress.say(f"bound {level:g}, testing the look-ahead: {outcome}")
+        return Held(level, lambda: Assured(level, law, solved, trial, load)) if passed else outcome
 
 
 def bounds_to_try(claim: Claim, level_below: Callable[[float], float]) -> list[float]:

@@ -9,13 +9,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from drstl_cli.checker.cells import NO_CELL, Boxes, Cells, Flags, Integers, pick
-from drstl_cli.checker.certificate import Certificate, Failure
+from drstl_cli.checker.boxes import Boxes, Flags, Integers, pick
+from drstl_cli.checker.cells.certificate import Certificate
+from drstl_cli.checker.cells.entry import by_measurement, by_true_state
+from drstl_cli.checker.cells.step import Stepper
+from drstl_cli.checker.cells.tree import NO_CELL, Cells
 from drstl_cli.checker.claim import fault_in_claim
-from drstl_cli.checker.entry import by_measurement, by_true_state
+from drstl_cli.checker.failure import Failure, RefusedError
 from drstl_cli.checker.initial import first_boxes
 from drstl_cli.checker.sensor import Sensor
-from drstl_cli.checker.step import Stepper
 from drstl_cli.checker.transitions import RemainderTracker, TransitionTable
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.problem.model import Problem
@@ -29,7 +31,8 @@ def check(
     on_instant: Callable[[int, Boxes], None] = lambda instant, boxes: None,
 ) -> Failure | None:
     """None if the controller meets the formula under every disturbance within the bound."""
-    if fault := fault_in_claim(problem, certificate, bound):
+    times, start = certificate.automaton.times, certificate.cycle_start
+    if fault := fault_in_claim(problem, times, start, bound) or _fault_in_shape(certificate):
         return Failure(0.0, "start", {}, fault)
     tube = _Tube(problem, certificate, bound)
     try:
@@ -40,14 +43,16 @@ def check(
             numbers, controls = tube.enter_cells()
             on_instant(tube.instant, tube.boxes)
             tube.flow(tube.take_transitions(numbers), controls)
-    except _RefusedError as refusal:
+    except RefusedError as refusal:
         return refusal.failure
     return None
 
 
-class _RefusedError(Exception):
-    def __init__(self, failure: Failure) -> None:
-        self.failure = failure
+def _fault_in_shape(certificate: Certificate) -> str | None:
+    start, instants = certificate.cycle_start, len(certificate.automaton.times)
+    if start is not None and not start < len(certificate.cells) < instants - 1:
+        return "the instants do not reach the formula's horizon, or a cycle after it"
+    return "nested operators act at no instant" if certificate.stride < 1 else None
 
 
 class _Tube:
@@ -153,4 +158,4 @@ class _Tube:
             sides = zip(*(corner[:, box].tolist() for corner in self.boxes), strict=True)
             named = dict(zip((axis.name for axis in self._sensor.axes), sides, strict=True))
             mode = automaton.layers[self.instant][self.modes[box]].label
-            raise _RefusedError(Failure(automaton.times[self.instant], mode, named, condition))
+            raise RefusedError(Failure(automaton.times[self.instant], mode, named, condition))

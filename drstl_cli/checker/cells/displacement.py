@@ -12,10 +12,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from drstl_cli.checker import tuning
-from drstl_cli.checker.cells import Boxes, Floats, Integers, clipped, either, pick
-from drstl_cli.checker.field import VectorField
-from drstl_cli.checker.flow import UNFINISHED, Carried
-from drstl_cli.checker.substep import moved
+from drstl_cli.checker.boxes import Boxes, Floats, Integers, clipped, either, moved, pick
+from drstl_cli.checker.cells.field import VectorField
+from drstl_cli.checker.cells.flow import UNFINISHED, Carried
 from drstl_cli.expression.intervals import INTERVALS, Interval
 
 sub, mul, hull = (INTERVALS[name] for name in ["sub", "mul", "hull"])

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from drstl_cli.checker import tuning
-from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers, either, pick
-from drstl_cli.checker.substep import Hints, Substep
+from drstl_cli.checker.boxes import Boxes, Flags, Floats, Integers, either, pick
+from drstl_cli.checker.cells.substep import Hints, Substep
 from drstl_cli.expression.intervals import Interval
 
 TICKS = 2**40  # in a step. Substeps are whole numbers of ticks, so they add up exactly.

@@ -8,12 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from drstl_cli.checker.boxes import Boxes, Floats, Integers
 from drstl_cli.expression.intervals import Interval
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.intp]
-Flags = NDArray[np.bool_]
-Boxes = Interval  # the low and the high corners, each shaped (axis, box)
 
 LEAF = -1  # as an axis
 NO_CELL = -1  # as a leaf's transition: the controller says nothing of these states
@@ -94,39 +90,3 @@ def descend(
         np.concatenate([box.take(below), box.take(above)]),
         np.concatenate([child.take(below), child.take(above) + 1]),
     )
-
-
-def hulls(boxes: Boxes, box: Integers, group: Integers, groups: int) -> Boxes:
-    """The box round each group, where `box[i]` belongs to `group[i]`."""
-    low, high = np.full((2, len(boxes.low), groups), np.inf)
-    np.negative(high, out=high)
-    for axis in range(len(low)):
-        np.minimum.at(low[axis], group, boxes.low[axis].take(box))
-        np.maximum.at(high[axis], group, boxes.high[axis].take(box))
-    return Interval(low, high)
-
-
-def clipped(boxes: Boxes, limits: Boxes) -> Boxes:
-    return Interval(np.maximum(boxes.low, limits.low), np.minimum(boxes.high, limits.high))
-
-
-def pick(boxes: Boxes, which: Integers | Flags | slice) -> Boxes:
-    if isinstance(which, slice):
-        return Interval(boxes.low[:, which], boxes.high[:, which])
-    indices = which.nonzero()[0] if which.dtype == bool else which
-    return Interval(boxes.low.take(indices, axis=1), boxes.high.take(indices, axis=1))
-
-
-def either(flags: Flags, these: Boxes, others: Boxes) -> Boxes:
-    return Interval(*(np.where(flags, *pair) for pair in zip(these, others, strict=True)))
-
-
-def joined(*groups: Boxes) -> Boxes:
-    return Interval(*(np.concatenate(corners, axis=1) for corners in zip(*groups, strict=True)))
-
-
-def halved(boxes: Boxes, axis: Integers) -> Boxes:
-    """The lower halves of the boxes, each along its own axis, and then the upper halves."""
-    lower_high, upper_low, at = boxes.high.copy(), boxes.low.copy(), (axis, np.arange(len(axis)))
-    lower_high[at] = upper_low[at] = (boxes.low[at] + boxes.high[at]) / 2
-    return joined(Interval(boxes.low, lower_high), Interval(upper_low, boxes.high))

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Flags, Floats, either
-from drstl_cli.checker.field import VectorField
+from drstl_cli.checker.boxes import Boxes, Flags, Floats, either, moved
+from drstl_cli.checker.cells.field import VectorField
 from drstl_cli.expression.intervals import INTERVALS, Interval
 
 add, sub, mul, hull = (INTERVALS[name] for name in ["add", "sub", "mul", "hull"])
@@ -110,13 +110,4 @@ def _trial_box(start: Boxes, rates: Boxes, length: Floats) -> Boxes:
     return Interval(
         start.low + np.minimum(rates.low, 0) * length - room,
         start.high + np.maximum(rates.high, 0) * length + room,
-    )
-
-
-def moved(boxes: Boxes, shift: Boxes) -> Boxes:
-    """A sum, except that rounding moves no face against its shift, as off a boundary."""
-    low, high = add(boxes, shift)
-    return Interval(
-        np.where(shift.low >= 0, np.maximum(low, boxes.low), low),
-        np.where(shift.high <= 0, np.minimum(high, boxes.high), high),
     )

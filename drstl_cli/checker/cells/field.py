@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Floats
+from drstl_cli.checker.boxes import Boxes, Floats
 from drstl_cli.checker.disturbances import disturbance_cover
 from drstl_cli.expression.derivative import ONE, derivative
 from drstl_cli.expression.evaluate import Program

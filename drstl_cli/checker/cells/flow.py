@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Floats, Integers, pick
-from drstl_cli.checker.field import VectorField
-from drstl_cli.checker.pace import TICKS, Pace
-from drstl_cli.checker.substep import substep
+from drstl_cli.checker.boxes import Boxes, Floats, Integers, pick
+from drstl_cli.checker.cells.field import VectorField
+from drstl_cli.checker.cells.pace import TICKS, Pace
+from drstl_cli.checker.cells.substep import substep
 from drstl_cli.expression.intervals import INTERVALS, Interval
 
 # Given boxes, their times and which starts they come from: 0 for each that is allowed, or why not.

@@ -10,8 +10,8 @@ from functools import reduce
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Floats
-from drstl_cli.checker.field import VectorField
+from drstl_cli.checker.boxes import Boxes, Floats
+from drstl_cli.checker.cells.field import VectorField
 from drstl_cli.expression.intervals import INTERVALS, Interval
 
 add, sub, mul = (INTERVALS[name] for name in ["add", "sub", "mul"])

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from drstl_cli.checker.cells import Cells, Floats
+from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.cells.tree import Cells
 from drstl_cli.stl.automaton import Automaton
 from drstl_cli.stl.formula import Formula
 
@@ -38,12 +39,3 @@ class Certificate:
         if start is None or instant < start:
             return instant
         return start + (instant - start) % (len(self.cells) - start)
-
-
-class Failure(NamedTuple):
-    """The first place at which a proof breaks down."""
-
-    time: float
-    mode: str
-    box: dict[str, tuple[float, float]]
-    condition: str

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Boxes, Cells, Flags, Integers, clipped, hulls, pick
+from drstl_cli.checker.boxes import Boxes, Flags, Integers, clipped, hulls, pick
+from drstl_cli.checker.cells.tree import Cells
 from drstl_cli.checker.sensor import Sensor
 
 

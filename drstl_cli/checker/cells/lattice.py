@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.cells import Floats, Integers
+from drstl_cli.checker.boxes import Floats, Integers
 from drstl_cli.problem.model import Axis
 
 POSITIONS_A_CELL = 4096

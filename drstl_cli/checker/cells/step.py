@@ -9,14 +9,15 @@ from functools import partial, reduce
 import numpy as np
 
 from drstl_cli.checker import tuning
-from drstl_cli.checker.cells import Boxes, Flags, Floats, Integers, joined, pick
-from drstl_cli.checker.certificate import Precision
+from drstl_cli.checker.boxes import Boxes, Flags, Floats, Integers, joined, pick
+from drstl_cli.checker.cells.certificate import Precision
+from drstl_cli.checker.cells.displacement import by_displacement
+from drstl_cli.checker.cells.field import VectorField
+from drstl_cli.checker.cells.flow import UNBOUNDED, UNFINISHED, Carried, flow
+from drstl_cli.checker.cells.pace import Pace
+from drstl_cli.checker.cells.update import update
 from drstl_cli.checker.delay import phases
-from drstl_cli.checker.displacement import by_displacement
-from drstl_cli.checker.field import VectorField
-from drstl_cli.checker.flow import UNBOUNDED, UNFINISHED, Carried, flow
-from drstl_cli.checker.pace import Pace
-from drstl_cli.checker.update import update
+from drstl_cli.checker.initial import is_given
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
 from drstl_cli.expression.seams import split_at_seams
@@ -60,12 +61,8 @@ class Stepper:
 
     def still_to_check(self, instant: int, guards: Flags) -> Flags:
         """Less those that hold by definition: at time 0, the initial set's own predicate."""
-        given = self._problem.initial.predicate
-        if instant or given is None or self._problem.settings.margin:
-            return guards
-        return np.asarray(
-            guards & np.array([[c != given] for c in self._conditions], bool).reshape(-1, 1)
-        )
+        given = [not instant and is_given(self._problem, each) for each in self._conditions]
+        return np.asarray(guards & ~np.array(given, bool).reshape(-1, 1))
 
     def faults(self, boxes: Boxes, time: Interval, needed: Flags) -> Integers:
         """Whether boxes lie in the states' ranges and meet conditions, flagged (condition, box)."""

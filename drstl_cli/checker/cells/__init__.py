@@ -1,0 +1,1 @@
+"""The checker of controllers by cells, which follows a tube of boxes. Start at `tube.check`."""

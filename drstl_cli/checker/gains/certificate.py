@@ -1,0 +1,51 @@
+"""What the checker of gain schedules is given."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from drstl_cli.checker.boxes import Flags, Floats
+from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
+from drstl_cli.stl.formula import Formula, describe
+
+
+@dataclass(frozen=True, eq=False)
+class Funnel:
+    """The controller u = v + K (x - z), and when it meets each condition. Nothing is trusted.
+
+    With a delay, the last command follows the states in x and z. On a periodic axis, x - z is taken
+    the short way round. For ever, the last decision and its step repeat.
+    """
+
+    times: tuple[float, ...]  # of the decisions, and then the end of the last step
+    states: Floats  # z, shaped (decision, state)
+    controls: Floats  # v, shaped (decision, control)
+    gains: Floats  # K, shaped (decision, control, state)
+    conditions: Sequence[Formula]
+    guards: Flags  # the conditions that hold at each of the times, shaped (time, condition)
+    holds: Flags  # and those that hold all along the step after it
+    substeps: int  # of a step, for the checker
+    settling: int = 0  # for ever, the steps in which the last decision forgets a start; else 0
+
+    @cached_property
+    def automaton(self) -> Automaton:
+        """One mode an instant, up to the last at which anything is asked."""
+        asks, layers = self.guards | self.holds, []
+        last = int(np.flatnonzero(asks.any(axis=1)).max(initial=0))
+        for instant in range(last + 1):
+            guards, holds, left = (
+                tuple(np.flatnonzero(flags).tolist())
+                for flags in (self.guards[instant], self.holds[instant], asks[instant:].any(axis=0))
+            )
+            target = ACCEPTING if instant == last and not self.settling else 0
+            label = ", ".join(describe(self.conditions[number]) for number in left)
+            layers.append((Mode(label, (Transition(guards, holds, target),)),))
+        return Automaton(self.times, (*layers, *[()] * (len(self.times) - len(layers))))
+
+    def folded(self, instant: int) -> int:
+        """The decision that serves at an instant."""
+        return min(instant, len(self.gains) - 1)

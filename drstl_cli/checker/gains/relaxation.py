@@ -1,0 +1,79 @@
+"""The dynamics over a set, relaxed to a linear inclusion."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.disturbances import scaled
+from drstl_cli.expression.affine import Affine, middle_and_radius
+from drstl_cli.expression.evaluate import Program
+from drstl_cli.expression.intervals import INTERVALS, ULP, Interval
+from drstl_cli.expression.tree import TIME
+from drstl_cli.problem.model import Problem
+
+
+class Relaxation(NamedTuple):
+    """f ∈ centre + slopes·((x, u, t) - origin) + segments·a + ball·b ± error, over some set.
+
+    Each entry of a lies from -1 to 1, and b in the unit ball: they stand for the disturbances. The
+    entries of `segments` and `ball` have been rounded once.
+    """
+
+    origin: Floats
+    centre: Floats
+    slopes: Floats
+    segments: Floats
+    ball: Floats
+    error: Floats
+    values: Interval  # of f
+
+
+class Relaxer:
+    """Relaxes a problem's f, for every disturbance within a bound."""
+
+    def __init__(self, problem: Problem, bound: float) -> None:
+        self._program = Program(problem.dynamics)
+        inputs = [*problem.state_names, *(control.name for control in problem.controls), TIME]
+        self._names = [*inputs, *(d.name for d in problem.disturbances)]
+        ends = np.ones((len(problem.disturbances), 1))
+        self._disturbances = Interval(
+            *(e[:, 0] for e in scaled(problem, bound, Interval(-ends, ends)))
+        )
+        self._middles, self._radii = middle_and_radius(self._disturbances)
+        self._in_ball = np.isin(np.arange(len(ends)), problem.ball_members)
+        # The ball lies about the true centres, which these middles may miss by rounding.
+        centres = np.array([d.center for d in problem.disturbances])
+        self._off_centre = self._in_ball * abs(centres - self._middles)
+
+    def relax(
+        self, box: Interval, extent: Callable[[Floats, Floats], Interval] | None = None
+    ) -> Relaxation:
+        """Over a box of (x, u, t), or over a set within it whose `extent` is that of `Affine`."""
+        size = len(box.low)
+
+        def with_disturbances(slopes: Floats, origin: Floats) -> Interval:
+            assert extent is not None
+            pushed = abs(slopes[size:]) @ self._radii * (1 + 2 * len(slopes) * ULP)
+            own = extent(slopes[:size], origin[:size])
+            both: Interval = INTERVALS["add"](own, Interval(-pushed, pushed))
+            return both
+
+        whole = Interval(*map(np.concatenate, zip(box, self._disturbances, strict=True)))
+        affine = Affine(whole, extent and with_disturbances)
+        variables = {name: affine.variable(n) for n, name in enumerate(self._names)}
+        forms = list(map(affine.form, self._program(variables, affine.backend)))
+        centre, slopes, error, intervals = map(np.array, zip(*forms, strict=True))
+        pushes = slopes[:, size:] * self._radii
+        return Relaxation(
+            affine.origin[:size],
+            centre,
+            slopes[:, :size],
+            pushes[:, ~self._in_ball],
+            pushes[:, self._in_ball],
+            error + 2 * abs(slopes[:, size:]) @ self._off_centre,
+            Interval(*intervals.T),
+        )

@@ -1,0 +1,110 @@
+"""Fills the C templates. Only numbers and plain words of the problem get into them."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Mapping
+from importlib import resources
+from string import Template
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.checker.failure import Failure
+from drstl_cli.control.export.schedule import Schedule
+from drstl_cli.errors import InputError
+from drstl_cli.problem.model import Problem
+
+
+class Exported(NamedTuple):
+    source: str
+    header: str
+    table_bytes: int
+    cells: int = 0  # after merging
+
+
+def filled(
+    template: str,
+    problem: Problem,
+    schedule: Schedule,
+    bound: float,
+    name: str,
+    arrays: Mapping[str, NDArray[Any]],
+    own: Mapping[str, object],
+) -> Exported:
+    """With the header and the clock that all controllers share. `own` has its other fields."""
+    arrays = {
+        **arrays,
+        "times": fitted(schedule.listed, "f8"),
+        "steady_step": fitted(schedule.steady_step, "f8"),
+        "end_time": fitted(schedule.times[-1], "f8"),
+        "decision_ticks": fitted(schedule.decision_ticks, "u2"),
+    }
+    start = schedule.cycle_start
+    fields = {
+        **own,
+        **{key: wrapped(braced(array.tolist())) for key, array in arrays.items()},
+        "name": name,
+        "guard": f"DRSTL_{name}_H",
+        "title": _plain(problem.name),
+        "bound": repr(bound),  # in full, as rounding could raise it
+        "states": _plain(", ".join(problem.state_names)),
+        "controls": _plain(", ".join(control.name for control in problem.controls)),
+        "spacing": f"{schedule.times[1]:.15g} apart"
+        if schedule.is_even
+        else f"unevenly spaced: see {name}_instant_time",
+        "ticks": len(schedule.times) - 1,
+        "after": "" if start is None else ", and then on for ever, as far apart as the last",
+        "cycle": -1 if start is None else start,
+        "state_count": len(problem.axes),
+        "control_count": len(problem.controls),
+        "axis_count": len(problem.loop_axes),
+        "decision_count": schedule.decisions,
+        "listed": len(schedule.listed),
+    }
+
+    def text(file: str) -> str:
+        return Template(resources.files(__package__).joinpath(file).read_text()).substitute(fields)
+
+    fields["clock"] = text("clock.c.in")
+    return Exported(text(template), text("controller.h.in"), sum(a.nbytes for a in arrays.values()))
+
+
+def refusal(failure: Failure) -> InputError:
+    return InputError(
+        f"the proof does not hold: at t = {failure.time:g}, {failure.condition}; "
+        "see `drstl verify`, and synthesize again"
+    )
+
+
+def fitted(values: Any, kind: str) -> NDArray[Any]:
+    """Numbers as a type of the C's, which must hold every one of them as it is."""
+    given = np.asarray(values)
+    array = given.astype(kind)
+    if not (np.isfinite(given) & (array == given)).all():
+        raise InputError(
+            f"a table of the controller does not fit the C's {array.dtype}; "
+            "synthesize with a longer period, or with fewer grid points or controls"
+        )
+    return array
+
+
+def _plain(text: str) -> str:
+    """Text with nothing that could end a comment, join lines or begin a trigraph."""
+    return re.sub(r"[^A-Za-z0-9 ,._-]", "_", text)
+
+
+def braced(values: Any) -> str:
+    """A C initialiser. Hexadecimal keeps every bit of a float."""
+    if isinstance(values, list):
+        return "{" + ", ".join(map(braced, values)) + "}"
+    return values.hex() if isinstance(values, float) else str(values)
+
+
+def wrapped(initialiser: str) -> str:
+    if len(initialiser) < 60:
+        return initialiser
+    lines = textwrap.wrap(initialiser[1:-1], 96, break_on_hyphens=False)
+    return "{\n" + textwrap.indent("\n".join(lines), "    ") + "\n}"

@@ -1,0 +1,96 @@
+"""The three kinds of controller, behind one interface: the look-ahead, cells and gains."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from drstl_cli.checker.boxes import Flags, Floats, Integers
+from drstl_cli.checker.proofs import Proof
+from drstl_cli.control.lookahead import Decision
+from drstl_cli.hj.scheme import Scheme
+from drstl_cli.problem.model import Problem
+from drstl_cli.stl.automaton import Automaton
+
+
+class Outcomes(NamedTuple):
+    """The result of one step under each candidate disturbance, once the controls are chosen.
+
+    Each field is shaped (disturbance, state), and the feet have the axes before that.
+    """
+
+    clearance: Floats
+    value: Floats
+    feet: Floats
+
+
+class Memory(NamedTuple):
+    """What one run brings to an instant."""
+
+    mode: int
+    command: Floats  # the last one
+    state: Floats | None = None  # as last measured
+    has_missed: bool = False  # an obligation
+
+
+class Law(ABC):
+    """A feedback law for many runs at once, one a column. The caller keeps each run's memory.
+
+    `automaton` has its instants and modes, and `scheme` integrates its plant.
+    """
+
+    kind: ClassVar[str]  # as the summary's `controller` names it
+    scheme: Scheme
+    automaton: Automaton
+    proof: Proof | None = None
+
+    @property
+    def problem(self) -> Problem:
+        return self.scheme.problem
+
+    @property
+    def allowance(self) -> float:
+        """How far below zero a real loop may put the value of a state that wins."""
+        return 0.0
+
+    @abstractmethod
+    def act(
+        self, instant: int, measured: Floats, last: Floats, modes: Integers, proved: Flags
+    ) -> tuple[Decision, Flags]:
+        """The decisions, given the last commands, and which runs the proof still covers."""
+
+    @abstractmethod
+    def values(self, instant: int, states: Floats, modes: Integers) -> Floats:
+        """How well off some states are. They are safe from 0 up. Adversaries steer by it."""
+
+    @abstractmethod
+    def outcomes(
+        self, instant: int, states: Floats, modes: Integers, decision: Decision, candidates: Floats
+    ) -> Outcomes:
+        """Where each candidate disturbance, one a row, would lead after a decision."""
+
+    @abstractmethod
+    def folded(self, instant: int) -> int:
+        """For ever, the first instant at which the law is the same as at this one."""
+
+    @abstractmethod
+    def unrolled(self, repeats: int | None = None) -> Law:
+        """For ever, with so many steps after its own instants; by default, as in a test."""
+
+    @abstractmethod
+    def after_dropping(self, dropped: range, memory: Memory, state: Floats) -> Memory:
+        """The memory of a run whose calls at some instants never came."""
+
+    def starting(self, instant: int, time: float) -> Law:
+        """The law for a step that begins at another time than its instant."""
+        return self
+
+    def prepare(self) -> None:
+        """Work out now what a first call would otherwise wait for."""
+        return
+
+    def with_last(self, measured: Floats, last: Floats) -> Floats:
+        """The closed loop's state: with a delay, the last command follows the measurement."""
+        return np.vstack([measured, last]) if self.problem.loop.is_delayed else measured

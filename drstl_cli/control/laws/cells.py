@@ -1,0 +1,80 @@
+"""The controller by cells: the proved cells while a run is in them, and else the look-ahead."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from drstl_cli.checker.boxes import Flags, Floats, Integers
+from drstl_cli.checker.cells.certificate import Certificate
+from drstl_cli.control import tuning
+from drstl_cli.control.laws.lookahead import LookaheadLaw
+from drstl_cli.control.lookahead import Decision, Lookahead
+from drstl_cli.control.proved import ProvedCells
+from drstl_cli.stl.automaton import ACCEPTING
+
+
+class CellLaw(LookaheadLaw):
+    kind = "cells"
+    proof: Certificate
+
+    def __init__(self, lookahead: Lookahead, certificate: Certificate) -> None:
+        super().__init__(lookahead.unrolled(_tested_steps(lookahead, certificate)))
+        self.proof, self.cells = certificate, ProvedCells(self.lookahead, certificate)
+
+    def act(
+        self, instant: int, measured: Floats, last: Floats, modes: Integers, proved: Flags
+    ) -> tuple[Decision, Flags]:
+        states = self.with_last(measured, last)
+        decision, proved = self._from_cells(instant, states, modes, proved)
+        if (rest := ~proved).any():
+            _fill(decision, rest, self.lookahead.decide(instant, states[:, rest], modes[rest]))
+        return decision, proved
+
+    def filter(
+        self,
+        instant: int,
+        measured: Floats,
+        last: Floats,
+        modes: Integers,
+        proved: Flags,
+        preferred: Integers,
+    ) -> tuple[Decision, Flags]:
+        wanted, _ = super().filter(instant, measured, last, modes, proved, preferred)
+        decision, proved = self._from_cells(instant, self.with_last(measured, last), modes, proved)
+        agrees, done = (wanted.command == decision.command).all(axis=1), modes == ACCEPTING
+        # A run keeps to its cell where the filter agrees with it, or has no reserve to give.
+        keeps = proved & ~done & (agrees | (wanted.value < tuning.RESERVE))
+        _fill(decision, ~keeps, Decision._make(field[~keeps] for field in wanted))
+        return decision, keeps | (proved & done)
+
+    def folded(self, instant: int) -> int:
+        return self.proof.folded(instant)
+
+    def unrolled(self, repeats: int | None = None) -> CellLaw:
+        usual = _tested_steps(self.lookahead, self.proof)
+        return super().unrolled(usual if repeats is None else repeats)
+
+    def prepare(self) -> None:
+        self.cells.prepare()
+
+    def _from_cells(
+        self, instant: int, states: Floats, modes: Integers, proved: Flags
+    ) -> tuple[Decision, Flags]:
+        """The decisions of runs that the cells do not cover are left at zero."""
+        count, still = len(modes), proved.copy()
+        commands = np.zeros((count, len(self.problem.controls)))
+        decision = Decision(commands, *np.zeros((2, count), np.intp), *np.zeros((2, count)))
+        if proved.any():
+            found, still[proved] = self.cells.decide(instant, states[:, proved], modes[proved])
+            _fill(decision, proved, found)
+        return decision, still
+
+
+def _tested_steps(lookahead: Lookahead, certificate: Certificate) -> int:
+    """For ever, a test goes through all of a proof's cells."""
+    return max(lookahead.tested_steps, len(certificate.cells) + 2)
+
+
+def _fill(whole: Decision, runs: Flags, part: Decision) -> None:
+    for field, values in zip(whole, part, strict=True):
+        field[runs] = values

@@ -1,0 +1,134 @@
+"""The controller by gains: u = v + K (x - z), held within the controls' ranges."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from copy import copy
+
+import numpy as np
+
+from drstl_cli.checker.boxes import Flags, Floats, Integers
+from drstl_cli.checker.failure import Failure
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.tube import check
+from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
+from drstl_cli.checker.sensor import Sensor
+from drstl_cli.control import tuning
+from drstl_cli.control.laws import Law, Memory, Outcomes
+from drstl_cli.control.lookahead import Decision
+from drstl_cli.hj.grid import Grid
+from drstl_cli.hj.scheme import Scheme
+from drstl_cli.problem.model import Problem
+from drstl_cli.stl.automaton import ACCEPTING
+
+
+class GainLaw(Law):
+    """`bounds` has the least and the greatest x - z that the proof allows, shaped (2, decision,
+    state). They tell a run that has left the funnel, and are no part of the proof.
+    """
+
+    kind = "gains"
+    proof: Funnel
+
+    def __init__(self, problem: Problem, funnel: Funnel, bounds: Floats) -> None:
+        self.proof, self.bounds = funnel, bounds
+        calm = np.array([[sum(d.interval(0.0)) / 2 for d in problem.disturbances]])
+        substeps = max(funnel.substeps // 4, 1)  # and a rollout takes four for each of these
+        self.scheme = Scheme(problem, Grid(problem.axes), funnel.controls, calm, substeps)
+        self.automaton = funnel.automaton.unrolled(tuning.STEPS_FOR_EVER)
+        self.turns = np.array([(a.high - a.low) * a.periodic for a in problem.loop_axes])
+        self._limits = np.reshape([(c.low, c.high) for c in problem.controls], (-1, 2)).T
+        self._last = sum(map(len, funnel.automaton.layers)) - 1  # that asks for anything
+
+    @classmethod
+    def checked(
+        cls, problem: Problem, funnel: Funnel, bound: float, on_instant: Callable[[int], None]
+    ) -> GainLaw | Failure:
+        """The law, if the checker accepts its funnel."""
+        low, high = np.full((2, *funnel.states.shape), np.nan)
+
+        def watch(instant: int, states: Zonotope | Sweep) -> None:
+            on_instant(instant)
+            if isinstance(states, Zonotope) and instant < len(low):
+                least, most = (end[: low.shape[1]] - funnel.states[instant] for end in states.box)
+                low[instant], high[instant] = (
+                    np.fmin(low[instant], least),
+                    np.fmax(high[instant], most),
+                )
+
+        if failure := check(problem, funnel, bound, watch):
+            return failure
+        axes = problem.loop_axes
+        lengths = np.array([axis.high - axis.low for axis in axes])
+        room = Sensor(problem).error[:, 0] + tuning.FUNNEL_SLACK * lengths
+        bounds = np.array([low - room, high + room])
+        # Nothing is known after the mission, or of an angle that may be half a turn off.
+        half_turns = np.where([axis.periodic for axis in axes], lengths / 2, np.inf)
+        is_known = abs(bounds).max(axis=0) < half_turns
+        return cls(problem, funnel, np.where(is_known, bounds, [[[-np.inf]], [[np.inf]]]))
+
+    def act(
+        self, instant: int, measured: Floats, last: Floats, modes: Integers, proved: Flags
+    ) -> tuple[Decision, Flags]:
+        decision = self.proof.folded(instant)
+        offsets = self._offsets(decision, self.with_last(measured, last))
+        wanted = self.proof.controls[decision] + offsets @ self.proof.gains[decision].T
+        commands = np.fmin(np.fmax(wanted, self._limits[0]), self._limits[1])
+        values, is_over = (
+            self._room(decision, offsets),
+            instant >= self._last and not self.proof.settling,
+        )
+        transitions = np.zeros(len(modes), np.intp)
+        targets = transitions + ACCEPTING * is_over
+        return Decision(commands, transitions, targets, values, values), proved & (values >= 0)
+
+    def values(self, instant: int, states: Floats, modes: Integers) -> Floats:
+        """1 in the middle of the funnel, and 0 at its side."""
+        decision = self.proof.folded(instant)
+        return self._room(decision, self._offsets(decision, states))
+
+    def outcomes(
+        self, instant: int, states: Floats, modes: Integers, decision: Decision, candidates: Floats
+    ) -> Outcomes:
+        inputs = states[:, None], decision.command.T[:, None], candidates.T[..., None]
+        with np.errstate(all="ignore"):
+            path = self.scheme.dynamics.path(
+                *inputs, *self.automaton.step(instant), self.scheme.substeps
+            )
+        feet = np.array([np.broadcast_to(x[-1], (len(candidates), len(modes))) for x in path])
+        values = self.values(instant + 1, feet.reshape(len(feet), -1), modes).reshape(
+            feet.shape[1:]
+        )
+        return Outcomes(np.ones(values.shape), values, feet)
+
+    def folded(self, instant: int) -> int:
+        return self.proof.folded(instant)
+
+    def unrolled(self, repeats: int | None = None) -> GainLaw:
+        other = copy(self)
+        other.automaton = self.automaton.unrolled(
+            tuning.STEPS_FOR_EVER if repeats is None else repeats
+        )
+        return other
+
+    def after_dropping(self, dropped: range, memory: Memory, state: Floats) -> Memory:
+        """The schedule goes by the clock alone. But what was due meanwhile was not seen."""
+        was_due = self.proof.guards[dropped.start : dropped.stop].any()
+        return memory._replace(has_missed=memory.has_missed or bool(was_due))
+
+    def _offsets(self, decision: int, states: Floats) -> Floats:
+        """x - z, one run a row, the short way round. The last command may be left out."""
+        offsets, turns = (
+            states.T - self.proof.states[decision, : len(states)],
+            self.turns[: len(states)],
+        )
+        if turns.any():
+            offsets -= turns * np.rint(offsets / np.where(turns, turns, np.inf))
+        return np.asarray(offsets)
+
+    def _room(self, decision: int, offsets: Floats) -> Floats:
+        low, high = self.bounds[:, decision, : offsets.shape[1]]
+        is_known = np.isfinite(low)
+        low, high, offsets = low[is_known], high[is_known], offsets[:, is_known]
+        room = np.minimum(offsets - low, high - offsets) / (high - low)
+        return np.asarray(np.fmax(2 * room.min(axis=1, initial=0.5), -1e9))

@@ -1,0 +1,217 @@
+"""Affine arithmetic: a function over a set, as a linear function of the variables and an error.
+
+It is one more back end of `Program`. Each result also carries its plain interval, which serves
+wherever no linear function does better. NaN means that nothing is known.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.expression.data.gridded import Gridded
+from drstl_cli.expression.derivative import ONE, derivative
+from drstl_cli.expression.evaluate import NUMPY, Backend, Program
+from drstl_cli.expression.intervals import INTERVALS, TINY, ULP, Interval, as_interval
+from drstl_cli.expression.tree import Call, Data, Expression, Name, Number
+
+Floats = NDArray[np.float64]
+
+LARGEST = 1e100  # of a variable; what underflow loses of a slope then stays below TINY
+_PIECES = {1: 16, 2: 8, 3: 5, 4: 3}  # along each argument of a curved function, by their number
+
+add, sub, mul = (INTERVALS[name] for name in ["add", "sub", "mul"])
+
+
+class Form(NamedTuple):
+    """At each point y of the set, the value is within `error` of centre + slopes·(y - origin)."""
+
+    centre: float
+    slopes: Floats
+    error: float
+    interval: Interval  # holds the value too
+
+
+def middle_and_radius(x: Interval) -> tuple[Any, Any]:
+    """The radius is rounded up, so that the two describe all of the interval."""
+    middle = x.low / 2 + x.high / 2
+    return middle, np.maximum(x.high - middle, middle - x.low) * (1 + 4 * ULP)
+
+
+class Affine:
+    """The arithmetic over one set of variables, which lies within `box`.
+
+    If the set is smaller than its box, `extent(slopes, origin)` holds slopes·(y - origin) over it.
+    NumPy's floating-point warnings are the caller's to silence.
+    """
+
+    def __init__(
+        self, box: Interval, extent: Callable[[Floats, Floats], Interval] | None = None
+    ) -> None:
+        self._box, self._extent = box, extent
+        self.origin, radii = middle_and_radius(box)
+        self._radii = np.where(radii < LARGEST, radii, np.nan)
+        self.backend: Backend = {
+            **{name: partial(self._curved, name) for name in NUMPY},
+            **{"add": partial(self._sum, "add", 1.0), "sub": partial(self._sum, "sub", -1.0)},
+            **{"min": partial(self._extreme, "min"), "max": partial(self._extreme, "max")},
+            **{"neg": self._neg, "mul": self._mul, "div": self._div, "if": self._if},
+        }
+
+    def variable(self, index: int) -> Form:
+        slopes = np.zeros(len(self.origin))
+        slopes[index] = 1.0
+        interval = Interval(self._box.low[index], self._box.high[index])
+        return Form(self.origin[index], slopes, 0.0, interval)
+
+    def form(self, x: Form | float) -> Form:
+        """A result of a `Program` is a plain number if it reads no variable."""
+        if isinstance(x, Form):
+            return x
+        return Form(x, np.zeros(len(self.origin)), 0.0, as_interval(np.float64(x)))
+
+    def range_of(self, x: Form) -> Interval:
+        """The closest interval that is known to hold a form's values."""
+        if self._extent is None:
+            reach = abs(x.slopes) @ self._radii * (1 + len(x.slopes) * 2 * ULP) + TINY
+            linear = Interval(-reach, reach)
+        else:
+            linear = self._extent(x.slopes, self.origin)
+        low, high = add(add(linear, Interval(-x.error, x.error)), np.float64(x.centre))
+        if not -math.inf < low <= high < math.inf:
+            return x.interval
+        return Interval(np.maximum(low, x.interval.low), np.minimum(high, x.interval.high))
+
+    def _sum(self, name: str, sign: float, a: Form | float, b: Form | float) -> Form:
+        x, y = self.form(a), self.form(b)
+        interval = INTERVALS[name](x.interval, y.interval)
+        return self._linear([(1.0, x), (sign, y)], 0.0, 0.0, interval)
+
+    def _neg(self, a: Form | float) -> Form:
+        x = self.form(a)
+        return Form(-x.centre, -x.slopes, x.error, INTERVALS["neg"](x.interval))
+
+    def _mul(self, a: Form | float, b: Form | float) -> Form:
+        """x y = m y + n x - m n + (x - m)(y - n), about the middles m and n."""
+        x, y = self.form(a), self.form(b)
+        if not isinstance(a, Form):
+            return self._linear([(a, y)], 0.0, 0.0, mul(a, y.interval))
+        if not isinstance(b, Form):
+            return self._linear([(b, x)], 0.0, 0.0, mul(x.interval, b))
+        if a is b:
+            return self._curved("pow", a, 2.0)
+        ranges = self.range_of(x), self.range_of(y)
+        (m, r), (n, s) = map(middle_and_radius, ranges)
+        return self._linear([(n, x), (m, y)], -m * n, r * s, mul(*ranges))
+
+    def _div(self, a: Form | float, b: Form | float) -> Form:
+        x, y = self.form(a), self.form(b)
+        interval = INTERVALS["div"](x.interval, self.range_of(y))
+        if not isinstance(b, Form) and TINY < abs(b) < LARGEST:
+            return self._linear([(1 / b, x)], 0.0, 0.0, interval)
+        return self._mul(a, self._curved("div", 1.0, y))._replace(interval=interval)
+
+    def _extreme(self, name: str, a: Form | float, b: Form | float) -> Form:
+        """max(x, y) = x + max(y - x, 0), and likewise for min."""
+        x, y = self.form(a), self.form(b)
+        lead = self._curved(name, self._sum("sub", -1.0, y, x), 0.0)
+        interval = INTERVALS[name](self.range_of(x), self.range_of(y))
+        return self._linear([(1.0, x), (1.0, lead)], 0.0, 0.0, interval)
+
+    def _if(self, test: Form | float, a: Form | float, b: Form | float) -> Form:
+        margin, x, y = self.range_of(self.form(test)), self.form(a), self.form(b)
+        if 0 <= margin.low <= margin.high:
+            return x
+        if margin.low <= margin.high < 0:
+            return y
+        return self._level(INTERVALS["if"](margin, self.range_of(x), self.range_of(y)))
+
+    def _curved(self, name: str, *arguments: Any) -> Form:
+        """Any other function: its mean slopes, and the range of what they leave over.
+
+        The arguments' box is cut into pieces. On each, that remainder is enclosed twice: by
+        interval arithmetic, and by the mean value theorem wherever the slopes are finite.
+        """
+        forms = [x for x in arguments if isinstance(x, Form)]
+        if not forms:
+            return self._level(INTERVALS[name](*arguments))
+        ranges = list(map(self.range_of, forms))
+        constants = tuple(None if isinstance(x, Form) else x for x in arguments)
+        function, with_slopes = _programs(name, constants)
+        if not np.isfinite(ranges).all():
+            return self._level(_call(function, ranges)[0])
+
+        pieces = _pieces(ranges)
+        centres = [middle_and_radius(piece)[0] for piece in pieces]
+        values, *slopes = _call(with_slopes, pieces)
+        means = [float(np.mean(slope.low / 2 + slope.high / 2)) for slope in slopes]
+        means = [mean if math.isfinite(mean) else 0.0 for mean in means]
+        by_interval, by_mean_value = values, _call(function, centres)[0]
+        for piece, centre, slope, mean in zip(pieces, centres, slopes, means, strict=True):
+            by_interval = sub(by_interval, mul(mean, piece))
+            change = mul(sub(slope, mean), sub(piece, centre))
+            by_mean_value = add(sub(by_mean_value, mul(mean, centre)), change)
+        is_finite = np.isfinite(by_mean_value.low) & np.isfinite(by_mean_value.high)
+        low = np.maximum(by_interval.low, np.where(is_finite, by_mean_value.low, -math.inf))
+        high = np.minimum(by_interval.high, np.where(is_finite, by_mean_value.high, math.inf))
+        remainder = middle_and_radius(Interval(np.min(low), np.max(high)))
+        interval = Interval(np.min(values.low), np.max(values.high))
+        return self._linear(list(zip(means, forms, strict=True)), *remainder, interval)
+
+    def _linear(
+        self, terms: Sequence[tuple[float, Form]], constant: float, error: float, interval: Interval
+    ) -> Form:
+        """constant ± error, plus each term's factor times its form. Each number that is given may
+        have been rounded once. `interval` must hold the result.
+        """
+        centre, slopes, size = constant, np.zeros(len(self.origin)), abs(constant) + error
+        for factor, x in terms:
+            centre, slopes = centre + factor * x.centre, slopes + factor * x.slopes
+            error += abs(factor) * x.error
+            size += abs(factor) * (abs(x.centre) + float(abs(x.slopes) @ self._radii) + x.error)
+        error += (len(terms) + 3) * ULP * size + TINY
+        # An error that is no less than the interval's radius makes the slopes worthless.
+        if not (error < (interval.high - interval.low) / 2 and math.isfinite(size)):
+            return self._level(interval)
+        return Form(centre, slopes, error, interval)
+
+    def _level(self, interval: Interval) -> Form:
+        interval = Interval(np.float64(interval.low), np.float64(interval.high))
+        middle, radius = middle_and_radius(interval)
+        return Form(middle, np.zeros(len(self.origin)), radius, interval)
+
+
+def _pieces(ranges: Sequence[Interval]) -> list[Interval]:
+    """Each range cut up, along a dimension of its own. Together the pieces cover their box."""
+    count, pieces = _PIECES.get(len(ranges), 1), []
+    for dimension, (low, high) in enumerate(ranges):
+        cuts = np.clip(np.linspace(low, high, count + 1), low, high)
+        cuts[0], cuts[-1] = low, high
+        shape = (count,) + (1,) * dimension
+        ends = np.minimum(cuts[:-1], cuts[1:]), np.maximum(cuts[:-1], cuts[1:])
+        pieces.append(Interval(*(end.reshape(shape) for end in ends)))
+    return pieces
+
+
+@lru_cache(maxsize=256)
+def _programs(name: str, constants: tuple[float | Gridded | None, ...]) -> tuple[Program, Program]:
+    """A function of those arguments that are None; and that function with its slopes."""
+    free = [str(n) for n in range(constants.count(None))]
+    unused = iter(free)
+    arguments: list[Expression] = [
+        Name(next(unused)) if x is None else Data(x) if isinstance(x, Gridded) else Number(x)
+        for x in constants
+    ]
+    function = Call(name, tuple(arguments))
+    slopes = (derivative(function, {x: ONE}) for x in free)
+    return Program([function]), Program([function, *slopes])
+
+
+def _call(program: Program, arguments: Sequence[Any]) -> list[Interval]:
+    variables = {str(n): argument for n, argument in enumerate(arguments)}
+    return list(map(as_interval, program(variables, INTERVALS)))

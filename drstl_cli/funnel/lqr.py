@@ -1,0 +1,44 @@
+"""The time-varying linear-quadratic regulator, and its derivative by the weights."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+from drstl_cli.checker.boxes import Floats
+
+
+class Regulator:
+    """The gains that minimise Σ yᵀ W y over y = (x, u), where the next x is [A B] y.
+
+    `dynamics` has an [A B] for each step. `weights` has a W for each step, and one for the end.
+    """
+
+    def __init__(self, dynamics: Floats, weights: Floats) -> None:
+        steps, n, size = dynamics.shape
+        self._dynamics = dynamics
+        self.gains = np.zeros((steps, size - n, n))
+        self.curvatures = np.zeros((steps, size - n, size - n))  # of the cost to go, in u
+        cost = weights[-1, :n, :n]
+        for step in reversed(range(steps if size > n else 0)):
+            whole = dynamics[step].T @ cost @ dynamics[step] + weights[step]
+            self.curvatures[step] = whole[n:, n:]
+            self.gains[step] = gain = -dgesv(whole[n:, n:], whole[n:, :n])[2]
+            cost = whole[:n, :n] + whole[:n, n:] @ gain
+            cost = (cost + cost.T) / 2
+
+    def reverse(self, by_gains: Floats) -> Floats:
+        """The gradient by the weights, from that by the gains.
+
+        K is stationary, so with L = [I; K] and M = [A B]ᵀ P [A B] + W, the cost to go changes by
+        Lᵀ dM L, and K by -M_uu⁻¹ (dM L)_u.
+        """
+        steps, n, size = self._dynamics.shape
+        loops = np.concatenate([np.broadcast_to(np.eye(n), (steps, n, n)), self.gains], axis=1)
+        by_weights, by_cost = np.zeros((steps + 1, size, size)), np.zeros((n, n))
+        by_weights[:-1, n:] = -np.linalg.solve(self.curvatures, by_gains) @ loops.swapaxes(1, 2)
+        for whole, loop, dynamics in zip(by_weights, loops, self._dynamics, strict=False):
+            whole += loop @ by_cost @ loop.T
+            by_cost = dynamics @ whole @ dynamics.T
+        by_weights[-1, :n, :n] = by_cost
+        return by_weights

@@ -1,0 +1,111 @@
+"""The tube of a gain schedule, as a view sees it: the shadows of the checker's zonotopes."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.patches import Patch
+
+from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.rows import Rows
+from drstl_cli.checker.gains.tube import check
+from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
+from drstl_cli.plots import style
+from drstl_cli.plots.panel import Panel
+from drstl_cli.plots.view import View
+from drstl_cli.progress import Progress
+
+_SIDES = 32  # of the polygon round a shadow
+_MEANING = "proved funnel"
+
+
+class FunnelTube:
+    """The checker is run again for it, as a file holds only the gains."""
+
+    def __init__(self, view: View, funnel: Funnel, bound: float, progress: Progress) -> None:
+        self._view, self._funnel, self._rows = view, funnel, Rows.of(view.problem)
+        self._at_instants: dict[int, Floats] = {}  # polygons
+        self._all: list[Floats] = []
+        self._boxes: list[tuple[int, Floats]] = []  # over all the rows, each with its instant
+
+        def watch(instant: int, states: Zonotope | Sweep) -> None:
+            progress.reach(instant)
+            self._boxes.append((instant, np.array(states.box)))
+            if not view.has_time:
+                self._all.append(self._shadow(states))
+                if isinstance(states, Zonotope):
+                    self._at_instants[instant] = self._all[-1]
+
+        progress.begin("following the proof", len(funnel.gains))
+        self.is_proved = check(view.problem, funnel, bound, watch) is None
+
+    def draw(self, panel: Panel, time: float | None) -> None:
+        """At the instant nearest to a time, or else all of it."""
+        view = self._view
+        if view.has_time:
+            self.draw_band(panel.axes, view.problem.state_names.index(view.up.name), panel.key)
+            return
+        polygons = self._all
+        if time is not None:
+            instant = int(np.abs(np.array(self._funnel.times) - time).argmin())
+            instant = self._funnel.folded(instant) if self._funnel.settling else instant
+            polygons = [self._at_instants[instant]] if instant in self._at_instants else []
+        turns = (
+            {0.0, *(n * (a.high - a.low) * a.periodic for n in (-1, 1))}
+            for a in (view.across, view.up)
+        )
+        _fill(
+            panel.axes, [each + shift for shift in product(*turns) for each in polygons], panel.key
+        )
+
+    def draw_band(self, axes: Axes, row: int, key: style.Key) -> None:
+        """One row of the tube over time: a state, or with `control_row` a command."""
+        funnel, rectangles, problem = self._funnel, [], self._view.problem
+        for instant, box in self._boxes:
+            start, end = box[:, self._rows.time]
+            if problem.is_discrete:
+                end = funnel.times[min(instant + 1, len(funnel.gains))]
+            if funnel.settling and instant == len(funnel.gains) - 1:
+                end = max(end, self._view.horizon)
+            low, high = box[:, row]
+            if row < len(problem.axes) and (axis := problem.axes[row]).periodic:
+                turn = axis.high - axis.low
+                low, high = box[:, row] - turn * np.floor(((low + high) / 2 - axis.low) / turn)
+            if start < end:
+                rectangles.append(np.array([(start, low), (end, low), (end, high), (start, high)]))
+        _fill(axes, rectangles, key)
+
+    def control_row(self, control: int) -> int:
+        return int(self._rows.command.start + control)
+
+    def _shadow(self, states: Zonotope | Sweep) -> Floats:
+        """The polygon of the set's tangents in evenly spread directions on the page."""
+        shown = self._view.across, self._view.up
+        rows = [self._view.problem.state_names.index(axis.name) for axis in shown]
+        angles = np.linspace(0, 2 * np.pi, _SIDES, endpoint=False)
+        normals = np.column_stack([np.cos(angles), np.sin(angles)]) / [
+            a.high - a.low for a in shown
+        ]
+        ends = [states] if isinstance(states, Zonotope) else [states.start, states.end]
+        supports = np.max([_support(each, rows, normals) for each in ends], axis=0)
+        pairs = np.column_stack([np.arange(_SIDES), np.roll(np.arange(_SIDES), -1)])
+        return np.linalg.solve(normals[pairs], supports[pairs][..., None])[..., 0]
+
+
+def _support(states: Zonotope, rows: list[int], normals: Floats) -> Floats:
+    balls = np.linalg.norm(np.tensordot(normals, states.balls[rows], 1), axis=2).sum(axis=1)
+    segments = abs(normals @ states.segments[rows]).sum(axis=1) + abs(normals) @ states.fuzz[rows]
+    return np.asarray(normals @ states.centre[rows] + segments + balls)
+
+
+def _fill(axes: Axes, polygons: list[Floats], key: style.Key) -> None:
+    """Their union, with one outline round it."""
+    face, edge = style.TUBE["facecolor"], style.TUBE["edgecolor"]
+    for colour, width in (edge, 1.8), (face, 0.4):
+        shapes = PolyCollection(polygons, color=colour, linewidth=width, zorder=1.7)
+        axes.add_collection(shapes, autolim=True)
+    key.setdefault(_MEANING, Patch(**style.TUBE))

@@ -1,0 +1,48 @@
+"""Conversion between a gain schedule and the group `funnel` of a result file."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.tube import fault_in_shape
+from drstl_cli.problem.model import Problem
+from drstl_cli.results.tables import Tables
+from drstl_cli.stl.conditions import conditions_of
+
+BOUNDS = "funnel/bounds"
+
+
+def funnel_tables(funnel: Funnel, bounds: Floats) -> Tables:
+    """A funnel's datasets, by HDF5 path."""
+    tables = {
+        "times": np.array(funnel.times),
+        "states": funnel.states,
+        "controls": funnel.controls,
+        "gains": funnel.gains,
+        "guards": funnel.guards.astype(np.uint8),
+        "holds": funnel.holds.astype(np.uint8),
+        "substeps": np.array(funnel.substeps),
+        "settling": np.array(funnel.settling),
+    }
+    return {BOUNDS: bounds, **{f"funnel/{name}": table for name, table in tables.items()}}
+
+
+def read_funnel(tables: Tables, problem: Problem) -> Funnel:
+    """The funnel in a file's tables. Raises ValueError or LookupError if they disagree."""
+    times, states, controls, gains, guards, holds = (
+        tables[f"funnel/{name}"].astype(np.float64)
+        for name in ["times", "states", "controls", "gains", "guards", "holds"]
+    )
+    if times.ndim != 1 or len(times) < 2 or times[0] != 0 or not (np.diff(times) > 0).all():
+        raise ValueError("the sample instants do not increase from 0")
+    counts = int(tables["funnel/substeps"]), int(tables["funnel/settling"])
+    asks = conditions_of(problem.formula), guards != 0, holds != 0
+    funnel = Funnel(tuple(times.tolist()), states, controls, gains, *asks, *counts)
+    if fault := fault_in_shape(problem, funnel):
+        raise ValueError(fault)
+    bounds = tables[BOUNDS]
+    if bounds.shape != (2, *states.shape) or not (bounds[0] < bounds[1]).all():
+        raise ValueError("its bounds do not fit its funnel")
+    return funnel

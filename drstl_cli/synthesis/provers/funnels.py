@@ -1,0 +1,136 @@
+"""Proofs by funnels: which first guesses to follow, and which levels to check.
+
+Budgets are counts of evaluations, so that a run can be repeated.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from copy import copy
+from functools import cached_property, partial
+from itertools import chain, islice
+from typing import TYPE_CHECKING
+
+from drstl_cli.checker.failure import Failure
+from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.funnel.routes import STANDING_STILL, Route, detours
+from drstl_cli.hj.grid import Grid
+from drstl_cli.hj.sampling.resolution import Resolution
+from drstl_cli.problem.model import Problem
+from drstl_cli.progress import Progress
+from drstl_cli.synthesis import tuning
+from drstl_cli.synthesis.controllers import Assured, Solved
+from drstl_cli.synthesis.provers import Best, Held
+from drstl_cli.synthesis.search import Levels
+from drstl_cli.validation.tuning import ROLLOUTS
+from drstl_cli.validation.validate import check_proof
+
+if TYPE_CHECKING:
+    from drstl_cli.funnel.model import Model
+    from drstl_cli.funnel.optimiser import Optimiser
+
+
+class Funnels:
+    """The search for a problem's best funnel. Routes are worked out only as they are needed.
+
+    `values_at` gives the value functions that go with a level, if the result is to have any.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        levels: Levels,
+        routes: Iterable[Route],
+        progress: Progress,
+        values_at: Callable[[float], Solved | None] = lambda level: None,
+    ) -> None:
+        self.problem, self.levels, self.progress = problem, levels, progress
+        self._routes, self._values_at = chain(routes, [STANDING_STILL]), values_at
+        self._explored: list[Optimiser] = []
+        self.has_run = False
+
+    def probe(self) -> float:
+        """About the level that the first route leads to."""
+        self._explored.append(self._explore(next(self._routes)))
+        return self._explored[0].promise
+
+    def climb(self, best: Best) -> None:
+        """Explore each route, and finish the most promising. Detours are for when all of them fail."""
+        self.has_run = True
+        for route in self._routes:
+            self._explored.append(optimiser := self._explore(route))
+            if self.problem.settings.time_limit and not best.held:  # so as to have something early
+                best.climb(Checking(self, copy(optimiser), tuning.FUNNEL_DROPS[-3:-1]))
+        ranked = sorted(self._explored, key=lambda optimiser: -optimiser.promise)
+        for optimiser in ranked:
+            # A promise errs either way. The first gets the benefit of the doubt, and no other.
+            doubt = tuning.GOOD_PROOF_SHARE ** (-1 if optimiser is ranked[0] else 1)
+            if (best.bound or 0) <= doubt * optimiser.promise:
+                self._finish(optimiser, best)
+        for route in islice(detours(self.problem), tuning.DETOURS):
+            if not best.bound:
+                self._finish(self._explore(route), best)
+
+    def result(self, level: float, law: GainLaw) -> Assured:
+        self.progress.begin(f"validating {level:g}", ROLLOUTS)
+        trial = check_proof(law, level)
+        return Assured(level, law, self._values_at(level), trial, level)
+
+    def _finish(self, optimiser: Optimiser, best: Best) -> None:
+        optimiser.finish()
+        best.climb(Checking(self, optimiser, tuning.FUNNEL_DROPS))
+
+    def _explore(self, route: Route) -> Optimiser:
+        from drstl_cli.funnel.optimiser import Optimiser
+
+        resolution = Resolution(self.problem, Grid(self.problem.axes))
+        levels = resolution.natural_bound(resolution.period()), self.levels.cap
+        optimiser = Optimiser(self._model, route, levels, self.progress)
+        optimiser.explore()
+        self.progress.say(f"funnel by {route.name}: promises {optimiser.promise:.2g}")
+        return optimiser
+
+    @cached_property
+    def _model(self) -> Model:
+        from drstl_cli.funnel.model import Model
+
+        self.progress.begin("preparing a funnel", 1)
+        return Model(self.problem)
+
+
+class Checking:
+    """A `Prover` that takes one design to the checker, at levels ever further below its own."""
+
+    def __init__(self, funnels: Funnels, optimiser: Optimiser, drops: Iterable[float]) -> None:
+        self._funnels, self._optimiser, self._top = funnels, optimiser, optimiser.level
+        levels = funnels.levels
+        self._ladder = [levels.below(self._top * (1 - drop)) for drop in drops]
+        if self._top >= levels.cap * (1 - 1e-9):
+            self._ladder.insert(0, levels.cap)
+        self._has_held = False
+
+    def next_level(self, held: float | None, failed: float) -> float | None:
+        if self._has_held and held is not None:
+            is_wide = tuning.TEST_CLOSE_ENOUGH * self._top < failed - held < math.inf
+            level = self._funnels.levels.below((held + failed) / 2) if is_wide else held
+        else:
+            level = next((level for level in self._ladder if level < failed), -1.0)
+        return level if level > (-1.0 if held is None else held) else None
+
+    def attempt(self, level: float) -> Held | str:
+        """The further the checker has fallen short of the optimiser, the more margin is kept."""
+        funnels, progress = self._funnels, self._funnels.progress
+        funnel = self._optimiser.funnel_at(level, shortfall=1 - level / self._top)
+        if funnel is None:
+            reason = "the optimiser finds no tube that keeps to the formula and the limits"
+        else:
+            progress.begin(f"checking the funnel at {level:g}", len(funnel.gains))
+            outcome = GainLaw.checked(funnels.problem, funnel, level, progress.reach)
+            if not isinstance(outcome, Failure):
+                progress.say(f"bound {level:g}, by a funnel: proved")
+                self._has_held = True
+                return Held(level, partial(funnels.result, level, outcome))
+            reason = f"at t = {outcome.time:g}, {outcome.condition}"
+        progress.say(f"bound {level:g}, by a funnel: {reason}")
+        return f"at {level:g}, {reason}"
