@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import casadi as ca
 import numpy as np
 
@@ -21,54 +19,30 @@ from drstl_cli.problem.model import Problem
 
 
 class Model:
-    """A problem's dynamics, instants and literals. Its `coarse` and `fine` tubes share them."""
+    """A problem's dynamics, instants and literals, and a tube with the mission on its samples.
+
+    `work` is the cost of one evaluation, of which a round may take so many `evaluations`.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.plant, self.literals = problem, Plant(problem), Literals(problem)
-        self.timing = timing_of(self.plant)
-        self.stages = Stages(self.plant, self.literals)
-        self.linearisation = Linearisation(self.plant, self.timing)
-        self.coarse = Sampling(self, self.timing.substeps)
-        self.evaluations = int(
-            np.clip(tuning.WORK_OF_A_ROUND / self.coarse.work, *tuning.EVALUATIONS)
-        )
-        inputs, x, time = symbols(self.plant.states, 1)
-        normals = ca.vertcat(0, ca.vec(self.literals.normals(x, time).T))
-        self._normals = Compiled(inputs, normals, len(self.timing.times))
+        plant, literals = self.plant, self.literals
+        self.timing, self.stages = timing_of(plant), Stages(plant, literals)
+        timing, stages = self.timing, self.stages
+        self.linearisation, self.tube = Linearisation(plant, timing), Tube(plant, stages, timing)
+        self.mission = Mission(problem, literals, timing.times, self.tube.samples)
 
-    @cached_property
-    def fine(self) -> Sampling:
-        substeps = min(self.timing.checked_substeps, tuning.FINE_SUBSTEPS * self.timing.substeps)
-        return self.coarse if substeps == self.timing.substeps else Sampling(self, substeps)
-
-    def directions(self, reference: Reference) -> Floats:
-        """What the regulator may weigh at each instant, over what it measures and commands.
-
-        They are the axes and the literals' normals, each as a share of its range.
-        """
-        scales, n, times = loop_scales(self.plant), self.plant.states, self.timing.times
-        states = np.vstack([reference.states, reference.states[-1]])[:, :n]
-        normals = self._normals(np.column_stack([states, times]))[:, 1:].reshape(len(times), -1, n)
-        normals = normals / (abs(normals) @ scales[:n] + 1e-300)[..., None]
-        normals = np.pad(np.nan_to_num(normals), ((0, 0), (0, 0), (0, len(scales) - n)))
-        axes = np.broadcast_to(np.diag(1 / scales), (len(times), len(scales), len(scales)))
-        return np.concatenate([axes, normals], axis=1)
-
-
-class Sampling:
-    """The tube with so many substeps in a step, and the literals and the mission on its samples."""
-
-    def __init__(self, model: Model, substeps: int) -> None:
-        plant, stages, literals = model.plant, model.stages, model.literals
-        self.tube = Tube(plant, stages, model.timing, substeps)
-        self.mission = Mission(model.problem, literals, model.timing.times, self.tube.samples)
         inputs, centre, radii, time = symbols(stages.centred, stages.rows, 1)
         own = [*range(plant.states), *range(stages.command.start, stages.command.stop)]
         least = literals.least(centre[own], radii[own], radii[stages.oblique, 0], time)
+        self.least = Compiled(inputs, least)  # over one cross-section
         self._least = Differentiable(inputs, least, inputs.numel() - 1, len(self.tube.times))
-        self._centred = stages.centred
+        inputs, x, time = symbols(plant.states, 1)
+        self._normals = Compiled(inputs, ca.vertcat(0, ca.vec(literals.normals(x, time).T)))
+
         self.work = self.tube.stages * (1 + stages.rows**2 / tuning.ENTRIES_A_STAGE[0])
         self.work += self.tube.size / tuning.ENTRIES_A_STAGE[1]
+        self.evaluations = int(np.clip(tuning.WORK_OF_A_ROUND / self.work, *tuning.EVALUATIONS))
 
     def margins(self, sections: Sections) -> Floats:
         """The least of each literal, shaped (sample, literal)."""
@@ -79,4 +53,21 @@ class Sampling:
 
     def reverse(self, sections: Sections, by_margins: Floats) -> Sections:
         gradient = self._least.reverse(np.column_stack([*sections, self.tube.times]), by_margins)
-        return Sections(*np.split(gradient, [self._centred], axis=1))
+        return Sections(*np.split(gradient, [self.stages.centred], axis=1))
+
+    def normals(self, x: Floats, time: float) -> Floats:
+        """Those of the literals that lie along no axis, one a row."""
+        return np.nan_to_num(self._normals(np.append(x, time))[1:].reshape(-1, len(x)))
+
+    def directions(self, reference: Reference) -> Floats:
+        """What the regulator may weigh at each instant, over what it measures and commands.
+
+        They are the axes and the literals' normals, each as a share of its range.
+        """
+        scales, n, times = loop_scales(self.plant), self.plant.states, self.timing.times
+        states = np.vstack([reference.states, reference.states[-1]])[:, :n]
+        normals = np.array(list(map(self.normals, states, times)))
+        normals = normals / (abs(normals) @ scales[:n] + 1e-300)[..., None]
+        normals = np.pad(normals, ((0, 0), (0, 0), (0, len(scales) - n)))
+        axes = np.broadcast_to(np.diag(1 / scales), (len(times), len(scales), len(scales)))
+        return np.concatenate([axes, normals], axis=1)

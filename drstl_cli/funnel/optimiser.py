@@ -20,9 +20,10 @@ from threadpoolctl import threadpool_limits
 from drstl_cli.checker.boxes import Flags, Floats
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.funnel import tuning
+from drstl_cli.funnel.calibration import corrections
 from drstl_cli.funnel.lqr import Regulator
 from drstl_cli.funnel.mission import Plan
-from drstl_cli.funnel.model import Model, Sampling
+from drstl_cli.funnel.model import Model
 from drstl_cli.funnel.reference import Reference, loop_scales
 from drstl_cli.funnel.routes import Route
 from drstl_cli.funnel.tube import Sections
@@ -55,7 +56,7 @@ class Optimiser:
         """`levels` are a first guess at the level, and the highest that may be tried."""
         self._model, self._progress, self._done = model, progress, 0
         self.name, self.promise = route.name, 0.0
-        self._cap, self._sampling = levels[1], model.coarse
+        self._cap, self._corrections = levels[1], np.zeros((1, 1))
         self._scales: Floats
         self._basis = _functions_of_time(model)
         with self._working("fitting", 0):
@@ -79,14 +80,14 @@ class Optimiser:
                 self._soft_round(stiffness)
 
     def finish(self) -> None:
-        """The last rounds use the fine tube. They end once it keeps to all that it must."""
-        with self._working("optimising", len(tuning.STIFFNESSES) + tuning.FINE_ROUNDS[0]):
+        """The last rounds are calibrated. They end once the tube keeps to all that it must."""
+        with self._working("optimising", len(tuning.STIFFNESSES) + tuning.LAST_ROUNDS[0]):
             for stiffness in tuning.STIFFNESSES:
                 self._round(stiffness)
-            self._refine()
-            for done in range(1, tuning.FINE_ROUNDS[1] + 1):
+            self._calibrate()
+            for done in range(1, tuning.LAST_ROUNDS[1] + 1):
                 self._round(tuning.LAST_STIFFNESS)
-                if done >= tuning.FINE_ROUNDS[0] and self._is_within:
+                if done >= tuning.LAST_ROUNDS[0] and self.is_within:
                     break
 
     @property
@@ -102,7 +103,7 @@ class Optimiser:
             yield
 
     @property
-    def _is_within(self) -> bool:
+    def is_within(self) -> bool:
         return bool(self._margins[self._needed].min(initial=0) >= 0)
 
     def _soft_round(self, stiffness: float) -> None:
@@ -112,7 +113,7 @@ class Optimiser:
         def penalty(margins: Floats) -> tuple[float, Floats]:
             excess = np.maximum(tuning.PAD - margins, 0)
             costs, shares = stiffness / 2 * excess**2, needed.astype(float)
-            formula, shares[:, :first] = self._sampling.mission.cost(costs[:, :first])
+            formula, shares[:, :first] = self._model.mission.cost(costs[:, :first])
             return formula + (costs * needed)[:, first:].sum(), -stiffness * excess * shares
 
         before = self.level
@@ -129,27 +130,31 @@ class Optimiser:
         self._minimise(penalty, stiffness)
         self._multipliers = -penalty(self._margins)[1]
 
-    def _refine(self) -> None:
-        """Go on with the fine tube."""
-        coarse, fine = self._sampling.tube.times, self._model.fine.tube.times
-        self._sampling = self._model.fine
-        multipliers = np.zeros((len(fine), self._multipliers.shape[1]))
-        multipliers[abs(fine[:, None] - coarse).argmin(axis=0)] = self._multipliers
-        self._multipliers = multipliers
-        self._scales = self._scales[abs(fine[:, None] - coarse).argmin(axis=1)]
-        self._trial = self._evaluate(self.level, self._no_change, self._trial.log_weights)
+    def _calibrate(self) -> None:
+        """From now on, the margins are corrected to the checker's at this design."""
+        own = self._trial.margins - self._corrections
+        self._corrections = corrections(
+            self._model, self._funnel(), self.level, own, self._progress.muted()
+        )
+        self._trial = self._trial._replace(margins=own + self._corrections)
 
-    def funnel_at(self, level: float, shortfall: float) -> Funnel | None:
+    def funnel_at(self, level: float, doubt: float) -> Funnel | None:
         """The design, changed until it has some margin at a level; None if it gets none.
 
-        `shortfall` is the share by which the checker may differ from the optimiser's tube.
+        After the checker has refused one, `doubt` is the share of the level that is given up.
         """
         with self._working("adjusting", 1):
-            self._make_room(level, tuning.PAD / 2 + shortfall / 4)
-            return self._funnel() if self._is_within else None
+            self._trial = self._evaluate(level, self._no_change, self._trial.log_weights)
+            if doubt:
+                self._calibrate()
+            # Where the level has no say in a margin, a wide one may not be had.
+            for pad in tuning.PAD / 2 + doubt / 8, tuning.PAD / 4:
+                self._make_room(pad)
+                if self.is_within:
+                    return self._funnel()
+        return None
 
-    def _make_room(self, level: float, pad: float) -> None:
-        self._trial = self._evaluate(level, self._no_change, self._trial.log_weights)
+    def _make_room(self, pad: float) -> None:
         needed, stiffness = self._needed, tuning.LAST_STIFFNESS
 
         def penalty(margins: Floats) -> tuple[float, Floats]:
@@ -189,7 +194,7 @@ class Optimiser:
         margins = np.nan_to_num(
             self._margins[:, : self._model.literals.ranges.start], nan=-1e3, posinf=1e3
         )
-        return self._sampling.mission.plan(np.logaddexp(0, -margins / tuning.PLANNING_MARGIN) ** 2)
+        return self._model.mission.plan(np.logaddexp(0, -margins / tuning.PLANNING_MARGIN) ** 2)
 
     @property
     def _needed(self) -> Flags:
@@ -209,7 +214,7 @@ class Optimiser:
         thin = np.full(radii.shape, np.inf)
         thin[:, : model.stages.centred] = 0.01 * loop_scales(model.plant)
         values, widths, ranges = (
-            self._sampling.margins(Sections(centres, each))[1:] for each in (0 * radii, radii, thin)
+            self._model.margins(Sections(centres, each))[1:] for each in (0 * radii, radii, thin)
         )
         ranges = np.nan_to_num(np.median(values - ranges, axis=0) / 0.01) + 1e-9
         least = np.full(len(ranges), tuning.LEAST_SCALES[0])
@@ -243,8 +248,14 @@ class Optimiser:
         regulator = Regulator(self._dynamics, weighted.swapaxes(1, 2) @ self._directions)
         controls = self._reference.controls + (self._whitening @ changes[own, :, None])[..., 0]
         gains = regulator.gains[own].reshape(len(own), -1)
-        sections = self._sampling.tube.forward(level, np.hstack([controls, gains, self._tracking]))
-        return Trial(level, log_weights, regulator, sections, self._sampling.margins(sections))
+        sections = self._model.tube.forward(level, np.hstack([controls, gains, self._tracking]))
+        return Trial(
+            level,
+            log_weights,
+            regulator,
+            sections,
+            self._model.margins(sections) + self._corrections,
+        )
 
     def _weights(self, log_weights: Floats) -> Floats:
         return np.asarray(np.exp(np.clip(self._basis @ log_weights, -30, 30)))
@@ -252,7 +263,7 @@ class Optimiser:
     def _gradient(self, trial: Trial, by_sections: Sections) -> Floats:
         """By the changes of the controls, the log weights and the log level."""
         timing, m = self._model.timing, self._model.plant.controls
-        by_level, by_steps = self._sampling.tube.reverse(by_sections)
+        by_level, by_steps = self._model.tube.reverse(by_sections)
         by_steps[:, :m] = (by_steps[:, None, :m] @ self._whitening)[:, 0]
         by_steps[timing.decisions - 1] += by_steps[timing.decisions :].sum(axis=0)
         by_steps[timing.decisions :] = 0
@@ -278,8 +289,8 @@ class Optimiser:
                 logs.reshape(start.log_weights.shape).copy(),
             )
             broken, by_margins = penalty(trial.margins / self._scales)
-            by_sections = self._sampling.reverse(trial.sections, by_margins / self._scales)
-            broken += _drift(self._model, self._sampling, trial.sections, by_sections, stiffness)
+            by_sections = self._model.reverse(trial.sections, by_margins / self._scales)
+            broken += _drift(self._model, trial.sections, by_sections, stiffness)
             cost = broken - (not is_level_fixed) * rise[0]
             if cost < best:
                 best, self._trial = cost, trial
@@ -314,7 +325,7 @@ class Optimiser:
         model, centres = self._model, self._trial.sections.centres
         if not np.isfinite(centres).all():
             return
-        samples, command = self._sampling.tube.samples[:-1], model.stages.command
+        samples, command = self._model.tube.samples[:-1], model.stages.command
         measured = np.hstack([centres[samples, : model.plant.states], centres[samples, command]])
         states, controls = measured[:, : model.plant.measured], centres[samples + 1, command]
         for table in states, controls:
@@ -338,9 +349,7 @@ def _functions_of_time(model: Model) -> Floats:
     return basis[np.minimum(np.arange(len(model.timing.times)), count - 1)]
 
 
-def _drift(
-    model: Model, sampling: Sampling, sections: Sections, by_sections: Sections, stiffness: float
-) -> float:
+def _drift(model: Model, sections: Sections, by_sections: Sections, stiffness: float) -> float:
     """For ever, the cost of a tube that has not settled. Its gradient is added to `by_sections`."""
     if not (settling := model.timing.settling):
         return 0.0
@@ -349,7 +358,7 @@ def _drift(
     for table, gradient, steps in zip(
         sections, by_sections, (settling, settling // 2), strict=True
     ):
-        since = sampling.tube.samples[-1 - steps]
+        since = model.tube.samples[-1 - steps]
         drift = (table[-1] - table[since])[: len(scales)] / scales
         cost += stiffness / 2 * drift @ drift
         gradient[[-1, since], : len(scales)] += np.outer([1, -1], stiffness * drift / scales)

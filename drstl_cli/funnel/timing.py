@@ -47,7 +47,7 @@ def timing_of(plant: Plant) -> Timing:
         count = tuning.SETTLING_STEPS // 2 + settling
         times = (*times, *(times[-1] + step * np.arange(1, count + 1)).tolist())
     substeps = min(max(math.ceil(np.diff(times).max() * fastest), 1), MOST_SUBSTEPS)
-    checked = max(tuning.CHECKED_SUBSTEPS // (len(times) - 1), 2 * substeps)
+    checked = max(tuning.CHECKED_SUBSTEPS // (len(times) - 1) // substeps, 2) * substeps
     return Timing(
         times, settling, substeps, 1 if problem.is_discrete else min(checked, MOST_SUBSTEPS)
     )

@@ -28,7 +28,7 @@ class Sections(NamedTuple):
 class Tube:
     """It is sampled at its start and after each substep. `samples` has each instant's."""
 
-    def __init__(self, plant: Plant, stages: Stages, timing: Timing, substeps: int) -> None:
+    def __init__(self, plant: Plant, stages: Stages, timing: Timing) -> None:
         self._stages, self._chain, parameters = stages, [stages.start], [np.zeros(0)]
         times, samples = [0.0], [0]
         for step in pairwise(timing.times):
@@ -36,7 +36,7 @@ class Tube:
             parameters.append(np.zeros(0))
             length = step[1] - step[0]
             for (start, end), share in spans(plant.problem.loop, step):
-                count = math.ceil(substeps * (end - start) / length - 1e-6)
+                count = math.ceil(timing.substeps * (end - start) / length - 1e-6)
                 for now, then in pairwise(np.linspace(start, end, count + 1).tolist()):
                     checked = min(length / timing.checked_substeps, then - now)
                     self._chain.append(stages.substep)

@@ -7,7 +7,7 @@ DECISIONS = (64, 600)  # in a mission: the usual number, and the most that fast 
 LONGEST_STEP = 0.3  # of the time in which a state crosses its range, or a mode grows or turns
 SETTLING_STEPS = 48  # for ever
 CHECKED_SUBSTEPS = 320  # in a mission; the checker loses in proportion to a substep
-FINE_SUBSTEPS = 2  # times as many as the dynamics need, in the last rounds
+
 
 # The first reference. Weights are of shares of a range, beside 1 for a state that has no waypoints.
 FITTING_WEIGHTS = (300.0, 3.0)  # of a state that has waypoints, and of a control
@@ -19,7 +19,7 @@ THIN = 0.2  # until the tube takes up this share of a range
 SOFT_STIFFNESSES = (0.4, 1.3, 4.0)
 STIFFNESSES = (8.0, 20.0, 50.0, 150.0)
 LAST_STIFFNESS = 400.0
-FINE_ROUNDS = (2, 4)  # the fewest and the most
+LAST_ROUNDS = (2, 4)  # the fewest and the most
 MOST_RISE = 4.0  # of the level in a round; under a soft penalty it could run away
 
 # The budget, in stages of a small tube, each of which takes about 30 µs forward and back.

@@ -11,9 +11,12 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import OutOfTimeError
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured, Solver
-from drstl_cli.synthesis.funnels import funnels_beside
+from drstl_cli.synthesis.direct.method import Direct
+from drstl_cli.synthesis.funnels import funnels_beside, with_values
+from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.provers import Best
 from drstl_cli.synthesis.provers.cells import Descent, Opening
+from drstl_cli.synthesis.provers.funnels import Funnels
 from drstl_cli.synthesis.provers.guides import Guides
 from drstl_cli.synthesis.provers.rollouts import Tester
 from drstl_cli.synthesis.routes import rollout_of
@@ -21,23 +24,27 @@ from drstl_cli.synthesis.search import Claim
 from drstl_cli.synthesis.summary import advice_on_a_gap
 
 
-def assure(problem: Problem, solver: Solver, claim: Claim, is_first: bool = True) -> Assured:
-    """The best bound with its controller. If time runs out, it is the best so far.
+def assure(problem: Problem, solver: Solver, guess: float | None) -> tuple[Assured, Claim | None]:
+    """The best bound with its controller, and the grid's claim. If time runs out, the best so far.
 
-    Unless this `is_first` of several grids, there is a result already, and funnels have been tried.
+    A `guess` is the bound on a coarser grid. There is a result then, and funnels have been tried.
     Raises InfeasibleError or OutOfTimeError if there is none.
     """
-    proved, tested, wanted = Best(), Best(), problem.settings.proof
-    guides, has_room_for_cells = Guides(solver, claim), False
+    proved, tested, claim, wanted = Best(), Best(), None, problem.settings.proof
+    funnels = funnels_beside(problem, solver) if guess is None else None
     with suppress(OutOfTimeError):
-        if wanted != "off":
-            has_room_for_cells = _prove(problem, guides, proved, is_first)
-        if wanted == "off" or (wanted == "auto" and not _will_do(problem, proved, claim.bound)):
-            tested.climb(Tester(solver, claim))
-        # If the claim was too high for a test as well, cells may yet do about as well as that.
-        rival = tested.bound
-        if has_room_for_cells and rival and rival < tuning.GOOD_PROOF_SHARE * claim.bound:
-            _descend(problem, guides, proved, rival, rival)
+        if claim := _claim(problem, solver.method, guess, funnels, proved):
+            guides = Guides(solver, claim)
+            cells_fit = wanted != "off" and _prove(problem, guides, funnels, proved, guess is None)
+            if wanted == "off" or (wanted == "auto" and not _will_do(problem, proved, claim.bound)):
+                tested.climb(Tester(solver, claim))
+            # If the claim was too high for a test as well, cells may yet do about as well as that.
+            if (
+                cells_fit
+                and (rival := tested.bound)
+                and rival < tuning.GOOD_PROOF_SHARE * claim.bound
+            ):
+                _descend(problem, guides, proved, rival, rival)
 
     is_proved = proved.held and (not tested.held or _will_do(problem, proved, tested.held.bound))
     if (best := proved.held if is_proved else tested.held) is None:
@@ -45,24 +52,53 @@ def assure(problem: Problem, solver: Solver, claim: Claim, is_first: bool = True
         raise _failure(wanted, claim, proved.reason)
     with solver.progress.finishing():
         found = replace(best.finish(), proved_bound=proved.bound)
-    if is_proved or wanted == "off":
-        return found
-    return replace(found, warnings=(f"the bound is tested, not proved: {proved.reason}",))
+        found = found if found.solved else with_values(found, solver, claim)
+    if not (is_proved or wanted == "off"):
+        found = replace(found, warnings=(f"the bound is tested, not proved: {proved.reason}",))
+    return found, claim
 
 
-def _prove(problem: Problem, guides: Guides, proved: Best, is_first: bool) -> bool:
+def _claim(
+    problem: Problem, method: Method, guess: float | None, funnels: Funnels | None, proved: Best
+) -> Claim | None:
+    """The largest bound that the value function says is met. None if only a funnel finds a way.
+
+    With many states a funnel is cheaper than a few passes, so it goes first. The claim is then
+    needed only closely enough to tell whether that proof will do.
+    """
+    states, (few, many) = len(problem.axes), tuning.STATES_FOR_A_PROBE
+    if funnels and states > many:
+        funnels.climb(proved)
+        if proved.bound and isinstance(method, Direct):
+            rough = method.rough_claim(proved.bound, 1 / tuning.GOOD_PROOF_SHARE)
+            if rough is None or rough.bound <= proved.bound:
+                return rough
+    try:
+        return method.search(guess)
+    except InfeasibleError:
+        # A grid of several states may be too coarse to show a way that a funnel can take.
+        if funnels and states >= few and not funnels.has_run:
+            funnels.climb(proved)
+        if proved.held is None:
+            raise
+    return None
+
+
+def _prove(
+    problem: Problem, guides: Guides, funnels: Funnels | None, proved: Best, is_first: bool
+) -> bool:
     """By funnels and by cells, the likelier first. True if a tube of cells fits its budget.
 
     Cells cost a power of the states. With few they do at least as well as a funnel, and with many
     they seldom hold. In between, a short run of the optimiser tells.
     """
     claimed, states, (few, many) = guides.claim.bound, len(problem.axes), tuning.STATES_FOR_A_PROBE
-    route = (
-        None if states > many else lambda: rollout_of(guides.main.lookahead, "the grid's rollout")
-    )
-    funnels = funnels_beside(problem, guides.solver, claimed, route) if is_first else None
-    nearly_all, fits = tuning.NOTEWORTHY_SHARE * claimed, False
-    if funnels and states >= few and (states > many or funnels.probe() >= nearly_all):
+    nearly_all, cells_fit = tuning.NOTEWORTHY_SHARE * claimed, False
+
+    def probe(funnels: Funnels) -> float:
+        return funnels.probe(rollout_of(guides.main.lookahead, "the grid's rollout"))
+
+    if funnels and few <= states <= many and probe(funnels) >= nearly_all:
         funnels.climb(proved)
     if not (_reaches(proved, nearly_all) or (states > many and _will_do(problem, proved, claimed))):
         is_easy = _is_on_a_line(problem) or claimed >= guides.solver.method.levels.cap
@@ -70,12 +106,16 @@ def _prove(problem: Problem, guides: Guides, proved: Best, is_first: bool) -> bo
             proved.climb(opening := Opening(guides))
             is_easy |= opening.was_small
         rival = claimed * (problem.settings.proof == "auto")
-        fits = _descend(problem, guides, proved, claimed if is_easy else guides.plan.aim, rival)
+        cells_fit = _descend(
+            problem, guides, proved, claimed if is_easy else guides.plan.aim, rival
+        )
     if funnels and not funnels.has_run and not _reaches(proved, tuning.GOOD_PROOF_SHARE * claimed):
         reason = proved.reason  # that of the cells comes with advice
+        if states < few:
+            probe(funnels)
         funnels.climb(proved)
         proved.reason = reason
-    return fits
+    return cells_fit
 
 
 def _descend(problem: Problem, guides: Guides, proved: Best, top: float, rival: float) -> bool:
@@ -107,8 +147,8 @@ def _reaches(best: Best, level: float) -> bool:
     return best.bound is not None and best.bound >= level * (1 - 1e-12)
 
 
-def _failure(wanted: str, claim: Claim, why_not_proved: str) -> InfeasibleError:
-    if wanted == "required":
+def _failure(wanted: str, claim: Claim | None, why_not_proved: str) -> InfeasibleError:
+    if claim and wanted == "required":
         return NotProvedError(
             f"the value function claims {claim.bound:g}, but the proof fails: "
             f"{why_not_proved}; --proof auto gives a tested bound"

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from drstl_cli.errors import InputError, NoFunnelError
-from drstl_cli.funnel.routes import Route, why_no_funnel
+from drstl_cli.funnel.routes import why_no_funnel
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.sampling.resolution import Resolution
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import OutOfTimeError, Progress
-from drstl_cli.synthesis.controllers import Assured, Solved, Solver
+from drstl_cli.synthesis.controllers import Assured, Solver
 from drstl_cli.synthesis.discretisation import check_largest_exists
 from drstl_cli.synthesis.finite import check_finite
 from drstl_cli.synthesis.provers import Best
 from drstl_cli.synthesis.provers.funnels import Funnels
-from drstl_cli.synthesis.routes import routes_of_a_point
-from drstl_cli.synthesis.search import Levels
+from drstl_cli.synthesis.search import Claim, Levels
 
 
 def check_for_a_funnel(problem: Problem) -> list[str]:
@@ -40,27 +38,26 @@ def funnels_alone(problem: Problem, beside: Path, progress: Progress) -> Funnels
     resolution, settings = Resolution(problem, Grid(problem.axes)), problem.settings
     natural = resolution.natural_bound(resolution.period())
     levels = Levels.around(natural, settings.max_bound, settings.tolerance)
-    return Funnels(problem, levels, routes_of_a_point(problem, beside, progress), progress)
+    return Funnels(problem, levels, beside, progress)
 
 
-def funnels_beside(
-    problem: Problem, solver: Solver, claimed: float, first: Callable[[], Route] | None = None
-) -> Funnels | None:
-    """None unless the problem may have one. Its result has the grid's value functions too."""
+def funnels_beside(problem: Problem, solver: Solver) -> Funnels | None:
+    """Those that the direct method tries; None if it tries none."""
     settings = problem.settings
     if settings.method != "direct" or settings.proof == "off" or why_no_funnel(problem):
         return None
+    return Funnels(problem, solver.method.levels, solver.beside, solver.progress)
 
-    def routes() -> Iterator[Route]:
-        yield from [first()] if first else []
-        yield from routes_of_a_point(problem, solver.beside, solver.progress)
 
-    def values_at(level: float) -> Solved | None:
-        """Above its claim the grid has the start lost, and may have no way at all."""
-        level = min(level, claimed)
-        return solver.at(level) if solver.method.solve(level).automaton.layers[0] else None
+def with_values(found: Assured, solver: Solver, claim: Claim | None) -> Assured:
+    """A funnel with the grid's value functions, which show no way from the start above the claim.
 
-    return Funnels(problem, solver.method.levels, routes(), solver.progress, values_at)
+    It goes without them if the time is up, or if the grid cannot meet the formula anywhere.
+    """
+    level = min(found.bound, claim.bound if claim else 0.0)
+    if solver.progress.has_stopped or not solver.method.solve(level).automaton.layers[0]:
+        return found
+    return replace(found, solved=solver.at(level))
 
 
 def best_funnel(funnels: Funnels) -> Assured:

@@ -5,12 +5,11 @@ from __future__ import annotations
 from contextlib import suppress
 from pathlib import Path
 
-from drstl_cli.errors import ExhaustedError, InfeasibleError, NoFunnelError
+from drstl_cli.errors import ExhaustedError
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import OutOfTimeError, Progress
 from drstl_cli.results.data_tables import stored_bytes
 from drstl_cli.results.write import check_free_space
-from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.assurance import assure
 from drstl_cli.synthesis.causes import causes_first
 from drstl_cli.synthesis.concatenation import Concatenation
@@ -18,7 +17,6 @@ from drstl_cli.synthesis.controllers import Assured, Solver
 from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.edges import binding_ranges
 from drstl_cli.synthesis.finite import check_finite
-from drstl_cli.synthesis.funnels import best_funnel, funnels_beside
 from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.summary import Summary, summarise
 
@@ -36,17 +34,9 @@ def solve_round(
 ) -> tuple[Assured, Summary]:
     """The controller with the highest proved or tested bound. Raises InfeasibleError."""
     check_free_space(output, method.stored_nodes, stored_bytes(problem))
-    solver, claim = Solver(method, output, progress), None
     try:
         with causes_first(problem):
-            try:
-                claim = method.search(
-                    guess
-                )  # the largest bound that the value function says is met
-            except InfeasibleError as error:
-                found = _in_spite_of(error, problem, solver, guess is None)
-            else:
-                found = assure(problem, solver, claim, guess is None)
+            found, claim = assure(problem, Solver(method, output, progress), guess)
     except MemoryError:
         raise ExhaustedError("out of memory; use fewer grid points") from None
     summary = summarise(found, claim, method.levels.cap, progress.has_stopped)
@@ -56,14 +46,3 @@ def solve_round(
             progress.begin("solving with wider ranges", 1)
             summary["binding_ranges"] = binding_ranges(method, found, claim.bound, progress.muted())
     return found, summary
-
-
-def _in_spite_of(
-    error: InfeasibleError, problem: Problem, solver: Solver, is_first: bool
-) -> Assured:
-    """A grid of several states may be too coarse to show a way that a funnel can take."""
-    is_coarse = is_first and len(problem.axes) >= tuning.STATES_FOR_A_PROBE[0]
-    if is_coarse and (funnels := funnels_beside(problem, solver, 0.0)):
-        with suppress(NoFunnelError):
-            return best_funnel(funnels)
-    raise error

@@ -30,8 +30,11 @@ def summarise(found: Assured, claim: Claim | None, cap: float, has_stopped: bool
         problem.settings.method != "funnel",
     )
     if has_grid and (claim is None or bound > claim.bound) and law.kind == "gains":
-        claimed = "no way" if claim is None else f"only {claim.bound:g}"
-        notes.append(f"the grid shows {claimed}, so its value functions say little of this bound")
+        shown = "shows no way" if claim is None else f"claims only {claim.bound:g}"
+        if found.solved:
+            notes.append(f"the grid {shown}, so its value functions say little of this bound")
+        else:
+            notes.append("the result has no value functions")
     if claim and bound < claim.bound * tuning.NOTEWORTHY_SHARE:
         fault = "was not proved" if proof else "does not hold up in closed loop"
         advice = advice_on_a_gap(problem, claim)

@@ -57,7 +57,7 @@ def _of_a_funnel(problem: Problem) -> dict[str, Any]:
         model.timing.decisions,
         len(problem.loop_axes) * (len(problem.controls) + 3),
     )
-    work = model.coarse.work * model.evaluations
+    work = model.work * model.evaluations
     return {
         "grid": {},
         "nodes": 0,
@@ -65,7 +65,7 @@ def _of_a_funnel(problem: Problem) -> dict[str, Any]:
         "modes": 1,
         "control_samples": 0,
         "disturbance_samples": 0,
-        "memory_bytes": round(BASE_MEMORY_BYTES + 24 * model.coarse.tube.size),
+        "memory_bytes": round(BASE_MEMORY_BYTES + 24 * model.tube.size),
         "result_bytes": 8 * decisions * entries + tuning.SMALLEST_RESULT + stored_bytes(problem),
         "seconds": tuning.START_SECONDS + tuning.FUNNEL_SECONDS_A_WORK * work,
         "notes": notes,

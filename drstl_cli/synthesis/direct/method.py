@@ -92,6 +92,13 @@ class Direct:
             )
         return claimed._replace(coarse=coarse and coarse.bound)
 
+    def rough_claim(self, level: float, factor: float) -> Claim | None:
+        """A claim within a factor. It is no more than `level` if that many times it are lost."""
+        if self._reported_margin(self.game, self.levels.below(level * factor)) >= 0:
+            return Claim(self.levels.below(level * factor), 0.0, math.inf)
+        self._reported_margin(self.game, level)
+        return self._largest(level, growth=factor, close_enough=factor - 1 + 1e-9)
+
     def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
         scheme, automaton = (
             (self.game.discretisation.scheme(bound), automaton)

@@ -6,10 +6,11 @@ Budgets are counts of evaluations, so that a run can be repeated.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from copy import copy
 from functools import cached_property, partial
 from itertools import chain, islice
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from drstl_cli.checker.failure import Failure
@@ -20,8 +21,9 @@ from drstl_cli.hj.sampling.resolution import Resolution
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis import tuning
-from drstl_cli.synthesis.controllers import Assured, Solved
+from drstl_cli.synthesis.controllers import Assured
 from drstl_cli.synthesis.provers import Best, Held
+from drstl_cli.synthesis.routes import routes_of_a_point
 from drstl_cli.synthesis.search import Levels
 from drstl_cli.validation.tuning import ROLLOUTS
 from drstl_cli.validation.validate import check_proof
@@ -32,28 +34,19 @@ if TYPE_CHECKING:
 
 
 class Funnels:
-    """The search for a problem's best funnel. Routes are worked out only as they are needed.
+    """The search for a problem's best funnel. Routes are worked out only as they are needed."""
 
-    `values_at` gives the value functions that go with a level, if the result is to have any.
-    """
-
-    def __init__(
-        self,
-        problem: Problem,
-        levels: Levels,
-        routes: Iterable[Route],
-        progress: Progress,
-        values_at: Callable[[float], Solved | None] = lambda level: None,
-    ) -> None:
+    def __init__(self, problem: Problem, levels: Levels, beside: Path, progress: Progress) -> None:
+        """Large values of a route's solver spill into the folder of the file `beside`."""
         self.problem, self.levels, self.progress = problem, levels, progress
-        self._routes, self._values_at = chain(routes, [STANDING_STILL]), values_at
+        self._routes = chain(routes_of_a_point(problem, beside, progress), [STANDING_STILL])
         self._explored: list[Optimiser] = []
         self.has_run = False
 
-    def probe(self) -> float:
-        """About the level that the first route leads to."""
-        self._explored.append(self._explore(next(self._routes)))
-        return self._explored[0].promise
+    def probe(self, route: Route) -> float:
+        """Takes one more route into account, and gives about the level that it leads to."""
+        self._explored.append(self._explore(route))
+        return self._explored[-1].promise
 
     def climb(self, best: Best) -> None:
         """Explore each route, and finish the most promising. Detours are for when all of them fail."""
@@ -74,12 +67,12 @@ class Funnels:
 
     def result(self, level: float, law: GainLaw) -> Assured:
         self.progress.begin(f"validating {level:g}", ROLLOUTS)
-        trial = check_proof(law, level)
-        return Assured(level, law, self._values_at(level), trial, level)
+        return Assured(level, law, None, check_proof(law, level), level)
 
     def _finish(self, optimiser: Optimiser, best: Best) -> None:
         optimiser.finish()
-        best.climb(Checking(self, optimiser, tuning.FUNNEL_DROPS))
+        drops = tuning.FUNNEL_DROPS
+        best.climb(Checking(self, optimiser, drops if optimiser.is_within else drops[3::2]))
 
     def _explore(self, route: Route) -> Optimiser:
         from drstl_cli.funnel.optimiser import Optimiser
@@ -108,7 +101,7 @@ class Checking:
         self._ladder = [levels.below(self._top * (1 - drop)) for drop in drops]
         if self._top >= levels.cap * (1 - 1e-9):
             self._ladder.insert(0, levels.cap)
-        self._has_held = False
+        self._has_held = self._was_refused = False
 
     def next_level(self, held: float | None, failed: float) -> float | None:
         if self._has_held and held is not None:
@@ -121,7 +114,7 @@ class Checking:
     def attempt(self, level: float) -> Held | str:
         """The further the checker has fallen short of the optimiser, the more margin is kept."""
         funnels, progress = self._funnels, self._funnels.progress
-        funnel = self._optimiser.funnel_at(level, shortfall=1 - level / self._top)
+        funnel = self._optimiser.funnel_at(level, self._was_refused * (1 - level / self._top))
         if funnel is None:
             reason = "the optimiser finds no tube that keeps to the formula and the limits"
         else:
@@ -131,6 +124,7 @@ class Checking:
                 progress.say(f"bound {level:g}, by a funnel: proved")
                 self._has_held = True
                 return Held(level, partial(funnels.result, level, outcome))
+            self._was_refused = True
             reason = f"at t = {outcome.time:g}, {outcome.condition}"
         progress.say(f"bound {level:g}, by a funnel: {reason}")
         return f"at {level:g}, {reason}"

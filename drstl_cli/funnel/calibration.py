@@ -1,0 +1,71 @@
+"""How far the optimiser's margins are from those of the checker's own tube."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+
+from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.loop import ClosedLoop, NotEnclosedError
+from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
+from drstl_cli.funnel.model import Model
+from drstl_cli.progress import Progress
+
+
+def corrections(
+    model: Model, funnel: Funnel, level: float, margins: Floats, progress: Progress
+) -> Floats:
+    """What to add to the margins of a design, for its samples to show what the checker will see.
+
+    A dip between two samples counts against both. Where the checker gives up, nothing is added.
+    """
+    times, theirs = [model.tube.times[0]], [margins[0]]
+    with suppress(NotEnclosedError):
+        for time, least in _checked_margins(model, funnel, level, progress):
+            times.append(time)
+            theirs.append(least)
+    reached = model.tube.times[model.tube.times <= times[-1] * (1 + 1e-9)]
+    nearest = np.searchsorted(times, reached * (1 - 1e-9))
+    table, added = np.array(theirs), np.zeros(margins.shape)
+    dips = np.zeros((len(nearest) + 1, margins.shape[1]))
+    for sample, (first, last) in enumerate(pairwise(nearest), start=1):
+        dips[sample] = table[first : last + 1].min(axis=0) - np.minimum(table[first], table[last])
+    added[: len(nearest)] = (
+        table[nearest] - margins[: len(nearest)] + np.minimum(dips[:-1], dips[1:])
+    )
+    return np.nan_to_num(added, posinf=0, neginf=0)
+
+
+def _checked_margins(
+    model: Model, funnel: Funnel, level: float, progress: Progress
+) -> Iterator[tuple[float, Floats]]:
+    """After each of the checker's substeps, for as long as the formula asks for anything."""
+    loop = ClosedLoop(model.problem, level, funnel.substeps)
+    states, rows = loop.start(), loop.rows
+    steps = len(model.timing.times) if funnel.settling else sum(map(len, funnel.automaton.layers))
+
+    def least(end: Zonotope, bulge: Floats) -> tuple[float, Floats]:
+        time, radii = end.centre[rows.time], end.radii + bulge
+        section = np.zeros(model.stages.rows)
+        section[: rows.time] = radii[: rows.time]
+        for row, normal in enumerate(model.normals(end.centre[rows.states], time)):
+            direction = np.pad(normal, (0, rows.size - len(normal)))
+            width = end.extent(direction, end.centre).high + abs(direction) @ bulge
+            section[model.stages.oblique.start + row] = width
+        return float(time), model.least(np.concatenate([end.centre[: rows.time], section, [time]]))
+
+    for step, times in enumerate(pairwise(model.timing.times[: steps + 1])):
+        progress.reach(step)
+        n = funnel.folded(step)
+        states = loop.decided(states, funnel.states[n], funnel.controls[n], funnel.gains[n])
+        for moved in loop.moved(states, times):
+            if isinstance(moved, Sweep):
+                yield least(moved.end, moved.bulge)
+            else:
+                states = moved
+        if model.problem.is_discrete:
+            yield least(states, np.zeros(rows.size))
