@@ -25,11 +25,11 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import open_result
 from drstl_cli.stl.modes import unfold
-from drstl_cli.synthesis.assurance import Best
 from drstl_cli.synthesis.automata import MOST_MODES, AutomatonBuilder, Mission
 from drstl_cli.synthesis.controllers import Solver
 from drstl_cli.synthesis.direct.game import Game
 from drstl_cli.synthesis.direct.method import Direct
+from drstl_cli.synthesis.provers import Best
 from drstl_cli.synthesis.provers.rollouts import Tester
 from drstl_cli.synthesis.run import run_synthesis
 from drstl_cli.validation.rollout import WORST_CASE
@@ -119,7 +119,7 @@ def kernel_rate(file: str) -> Figures:
 def controller_calls(file: str) -> Figures:
     """Milliseconds a call, along the worst-case rollout, in twenty runs after loading."""
     result, stored = load_result(file), open_result(file)
-    traces = run_trial(stored.lookahead, stored.bound, 20, seed=0).shown()[WORST_CASE]
+    traces = run_trial(stored.law, stored.bound, 20, seed=0).shown()[WORST_CASE]
     states = traces.states[:, np.searchsorted(traces.times, result.times[:-1] - 1e-9), 0].T
 
     def milliseconds(prefer: Any) -> list[float]:

@@ -63,14 +63,16 @@ def _claim(
 ) -> Claim | None:
     """The largest bound that the value function says is met. None if only a funnel finds a way.
 
-    With many states a funnel is cheaper than a few passes, so it goes first. The claim is then
-    needed only closely enough to tell whether that proof will do.
+    With many states, or dear passes, a funnel costs less than the search, so it goes first. The
+    claim is then needed only closely enough to tell whether cells or a test could do much better.
     """
     states, (few, many) = len(problem.axes), tuning.STATES_FOR_A_PROBE
-    if funnels and states > many:
-        funnels.climb(proved)
-        if proved.bound and isinstance(method, Direct):
-            rough = method.rough_claim(proved.bound, 1 / tuning.GOOD_PROOF_SHARE)
+    if funnels and isinstance(method, Direct):
+        if states > many or (states >= few and method.work > tuning.WORK_WORTH_A_FUNNEL):
+            funnels.climb(proved)
+        if proved.bound:
+            share = tuning.GOOD_PROOF_SHARE if states > many else tuning.NOTEWORTHY_SHARE
+            rough = method.rough_claim(proved.bound, share)
             if rough is None or rough.bound <= proved.bound:
                 return rough
     try:

@@ -41,6 +41,7 @@ PAIRS_THAT_DOUBLE_A_BOX = 400  # of a control and a disturbance, which its look-
 
 # Funnels.
 STATES_FOR_A_PROBE = (3, 4)  # with fewer, cells go first; with more, a funnel does
+WORK_WORTH_A_FUNNEL = 1e10  # in a pass: about a second
 FUNNEL_DROPS = (0.001, 0.012, 0.03, 0.07, 0.15, 0.3, 0.6, 1.0)  # from the optimiser's level to zero
 DETOURS = 3  # random first guesses, if no other leads to a funnel
 MOST_ROUTED_BRANCHES = 4

@@ -21,7 +21,7 @@ def proof(tmp_path_factory):
     path = tmp_path_factory.mktemp("tube") / "result.h5"
     drstl_cli.synthesize(line(MISSION, "synthesis.period=0.2", "synthesis.max_bound=0.42"), path)
     stored = open_result(path)
-    return stored.problem, stored.lookahead.certificate, stored.bound
+    return stored.problem, stored.law.proof, stored.bound
 
 
 def with_cells(certificate, instant, **arrays):

@@ -8,7 +8,6 @@ import pytest
 import drstl_cli
 from drstl_cli.checker.cells.tree import LEAF, NO_CELL
 from drstl_cli.control.export.boxes import merged
-from drstl_cli.control.proved import ProvedCells
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.results.read import open_result
 from tests.control.compiled import compiled
@@ -50,8 +49,8 @@ STARTS = {
 def test_the_c_takes_the_starts_that_python_does(name, tmp_path):
     (changes, centre, outside), path = STARTS[name], tmp_path / "r.h5"
     drstl_cli.synthesize(plane(*DISC, *changes), path)
-    fresh, lookahead = compiled(path, tmp_path, 1), open_result(path).lookahead
-    cells, generator = ProvedCells(lookahead, lookahead.certificate), np.random.default_rng(0)
+    fresh, law = compiled(path, tmp_path, 1), open_result(path).law
+    cells, generator = law.cells, np.random.default_rng(0)
     assert cells.starts.low.shape[1] > 256 and fresh()(outside)[0] == 0
 
     angle, radius = generator.uniform([0, 0.97], [2 * np.pi, 1.05], (500, 2)).T
@@ -98,9 +97,9 @@ GUARDED = {
 @pytest.mark.parametrize("name", GUARDED)
 def test_a_run_in_a_cell_whose_claim_it_misses_is_turned_away(name, tmp_path):
     problem, path, generator = GUARDED[name], tmp_path / "r.h5", np.random.default_rng(0)
-    result, lookahead = drstl_cli.synthesize(problem, path), open_result(path).lookahead
-    fresh, certificate = compiled(path, tmp_path, len(result.controls)), lookahead.certificate
-    cells, size = ProvedCells(lookahead, certificate), len(result.states)
+    result, law = drstl_cli.synthesize(problem, path), open_result(path).law
+    fresh, certificate = compiled(path, tmp_path, len(result.controls)), law.proof
+    cells, size = law.cells, len(result.states)
     ranges = Interval(*np.array([(axis.low, axis.high) for axis in problem.axes]).T[:, :, None])
     answers = Counter()
     for instant, trees in enumerate(certificate.cells[: len(result.times) - 1]):

@@ -15,11 +15,11 @@ from tests.support import plane
 def test_the_tube_holds_the_runs_and_little_else_and_times_are_marked(tmp_path):
     problem = plane("grid.x.points=21", "grid.y.points=25", "synthesis.max_bound=0.3")
     drstl_cli.synthesize(problem, path := tmp_path / "r.h5")
-    lookahead, view = open_result(path).lookahead, choose_view(problem)
-    track = Track("worst-case", lookahead, run_trial(lookahead, 0.3, 20, 0).shown()["worst-case"])
+    law, view = open_result(path).law, choose_view(problem)
+    track = Track("worst-case", law, run_trial(law, 0.3, 20, 0).shown()["worst-case"])
     with style.page(5, 5) as figure:
         panel = Panel(figure.add_subplot(), view, style.Key())
-        Tube(view, lookahead.certificate, 0.3, Progress()).draw(panel, 1.0)
+        Tube(view, law.proof, 0.3, Progress()).draw(panel, 1.0)
         (outline,) = (patch.get_path().get_extents() for patch in panel.axes.patches)
         panel.draw_tracks([track])
     at_one = track.points(problem.axes, 1.0)[-1]

@@ -32,7 +32,7 @@ from tests.support import PLANE
 )
 def test_only_the_last_version_counts(first, last, excess, accepted, line_result):
     stored = open_result(line_result)
-    good = stored.lookahead.certificate
+    good = stored.law.proof
     backward = replace(good.cells[3], control=good.cells[3].control * 0)
     versions = {
         "good": good,

@@ -83,7 +83,7 @@ def test_a_slow_drift_is_not_taken_for_a_fixed_point(tmp_path):
 
 def test_a_tube_that_does_not_close_is_refused(docked):
     stored = open_result(docked)
-    problem, certificate, bound = stored.problem, stored.lookahead.certificate, stored.bound
+    problem, certificate, bound = stored.problem, stored.law.proof, stored.bound
     assert 0.46 <= bound <= 0.5 and check(problem, certificate, bound) is None
     assert "cycle" in check(problem, replace(certificate, cycle_start=None), bound).condition
     assert "cycle" in check(problem, replace(certificate, cycle_start=3), bound).condition

@@ -79,7 +79,7 @@ def test_the_ferry_docks_in_a_real_loop_from_python_and_from_c(tmp_path):
 def test_the_checker_refuses_a_controller_in_a_worse_loop(line_result, worse):
     stored = open_result(line_result)
     problem = replace(stored.problem, loop=replace(stored.problem.loop, **worse))
-    assert check(problem, stored.lookahead.certificate, stored.bound) is not None
+    assert check(problem, stored.law.proof, stored.bound) is not None
 
 
 def test_simulate_tries_another_loop_on_any_result(line_result, capsys):

@@ -7,6 +7,7 @@ import pytest
 
 import drstl_cli
 from drstl_cli.checker.cells.tree import NO_CELL
+from drstl_cli.control.laws.cells import CellLaw
 from drstl_cli.expression.derivative import ZERO
 from drstl_cli.hj import sharp
 from drstl_cli.progress import Progress
@@ -21,17 +22,16 @@ from tests.support import CASES
 def with_a_hole(line_result):
     """The look-ahead would bring every run home from the missing cells."""
     stored = open_result(line_result)
-    certificate = stored.lookahead.certificate
+    certificate = stored.law.proof
     cells = list(certificate.cells)
     cells[9] = replace(cells[9], transition=np.full_like(cells[9].transition, NO_CELL))
-    lookahead = replace(stored.lookahead, certificate=replace(certificate, cells=cells))
-    return replace(stored, lookahead=lookahead)
+    return replace(stored, law=CellLaw(stored.lookahead, replace(certificate, cells=cells)))
 
 
 def test_leaving_the_cells_is_an_internal_error(with_a_hole):
     when = with_a_hole.lookahead.automaton.times[9]
     with pytest.raises(drstl_cli.RunError, match=f"at t = {when:g} a rollout leaves.*bug in drstl"):
-        check_proof(with_a_hole.lookahead, 0.3)
+        check_proof(with_a_hole.law, 0.3)
 
 
 def test_simulate_says_so_only_where_the_proof_applies(with_a_hole):

@@ -48,12 +48,11 @@ def test_leaving_the_grid_matters_until_the_formula_is_settled():
 
 @pytest.mark.parametrize("rollouts", [1, 2, 7, 100])
 def test_a_trial_has_as_many_rollouts_as_asked(line_result, rollouts):
-    assert run_trial(open_result(line_result).lookahead, 0.4, rollouts, seed=0).rollouts == rollouts
+    assert run_trial(open_result(line_result).law, 0.4, rollouts, seed=0).rollouts == rollouts
 
 
 def test_the_worst_case_is_the_closed_forms_and_obeys_the_dynamics(line_result):
-    lookahead = open_result(line_result).lookahead
-    trial = run_trial(lookahead, 0.6, 200, seed=0)
+    trial = run_trial(open_result(line_result).law, 0.6, 200, seed=0)
     assert trial.min_robustness == pytest.approx(4 * (1 - 0.6) - 2)
     for tally in trial.tallies.values():
         traces = tally.weakest
@@ -66,7 +65,7 @@ def test_the_worst_case_is_the_closed_forms_and_obeys_the_dynamics(line_result):
 @pytest.mark.parametrize(("bound", "breaks"), [(0.495, False), (0.501, True)])
 def test_the_falsifier_finds_a_violation_just_past_the_exact_bound(line_result, bound, breaks):
     trial = Trial()
-    falsify(open_result(line_result).lookahead, bound, 0, trial)
+    falsify(open_result(line_result).law, bound, 0, trial)
     assert (trial.tallies[FALSIFIER].violations > 0) == breaks
 
 

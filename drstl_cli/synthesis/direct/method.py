@@ -92,12 +92,19 @@ class Direct:
             )
         return claimed._replace(coarse=coarse and coarse.bound)
 
-    def rough_claim(self, level: float, factor: float) -> Claim | None:
-        """A claim within a factor. It is no more than `level` if that many times it are lost."""
-        if self._reported_margin(self.game, self.levels.below(level * factor)) >= 0:
-            return Claim(self.levels.below(level * factor), 0.0, math.inf)
-        self._reported_margin(self.game, level)
-        return self._largest(level, growth=factor, close_enough=factor - 1 + 1e-9)
+    def rough_claim(self, level: float, share: float) -> Claim | None:
+        """One that is above a level only if that level is under a share of the true claim."""
+        if (margin := self._reported_margin(self.game, level)) < 0:
+            growth = 1 / tuning.GOOD_PROOF_SHARE
+            return self._largest(level, growth=growth, close_enough=growth - 0.99)
+        higher = self.levels.below(level / share)
+        beats_it = higher > level and self._reported_margin(self.game, higher) >= 0
+        return Claim(higher if beats_it else level, margin, math.inf)
+
+    @property
+    def work(self) -> float:
+        """Of a pass."""
+        return work_of_a_pass(self.game.discretisation, self.game.mission.automaton.rows)
 
     def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
         scheme, automaton = (

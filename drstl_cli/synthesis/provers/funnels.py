@@ -50,18 +50,19 @@ class Funnels:
 
     def climb(self, best: Best) -> None:
         """Explore each route, and finish the most promising. Detours are for when all of them fail."""
-        self.has_run = True
+        is_first, self.has_run = not self.has_run, True
         for route in self._routes:
             self._explored.append(optimiser := self._explore(route))
             if self.problem.settings.time_limit and not best.held:  # so as to have something early
                 best.climb(Checking(self, copy(optimiser), tuning.FUNNEL_DROPS[-3:-1]))
-        ranked = sorted(self._explored, key=lambda optimiser: -optimiser.promise)
+        ranked, self._explored = sorted(self._explored, key=lambda each: -each.promise), []
         for optimiser in ranked:
-            # A promise errs either way. The first gets the benefit of the doubt, and no other.
-            doubt = tuning.GOOD_PROOF_SHARE ** (-1 if optimiser is ranked[0] else 1)
-            if (best.bound or 0) <= doubt * optimiser.promise:
+            # A promise errs either way. The very first gets the benefit of the doubt, and no other.
+            is_best = is_first and optimiser is ranked[0]
+            doubt = tuning.GOOD_PROOF_SHARE if is_best else 1 / tuning.NOTEWORTHY_SHARE
+            if optimiser.promise >= doubt * (best.bound or 0):
                 self._finish(optimiser, best)
-        for route in islice(detours(self.problem), tuning.DETOURS):
+        for route in islice(detours(self.problem), tuning.DETOURS * is_first):
             if not best.bound:
                 self._finish(self._explore(route), best)
 

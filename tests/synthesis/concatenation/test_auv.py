@@ -39,7 +39,7 @@ def solved(tmp_path_factory):
 def test_a_positive_bound_that_fresh_rollouts_keep(solved, name):
     summary, path = solved(name)
     assert (summary["status"], summary["bound"] > 0) == ("feasible", True)
-    assert run_trial(open_result(path).lookahead, summary["bound"], 60, seed=5).violations == 0
+    assert run_trial(open_result(path).law, summary["bound"], 60, seed=5).violations == 0
 
 
 @pytest.mark.parametrize("current", [-1, 0, 1])
