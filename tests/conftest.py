@@ -20,3 +20,9 @@ def line_result(tmp_path_factory):
     path = tmp_path_factory.mktemp("line") / "line.h5"
     drstl_cli.synthesize(line(), output=path)
     return path
+
+
+@pytest.fixture
+def no_funnels(monkeypatch):
+    """For tests of what happens when cells fail, where a funnel would step in."""
+    monkeypatch.setattr("drstl_cli.synthesis.funnels.why_no_funnel", lambda problem: "not wanted")

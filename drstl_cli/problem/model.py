@@ -123,7 +123,7 @@ class Settings:
     margin: float = 0.0
     proof: Literal["auto", "required", "off"] = "auto"
     time_limit: float | None = None  # in seconds
-    is_method_named: bool = False  # if not, drstl may choose a funnel
+    is_method_named: bool = field(default=False, compare=False)  # if not, drstl may choose a funnel
 
 
 @dataclass(frozen=True)

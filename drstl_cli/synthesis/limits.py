@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 from drstl_cli.errors import InputError
-from drstl_cli.expression.tree import lookups
+from drstl_cli.expression.tree import TIME, lookups, names
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.tables.layout import Layout
 from drstl_cli.hj.tuning import TABLE_BYTES
 from drstl_cli.machine.memory import memory_limit
+from drstl_cli.stl.formula import Always, Formula, Until, is_condition, margin, walk
+from drstl_cli.stl.normal import normal_form
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.discretisation import Discretisation
 
@@ -35,7 +38,24 @@ def work_of_a_pass(discretisation: Discretisation, rows: float) -> float:
         fields = sum(len(lookups(rate)) for rate in scheme.problem.dynamics)
         steps = min(rows, len(discretisation.times)) * scheme.substeps
         work += steps * layout.rows * flows * tuning.WORK_OF_A_FLOW * (1 + 2 * fields)
+    if any(TIME in names(margin(each)) for each in _held(discretisation.problem.formula)):
+        steps = min(rows, len(discretisation.times))  # and so is the clearance to what moves
+        work += steps * discretisation.grid.nodes * pairs * tuning.WORK_OF_A_CLEARANCE
     return work
+
+
+def _held(formula: Formula) -> Iterator[Formula]:
+    """The conditions that must hold along steps."""
+    for part in walk(normal_form(formula)):
+        body = (
+            part.body
+            if isinstance(part, Always)
+            else part.left
+            if isinstance(part, Until)
+            else None
+        )
+        if body is not None and is_condition(body):
+            yield body
 
 
 def memory_needed(discretisation: Discretisation, modes: int) -> float:

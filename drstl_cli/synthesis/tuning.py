@@ -41,7 +41,7 @@ PAIRS_THAT_DOUBLE_A_BOX = 400  # of a control and a disturbance, which its look-
 
 # Funnels.
 STATES_FOR_A_PROBE = (3, 4)  # with fewer, cells go first; with more, a funnel does
-WORK_WORTH_A_FUNNEL = 1e10  # in a pass: about a second
+WORK_WORTH_A_FUNNEL = 8e9  # in a pass, of which a search takes about ten
 FUNNEL_DROPS = (0.001, 0.012, 0.03, 0.07, 0.15, 0.3, 0.6, 1.0)  # from the optimiser's level to zero
 DETOURS = 3  # random first guesses, if no other leads to a funnel
 MOST_ROUTED_BRANCHES = 4
@@ -95,6 +95,7 @@ BASE_MEMORY_BYTES = 350e6  # Python, Halide and the temporary arrays
 USABLE_MEMORY_SHARE = 0.8  # of the installed memory; the rest is left to other programs
 WORK_OF_A_MODE_ROW = 2e5  # Python's share of one mode at one instant
 WORK_OF_A_FLOW = 60  # one Runge-Kutta step; each field that f reads adds twice as much
+WORK_OF_A_CLEARANCE = 8  # to a region that moves, for one outcome
 MOST_FINITENESS_POINTS = 500_000  # for each expression; past this they are drawn at random
 
 # With a delay, as shares of the way from the cautious game's claim up to the claim: the level of

@@ -108,7 +108,9 @@ def test_proof_off_gives_a_tested_bound_without_a_warning(problem, tmp_path, cap
     assert report(capsys, "verify", output)[0] == 1
 
 
-def test_past_the_budget_auto_warns_and_required_fails(problem, tmp_path, capsys, monkeypatch):
+def test_past_the_budget_auto_warns_and_required_fails(
+    problem, tmp_path, capsys, monkeypatch, no_funnels
+):
     monkeypatch.setattr(tuning, "OVERRUN", 0)
     output = tmp_path / "r.h5"
     code, found, _ = report(capsys, "synthesize", problem, "-o", output, "--proof", "required")

@@ -53,7 +53,7 @@ def test_something_low_is_proved_first_and_the_bound_then_rises(changes, first, 
     assert not summary["stopped_early"]
 
 
-def test_a_low_proof_is_reported_beside_a_tested_bound(tmp_path, monkeypatch):
+def test_a_low_proof_is_reported_beside_a_tested_bound(tmp_path, monkeypatch, no_funnels):
     proving_up_to(0.3, monkeypatch)
     summary, _ = solve(tmp_path)
     assert (summary["assurance"], summary["bound"] > 0.45) == ("tested", True)
@@ -61,7 +61,7 @@ def test_a_low_proof_is_reported_beside_a_tested_bound(tmp_path, monkeypatch):
     assert 0.27 <= solve(tmp_path, "synthesis.proof=required")[0]["bound"] <= 0.3
 
 
-def test_a_low_proof_is_taken_if_it_covers_the_known_ranges(tmp_path, monkeypatch):
+def test_a_low_proof_is_taken_if_it_covers_the_known_ranges(tmp_path, monkeypatch, no_funnels):
     proving_up_to(0.3, monkeypatch)
     summary, _ = solve(tmp_path, "disturbances.d.known=[-0.2, 0.2]")
     assert (summary["assurance"], summary["known_margin"] >= 0) == ("proved", True)

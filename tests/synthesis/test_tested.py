@@ -19,7 +19,8 @@ below = Levels(9.0, 0.001).below
 def assured(problem, claimed, proof, folder):
     problem = replace(problem, settings=replace(problem.settings, proof=proof))
     solver = Solver(Direct(problem, Progress()), folder / "result.h5", Progress())
-    return assure(problem, solver, Claim(claimed, 5.0, 1.0))
+    solver.method.search = lambda guess: Claim(claimed, 5.0, 1.0)
+    return assure(problem, solver, None)[0]
 
 
 @pytest.mark.parametrize(

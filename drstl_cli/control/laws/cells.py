@@ -52,7 +52,9 @@ class CellLaw(LookaheadLaw):
 
     def unrolled(self, repeats: int | None = None) -> CellLaw:
         usual = _tested_steps(self.lookahead, self.proof)
-        return super().unrolled(usual if repeats is None else repeats)
+        other = super().unrolled(usual if repeats is None else repeats)
+        other.cells = ProvedCells(other.lookahead, self.proof)
+        return other
 
     def prepare(self) -> None:
         self.cells.prepare()

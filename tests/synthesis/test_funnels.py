@@ -1,0 +1,143 @@
+"""Funnels from end to end: their bounds, and when the default run takes one."""
+
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+import drstl_cli
+from drstl_cli.cli.main import run
+from drstl_cli.control.controller import Controller
+from drstl_cli.control.laws.lookahead import LookaheadLaw
+from drstl_cli.progress import Progress
+from drstl_cli.results.read import open_result
+from drstl_cli.synthesis.provers import cells
+from drstl_cli.synthesis.run import run_synthesis
+from tests.support import CASES, LINE, PROBLEMS, line, plane
+
+pytestmark = pytest.mark.slow
+
+FUNNEL = "synthesis.method=funnel"
+EXPECTED = yaml.safe_load((CASES / "expected.yml").read_text())
+# One for each of: a second order, two windows, a region that moves, a sensor, a delay, discrete
+# time, for ever, a field, a map, a seam, and nesting.
+COVERED = [
+    "brake",
+    "two-legs",
+    "chase",
+    "noisy",
+    "delayed",
+    "steps",
+    "forever",
+    "stream",
+    "harbour",
+    "seam",
+    "dwell",
+]
+OTHERS = [
+    name for name, case in EXPECTED.items() if name not in COVERED and case["needs"] != "funnel"
+]
+
+
+@pytest.mark.parametrize(
+    "name", [*COVERED, *(pytest.param(n, marks=pytest.mark.thorough) for n in OTHERS)]
+)
+def test_no_bound_is_above_the_exact_one(name, tmp_path):
+    problem, path = drstl_cli.load_problem(CASES / f"{name}.yaml", [FUNNEL]), tmp_path / "r.h5"
+    exact = EXPECTED[name]["exact"]
+    try:
+        result = drstl_cli.synthesize(problem, path)
+    except drstl_cli.DrstlError as error:
+        assert name not in COVERED and (
+            "no funnel was found" in str(error) or "`direct`" in str(error)
+        )
+        return
+    assert exact is not None and 0.9 * exact * (name in COVERED) <= result.bound <= exact
+    assert drstl_cli.verify(path)["proved"] and drstl_cli.verify(path, 1.01 * exact)["failure"]
+
+
+def test_each_branch_is_tried(tmp_path):
+    """The near goal is so narrow that the far one, round a rock, allows far more."""
+    problem = plane(
+        FUNNEL,
+        "predicates.near={box: {x: [-0.8, -0.76], y: [-0.02, 0.02]}}",
+        "predicates.rock={ball: {center: {x: 1, y: 0}, radius: 0.5}}",
+        "formula=(G[3,4] near | G[4,4] goal) & G[0,4] !rock",
+        "synthesis.period=0.25",
+    )
+    summary = run_synthesis(problem, tmp_path / "r.h5", Progress())
+    assert summary["bound"] > 0.35 and "goal" in next(iter(summary["branches"]))
+
+
+def test_a_funnel_that_beats_the_grid_is_kept_and_no_cells_are_built(tmp_path, monkeypatch):
+    monkeypatch.setattr(cells, "prove", None)
+    grid = {"x": [-1, 7, 17], "y": [-1, 7, 17], "vx": [-1, 4, 11], "vy": [-1, 4, 11]}
+    problem = plane(
+        "grid="
+        + yaml.safe_dump(
+            {x: {"range": r[:2], "points": r[2]} for x, r in grid.items()},
+            default_flow_style=True,
+            sort_keys=False,
+        ),
+        "dynamics={x: vx, y: vy, vx: ux + dx, vy: uy + dy}",
+        "initial={x: 0, y: 0, vx: 0, vy: 0}",
+        "predicates.goal={box: {x: [4, 6], y: [4, 6]}}",
+        "formula=F[0,4] goal",
+    )
+    summary = run_synthesis(problem, path := tmp_path / "r.h5", Progress())
+    assert (summary["controller"], summary["method"]) == ("gains", "direct")
+    assert 0.47 <= summary["bound"] <= 0.5
+
+    # What needs the value functions still works.
+    result = drstl_cli.load_result(path)
+    assert result.value(3.9, [5, 5, 0, 0]) > 0 > result.value(3.9, [0, 0, 0, 0])
+    control = result.controller(strict=False)
+    control(0, [0, 0, 0, 0])
+    assert control.proved
+    on_the_grid = Controller(LookaheadLaw(open_result(path).lookahead), strict=False)
+    on_the_grid(0, [0, 0, 0, 0])
+    call = result.times[5], [2, 2, 1, 1], [0.3, 0.2]
+    assert (control(*call) == on_the_grid(*call)).all() and not control.proved
+    assert drstl_cli.simulate(result, filter=True, bound=0.1, rollouts=20)["assurance"] is None
+    assert run(["plot", str(path), "--times=2", f"-o{tmp_path}/sets.png", "-q"]) == 0
+
+
+def test_a_funnel_steps_in_where_cells_fail(tmp_path, monkeypatch):
+    monkeypatch.setattr("drstl_cli.proof.tuning.OVERRUN", 0)
+    summary = run_synthesis(line("synthesis.period=0.5"), tmp_path / "r.h5", Progress())
+    assert (summary["controller"], summary["assurance"]) == ("gains", "proved")
+    assert 0.48 <= summary["bound"] <= 0.5
+
+
+def test_a_grid_that_cannot_be_afforded_gives_way_to_a_funnel(tmp_path):
+    opened = [f"grid.{x}.points=null" for x in ("x", "z", "vx", "vz", "pitch", "rate")]
+    problem = drstl_cli.load_problem(PROBLEMS / "quadrotor.yaml", opened)
+    summary = run_synthesis(problem, path := tmp_path / "r.h5", Progress())
+    assert (summary["method"], summary["grid"], summary["bound"] >= 5) == ("funnel", {}, True)
+    assert drstl_cli.verify(path)["proved"]
+
+
+def test_a_time_limit_keeps_an_early_funnel(tmp_path, monkeypatch):
+    class Told(Progress):
+        lines = ()
+
+        def say(self, text):
+            self.lines += (text,)
+
+        def perf_counter(self):
+            return 1e99 * any(text.endswith("proved") for text in self.lines)
+
+    monkeypatch.setattr("drstl_cli.progress.time", told := Told())
+    summary = run_synthesis(line(FUNNEL, "synthesis.time_limit=99"), tmp_path / "r.h5", told)
+    assert summary["stopped_early"] and 0.1 < summary["bound"] < 0.45
+
+
+def test_casadi_is_imported_only_for_a_funnel(tmp_path):
+    (path := tmp_path / "line.yaml").write_text(LINE)
+    script = (
+        "import sys, drstl_cli; "
+        f"drstl_cli.synthesize(drstl_cli.load_problem({str(path)!r}), {str(tmp_path / 'r.h5')!r}); "
+        "assert 'casadi' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
