@@ -50,8 +50,8 @@ def attack(path: Path, seed: int, method: str, overrides: Sequence[str]) -> Iter
         yield Finding("outside the method")
         return
     claimed = summary["claimed_bound"]
-    share = summary["bound"] / claimed if claimed else 1.0
-    solved = f"claimed {claimed:g}, bound {summary['bound']:g}, in {summary['seconds']:.0f} s"
+    share = summary["bound"] / claimed if claimed else 0.0
+    solved = f"claimed {claimed}, {summary['controller']} for {summary['bound']:g}, in {summary['seconds']:.0f} s"
     for finding in attack_result(output, seed):
         yield finding._replace(detail=f"{solved}; {finding.detail}", share=share)
 

@@ -1,4 +1,4 @@
-"""Solves random problems by both methods, and attacks each controller and each proof.
+"""Solves random problems by each method, and attacks each controller and each proof.
 
 It exits 1 on a violation, on a broken level that `verify` accepts, and on an internal error.
 """
@@ -15,15 +15,18 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.attack import ERROR, OUT_OF_TIME, UNSOUND, VIOLATED, Finding
 from benchmarks.process import ROOT
+from benchmarks.random_machines import write_machine
 from benchmarks.random_problems import FEATURES, random_problem
 from drstl_cli.machine.threads import available_cores
 
-METHODS = "direct", "concatenation"
+METHODS = "direct", "concatenation", "funnel"
+LARGE = "large"  # a funnel too, but on a problem of its own, with 4 to 12 states
 FAILURES = VIOLATED, UNSOUND, ERROR
 
 
@@ -38,9 +41,12 @@ class Audit(NamedTuple):
 def audit(seed: int, method: str, overrides: Sequence[str], limit: float) -> Audit:
     """In a process of its own, which can be ended and whose crash is seen."""
     started, drawn = time.perf_counter(), random_problem(seed)
+    write, flag = (
+        (partial(write_machine, seed), "funnel") if method == LARGE else (drawn.write, method)
+    )
     with tempfile.TemporaryDirectory() as name:
-        path, printed, errors = drawn.write(Path(name)), Path(name, "out"), Path(name, "errors")
-        command = [sys.executable, "-m", "benchmarks.attack", path, str(seed), method, *overrides]
+        path, printed, errors = write(Path(name)), Path(name, "out"), Path(name, "errors")
+        command = [sys.executable, "-m", "benchmarks.attack", path, str(seed), flag, *overrides]
         with printed.open("w") as out, errors.open("w") as err:
             try:
                 code = subprocess.call(command, stdout=out, stderr=err, cwd=ROOT, timeout=limit)
@@ -51,16 +57,23 @@ def audit(seed: int, method: str, overrides: Sequence[str], limit: float) -> Aud
             finding = Finding(ERROR, f"exit code {code}\n{errors.read_text()}")
         elif lines := printed.read_text().splitlines():
             finding = Finding(*json.loads(lines[-1]))
-    return Audit(seed, method, drawn.features, finding, time.perf_counter() - started)
+    return Audit(
+        seed,
+        method,
+        set() if method == LARGE else drawn.features,
+        finding,
+        time.perf_counter() - started,
+    )
 
 
 def report(audits: Sequence[Audit]) -> None:
     verdicts = Counter((each.method, each.finding.verdict) for each in audits)
-    for method in METHODS:
+    for method in *METHODS, LARGE:
         names = "proved", "tested", "infeasible", "outside the method", OUT_OF_TIME, *FAILURES
         print(f"  {method}: " + ", ".join(f"{verdicts[method, name]} {name}" for name in names))
     if proved := [each.finding for each in audits if each.finding.verdict == "proved"]:
-        shares, broken = [each.share for each in proved], sum(bool(f.broken_at) for f in proved)
+        shares = [each.share for each in proved if each.share] or [0.0]
+        broken = sum(bool(f.broken_at) for f in proved)
         print(
             f"  The {len(proved)} proofs reach a median of {statistics.median(shares):.0%} of the "
             f"claim, and at least {min(shares):.0%}.\n  `verify` refused a broken level of "
@@ -82,6 +95,9 @@ def main(arguments: Sequence[str]) -> int:
     parser.add_argument("first_seed", type=int)
     parser.add_argument("overrides", nargs="*", metavar="KEY.PATH=VALUE")
     parser.add_argument("--seconds", type=float, default=240, help="for each problem and method")
+    parser.add_argument(
+        "--methods", nargs="+", default=[*METHODS, LARGE], choices=[*METHODS, LARGE]
+    )
     parser.add_argument("--jobs", type=int, default=available_cores())
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="write the problems there too")
     given = parser.parse_intermixed_args(arguments)
@@ -102,7 +118,9 @@ def main(arguments: Sequence[str]) -> int:
         return each
 
     with ThreadPoolExecutor(given.jobs) as pool:
-        audits = list(pool.map(announced, [(seed, method) for seed in seeds for method in METHODS]))
+        audits = list(
+            pool.map(announced, [(seed, method) for seed in seeds for method in given.methods])
+        )
     print(f"\nSeeds {seeds[0]} to {seeds[-1]}, in {time.perf_counter() - started:.0f} s:")
     report(audits)
     return int(any(each.finding.verdict in FAILURES for each in audits))

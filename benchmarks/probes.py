@@ -131,10 +131,10 @@ def controller_calls(file: str) -> Figures:
                 seconds.append(time.perf_counter() - started)
         return list(1e3 * np.percentile(seconds, [50, 99]))
 
-    return {
-        "in the cells": milliseconds(None),
-        "as a filter": milliseconds(stored.problem.loop.idle),
-    }
+    calls = {"proved": milliseconds(None)}
+    return calls | (
+        {"as a filter": milliseconds(stored.problem.loop.idle)} if stored.lookahead else {}
+    )
 
 
 def our_synthesis(refine: str, file: str, *overrides: str) -> Figures:

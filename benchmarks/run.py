@@ -19,6 +19,7 @@ from benchmarks.gallery_data import floor_plan
 from benchmarks.large_field import large_field
 from benchmarks.process import AUV, ROOT, Run, drstl, probe, run_module
 from benchmarks.profiles import PHASES
+from benchmarks.random_machines import train
 
 CONVERTER = str(ROOT / "tests" / "cases" / "converter.yaml")
 STOREROOM = str(ROOT / "problems" / "storeroom.yaml")
@@ -186,6 +187,17 @@ def models(output: Path) -> None:
         command_row(name, output, str(ROOT / "tests" / "cases" / f"{name}.yaml"))
 
 
+def funnels(output: Path) -> None:
+    """Time against the states and against the horizon, on a train of carts with springs."""
+    command_header()
+    for carts, duration in (2, 8), (4, 8), (6, 8), (8, 8), (10, 8), (2, 80):
+        (file := output.with_name("train.yaml")).write_text(train(carts, duration))
+        command_row(f"{2 * carts} states for {duration} s", output, str(file))
+    command_row("drone", output, str(ROOT / "problems" / "drone.yaml"))
+    header("a call of the drone's controller", "median ms", "99th percentile")
+    row("gains", *probe("controller_calls", output).output["proved"])
+
+
 def peer(output: Path) -> None:
     """The peer at the accuracy that gives its highest bound soonest, and drstl without a proof."""
     synthesis_header("problem", "solver")
@@ -205,6 +217,7 @@ SECTIONS: dict[str, Callable[[Path], None]] = {
         auv,
         missions,
         models,
+        funnels,
         peer,
         kernel,
         scaling,

@@ -155,9 +155,8 @@ def test_c_and_python_agree_for_ever_with_jitter_a_sensor_and_a_seam(tmp_path):
 
     def both(t, x):
         wrapped = [x[0], (x[1] + np.pi) % (2 * np.pi) - np.pi]
-        assert (
-            exported(t, wrapped) == pytest.approx(u := control(t, x), abs=1e-12) and control.proved
-        )
+        u = control(t, x)
+        assert exported(t, wrapped) == pytest.approx(u, abs=1e-12) and control.proved
         return u
 
     def push(t, x):
@@ -172,13 +171,13 @@ def test_c_and_python_agree_for_ever_with_jitter_a_sensor_and_a_seam(tmp_path):
 
 def drone_rates(x, u, wind):
     """The gallery's drone, written again. Runs lie along the last dimension."""
-    _, _, _, vx, vy, vz, roll, pitch, yaw, p, q, r = x
+    p, q, r = x[9:]
     (sr, sp, sy), (cr, cp, cy) = np.sin(x[6:9]), np.cos(x[6:9])
     up = np.array([cr * sp * cy + sr * sy, cr * sp * sy - sr * cy, cr * cp])
     push = u[0] * up + 0.4 * (wind - x[3:6]) - np.array([[0], [0], [9.81]])
     turn = (q * sr + r * cr) / cp
     spin = [p + turn * sp, q * cr - r * sr, turn, u[1] - 0.8 * q * r, u[2] + 0.8 * p * r, u[3]]
-    return np.array([vx, vy, vz, *push, *spin])
+    return np.array([*x[3:6], *push, *spin])
 
 
 @pytest.mark.thorough

@@ -24,7 +24,7 @@ def test_case(name, proof, tmp_path):
     problem = drstl_cli.load_problem(CASES / f"{name}.yaml", [f"synthesis.proof={proof}"])
     expected, path = EXPECTED[name], tmp_path / "result.h5"
     if expected["exact"] is None:
-        with pytest.raises(drstl_cli.InfeasibleError, match="cannot be met|no funnel was found"):
+        with pytest.raises(drstl_cli.InfeasibleError, match=r"cannot be met|no funnel was found"):
             drstl_cli.synthesize(problem, output=path)
         assert not list(tmp_path.iterdir())
     else:

@@ -70,6 +70,7 @@ def test_each_branch_is_tried(tmp_path):
     assert summary["bound"] > 0.35 and "goal" in next(iter(summary["branches"]))
 
 
+@pytest.mark.filterwarnings("ignore:.*winning set")
 def test_a_funnel_that_beats_the_grid_is_kept_and_no_cells_are_built(tmp_path, monkeypatch):
     monkeypatch.setattr(cells, "prove", None)
     grid = {"x": [-1, 7, 17], "y": [-1, 7, 17], "vx": [-1, 4, 11], "vy": [-1, 4, 11]}
