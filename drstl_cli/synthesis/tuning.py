@@ -73,6 +73,7 @@ CHEAP_PASS_WORK = 6e8  # up to this, other periods are worth a try
 MOST_TRIED_STEPS = 500  # no other period is tried that gives more
 # Many more steps blur the values, so a longer period that leaves this many is tried at any cost.
 ENOUGH_STEPS = 32
+MOST_STEPS_OF_A_TUBE = 256  # past this a longer period is taken, if it claims about as much
 
 # Refinement within a window round the last round's rollouts.
 WINDOW_PADDING = 6  # cells of that round; with 4, the AUV loses ways that the whole grid finds

@@ -16,10 +16,12 @@ from drstl_cli.checker.sensor import Sensor
 from drstl_cli.control import tuning
 from drstl_cli.control.laws import Law, Memory, Outcomes
 from drstl_cli.control.lookahead import Decision
+from drstl_cli.expression.tree import names
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import ACCEPTING
+from drstl_cli.stl.formula import margin
 
 
 class GainLaw(Law):
@@ -38,6 +40,8 @@ class GainLaw(Law):
         self.automaton = funnel.automaton.unrolled(tuning.STEPS_FOR_EVER)
         self.turns = np.array([(a.high - a.low) * a.periodic for a in problem.loop_axes])
         self._limits = np.reshape([(c.low, c.high) for c in problem.controls], (-1, 2)).T
+        read = frozenset().union(*(names(margin(each)) for each in funnel.conditions))
+        self._read = [n for n, name in enumerate(problem.state_names) if name in read]
         self._last = sum(map(len, funnel.automaton.layers)) - 1  # that asks for anything
 
     @classmethod
@@ -83,9 +87,16 @@ class GainLaw(Law):
         return Decision(commands, transitions, targets, values, values), proved & (values >= 0)
 
     def values(self, instant: int, states: Floats, modes: Integers) -> Floats:
-        """1 in the middle of the funnel, and 0 at its side."""
-        decision = self.proof.folded(instant)
-        return self._room(decision, self._offsets(decision, states))
+        """1 in the middle of the funnel, and 0 at its corners, by the states that the formula reads.
+
+        Unlike the room to its nearest side, this leads an adversary outward along all of them.
+        """
+        decision, read = self.proof.folded(instant), self._read
+        low, high = self.bounds[:, decision, read]
+        offsets = self._offsets(decision, states)[:, read]
+        with np.errstate(all="ignore"):
+            shares = np.nan_to_num((2 * offsets - low - high) / (high - low)).clip(-1e9, 1e9)
+        return np.asarray(1 - (shares**2).sum(axis=1) / max(len(read), 1))
 
     def outcomes(
         self, instant: int, states: Floats, modes: Integers, decision: Decision, candidates: Floats
@@ -127,6 +138,7 @@ class GainLaw(Law):
         return np.asarray(offsets)
 
     def _room(self, decision: int, offsets: Floats) -> Floats:
+        """To the nearest side of the bounds, as a share of half their width."""
         low, high = self.bounds[:, decision, : offsets.shape[1]]
         is_known = np.isfinite(low)
         low, high, offsets = low[is_known], high[is_known], offsets[:, is_known]

@@ -70,6 +70,8 @@ class Direct:
         claimed = search(close_enough=0 if self._is_cheap(self.game) else tuning.ROUGHLY)
         if self._may_change_period and (claimed is None or claimed.bound < self.levels.cap):
             claimed = self._try_other_periods(claimed)
+            if claimed:
+                self._try_fewer_steps(claimed.bound)
         if claimed is not None:
             is_rough = (
                 not self._is_cheap(self.game) and discretisation.problem.settings.proof != "off"
@@ -289,6 +291,18 @@ class Direct:
             if self.game is not first:
                 break
         return claimed
+
+    def _try_fewer_steps(self, claimed: float) -> None:
+        """A tube's hulls lose at every step, unless it lies on a line. So a proof of very many steps
+        is better off with a longer period, as long as the claim stays about the same.
+        """
+        problem, level = self.game.discretisation.problem, claimed * (1 - tuning.ROUGHLY)
+        gains = problem.settings.proof != "off" and len(problem.axes) > 1
+        while gains and len(self.game.discretisation.times) > tuning.MOST_STEPS_OF_A_TUBE:
+            game = self._with_period(2.0)
+            if game is None or self._reported_margin(game, self.levels.below(level)) < 0:
+                break
+            self.game = game
 
     def _with_period(self, factor: float) -> Game | None:
         discretisation, automaton = self.game.discretisation, self.game.mission.automaton
