@@ -51,7 +51,8 @@ def attack(path: Path, seed: int, method: str, overrides: Sequence[str]) -> Iter
         return
     claimed = summary["claimed_bound"]
     share = summary["bound"] / claimed if claimed else 0.0
-    solved = f"claimed {claimed}, {summary['controller']} for {summary['bound']:g}, in {summary['seconds']:.0f} s"
+    found = f"{summary['controller']} for {summary['bound']:g}"
+    solved = f"claimed {claimed}, {found}, in {summary['seconds']:.0f} s"
     for finding in attack_result(output, seed):
         yield finding._replace(detail=f"{solved}; {finding.detail}", share=share)
 

@@ -27,7 +27,7 @@ def _springs(n: int, bodies: int) -> str:
 
 
 def train(carts: int, duration: float) -> str:
-    """Carts with drag that must all move up by 2, and stay there for the second half of the time."""
+    """Carts with drag that must all move up by 2, and stay there for half of the time."""
     file = _chain([f"{_springs(n, carts)} - 0.1 * v{n} * abs(v{n})" for n in range(carts)], 0.05)
     file["predicates"] = {"there": {"box": {f"x{n}": [1.7, 2.3] for n in range(carts)}}}
     file["formula"] = f"G[{duration / 2},{duration}] there"

@@ -78,7 +78,7 @@ class Literals:
     def least(self, centres: Symbols, radii: Symbols, widths: Symbols, time: Symbols) -> Symbols:
         """Each literal's least value over a tube's cross-section.
 
-        The centres and the radii are of the states and the controls, and the widths along `normals`.
+        Centres and radii are of the states and the controls, and the widths along `normals`.
         """
         variables = [v.name for v in self._problem.variables][: centres.numel()]
         states, spread = len(self._problem.axes), dict(zip(variables, entries(radii), strict=True))

@@ -34,7 +34,7 @@ class Plan(NamedTuple):
 
 
 class Mission:
-    """`samples` has the sample of each instant. `is_possible` is false if the windows leave no way."""
+    """`samples` has each instant's sample. `is_possible` is false if the windows leave no way."""
 
     def __init__(
         self, problem: Problem, literals: Literals, times: Sequence[float], samples: Integers

@@ -209,7 +209,7 @@ class Optimiser:
         return needed
 
     def _rescale(self) -> None:
-        """A margin is measured against the tube's width, so that each takes a like share of the level."""
+        """Margins are measured in the tube's width, so that each takes a like share of the level."""
         model, (centres, radii) = self._model, self._trial.sections
         thin = np.full(radii.shape, np.inf)
         thin[:, : model.stages.centred] = 0.01 * loop_scales(model.plant)
@@ -341,7 +341,7 @@ def _width(model: Model, trial: Trial) -> float:
 
 
 def _functions_of_time(model: Model) -> Floats:
-    """Of which a log weight is a sum: a constant, hats, and one for each decision; (instant, function)."""
+    """A log weight is a sum of a constant, hats, and one for each decision; (instant, function)."""
     count = model.timing.decisions + (not model.timing.settling)
     knots = np.linspace(0, count - 1, min(tuning.KNOTS, count))
     hats = np.array([np.interp(np.arange(count), knots, each) for each in np.eye(len(knots))]).T

@@ -18,7 +18,7 @@ from drstl_cli.stl.formula import horizon
 
 
 class Plant:
-    """`measured` counts what the controller reads: the states, and with a delay the last command."""
+    """`measured` counts what the controller reads: the states, and any delayed command."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._program = problem, Program(problem.dynamics)

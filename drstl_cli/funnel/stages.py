@@ -1,8 +1,8 @@
 """The optimiser's model of the checker, in stages: the start, a decision, and a substep.
 
-The tube has a row for each state, last command, command, change of command under jitter, and oblique
-normal. A stage takes its centre and radii, the level and some parameters. It gives the new centre,
-the matrix that maps the generators, and new generators.
+The tube has a row for each state, last command, command, change of command under jitter, and
+oblique normal. A stage takes its centre and radii, the level and some parameters. It gives the new
+centre, the matrix that maps the generators, and new generators.
 """
 
 from __future__ import annotations

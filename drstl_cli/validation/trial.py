@@ -126,7 +126,8 @@ def run_trial(
     """Run `rollouts` rollouts, from the initial set or from one start.
 
     `every_corner` adds rollouts until each constant corner disturbance has met each landmark of
-    the initial set. Those of `also` join the first batch. `on_batch` sees the tallies so far, and ends the trial by returning True.
+    the initial set. Those of `also` join the first batch. `on_batch` sees the tallies so far,
+    and ends the trial by returning True.
     """
     problem, generator = law.problem, np.random.default_rng(seed)
     within, starts = DisturbanceSet(problem, bound), Starts(problem)

@@ -1,4 +1,4 @@
-"""Runs a gain schedule forward as a tube of zonotopes. If all of it meets the formula, it is proved.
+"""Runs a gain schedule forward as a tube of zonotopes. It is proved if that meets the formula.
 
 For ever, see `_Tube.repeat`.
 """

@@ -87,7 +87,7 @@ class GainLaw(Law):
         return Decision(commands, transitions, targets, values, values), proved & (values >= 0)
 
     def values(self, instant: int, states: Floats, modes: Integers) -> Floats:
-        """1 in the middle of the funnel, and 0 at its corners, by the states that the formula reads.
+        """1 in the funnel's middle and 0 at its corners, by the states that the formula reads.
 
         Unlike the room to its nearest side, this leads an adversary outward along all of them.
         """

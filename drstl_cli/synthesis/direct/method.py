@@ -293,7 +293,7 @@ class Direct:
         return claimed
 
     def _try_fewer_steps(self, claimed: float) -> None:
-        """A tube's hulls lose at every step, unless it lies on a line. So a proof of very many steps
+        """A tube's hulls lose at every step, unless it lies on a line. So a proof of many steps
         is better off with a longer period, as long as the claim stays about the same.
         """
         problem, level = self.game.discretisation.problem, claimed * (1 - tuning.ROUGHLY)

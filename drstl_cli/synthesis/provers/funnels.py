@@ -49,7 +49,7 @@ class Funnels:
         return self._explored[-1].promise
 
     def climb(self, best: Best) -> None:
-        """Explore each route, and finish the most promising. Detours are for when all of them fail."""
+        """Explore each route, and finish the most promising. If all fail, try detours."""
         is_first, self.has_run = not self.has_run, True
         for route in self._routes:
             self._explored.append(optimiser := self._explore(route))
