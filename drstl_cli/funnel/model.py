@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import casadi as ca
 import numpy as np
 
@@ -24,10 +26,11 @@ class Model:
     `work` is the cost of one evaluation, of which a round may take so many `evaluations`.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, finer: int = 1) -> None:
+        self._finer = finer
         self.problem, self.plant, self.literals = problem, Plant(problem), Literals(problem)
         plant, literals = self.plant, self.literals
-        self.timing, self.stages = timing_of(plant), Stages(plant, literals)
+        self.timing, self.stages = timing_of(plant, finer), Stages(plant, literals)
         timing, stages = self.timing, self.stages
         self.linearisation, self.tube = Linearisation(plant, timing), Tube(plant, stages, timing)
         self.mission = Mission(problem, literals, timing.times, self.tube.samples)
@@ -43,6 +46,13 @@ class Model:
         self.work = self.tube.stages * (1 + stages.rows**2 / tuning.ENTRIES_A_STAGE[0])
         self.work += self.tube.size / tuning.ENTRIES_A_STAGE[1]
         self.evaluations = int(np.clip(tuning.WORK_OF_A_ROUND / self.work, *tuning.EVALUATIONS))
+
+    @cached_property
+    def with_shorter_period(self) -> Model | None:
+        """None if the loop allows none, or it cannot be afforded."""
+        finer = self._finer * min(int(tuning.MOST_WORK / self.work), 5)
+        gains = finer and timing_of(self.plant, finer).decisions > 1.4 * self.timing.decisions
+        return Model(self.problem, finer) if gains else None
 
     def margins(self, sections: Sections) -> Floats:
         """The least of each literal, shaped (sample, literal)."""

@@ -1,9 +1,7 @@
 """Makes the level as high as it can, from one first guess.
 
-The variables are the reference's controls, the logarithms of a regulator's weights, which give the
-gains, and the logarithm of the level. Each *round* is a run of L-BFGS about a fixed reference. In a
-*soft* round the formula's choices are open. A later one fixes them, and is a step of the augmented
-Lagrangian method.
+Each *round* is a run of L-BFGS over the variables of one `Design`. In a *soft* round the formula's
+choices are open. A later one fixes them, and is a step of the augmented Lagrangian method.
 """
 
 from __future__ import annotations
@@ -11,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -21,26 +18,16 @@ from drstl_cli.checker.boxes import Flags, Floats
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.funnel import tuning
 from drstl_cli.funnel.calibration import corrections
-from drstl_cli.funnel.lqr import Regulator
+from drstl_cli.funnel.design import Design, Trial
 from drstl_cli.funnel.mission import Plan
 from drstl_cli.funnel.model import Model
-from drstl_cli.funnel.reference import Reference, loop_scales
+from drstl_cli.funnel.reference import loop_scales
 from drstl_cli.funnel.routes import Route
 from drstl_cli.funnel.tube import Sections
 from drstl_cli.progress import Progress
 
 # From the margins to a cost, and the gradient by the margins.
 Penalty = Callable[[Floats], tuple[float, Floats]]
-
-
-class Trial(NamedTuple):
-    """A design, and its tube."""
-
-    level: float
-    log_weights: Floats  # (function of time, direction)
-    regulator: Regulator
-    sections: Sections
-    margins: Floats  # (sample, literal), in the user's units
 
 
 class _DoneError(Exception):
@@ -51,28 +38,48 @@ class Optimiser:
     """`promise` is about the level that a guess leads to, less what its tube still violates."""
 
     def __init__(
-        self, model: Model, route: Route, levels: tuple[float, float], progress: Progress
+        self,
+        model: Model,
+        guess: Route | Optimiser,
+        levels: tuple[float, float],
+        progress: Progress,
     ) -> None:
-        """`levels` are a first guess at the level, and the highest that may be tried."""
-        self._model, self._progress, self._done = model, progress, 0
-        self.name, self.promise = route.name, 0.0
-        self._cap, self._corrections = levels[1], np.zeros((1, 1))
+        """It starts from a route, or from a design with other instants.
+
+        `levels` are a first guess at the level, and the highest that may be tried.
+        """
+        self.model, self._progress, self._done = model, progress, 0
+        self.name: str = guess.name
+        self.promise, self._cap, self._corrections = 0.0, levels[1], np.zeros((1, 1))
         self._scales: Floats
-        self._basis = _functions_of_time(model)
         with self._working("fitting", 0):
-            self._set_reference(model.linearisation.along(route))
-            log_weights = np.zeros((self._basis.shape[1], self._directions.shape[1]))
-            self._trial = self._evaluate(min(levels), self._no_change, log_weights)
-            for _ in range(
-                tuning.MOST_HALVINGS
-            ):  # start with a thin tube, if a low level gives one
-                thinner = self._evaluate(self.level / 2, self._no_change, log_weights)
-                width, less = (_width(model, each) for each in (self._trial, thinner))
-                if width < tuning.THIN or less > (1 - tuning.THIN) * width:
-                    break
-                self._trial = thinner
+            route = guess if isinstance(guess, Route) else guess._route
+            self._design: Design = Design(model, model.linearisation.along(route))
+            if isinstance(guess, Route):
+                self._trial: Trial = self._first_trial(min(levels))
+            else:
+                log_weights = self._design.weights_like(guess._design, guess._trial.log_weights)
+                self._trial = self._evaluate(guess.level, log_weights)
             self._rescale()
         self._multipliers: Floats = np.zeros(self._trial.margins.shape)
+
+    def _first_trial(self, level: float) -> Trial:
+        """Its tube is thin, if a low level gives one."""
+        model, trial = self.model, self._evaluate(level, self._design.equal_weights)
+        for _ in range(tuning.MOST_HALVINGS):
+            thinner = self._evaluate(trial.level / 2, trial.log_weights)
+            width, less = (_width(model, each) for each in (trial, thinner))
+            if width < tuning.THIN or less > (1 - tuning.THIN) * width:
+                break
+            trial = thinner
+        return trial
+
+    @property
+    def _route(self) -> Route:
+        states = dict(
+            zip(self.model.problem.state_names, self._trial.sections.centres.T, strict=False)
+        )
+        return Route(self.name, self.model.tube.times, states)
 
     def explore(self) -> None:
         with self._working("exploring", len(tuning.SOFT_STIFFNESSES)):
@@ -80,15 +87,33 @@ class Optimiser:
                 self._soft_round(stiffness)
 
     def finish(self) -> None:
-        """The last rounds are calibrated. They end once the tube keeps to all that it must."""
+        """The last rounds are calibrated. They end once the tube keeps to all that it must, and
+        the level has stopped rising.
+        """
         with self._working("optimising", len(tuning.STIFFNESSES) + tuning.LAST_ROUNDS[0]):
-            for stiffness in tuning.STIFFNESSES:
+            for done, stiffness in enumerate(tuning.STIFFNESSES):
+                self._revive()
+                self._multipliers = self._multipliers * bool(done)  # not those of a soft round
                 self._round(stiffness)
-            self._calibrate()
-            for done in range(1, tuning.LAST_ROUNDS[1] + 1):
-                self._round(tuning.LAST_STIFFNESS)
-                if done >= tuning.LAST_ROUNDS[0] and self.is_within:
+            for retreat in tuning.RETREATS:
+                if self._calibrate():
                     break
+                self._cap = self.level * (1 - retreat)
+                self._trial = self._evaluate(self._cap, self._trial.log_weights)
+            for done in range(1, tuning.LAST_ROUNDS[2] + 1):
+                before = self.level
+                self._round(tuning.LAST_STIFFNESS)
+                is_rising = self.level > before * (1 + tuning.RISE_WORTH_A_ROUND)
+                if not is_rising and done >= tuning.LAST_ROUNDS[not self.is_within]:
+                    break
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether even the tube's centre breaks the formula, by more than a soft round allows for."""
+        centres, radii = self._trial.sections
+        margins = self.model.margins(Sections(centres, 0 * radii)) / self._scales
+        least = np.where(self._needed, margins, 0)[:, : self.model.literals.ranges.start]
+        return not least.min(initial=0) > -1 / tuning.SOFT_STIFFNESSES[-1]
 
     @property
     def level(self) -> float:
@@ -97,7 +122,7 @@ class Optimiser:
     @contextmanager
     def _working(self, task: str, rounds: int) -> Iterator[None]:
         """The matrices are too thin for BLAS's threads, which would only spin."""
-        self._progress.begin(f"{task} a funnel", max(rounds * self._model.evaluations, 1))
+        self._progress.begin(f"{task} a funnel", max(rounds * self.model.evaluations, 1))
         self._done = 0
         with np.errstate(all="ignore"), threadpool_limits(1, "blas"):
             yield
@@ -107,17 +132,39 @@ class Optimiser:
         return bool(self._margins[self._needed].min(initial=0) >= 0)
 
     def _soft_round(self, stiffness: float) -> None:
+        self._revive()
         self._rescale()
-        first, needed = self._model.literals.ranges.start, self._needed
+        first, needed = self.model.literals.ranges.start, self._needed
 
         def penalty(margins: Floats) -> tuple[float, Floats]:
             excess = np.maximum(tuning.PAD - margins, 0)
             costs, shares = stiffness / 2 * excess**2, needed.astype(float)
-            formula, shares[:, :first] = self._model.mission.cost(costs[:, :first])
+            formula, shares[:, :first] = self.model.mission.cost(costs[:, :first])
             return formula + (costs * needed)[:, first:].sum(), -stiffness * excess * shares
 
         before = self.level
         self.promise = before * math.exp(-self._minimise(penalty, stiffness))
+        self._multipliers = -penalty(self._margins)[1]
+
+    def _revive(self) -> None:
+        log_weights = self._design.revived(self._trial, self._by_sections(self._trial))
+        self._trial = self._evaluate(self.level, log_weights)
+
+    def _by_sections(self, trial: Trial) -> Sections:
+        """The gradient of the last round's penalty."""
+        return self.model.reverse(trial.sections, -self._multipliers / self._scales)
+
+    @property
+    def unanswered_share(self) -> float:
+        """Of all that limits the level, the share that is due to the disturbances of the latest
+        step, which no feedback has met yet. A shorter period lessens it.
+        """
+        with self._working("exploring", 0):
+            trial = self._evaluate(self.level, self._trial.log_weights)
+            by_sections = self._by_sections(trial)
+            by_level = self._design.gradient(trial, by_sections)[-1]
+            latest = (by_sections.radii * self.model.tube.latest_radii()).sum()
+        return float(latest / by_level) if by_level > 0 and self.level < self._cap else 0.0
 
     def _round(self, stiffness: float) -> None:
         needed = self._needed
@@ -130,13 +177,17 @@ class Optimiser:
         self._minimise(penalty, stiffness)
         self._multipliers = -penalty(self._margins)[1]
 
-    def _calibrate(self) -> None:
-        """From now on, the margins are corrected to the checker's at this design."""
-        own = self._trial.margins - self._corrections
-        self._corrections = corrections(
-            self._model, self._funnel(), self.level, own, self._progress.muted()
-        )
-        self._trial = self._trial._replace(margins=own + self._corrections)
+    def _calibrate(self) -> bool:
+        """From now on, the margins are corrected to the checker's at this design.
+
+        False if its tube overshoots a limit by a whole width. Its errors have then fed on
+        themselves and run away, which no correction describes.
+        """
+        own, progress = self._trial.margins - self._corrections, self._progress.muted()
+        found = corrections(self.model, self._funnel(), self.level, own, progress)
+        if is_near := bool(((own + found) / self._scales)[self._needed].min(initial=0) > -1):
+            self._corrections, self._trial = found, self._trial._replace(margins=own + found)
+        return is_near
 
     def funnel_at(self, level: float, doubt: float) -> Funnel | None:
         """The design, changed until it has some margin at a level; None if it gets none.
@@ -144,7 +195,7 @@ class Optimiser:
         After the checker has refused one, `doubt` is the share of the level that is given up.
         """
         with self._working("adjusting", 1):
-            self._trial = self._evaluate(level, self._no_change, self._trial.log_weights)
+            self._trial = self._evaluate(level, self._trial.log_weights)
             if doubt:
                 self._calibrate()
             # Where the level has no say in a margin, a wide one may not be had.
@@ -166,23 +217,7 @@ class Optimiser:
         self._minimise(penalty, stiffness, is_level_fixed=True)
 
     def _funnel(self) -> Funnel:
-        timing, plan = self._model.timing, self._plan
-        last = np.append(np.arange(timing.decisions - 1), -1)  # for ever, where it has settled
-        states, controls = (table[last] for table in self._reference)
-        instants = np.minimum(
-            np.arange(timing.decisions + 1), timing.decisions - bool(timing.settling)
-        )
-        return Funnel(
-            timing.times[: timing.decisions + 1],
-            states,
-            controls,
-            self._trial.regulator.gains[: timing.decisions] + 0.0,
-            list(self._model.literals.conditions),
-            plan.guards[instants],
-            plan.holds[instants],
-            timing.checked_substeps,
-            timing.settling,
-        )
+        return self._design.funnel(self._trial, self._plan)
 
     @property
     def _margins(self) -> Floats:
@@ -192,14 +227,14 @@ class Optimiser:
     def _plan(self) -> Plan:
         """The choices that leave the most margin."""
         margins = np.nan_to_num(
-            self._margins[:, : self._model.literals.ranges.start], nan=-1e3, posinf=1e3
+            self._margins[:, : self.model.literals.ranges.start], nan=-1e3, posinf=1e3
         )
-        return self._model.mission.plan(np.logaddexp(0, -margins / tuning.PLANNING_MARGIN) ** 2)
+        return self.model.mission.plan(np.logaddexp(0, -margins / tuning.PLANNING_MARGIN) ** 2)
 
     @property
     def _needed(self) -> Flags:
         """The literals that the plan asks for, and the limits that go with it."""
-        literals, plan = self._model.literals, self._plan
+        literals, plan = self.model.literals, self._plan
         needed = np.ones(self._trial.margins.shape, bool)
         needed[:, : literals.ranges.start] = plan.needed
         needed[np.flatnonzero(plan.needed.any(axis=1)).max(initial=0) + 1 :, literals.ranges] = (
@@ -209,12 +244,12 @@ class Optimiser:
         return needed
 
     def _rescale(self) -> None:
-        """Margins are measured in the tube's width, so that each takes a like share of the level."""
-        model, (centres, radii) = self._model, self._trial.sections
+        """Margins count in the tube's width, so that each takes a like share of the level."""
+        model, (centres, radii) = self.model, self._trial.sections
         thin = np.full(radii.shape, np.inf)
         thin[:, : model.stages.centred] = 0.01 * loop_scales(model.plant)
         values, widths, ranges = (
-            self._model.margins(Sections(centres, each))[1:] for each in (0 * radii, radii, thin)
+            self.model.margins(Sections(centres, each))[1:] for each in (0 * radii, radii, thin)
         )
         ranges = np.nan_to_num(np.median(values - ranges, axis=0) / 0.01) + 1e-9
         least = np.full(len(ranges), tuning.LEAST_SCALES[0])
@@ -222,88 +257,44 @@ class Optimiser:
         widths = np.nan_to_num(values - widths)
         self._scales = np.clip(np.vstack([widths[0], widths]), least * ranges, ranges)
 
-    def _set_reference(self, reference: Reference) -> None:
-        """The centre tracks it by a regulator. A change of the controls is measured by that
-        regulator's cost, which keeps L-BFGS well conditioned however unstable the plant is.
-        """
-        model, plant = self._model, self._model.plant
-        self._reference, self._directions = reference, model.directions(reference)
-        self._dynamics = model.linearisation.at(reference)[1]
-        weights = loop_scales(plant) ** -2.0
-        steps = len(reference.controls)
-        tracking = Regulator(self._dynamics, np.tile(np.diag(weights), (steps + 1, 1, 1)))
-        sizes, axes = np.linalg.eigh(np.nan_to_num(tracking.curvatures, posinf=0, neginf=0))
-        whitening = axes / np.sqrt(abs(sizes))[:, None] @ axes.swapaxes(1, 2)
-        self._whitening = (plant.is_free[:, None] * whitening)[model.timing.decision_of]
-        self._tracking = np.hstack(
-            [tracking.gains[model.timing.decision_of].reshape(steps, -1), reference.states]
-        )
-        self._no_change = np.zeros((model.timing.decisions, plant.controls))
-
-    def _evaluate(self, level: float, changes: Floats, log_weights: Floats) -> Trial:
+    def _evaluate(self, level: float, log_weights: Floats, changes: Floats | None = None) -> Trial:
         self._done += 1
         self._progress.reach(self._done)
-        own = self._model.timing.decision_of
-        weighted = self._directions * self._weights(log_weights)[..., None]
-        regulator = Regulator(self._dynamics, weighted.swapaxes(1, 2) @ self._directions)
-        controls = self._reference.controls + (self._whitening @ changes[own, :, None])[..., 0]
-        gains = regulator.gains[own].reshape(len(own), -1)
-        sections = self._model.tube.forward(level, np.hstack([controls, gains, self._tracking]))
-        return Trial(
-            level,
-            log_weights,
-            regulator,
-            sections,
-            self._model.margins(sections) + self._corrections,
-        )
-
-    def _weights(self, log_weights: Floats) -> Floats:
-        return np.asarray(np.exp(np.clip(self._basis @ log_weights, -30, 30)))
-
-    def _gradient(self, trial: Trial, by_sections: Sections) -> Floats:
-        """By the changes of the controls, the log weights and the log level."""
-        timing, m = self._model.timing, self._model.plant.controls
-        by_level, by_steps = self._model.tube.reverse(by_sections)
-        by_steps[:, :m] = (by_steps[:, None, :m] @ self._whitening)[:, 0]
-        by_steps[timing.decisions - 1] += by_steps[timing.decisions :].sum(axis=0)
-        by_steps[timing.decisions :] = 0
-        by_matrices = trial.regulator.reverse(by_steps[:, m:].reshape(trial.regulator.gains.shape))
-        by_weights = (self._directions @ by_matrices * self._directions).sum(axis=2)
-        by_logs = self._basis.T @ (by_weights * self._weights(trial.log_weights))
-        return np.concatenate(
-            [by_steps[: timing.decisions, :m].ravel(), by_logs.ravel(), [by_level * trial.level]]
-        )
+        trial = self._design.evaluate(level, log_weights, changes)
+        return trial._replace(margins=trial.margins + self._corrections)
 
     def _minimise(self, penalty: Penalty, stiffness: float, is_level_fixed: bool = False) -> float:
         """Moves to the best design that it meets. Gives its penalty, less the log level's rise."""
-        start, best, left = self._trial, math.inf, self._model.evaluations
-        first = np.concatenate([self._no_change.ravel(), start.log_weights.ravel(), [0.0]])
+        start, best, left = self._trial, math.inf, self.model.evaluations
+        no_change = self._design.no_change
+        first = np.concatenate([no_change.ravel(), start.log_weights.ravel(), [0.0]])
 
         def cost_of(variables: Floats) -> tuple[float, Floats]:
             nonlocal best, left
-            changes, logs, rise = np.split(variables, [self._no_change.size, -1])
+            changes, logs, rise = np.split(variables, [no_change.size, -1])
             level = min(start.level * math.exp(rise[0]), self._cap)
             trial = self._evaluate(
                 level,
-                changes.reshape(self._no_change.shape),
                 logs.reshape(start.log_weights.shape).copy(),
+                changes.reshape(no_change.shape),
             )
             broken, by_margins = penalty(trial.margins / self._scales)
-            by_sections = self._model.reverse(trial.sections, by_margins / self._scales)
-            broken += _drift(self._model, trial.sections, by_sections, stiffness)
+            by_sections = self.model.reverse(trial.sections, by_margins / self._scales)
+            broken += _drift(self.model, trial.sections, by_sections, stiffness)
             cost = broken - (not is_level_fixed) * rise[0]
             if cost < best:
                 best, self._trial = cost, trial
             if not (left := left - 1) or (is_level_fixed and not broken):
                 raise _DoneError
-            gradient = self._gradient(trial, by_sections)
+            gradient = self._design.gradient(trial, by_sections)
             gradient[-1] = 0 if is_level_fixed else gradient[-1] - 1
             if not math.isfinite(cost + gradient.sum()):
                 return 30.0, 0 * variables
             # The logarithm keeps a wild first step from misleading the line search.
             return math.log(60 + cost), gradient / (60 + cost)
 
-        highest = np.full(len(first), np.inf)
+        lowest, highest = np.full((2, len(first)), [[-np.inf], [np.inf]])
+        lowest[-1] = -math.log(tuning.MOST_RISE)
         highest[-1] = (
             math.log(min(self._cap / start.level, tuning.MOST_RISE)) if start.level else 0.0
         )
@@ -314,39 +305,19 @@ class Optimiser:
                 first,
                 jac=True,
                 method="L-BFGS-B",
-                bounds=Bounds(-np.inf, highest),
+                bounds=Bounds(lowest, highest),
                 options=options,
             )
-        self._recentre()
+        if np.isfinite(self._trial.sections.centres).all():
+            self._design = self._design.about(self._trial)
+            self._trial = self._evaluate(self.level, self._trial.log_weights)
         return best
-
-    def _recentre(self) -> None:
-        """The tube's centre becomes the reference."""
-        model, centres = self._model, self._trial.sections.centres
-        if not np.isfinite(centres).all():
-            return
-        samples, command = self._model.tube.samples[:-1], model.stages.command
-        measured = np.hstack([centres[samples, : model.plant.states], centres[samples, command]])
-        states, controls = measured[:, : model.plant.measured], centres[samples + 1, command]
-        for table in states, controls:
-            table[model.timing.decisions - 1 :] = table[-1]
-        self._set_reference(Reference(states, controls))
-        self._trial = self._evaluate(self.level, self._no_change, self._trial.log_weights)
 
 
 def _width(model: Model, trial: Trial) -> float:
     """Of a tube at its widest, as a share of a range."""
     radii = trial.sections.radii[:, : model.stages.centred]
     return float(np.nan_to_num(radii / loop_scales(model.plant), nan=math.inf).max())
-
-
-def _functions_of_time(model: Model) -> Floats:
-    """A log weight is a sum of a constant, hats, and one for each decision; (instant, function)."""
-    count = model.timing.decisions + (not model.timing.settling)
-    knots = np.linspace(0, count - 1, min(tuning.KNOTS, count))
-    hats = np.array([np.interp(np.arange(count), knots, each) for each in np.eye(len(knots))]).T
-    basis = tuning.WEIGHT_STEP * np.hstack([np.ones((count, 1)), hats, np.eye(count)])
-    return basis[np.minimum(np.arange(len(model.timing.times)), count - 1)]
 
 
 def _drift(model: Model, sections: Sections, by_sections: Sections, stiffness: float) -> float:

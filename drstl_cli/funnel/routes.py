@@ -22,6 +22,10 @@ class Route(NamedTuple):
     times: Floats
     states: Mapping[str, Floats]
 
+    def hurried(self) -> Route:
+        """The same way, with a third of the time left over at its end."""
+        return Route(f"{self.name}, hurried", self.times * 2 / 3, self.states)
+
 
 STANDING_STILL = Route("standing still", np.zeros(1), {})
 

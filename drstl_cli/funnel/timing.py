@@ -33,18 +33,22 @@ class Timing(NamedTuple):
         return np.minimum(np.arange(len(self.times) - 1), self.decisions - 1)
 
 
-def timing_of(plant: Plant) -> Timing:
-    """Steps are short against the mission, and against the time in which a state can run away."""
+def timing_of(plant: Plant, finer: int) -> Timing:
+    """Steps are short against the mission, and against the time in which a state can run away.
+
+    They are then so many times `finer`, as far as the loop allows.
+    """
     problem, end = plant.problem, horizon(plant.problem.formula)
     crossing, fastest, lasting = (0.0, 0.0, 0.0) if problem.is_discrete else plant.paces
     quickest = max(crossing, lasting) / tuning.LONGEST_STEP * (4 if problem.is_forever else 1)
     period = 1 / (max(quickest, end and tuning.DECISIONS[0] / end) or 1)
-    period = max(period, end / tuning.DECISIONS[1])
+    period = max(period / finer, end / tuning.DECISIONS[1])
     shortest = problem.settings.period or problem.loop.delay[1]
     times = instants_of(problem, shortest if problem.is_discrete else max(period, shortest))
-    settling, step = tuning.SETTLING_STEPS * problem.is_forever, times[-1] - times[-2]
+    step = times[-1] - times[-2]
+    settling = tuning.SETTLING_STEPS * min(finer, 2) * problem.is_forever
     if problem.is_forever:  # a steady state is reached first, and then held
-        count = tuning.SETTLING_STEPS // 2 + settling
+        count = settling // 2 + settling
         times = (*times, *(times[-1] + step * np.arange(1, count + 1)).tolist())
     substeps = min(max(math.ceil(np.diff(times).max() * fastest), 1), MOST_SUBSTEPS)
     checked = max(tuning.CHECKED_SUBSTEPS // (len(times) - 1) // substeps, 2) * substeps

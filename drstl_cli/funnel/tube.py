@@ -116,6 +116,17 @@ class Tube:
                 by_decisions.append(by_inputs[self._level + 1 :])
         return by_level, np.array(by_decisions[::-1])
 
+    def latest_radii(self) -> Floats:
+        """At each sample, those of the generators since the last decision, after `forward`."""
+        radii, counts = [], (0, 0)
+        for stage, (_, segments, balls) in zip(self._chain, self._trace[1:], strict=True):
+            if stage is not self._stages.substep:
+                counts = len(segments), len(balls)
+            radii.append(abs(segments[counts[0] :]).sum(axis=0))
+            if self._ball:
+                radii[-1] += self._lengths(balls[counts[1] :]).sum(axis=0)[0]
+        return np.array(radii)[~self._is_decision]
+
     def _lengths(self, balls: Floats) -> Floats:
         blocks = balls.reshape(-1, self._ball, balls.shape[1])
         return np.asarray(np.sqrt((blocks * blocks).sum(axis=1, keepdims=True) + 1e-300))

@@ -7,7 +7,8 @@ DECISIONS = (64, 600)  # in a mission: the usual number, and the most that fast 
 LONGEST_STEP = 0.3  # of the time in which a state crosses its range, or a mode grows or turns
 SETTLING_STEPS = 48  # for ever
 CHECKED_SUBSTEPS = 320  # in a mission; the checker loses in proportion to a substep
-
+UNANSWERED_SHARE = 0.08  # past this, a shorter period promises over a tenth more
+MOST_WORK = 1700  # of an evaluation with that shorter period, if work grew in proportion
 
 # The first reference. Weights are of shares of a range, beside 1 for a state that has no waypoints.
 FITTING_WEIGHTS = (300.0, 3.0)  # of a state that has waypoints, and of a control
@@ -19,8 +20,15 @@ THIN = 0.2  # until the tube takes up this share of a range
 SOFT_STIFFNESSES = (0.4, 1.3, 4.0)
 STIFFNESSES = (8.0, 20.0, 50.0, 150.0)
 LAST_STIFFNESS = 400.0
-LAST_ROUNDS = (2, 4)  # the fewest and the most
-MOST_RISE = 4.0  # of the level in a round; under a soft penalty it could run away
+LAST_ROUNDS = (2, 4, 8)  # the fewest; the most to reach the limits; the most while the level rises
+RISE_WORTH_A_ROUND = 0.03
+RETREATS = (
+    0.05,
+    0.1,
+    0.2,
+    0.4,
+)  # of the level, one after another while the checker's tube runs away
+MOST_RISE = 4.0  # of the level in a round, and its fall; under a soft penalty it could run away
 
 # The budget, in stages of a small tube, each of which takes about 30 µs forward and back.
 WORK_OF_A_ROUND = 30_000
@@ -31,6 +39,7 @@ ENTRIES_A_STAGE = (400, 6000)  # of a stage's matrix, and of the generators, tha
 CORRECTIONS = 30
 KNOTS = 9  # in time, of the regulator's weights
 WEIGHT_STEP = 2.0  # of their logarithms, for a step of 1 in a variable
+LEAST_COST_SHARE = 0.1  # of what a direction would have at an optimum
 
 # Margins, as shares of the tube's width.
 LEAST_SCALES = (0.03, 1.0)  # of half a range: the least width taken for a state, and for a control

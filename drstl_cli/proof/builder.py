@@ -130,7 +130,7 @@ def build(
     except TooManyBoxesError:
         return failure(f"the tube outgrows its budget of boxes by t = {times[len(cells)]:g}", True)
     except NotClosingError:
-        return failure("the tube does not close on itself")
+        return failure("the tube does not close on itself")._replace(reached=0.0)  # of for ever
     certificate = replace(certificate, cycle_start=closing.start)
     return Attempt(
         certificate, layers.spent, reached, was_coarse=layers.fitter.was_coarse, rise=rise

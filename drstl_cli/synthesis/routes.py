@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -70,12 +71,22 @@ def routes_of_a_point(problem: Problem, beside: Path, progress: Progress) -> Ite
         with suppress(InputError):  # it is past a limit of the solver
             point = _point(problem, branch, states)
             method = Direct(point, progress.muted(), horizon(formula) / tuning.ROUTE_STEPS)
-            margin_at, top = partial(method.least_initial_value, method.game), tuning.ROUTE_SPEED
-            if claim := largest_winning(margin_at, method.levels, top - 1, growth=1.1):
-                level = max(top - 1.1 * (top - claim.bound), 0.0)
+            if (level := _slowest(method)) is not None:
                 lookahead = Solver(method, beside, progress.muted()).at(level).lookahead
                 name = "a point's route" + f" for branch {number}" * (len(branches) > 1)
                 yield rollout_of(lookahead, name, np.array([level]))
+
+
+def _slowest(method: Direct) -> float | None:
+    """The level that leaves a point a tenth more speed than it needs.
+
+    Interpolation wears away a goal of a cell or so. A way that nearly meets it is then taken.
+    """
+    margin_at, top = partial(method.least_initial_value, method.game), tuning.ROUTE_SPEED
+    worn = margin_at(top / 2)
+    spare = 1 - worn if -math.inf < worn < 0 else 0.0
+    claim = largest_winning(lambda k: margin_at(k) + spare, method.levels, top - 1, growth=1.1)
+    return None if claim is None else max(top - 1.1 * (top - claim.bound), 0.0)
 
 
 def _states_to_route(problem: Problem) -> list[str]:

@@ -10,6 +10,7 @@ import scipy.linalg
 from drstl_cli.checker.transitions import RemainderTracker
 from drstl_cli.expression.tree import Name, call
 from drstl_cli.funnel.calibration import corrections
+from drstl_cli.funnel.design import Design
 from drstl_cli.funnel.literals import Literals
 from drstl_cli.funnel.lqr import Regulator
 from drstl_cli.funnel.mission import Mission
@@ -44,20 +45,20 @@ def test_a_long_regulator_has_the_gain_of_the_riccati_equation():
 @pytest.mark.parametrize("loop", LOOPS)
 def test_the_gradient_is_that_of_finite_differences(loop):
     model, generator = Model(plane(*CURVED, *OBLIQUE, *LOOPS[loop])), np.random.default_rng(0)
-    optimiser = Optimiser(model, STANDING_STILL, (0.1, 9.0), Progress())
-    shapes = optimiser._no_change.shape, optimiser._trial.log_weights.shape
-    weights = generator.normal(size=optimiser._trial.margins.shape)
+    design = Design(model, model.linearisation.along(STANDING_STILL))
+    shapes = design.no_change.shape, design.equal_weights.shape
+    weights = generator.normal(size=design.evaluate(0.1, design.equal_weights).margins.shape)
     weights[0] = 0
 
     def trial_at(variables):
         changes, logs, level = np.split(variables, [np.prod(shapes[0]), -1])
-        return optimiser._evaluate(
-            np.exp(level[0]), changes.reshape(shapes[0]), logs.reshape(shapes[1])
+        return design.evaluate(
+            np.exp(level[0]), logs.reshape(shapes[1]), changes.reshape(shapes[0])
         )
 
     point = np.append(0.1 * generator.normal(size=sum(map(np.prod, shapes))), -3)
     trial = trial_at(point)
-    gradient = optimiser._gradient(trial, model.reverse(trial.sections, weights))
+    gradient = design.gradient(trial, model.reverse(trial.sections, weights))
     for step in 1e-6 * generator.normal(size=(3, len(point))):
         rise = ((trial_at(point + step).margins - trial_at(point - step).margins) * weights).sum()
         assert gradient @ step == pytest.approx(rise / 2, rel=1e-4)

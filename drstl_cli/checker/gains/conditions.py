@@ -10,7 +10,7 @@ from drstl_cli.expression.affine import Affine
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
 from drstl_cli.expression.seams import split_at_seams
-from drstl_cli.expression.tree import TIME
+from drstl_cli.expression.tree import TIME, Expression
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.conditions import in_literals, seamless, strict_margin
 from drstl_cli.stl.formula import And, Formula, Or
@@ -24,7 +24,7 @@ class Conditions:
         self._rows[TIME] = Rows.of(problem).time
         self._literals = cache(lambda c: seamless(in_literals(c, problem.settings.margin)))
         self._over_boxes = cache(lambda part: Program([split_at_seams(strict_margin(part))]))
-        self._over_sets = cache(lambda part: Program([strict_margin(part)]))
+        self._over_sets = cache(lambda margin: Program([margin]))
 
     def holds(self, condition: Formula, states: Zonotope | Sweep) -> bool:
         return self._holds(self._literals(condition), states)
@@ -40,7 +40,11 @@ class Conditions:
             return all(self._holds(each, states) for each in part.parts)
         if isinstance(part, Or):
             return any(self._holds(each, states) for each in part.parts)
+        return self.least(strict_margin(part), states) >= 0
+
+    def least(self, margin: Expression, states: Zonotope | Sweep) -> float:
+        """A lower bound over the set; NaN if the margin may be undefined."""
         affine = Affine(states.box, states.extent)
         forms = {name: affine.variable(n) for name, n in self._rows.items()}
-        form = affine.form(self._over_sets(part)(forms, affine.backend)[0])
-        return bool(affine.range_of(form).low >= 0)
+        form = affine.form(self._over_sets(margin)(forms, affine.backend)[0])
+        return float(affine.range_of(form).low)

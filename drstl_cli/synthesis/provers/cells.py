@@ -97,7 +97,12 @@ class Descent(_Cells):
         return level if is_worth_it and may_rise and can_afford else None
 
     def _lower(self, failed: float) -> float:
-        """An earlier failure gives a larger reduction, and so does each further one."""
+        """An earlier failure gives a larger reduction, and so does each further one.
+
+        Once the budget is spent, only the lowest level that is of use is left to try.
+        """
+        if self._lowest and not self._can_afford(0):
+            return self._lowest
         drop = tuning.DROP_A_MISSION * (1 - self.history[-1].reached)
         drop = max(drop, tuning.LEAST_DROP * 2 ** (len(self.history) - 1))
         return max(self._levels.below(failed - drop * self._top), self._lowest)

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 from drstl_cli.checker.failure import Failure
 from drstl_cli.control.laws.gains import GainLaw
 from drstl_cli.funnel.routes import STANDING_STILL, Route, detours
+from drstl_cli.funnel.tuning import UNANSWERED_SHARE
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.sampling.resolution import Resolution
 from drstl_cli.problem.model import Problem
@@ -41,30 +42,44 @@ class Funnels:
         self.problem, self.levels, self.progress = problem, levels, progress
         self._routes = chain(routes_of_a_point(problem, beside, progress), [STANDING_STILL])
         self._explored: list[Optimiser] = []
+        self._followed: list[Route] = []
         self.has_run = False
 
     def probe(self, route: Route) -> float:
         """Takes one more route into account, and gives about the level that it leads to."""
-        self._explored.append(self._explore(route))
+        self._followed.append(route)
+        self._explored.append(self._quickened(self._explore(route)))
         return self._explored[-1].promise
 
     def climb(self, best: Best) -> None:
-        """Explore each route, and finish the most promising. If all fail, try detours."""
+        """Explore each route, and finish the most promising. Spare routes are for when all of those
+        are stuck, or fail.
+        """
         is_first, self.has_run = not self.has_run, True
         for route in self._routes:
+            self._followed.append(route)
             self._explored.append(optimiser := self._explore(route))
             if self.problem.settings.time_limit and not best.held:  # so as to have something early
                 best.climb(Checking(self, copy(optimiser), tuning.FUNNEL_DROPS[-3:-1]))
+        hurried = [route.hurried() for route in self._followed if route.states]
+        spare = islice(chain(hurried[:1], detours(self.problem)), tuning.SPARE_ROUTES * is_first)
+        while not best.bound and all(each.is_stuck for each in self._explored):
+            if (further := next(spare, None)) is None:
+                break
+            self._explored.append(self._explore(further))
         ranked, self._explored = sorted(self._explored, key=lambda each: -each.promise), []
+        ranked[:1] = map(self._quickened, ranked[:1])
         for optimiser in ranked:
             # A promise errs either way. The very first gets the benefit of the doubt, and no other.
             is_best = is_first and optimiser is ranked[0]
             doubt = tuning.GOOD_PROOF_SHARE if is_best else 1 / tuning.NOTEWORTHY_SHARE
-            if optimiser.promise >= doubt * (best.bound or 0):
+            if optimiser.promise >= doubt * (best.bound or 0) and (
+                is_best or not optimiser.is_stuck
+            ):
                 self._finish(optimiser, best)
-        for route in islice(detours(self.problem), tuning.DETOURS * is_first):
+        for route in spare:
             if not best.bound:
-                self._finish(self._explore(route), best)
+                self._finish(self._quickened(self._explore(route)), best)
 
     def result(self, level: float, law: GainLaw) -> Assured:
         self.progress.begin(f"validating {level:g}", ROLLOUTS)
@@ -75,14 +90,25 @@ class Funnels:
         drops = tuning.FUNNEL_DROPS
         best.climb(Checking(self, optimiser, drops if optimiser.is_within else drops[3::2]))
 
-    def _explore(self, route: Route) -> Optimiser:
+    def _quickened(self, optimiser: Optimiser) -> Optimiser:
+        """With a shorter period, if the period is much of what limits it."""
+        while optimiser.unanswered_share > UNANSWERED_SHARE and not optimiser.is_stuck:
+            if (model := optimiser.model.with_shorter_period) is None:
+                break
+            if (quicker := self._explore(optimiser, model)).promise <= optimiser.promise:
+                break
+            optimiser = quicker
+        return optimiser
+
+    def _explore(self, guess: Route | Optimiser, model: Model | None = None) -> Optimiser:
         from drstl_cli.funnel.optimiser import Optimiser
 
         resolution = Resolution(self.problem, Grid(self.problem.axes))
         levels = resolution.natural_bound(resolution.period()), self.levels.cap
-        optimiser = Optimiser(self._model, route, levels, self.progress)
+        optimiser = Optimiser(model or self._model, guess, levels, self.progress)
         optimiser.explore()
-        self.progress.say(f"funnel by {route.name}: promises {optimiser.promise:.2g}")
+        decisions, promise = optimiser.model.timing.decisions, optimiser.promise
+        self.progress.say(f"funnel by {guess.name}, {decisions} decisions: promises {promise:.2g}")
         return optimiser
 
     @cached_property
