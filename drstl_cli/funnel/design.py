@@ -131,7 +131,7 @@ class Design:
         """The variables that give the weights of a design with other instants."""
         times, theirs = (each._model.timing.times for each in (self, other))
         wanted = [np.interp(times, theirs, each) for each in (other._basis @ log_weights).T]
-        return np.linalg.lstsq(self._basis, np.transpose(wanted))[0]
+        return np.asarray(np.linalg.lstsq(self._basis, np.transpose(wanted))[0])
 
     def _weights(self, log_weights: Floats) -> Floats:
         return np.asarray(np.exp(np.clip(self._basis @ log_weights, -30, 30)))

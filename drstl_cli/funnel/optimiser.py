@@ -109,7 +109,7 @@ class Optimiser:
 
     @property
     def is_stuck(self) -> bool:
-        """Whether even the tube's centre breaks the formula, by more than a soft round allows for."""
+        """Whether even the tube's centre breaks the formula, by more than a soft round allows."""
         centres, radii = self._trial.sections
         margins = self.model.margins(Sections(centres, 0 * radii)) / self._scales
         least = np.where(self._needed, margins, 0)[:, : self.model.literals.ranges.start]

@@ -125,7 +125,7 @@ class Tube:
             radii.append(abs(segments[counts[0] :]).sum(axis=0))
             if self._ball:
                 radii[-1] += self._lengths(balls[counts[1] :]).sum(axis=0)[0]
-        return np.array(radii)[~self._is_decision]
+        return np.compress(~self._is_decision, radii, axis=0)
 
     def _lengths(self, balls: Floats) -> Floats:
         blocks = balls.reshape(-1, self._ball, balls.shape[1])

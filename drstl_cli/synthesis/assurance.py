@@ -92,8 +92,7 @@ def _prove(
     """By funnels and by cells, the likelier first. True if a tube of cells fits its budget.
 
     Cells cost a power of the states. With few they do at least as well as a funnel, and with many
-    they seldom hold. In between, a short run of the optimiser tells. So it does for ever, where
-    the slow modes that a regulator holds with ease may keep a tube of cells from closing.
+    they seldom hold. In between, a short run of the optimiser tells.
     """
     claimed, states, (few, many) = guides.claim.bound, len(problem.axes), tuning.STATES_FOR_A_PROBE
     nearly_all, cells_fit = tuning.NOTEWORTHY_SHARE * claimed, False
@@ -101,7 +100,7 @@ def _prove(
     def probe(funnels: Funnels) -> float:
         return funnels.probe(rollout_of(guides.main.lookahead, "the grid's rollout"))
 
-    if funnels and few - problem.is_forever <= states <= many and probe(funnels) >= nearly_all:
+    if funnels and few <= states <= many and probe(funnels) >= nearly_all:
         funnels.climb(proved)
     if not (_reaches(proved, nearly_all) or (states > many and _will_do(problem, proved, claimed))):
         is_easy = _is_on_a_line(problem) or claimed >= guides.solver.method.levels.cap
@@ -114,7 +113,7 @@ def _prove(
         )
     if funnels and not funnels.has_run and not _reaches(proved, tuning.GOOD_PROOF_SHARE * claimed):
         reason = proved.reason  # that of the cells comes with advice
-        if states < few - problem.is_forever:
+        if states < few:
             probe(funnels)
         funnels.climb(proved)
         proved.reason = reason

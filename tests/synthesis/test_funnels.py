@@ -70,6 +70,32 @@ def test_each_branch_is_tried(tmp_path):
     assert summary["bound"] > 0.35 and "goal" in next(iter(summary["branches"]))
 
 
+def test_a_state_whose_range_dwarfs_its_goal_is_still_steered(tmp_path):
+    """The cart must end as near as it started, on a range that is 5000 times as wide."""
+    problem = line(
+        FUNNEL,
+        "grid={x: {range: [-1000, 1000]}, v: {range: [-1, 1]}}",
+        "dynamics={x: v, v: 10 * u + d}",
+        "initial={x: [-0.2, 0.2], v: [-0.2, 0.2]}",
+        "formula=G[1,1] (abs(x) <= 0.2 & abs(v) <= 0.2)",
+    )
+    assert run_synthesis(problem, tmp_path / "r.h5", Progress())["bound"] > 7
+
+
+def test_the_period_is_shortened_where_it_limits_the_bound(tmp_path):
+    """A step of T/64 lets the disturbance alone carry x out of its band at a bound of 0.32."""
+    problem = line(FUNNEL, "initial.x=0", "formula=G[0,4] abs(x) <= 0.02")
+    summary = run_synthesis(problem, tmp_path / "r.h5", Progress())
+    assert summary["decisions"] > 128 and 0.9 < summary["bound"] <= 1
+
+
+@pytest.mark.thorough
+def test_a_route_is_hurried_where_the_slowest_one_is_stuck(tmp_path):
+    path = PROBLEMS.parent / "benchmarks/field/rendezvous.yaml"
+    problem = drstl_cli.load_problem(path, [FUNNEL])
+    assert run_synthesis(problem, tmp_path / "r.h5", Progress())["bound"] > 1
+
+
 @pytest.mark.filterwarnings("ignore:.*winning set")
 def test_a_funnel_that_beats_the_grid_is_kept_and_no_cells_are_built(tmp_path, monkeypatch):
     monkeypatch.setattr(cells, "prove", None)

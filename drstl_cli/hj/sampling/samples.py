@@ -83,14 +83,6 @@ def covering_units(problem: Problem, levels: Sequence[int]) -> Floats:
     return units
 
 
-def outermost(samples: Floats) -> Floats:
-    """The samples, one a row, less those that lie halfway between two others."""
-    units = (samples - samples.min(axis=0)) / np.maximum(np.ptp(samples, axis=0), 1e-300)
-    first, second = np.triu_indices(len(units), 1)
-    middles = set(map(tuple, ((units[first] + units[second]) / 2).round(9)))
-    return samples[[tuple(unit) not in middles for unit in units.round(9)]]
-
-
 def _polytope_round_ball(dimensions: int) -> Floats:
     """Vertices of a polytope that holds the unit ball: a circumscribed polygon, swept round."""
     sides = {2: 16, 3: 12}.get(dimensions, 8)

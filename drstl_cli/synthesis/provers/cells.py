@@ -80,7 +80,7 @@ class Descent(_Cells):
     @property
     def is_too_large(self) -> bool:
         """Whether no tube fits the budget, which a lower level would hardly change."""
-        return bool(self.history) and self.history[-1].too_large and not self._success
+        return bool(self.history) and all(attempt.too_large for attempt in self.history)
 
     def next_level(self, held: float | None, failed: float) -> float | None:
         if (success := self._success) is None:
@@ -99,9 +99,9 @@ class Descent(_Cells):
     def _lower(self, failed: float) -> float:
         """An earlier failure gives a larger reduction, and so does each further one.
 
-        Once the budget is spent, only the lowest level that is of use is left to try.
+        Once two have spent the budget, only the lowest level that is of use is left to try.
         """
-        if self._lowest and not self._can_afford(0):
+        if self._lowest and len(self.history) > 1 and not self._can_afford(0):
             return self._lowest
         drop = tuning.DROP_A_MISSION * (1 - self.history[-1].reached)
         drop = max(drop, tuning.LEAST_DROP * 2 ** (len(self.history) - 1))

@@ -8,7 +8,6 @@ from functools import cached_property
 from drstl_cli.checker.cells.certificate import Certificate
 from drstl_cli.control.laws.cells import CellLaw
 from drstl_cli.control.tuning import STEPS_FOR_EVER
-from drstl_cli.hj.sampling.samples import enters_affinely, outermost
 from drstl_cli.proof.builder import Attempt
 from drstl_cli.proof.guide import Guide
 from drstl_cli.synthesis.controllers import Assured, Solved, Solver
@@ -65,12 +64,5 @@ class Guides:
 
     def _guide_of(self, solved: Solved, level: float) -> Guide:
         solution, lookahead = solved.solution, solved.lookahead.unrolled(STEPS_FOR_EVER)
-        controls, scheme = len(solution.scheme.controls), lookahead.scheme
-        # The builder looks at all that a cell's step covers, so its look-ahead needs only the rim.
-        if level and enters_affinely(
-            scheme.problem, *(d.name for d in scheme.problem.disturbances)
-        ):
-            rim = outermost(scheme.disturbances)
-            if 2 * len(rim) < len(scheme.disturbances):
-                lookahead = replace(lookahead, scheme=replace(scheme, disturbances=rim))
+        controls = len(solution.scheme.controls)
         return Guide(lookahead, level, self.claim.slope, controls, solution.stride)
