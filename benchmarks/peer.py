@@ -18,7 +18,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
-from drstl_cli.expression.evaluate import ARITHMETIC, Program
+from drstl_cli.expression.evaluate import Program
+from drstl_cli.expression.numbers import ARITHMETIC
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import ValueLayer
 from drstl_cli.hj.sampling.instants import window_ends

@@ -14,6 +14,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from benchmarks.forecast import write_forecast
 from benchmarks.gallery_data import floor_plan
 from benchmarks.large_field import large_field
@@ -198,6 +200,18 @@ def funnels(output: Path) -> None:
     row("gains", *probe("controller_calls", output).output["proved"])
 
 
+def field(output: Path) -> None:
+    """Other people's models, with no flags. Each file's first line names its source."""
+    header("problem", "states", "bound", "controller", "seconds", "of P", "source")
+    for file in sorted(ROOT.glob("benchmarks/field/*.yaml")):
+        summary, seconds, _ = drstl("synthesize", file, "-o", output)
+        text = file.read_text()
+        bound = summary["bound"] and "{bound:g}, {assurance}".format(**summary)
+        states, source = len(yaml.safe_load(text)["grid"]), text.partition("\n")[0].split(": ")[1]
+        kind = summary.get("controller")
+        row(file.stem, states, bound, kind, seconds, seconds / peer_pass(), source)
+
+
 def peer(output: Path) -> None:
     """The peer at the accuracy that gives its highest bound soonest, and drstl without a proof."""
     synthesis_header("problem", "solver")
@@ -218,6 +232,7 @@ SECTIONS: dict[str, Callable[[Path], None]] = {
         missions,
         models,
         funnels,
+        field,
         peer,
         kernel,
         scaling,

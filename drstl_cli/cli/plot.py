@@ -71,6 +71,7 @@ def plot(
 
     from drstl_cli.plots.files import check_figure_path, is_animation
     from drstl_cli.plots.view import choose_view
+    from drstl_cli.stl.formula import describe, horizon
 
     check_figure_path(output, may_animate=True)
     stored = _open_if_result(file, overrides, no_sets)
@@ -85,13 +86,15 @@ def plot(
         moments = np.linspace(
             0, view.horizon, _FRAMES if moving else _SNAPSHOTS * over_time
         ).tolist()
+        if problem.is_forever and moments and not moving:  # the approach is soon over
+            settled = horizon(problem.formula) or view.horizon / _SNAPSHOTS
+            moments[:-1] = np.linspace(0, settled, _SNAPSHOTS - 1).tolist()
     if stored:  # values exist at the sample instants only
         instants = np.array(stored.law.automaton.times)
         moments = list({float(instants[np.abs(instants - t).argmin()]): None for t in moments})
 
     from drstl_cli.plots import scene as scenes
     from drstl_cli.plots.regions import out_of_sight
-    from drstl_cli.stl.formula import describe
 
     if unseen := out_of_sight(view):
         warn(
@@ -156,7 +159,7 @@ def _result_scene(stored: StoredResult, view: View, with_sets: bool, progress: P
     from drstl_cli.plots.funnel import FunnelTube
     from drstl_cli.plots.scene import Scene
     from drstl_cli.plots.tracks import Track
-    from drstl_cli.plots.tube import Tube
+    from drstl_cli.plots.tube import CellTube
     from drstl_cli.plots.winning import WinningSets
     from drstl_cli.validation.trial import run_trial
 
@@ -168,7 +171,7 @@ def _result_scene(stored: StoredResult, view: View, with_sets: bool, progress: P
         warn("the worst-case trajectory violates the formula; `drstl simulate` says more")
     tracks = [Track(name, stored.law, traces) for name, traces in trial.shown().items()]
     proof, sets = stored.law.proof, None
-    tube: Tube | FunnelTube | None = None
+    tube: CellTube | FunnelTube | None = None
     if with_sets and stored.lookahead:  # a funnel's runs are in none of the grid's modes
         sets = WinningSets(
             view, stored.lookahead, None if isinstance(proof, Funnel) else tracks[-1]
@@ -176,7 +179,7 @@ def _result_scene(stored: StoredResult, view: View, with_sets: bool, progress: P
     if isinstance(proof, Funnel):
         tube = FunnelTube(view, proof, stored.bound, progress)
     elif proof:
-        tube = Tube(view, proof, stored.bound, progress)
+        tube = CellTube(view, proof, stored.bound, progress)
     if tube and not tube.is_proved:
         raise InputError(f"the proof in {stored.path} does not hold; `drstl verify` says where")
     return Scene(view, stored.spell(stored.bound), tracks, sets, tube)

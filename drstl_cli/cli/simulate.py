@@ -48,7 +48,7 @@ if TYPE_CHECKING:
     "--duration",
     type=options.FiniteRange(min=0),
     metavar="T",
-    help="How long to run a mission that lasts for ever.  [default: as long as it was validated]",
+    help="How long to run a mission that lasts for ever.  [default: as in validation]",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="S", help="[default: 0]")
 @click.option("--falsify", is_flag=True, help="Also search hard for a violation; this is slower.")
@@ -99,7 +99,7 @@ def simulate(
         from drstl_cli.plots.rollouts import draw_rollouts
 
         check_figure_path(plot_file, may_animate=True)
-    stored = lasting(open_result(result_file), duration)
+    stored = lasting(open_result(result_file), duration, falsify)
     problem = stored.problem
     level = level_of(stored.archive, bound)
     origin = None if start is None else np.array(parse_start(start, problem))
@@ -123,6 +123,8 @@ def simulate(
         emit_json(simulation.report(trial))
     else:
         _print(simulation.report(trial), simulation.title)
+        if written := [str(file) for file in (csv_file, plot_file) if file]:
+            emit(f"\nWrote {' and '.join(written)}.")
     return 1 if trial.violations else 0
 
 

@@ -39,6 +39,14 @@ class Controller:
         self._successor: Controller | None = None
 
     def __call__(self, t: float, x: ArrayLike, prefer: ArrayLike | None = None) -> Floats:
+        """The control to hold from time `t`, shaped (control,), and always within its ranges.
+
+        Args:
+            x: the measured state, shaped (state,).
+            prefer: a control to keep to where that is safe, shaped (control,).
+
+        It sets `proved` and `winning`. After an InputError the controller is unchanged.
+        """
         state, controls = checked(x, self._problem.state_names, "the state"), self._problem.controls
         wanted = None
         if prefer is not None:

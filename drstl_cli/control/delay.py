@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from drstl_cli.control import tuning
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.hj.prospects import Prospects
+from drstl_cli.hj.solved_game import SolvedGame
 from drstl_cli.stl.automaton import Transition
-
-if TYPE_CHECKING:
-    from drstl_cli.control.lookahead import Lookahead
 
 
 def prospects_with_delay(
-    game: Lookahead, instant: int, states: Floats, transitions: Sequence[Transition], kind: Integers
+    prospects: Callable[..., Prospects],
+    game: SolvedGame,
+    instant: int,
+    states: Floats,
+    transitions: Sequence[Transition],
+    kind: Integers,
 ) -> Prospects:
     """The prospects over what is left of the step, at the worse of the two extreme delays.
 
@@ -31,21 +33,27 @@ def prospects_with_delay(
     for delay in sorted({min(delay, step) for delay in loop.delay}):
         start = scheme.drifted(measured, last, now, delay)
         rest = game.starting(instant, now + delay)
-        each.append(np.array(game.prospects(rest, instant, start, transitions, kind)))
+        each.append(np.array(prospects(rest, instant, start, transitions, kind)))
     clearance, worst, mean, travel = np.min(each, axis=0)
     share = delay / step
     if share > tuning.LONGEST_IGNORED_OVERHANG and instant + 2 < len(game.automaton.times):
         targets = np.array([transition.target for transition in transitions])[kind]
-        worst = np.minimum(clearance, worst) - share * _regret(game, instant + 1, start, targets)
+        worst = np.minimum(clearance, worst) - share * _regret(
+            prospects, game, instant + 1, start, targets
+        )
     return Prospects(clearance, worst, mean, travel)
 
 
-def _regret(game: Lookahead, instant: int, states: Floats, modes: Integers) -> Floats:
+def _regret(
+    prospects: Callable[..., Prospects],
+    game: SolvedGame,
+    instant: int,
+    states: Floats,
+    modes: Integers,
+) -> Floats:
     """By how much each control falls short of the best, over a whole step; (control, state)."""
     choices = game.open_choices(instant, states, modes)[0]
-    ahead = game.prospects(
-        game, instant, states[:, choices.state], choices.transitions, choices.kind
-    )
+    ahead = prospects(game, instant, states[:, choices.state], choices.transitions, choices.kind)
     values = np.minimum(ahead.clearance, ahead.worst) + tuning.PROSPECTS_WEIGHT * ahead.mean
     done = np.array([transition.accepts_now for transition in choices.transitions])[choices.kind]
     values[:, done] = game.scheme.grid.saturation

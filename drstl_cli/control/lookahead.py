@@ -5,22 +5,19 @@ It is the tested controller, and it guides the construction of the proved one.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from drstl_cli.control import tuning
 from drstl_cli.control.delay import prospects_with_delay
-from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.grid import ROUNDING, Floats, Integers
 from drstl_cli.hj.prospects import Prospects, prospects_in_numpy
-from drstl_cli.hj.solved_game import SolvedGame
-from drstl_cli.stl.automaton import ACCEPTING, Transition
-
-_STAY = (Transition((), (), ACCEPTING),)
+from drstl_cli.hj.solved_game import Choices, SolvedGame
+from drstl_cli.stl.automaton import ACCEPTING
 
 
 class Decision(NamedTuple):
@@ -31,20 +28,6 @@ class Decision(NamedTuple):
     mode: Integers  # the mode at the next instant
     value: Floats  # in cells; negative outside the winning set
     guard: Floats  # negative if no transition was open, so that the mission has failed
-
-
-class Choices(NamedTuple):
-    """The transitions to choose from: every pair of a state and a transition of its mode, in order
-    of state.
-    """
-
-    transitions: list[Transition]
-    state: Integers
-    kind: Integers  # a place in `transitions`
-    number: Integers  # the transition's place in its mode
-
-    def only(self, flags: np.ndarray) -> Choices:
-        return Choices(self.transitions, self.state[flags], self.kind[flags], self.number[flags])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +48,13 @@ class Lookahead(SolvedGame):
         modes: Integers,
         bonus: Callable[[Floats, Integers], Floats] | None = None,
     ) -> Decision:
-        """The best transition and control for states shaped (axis, state).
+        """The best transition and control, for each of some states.
 
-        `bonus` adds to the controls' scores, given their values and the states that those are of.
+        Args:
+            states: shaped (axis, state).
+            modes: each state's, shaped (state,).
+            bonus: adds to the scores, given the values, shaped (control, choice), and the state
+                that each choice is of.
         """
         choices, guard = self.open_choices(instant, states, modes)
 
@@ -85,10 +72,6 @@ class Lookahead(SolvedGame):
             self.scheme.controls[control[best]], choices.number[best], targets, value, guard
         )
 
-    def starting(self, instant: int, time: float) -> Lookahead:
-        """The look-ahead for a step that begins at another time than its instant."""
-        return replace(self, automaton=self.automaton.starting(instant, time))
-
     def unrolled(self, repeats: int | None = None) -> Lookahead:
         """For ever, with so many steps after its own instants; by default, as in a test."""
         if not self.automaton.is_forever:
@@ -101,43 +84,6 @@ class Lookahead(SolvedGame):
     @property
     def tested_steps(self) -> int:
         return tuning.STEPS_FOR_EVER // min(self.scheme.substeps, 4)
-
-    def open_choices(self, instant: int, states: Floats, modes: Integers) -> tuple[Choices, Floats]:
-        """The choices whose guards hold, or else come nearest to it, and those guards' margins."""
-        choices = self.choices(instant, modes)
-        guards = self.guards(instant, states, choices)
-        guard = np.full(len(modes), -np.inf)
-        np.maximum.at(guard, choices.state, guards)
-        return choices.only(guards >= guard[choices.state]), guard
-
-    def choices(self, instant: int, modes: Integers) -> Choices:
-        live, place = np.unique(modes, return_inverse=True)
-        ways = [self.transitions(instant, mode) for mode in live.tolist()]
-        counts = np.array(list(map(len, ways)))
-        state = np.repeat(np.arange(len(modes)), counts[place])
-        number = np.arange(len(state)) - (np.cumsum(counts[place]) - counts[place])[state]
-        kind = (np.cumsum(counts) - counts)[place][state] + number
-        return Choices([transition for way in ways for transition in way], state, kind, number)
-
-    def guards(self, instant: int, states: Floats, choices: Choices) -> Floats:
-        """For each choice, the margin of its most broken guard, or the saturation if all hold."""
-        limit = float(self.scheme.grid.saturation)
-        here = dict(zip(self.scheme.dynamics.states, states, strict=False))
-        here[TIME] = np.float64(self.automaton.times[instant])
-        # A start may lie on a boundary but for rounding. Later claims get no such benefit.
-        least_open = 0.0 if instant else -ROUNDING
-        guards = np.full(len(choices.state), limit)
-        for number in {
-            number for transition in choices.transitions for number in transition.guards
-        }:
-            with np.errstate(all="ignore"):
-                margin = np.fmax(self.margins[number].at(here), np.full(states.shape[1], -limit))
-            asked = np.array([number in transition.guards for transition in choices.transitions])
-            margin = margin[choices.state]
-            np.minimum(
-                guards, margin, out=guards, where=asked[choices.kind] & (margin < least_open)
-            )
-        return guards
 
     def best_controls(
         self,
@@ -155,7 +101,7 @@ class Lookahead(SolvedGame):
             choices.kind
         ]
         is_delayed = self.scheme.problem.loop.is_delayed
-        prospects = prospects_with_delay if is_delayed else self.prospects
+        prospects = partial(prospects_with_delay, self.prospects) if is_delayed else self.prospects
         size = tuning.STATE_CONTROL_PAIRS_AT_ONCE // len(self.scheme.controls) + 1
         for first in range(0, count if instant + 1 < len(self.automaton.times) else 0, size):
             part = slice(first, first + size)
@@ -185,9 +131,6 @@ class Lookahead(SolvedGame):
         return np.asarray(
             tuning.EFFORT_WEIGHT * np.abs(controls / reach).sum(axis=1, keepdims=True)
         )
-
-    def transitions(self, instant: int, mode: int) -> Sequence[Transition]:
-        return _STAY if mode == ACCEPTING else self.automaton.layers[instant][mode].transitions
 
 
 def rows_of(controls: Floats, commands: Floats) -> Integers:

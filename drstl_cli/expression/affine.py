@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 
 from drstl_cli.expression.data.gridded import Gridded
 from drstl_cli.expression.derivative import ONE, derivative
-from drstl_cli.expression.evaluate import NUMPY, Backend, Program
+from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import INTERVALS, TINY, ULP, Interval, as_interval
+from drstl_cli.expression.numbers import NUMPY, Backend
 from drstl_cli.expression.tree import Call, Data, Expression, Name, Number
 
 Floats = NDArray[np.float64]

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from drstl_cli.expression.evaluate import NUMPY
+from drstl_cli.expression.numbers import NUMPY
 from drstl_cli.expression.syntax import refusal
 from drstl_cli.expression.tree import FUNCTIONS, Expression, Number, call
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drstl_cli.expression.evaluate import NUMPY, Backend
+from drstl_cli.expression.numbers import NUMPY, Backend
 
 ULP = 2.0**-52
 TINY = 1e-100  # more than underflow can lose, and far enough from it to compute with

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from drstl_cli.expression.derivative import derivative
-from drstl_cli.expression.evaluate import NUMPY, Program
+from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
+from drstl_cli.expression.numbers import NUMPY
 from drstl_cli.expression.seams import rejoined, split_at_seams
 from drstl_cli.expression.tree import (
     Call,

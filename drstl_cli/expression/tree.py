@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from drstl_cli.expression.data.gridded import Gridded
+from drstl_cli.expression.data.gridded import Gridded
 
 # Besides `lookup`, trees hold these functions and no others, each with this many arguments.
 OPERATORS = {"add": 2, "sub": 2, "mul": 2, "div": 2, "pow": 2, "neg": 1}

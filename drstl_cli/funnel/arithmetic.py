@@ -16,7 +16,7 @@ import numpy as np
 from drstl_cli.expression.data.field import Field
 from drstl_cli.expression.data.gridded import Gridded
 from drstl_cli.expression.data.occupancy import Occupancy
-from drstl_cli.expression.evaluate import ARITHMETIC, Backend
+from drstl_cli.expression.numbers import ARITHMETIC, Backend
 from drstl_cli.funnel.functions import Symbols
 
 _TINY = 1e-12  # keeps a function's argument in its domain, and its slope finite

@@ -13,15 +13,15 @@ import numpy as np
 from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.funnel import tuning
+from drstl_cli.funnel.formula_cost import Way
 from drstl_cli.funnel.lqr import Regulator
-from drstl_cli.funnel.mission import Plan
 from drstl_cli.funnel.model import Model
 from drstl_cli.funnel.reference import Reference, loop_scales
 from drstl_cli.funnel.timing import Timing
 from drstl_cli.funnel.tube import Sections
 
 
-class Trial(NamedTuple):
+class Candidate(NamedTuple):
     """Some values of the variables, and their tube."""
 
     level: float
@@ -54,7 +54,9 @@ class Design:
         self._tracking = np.hstack([tracking.gains[own].reshape(steps, -1), reference.states])
         self.no_change = np.zeros((model.timing.decisions, plant.controls))
 
-    def evaluate(self, level: float, log_weights: Floats, changes: Floats | None = None) -> Trial:
+    def evaluate(
+        self, level: float, log_weights: Floats, changes: Floats | None = None
+    ) -> Candidate:
         own = self._model.timing.decision_of
         weighted = self._directions * self._weights(log_weights)[..., None]
         regulator = Regulator(self._dynamics, weighted.swapaxes(1, 2) @ self._directions)
@@ -63,25 +65,31 @@ class Design:
             controls = controls + (self._whitening @ changes[own, :, None])[..., 0]
         gains = regulator.gains[own].reshape(len(own), -1)
         sections = self._model.tube.forward(level, np.hstack([controls, gains, self._tracking]))
-        return Trial(level, log_weights, regulator, sections, self._model.margins(sections))
+        return Candidate(level, log_weights, regulator, sections, self._model.margins(sections))
 
-    def gradient(self, trial: Trial, by_sections: Sections) -> Floats:
-        """By the changes, the log weights and the log level, of the last trial evaluated."""
+    def gradient(self, candidate: Candidate, by_sections: Sections) -> Floats:
+        """By the changes, the log weights and the log level, of the last candidate evaluated."""
         timing, m = self._model.timing, self._model.plant.controls
         by_level, by_steps = self._model.tube.reverse(by_sections)
         by_steps[:, :m] = (by_steps[:, None, :m] @ self._whitening)[:, 0]
         by_steps[timing.decisions - 1] += by_steps[timing.decisions :].sum(axis=0)
         by_steps[timing.decisions :] = 0
-        by_matrices = trial.regulator.reverse(by_steps[:, m:].reshape(trial.regulator.gains.shape))
+        by_matrices = candidate.regulator.reverse(
+            by_steps[:, m:].reshape(candidate.regulator.gains.shape)
+        )
         by_weights = (self._directions @ by_matrices * self._directions).sum(axis=2)
-        by_logs = self._basis.T @ (by_weights * self._weights(trial.log_weights))
+        by_logs = self._basis.T @ (by_weights * self._weights(candidate.log_weights))
         return np.concatenate(
-            [by_steps[: timing.decisions, :m].ravel(), by_logs.ravel(), [by_level * trial.level]]
+            [
+                by_steps[: timing.decisions, :m].ravel(),
+                by_logs.ravel(),
+                [by_level * candidate.level],
+            ]
         )
 
-    def about(self, trial: Trial) -> Design:
-        """With the centre of a trial's tube as the reference."""
-        model, centres = self._model, trial.sections.centres
+    def about(self, candidate: Candidate) -> Design:
+        """With the centre of a candidate's tube as the reference."""
+        model, centres = self._model, candidate.sections.centres
         samples, command = model.tube.samples[:-1], model.stages.command
         measured = np.hstack([centres[samples, : model.plant.states], centres[samples, command]])
         states, controls = measured[:, : model.plant.measured], centres[samples + 1, command]
@@ -89,8 +97,8 @@ class Design:
             table[model.timing.decisions - 1 :] = table[-1]
         return Design(model, Reference(states, controls))
 
-    def funnel(self, trial: Trial, plan: Plan) -> Funnel:
-        """The certificate of a trial that has no changes."""
+    def funnel(self, candidate: Candidate, plan: Way) -> Funnel:
+        """The certificate of a candidate that has no changes."""
         timing = self._model.timing
         last = np.append(np.arange(timing.decisions - 1), -1)  # for ever, where it has settled
         states, controls = (table[last] for table in self.reference)
@@ -99,7 +107,7 @@ class Design:
             timing.times[: timing.decisions + 1],
             states,
             controls,
-            trial.regulator.gains[: timing.decisions] + 0.0,
+            candidate.regulator.gains[: timing.decisions] + 0.0,
             list(self._model.literals.conditions),
             plan.guards[instants],
             plan.holds[instants],
@@ -111,19 +119,19 @@ class Design:
     def equal_weights(self) -> Floats:
         return np.zeros((self._basis.shape[1], self._directions.shape[1]))
 
-    def revived(self, trial: Trial, by_sections: Sections) -> Floats:
+    def revived(self, candidate: Candidate, by_sections: Sections) -> Floats:
         """Log weights, of which none is too low to matter if the tube's width along it does.
 
         At an optimum, a direction's share of the regulator's cost is about its share in what limits
         the level. A weight that has fallen far below that has no gradient left to rise by.
         """
         model, scales = self._model, loop_scales(self._model.plant)
-        radii, pulls = (each.radii[:, : len(scales)] for each in (trial.sections, by_sections))
-        weights = self._weights(trial.log_weights)[:, : len(scales)]
+        radii, pulls = (each.radii[:, : len(scales)] for each in (candidate.sections, by_sections))
+        weights = self._weights(candidate.log_weights)[:, : len(scales)]
         costs = (weights * (radii[model.tube.samples] / scales) ** 2).sum(axis=0)
         needs = (pulls * radii).sum(axis=0)
         lack = np.log(tuning.LEAST_COST_SHARE * needs / needs.sum() * costs.sum() / costs)
-        log_weights = trial.log_weights.copy()
+        log_weights = candidate.log_weights.copy()
         log_weights[0, : len(scales)] += np.nan_to_num(lack, posinf=0).clip(0) / tuning.WEIGHT_STEP
         return log_weights
 

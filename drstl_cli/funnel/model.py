@@ -9,9 +9,9 @@ import numpy as np
 
 from drstl_cli.checker.boxes import Floats
 from drstl_cli.funnel import tuning
+from drstl_cli.funnel.formula_cost import FormulaCost
 from drstl_cli.funnel.functions import Compiled, Differentiable, symbols
 from drstl_cli.funnel.literals import Literals
-from drstl_cli.funnel.mission import Mission
 from drstl_cli.funnel.plant import Plant
 from drstl_cli.funnel.reference import Linearisation, Reference, loop_scales
 from drstl_cli.funnel.stages import Stages
@@ -33,7 +33,7 @@ class Model:
         self.timing, self.stages = timing_of(plant, finer), Stages(plant, literals)
         timing, stages = self.timing, self.stages
         self.linearisation, self.tube = Linearisation(plant, timing), Tube(plant, stages, timing)
-        self.mission = Mission(problem, literals, timing.times, self.tube.samples)
+        self.formula_cost = FormulaCost(problem, literals, timing.times, self.tube.samples)
 
         inputs, centre, radii, time = symbols(stages.centred, stages.rows, 1)
         own = [*range(plant.states), *range(stages.command.start, stages.command.stop)]

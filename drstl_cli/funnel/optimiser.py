@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -18,8 +19,8 @@ from drstl_cli.checker.boxes import Flags, Floats
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.funnel import tuning
 from drstl_cli.funnel.calibration import corrections
-from drstl_cli.funnel.design import Design, Trial
-from drstl_cli.funnel.mission import Plan
+from drstl_cli.funnel.design import Candidate, Design
+from drstl_cli.funnel.formula_cost import Way
 from drstl_cli.funnel.model import Model
 from drstl_cli.funnel.reference import loop_scales
 from drstl_cli.funnel.routes import Route
@@ -56,28 +57,28 @@ class Optimiser:
             route = guess if isinstance(guess, Route) else guess._route
             self._design: Design = Design(model, model.linearisation.along(route))
             if isinstance(guess, Route):
-                self._trial: Trial = self._first_trial(min(levels))
+                self._candidate: Candidate = self._first_candidate(min(levels))
             else:
-                log_weights = self._design.weights_like(guess._design, guess._trial.log_weights)
-                self._trial = self._evaluate(guess.level, log_weights)
+                log_weights = self._design.weights_like(guess._design, guess._candidate.log_weights)
+                self._candidate = self._evaluate(guess.level, log_weights)
             self._rescale()
-        self._multipliers: Floats = np.zeros(self._trial.margins.shape)
+        self._multipliers: Floats = np.zeros(self._candidate.margins.shape)
 
-    def _first_trial(self, level: float) -> Trial:
+    def _first_candidate(self, level: float) -> Candidate:
         """Its tube is thin, if a low level gives one."""
-        model, trial = self.model, self._evaluate(level, self._design.equal_weights)
+        model, candidate = self.model, self._evaluate(level, self._design.equal_weights)
         for _ in range(tuning.MOST_HALVINGS):
-            thinner = self._evaluate(trial.level / 2, trial.log_weights)
-            width, less = (_width(model, each) for each in (trial, thinner))
+            thinner = self._evaluate(candidate.level / 2, candidate.log_weights)
+            width, less = (_width(model, each) for each in (candidate, thinner))
             if width < tuning.THIN or less > (1 - tuning.THIN) * width:
                 break
-            trial = thinner
-        return trial
+            candidate = thinner
+        return candidate
 
     @property
     def _route(self) -> Route:
         states = dict(
-            zip(self.model.problem.state_names, self._trial.sections.centres.T, strict=False)
+            zip(self.model.problem.state_names, self._candidate.sections.centres.T, strict=False)
         )
         return Route(self.name, self.model.tube.times, states)
 
@@ -99,7 +100,7 @@ class Optimiser:
                 if self._calibrate():
                     break
                 self._cap = self.level * (1 - retreat)
-                self._trial = self._evaluate(self._cap, self._trial.log_weights)
+                self._candidate = self._evaluate(self._cap, self._candidate.log_weights)
             for done in range(1, tuning.LAST_ROUNDS[2] + 1):
                 before = self.level
                 self._round(tuning.LAST_STIFFNESS)
@@ -110,14 +111,14 @@ class Optimiser:
     @property
     def is_stuck(self) -> bool:
         """Whether even the tube's centre breaks the formula, by more than a soft round allows."""
-        centres, radii = self._trial.sections
+        centres, radii = self._candidate.sections
         margins = self.model.margins(Sections(centres, 0 * radii)) / self._scales
         least = np.where(self._needed, margins, 0)[:, : self.model.literals.ranges.start]
         return not least.min(initial=0) > -1 / tuning.SOFT_STIFFNESSES[-1]
 
     @property
     def level(self) -> float:
-        return self._trial.level
+        return self._candidate.level
 
     @contextmanager
     def _working(self, task: str, rounds: int) -> Iterator[None]:
@@ -139,7 +140,7 @@ class Optimiser:
         def penalty(margins: Floats) -> tuple[float, Floats]:
             excess = np.maximum(tuning.PAD - margins, 0)
             costs, shares = stiffness / 2 * excess**2, needed.astype(float)
-            formula, shares[:, :first] = self.model.mission.cost(costs[:, :first])
+            formula, shares[:, :first] = self.model.formula_cost.cost(costs[:, :first])
             return formula + (costs * needed)[:, first:].sum(), -stiffness * excess * shares
 
         before = self.level
@@ -147,12 +148,12 @@ class Optimiser:
         self._multipliers = -penalty(self._margins)[1]
 
     def _revive(self) -> None:
-        log_weights = self._design.revived(self._trial, self._by_sections(self._trial))
-        self._trial = self._evaluate(self.level, log_weights)
+        log_weights = self._design.revived(self._candidate, self._by_sections(self._candidate))
+        self._candidate = self._evaluate(self.level, log_weights)
 
-    def _by_sections(self, trial: Trial) -> Sections:
+    def _by_sections(self, candidate: Candidate) -> Sections:
         """The gradient of the last round's penalty."""
-        return self.model.reverse(trial.sections, -self._multipliers / self._scales)
+        return self.model.reverse(candidate.sections, -self._multipliers / self._scales)
 
     @property
     def unanswered_share(self) -> float:
@@ -160,9 +161,9 @@ class Optimiser:
         step, which no feedback has met yet. A shorter period lessens it.
         """
         with self._working("exploring", 0):
-            trial = self._evaluate(self.level, self._trial.log_weights)
-            by_sections = self._by_sections(trial)
-            by_level = self._design.gradient(trial, by_sections)[-1]
+            candidate = self._evaluate(self.level, self._candidate.log_weights)
+            by_sections = self._by_sections(candidate)
+            by_level = self._design.gradient(candidate, by_sections)[-1]
             latest = (by_sections.radii * self.model.tube.latest_radii()).sum()
         return float(latest / by_level) if by_level > 0 and self.level < self._cap else 0.0
 
@@ -183,26 +184,31 @@ class Optimiser:
         False if its tube overshoots a limit by a whole width. Its errors have then fed on
         themselves and run away, which no correction describes.
         """
-        own, progress = self._trial.margins - self._corrections, self._progress.muted()
+        own, progress = self._candidate.margins - self._corrections, self._progress.muted()
         found = corrections(self.model, self._funnel(), self.level, own, progress)
         if is_near := bool(((own + found) / self._scales)[self._needed].min(initial=0) > -1):
-            self._corrections, self._trial = found, self._trial._replace(margins=own + found)
+            self._corrections, self._candidate = (
+                found,
+                self._candidate._replace(margins=own + found),
+            )
         return is_near
 
     def funnel_at(self, level: float, doubt: float) -> Funnel | None:
         """The design, changed until it has some margin at a level; None if it gets none.
 
         After the checker has refused one, `doubt` is the share of the level that is given up.
+        The funnel proves nothing until the checker has accepted it.
         """
         with self._working("adjusting", 1):
-            self._trial = self._evaluate(level, self._trial.log_weights)
+            self._candidate = self._evaluate(level, self._candidate.log_weights)
             if doubt:
                 self._calibrate()
             # Where the level has no say in a margin, a wide one may not be had.
             for pad in tuning.PAD / 2 + doubt / 8, tuning.PAD / 4:
                 self._make_room(pad)
-                if self.is_within:
-                    return self._funnel()
+                if self.is_within:  # for ever, the checker may also have needed longer to settle
+                    funnel = self._funnel()
+                    return replace(funnel, settling=funnel.settling * (3 if doubt else 1))
         return None
 
     def _make_room(self, pad: float) -> None:
@@ -217,25 +223,25 @@ class Optimiser:
         self._minimise(penalty, stiffness, is_level_fixed=True)
 
     def _funnel(self) -> Funnel:
-        return self._design.funnel(self._trial, self._plan)
+        return self._design.funnel(self._candidate, self._plan)
 
     @property
     def _margins(self) -> Floats:
-        return self._trial.margins / self._scales
+        return self._candidate.margins / self._scales
 
     @property
-    def _plan(self) -> Plan:
+    def _plan(self) -> Way:
         """The choices that leave the most margin."""
         margins = np.nan_to_num(
             self._margins[:, : self.model.literals.ranges.start], nan=-1e3, posinf=1e3
         )
-        return self.model.mission.plan(np.logaddexp(0, -margins / tuning.PLANNING_MARGIN) ** 2)
+        return self.model.formula_cost.plan(np.logaddexp(0, -margins / tuning.PLANNING_MARGIN) ** 2)
 
     @property
     def _needed(self) -> Flags:
         """The literals that the plan asks for, and the limits that go with it."""
         literals, plan = self.model.literals, self._plan
-        needed = np.ones(self._trial.margins.shape, bool)
+        needed = np.ones(self._candidate.margins.shape, bool)
         needed[:, : literals.ranges.start] = plan.needed
         needed[np.flatnonzero(plan.needed.any(axis=1)).max(initial=0) + 1 :, literals.ranges] = (
             False
@@ -245,7 +251,7 @@ class Optimiser:
 
     def _rescale(self) -> None:
         """Margins count in the tube's width, so that each takes a like share of the level."""
-        model, (centres, radii) = self.model, self._trial.sections
+        model, (centres, radii) = self.model, self._candidate.sections
         thin = np.full(radii.shape, np.inf)
         thin[:, : model.stages.centred] = 0.01 * loop_scales(model.plant)
         values, widths, ranges = (
@@ -257,15 +263,17 @@ class Optimiser:
         widths = np.nan_to_num(values - widths)
         self._scales = np.clip(np.vstack([widths[0], widths]), least * ranges, ranges)
 
-    def _evaluate(self, level: float, log_weights: Floats, changes: Floats | None = None) -> Trial:
+    def _evaluate(
+        self, level: float, log_weights: Floats, changes: Floats | None = None
+    ) -> Candidate:
         self._done += 1
         self._progress.reach(self._done)
-        trial = self._design.evaluate(level, log_weights, changes)
-        return trial._replace(margins=trial.margins + self._corrections)
+        candidate = self._design.evaluate(level, log_weights, changes)
+        return candidate._replace(margins=candidate.margins + self._corrections)
 
     def _minimise(self, penalty: Penalty, stiffness: float, is_level_fixed: bool = False) -> float:
         """Moves to the best design that it meets. Gives its penalty, less the log level's rise."""
-        start, best, left = self._trial, math.inf, self.model.evaluations
+        start, best, left = self._candidate, math.inf, self.model.evaluations
         no_change = self._design.no_change
         first = np.concatenate([no_change.ravel(), start.log_weights.ravel(), [0.0]])
 
@@ -273,20 +281,20 @@ class Optimiser:
             nonlocal best, left
             changes, logs, rise = np.split(variables, [no_change.size, -1])
             level = min(start.level * math.exp(rise[0]), self._cap)
-            trial = self._evaluate(
+            candidate = self._evaluate(
                 level,
                 logs.reshape(start.log_weights.shape).copy(),
                 changes.reshape(no_change.shape),
             )
-            broken, by_margins = penalty(trial.margins / self._scales)
-            by_sections = self.model.reverse(trial.sections, by_margins / self._scales)
-            broken += _drift(self.model, trial.sections, by_sections, stiffness)
+            broken, by_margins = penalty(candidate.margins / self._scales)
+            by_sections = self.model.reverse(candidate.sections, by_margins / self._scales)
+            broken += _drift(self.model, candidate.sections, by_sections, stiffness)
             cost = broken - (not is_level_fixed) * rise[0]
             if cost < best:
-                best, self._trial = cost, trial
+                best, self._candidate = cost, candidate
             if not (left := left - 1) or (is_level_fixed and not broken):
                 raise _DoneError
-            gradient = self._design.gradient(trial, by_sections)
+            gradient = self._design.gradient(candidate, by_sections)
             gradient[-1] = 0 if is_level_fixed else gradient[-1] - 1
             if not math.isfinite(cost + gradient.sum()):
                 return 30.0, 0 * variables
@@ -308,15 +316,15 @@ class Optimiser:
                 bounds=Bounds(lowest, highest),
                 options=options,
             )
-        if np.isfinite(self._trial.sections.centres).all():
-            self._design = self._design.about(self._trial)
-            self._trial = self._evaluate(self.level, self._trial.log_weights)
+        if np.isfinite(self._candidate.sections.centres).all():
+            self._design = self._design.about(self._candidate)
+            self._candidate = self._evaluate(self.level, self._candidate.log_weights)
         return best
 
 
-def _width(model: Model, trial: Trial) -> float:
+def _width(model: Model, candidate: Candidate) -> float:
     """Of a tube at its widest, as a share of a range."""
-    radii = trial.sections.radii[:, : model.stages.centred]
+    radii = candidate.sections.radii[:, : model.stages.centred]
     return float(np.nan_to_num(radii / loop_scales(model.plant), nan=math.inf).max())
 
 

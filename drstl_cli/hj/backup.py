@@ -51,7 +51,12 @@ class Backup:
     def __call__(
         self, slices: list[Values], holds: Sequence[Margin], time: float, step: float
     ) -> tuple[Values, Controls]:
-        """The values at `time` and the best controls, given the values a step later."""
+        """The values at `time` and the best controls, each shaped (slice, *layout.shape).
+
+        Args:
+            slices: the values at `time + step`, each of `layout.shape`.
+            holds: the margins that must not be negative along the step.
+        """
         layout, step = self.layout, float(f"{step:.11g}")  # equal but for rounding share tables
         clauses = frozenset(clause for margin in holds for clause in margin.clauses)
         tiles, columns = self._active(slices, time, step)

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from drstl_cli.checker.boxes import Flags
-from drstl_cli.expression.evaluate import NUMPY, Backend, Program
+from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
+from drstl_cli.expression.numbers import NUMPY, Backend
 from drstl_cli.expression.tree import Number, names
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem

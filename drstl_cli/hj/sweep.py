@@ -5,6 +5,7 @@ Only two instants' values are in memory at any time.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import reduce
 
@@ -12,9 +13,9 @@ import numpy as np
 
 from drstl_cli.hj import tuning
 from drstl_cli.hj.backup import Backup
-from drstl_cli.hj.erosion import eroded
 from drstl_cli.hj.grid import HIGHEST, Controls, Floats, ValueLayer, Values
 from drstl_cli.hj.margins import Margin
+from drstl_cli.hj.tables.layout import Layout
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 
 Move = tuple[tuple[int, ...], int]  # what holds along a step, and the mode that it leads to
@@ -29,7 +30,13 @@ def sweep(
 ) -> Iterator[ValueLayer]:
     """Yield each instant's values, from the last instant to the first.
 
-    `error` is how far the state may be off after each step, in cells along each axis.
+    Args:
+        margins: those of the conditions that the automaton's transitions number.
+        with_controls: whether each layer also has the best control at each node.
+        error: how far the state may be off after each step, in cells; shaped (axis,).
+
+    A layer has an int16 array of the grid's shape for each live mode. The values are estimates,
+    which may err either way.
     """
     layer = ValueLayer(len(automaton.times), [], [])
     if automaton.is_forever:
@@ -118,3 +125,25 @@ def _best_transition(
             policy = np.where(values > best, controls, policy)
         best = np.maximum(best, values)
     return best, policy
+
+
+def eroded(values: Values, layout: Layout, error: Floats) -> Values:
+    """The least value within `error` cells along each axis, to first order.
+
+    A valley is charged once more, as there the error also turns the controller from one side to
+    the other.
+    """
+    worn, passes = values.astype(np.float32), math.ceil(4 * error.max())  # small ones are stable
+    for _ in range(passes):
+        loss = np.zeros_like(worn)
+        for position, axis in enumerate(layout.order):
+            if error[axis]:
+                nodes, is_ring = np.arange(worn.shape[position]), layout.grid.axes[axis].periodic
+                below, above = (
+                    worn.take(nodes + side, position, mode="wrap" if is_ring else "clip") - worn
+                    for side in (-1, 1)
+                )
+                fall = np.maximum(-np.minimum(below, above), 0) + np.maximum(below + above, 0)
+                loss += np.float32(error[axis] / passes) * fall
+        worn = np.maximum(worn - loss, -HIGHEST)
+    return worn.astype(np.int16)

@@ -21,7 +21,7 @@ _MOST_PROJECTED_SAMPLES = 1500
 _BRIEFEST_WINDOW = 0.008  # of the horizon, so that a single instant shows
 
 
-class Field(NamedTuple):
+class Raster(NamedTuple):
     """A function sampled on a 2-D lattice, which is not negative inside the set that it draws."""
 
     across: Floats
@@ -29,7 +29,7 @@ class Field(NamedTuple):
     values: Floats  # (up, across)
 
 
-def region_field(view: View, expression: Expression, window: Interval) -> Field:
+def region_field(view: View, expression: Expression, window: Interval) -> Raster:
     """A region from its exact margin: over the window if time is shown, or else at its start."""
     hidden = {axis.name for axis in view.projected}
     expression = _without_free_clauses(expression, hidden)
@@ -50,7 +50,7 @@ def region_field(view: View, expression: Expression, window: Interval) -> Field:
         for point in itertools.product(*(np.linspace(a.low, a.high, count) for a in searched)):
             variables.update(zip((axis.name for axis in searched), point, strict=True))
             np.fmax(best, program(variables)[0], out=best)
-    return Field(across, up, _thickened(best))
+    return Raster(across, up, _thickened(best))
 
 
 def _without_free_clauses(expression: Expression, hidden: set[str]) -> Expression:
@@ -62,12 +62,17 @@ def _without_free_clauses(expression: Expression, hidden: set[str]) -> Expressio
 
 
 def _thickened(values: Floats) -> Floats:
-    """Grown by half a pixel, so that no wall is too thin to see."""
+    """With each ridge that peaks between two pixels raised to it, so that no wall is too thin."""
     largest = np.abs(values[np.isfinite(values)]).max(initial=0) or 1.0
     values = np.clip(values, -largest, largest) / largest
-    around = np.pad(values, 1, mode="edge")
-    neighbours = around[2:, 1:-1], around[:-2, 1:-1], around[1:-1, 2:], around[1:-1, :-2]
-    return np.asarray(values + 0.55 * np.abs(np.array(neighbours) - values).max(axis=0))
+    rises = np.zeros(values.shape)
+    for lines, lift in (values, rises), (values.T, rises.T):
+        steps = np.diff(np.pad(lines, ((1, 1), (0, 0)), constant_values=np.nan), axis=0)
+        slopes = 0.55 * np.fmin(steps[:-2], -steps[2:])  # the lesser, on the two sides of a pair
+        slopes[(steps[:-2] <= 0) | (steps[2:] >= 0)] = 0
+        for side in lift[:-1], lift[1:]:
+            np.fmax(side, slopes, out=side)
+    return np.asarray(values + rises)
 
 
 def initial_margin(problem: Problem, shown: View) -> Expression:
@@ -100,11 +105,11 @@ def _sliced(values: np.ndarray, axes: list[Axis], at: Mapping[str, float]) -> np
     return values
 
 
-def on_nodes(view: View, values: Floats, times: Floats | None = None) -> Field:
+def on_nodes(view: View, values: Floats, times: Floats | None = None) -> Raster:
     """A field of flattened values. A periodic axis gets its first node again at its upper end."""
     coordinates = []
     for position, axis in enumerate([view.up, view.across]):
         if axis.periodic:
             values = values.take(range(axis.points + 1), position, mode="wrap")
         coordinates.append(np.linspace(axis.low, axis.high, values.shape[position]))
-    return Field(coordinates[1] if times is None else times, coordinates[0], values)
+    return Raster(coordinates[1] if times is None else times, coordinates[0], values)

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
-from drstl_cli.plots.fields import Field
+from drstl_cli.plots.fields import Raster
 
 _CELL = 3.0  # pixels: how finely places are tried
 # Costs, in cells of distance from the middle of the region.
@@ -24,7 +24,7 @@ class Label(NamedTuple):
     """A region's name, with the shape in or near which it is to be placed."""
 
     text: str
-    field: Field
+    field: Raster
     outline: Path
     faint: bool = False
     patterned: bool = False  # letters need a backing to be read on it
@@ -97,7 +97,7 @@ class _Board:
         up, across = self._low + (cell + 0.5) * self._step
         return across, up
 
-    def inside(self, field: Field) -> np.ndarray:
+    def inside(self, field: Raster) -> np.ndarray:
         rows, columns = (field.values >= 0).nonzero()
         points = np.column_stack([field.up[rows], field.across[columns]])
         return self._marked((points - self._low) / self._step)

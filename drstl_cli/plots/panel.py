@@ -23,9 +23,9 @@ from drstl_cli.expression.tree import names
 from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
 from drstl_cli.plots.data import draw_fields
-from drstl_cli.plots.fields import Field, initial_margin, region_field
+from drstl_cli.plots.fields import Raster, initial_margin, region_field
 from drstl_cli.plots.labels import Label, place_labels
-from drstl_cli.plots.regions import Region, Role, out_of_sight, regions_of
+from drstl_cli.plots.regions import Role, ShownRegion, out_of_sight, regions_of
 from drstl_cli.plots.tracks import Track, wrapped
 from drstl_cli.plots.view import View, time_label
 from drstl_cli.problem.model import Interval
@@ -69,12 +69,12 @@ class Panel:
         self._labels: list[Label] = []
         self._lines: list[Floats] = []
         self._outlines: list[Path] = []
-        self._still: dict[Region, Field] = {}
+        self._still: dict[ShownRegion, Raster] = {}
         axes.set(xlim=(view.across.low, view.across.high), xlabel=view.label(view.across))
         axes.set(ylim=(view.up.low, view.up.high), ylabel=view.label(view.up))
         axes.set_box_aspect(view.aspect)
 
-    def fill(self, field: Field, meaning: str, zorder: float = 2, **look: Any) -> bool:
+    def fill(self, field: Raster, meaning: str, zorder: float = 2, **look: Any) -> bool:
         """Draw a set, and say whether any of it is in view."""
         if not (field.values >= 0).any():
             return False
@@ -115,14 +115,14 @@ class Panel:
                         Label(text, field, self._outlines[-1], idle, "hatch" in look)
                     )
 
-    def _field(self, region: Region, window: Interval) -> Field:
+    def _field(self, region: ShownRegion, window: Interval) -> Raster:
         if region.moves or self.view.has_time:
             return region_field(self.view, region.margin, window)
         if region not in self._still:  # an animation draws it in every frame
             self._still[region] = region_field(self.view, region.margin, window)
         return self._still[region]
 
-    def _appearances(self, region: Region, time: float | None) -> list[tuple[Interval, str]]:
+    def _appearances(self, region: ShownRegion, time: float | None) -> list[tuple[Interval, str]]:
         """The windows in which to draw a region, each with a note for its label."""
         t, windows = time_label(self.view.problem), region.windows
         if self.view.has_time:

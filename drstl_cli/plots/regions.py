@@ -33,7 +33,7 @@ class Role(Enum):
 
 
 @dataclass(frozen=True)
-class Region:
+class ShownRegion:
     """A named set of the formula, with its role and the time windows in which it matters."""
 
     name: str
@@ -63,8 +63,8 @@ class _Context:
         return _Context(window, self.negated, self.throughout and held and start == 0)
 
 
-def regions_of(formula: Formula) -> list[Region]:
-    merged: dict[tuple[str, Role], Region] = {}
+def regions_of(formula: Formula) -> list[ShownRegion]:
+    merged: dict[tuple[str, Role], ShownRegion] = {}
     for region in _find(formula, _Context()):
         if names(region.margin) - {TIME}:
             first = merged.setdefault((region.name, region.role), region)
@@ -80,7 +80,7 @@ def out_of_sight(view: View) -> list[str]:
     return list(dict.fromkeys(region.name for region in regions if names(region.margin) <= hidden))
 
 
-def _find(part: Formula, context: _Context) -> Iterator[Region]:
+def _find(part: Formula, context: _Context) -> Iterator[ShownRegion]:
     if isinstance(part, Temporal):
         held = isinstance(part, Always) != context.negated
         if isinstance(part, Until):
@@ -124,7 +124,7 @@ def _is_limit(context: _Context) -> bool:
     return context.throughout and context.window[1] > 0 and not context.optional
 
 
-def _region(condition: Formula, context: _Context) -> Region:
+def _region(condition: Formula, context: _Context) -> ShownRegion:
     role = Role.TARGET
     if context.negated:
         role = Role.TRIGGER if context.optional else Role.OBSTACLE
@@ -132,7 +132,7 @@ def _region(condition: Formula, context: _Context) -> Region:
         condition, role = Not(condition), Role.OBSTACLE
     name = describe(condition)
     spoken = "not " + name[1:] if name.startswith("!") and role is Role.OBSTACLE else name
-    return Region(spoken, margin(condition), role, (context.window,))
+    return ShownRegion(spoken, margin(condition), role, (context.window,))
 
 
 def _joined(windows: list[Interval]) -> tuple[Interval, ...]:

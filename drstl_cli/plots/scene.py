@@ -14,7 +14,7 @@ from drstl_cli.plots.files import save_animation, save_figure
 from drstl_cli.plots.funnel import FunnelTube
 from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.tracks import Track
-from drstl_cli.plots.tube import Tube
+from drstl_cli.plots.tube import CellTube
 from drstl_cli.plots.view import View, time_label
 from drstl_cli.plots.winning import WinningSets
 from drstl_cli.progress import Progress
@@ -30,7 +30,7 @@ class Scene:
     title: str
     tracks: Sequence[Track] = ()
     sets: WinningSets | None = None
-    tube: Tube | FunnelTube | None = None
+    tube: CellTube | FunnelTube | None = None
 
     def draw(self, panel: Panel, time: float | None) -> None:
         """At one time, or over the whole mission."""

@@ -8,7 +8,7 @@ from drstl_cli.checker.boxes import Boxes, Floats
 from drstl_cli.checker.cells.certificate import Certificate
 from drstl_cli.checker.cells.tube import check
 from drstl_cli.plots import style
-from drstl_cli.plots.fields import Field
+from drstl_cli.plots.fields import Raster
 from drstl_cli.plots.panel import Panel
 from drstl_cli.plots.view import View
 from drstl_cli.progress import Progress
@@ -16,7 +16,7 @@ from drstl_cli.progress import Progress
 _PIXELS = 300  # along each side
 
 
-class Tube:
+class CellTube:
     """Its shadow at each instant. The checker is run again for them, as a file holds only cells."""
 
     def __init__(
@@ -44,7 +44,7 @@ class Tube:
         else:
             inside = self._at(np.abs(times - time).argmin())
         meaning = "proved tube" if time is not None else "proved tube, at the sample instants"
-        panel.fill(Field(across, up, inside - 0.5), meaning, zorder=1.7, **style.TUBE)
+        panel.fill(Raster(across, up, inside - 0.5), meaning, zorder=1.7, **style.TUBE)
 
     def _at(self, instant: np.intp) -> np.ndarray:
         folded = self._certificate.folded(int(instant))

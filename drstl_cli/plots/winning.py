@@ -10,7 +10,7 @@ import numpy as np
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.grid import HIGHEST, Floats
-from drstl_cli.plots.fields import Field, flatten, on_nodes
+from drstl_cli.plots.fields import Raster, flatten, on_nodes
 from drstl_cli.plots.panel import Panel
 from drstl_cli.plots.tracks import Track
 from drstl_cli.plots.view import View
@@ -62,7 +62,7 @@ class WinningSets:
         return nothing if mode == ACCEPTING else flat[mode], union
 
     @cached_property
-    def _over_time(self) -> tuple[Field, Field]:
+    def _over_time(self) -> tuple[Raster, Raster]:
         times = np.array(self.lookahead.automaton.times)
         instants = np.unique(np.linspace(0, len(times) - 1, _MOST_COLUMNS).round().astype(int))
         own, union = np.array([self._at(instant) for instant in instants]).transpose(1, 2, 0)

@@ -17,6 +17,7 @@ from drstl_cli.checker.sensor import Sensor
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.uncertainty import allowance_of, loop_spacing
 from drstl_cli.proof import tuning
+from drstl_cli.proof.box_values import values_over
 from drstl_cli.proof.closing import Closing, NotClosingError
 from drstl_cli.proof.decisions import actuated_moves
 from drstl_cli.proof.fitting import Fitter
@@ -24,7 +25,6 @@ from drstl_cli.proof.guide import Guide
 from drstl_cli.proof.layer import CellBuilder, Front
 from drstl_cli.proof.partition import TooManyBoxesError
 from drstl_cli.proof.repair import Lost, Repairs
-from drstl_cli.proof.terrain import terrain
 from drstl_cli.stl.automaton import Automaton
 
 
@@ -53,9 +53,14 @@ def build(
     most_boxes: float,
     on_instant: Callable[[Certificate, int], None],
 ) -> Attempt:
-    """Cells are made as fine as a tube of about `width` boxes an instant allows.
+    """Choose cells and their decisions, instant after instant, for the disturbances of `level`.
 
-    `on_instant` is shown the certificate so far, and the boxes spent.
+    Args:
+        width: the boxes an instant to aim at. Cells are made as fine as that allows.
+        most_boxes: over all instants, past which the attempt is given up.
+        on_instant: is shown the certificate so far, and the boxes spent.
+
+    A certificate from here proves nothing until the checker has accepted it.
     """
     lookahead = guide.lookahead
     problem, times = lookahead.scheme.problem, lookahead.automaton.times
@@ -80,7 +85,7 @@ def build(
     )
     starts = first_boxes(problem)
     modes = np.zeros(starts.low.shape[1], np.intp)
-    worst = terrain(repairs.values, 0, starts, modes).least.min()
+    worst = values_over(repairs.values, 0, starts, modes).least.min()
     fronts = [Front(starts, modes, worst)]
     cells: list[Cells] = []
     certificate = Certificate(
@@ -100,16 +105,16 @@ def build(
             instant, front, before = len(cells), fronts[-1], layers.boxes
             reached, rise = max(reached, times[instant] / times[-1]), max(rise, front.worst - worst)
             on_instant(certificate, before)
-            hopeless = -tuning.HOPELESS - credit * (1 - times[instant] / times[-1])
+            lost_below = -tuning.LOST_BELOW - credit * (1 - times[instant] / times[-1])
             if instant and failures < tuning.MOST_REPAIRS / 2:
-                hopeless = max(hopeless, min(front.worst, 0) - tuning.SUDDEN_FALL)
+                lost_below = max(lost_below, min(front.worst, 0) - tuning.SUDDEN_FALL)
             # What is spent is gone either way, so a tube that is nearly through may finish.
             layers.most_spent = most_boxes * (1 + min(instant / steps, 1) ** 4)
             # A tube that is far too wide even with the coarsest cells will not fit.
             if before + layers.fitter.excess * max(steps - instant, 0) > layers.most_spent:
                 raise TooManyBoxesError
             seed = closing.seed(instant, front, layers.fitter.variation)
-            built = layers.build(instant, seed or front, hopeless - layers.allowance, bool(seed))
+            built = layers.build(instant, seed or front, lost_below - layers.allowance, bool(seed))
             if seed and not closing.takes(built, front):
                 continue
             if isinstance(built, Lost):

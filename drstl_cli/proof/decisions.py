@@ -26,7 +26,9 @@ class Decisions(NamedTuple):
     transition: Integers
     control: Integers
     value: Floats
-    hope: Floats  # the highest value of any transition whose guards hold over some of the hull
+    best_value: (
+        Floats  # the highest value of any transition whose guards hold over some of the hull
+    )
     holds: Flags
     target: Integers
     moves: Flags

@@ -11,8 +11,8 @@ from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.uncertainty import loop_spacing
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.proof import tuning
+from drstl_cli.proof.box_values import values_over
 from drstl_cli.proof.partition import Leaves, Partition, core_of
-from drstl_cli.proof.terrain import terrain
 
 
 class Fitted(NamedTuple):
@@ -83,7 +83,7 @@ class Fitter:
         core = core_of(hull, self._error)
         widths = (core.high - core.low) / self.spacing
         widths[widths * self.spacing < tuning.NARROWEST_BY_ERROR * self._error] = 0
-        least, variation = terrain(self._values, instant, core, modes)
+        least, variation = values_over(self._values, instant, core, modes)
         states, commands = np.split(widths, [len(variation)])
         # The last command moves the state, which changes the value at about its mean slope.
         slope = np.minimum(variation.sum(axis=0) / (states.sum(axis=0) + 1e-9), 1)

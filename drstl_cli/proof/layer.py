@@ -16,11 +16,11 @@ from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.transitions import TransitionTable
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.proof import tuning
+from drstl_cli.proof.box_values import values_over
 from drstl_cli.proof.decisions import Decisions, decide
 from drstl_cli.proof.fitting import Fitted, Fitter
 from drstl_cli.proof.partition import Partition, TooManyBoxesError
 from drstl_cli.proof.repair import Lost, Repairs
-from drstl_cli.proof.terrain import terrain
 from drstl_cli.stl.automaton import ACCEPTING
 
 
@@ -53,7 +53,7 @@ class CellBuilder:
         return self.boxes + self.stepper.calls * tuning.BOXES_A_CALL
 
     def build(
-        self, instant: int, front: Front, hopeless: float, is_whole: bool = False
+        self, instant: int, front: Front, lost_below: float, is_whole: bool = False
     ) -> tuple[Cells, Front] | Lost:
         """Cells that fail are halved and tried again. Those that still fail are lost.
 
@@ -77,13 +77,13 @@ class CellBuilder:
             bonus = partial(self._bonus, fitted, banned)
             chosen = decide(guide, self.stepper, instant, hull, leaves.mode, bonus)
             narrowest = np.where(
-                chosen.hope >= -self.allowance, tuning.NARROWEST, tuning.NARROWEST_IF_LOSING
+                chosen.best_value >= -self.allowance, tuning.NARROWEST, tuning.NARROWEST_IF_LOSING
             )
             may_halve = (widths.max(axis=0) > narrowest) & (tries < 4 * rank + 3)
             may_improve = may_halve & (tries <= rank)  # later halving is only for cells that fail
             # Halve a cell that loses much by one decision for all of it, as astride a guard.
-            astride = np.minimum(chosen.hope, fitted.least) - chosen.value > fitted.slack
-            passed = chosen.open & (chosen.hope > hopeless) & ~(astride & may_improve)
+            astride = np.minimum(chosen.best_value, fitted.least) - chosen.value > fitted.slack
+            passed = chosen.open & (chosen.best_value > lost_below) & ~(astride & may_improve)
             arrival, faulty, reason = self._carry(
                 instant, front, fitted, chosen, may_improve, passed
             )
@@ -98,7 +98,7 @@ class CellBuilder:
             )
             if (failed := ~passed & ~again).any():
                 centres = (hull.low + hull.high)[:states, failed] / 2
-                lost.append(Lost(centres, leaves.mode[failed], chosen.hope[failed], reason))
+                lost.append(Lost(centres, leaves.mode[failed], chosen.best_value[failed], reason))
             if not again.any():
                 break
             # If halving has not helped, the look-ahead has misjudged the control: take another.
@@ -143,7 +143,9 @@ class CellBuilder:
         targets = table.targets[going]
         ends, targets = pick(ends, targets != ACCEPTING), targets[targets != ACCEPTING]
         least = (
-            terrain(guide.values, instant + 1, ends, targets).least if len(targets) else [np.inf]
+            values_over(guide.values, instant + 1, ends, targets).least
+            if len(targets)
+            else [np.inf]
         )
         return Front(ends, targets, float(np.min(least)))
 
@@ -184,7 +186,7 @@ class CellBuilder:
         going, ends, modes = going[onward], pick(ends, onward), chosen.target[going[onward]]
         least = np.zeros(0)
         if len(going):
-            least = terrain(self.guide.values, instant + 1, ends, modes).least
+            least = values_over(self.guide.values, instant + 1, ends, modes).least
             # The centre misled if the image is now the worst box, and much worse than it promised.
             misled = chosen.value[going] - least > fitted.slack[going] + self.allowance
             misled &= (least < front.worst) & may_improve[going]

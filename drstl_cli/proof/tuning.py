@@ -33,7 +33,7 @@ MOST_REPAIRS = 10  # in one attempt; successful ones took up to 5
 PENALTY = 0.1  # by which the guide is lowered below zero round a state that failed
 MOST_FAILURES_KEPT = 500  # states, at each instant, that later attempts must steer clear of
 SUDDEN_FALL = 0.6  # below the worst box: a hole in the guide, best avoided while repairs are left
-HOPELESS = 0.5  # a value this far below what the level can make up for is taken to fail
+LOST_BELOW = 0.5  # a value this far below what the level can make up for is taken to fail
 
 # Closing a tube for ever.
 SETTLING_STEPS = 8  # a tube has settled once its worst value rises over so many steps

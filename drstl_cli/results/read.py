@@ -71,7 +71,10 @@ class StoredResult:
 
 
 def open_result(location: str | os.PathLike[str]) -> StoredResult:
-    """Open a result file and check that it is whole. Raises InputError if it is not."""
+    """Read a result of any released format into memory, and close the file.
+
+    Raises InputError unless every checksum holds. The proof is not checked: `verify` does that.
+    """
     archive = open_archive(location)
     proof, lookahead = archive.proof, None
     if archive.automaton:

@@ -55,7 +55,14 @@ def check_free_space(path: Path, stored_nodes: int, data_bytes: int = 0) -> None
 def write_result(
     path: Path, law: Law, values: tuple[Lookahead, SliceStore] | None, summary: Mapping[str, Any]
 ) -> None:
-    """Write a draft, read it back, and only then put it in the place of any earlier result."""
+    """Write a draft, read it back, and only then put it in the place of any earlier result.
+
+    Args:
+        law: the controller, with its proof if it has one.
+        values: the solved game and its stored slices, or None for a funnel without a grid.
+
+    Whatever goes wrong, an earlier file at `path` stays whole.
+    """
     try:
         draft = DraftFile(path)
     except OSError as error:

@@ -92,3 +92,10 @@ class Automaton:
         """The start and the length of the step that follows an instant."""
         like = min(instant, len(self.times) - 2)
         return self.times[instant], self.times[like + 1] - self.times[like]
+
+
+def folded(instant: int, cycle_start: int | None, instants: int) -> int:
+    """Which of so many instants serves at this one, if those from `cycle_start` on repeat."""
+    if cycle_start is None or instant < cycle_start:
+        return instant
+    return cycle_start + (instant - cycle_start) % (instants - cycle_start)

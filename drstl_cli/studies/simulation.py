@@ -27,8 +27,13 @@ from drstl_cli.results.read import StoredResult
 from drstl_cli.results.result import Result, stored_of
 from drstl_cli.results.verify import level_of
 from drstl_cli.stl.formula import describe, horizon, outer_operators
+from drstl_cli.studies import tuning
 from drstl_cli.validation import falsify as falsifier
+from drstl_cli.validation.adversaries import Constant
+from drstl_cli.validation.disturbances import DisturbanceSet
 from drstl_cli.validation.loop_adversary import Rig
+from drstl_cli.validation.rollout import roll_out
+from drstl_cli.validation.starts import Starts
 from drstl_cli.validation.trace_monitor import TraceMonitor
 from drstl_cli.validation.trial import Trial, run_trial
 from drstl_cli.validation.tuning import FALSIFIER_ROUNDS
@@ -54,7 +59,7 @@ def simulate(
 
     Each has `times`, and `states`, `controls` and `disturbances` with a row for each time.
     """
-    stored = lasting(stored_of(result), duration)
+    stored = lasting(stored_of(result), duration, falsify)
     if rollouts < 1 or seed < 0:
         raise InputError("`rollouts` must be 1 or more, and `seed` 0 or more")
     origin = None if start is None else checked(start, stored.problem.state_names, "`start`")
@@ -73,10 +78,11 @@ def simulate(
     return {**simulation.report(trial), "traces": traces}
 
 
-def lasting(stored: StoredResult, duration: float | None) -> StoredResult:
+def lasting(stored: StoredResult, duration: float | None, until_steady: bool) -> StoredResult:
     """A result whose mission lasts for ever, to be run for at least a stated time."""
     if duration is None:
-        return stored
+        is_open = until_steady and stored.problem.is_forever
+        return replace(stored, law=_until_steady(stored.law, stored.bound)) if is_open else stored
     automaton = stored.law.automaton
     if not automaton.is_forever:
         cause = "a duration is for a mission that lasts for ever"
@@ -92,6 +98,24 @@ def lasting(stored: StoredResult, duration: float | None) -> StoredResult:
         )
     repeats = max(math.ceil((duration - last) / step - 1e-9), 0)
     return replace(stored, law=stored.law.unrolled(repeats))
+
+
+def _until_steady(law: Law, bound: float) -> Law:
+    """Run for twice as long, and again, while constant disturbances still push the runs further."""
+    start = Starts(law.problem).landmarks[:, :1]
+    pushes = DisturbanceSet(law.problem, bound).corners
+    constant = Constant(start.repeat(len(pushes), axis=1), pushes)
+    first = law.automaton.repeats
+    longest = law.unrolled(first << tuning.MOST_DOUBLED_DURATIONS)
+    low, high = roll_out(longest, [constant], Rig(law.problem.loop)).extent()
+    is_read = [not axis.periodic for axis in law.problem.axes]  # a phase turns without end
+    reach = np.vstack([-low[is_read], high[is_read]])[:, law.automaton.own_instants :]
+    slack = tuning.STEADY_SHARE * np.tile(np.ptp(np.hstack([low, high])[is_read], axis=1), 2)
+    for repeats in (first << n for n in range(tuning.MOST_DOUBLED_DURATIONS)):
+        so_far, later = reach[:, repeats // 2 : repeats], reach[:, repeats:]
+        if (later.max(axis=1) <= so_far.max(axis=1) + slack).all():
+            return law.unrolled(repeats)
+    return longest
 
 
 def loop_for(

@@ -45,3 +45,7 @@ ALIKE_BOUNDS_RATIO = 0.995  # bounds in this ratio are tried at the lower one
 CONNECT_SECONDS = 5.0  # after which a silent scheduler is reported
 POLL_SECONDS = 0.1  # between looks at whether a job has ended or been cancelled
 ROLL_CALL_SECONDS = 3.0  # between asking the scheduler whether it still has workers
+
+# Falsifying a mission that lasts for ever.
+MOST_DOUBLED_DURATIONS = 3
+STEADY_SHARE = 0.03  # of all that the runs span: they are steady if they get no further than this

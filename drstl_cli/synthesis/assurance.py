@@ -25,9 +25,13 @@ from drstl_cli.synthesis.summary import advice_on_a_gap
 
 
 def assure(problem: Problem, solver: Solver, guess: float | None) -> tuple[Assured, Claim | None]:
-    """The best bound with its controller, and the grid's claim. If time runs out, the best so far.
+    """The best bound that can be proved, or else tested, with its controller; and the grid's claim.
 
-    A `guess` is the bound on a coarser grid. There is a result then, and funnels have been tried.
+    Args:
+        solver: solves the problem's game at any level.
+        guess: the bound on a coarser grid, if any. Funnels have then been tried already.
+
+    The claim is None if only a funnel finds a way. If time runs out, the best so far is given.
     Raises InfeasibleError or OutOfTimeError if there is none.
     """
     proved, tested, claim, wanted = Best(), Best(), None, problem.settings.proof
@@ -68,7 +72,8 @@ def _claim(
     """
     states, (few, many) = len(problem.axes), tuning.STATES_FOR_A_PROBE
     if funnels and isinstance(method, Direct):
-        if states > many or (states >= few and method.work > tuning.WORK_WORTH_A_FUNNEL):
+        is_dear = problem.is_forever or method.work > tuning.WORK_WORTH_A_FUNNEL
+        if states > many or (states >= few and is_dear):
             funnels.climb(proved)
         if proved.bound:
             share = tuning.GOOD_PROOF_SHARE if states > many else tuning.NOTEWORTHY_SHARE

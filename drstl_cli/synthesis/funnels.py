@@ -10,6 +10,7 @@ from drstl_cli.errors import InputError, NoFunnelError
 from drstl_cli.funnel.routes import why_no_funnel
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.sampling.resolution import Resolution
+from drstl_cli.problem.loading.sections import MAX_GRID_STATES
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import OutOfTimeError, Progress
 from drstl_cli.synthesis.controllers import Assured, Solver
@@ -70,6 +71,8 @@ def best_funnel(funnels: Funnels) -> Assured:
         raise NoFunnelError(
             f"no funnel was found: {best.reason}. The search is local, so the mission may still be "
             "possible; check the windows and the ranges, or add waypoints to the formula"
+            + ", or try the method `direct`"
+            * (len(funnels.problem.axes) <= MAX_GRID_STATES)
         )
     with funnels.progress.finishing():
         return replace(best.held.finish(), proved_bound=best.bound)

@@ -32,16 +32,24 @@ _ROUND_COUNTS = np.unique(
 def with_points_chosen(problem: Problem, progress: Progress, needs_grid: bool = False) -> Problem:
     """The problem with points on every axis. Its overrides say so too, for the result file.
 
-    If no grid can be afforded and the file names no method, it gets the method `funnel` instead.
+    If no grid can be afforded and the file names no method, it gets the method `funnel` instead,
+    unless the caller `needs_grid`. The choice depends on the problem alone, not on the machine.
     """
     names = tuple(axis.name for axis in problem.axes if axis.is_open)
     if not names or problem.settings.method == "funnel":
         return problem
     progress.begin("choosing the grid", 1)
     grids = _Grids(problem, progress.muted())
-    settings, is_large = problem.settings, len(problem.axes) > tuning.STATES_FOR_A_PROBE[1]
+    settings, most = problem.settings, tuning.STATES_FOR_A_PROBE[1]
     may_choose = not (settings.is_method_named or settings.proof == "off" or why_no_funnel(problem))
-    if may_choose and not needs_grid and is_large and not grids.can_be_afforded:
+    # For ever, a fixed point must settle and a tube of cells close, which takes a fine grid.
+    is_large = len(problem.axes) + problem.is_forever > most
+    if (
+        may_choose
+        and not needs_grid
+        and is_large
+        and (problem.is_forever or not grids.can_be_afforded)
+    ):
         progress.say("no grid that resolves the mission can be afforded, so a funnel is sought")
         return problem.by_funnel()
     chosen = grids.problem_on(_choose(grids))

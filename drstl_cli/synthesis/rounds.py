@@ -22,7 +22,11 @@ from drstl_cli.synthesis.summary import Summary, summarise
 
 
 def prepare(problem: Problem, progress: Progress, period: float | None = None) -> Method:
-    """The method, with its sample instants and automaton. Raises InputError past a limit."""
+    """The problem's method, with its sample instants and its automaton. Nothing is solved yet.
+
+    A `period` of None leaves that to the method. Raises InputError if f is not finite on the grid,
+    or the problem is past a limit.
+    """
     kind = Concatenation if problem.settings.method == "concatenation" else Direct
     method: Method = kind(problem, progress, period)
     check_finite(problem)

@@ -40,9 +40,14 @@ def run_synthesis(
     refine: int = 0,
     started: float | None = None,
 ) -> Summary:
-    """Solve the problem, on `refine` finer grids too, write the result and give its summary.
+    """Solve a problem, write its result to `output`, and give the summary of `synthesize --json`.
 
-    A time limit counts from `started`, on the clock of `time.perf_counter`, or else from now.
+    Args:
+        refine: how many grids to solve after the first, each with cells half as wide.
+        started: the `time.perf_counter` from which a time limit counts; by default, now.
+
+    The file is written whole or not at all. Its bound is called proved only if the checker has
+    accepted it. Raises InputError, InfeasibleError or RunError.
     """
     now, limit = time.perf_counter(), problem.settings.time_limit
     progress = Limited(progress, (started or now) + (limit or math.inf))

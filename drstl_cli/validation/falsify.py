@@ -41,7 +41,9 @@ def falsify(
     start: Floats | None = None,
     on_round: Callable[[int], None] = lambda done: None,
 ) -> None:
-    """Add the falsifier's rollouts to a trial: wide beams, then cross-entropy searches."""
+    """Add the falsifier's rollouts to a trial: wide beams, then differential evolution."""
+    from scipy.optimize import differential_evolution  # which is slow to import
+
     problem, generator = law.problem, np.random.default_rng([seed, 1])
     within, starts = DisturbanceSet(problem, bound), Starts(problem)
     low, high = np.array([problem.initial.low, problem.initial.high])[:, :, None]
@@ -57,22 +59,31 @@ def falsify(
         trial.play(law, [replace(beam, kind=FALSIFIER)])
         on_round(next(rounds))
 
-    population, (old, new) = tuning.CROSS_ENTROPY_POPULATION, tuning.CROSS_ENTROPY_SMOOTHING
-    first_spread, least_spread = tuning.CROSS_ENTROPY_SPREAD
-    farthest = tuning.CROSS_ENTROPY_FARTHEST_MEAN
-    for segments in tuning.CROSS_ENTROPY_SEGMENTS:
-        size = len(low) + segments * len(problem.disturbances)
-        mean, spread = np.zeros((size, 1)), np.full((size, 1), first_spread)
-        for _ in range(tuning.CROSS_ENTROPY_GENERATIONS):
-            units = generator.normal(mean, spread, (size, population))
-            script = units[len(low) :].reshape(segments, -1, population).swapaxes(1, 2)
-            attack = _Scripted(origins(units[: len(low)]), within.at(script), np.inf * spread[0])
-            robustness = trial.play(law, [attack])
-            # Robustness alone is flat where a claim on a boundary sets it, so rank by value too.
-            ranks = sum(score.argsort().argsort() for score in (robustness, attack.least_value))
-            elite = units[:, np.argsort(ranks)[: tuning.CROSS_ENTROPY_ELITE]]
-            mean = np.clip(
-                old * mean + new * elite.mean(axis=1, keepdims=True), -farthest, farthest
-            )
-            spread = np.maximum(old * spread + new * elite.std(axis=1, keepdims=True), least_spread)
-            on_round(next(rounds))
+    def costs(units: Floats) -> Floats:
+        """Of a generation, one member a column: a start, and then a signal."""
+        count = units.shape[1]
+        script = units[len(low) :].reshape(-1, len(problem.disturbances) or 1, count)
+        script = script.swapaxes(1, 2)[..., : len(problem.disturbances)]
+        attack = _Scripted(origins(units[: len(low)]), within.at(script), np.full(count, np.inf))
+        scores = np.nan_to_num([trial.play(law, [attack]), attack.least_value]).clip(-1e9, 1e9)
+        # Robustness alone is flat where a claim on a boundary sets it, so the value counts too.
+        scales[:] = scales if scales.any() else scores.std(axis=1) + 1e-12
+        on_round(next(rounds))
+        return np.asarray((scores.T / scales).sum(axis=1))
+
+    scales = np.zeros(2)
+    for segments in tuning.SIGNAL_SEGMENTS:
+        size = len(low) + segments * (len(problem.disturbances) or 1)
+        # Members beyond the sets count as on their boundary, where the worst cases mostly lie.
+        differential_evolution(
+            costs,
+            [(-2, 2)] * size,
+            init=generator.uniform(-2, 2, (tuning.POPULATION, size)),
+            maxiter=tuning.GENERATIONS - 1,
+            tol=0,
+            atol=-1,
+            polish=False,
+            updating="deferred",
+            vectorized=True,
+            seed=generator,
+        )

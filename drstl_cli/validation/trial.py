@@ -86,8 +86,11 @@ class Trial:
         self.left_proof_at = min(self.left_proof_at, traces.left_proof_at)
         extents = [traces.extent(), *([] if self.extent is None else [self.extent])]
         self.extent = np.array([np.min(extents, axis=0)[0], np.max(extents, axis=0)[1]])
-        for kind in dict.fromkeys(traces.kinds.tolist()):
-            (members,) = (traces.kinds == kind).nonzero()
+        kinds = traces.kinds.astype(object)
+        if WORST_CASE in kinds:  # searches steer by the value, so another kind may do worse by luck
+            kinds[np.where(kinds == UNDISTURBED, np.inf, robustness).argmin()] = WORST_CASE
+        for kind in dict.fromkeys(kinds.tolist()):
+            (members,) = (kinds == kind).nonzero()
             tally = self.tallies.setdefault(kind, Tally())
             tally.rollouts += len(members)
             tally.violations += int((robustness[members] < problem.settings.margin).sum())
@@ -123,11 +126,15 @@ def run_trial(
     also: Sequence[Adversary] = (),
     on_batch: Callable[[Trial], bool | None] = lambda trial: None,
 ) -> Trial:
-    """Run `rollouts` rollouts, from the initial set or from one start.
+    """Run the law against every kind of adversary at a bound. The same seed gives the same trial.
 
-    `every_corner` adds rollouts until each constant corner disturbance has met each landmark of
-    the initial set. Those of `also` join the first batch. `on_batch` sees the tallies so far,
-    and ends the trial by returning True.
+    Args:
+        start: one state, shaped (state,), in place of the initial set.
+        rig: the loop to run in; by default the problem's own.
+        every_corner: adds rollouts until each constant corner disturbance has met each landmark
+            of the initial set.
+        also: further adversaries, which join the first batch.
+        on_batch: sees the tallies so far, and ends the trial by returning True.
     """
     problem, generator = law.problem, np.random.default_rng(seed)
     within, starts = DisturbanceSet(problem, bound), Starts(problem)

@@ -30,19 +30,13 @@ SHARE_ON_BOUNDARY = 0.75  # of random disturbances, as the worst cases usually l
 END_VALUE_WEIGHT = 1e-3  # breaks ties between disturbances that leave the same clearance
 FAILED_ROLLOUT_PRIORITY = 1e3  # more than any value, so that a beam keeps its failures
 
-# The falsifier: wide beam searches, then cross-entropy searches in which the sets span -1 to 1.
+# The falsifier: wide beam searches, then differential evolution of starts and signals.
 FALSIFIER_BEAM_RESOLUTIONS = (0.01, 0.05, 0.25)
 FALSIFIER_BEAM_WIDTH = 1024
-CROSS_ENTROPY_SEGMENTS = (6, 32)  # of a signal, with one search for each: slow, then fast
-CROSS_ENTROPY_GENERATIONS = 5
-CROSS_ENTROPY_POPULATION = 128  # rollouts in a generation
-CROSS_ENTROPY_ELITE = 16  # the worst rollouts, to which the next generation is fitted
-CROSS_ENTROPY_SMOOTHING = (0.3, 0.7)  # weights of the old distribution and of the elite's
-CROSS_ENTROPY_SPREAD = (1.5, 0.2)  # at first, to reach the boundary, and at least, to keep looking
-CROSS_ENTROPY_FARTHEST_MEAN = 2  # outside the set, so that most samples can lie on its boundary
-FALSIFIER_ROUNDS = (
-    len(FALSIFIER_BEAM_RESOLUTIONS) + len(CROSS_ENTROPY_SEGMENTS) * CROSS_ENTROPY_GENERATIONS
-)
+SIGNAL_SEGMENTS = (6, 32)  # with one search for each: slow, then fast
+GENERATIONS = 5
+POPULATION = 128  # rollouts in a generation
+FALSIFIER_ROUNDS = len(FALSIFIER_BEAM_RESOLUTIONS) + len(SIGNAL_SEGMENTS) * GENERATIONS
 
 # Corners, of the initial set and of the disturbances. Past these, some are drawn at random.
 MOST_CORNER_DIMENSIONS = 6

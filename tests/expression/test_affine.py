@@ -25,7 +25,7 @@ def arithmetic_over(low, high, extent=None):
 
 def program_of(text):
     """`if_(m, a, b)` is the tree's own `if`, which goes by a margin."""
-    return Program([parse_expression(text, functions={"if_": partial(call, "if")})])
+    return Program([parse_expression(text, fields={"if_": partial(call, "if")})])
 
 
 def holds(affine, form, point, exact):

@@ -11,9 +11,9 @@ from drstl_cli.checker.transitions import RemainderTracker
 from drstl_cli.expression.tree import Name, call
 from drstl_cli.funnel.calibration import corrections
 from drstl_cli.funnel.design import Design
+from drstl_cli.funnel.formula_cost import FormulaCost
 from drstl_cli.funnel.literals import Literals
 from drstl_cli.funnel.lqr import Regulator
-from drstl_cli.funnel.mission import Mission
 from drstl_cli.funnel.model import Model
 from drstl_cli.funnel.optimiser import Optimiser
 from drstl_cli.funnel.routes import STANDING_STILL
@@ -57,8 +57,8 @@ def test_the_gradient_is_that_of_finite_differences(loop):
         )
 
     point = np.append(0.1 * generator.normal(size=sum(map(np.prod, shapes))), -3)
-    trial = trial_at(point)
-    gradient = design.gradient(trial, model.reverse(trial.sections, weights))
+    candidate = trial_at(point)
+    gradient = design.gradient(candidate, model.reverse(candidate.sections, weights))
     for step in 1e-6 * generator.normal(size=(3, len(point))):
         rise = ((trial_at(point + step).margins - trial_at(point - step).margins) * weights).sum()
         assert gradient @ step == pytest.approx(rise / 2, rel=1e-4)
@@ -69,11 +69,12 @@ def test_its_tube_is_near_the_checkers(loop):
     model = Model(plane(*CURVED, *OBLIQUE, *LOOPS[loop]))
     optimiser = Optimiser(model, STANDING_STILL, (0.1, 0.1), Progress())
     optimiser.explore()
-    trial = optimiser._trial
+    candidate = optimiser._candidate
     widths = (
-        model.margins(Sections(trial.sections.centres, 0 * trial.sections.radii)) - trial.margins
+        model.margins(Sections(candidate.sections.centres, 0 * candidate.sections.radii))
+        - candidate.margins
     )
-    added = corrections(model, optimiser._funnel(), trial.level, trial.margins, Progress())
+    added = corrections(model, optimiser._funnel(), candidate.level, candidate.margins, Progress())
     assert 0 < abs(added[model.tube.samples[1:]]).max() < 0.5 * widths.max()
 
 
@@ -83,7 +84,7 @@ def test_the_checker_takes_every_plan_as_a_way_to_meet_the_formula(seed):
     formula = random_formula(random.Random(seed), atoms, depth=3, max_window=2)
     problem, steps = replace(line(), formula=formula), max(round(2 * horizon(formula)), 1)
     funnel, literals = steady(problem, steps=steps), Literals(problem)
-    mission = Mission(problem, literals, funnel.times, np.arange(steps + 1))
+    mission = FormulaCost(problem, literals, funnel.times, np.arange(steps + 1))
     plan = mission.plan(np.random.default_rng(seed).random((steps + 1, literals.ranges.start)))
     automaton = replace(funnel, guards=plan.guards, holds=plan.holds).automaton
     tracker = RemainderTracker(problem, automaton, funnel.conditions, 1)

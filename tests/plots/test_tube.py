@@ -4,7 +4,7 @@ import drstl_cli
 from drstl_cli.plots import style
 from drstl_cli.plots.panel import Panel
 from drstl_cli.plots.tracks import Track
-from drstl_cli.plots.tube import Tube
+from drstl_cli.plots.tube import CellTube
 from drstl_cli.plots.view import choose_view
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import open_result
@@ -19,7 +19,7 @@ def test_the_tube_holds_the_runs_and_little_else_and_times_are_marked(tmp_path):
     track = Track("worst-case", law, run_trial(law, 0.3, 20, 0).shown()["worst-case"])
     with style.page(5, 5) as figure:
         panel = Panel(figure.add_subplot(), view, style.Key())
-        Tube(view, law.proof, 0.3, Progress()).draw(panel, 1.0)
+        CellTube(view, law.proof, 0.3, Progress()).draw(panel, 1.0)
         (outline,) = (patch.get_path().get_extents() for patch in panel.axes.patches)
         panel.draw_tracks([track])
     at_one = track.points(problem.axes, 1.0)[-1]

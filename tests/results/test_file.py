@@ -46,6 +46,8 @@ def test_there_is_a_fixture_for_each_method():
         "v1-concatenation.h5",
         "v1-direct.h5",
         "v2-direct.h5",
+        "v3-cells.h5",
+        "v3-funnel.h5",
     ]
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.cells.tree import Cells
-from drstl_cli.stl.automaton import Automaton
+from drstl_cli.stl.automaton import Automaton, folded
 from drstl_cli.stl.formula import Formula
 
 
@@ -35,7 +35,4 @@ class Certificate:
 
     def folded(self, instant: int) -> int:
         """The instant whose cells serve at this one."""
-        start = self.cycle_start
-        if start is None or instant < start:
-            return instant
-        return start + (instant - start) % (len(self.cells) - start)
+        return folded(instant, self.cycle_start, len(self.cells))

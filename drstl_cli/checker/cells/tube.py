@@ -30,7 +30,13 @@ def check(
     bound: float,
     on_instant: Callable[[int, Boxes], None] = lambda instant, boxes: None,
 ) -> Failure | None:
-    """None if the controller meets the formula under every disturbance within the bound."""
+    """None if the controller meets the formula under every disturbance within the bound.
+
+    Otherwise the first thing that could not be shown, which need not be a true violation. Only
+    `problem` is trusted. `on_instant` is shown the tube's boxes, with corners shaped (axis, box).
+
+    The loop below is the theorem of docs/checkers.md, one step a line.
+    """
     times, start = certificate.automaton.times, certificate.cycle_start
     if fault := fault_in_claim(problem, times, start, bound) or _fault_in_shape(certificate):
         return Failure(0.0, "start", {}, fault)

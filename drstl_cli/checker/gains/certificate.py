@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from drstl_cli.checker.boxes import Flags, Floats
-from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
+from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition, folded
 from drstl_cli.stl.formula import Formula, describe
 
 
@@ -48,4 +48,4 @@ class Funnel:
 
     def folded(self, instant: int) -> int:
         """The decision that serves at an instant."""
-        return min(instant, len(self.gains) - 1)
+        return folded(instant, len(self.gains) - 1, len(self.gains))

@@ -35,7 +35,11 @@ Watcher = Callable[[int, Zonotope | Sweep], None]
 def check(
     problem: Problem, funnel: Funnel, bound: float, watch: Watcher = lambda instant, states: None
 ) -> Failure | None:
-    """None if the controller meets the formula under every disturbance within the bound."""
+    """None if the gains meet the formula under every disturbance within the bound.
+
+    Otherwise the first thing that could not be shown, which need not be a true violation. Only
+    `problem` is trusted. `_Tube.follow` is the theorem of docs/checkers.md.
+    """
     cycle_start = len(funnel.gains) - 1 if funnel.settling else None
     fault = fault_in_shape(problem, funnel) or fault_in_claim(
         problem, funnel.times, cycle_start, bound

@@ -16,7 +16,10 @@ OPENING = b"/* The proved controller of the mission"  # of each file
 
 
 def exported(law: Law, bound: float, name: str) -> Exported:
-    """Its functions begin with `name`. The proof is checked first."""
+    """The C source and header of a proved law, whose functions begin with `name`.
+
+    The proof is checked first, at `bound`. Raises InputError if it fails, or C cannot hold it.
+    """
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
         raise InputError(
             f"{name!r} cannot name C functions; begin the file's name with a letter, "

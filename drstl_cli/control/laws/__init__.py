@@ -59,7 +59,13 @@ class Law(ABC):
     def act(
         self, instant: int, measured: Floats, last: Floats, modes: Integers, proved: Flags
     ) -> tuple[Decision, Flags]:
-        """The decisions, given the last commands, and which runs the proof still covers."""
+        """The decisions at an instant, and which runs the proof still covers.
+
+        Args:
+            measured: the states as the sensor gives them, shaped (state, run).
+            last: the commands of the instant before, shaped (control, run).
+            modes, proved: each run's, shaped (run,). A run that has left the proof never returns.
+        """
 
     @abstractmethod
     def values(self, instant: int, states: Floats, modes: Integers) -> Floats:

@@ -9,12 +9,13 @@ from typing import TypeVar
 import numpy as np
 
 from drstl_cli.checker.boxes import Flags, Floats, Integers
+from drstl_cli.control import tuning
 from drstl_cli.control.dropped import over_dropped
 from drstl_cli.control.laws import Law, Memory, Outcomes
 from drstl_cli.control.lookahead import Decision, Lookahead
-from drstl_cli.control.safety_filter import filtered
 from drstl_cli.hj.prospects import Step
 from drstl_cli.hj.uncertainty import allowance_of
+from drstl_cli.stl.automaton import ACCEPTING, folded
 
 Kind = TypeVar("Kind", bound="LookaheadLaw")
 
@@ -77,7 +78,7 @@ class LookaheadLaw(Law):
         return result
 
     def folded(self, instant: int) -> int:
-        return min(instant, self.automaton.own_instants)
+        return folded(instant, self.automaton.own_instants, self.automaton.own_instants + 1)
 
     def unrolled(self: Kind, repeats: int | None = None) -> Kind:
         return self._with(self.lookahead.unrolled(repeats))
@@ -101,3 +102,23 @@ class LookaheadLaw(Law):
         other = copy(self)
         LookaheadLaw.__init__(other, lookahead)
         return other
+
+
+def filtered(
+    lookahead: Lookahead, instant: int, states: Floats, modes: Integers, preferred: Integers
+) -> Decision:
+    """The safety filter: the control nearest to a preferred one that leaves a reserve of value.
+
+    `preferred` has a row of the controls for each run. With no reserve, the best is taken.
+    """
+    controls, limit = lookahead.scheme.controls, lookahead.scheme.grid.saturation
+    ranges = np.maximum(np.ptp(controls, axis=0), np.finfo(float).tiny)
+
+    def bonus(values: Floats, run: Integers) -> Floats:
+        offsets = (controls[:, None] - controls[preferred[run]]) / ranges
+        distance = np.sqrt((offsets**2).sum(axis=2) / max(len(ranges), 1))
+        # In place of the value, and more than any other term of the score.
+        score = limit * (12 - 4 * distance + (distance == 0)) - values
+        return np.where((values >= tuning.RESERVE) | (modes[run] == ACCEPTING), score, 0)
+
+    return lookahead.decide(instant, states, modes, bonus)

@@ -14,7 +14,8 @@ import halide as hl
 import numpy as np
 
 from drstl_cli.expression.data.field import Field
-from drstl_cli.expression.evaluate import NUMPY, Program, evaluate
+from drstl_cli.expression.evaluate import Program, evaluate
+from drstl_cli.expression.numbers import NUMPY
 from drstl_cli.expression.tree import TIME, Call, Data, Expression, Name, call, names
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.expression.spelling import printable, quote, suggest
-
-if TYPE_CHECKING:
-    from drstl_cli.problem.files.coordinates import Coordinate
 
 MAX_FIELD_VALUES = 60_000_000
 MAX_MAP_PIXELS = 25_000_000
@@ -30,15 +26,6 @@ class Block(NamedTuple):
     """Some of a field's values. Dimension n goes along coordinate n."""
 
     values: NDArray[Any]  # NaN where one is missing
-    warnings: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """A field in its file. The coordinates are known, and the values are read when asked for."""
-
-    coordinates: list[Coordinate]
-    read: Callable[[Sequence[Indices]], Block]  # at rising indices along each coordinate
     warnings: tuple[str, ...] = ()
 
 

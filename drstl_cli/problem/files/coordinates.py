@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.expression.spelling import printable, quote
-from drstl_cli.problem.files.common import DataError, check_real
+from drstl_cli.problem.files.common import Block, DataError, Indices, check_real
 from drstl_cli.problem.files.times import ISO_CALENDAR, Date, parse_date, time_unit
 
 _DEGREES_EAST = re.compile(r"(degrees?|deg|°)[_ ]?(east|e|west|w)")
@@ -102,3 +104,12 @@ def listed(along: Coordinate) -> str:
     count = len(along.stored)
     shown = [spelt(along, n) for n in range(min(count, _MOST_LISTED))]
     return ", ".join(shown) + (f" ... {spelt(along, -1)}" if count > len(shown) else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A field in its file. The coordinates are known, and the values are read when asked for."""
+
+    coordinates: list[Coordinate]
+    read: Callable[[Sequence[Indices]], Block]  # at rising indices along each coordinate
+    warnings: tuple[str, ...] = ()

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from drstl_cli.expression.data.gridded import Arrays
 from drstl_cli.expression.spelling import quote
-from drstl_cli.problem.files.common import DataError, Indices, Source, check_count
-from drstl_cli.problem.files.coordinates import Coordinate
+from drstl_cli.problem.files.common import DataError, Indices, check_count
+from drstl_cli.problem.files.coordinates import Coordinate, Source
 from drstl_cli.problem.files.times import Date
 from drstl_cli.problem.model import Interval
 

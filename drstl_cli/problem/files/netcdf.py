@@ -18,11 +18,17 @@ from drstl_cli.problem.files.common import (
     DataError,
     Indices,
     Selection,
-    Source,
     check_count,
     check_known,
 )
-from drstl_cli.problem.files.coordinates import Coordinate, coordinate, index_of, listed, spelt
+from drstl_cli.problem.files.coordinates import (
+    Coordinate,
+    Source,
+    coordinate,
+    index_of,
+    listed,
+    spelt,
+)
 from drstl_cli.problem.files.packing import Packing
 
 _INSTALL = "NetCDF needs the extra `netcdf`; install drstl[netcdf], which brings netCDF4"

@@ -22,12 +22,11 @@ from drstl_cli.problem.files.common import (
     DataError,
     Indices,
     Selection,
-    Source,
     check_count,
     check_known,
     check_real,
 )
-from drstl_cli.problem.files.coordinates import Coordinate, coordinate, index_of
+from drstl_cli.problem.files.coordinates import Coordinate, Source, coordinate, index_of
 from drstl_cli.problem.files.times import Date
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ValueError, EOFError, RuntimeError, TokenError)

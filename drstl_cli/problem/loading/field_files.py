@@ -18,7 +18,8 @@ from drstl_cli.expression.functions import LIBRARY
 from drstl_cli.expression.spelling import quote
 from drstl_cli.expression.syntax import refusal
 from drstl_cli.expression.tree import Data, Expression, Number, call
-from drstl_cli.problem.files.common import DataError, Selection, Source
+from drstl_cli.problem.files.common import DataError, Selection
+from drstl_cli.problem.files.coordinates import Source
 from drstl_cli.problem.files.crop import crop, rising
 from drstl_cli.problem.files.netcdf import open_netcdf
 from drstl_cli.problem.files.npz import open_npz

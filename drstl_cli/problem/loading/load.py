@@ -18,7 +18,13 @@ from drstl_cli.problem.model import Problem
 
 
 def load_problem(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Problem:
-    """Read a problem file. Each override is `key.path=value`, with the value in YAML."""
+    """Read and validate a problem file, with the data files that it names.
+
+    Args:
+        overrides: changes to the file, each `key.path=value` with the value in YAML.
+
+    Nothing in the file is run as code. Raises InputError, with a line for each fault.
+    """
     file = Path(path)
     text = read_text(file)
     return parse_problem(

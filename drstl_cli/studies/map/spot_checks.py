@@ -20,7 +20,7 @@ from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.validation.trial import run_trial
 
 
-class Attempt(NamedTuple):
+class SpotTrial(NamedTuple):
     """The count of rollouts and of violations from one start at one level."""
 
     level: float
@@ -34,7 +34,7 @@ class SpotCheck:
 
     start: dict[str, float]
     bound: float  # the map's
-    attempts: list[Attempt] = field(default_factory=list)
+    attempts: list[SpotTrial] = field(default_factory=list)
 
     @property
     def held(self) -> bool:
@@ -101,7 +101,7 @@ def spot_check(
             for check in progress.track(f"checking {level:.3g}", len(waiting), waiting):
                 start = np.array(list(check.start.values()))
                 trial = run_trial(law, level, tuning.SPOT_CHECK_ROLLOUTS, seed=0, start=start)
-                check.attempts.append(Attempt(level, trial.rollouts, trial.violations))
+                check.attempts.append(SpotTrial(level, trial.rollouts, trial.violations))
                 progress.say(
                     f"spot check at {level:.3g}: "
                     f"{trial.violations} of {trial.rollouts} rollouts failed"

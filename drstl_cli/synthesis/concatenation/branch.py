@@ -25,7 +25,7 @@ class Branch:
     notes: tuple[str, ...]
 
 
-def branch_of(conjunction: Conjunction, reachable: ReachableSets, shifting: bool = True) -> Branch:
+def branch_of(conjunction: Conjunction, reachable: ReachableSets) -> Branch:
     """A conjunction's chain of legs, with as many candidate visit times as the work allows."""
     clock = Clock(reachable.discretisation.times)
     stages = stages_of(conjunction, clock)
@@ -48,7 +48,7 @@ def branch_of(conjunction: Conjunction, reachable: ReachableSets, shifting: bool
                 f"to limit the work, `{stage.operator}` is tried at {len(stage.instants)} of its "
                 f"{len(whole.instants)} instants, which may lower the bound"
             )
-        legs.append(Leg(reachable, earlier, stage, standing, shifting))
+        legs.append(Leg(reachable, earlier, stage, standing))
         most_passes.append(most)
     texts = tuple(map(describe, conjunction.standing))
     return Branch(conjunction.text, tuple(legs), texts, tuple(most_passes), tuple(notes))

@@ -12,7 +12,7 @@ from drstl_cli.hj.grid import Values
 from drstl_cli.hj.margins import Margin
 from drstl_cli.synthesis.concatenation import tuning
 from drstl_cli.synthesis.concatenation.reachable import ReachableSets, Step
-from drstl_cli.synthesis.concatenation.region import Region
+from drstl_cli.synthesis.concatenation.set_points import SetPoints
 from drstl_cli.synthesis.concatenation.slices import Containment, passing
 
 
@@ -27,7 +27,7 @@ def of_initial_set(reachable: ReachableSets, lookahead: Lookahead) -> Containmen
 class OfPredicate:
     """The containment test of a predicate's set in a reachable set, slice by slice (Remark 2)."""
 
-    def __init__(self, reachable: ReachableSets, region: Region) -> None:
+    def __init__(self, reachable: ReachableSets, region: SetPoints) -> None:
         self._reachable, self._region = reachable, region
         self._rim = cache(self._rim_of)
 

@@ -1,6 +1,6 @@
 """The descent of Algorithms 2 to 4 through the levels D0, D0 - ε, ..., 0, to the first that passes.
 
-`descend` is the paper's loop, and `bracket` finds the same level sooner.
+The paper tries each in turn. `bracket` finds the same level sooner.
 """
 
 from __future__ import annotations
@@ -36,21 +36,8 @@ def levels_of(discretisation: Discretisation) -> Levels:
     return FromTheTop(settings.max_bound, settings.tolerance)
 
 
-def descend(margin_at: MarginAt, levels: Levels, lowest: float, guess: float) -> Claim | None:
-    """The paper's loop: try every level from the top, and record the first that passes."""
-    level, slope = levels.cap, math.inf
-    failed: tuple[float, float] | None = None
-    while (margin := margin_at(level)) < 0:
-        if level <= lowest:
-            return None
-        failed, level = (level, margin), levels.below(level - levels.step(level) / 100)
-    if failed:
-        slope = (margin - failed[1]) / (failed[0] - level)
-    return Claim(level, margin, slope)
-
-
 def bracket(margin_at: MarginAt, levels: Levels, lowest: float, guess: float) -> Claim | None:
-    """The level that `descend` finds, in a few tries: if a level passes, so do all below it."""
+    """The highest level that passes, in a few tries: if a level passes, so do all below it."""
     if lowest == 0:
         return largest_winning(margin_at, levels, min(guess, levels.cap))
     if (margin := margin_at(lowest)) < 0:

@@ -5,14 +5,18 @@ normal form with the operators in order of time (Algorithm 1, line 1).
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 from typing import NoReturn
 
+import numpy as np
+
 from drstl_cli.errors import InputError
 from drstl_cli.expression.tree import TIME, names
-from drstl_cli.problem.model import Problem
+from drstl_cli.problem.enclosure import enclose
+from drstl_cli.problem.model import Axis, Problem
 from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import (
     Always,
@@ -31,7 +35,7 @@ from drstl_cli.stl.formula import (
     outer_operators,
 )
 from drstl_cli.stl.normal import branches, normal_form
-from drstl_cli.synthesis.concatenation.bounded import unbounded_axis
+from drstl_cli.synthesis.concatenation import tuning
 
 MOST_BRANCHES = 64
 _DIRECT = "use --method direct, which has no such limit"
@@ -156,3 +160,21 @@ def _check_time_invariant(problem: Problem) -> None:
 def _refuse(problem: Problem, cause: str, remedy: str = "") -> NoReturn:
     remedies = f"{remedy}, or {_DIRECT}" if remedy else _DIRECT
     raise InputError(f"{problem.places['formula']}: {cause}; {remedies}")
+
+
+def unbounded_axis(condition: Formula, axes: Sequence[Axis]) -> str | None:
+    """An axis along which the set reaches a face of a box far beyond the grid (Assumption 1)."""
+    expression = margin(condition)
+    read = [axis for axis in axes if axis.name in names(expression)]
+    reach = [
+        0.0 if axis.periodic else tuning.UNBOUNDED_GRID_WIDTHS * (axis.high - axis.low)
+        for axis in read
+    ]
+    box = np.array([(a.low - far, a.high + far) for a, far in zip(read, reach, strict=True)]).T
+    for position, axis in enumerate(read):
+        for end in () if axis.periodic else box[:, position]:
+            face = box.copy()
+            face[:, position] = end
+            if enclose(expression, [a.name for a in read], face) is not None:
+                return axis.name
+    return None

@@ -17,7 +17,7 @@ from drstl_cli.synthesis.concatenation import tuning
 from drstl_cli.synthesis.concatenation.containment import OfPredicate, of_initial_set
 from drstl_cli.synthesis.concatenation.operators import Stage
 from drstl_cli.synthesis.concatenation.reachable import ReachableSets, Step
-from drstl_cli.synthesis.concatenation.region import Region
+from drstl_cli.synthesis.concatenation.set_points import SetPoints
 from drstl_cli.synthesis.concatenation.slices import Containment, Slices
 
 
@@ -47,7 +47,7 @@ class Leg:
     """The reach-avoid problem from the earlier stage's set, or the initial set, to a stage's set.
 
     It computes the stage's backward reachable sets, and tests at each duration whether they hold
-    the earlier set. Without `shifting`, each arrival time gets a reachable set of its own.
+    the earlier set.
     """
 
     def __init__(
@@ -56,10 +56,9 @@ class Leg:
         earlier: Stage | None,
         stage: Stage,
         standing: tuple[Margin, ...],
-        shifting: bool = True,
     ) -> None:
         self.earlier, self.stage, self._reachable = earlier, stage, reachable
-        self._standing, self._shifting = standing, shifting
+        self._standing = standing
         self.departures = earlier.instants if earlier else (0,)
         self.goals = tuple(dict.fromkeys(reachable.margins(stage.goals) + standing))
         self._holds = [(first, reachable.margins([kept])[0]) for first, kept in stage.holds]
@@ -84,7 +83,7 @@ class Leg:
             alike = (
                 n for n in passes if sequence[n - first - count : n - first] == sequence[:count]
             )
-            shifts[arrival] = next(alike, arrival) if self._shifting else arrival
+            shifts[arrival] = next(alike, arrival)
             if shifts[arrival] == arrival:
                 passes.append(arrival)
         return shifts
@@ -122,7 +121,7 @@ class Leg:
     def _of_predicate(self) -> OfPredicate:
         assert self.earlier is not None
         goals = self._reachable.margins(self.earlier.goals)
-        return OfPredicate(self._reachable, Region(goals, self._standing, self._reachable.grid))
+        return OfPredicate(self._reachable, SetPoints(goals, self._standing, self._reachable.grid))
 
     def _solve(self, level: float, tests: dict[_Pass, set[_Test]]) -> None:
         """Step the passes back side by side, and keep only the two latest slices of each."""

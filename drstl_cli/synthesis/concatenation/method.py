@@ -8,7 +8,7 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.stl.automaton import Automaton
 from drstl_cli.synthesis.concatenation.branch import branch_of
-from drstl_cli.synthesis.concatenation.descent import bracket, descend, levels_of
+from drstl_cli.synthesis.concatenation.descent import bracket, levels_of
 from drstl_cli.synthesis.concatenation.fragment import conjunctions
 from drstl_cli.synthesis.concatenation.hybrid import Hybrid
 from drstl_cli.synthesis.concatenation.maximal import Searcher, SolvedBranch
@@ -22,22 +22,15 @@ from drstl_cli.synthesis.tuning import AIM
 
 
 class Concatenation:
-    """The paper's `Method`: one backward reachable set for each operator, joined end to end.
+    """The paper's `Method`: one backward reachable set for each operator, joined end to end."""
 
-    `plain` tries every level from the top and shifts no set, to check the shortcuts.
-    """
-
-    def __init__(
-        self, problem: Problem, progress: Progress, period: float | None = None, plain: bool = False
-    ) -> None:
+    def __init__(self, problem: Problem, progress: Progress, period: float | None = None) -> None:
         parts = conjunctions(problem)
         self._discretisation = discretisation = Discretisation.of(problem, period)
         check_size(discretisation, modes=1)
         self._reachable = ReachableSets(discretisation)
-        self._branches = [branch_of(part, self._reachable, shifting=not plain) for part in parts]
-        self._searcher = Searcher(
-            levels_of(discretisation), descend if plain else bracket, progress
-        )
+        self._branches = [branch_of(part, self._reachable) for part in parts]
+        self._searcher = Searcher(levels_of(discretisation), bracket, progress)
         self._outcomes: list[SolvedBranch | None] = []
         self._table: list[dict[str, Any]] = []
 

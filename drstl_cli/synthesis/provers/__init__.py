@@ -39,6 +39,10 @@ class Best:
         return None if self.held is None else self.held.bound
 
     def climb(self, prover: Prover) -> None:
+        """Let a prover try levels until it stops. If one raises, what has held so far is kept.
+
+        A prover must propose only levels above `bound`.
+        """
         failed = math.inf
         while (level := prover.next_level(self.bound, failed)) is not None:
             if isinstance(outcome := prover.attempt(level), Held):

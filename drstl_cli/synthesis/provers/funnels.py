@@ -52,8 +52,10 @@ class Funnels:
         return self._explored[-1].promise
 
     def climb(self, best: Best) -> None:
-        """Explore each route, and finish the most promising. Spare routes are for when all of those
-        are stuck, or fail.
+        """Raise `best` with a funnel that the checker accepts, if one is found that does better.
+
+        Each route is explored, and the most promising are finished. Spare routes are for when all
+        of those are stuck, or fail.
         """
         is_first, self.has_run = not self.has_run, True
         for route in self._routes:

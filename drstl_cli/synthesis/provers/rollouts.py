@@ -44,7 +44,7 @@ class Tester:
         trial, passed = validate(law, load, lenient, progress.reach)
         strayed = ", but some left the winning set" * (not passed and not trial.violations)
         outcome = f"{trial.violations} of {trial.rollouts} rollouts failed{strayed}"
-        progress.say(f"bound {level:g}, testing the look-ahead: {outcome}")
+        progress.say(f"bound {level:g}, testing the unproved look-ahead: {outcome}")
         return Held(level, lambda: Assured(level, law, solved, trial, load)) if passed else outcome
 
 

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Any
 
+import pytest
 import yaml
 
 from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis.concatenation import Concatenation
+from drstl_cli.synthesis.concatenation.legs import Leg
+from drstl_cli.synthesis.search import Claim
 
 ROOT = Path(__file__).parents[3]
 
@@ -59,7 +63,25 @@ def claimed(problem: Problem) -> float:
     return Concatenation(problem, Progress()).search().bound
 
 
+def descend(margin_at, levels, lowest, guess):
+    """The paper's loop: try every level from the top, and record the first that passes."""
+    level, slope = levels.cap, math.inf
+    failed = None
+    while (margin := margin_at(level)) < 0:
+        if level <= lowest:
+            return None
+        failed, level = (level, margin), levels.below(level - levels.step(level) / 100)
+    if failed:
+        slope = (margin - failed[1]) / (failed[0] - level)
+    return Claim(level, margin, slope)
+
+
 def tables(problem: Problem, plain: bool = False) -> dict[str, Any]:
-    """The semantics and the schedule, without validation."""
-    method = Concatenation(problem, Progress(), plain=plain)
-    return dict(method.solve(method.search().bound).details["concatenation"])
+    """The semantics and the schedule. `plain` tries every level, and shifts no set in time."""
+    with pytest.MonkeyPatch.context() as patch:
+        if plain:
+            shifts = Leg.shifts.func
+            patch.setattr("drstl_cli.synthesis.concatenation.method.bracket", descend)
+            patch.setattr(Leg, "shifts", property(lambda leg: {n: n for n in shifts(leg)}))
+        method = Concatenation(problem, Progress())
+        return dict(method.solve(method.search().bound).details["concatenation"])

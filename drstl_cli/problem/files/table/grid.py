@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.expression.spelling import quote
-from drstl_cli.problem.files.common import Block, DataError, Indices, Selection, Source, check_count
-from drstl_cli.problem.files.coordinates import Coordinate, coordinate, index_of, spelt
+from drstl_cli.problem.files.common import Block, DataError, Indices, Selection, check_count
+from drstl_cli.problem.files.coordinates import Coordinate, Source, coordinate, index_of, spelt
 from drstl_cli.problem.files.crop import rising
 from drstl_cli.problem.files.table.cells import Column, check_decimal_mark
 from drstl_cli.problem.files.table.rows import Table

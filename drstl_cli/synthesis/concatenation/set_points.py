@@ -6,7 +6,6 @@ a cell that it cuts.
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from functools import reduce
@@ -14,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from drstl_cli.hj.grid import ROUNDING, Floats, Grid, Values, locate
+from drstl_cli.hj.grid import ROUNDING, Floats, Grid, Values
 from drstl_cli.hj.margins import Clause, Margin
 from drstl_cli.synthesis.concatenation import tuning
 
 
-class Region:
+class SetPoints:
     """The test points of the set where some goals hold, less the standing obstacles.
 
     Arrays are shaped (point, *free axes).
@@ -33,14 +32,14 @@ class Region:
         self._clauses = clauses + [c for c in obstacles if c.reads <= self.reads]
         self._bound = [n for n, axis in enumerate(grid.axes) if axis.name in self.reads]
         self._free = [n for n in range(len(grid.axes)) if n not in self._bound]
-        self._own = Grid(tuple(grid.axes[n] for n in self._bound))
+        self._own = Grid(tuple(grid.axes[n] for n in self._bound), grid.saturation)
         self.slice_shape = tuple(1 if a.name in self.reads else a.points for a in grid.axes)
 
         with np.errstate(all="ignore"):
             at_nodes = self._margin(list(self._own.mesh().values())) + np.zeros(self._own.shape)
             self._nodes = np.argwhere(at_nodes >= tuning.BOUNDARY_INSET).T
             boundary = self._boundary(at_nodes)
-            self._corners = self._corners_round(boundary)
+            self._between = boundary
             self.states = self._in_every_slice(np.hstack([self._place(self._nodes), boundary]))
             # An obstacle that reads a free axis takes other points out of each slice.
             self.blocked = self.near([c for c in obstacles if not c.reads <= self.reads], -ROUNDING)
@@ -49,9 +48,13 @@ class Region:
         """A value function, with its axes in the problem's order, at the points, in cells."""
         arranged = on_grid.transpose(self._bound + self._free)
         at_nodes = arranged[tuple(self._nodes)] if self._bound else arranged[None]
-        between = sum(weight * arranged[corner] for corner, weight in self._corners)
-        both = np.concatenate([at_nodes, between]) if self._corners else at_nodes
-        return np.asarray(both / self._grid.units_per_cell)
+        cells = np.asarray(at_nodes / self._grid.units_per_cell)
+        if not self._between.size:
+            return cells
+        slices = on_grid.transpose(self._free + self._bound)
+        layers = np.arange(math.prod(cells.shape[1:]))[None]
+        between = self._own.interpolate(slices.ravel(), list(self._between[..., None]), layers)
+        return np.concatenate([cells, between.reshape(-1, *cells.shape[1:])])
 
     def near(self, clauses: Sequence[Clause], cells: float) -> np.ndarray:
         """The points at which some clause has less margin than so many cells."""
@@ -104,18 +107,6 @@ class Region:
         gradient = np.array([(at(points + nudge) - here) / 1e-4 for nudge in nudges])
         move = np.maximum(tuning.BOUNDARY_INSET - here, 0) * gradient / (gradient**2).sum(axis=0)
         return np.asarray(np.nan_to_num(move, posinf=0, neginf=0))
-
-    def _corners_round(self, points: Floats) -> list[tuple[tuple[np.ndarray, ...], Floats]]:
-        """The nodes of each point's cell, with their weights."""
-        sides = []
-        for axis, state in zip(self._own.axes, points, strict=True):
-            lower, weight = locate(axis, state)
-            sides.append([(lower, 1 - weight), ((lower + 1) % axis.points, weight)])
-        spread = (slice(None), *[None] * len(self._free))
-        return [
-            (tuple(node for node, _ in corner), np.prod([w for _, w in corner], axis=0)[spread])
-            for corner in (itertools.product(*sides) if points.size else ())
-        ]
 
     def _in_every_slice(self, points: Floats) -> list[Floats]:
         index, *free = np.ix_(

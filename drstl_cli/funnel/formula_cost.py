@@ -25,7 +25,7 @@ from drstl_cli.stl.normal import normal_form
 from drstl_cli.stl.obligations import Obligation, Option, Progression
 
 
-class Plan(NamedTuple):
+class Way(NamedTuple):
     """One way to meet the formula."""
 
     needed: Flags  # (sample, literal)
@@ -33,7 +33,7 @@ class Plan(NamedTuple):
     holds: Flags  # (instant, condition), along the step after it
 
 
-class Mission:
+class FormulaCost:
     """`samples` has each instant's sample. `is_possible` is false if the windows leave no way."""
 
     def __init__(
@@ -67,10 +67,10 @@ class Mission:
         found = self._evaluate(costs, is_hard=False)
         return float(found[0]), found[1 : 1 + costs.size].reshape(self._shape)
 
-    def plan(self, costs: Floats) -> Plan:
+    def plan(self, costs: Floats) -> Way:
         is_used = self._evaluate(costs, is_hard=True)[1:] > 0
         guards, holds = is_used[costs.size :].reshape(self._asks)
-        return Plan(is_used[: costs.size].reshape(self._shape), guards, holds)
+        return Way(is_used[: costs.size].reshape(self._shape), guards, holds)
 
     def _evaluate(self, costs: Floats, is_hard: bool) -> Floats:
         self._cost.inputs[: costs.size], self._cost.inputs[-1] = costs.ravel(), is_hard

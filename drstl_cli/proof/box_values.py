@@ -13,14 +13,14 @@ from drstl_cli.hj.kernels.boxes import values_within
 from drstl_cli.hj.value_function import ValueFunction
 
 
-class Terrain(NamedTuple):
+class BoxValues(NamedTuple):
     """The least value over each box, and how much the value varies along each of its axes."""
 
     least: Floats  # one a box
     variation: Floats  # (axis, box)
 
 
-def terrain(values: ValueFunction, instant: int, boxes: Boxes, modes: Integers) -> Terrain:
+def values_over(values: ValueFunction, instant: int, boxes: Boxes, modes: Integers) -> BoxValues:
     grid, (stack, place) = values.grid, values.stacked(instant, modes)
     boxes = Interval(*(corner[: len(grid.axes)] for corner in boxes))  # V has no last command
     widths = (boxes.high - boxes.low) / grid.spacing[:, None]
@@ -32,4 +32,4 @@ def terrain(values: ValueFunction, instant: int, boxes: Boxes, modes: Integers) 
     for position, axis in enumerate(np.flatnonzero(is_wide)):
         low, high = corners.reshape(2**position, 2, -1, len(centre)).swapaxes(0, 1)
         variation[axis] += np.abs(high - low).max(axis=(0, 1))
-    return Terrain(found.min(axis=0), variation)
+    return BoxValues(found.min(axis=0), variation)
