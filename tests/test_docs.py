@@ -17,6 +17,7 @@ GROUPS = [
     ["README.md"],
     ["docs/commands.md"],
     ["docs/problem-file.md"],
+    ["docs/modelling.md"],
     ["docs/tutorial.md", "docs/controller.md"],
     ["docs/figures.md", "docs/result-file.md"],
 ]
@@ -31,7 +32,7 @@ def blocks(page):
 
 @pytest.mark.parametrize(
     "group",
-    [*GROUPS[:-2], *(pytest.param(group, marks=pytest.mark.thorough) for group in GROUPS[-2:])],
+    [*GROUPS[:-3], *(pytest.param(group, marks=pytest.mark.thorough) for group in GROUPS[-3:])],
     ids=lambda group: group[0],
 )
 def test_the_examples_run(group, tmp_path, monkeypatch, capsys):

@@ -12,6 +12,7 @@ from drstl_cli.plots.regions import Role, out_of_sight, regions_of
 from drstl_cli.plots.tracks import wrapped
 from drstl_cli.plots.view import choose_view
 from drstl_cli.problem.loading.load import parse_problem
+from tests.support import plane
 
 FERRY = """
 grid:
@@ -132,3 +133,15 @@ def test_names_of_crowded_regions_do_not_overlap():
         boxes = [text.get_window_extent() for text in panel.axes.texts]
         assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
         assert all(panel.axes.bbox.contains(*corner) for box in boxes for corner in box.corners())
+
+
+@pytest.mark.parametrize("top", [0.5, -0.5 + 1e-4], ids=["a box", "a thin wall"])
+def test_a_box_is_drawn_whole_and_without_horns_on_unlike_axes(top):
+    problem = plane(
+        "grid.x.range=[-400, 400]", f"predicates.goal.box={{x: [1, 90], y: [-0.5, {top}]}}"
+    )
+    goal = next(region for region in regions_of(problem.formula) if region.name == "goal")
+    across, up, values = region_field(choose_view(problem, None, None, None), goal.margin, (0, 0))
+    rows, columns = (values >= 0).nonzero()
+    np.testing.assert_allclose([min(across[columns]), max(across[columns])], [1, 90], atol=1.7)
+    np.testing.assert_allclose([min(up[rows]), max(up[rows])], [-0.5, top], atol=0.013)
