@@ -54,6 +54,16 @@ class Model:
         gains = finer and timing_of(self.plant, finer).decisions > 1.4 * self.timing.decisions
         return Model(self.problem, finer) if gains else None
 
+    @cached_property
+    def slabs(self) -> Floats:
+        """For each literal, the width of the narrowest slab that it bounds, in its own unit."""
+        shape, scales = (len(self.tube.times), self.stages.centred), loop_scales(self.plant)
+        centres = np.random.default_rng(0).uniform(-1, 1, shape) * scales
+        values = self.margins(Sections(centres, np.zeros((shape[0], self.stages.rows))))[1:5]
+        sums = values[:, :, None] + values[:, None]
+        is_slab = (np.ptp(sums, axis=0) < 1e-6 * sums[0]) & (len(values) > 1)
+        return np.asarray(sums[0].min(axis=1, where=is_slab, initial=np.inf))
+
     def margins(self, sections: Sections) -> Floats:
         """The least of each literal, shaped (sample, literal)."""
         margins = self._least(np.column_stack([*sections, self.tube.times]))

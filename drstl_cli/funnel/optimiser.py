@@ -258,10 +258,10 @@ class Optimiser:
             self.model.margins(Sections(centres, each))[1:] for each in (0 * radii, radii, thin)
         )
         ranges = np.nan_to_num(np.median(values - ranges, axis=0) / 0.01) + 1e-9
-        least = np.full(len(ranges), tuning.LEAST_SCALES[0])
-        least[model.literals.limits] = tuning.LEAST_SCALES[1]
+        least = np.minimum(tuning.LEAST_SCALES[0] * ranges, tuning.SLAB_SHARE * model.slabs)
+        least[model.literals.limits] = tuning.LEAST_SCALES[1] * ranges[model.literals.limits]
         widths = np.nan_to_num(values - widths)
-        self._scales = np.clip(np.vstack([widths[0], widths]), least * ranges, ranges)
+        self._scales = np.clip(np.vstack([widths[0], widths]), least, ranges)
 
     def _evaluate(
         self, level: float, log_weights: Floats, changes: Floats | None = None

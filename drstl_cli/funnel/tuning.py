@@ -43,5 +43,6 @@ LEAST_COST_SHARE = 0.1  # of what a direction would have at an optimum
 
 # Margins, as shares of the tube's width.
 LEAST_SCALES = (0.03, 1.0)  # of half a range: the least width taken for a state, and for a control
+SLAB_SHARE = 0.15  # of a goal's width, if that is less
 PAD = 0.002  # kept for the checker
 PLANNING_MARGIN = 0.05  # within this, the margins of two choices count as alike

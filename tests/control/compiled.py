@@ -32,10 +32,10 @@ def compiled(result_file, folder, controls, *flags):
     functions = library_of(result_file, folder, *flags)
 
     def fresh(instant=0):
-        memory = (ctypes.c_uint16 * 4)()
+        memory = (ctypes.c_uint16 * 4 * (1 + controls))()  # gains may keep the last command
         functions.pilot_reset(memory)
         if instant:  # in the first mode, with a decision at every tick
-            memory[0] = memory[1] = instant
+            memory[0][0] = memory[0][1] = instant
 
         def step(x):
             x, u = np.array(x, float), np.full(controls, np.nan)
