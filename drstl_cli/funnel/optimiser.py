@@ -235,7 +235,8 @@ class Optimiser:
         margins = np.nan_to_num(
             self._margins[:, : self.model.literals.ranges.start], nan=-1e3, posinf=1e3
         )
-        return self.model.formula_cost.plan(np.logaddexp(0, -margins / tuning.PLANNING_MARGIN) ** 2)
+        shortfalls = -np.maximum(margins, -1e100) / tuning.PLANNING_MARGIN
+        return self.model.formula_cost.plan(np.logaddexp(0, shortfalls) ** 2)
 
     @property
     def _needed(self) -> Flags:

@@ -55,15 +55,13 @@ class Fitter:
         Of whole cells, those whose value falls below `worst` are left out.
         """
         done, boxes, allowed = [], 0, tuning.WHOLE_WIDTHS if partition.is_whole else 1
-        # The more value the whole tube has in hand, the further off are the edges of a level part.
-        by_width = tuning.WIDTH_AS_VARIATION / (1 + np.clip(worst, 0, tuning.WIDEST))
         while len(leaves.node):
             if boxes + leaves.cost > 2 * self.width * allowed:
                 self.adapt((boxes + leaves.cost) / allowed)
             hull = partition.hulls(leaves)
             widths, least, variation = self._survey(instant, hull, leaves.mode)
             slack = np.maximum(self.variation + spare, tuning.SHARE_OF_LEAD * (least - worst))
-            roughness = variation + by_width * widths
+            roughness = variation + tuning.WIDTH_AS_VARIATION * widths
             roughness[widths <= tuning.NARROWEST] = 0
             roughness[self.on_lattice[:, None] & (widths > tuning.FLAT)] = np.inf
             fine = roughness.sum(axis=0) <= slack

@@ -16,10 +16,12 @@ EXPECTED = yaml.safe_load((CASES / "expected.yml").read_text())
 
 RIGOUR = [name for name, case in EXPECTED.items() if case["needs"] == "rigour"]
 
+# Each takes over 8 s.
+LONG = {"relay", "patrol", "harbour", "gears", "decide-late", "flexible", "dwell", "tripwire"}
+BY_DEFAULT = [pytest.param(n, "auto", marks=[pytest.mark.thorough] * (n in LONG)) for n in EXPECTED]
 
-@pytest.mark.parametrize(
-    ("name", "proof"), [*((name, "auto") for name in EXPECTED), *((name, "off") for name in RIGOUR)]
-)
+
+@pytest.mark.parametrize(("name", "proof"), [*BY_DEFAULT, *((name, "off") for name in RIGOUR)])
 def test_case(name, proof, tmp_path):
     problem = drstl_cli.load_problem(CASES / f"{name}.yaml", [f"synthesis.proof={proof}"])
     expected, path = EXPECTED[name], tmp_path / "result.h5"

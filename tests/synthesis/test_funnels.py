@@ -82,6 +82,7 @@ def test_a_state_whose_range_dwarfs_its_goal_is_still_steered(tmp_path):
     assert run_synthesis(problem, tmp_path / "r.h5", Progress())["bound"] > 7
 
 
+@pytest.mark.thorough
 def test_the_period_is_shortened_where_it_limits_the_bound(tmp_path):
     """A step of T/64 lets the disturbance alone carry x out of its band at a bound of 0.32."""
     problem = line(FUNNEL, "initial.x=0", "formula=G[0,4] abs(x) <= 0.02")
@@ -137,6 +138,7 @@ def test_a_funnel_steps_in_where_cells_fail(tmp_path, monkeypatch):
     assert 0.48 <= summary["bound"] <= 0.5
 
 
+@pytest.mark.thorough
 def test_a_grid_that_cannot_be_afforded_gives_way_to_a_funnel(tmp_path):
     opened = [f"grid.{x}.points=null" for x in ("x", "z", "vx", "vz", "pitch", "rate")]
     problem = drstl_cli.load_problem(PROBLEMS / "quadrotor.yaml", opened)

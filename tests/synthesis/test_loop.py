@@ -28,7 +28,9 @@ EXACT = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", EXACT)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.thorough] * ("period" in n)) for n in EXACT]
+)
 def test_a_closed_form(name, tmp_path):
     exact, *overrides = EXACT[name]
     problem = drstl_cli.load_problem(CASES / "noisy.yaml", overrides)
