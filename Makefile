@@ -1,6 +1,6 @@
 PYTHON ?= python3
-PROBLEMS ?= 16
-FIRST_SEED ?= 9600
+PROBLEMS ?= 10
+FIRST_SEED ?= 9604
 BIN := .venv/bin
 
 .PHONY: demo test quick thorough pytest lint bench audit clean

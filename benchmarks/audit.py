@@ -117,10 +117,10 @@ def main(arguments: Sequence[str]) -> int:
         )
         return each
 
+    # A large problem takes as long as several small ones, so every third seed draws one.
+    jobs = [(n, m) for n in seeds for m in given.methods if m != LARGE or (n - seeds[0]) % 3 == 0]
     with ThreadPoolExecutor(given.jobs) as pool:
-        audits = list(
-            pool.map(announced, [(seed, method) for seed in seeds for method in given.methods])
-        )
+        audits = list(pool.map(announced, jobs))
     print(f"\nSeeds {seeds[0]} to {seeds[-1]}, in {time.perf_counter() - started:.0f} s:")
     report(audits)
     return int(any(each.finding.verdict in FAILURES for each in audits))

@@ -44,7 +44,7 @@ def test_every_verdict_is_reported_and_a_failure_sets_the_exit_code(verdict, mon
 
     monkeypatch.setattr(audit, "audit", finding)
     assert audit.main(["2", "0"]) == (verdict not in ("proved", attack.OUT_OF_TIME))
-    assert capsys.readouterr().out.count(f" 1 {verdict}") == len(audit.METHODS) + 1
+    assert capsys.readouterr().out.count(f" 1 {verdict}") == len(audit.METHODS)
 
 
 def test_a_slow_problem_is_ended_and_a_crash_is_an_error():
