@@ -9,12 +9,8 @@ from collections.abc import Callable
 
 from drstl_cli.progress import Progress
 
-PHASES = (
-    "solving",
-    "proving",
-    "checking",
-    "validating",
-)  # the first words of the tasks that Progress sees
+# The first words of the tasks that Progress sees. Every other task is a part of a funnel's search.
+PHASES = "solving", "proving", "checking", "validating", "optimising"
 
 
 class Stopwatch(Progress):
@@ -26,7 +22,7 @@ class Stopwatch(Progress):
 
     def begin(self, task: str, total: int) -> None:
         self._lap()
-        self._phase = task.split()[0]
+        self._phase = next(filter(task.startswith, PHASES), PHASES[-1])
         self._totals[self._phase][1] += 1
 
     def phases(self) -> dict[str, list[float]]:
