@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from drstl_cli.errors import InfeasibleError, NotProvedError
+from drstl_cli.funnel.routes import Route
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import OutOfTimeError
 from drstl_cli.synthesis import tuning
@@ -102,10 +103,10 @@ def _prove(
     claimed, states, (few, many) = guides.claim.bound, len(problem.axes), tuning.STATES_FOR_A_PROBE
     nearly_all, cells_fit = tuning.NOTEWORTHY_SHARE * claimed, False
 
-    def probe(funnels: Funnels) -> float:
-        return funnels.probe(rollout_of(guides.main.lookahead, "the grid's rollout"))
+    def rollout() -> Route:
+        return rollout_of(guides.main.lookahead, "the grid's rollout")
 
-    if funnels and few <= states <= many and probe(funnels) >= nearly_all:
+    if funnels and few <= states <= many and funnels.probe(rollout()) >= nearly_all:
         funnels.climb(proved)
     if not (_reaches(proved, nearly_all) or (states > many and _will_do(problem, proved, claimed))):
         is_easy = _is_on_a_line(problem) or claimed >= guides.solver.method.levels.cap
@@ -119,7 +120,7 @@ def _prove(
     if funnels and not funnels.has_run and not _reaches(proved, tuning.GOOD_PROOF_SHARE * claimed):
         reason = proved.reason  # that of the cells comes with advice
         if states < few:
-            probe(funnels)
+            funnels.add(rollout())
         funnels.climb(proved)
         proved.reason = reason
     return cells_fit
@@ -131,6 +132,8 @@ def _descend(problem: Problem, guides: Guides, proved: Best, top: float, rival: 
     effort = tuning.OPENING_EFFORT if _is_on_a_line(problem) else 1.0
     proved.climb(descent := Descent(guides, top, lowest, effort))
     if descent.is_too_large and len(problem.axes) <= tuning.MOST_STATES_RETRIED:
+        if lowest and descent.is_dear:  # one more tube is all that can be afforded
+            top = lowest
         proved.climb(descent := Descent(guides, top, lowest, tuning.LAST_RESORT_EFFORT))
     advice = "a proof by cells needs fewer states, or a smaller initial set"
     proved.reason += (

@@ -82,6 +82,12 @@ class Descent(_Cells):
         """Whether no tube fits the budget, which a lower level would hardly change."""
         return bool(self.history) and all(attempt.too_large for attempt in self.history)
 
+    @property
+    def is_dear(self) -> bool:
+        """Whether its attempts have cost all that a search should."""
+        spent = sum(attempt.boxes for attempt in self.history)
+        return spent * weight_of(self._scheme) > tuning.SEARCH_BOXES
+
     def next_level(self, held: float | None, failed: float) -> float | None:
         if (success := self._success) is None:
             level = self._lower(failed) if self.history else self._top
@@ -93,6 +99,8 @@ class Descent(_Cells):
         level = max(self._levels.below(self._higher(held, failed)), self._levels.after(held))
         is_worth_it = failed - held > tuning.CLOSE_ENOUGH * self._claimed and held < level < failed
         may_rise = level <= self._claimed or self._has_spare(success)
+        if success and failed < math.inf and held < tuning.NOTEWORTHY_SHARE * level:
+            return level if is_worth_it else None  # so large a gain is worth any cost
         can_afford = self._can_afford(success.boxes if success else 0)
         return level if is_worth_it and may_rise and can_afford else None
 

@@ -45,8 +45,11 @@ class Funnels:
         self._followed: list[Route] = []
         self.has_run = False
 
+    def add(self, route: Route) -> None:
+        self._routes = chain([route], self._routes)
+
     def probe(self, route: Route) -> float:
-        """Takes one more route into account, and gives about the level that it leads to."""
+        """Explores one more route at once, and gives about the level that it leads to."""
         self._followed.append(route)
         self._explored.append(self._quickened(self._explore(route)))
         return self._explored[-1].promise
@@ -69,8 +72,7 @@ class Funnels:
             if (further := next(spare, None)) is None:
                 break
             self._explored.append(self._explore(further))
-        ranked, self._explored = sorted(self._explored, key=lambda each: -each.promise), []
-        ranked[:1] = map(self._quickened, ranked[:1])
+        ranked = self._ranked()
         for optimiser in ranked:
             # A promise errs either way. The very first gets the benefit of the doubt, and no other.
             is_best = is_first and optimiser is ranked[0]
@@ -91,6 +93,15 @@ class Funnels:
         optimiser.finish()
         drops = tuning.FUNNEL_DROPS
         best.climb(Checking(self, optimiser, drops if optimiser.is_within else drops[3::2]))
+
+    def _ranked(self) -> list[Optimiser]:
+        """Takes the explored, the most promising first. If a shorter period helps the leader, the
+        others get one as well, or they would be judged by their periods.
+        """
+        ranked, self._explored = sorted(self._explored, key=lambda each: -each.promise), []
+        if ranked and (leader := self._quickened(ranked[0])) is not ranked[0]:
+            ranked = [leader, *map(self._quickened, ranked[1:])]
+        return sorted(ranked, key=lambda each: -each.promise)
 
     def _quickened(self, optimiser: Optimiser) -> Optimiser:
         """With a shorter period, if the period is much of what limits it."""
