@@ -2,8 +2,8 @@
 # A kinematic bicycle drives round a block to the far bay. The model, its period and the yard are
 # from a variant of SCOTS's example; the start, the deadline and the slip are ours.
 grid:
-  x: {range: [0, 5]}
-  y: {range: [0, 5]}
+  x: {range: [0, 5], limit: true}
+  y: {range: [0, 5], limit: true}
   heading: {range: [-pi, pi], periodic: true}
 controls: {speed: [-2, 2], steering: [-1, 1]}
 disturbances: {slip_x: {}, slip_y: {}}

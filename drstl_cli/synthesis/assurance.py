@@ -132,9 +132,11 @@ def _descend(problem: Problem, guides: Guides, proved: Best, top: float, rival: 
     effort = tuning.OPENING_EFFORT if _is_on_a_line(problem) else 1.0
     proved.climb(descent := Descent(guides, top, lowest, effort))
     if descent.is_too_large and len(problem.axes) <= tuning.MOST_STATES_RETRIED:
-        if lowest and descent.is_dear:  # one more tube is all that can be afforded
+        if lowest and descent.is_dear:  # a thinner tube is cheaper than a larger budget
             top = lowest
-        proved.climb(descent := Descent(guides, top, lowest, tuning.LAST_RESORT_EFFORT))
+            proved.climb(descent := Descent(guides, top, lowest, effort))
+        if descent.is_too_large:
+            proved.climb(descent := Descent(guides, top, lowest, tuning.LAST_RESORT_EFFORT))
     advice = "a proof by cells needs fewer states, or a smaller initial set"
     proved.reason += (
         f"; {advice if descent.is_too_large else advice_on_a_gap(problem, guides.claim)}"

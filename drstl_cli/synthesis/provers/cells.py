@@ -107,11 +107,14 @@ class Descent(_Cells):
     def _lower(self, failed: float) -> float:
         """An earlier failure gives a larger reduction, and so does each further one.
 
-        Once two have spent the budget, only the lowest level that is of use is left to try.
+        Once two have spent the budget, only the lowest level that is of use is left to try,
+        unless the last one was a near miss.
         """
-        if self._lowest and len(self.history) > 1 and not self._can_afford(0):
+        reached = self.history[-1].reached
+        is_spent = len(self.history) > 1 and not self._can_afford(0)
+        if self._lowest and is_spent and reached < tuning.NOTEWORTHY_SHARE:
             return self._lowest
-        drop = tuning.DROP_A_MISSION * (1 - self.history[-1].reached)
+        drop = tuning.DROP_A_MISSION * (1 - reached)
         drop = max(drop, tuning.LEAST_DROP * 2 ** (len(self.history) - 1))
         return max(self._levels.below(failed - drop * self._top), self._lowest)
 
