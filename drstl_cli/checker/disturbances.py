@@ -1,4 +1,4 @@
-"""Boxes of disturbances over which f takes every value that it takes over the whole set."""
+"""Boxes of disturbances over which each rate takes its extremes over the whole set."""
 
 from __future__ import annotations
 

@@ -9,6 +9,7 @@ import click
 
 from drstl_cli.cli import options
 from drstl_cli.cli.output import emit, emit_json, emit_table, styled, warn
+from drstl_cli.cli.plot import axes_option
 from drstl_cli.cli.progress import showing_progress
 from drstl_cli.cli.summary import counted, loop_lines
 from drstl_cli.errors import InputError
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     "--csv", "csv_file", type=options.FILE, help="Write the undisturbed and worst-case rollouts."
 )
 @click.option("--plot", "plot_file", type=options.FILE, help="Draw them, as PNG, SVG, PDF or GIF.")
+@axes_option
 @options.json_option
 @options.quiet_option
 def simulate(
@@ -71,6 +73,7 @@ def simulate(
     falsify: bool,
     csv_file: Path | None,
     plot_file: Path | None,
+    axes: str | None,
     as_json: bool,
     quiet: bool,
 ) -> int:
@@ -92,11 +95,14 @@ def simulate(
 
     if csv_file and plot_file and csv_file.resolve() == plot_file.resolve():
         raise InputError(f"--csv and --plot both name {csv_file}; give each its own file")
+    if axes and not plot_file:
+        raise InputError("--axes is for the figure; add --plot FILE")
     if csv_file:
         check_output(csv_file)
     if plot_file:
         from drstl_cli.plots.files import check_figure_path
         from drstl_cli.plots.rollouts import draw_rollouts
+        from drstl_cli.plots.view import choose_view
 
         check_figure_path(plot_file, may_animate=True)
     stored = lasting(open_result(result_file), duration, falsify)
@@ -111,6 +117,9 @@ def simulate(
     loop = loop_for(stored, errors, None if delay is None else _parse_delay(delay))
     simulation = Simulation(stored, level, loop, as_filter, seed)
 
+    if plot_file:
+        view = choose_view(problem, axes, duration=simulation.law.automaton.times[-1])
+
     with showing_progress(quiet) as progress:
         trial = simulation.run(rollouts, origin, falsify, progress)
     if csv_file:
@@ -118,7 +127,9 @@ def simulate(
     if plot_file:
         is_proved = simulation.assurance == "proved"
         proved = stored.bound if is_proved else None
-        draw_rollouts(simulation.law, trial.shown(), level, proved, simulation.title, plot_file)
+        draw_rollouts(
+            simulation.law, view, trial.shown(), level, proved, simulation.title, plot_file
+        )
     if as_json:
         emit_json(simulation.report(trial))
     else:

@@ -70,7 +70,7 @@ def counted(count: int, noun: str) -> str:
 
 def period_text(report: Mapping[str, Any]) -> str:
     steps, decisions = report["steps"], report.get("decisions", report["steps"])
-    held = f", which hold {counted(decisions, 'decision')}" * (decisions < steps)
+    held = f", with a new command at {decisions:,} of them" * (decisions < steps)
     kind, after = (
         " in discrete time" * report.get("discrete", 0),
         ", then for ever" * report.get("forever", 0),

@@ -78,7 +78,8 @@ class ProvedCells:
         for condition in np.flatnonzero(guards.any(axis=1)).tolist():
             true_states = self.sensor.widened(Interval(states, states))
             margin = self._stepper.margin(condition, true_states, Interval(now, now))
-            inside &= ~guards[condition] | (margin.high >= 0)
+            # The widened state may leave a function's domain. An undefined margin shows nothing.
+            inside &= ~(guards[condition] & (margin.high < 0))
         return cells.control[leaf].astype(np.intp), number, table.targets[kind], inside
 
     def _layer(self, instant: int) -> tuple[Integers, TransitionTable]:

@@ -20,7 +20,7 @@ from drstl_cli.plots.funnel import FunnelTube
 from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.scene import Scene, animate
 from drstl_cli.plots.tracks import Track, wrapped
-from drstl_cli.plots.view import choose_view, time_axis, time_label
+from drstl_cli.plots.view import View, time_axis, time_label
 from drstl_cli.problem.model import Axis, Interval, label
 from drstl_cli.progress import Progress
 from drstl_cli.validation.rollout import Traces
@@ -33,6 +33,7 @@ _LIMIT = "limits of an input"
 
 def draw_rollouts(
     law: Law,
+    view: View,
     rollouts: Mapping[str, Traces],
     bound: float,
     proved: float | None,
@@ -40,8 +41,7 @@ def draw_rollouts(
     path: Path,
 ) -> None:
     """At a level of disturbance. If a funnel covers these runs, `proved` is its bound."""
-    problem = law.problem
-    view, key = choose_view(problem, duration=law.automaton.times[-1]), style.Key()
+    problem, key = law.problem, style.Key()
     tracks = [Track(name, law, traces) for name, traces in rollouts.items()]
     tube = None
     if isinstance(law.proof, Funnel) and proved is not None:

@@ -48,7 +48,7 @@ def verify_archive(stored: Archive, bound: float | None, progress: Progress) -> 
         return check(stored.problem, proof, level, progress.reach)
 
     failure = proof and failure_at(bound)
-    # A lower level takes other substeps, and its tube another way. A higher one covers it.
+    # The check may fail at a lower level, with other substeps. But the disturbance sets are nested.
     if failure and bound < stored.bound and failure_at(stored.bound) is None:
         failure = None
     proved = proof is not None and failure is None

@@ -127,6 +127,8 @@ def test_the_seed_decides_the_rollouts(capsys, line_result):
         (["--rollouts", "0"], "range"),
         (["--csv", "line.yaml"], "another name"),
         (["--plot", "figure.docx"], "png"),
+        (["--axes", "t,x"], "add --plot"),
+        (["--axes", "t,px", "--plot", "figure.png"], "use two of t, x"),
     ],
 )
 def test_bad_arguments_to_simulate(capsys, line_result, arguments, words):

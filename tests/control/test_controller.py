@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import drstl_cli
-from tests.support import drive
+from tests.support import drive, line
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -90,3 +90,15 @@ def test_a_deployed_controller_needs_no_solver(line_result):
         "sys.exit(bool({'halide', 'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", script, line_result], check=False).returncode == 0
+
+
+def test_a_start_at_the_edge_of_a_function_s_domain_stays_in_the_proof(tmp_path, no_funnels):
+    problem = line(
+        "grid.x={range: [0, 4], points: 81, saturate: true}",
+        "initial.x=[0, 0.2]",
+        "formula=G[0,0] sqrt(x) <= 1 & G[4,4] goal",
+        "synthesis.max_bound=0.2",
+    )
+    control = drstl_cli.synthesize(problem, tmp_path / "result.h5").controller()
+    control(0, [0.0])
+    assert control.proved

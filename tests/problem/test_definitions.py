@@ -96,3 +96,8 @@ def test_each_side_of_a_disturbance_has_its_own_scale():
     assert known_margin(problem, 3) == 2
     with pytest.raises(InputError, match="a ball has one `scale`"):
         plane("disturbances.dx={scale: [0, 1]}", "synthesis.norm=2")
+
+
+def test_a_shape_refuses_a_definition_and_does_not_suggest_a_state_for_it():
+    with pytest.raises(InputError, match=r'`px` is a definition, .* as in "0 <= px <= 1"'):
+        line("definitions.px=2 * x", "predicates.goal={box: {px: [2, 3]}}")

@@ -16,7 +16,7 @@ class Precision(NamedTuple):
     """How closely the flow is enclosed. With any other, a proof may fail but cannot turn false."""
 
     tolerance: float  # over a step, in cells
-    # With 1, every box is carried by itself, and to second order however steep f is.
+    # The rules' version. With 1, each box is carried by itself, to second order however steep f is.
     rules: int = 2
     by_true_state: bool = False  # which of the two ways of `entry` takes the hulls
 

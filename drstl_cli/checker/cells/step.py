@@ -92,26 +92,28 @@ class Stepper:
                 return ends, self.faults(ends, Interval(times[1], times[1]), holds)
             by_phase = []
             for span, acting in phases(loop, times, last, controls):
-                share = (span[1] - span[0]) / (times[1] - times[0])
-                states, faults = self._phase(states, acting, holds, span, share)
+                fraction = (span[1] - span[0]) / (times[1] - times[0])
+                states, faults = self._phase(states, acting, holds, span, fraction)
                 by_phase.append(faults)
         if loop.is_delayed:
             states = Interval(*(np.vstack([corner, controls]) for corner in states))
         return states, reduce(lambda first, later: np.where(first == 0, later, first), by_phase)
 
     def _phase(
-        self, boxes: Boxes, controls: Floats, holds: Flags, span: Sequence[float], share: float
+        self, boxes: Boxes, controls: Floats, holds: Flags, span: Sequence[float], fraction: float
     ) -> tuple[Boxes, Integers]:
         """By shared displacements where those keep to the limits, and else each box by itself."""
         if self._rules < 2 or not self._field.free.any():
-            return self._flow(boxes, controls, holds, span, share)[::2]
-        carry = partial(self._flow, holds=None, span=span, share=share)
+            return self._flow(boxes, controls, holds, span, fraction)[::2]
+        carry = partial(self._flow, holds=None, span=span, fraction=fraction)
         ends, swept, faults = by_displacement(
             self._field, boxes, controls, span, self._spacing, carry
         )
         faults = np.where(faults == 0, self.faults(swept, Interval(*span), holds), faults)
         if len(rest := faults.nonzero()[0]):
-            alone = self._flow(pick(boxes, rest), controls[..., rest], holds[:, rest], span, share)
+            alone = self._flow(
+                pick(boxes, rest), controls[..., rest], holds[:, rest], span, fraction
+            )
             (ends.low[:, rest], ends.high[:, rest]), faults[rest] = alone.ends, alone.faults
         return ends, faults
 
@@ -121,7 +123,7 @@ class Stepper:
         controls: Floats,
         holds: Flags | None,
         span: Sequence[float],
-        share: float,
+        fraction: float,
     ) -> Carried:
         """In batches. Without `holds` there are no limits, not even the ranges."""
 
@@ -134,7 +136,7 @@ class Stepper:
 
             own, acting = pick(boxes, batch), controls[..., batch]
             return flow(
-                self._field, own, acting, span, limits, self._pace(own, acting, span[0], share)
+                self._field, own, acting, span, limits, self._pace(own, acting, span[0], fraction)
             )
 
         count = controls.shape[-1]
@@ -146,9 +148,9 @@ class Stepper:
         self.work += boxes * (3 + self._field.disturbance_boxes) // 4
         self.calls += 1
 
-    def _pace(self, states: Boxes, controls: Floats, time: float, share: float) -> Pace:
-        """For a phase that takes this share of its step."""
-        substeps = 1 if self._field.is_constant else math.ceil(tuning.FIRST_SUBSTEPS * share)
+    def _pace(self, states: Boxes, controls: Floats, time: float, fraction: float) -> Pace:
+        """For a phase that takes this fraction of its step."""
+        substeps = 1 if self._field.is_constant else math.ceil(tuning.FIRST_SUBSTEPS * fraction)
         rates = self._field.rates(states, controls, Interval(time, time))
         return Pace(rates, substeps, self._tolerance, may_be_rough=self._rules > 1)
 
@@ -158,5 +160,5 @@ class Stepper:
         if fault == UNBOUNDED:
             return "the dynamics may be undefined or unbounded"
         if fault == self._off_range:
-            return "the state may leave the grid's range"
+            return "a state may leave its range"
         return f"`{describe(self._conditions[fault - 1])}` may not hold"

@@ -1,10 +1,10 @@
 """Encloses every trajectory from a box X over a substep of length h.
 
-1. A box S with X + [0, h] f(S) inside it holds every trajectory (Picard), and R = f(S) their rates.
+1. A box B with X + [0, h] f(B) inside it holds every trajectory (Picard), and R = f(B) their rates.
 2. Each face of X moves by itself (Müller's comparison theorem). The lower face of axis i moves at
    the least f_i with x_i on that face, and the upper one at the greatest. There are two bounds:
    - first order: the least f_i over all that the face sweeps, which holds even where f jumps;
-   - second order: the least f_i half way, less h²/8 times the width of df_i/dt over S.
+   - second order: the least f_i half way, less h²/8 times the width of df_i/dt over B.
 
 A saturating state moves at f_i or, at the end of its range, not at all.
 """

@@ -15,13 +15,14 @@ from drstl_cli.checker.cells.entry import by_measurement, by_true_state
 from drstl_cli.checker.cells.step import Stepper
 from drstl_cli.checker.cells.tree import NO_CELL, Cells
 from drstl_cli.checker.claim import fault_in_claim
-from drstl_cli.checker.failure import Failure, RefusedError
+from drstl_cli.checker.failure import TOO_MANY_OPTIONS, Failure, RefusedError
 from drstl_cli.checker.initial import first_boxes
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.transitions import RemainderTracker, TransitionTable
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import ACCEPTING
+from drstl_cli.stl.obligations import TooManyOptionsError
 
 
 def check(
@@ -35,13 +36,13 @@ def check(
     Otherwise the first thing that could not be shown, which need not be a true violation. Only
     `problem` is trusted. `on_instant` is shown the tube's boxes, with corners shaped (axis, box).
 
-    The loop below is the theorem of docs/checkers.md, one step a line.
+    The loop below takes the steps that docs/checkers.md lists.
     """
     times, start = certificate.automaton.times, certificate.cycle_start
     if fault := fault_in_claim(problem, times, start, bound) or _fault_in_shape(certificate):
         return Failure(0.0, "start", {}, fault)
-    tube = _Tube(problem, certificate, bound)
     try:
+        tube = _Tube(problem, certificate, bound)
         while len(tube.modes):
             if certificate.folded(tube.instant) < tube.instant:
                 tube.enter_cycle()  # it is back in cells from all of which it has been followed
@@ -51,6 +52,8 @@ def check(
             tube.flow(tube.take_transitions(numbers), controls)
     except RefusedError as refusal:
         return refusal.failure
+    except TooManyOptionsError:
+        return TOO_MANY_OPTIONS
     return None
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from drstl_cli.checker import tuning
 from drstl_cli.checker.claim import fault_in_claim
-from drstl_cli.checker.failure import Failure, RefusedError
+from drstl_cli.checker.failure import TOO_MANY_OPTIONS, Failure, RefusedError
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.checker.gains.conditions import Conditions
 from drstl_cli.checker.gains.loop import ClosedLoop, NotEnclosedError, padded
@@ -25,6 +25,7 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.stl.conditions import conditions_of
 from drstl_cli.stl.formula import describe
+from drstl_cli.stl.obligations import TooManyOptionsError
 
 hull, sub = INTERVALS["hull"], INTERVALS["sub"]
 
@@ -38,7 +39,7 @@ def check(
     """None if the gains meet the formula under every disturbance within the bound.
 
     Otherwise the first thing that could not be shown, which need not be a true violation. Only
-    `problem` is trusted. `_Tube.follow` is the theorem of docs/checkers.md.
+    `problem` is trusted. `_Tube.follow` takes the steps that docs/checkers.md lists.
     """
     cycle_start = len(funnel.gains) - 1 if funnel.settling else None
     fault = fault_in_shape(problem, funnel) or fault_in_claim(
@@ -51,6 +52,8 @@ def check(
             _Tube(problem, funnel, bound, watch).follow()
     except RefusedError as refusal:
         return refusal.failure
+    except TooManyOptionsError:
+        return TOO_MANY_OPTIONS
     return None
 
 

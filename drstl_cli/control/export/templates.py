@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib import resources
 from string import Template
 from typing import Any, NamedTuple
@@ -52,6 +52,7 @@ def filled(
         "bound": repr(bound),  # in full, as rounding could raise it
         "states": _plain(", ".join(problem.state_names)),
         "controls": _plain(", ".join(control.name for control in problem.controls)),
+        "assumptions": "\n".join(f" *   {line}" for line in _assumptions(problem, bound)),
         "spacing": f"{schedule.times[1]:.15g} apart"
         if schedule.is_even
         else f"unevenly spaced: see {name}_instant_time",
@@ -70,6 +71,21 @@ def filled(
 
     fields["clock"] = text("clock.c.in")
     return Exported(text(template), text("controller.h.in"), sum(a.nbytes for a in arrays.values()))
+
+
+def _assumptions(problem: Problem, bound: float) -> Iterator[str]:
+    """What the user's loop must keep to, for whoever has only the header."""
+    for number, each in enumerate(problem.disturbances):
+        low, high = each.interval(bound)
+        ball = ", within the ball" * (number in problem.ball_members)
+        yield _plain(f"{each.name} from {low:.6g} to {high:.6g} {each.unit}".strip() + ball)
+    for axis, error in zip(problem.axes, problem.loop.sensor_error, strict=True):
+        accuracy = f"to within {error:.6g} {axis.unit}".strip() if error else "exactly"
+        yield _plain(f"{axis.name} measured {accuracy}")
+    shortest, longest = problem.loop.delay
+    yield f"a delay from {shortest:.6g} to {longest:.6g}" if longest else "no delay"
+    if longest:
+        yield f"u = {', '.join(f'{u:.6g}' for u in problem.loop.idle)} until the first command acts"
 
 
 def refusal(failure: Failure) -> InputError:
@@ -93,7 +109,7 @@ def fitted(values: Any, kind: str) -> NDArray[Any]:
 
 def _plain(text: str) -> str:
     """Text with nothing that could end a comment, join lines or begin a trigraph."""
-    return re.sub(r"[^A-Za-z0-9 ,._-]", "_", text)
+    return re.sub(r"[^A-Za-z0-9 ,._+/^-]", "_", text)
 
 
 def braced(values: Any) -> str:

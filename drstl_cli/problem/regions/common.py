@@ -39,6 +39,10 @@ def by_state(node: Node, scope: Scope, example: str) -> dict[str, Node]:
         raise Fault(node.say(f"no state is named; write as in {example}"))
     if not scope.states:
         raise Fault
+    for name, child in given.items():
+        if scope.kinds.get(name) == "definition":
+            cause = f"{quote(name)} is a definition, and a shape takes only states"
+            raise Fault(child.say(f'{cause}; write a condition, as in "0 <= {name} <= 1"'))
     return match_keys(given, scope.states, scope.report, "state")[0]
 
 

@@ -121,7 +121,9 @@ class Funnels:
         optimiser = Optimiser(model or self._model, guess, levels, self.progress)
         optimiser.explore()
         decisions, promise = optimiser.model.timing.decisions, optimiser.promise
-        self.progress.say(f"funnel by {guess.name}, {decisions} decisions: promises {promise:.2g}")
+        self.progress.say(
+            f"funnel of {decisions} decisions, first guess {guess.name}: about {promise:.2g}"
+        )
         return optimiser
 
     @cached_property

@@ -215,3 +215,8 @@ def test_a_spoilt_funnel_is_refused(name):
 @pytest.mark.parametrize("level", [-0.1, np.nan, np.inf])
 def test_a_level_that_is_no_bound_is_refused(level):
     assert check(MISSION, GOOD, level) is not None
+
+
+def test_a_formula_with_too_many_alternatives_is_refused():
+    problem = line("formula=" + " & ".join(f"F[0,4] x >= {-n}" for n in range(17)))
+    assert "too many alternatives" in check(problem, steady(problem), 0.0).condition
