@@ -42,13 +42,6 @@ def joined(*groups: Boxes) -> Boxes:
     return Interval(*(np.concatenate(corners, axis=1) for corners in zip(*groups, strict=True)))
 
 
-def halved(boxes: Boxes, axis: Integers) -> Boxes:
-    """The lower halves of the boxes, each along its own axis, and then the upper halves."""
-    lower_high, upper_low, at = boxes.high.copy(), boxes.low.copy(), (axis, np.arange(len(axis)))
-    lower_high[at] = upper_low[at] = (boxes.low[at] + boxes.high[at]) / 2
-    return joined(Interval(boxes.low, lower_high), Interval(upper_low, boxes.high))
-
-
 def moved(boxes: Boxes, shift: Boxes) -> Boxes:
     """A sum, except that rounding moves no face against its shift, as off a boundary."""
     low, high = INTERVALS["add"](boxes, shift)

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from drstl_cli.checker import tuning
-from drstl_cli.checker.boxes import Boxes, halved, joined, pick
-from drstl_cli.expression.evaluate import Program
-from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
-from drstl_cli.expression.seams import split_at_seams
+from drstl_cli.checker.boxes import Boxes, joined, pick
+from drstl_cli.expression.intervals import Interval
+from drstl_cli.expression.subdivision import bounds_of, halved
 from drstl_cli.expression.tree import names
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import Formula, margin
@@ -34,13 +33,10 @@ def initial_cover(problem: Problem) -> Boxes:
     if initial.condition is None:
         return boxes
     expression = margin(initial.condition)
-    program, inside = Program([split_at_seams(expression)]), []
+    margins_over, inside = bounds_of(expression, problem.state_names), []
     per_cell = np.array([[(a.name in names(expression)) / a.spacing] for a in problem.axes])
     while True:
-        variables = dict(zip(problem.state_names, map(Interval, *boxes), strict=True))
-        with np.errstate(all="ignore"):
-            value = as_interval(program(variables, INTERVALS)[0])
-        low, high = (np.broadcast_to(end, boxes.low.shape[1:]) for end in value)
+        low, high = margins_over(boxes)
         inside.append(pick(boxes, low >= 0))
         boxes = pick(boxes, ~(low >= 0) & ~(high < 0))
         widths = (boxes.high - boxes.low) * per_cell

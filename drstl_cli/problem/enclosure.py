@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.expression.evaluate import Program
-from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
-from drstl_cli.expression.seams import split_at_seams
+from drstl_cli.expression.intervals import Interval
+from drstl_cli.expression.subdivision import bounds_of, halved
 from drstl_cli.expression.tree import Call, Expression
 
 MAX_CELLS = 32_768
@@ -37,32 +37,26 @@ class Enclosure:
 def enclose(margin: Expression, states: Sequence[str], box: Array) -> Enclosure | None:
     """Enclose the part of the set that lies in `box`. None if no point of it was found."""
     program, operations = Program([margin]), _count(margin)
-    over_cells = Program([split_at_seams(margin)])
-    low, high = box[:1].copy(), box[1:].copy()
+    margins_over, cells = bounds_of(margin, states), Interval(*box[:, :, None])
     inner = np.array([[np.inf], [-np.inf]]).repeat(len(states), axis=1)
     wide = np.flatnonzero(box[1] > box[0]).tolist() or [0]
     work, most_cells = 0, min(MAX_CELLS, MAX_RESULTS // max(operations, 1))
-    with np.errstate(all="ignore"):
-        for axis in wide * HALVINGS:
-            work += operations * (2 * len(low) + CALL_OVERHEAD)
-            if work > MAX_WORK or not 0 < len(low) <= most_cells:
-                break
-            low, high = _halve(low, high, axis)
-            centers = (low + high) / 2
-            inside = centers[program(dict(zip(states, centers.T, strict=True)))[0] >= -ROUNDING]
-            inner = _box_round(inner, inside, inside)
-            cells = {name: Interval(low[:, i], high[:, i]) for i, name in enumerate(states)}
-            misses = np.asarray(as_interval(over_cells(cells, INTERVALS)[0]).high < -ROUNDING)
-            # A cell within the box of the points found cannot enlarge that box.
-            keep = ~misses & ((low < inner[0]) | (high > inner[1])).any(axis=1)
-            low, high = low[keep], high[keep]
-    return Enclosure(_box_round(inner, low, high), inner) if np.isfinite(inner).all() else None
-
-
-def _halve(low: Array, high: Array, axis: int) -> tuple[Array, Array]:
-    upper_low, lower_high = low.copy(), high.copy()
-    upper_low[:, axis] = lower_high[:, axis] = (low[:, axis] + high[:, axis]) / 2
-    return np.vstack([low, upper_low]), np.vstack([lower_high, high])
+    for axis in wide * HALVINGS:
+        work += operations * (2 * (count := cells.low.shape[1]) + CALL_OVERHEAD)
+        if work > MAX_WORK or not 0 < count <= most_cells:
+            break
+        low, high = cells = halved(cells, axis)
+        centers = (low + high) / 2
+        with np.errstate(all="ignore"):
+            inside = centers.T[program(dict(zip(states, centers, strict=True)))[0] >= -ROUNDING]
+        inner = _box_round(inner, inside, inside)
+        misses = margins_over(cells).high < -ROUNDING
+        # A cell within the box of the points found cannot enlarge that box.
+        keep = ~misses & ((inner[0] > low.T) | (inner[1] < high.T)).any(axis=1)
+        cells = Interval(low[:, keep], high[:, keep])
+    if not np.isfinite(inner).all():
+        return None
+    return Enclosure(_box_round(inner, cells.low.T, cells.high.T), inner)
 
 
 def _box_round(box: Array, lows: Array, highs: Array) -> Array:

@@ -7,15 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from drstl_cli.checker.boxes import halved, pick
+from drstl_cli.checker.boxes import pick
 from drstl_cli.checker.initial import initial_cover
 from drstl_cli.control.laws import Law
 from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import InputError
-from drstl_cli.expression.evaluate import Program, evaluate
-from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
-from drstl_cli.expression.seams import split_at_seams
+from drstl_cli.expression.evaluate import evaluate
+from drstl_cli.expression.subdivision import bounds_of, halved
 from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.sampling.samples import product
 from drstl_cli.problem.model import Problem
@@ -112,17 +111,15 @@ class Starts:
         condition, boxes = self._problem.initial.condition, initial_cover(self._problem)
         if condition is None:
             return np.empty((len(self._low), 0))
-        program, found = Program([split_at_seams(margin(condition))]), []
+        margins_over = bounds_of(margin(condition), self._problem.state_names, rounded=False)
+        found = []
         for _ in range(tuning.START_BOX_HALVINGS * len(self._low)):
             centres = (boxes.low + boxes.high) / 2
             inside = self.contains(centres)
             found.append(centres[:, inside])
             boxes = pick(boxes, ~inside)
             halves = halved(boxes, ((boxes.high - boxes.low) / self._cell).argmax(axis=0))
-            variables = dict(zip(self._problem.state_names, map(Interval, *halves), strict=True))
-            with np.errstate(all="ignore"):
-                best = as_interval(program(variables, UNROUNDED)[0]).high
-            best = np.broadcast_to(best, halves.low.shape[1:]).reshape(2, -1)
+            best = margins_over(halves).high.reshape(2, -1)
             better = best.argmax(axis=0) * best.shape[1] + np.arange(best.shape[1])
             boxes = pick(halves, better[best.max(axis=0) >= 0])
             if not boxes.low.size:
