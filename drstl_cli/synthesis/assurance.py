@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 
 from drstl_cli.errors import InfeasibleError, NotProvedError
@@ -14,7 +15,6 @@ from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured, Solver
 from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.funnels import funnels_beside, with_values
-from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.provers import Best
 from drstl_cli.synthesis.provers.cells import Descent, Opening
 from drstl_cli.synthesis.provers.funnels import Funnels
@@ -38,7 +38,7 @@ def assure(problem: Problem, solver: Solver, guess: float | None) -> tuple[Assur
     proved, tested, claim, wanted = Best(), Best(), None, problem.settings.proof
     funnels = funnels_beside(problem, solver) if guess is None else None
     with suppress(OutOfTimeError):
-        if claim := _claim(problem, solver.method, guess, funnels, proved):
+        if claim := _claim(problem, solver, guess, funnels, proved):
             guides = Guides(solver, claim)
             cells_fit = wanted != "off" and _prove(problem, guides, funnels, proved, guess is None)
             if wanted == "off" or (wanted == "auto" and not _will_do(problem, proved, claim.bound)):
@@ -64,14 +64,14 @@ def assure(problem: Problem, solver: Solver, guess: float | None) -> tuple[Assur
 
 
 def _claim(
-    problem: Problem, method: Method, guess: float | None, funnels: Funnels | None, proved: Best
+    problem: Problem, solver: Solver, guess: float | None, funnels: Funnels | None, proved: Best
 ) -> Claim | None:
     """The largest bound that the value function says is met. None if only a funnel finds a way.
 
     With many states, or dear passes, a funnel costs less than the search, so it goes first. The
     claim is then needed only closely enough to tell whether cells or a test could do much better.
     """
-    states, (few, many) = len(problem.axes), tuning.STATES_FOR_A_PROBE
+    method, states, (few, many) = solver.method, len(problem.axes), tuning.STATES_FOR_A_PROBE
     if funnels and isinstance(method, Direct):
         is_dear = problem.is_forever or method.work > tuning.WORK_WORTH_A_FUNNEL
         if states > many or (states >= few and is_dear):
@@ -81,6 +81,8 @@ def _claim(
             rough = method.rough_claim(proved.bound, share)
             if rough is None or rough.bound <= proved.bound:
                 return rough
+    if problem.settings.time_limit and problem.settings.proof != "off" and guess is None:
+        _open_early(solver, proved)
     try:
         return method.search(guess)
     except InfeasibleError:
@@ -90,6 +92,13 @@ def _claim(
         if proved.held is None:
             raise
     return None
+
+
+def _open_early(solver: Solver, proved: Best) -> None:
+    """Against the clock, the first proof does not wait for more than a coarser grid's claim."""
+    if not proved.held and isinstance(method := solver.method, Direct) and method.coarse_claim:
+        # A copy, as the search may yet change the period.
+        proved.climb(Opening(Guides(replace(solver, method=copy(method)), method.coarse_claim)))
 
 
 def _prove(

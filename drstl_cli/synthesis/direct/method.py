@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.control.tuning import STEPS_FOR_EVER
@@ -59,7 +59,7 @@ class Direct:
 
     def search(self, guess: float | None = None) -> Claim:
         discretisation = self.game.discretisation
-        coarse = None if guess else self._coarse_claim()
+        coarse = None if guess else self.coarse_claim
         if coarse and coarse.bound:
             search = partial(self._largest, coarse.bound * 1.1, growth=1.1, slope=coarse.slope)
         elif guess:
@@ -210,7 +210,8 @@ class Direct:
         )
         return margin
 
-    def _coarse_claim(self) -> Claim | None:
+    @cached_property
+    def coarse_claim(self) -> Claim | None:
         """Roughly that of a grid with half the points, if a pass on this one is dear."""
         discretisation = self.game.discretisation
         if self._is_cheap(self.game) or (problem := coarsened(discretisation.problem)) is None:
