@@ -10,9 +10,14 @@ import drstl_cli
 from drstl_cli import progress
 from drstl_cli.cli.main import run
 from drstl_cli.progress import Progress
-from drstl_cli.synthesis import rounds
+from drstl_cli.proof.builder import Attempt
+from drstl_cli.synthesis import rounds, tuning
+from drstl_cli.synthesis.controllers import Solver
+from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.provers import cells
+from drstl_cli.synthesis.provers.guides import Guides
 from drstl_cli.synthesis.run import run_synthesis
+from drstl_cli.synthesis.search import Claim
 from tests.support import LINE, line
 
 QUICK = "synthesis.period=0.2", "synthesis.tolerance=0.01"
@@ -79,6 +84,22 @@ def test_at_the_time_limit_the_best_so_far_is_written(tmp_path, monkeypatch):
     summary = run_synthesis(line(*QUICK, "synthesis.time_limit=99"), tmp_path / "r.h5", told)
     assert (summary["stopped_early"], [summary["bound"]]) == (True, told.proved)
     assert drstl_cli.verify(tmp_path / "r.h5")["proved"]
+
+
+def test_against_the_clock_a_proof_comes_before_a_dear_grid_s_claim(tmp_path, monkeypatch):
+    monkeypatch.setattr(tuning, "CHEAP_PASS_WORK", 0)
+    monkeypatch.setattr(progress, "time", Clock(told := Levels(), proofs=1))
+    summary = run_synthesis(line(*QUICK, "synthesis.time_limit=99"), tmp_path / "r.h5", told)
+    assert (summary["claimed_bound"], [summary["bound"]]) == (None, told.proved)
+    assert drstl_cli.verify(tmp_path / "r.h5")["proved"]
+
+
+@pytest.mark.parametrize(("reached", "level"), [(0.98, 0.85), (0.5, 0.75)])
+def test_once_the_budget_is_spent_only_a_near_miss_earns_a_small_step(tmp_path, reached, level):
+    solver = Solver(Direct(line(*QUICK), Progress()), tmp_path / "r.h5", Progress())
+    descent = cells.Descent(Guides(solver, Claim(1.0, 0.0, math.inf)), 0.95, 0.75, 1.0)
+    descent.history = [Attempt(None, 10**9, reached)] * 2
+    assert descent.next_level(None, 0.88) == pytest.approx(level)
 
 
 def test_with_nothing_yet_it_says_so_and_writes_nothing(tmp_path, capsys):
