@@ -95,12 +95,13 @@ class Funnels:
         best.climb(Checking(self, optimiser, drops if optimiser.is_within else drops[3::2]))
 
     def _ranked(self) -> list[Optimiser]:
-        """Takes the explored, the most promising first. If a shorter period helps the leader, the
-        others get one as well, or they would be judged by their periods.
+        """Takes the explored, the most promising first. If a shorter period helps the leader, its
+        close rivals get one as well, or they would be judged by their periods.
         """
         ranked, self._explored = sorted(self._explored, key=lambda each: -each.promise), []
         if ranked and (leader := self._quickened(ranked[0])) is not ranked[0]:
-            ranked = [leader, *map(self._quickened, ranked[1:])]
+            close = tuning.GOOD_PROOF_SHARE * ranked[0].promise
+            ranked = [leader, *(self._quickened(o) if o.promise > close else o for o in ranked[1:])]
         return sorted(ranked, key=lambda each: -each.promise)
 
     def _quickened(self, optimiser: Optimiser) -> Optimiser:
