@@ -5,8 +5,9 @@ The estimate follows `expression/affine.py`, with a few samples where that has i
 
 from __future__ import annotations
 
+import math
 import operator
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from drstl_cli.expression.data.gridded import Gridded
 from drstl_cli.expression.data.occupancy import Occupancy
 from drstl_cli.expression.numbers import ARITHMETIC, Backend
 from drstl_cli.funnel.functions import Symbols
+from drstl_cli.funnel.tuning import MOST_TABLE_VALUES
 
 _TINY = 1e-12  # keeps a function's argument in its domain, and its slope finite
 _SAMPLES = (-1.0, -0.577, 0.0, 0.577, 1.0)  # where a parabola or a cubic is farthest off its chord
@@ -33,13 +35,21 @@ def _lookup(data: Gridded, *point: Symbols) -> Symbols:
 @lru_cache(maxsize=16)
 def _interpolant(data: Gridded) -> tuple[Any, list[np.ndarray]]:
     if isinstance(data, Field):
-        axes, values = data.axes, data.values.astype(float)
+        kept = _thinned(data.values.shape)
+        axes = [axis[indices] for axis, indices in zip(data.axes, kept, strict=True)]
+        values = data.values[np.ix_(*kept)].astype(float)
         values = np.where(np.isnan(values), np.nanmean(values), values)  # the tube keeps off those
     else:
-        axes = [np.arange(-1.0, size + 2) for size in data.arrays["free"].shape]
+        axes = [indices - 1.0 for indices in _thinned([n + 3 for n in data.arrays["free"].shape])]
         values = data.at(*np.ix_(*axes))
     grid = [axis.astype(float).tolist() for axis in axes]
     return ca.interpolant("table", "linear", grid, values.ravel(order="F")), axes
+
+
+def _thinned(shape: Sequence[int]) -> list[np.ndarray]:
+    """The indices to keep on each axis, ends included. CasADi takes 6 s a million values."""
+    stride = math.ceil((math.prod(shape) / MOST_TABLE_VALUES) ** (1 / len(shape)))
+    return [np.unique([*range(0, size, stride), size - 1]) for size in shape]
 
 
 def _clipped(x: Symbols, low: Symbols, high: Symbols) -> Symbols:

@@ -5,6 +5,7 @@ a proof is true.
 PROBES = 64  # states at which the pace of the dynamics is measured
 DECISIONS = (64, 600)  # in a mission: the usual number, and the most that fast dynamics may ask for
 LONGEST_STEP = 0.3  # of the time in which a state crosses its range, or a mode grows or turns
+MOST_TABLE_VALUES = 300_000  # of a field or a map in the model; the checker reads them all
 SETTLING_STEPS = 48  # for ever
 CHECKED_SUBSTEPS = 320  # in a mission; the checker loses in proportion to a substep
 UNANSWERED_SHARE = 0.08  # past this, a shorter period promises over a tenth more
