@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from drstl_cli.errors import InputError
-from drstl_cli.expression.spelling import quote
+from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.expression.tree import TIME, names
 from drstl_cli.problem.loading.assignments import parse_assignments
 from drstl_cli.problem.model import Axis, Problem, label
@@ -102,8 +102,7 @@ def _parse_axes(text: str, problem: Problem) -> list[Axis]:
     words = [word.strip() for word in text.split(",")]
     for word in words:
         if word not in known:
-            choices = ", ".join([time_label(problem), *problem.state_names])
-            raise InputError(f"--axes: {quote(word)} is not a state; use two of {choices}")
+            raise InputError(f"--axes: {quote(word)} is not a state; {suggest(word, known)}")
     shown = [known[word] for word in words]
     if len(shown) != 2 or shown[0] == shown[1]:
         example = ",".join((time_label(problem), *problem.state_names[:2])[-2:])

@@ -128,7 +128,7 @@ def test_the_seed_decides_the_rollouts(capsys, line_result):
         (["--csv", "line.yaml"], "another name"),
         (["--plot", "figure.docx"], "png"),
         (["--axes", "t,x"], "add --plot"),
-        (["--axes", "t,px", "--plot", "figure.png"], "use two of t, x"),
+        (["--axes", "t,px", "--plot", "figure.png"], "`px` is not a state"),
     ],
 )
 def test_bad_arguments_to_simulate(capsys, line_result, arguments, words):
