@@ -130,6 +130,7 @@ def test_a_period_that_is_too_long_is_blamed(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_simulation_marks_its_violation_and_can_be_animated(file, line_result):
     for name in "a.svg", "a.gif":
         assert (

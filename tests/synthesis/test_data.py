@@ -75,6 +75,7 @@ def test_a_finished_run_that_drifts_off_the_data_stops_there():
     assert not report["violations"] and 9 < report["traces"]["undisturbed"]["states"].max() < 12
 
 
+@pytest.mark.thorough
 def test_batch_solves_again_when_the_data_change(capsys):
     Path("data").mkdir()
     Path("data/p.yaml").write_text(

@@ -70,6 +70,7 @@ def test_each_branch_is_tried(tmp_path):
     assert summary["bound"] > 0.35 and "goal" in next(iter(summary["branches"]))
 
 
+@pytest.mark.thorough
 def test_a_state_whose_range_dwarfs_its_goal_is_still_steered(tmp_path):
     """The cart must end as near as it started, on a range that is 5000 times as wide."""
     problem = line(

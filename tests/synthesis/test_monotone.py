@@ -30,7 +30,7 @@ def test_a_fast_loop_or_a_stronger_rudder_costs_the_ferry_nothing(tmp_path):
     assert ferry("controls.turn=[-1.15, 1.15]") >= 0.97 * default
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.thorough)])
 def test_an_easier_problem_has_no_lower_bound(seed, tmp_path):
     generator = np.random.default_rng(seed)
     sizes = generator.uniform([0.9, 0.4, 0.3], [1.2, 0.7, 0.6])

@@ -34,6 +34,7 @@ def test_a_patch_across_a_seam_takes_the_coarse_values_of_its_own_nodes():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_window_keeps_the_bound_and_the_coarse_values_outside_it(tmp_path, monkeypatch):
     monkeypatch.setattr(tuning, "NODES_WORTH_A_WINDOW", 0)
     grid = "grid={x: {range: [-6, 6], points: 49}, y: {range: [-6, 6], points: 49}}"

@@ -59,6 +59,7 @@ def cluster(tmp_path_factory):
         yield Cluster(address, scheduler, workers)
 
 
+@pytest.mark.thorough
 def test_the_same_bounds_serially_on_local_cores_and_on_dask(cluster, tmp_path, capsys):
     file = tmp_path / "quick.yaml"
     (tmp_path / "f.csv").write_text("x,f\n-3,0.1\n7,0.1\n")  # it must travel with the job
