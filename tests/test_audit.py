@@ -7,6 +7,8 @@ from benchmarks.random_features import ADDED
 from benchmarks.random_problems import FEATURES, random_problem
 from benchmarks.random_systems import SYSTEMS
 
+pytestmark = pytest.mark.slow
+
 
 def test_any_26_seeds_in_a_row_draw_every_feature(tmp_path):
     assert set(FEATURES) >= set(ADDED).union(*(system.features for system in SYSTEMS))
@@ -28,7 +30,6 @@ def test_the_falsifier_lowers_the_level_that_ordinary_rollouts_break():
     assert attack.broken_level(1, lambda level, falsify: False) is None
 
 
-@pytest.mark.slow
 def test_a_checker_that_accepts_a_broken_level_is_caught(line_result, monkeypatch):
     *_, finding = attack.attack_result(line_result, 0)
     assert finding.verdict == "proved" and 0.48 < finding.broken_at < 0.53

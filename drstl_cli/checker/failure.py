@@ -19,6 +19,3 @@ class RefusedError(Exception):
 
     def __init__(self, failure: Failure) -> None:
         self.failure = failure
-
-
-TOO_MANY_OPTIONS = Failure(0.0, "start", {}, "the formula leaves too many alternatives to follow")

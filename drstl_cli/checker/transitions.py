@@ -10,14 +10,17 @@ import numpy as np
 
 from drstl_cli.checker import tuning
 from drstl_cli.checker.boxes import Flags, Integers
+from drstl_cli.checker.failure import Failure, RefusedError
 from drstl_cli.problem.model import Problem
-from drstl_cli.stl.automaton import ACCEPTING, Automaton, Transition
+from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 from drstl_cli.stl.formula import Formula, Or, horizon
 from drstl_cli.stl.normal import normal_form
 from drstl_cli.stl.obligations import (
     NOTHING_LEFT,
+    Option,
     Progression,
     Remainder,
+    TooManyOptionsError,
     simplify,
     weakest,
 )
@@ -38,17 +41,22 @@ class RemainderTracker:
             problem.is_discrete,
             horizon(problem.formula),
         )
-        self._options = {0: [self._progression.options_over(normal_form(problem.formula), 0, 0)]}
+        self._formula = normal_form(problem.formula)
+        self._left: dict[int, set[Remainder]] = {}
         self._entails = cache(self._entailed)
         self._simplified = cache(simplify)
 
     def advance(self, instant: int, used: Iterable[tuple[int, int]]) -> tuple[int, int] | None:
-        """Take each (mode, transition). Gives the first that does not do what the formula asks."""
+        """Take each (mode, transition). Gives the first that does not do what the formula asks.
+
+        It is called for each instant in turn, from 0.
+        """
+        by_mode = self._options(instant)
         reached: dict[int, set[Remainder]] = {}
         for mode, number in used:
             transition = self._automaton.layers[instant][mode].transitions[number]
             now = transition.guards + transition.holds * self._holds_at_instant
-            for options in self._options[mode]:
+            for options in by_mode[mode]:
                 rest = weakest(
                     self._simplified(option.later)
                     for option in options
@@ -58,12 +66,21 @@ class RemainderTracker:
                 if not rest or (transition.target == ACCEPTING and rest != NOTHING_LEFT):
                     return mode, number
                 reached.setdefault(transition.target, set()).add(rest)
-        self._options = {
-            mode: [self._progression.options_of(rest, instant + 1) for rest in remainders]
-            for mode, remainders in reached.items()
-            if mode != ACCEPTING
-        }
+        self._left = {mode: rests for mode, rests in reached.items() if mode != ACCEPTING}
         return None
+
+    def _options(self, instant: int) -> dict[int, list[list[Option]]]:
+        """For each remainder of each mode, the ways to go on from this instant."""
+        try:
+            if not instant:
+                return {0: [self._progression.options_over(self._formula, 0, 0)]}
+            return {
+                mode: [self._progression.options_of(rest, instant) for rest in rests]
+                for mode, rests in self._left.items()
+            }
+        except TooManyOptionsError:
+            time, cause = self._automaton.times[instant], "the formula has too many alternatives"
+            raise RefusedError(Failure(time, "all", {}, cause)) from None
 
     def _entailed(self, checked: tuple[int, ...], needed: frozenset[int]) -> bool:
         known = [self._conditions[number] for number in checked]
@@ -89,6 +106,14 @@ class TransitionTable(NamedTuple):
             guards[list(transition.guards), number] = holds[list(transition.holds), number] = True
         targets = np.array([transition.target for transition in transitions], np.intp)
         return cls(guards, holds, targets, (targets != ACCEPTING) | holds.any(axis=0))
+
+    @classmethod
+    def of_layer(cls, modes: Sequence[Mode], conditions: int) -> tuple[Integers, TransitionTable]:
+        """The place of each mode's first transition, in a table of all of them."""
+        table = cls.of(
+            [transition for mode in modes for transition in mode.transitions], conditions
+        )
+        return np.cumsum([0, *(len(mode.transitions) for mode in modes)]), table
 
     def pick(self, which: Integers) -> TransitionTable:
         flags = self.guards[:, which], self.holds[:, which]

@@ -57,15 +57,13 @@ def batch(
     folder: Path,
     plot_file: Path | None,
     force: bool,
-    method: str | None,
-    proof: str | None,
-    time_limit: float | None,
     overrides: tuple[str, ...],
     jobs: int | None,
     threads: int | None,
     scheduler: str | None,
     as_json: bool,
     quiet: bool,
+    **flags: options.Flag,
 ) -> int:
     """Write a result for each file and each combination of varied values, and a CSV summary. One
     failure does not stop the rest, and a rerun skips what is finished and unchanged. The exit code
@@ -81,7 +79,7 @@ def batch(
     from drstl_cli.studies.batch.vary import parse_varied
     from drstl_cli.studies.jobs.job import EXIT_CODES
 
-    changes = options.with_flags(overrides, method=method, proof=proof, time_limit=time_limit)
+    changes = options.with_flags(overrides, **flags)
     varied = parse_varied(vary, changes)
     if plot_file and not varied:
         raise InputError("--plot draws the bound against a varied key; add --vary key.path=a,b,c")

@@ -27,11 +27,7 @@ from drstl_cli.cli.summary import (
 @options.threads_option
 @options.json_option
 def check(
-    problem_file: Path,
-    method: str | None,
-    proof: str | None,
-    overrides: tuple[str, ...],
-    as_json: bool,
+    problem_file: Path, overrides: tuple[str, ...], as_json: bool, **flags: options.Flag
 ) -> None:
     """Refuse what `synthesize` would refuse, show how the formula was understood and what solving
     would take, and warn of likely slips. Whether the mission can be met is not checked.
@@ -40,7 +36,7 @@ def check(
     Example:
       drstl check auv-inspection.yaml --set grid.x.points=89
     """
-    problem = options.load(problem_file, overrides, method=method, proof=proof)
+    problem = options.load(problem_file, overrides, **flags)
     from drstl_cli.studies.check.report import check as check_problem
 
     report = check_problem(problem)

@@ -24,15 +24,13 @@ from drstl_cli.cli.progress import showing_progress
 @options.quiet_option
 def explain(
     problem_file: Path,
-    method: str | None,
-    proof: str | None,
-    time_limit: float | None,
     overrides: tuple[str, ...],
     jobs: int | None,
     threads: int | None,
     scheduler: str | None,
     as_json: bool,
     quiet: bool,
+    **flags: options.Flag,
 ) -> int:
     """Solve the problem again with each operator dropped in turn, with each disturbance alone,
     with each control's and each state's range wider, and with each sensor error and the delay
@@ -44,9 +42,7 @@ def explain(
       drstl explain auv-inspection.yaml
     """
     runner = choose_runner(jobs, threads, scheduler)
-    problem = options.load(
-        problem_file, overrides, method=method, proof=proof, time_limit=time_limit
-    )
+    problem = options.load(problem_file, overrides, **flags)
     from drstl_cli.studies.explain.run import explain as explain_problem
     from drstl_cli.studies.jobs.job import EXIT_CODES
 
@@ -94,10 +90,8 @@ def _verdict(report: dict[str, Any]) -> str:
 def _cells(row: dict[str, Any]) -> list[str]:
     if row["bound"] is None:
         return [row["change"], row["status"], ""]
-    at_least, stopped = (
-        ">= " * (row["status"] == "capped"),
-        ", stopped early" * row["stopped_early"],
-    )
+    at_least = ">= " * (row["status"] == "capped")
+    stopped = ", stopped early" * row["stopped_early"]
     return [row["change"], f"{at_least}{row['bound']:g}", row["assurance"] + stopped]
 
 

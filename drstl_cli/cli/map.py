@@ -11,7 +11,6 @@ import click
 
 from drstl_cli.cli import options
 from drstl_cli.cli.output import emit, emit_json, emit_table, styled, warn
-from drstl_cli.cli.plot import at_option, axes_option
 from drstl_cli.cli.progress import showing_progress
 from drstl_cli.cli.summary import chosen_lines, counted, grid_text
 from drstl_cli.errors import InfeasibleError, InputError
@@ -42,8 +41,8 @@ _CAVEAT = (
     type=options.FILE,
     help="The heat map, as PNG, SVG or PDF.  [default: the map file's name, with .png]",
 )
-@axes_option
-@at_option
+@options.axes_option
+@options.at_option
 @click.option(
     "--others",
     type=click.Choice(["initial", "best", "worst"], case_sensitive=False),

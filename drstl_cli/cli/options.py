@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # Whether a file can be used is for its reader or writer to say, with a remedy.
 FILE = click.Path(path_type=Path, readable=False)
+Flag = str | float | None  # the value of an option that stands for a key of `synthesis`
 
 
 class FiniteRange(click.FloatRange):
@@ -47,6 +48,10 @@ time_limit_option = click.option(
     metavar="SECONDS",
     help="Overrides synthesis.time_limit: then take the best result so far.",
 )
+axes_option = click.option(
+    "--axes", metavar="X,Y", help="The two axes.  [default: the states that the formula reads]"
+)
+at_option = click.option("--at", metavar="v=..,theta=..", help="Slice other states at values.")
 set_option = click.option(
     "--set",
     "overrides",
@@ -73,12 +78,12 @@ threads_option = click.option(
 )
 
 
-def with_flags(overrides: tuple[str, ...], **flags: str | float | None) -> tuple[str, ...]:
+def with_flags(overrides: tuple[str, ...], **flags: Flag) -> tuple[str, ...]:
     """The overrides, and those flags that were given as keys of `synthesis`."""
-    return (*overrides, *(f"synthesis.{key}={value}" for key, value in flags.items() if value))
+    return (*overrides, *(f"synthesis.{key}={flags[key]}" for key in sorted(flags) if flags[key]))
 
 
-def load(path: Path, overrides: tuple[str, ...], **flags: str | float | None) -> Problem:
+def load(path: Path, overrides: tuple[str, ...], **flags: Flag) -> Problem:
     """The problem as the command line changes it. Its warnings go to stderr."""
     from drstl_cli.problem.loading.load import load_problem
 

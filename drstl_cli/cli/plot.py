@@ -24,11 +24,6 @@ _ROLLOUTS = 400  # as in `simulate`, so that both show the same worst case
 _SNAPSHOTS, _MOST_SNAPSHOTS = 6, 24
 _FRAMES, _MOST_FRAMES = 49, 300
 
-axes_option = click.option(
-    "--axes", metavar="X,Y", help="The two axes.  [default: the states that the formula reads]"
-)
-at_option = click.option("--at", metavar="v=..,theta=..", help="Slice other states at values.")
-
 
 @click.command(short_help="Draw a problem's regions, or a result's reachable sets.")
 @click.argument("file", metavar="PROBLEM.yaml|RESULT.h5", type=options.FILE)
@@ -40,8 +35,8 @@ at_option = click.option("--at", metavar="v=..,theta=..", help="Slice other stat
     show_default=True,
     help="PNG, SVG, PDF or an animated GIF, by its ending.",
 )
-@axes_option
-@at_option
+@options.axes_option
+@options.at_option
 @click.option(
     "--times", metavar="T1,T2,..", help="One panel or frame each.  [default: spread evenly]"
 )
@@ -116,15 +111,15 @@ def plot(
 
 
 def _open_if_result(file: Path, overrides: tuple[str, ...], no_sets: bool) -> StoredResult | None:
-    from drstl_cli.results.hdf5 import is_hdf5
-    from drstl_cli.results.map_file import is_map
+    from drstl_cli.results import map_file
+    from drstl_cli.results.hdf5 import format_of, is_hdf5
     from drstl_cli.results.read import open_result
 
     if file.suffix.lower() not in (".h5", ".hdf5") and not (file.is_file() and is_hdf5(file)):
         if no_sets:
             raise InputError("--no-sets is for a result; a problem has no sets, so leave it out")
         return None
-    if file.is_file() and is_map(file):
+    if format_of(file) == map_file.FORMAT:
         raise InputError(f"{file} is a map; `drstl map --plot FILE` draws one")
     if overrides:
         raise InputError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +10,14 @@ import click
 
 from drstl_cli.cli import options
 from drstl_cli.cli.output import emit, emit_json, emit_table, styled, warn
-from drstl_cli.cli.plot import axes_option
 from drstl_cli.cli.progress import showing_progress
 from drstl_cli.cli.summary import counted, loop_lines
 from drstl_cli.errors import InputError
 
 if TYPE_CHECKING:
     from drstl_cli.problem.model import Problem
+    from drstl_cli.studies.simulation import Simulation
+    from drstl_cli.validation.trial import Trial
 
 
 @click.command(short_help="Replay a controller against worst-case disturbances.")
@@ -57,7 +59,7 @@ if TYPE_CHECKING:
     "--csv", "csv_file", type=options.FILE, help="Write the undisturbed and worst-case rollouts."
 )
 @click.option("--plot", "plot_file", type=options.FILE, help="Draw them, as PNG, SVG, PDF or GIF.")
-@axes_option
+@options.axes_option
 @options.json_option
 @options.quiet_option
 def simulate(
@@ -99,12 +101,6 @@ def simulate(
         raise InputError("--axes is for the figure; add --plot FILE")
     if csv_file:
         check_output(csv_file)
-    if plot_file:
-        from drstl_cli.plots.files import check_figure_path
-        from drstl_cli.plots.rollouts import draw_rollouts
-        from drstl_cli.plots.view import choose_view
-
-        check_figure_path(plot_file, may_animate=True)
     stored = lasting(open_result(result_file), duration, falsify)
     problem = stored.problem
     level = level_of(stored.archive, bound)
@@ -117,19 +113,13 @@ def simulate(
     loop = loop_for(stored, errors, None if delay is None else _parse_delay(delay))
     simulation = Simulation(stored, level, loop, as_filter, seed)
 
-    if plot_file:
-        view = choose_view(problem, axes, duration=simulation.law.automaton.times[-1])
-
+    draw = _prepare_figure(simulation, axes, plot_file) if plot_file else None
     with showing_progress(quiet) as progress:
         trial = simulation.run(rollouts, origin, falsify, progress)
     if csv_file:
         write_csv(csv_file, rows(simulation.law, trial.shown()))
-    if plot_file:
-        is_proved = simulation.assurance == "proved"
-        proved = stored.bound if is_proved else None
-        draw_rollouts(
-            simulation.law, view, trial.shown(), level, proved, simulation.title, plot_file
-        )
+    if draw:
+        draw(trial)
     if as_json:
         emit_json(simulation.report(trial))
     else:
@@ -137,6 +127,21 @@ def simulate(
         if written := [str(file) for file in (csv_file, plot_file) if file]:
             emit(f"\nWrote {' and '.join(written)}.")
     return 1 if trial.violations else 0
+
+
+def _prepare_figure(
+    simulation: Simulation, axes: str | None, path: Path
+) -> Callable[[Trial], None]:
+    """Refuses a figure that cannot be drawn before any rollout is run."""
+    from drstl_cli.plots.files import check_figure_path
+    from drstl_cli.plots.rollouts import draw_rollouts
+    from drstl_cli.plots.view import choose_view
+
+    check_figure_path(path, may_animate=True)
+    law, level, title = simulation.law, simulation.level, simulation.title
+    view = choose_view(law.problem, axes, duration=law.automaton.times[-1])
+    proved = simulation.stored.bound if simulation.assurance == "proved" else None
+    return lambda trial: draw_rollouts(law, view, trial.shown(), level, proved, title, path)
 
 
 def parse_start(text: str, problem: Problem) -> list[float]:

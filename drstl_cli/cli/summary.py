@@ -8,6 +8,7 @@ from typing import Any
 
 from drstl_cli.cli.output import emit, emit_table, styled
 from drstl_cli.cli.semantics import print_concatenation
+from drstl_cli.expression.spelling import inward
 
 
 def print_summary(summary: Mapping[str, Any]) -> None:
@@ -19,8 +20,8 @@ def print_summary(summary: Mapping[str, Any]) -> None:
 
     units = summary.get("units", {})
     intervals = [
-        f"{name} in [{a:.6g}, {b:.6g}] {units.get(name, '')}".rstrip()
-        for name, (a, b) in summary["disturbances"].items()
+        f"{name} in [{', '.join(inward(*ends))}] {units.get(name, '')}".rstrip()
+        for name, ends in summary["disturbances"].items()
     ]
     if summary["norm"] == "2":
         intervals.append("those that grow lie in a ball within these ranges")
@@ -71,20 +72,20 @@ def counted(count: int, noun: str) -> str:
 def period_text(report: Mapping[str, Any]) -> str:
     steps, decisions = report["steps"], report.get("decisions", report["steps"])
     held = f", with a new command at {decisions:,} of them" * (decisions < steps)
-    kind, after = (
-        " in discrete time" * report.get("discrete", 0),
-        ", then for ever" * report.get("forever", 0),
-    )
+    kind = " in discrete time" * report.get("discrete", 0)
+    after = ", then for ever" * report.get("forever", 0)
     return f"{report['period']:.4g}{kind}, {counted(steps, 'step')}{held}{after}"
 
 
 def loop_lines(loop: Mapping[str, Any] | None) -> list[str]:
     lines = []
     if loop and loop["sensor_error"]:
-        errors = ", ".join(f"{name} {error:g}" for name, error in loop["sensor_error"].items())
+        errors = ", ".join(
+            f"{name} {inward(0, error)[1]}" for name, error in loop["sensor_error"].items()
+        )
         lines.append(f"sensor error up to {errors}")
     if loop and any(loop["delay"]):
-        lines.append("a delay of " + " to ".join(f"{end:g}" for end in sorted(set(loop["delay"]))))
+        lines.append("a delay of " + " to ".join(dict.fromkeys(inward(*loop["delay"]))))
     return lines
 
 

@@ -47,13 +47,11 @@ _VERDICTS = {
 def synthesize(
     problem_file: Path,
     output: Path,
-    method: str | None,
-    proof: str | None,
-    time_limit: float | None,
     overrides: tuple[str, ...],
     refine: int,
     as_json: bool,
     quiet: bool,
+    **flags: options.Flag,
 ) -> int:
     """Find the largest disturbance under which the mission can be met, prove it, and write it
     with its controller. Exits 1 if there is no controller, or no proof where one is required.
@@ -66,9 +64,7 @@ def synthesize(
     from drstl_cli.hj.kernels.warm_up import warm_up
 
     warm_up()
-    problem = options.load(
-        problem_file, overrides, method=method, proof=proof, time_limit=time_limit
-    )
+    problem = options.load(problem_file, overrides, **flags)
     from drstl_cli.synthesis.run import run_synthesis
     from drstl_cli.synthesis.summary import infeasible_summary, status_of
 

@@ -29,10 +29,8 @@ class Controller:
     def __init__(self, law: Law, strict: bool, on_the_grid: LookaheadLaw | None = None) -> None:
         """Gains are no filter. They hand a run that has a preference over to `on_the_grid`."""
         self._law, self._problem = law, law.problem
-        self._clock, self._allowance = (
-            Clock(law.problem, law.automaton, strict),
-            law.allowance + ROUNDING,
-        )
+        self._clock = Clock(law.problem, law.automaton, strict)
+        self._allowance = law.allowance + ROUNDING
         self._before = self._after = Memory(0, np.array(law.problem.loop.idle))
         self.winning, self.proved, self._warned = True, law.proof is not None, False
         self._on_the_grid, self._calls = on_the_grid, list[tuple[float, Floats]]()

@@ -55,8 +55,7 @@ def _regret(
     choices = game.open_choices(instant, states, modes)[0]
     ahead = prospects(game, instant, states[:, choices.state], choices.transitions, choices.kind)
     values = np.minimum(ahead.clearance, ahead.worst) + tuning.PROSPECTS_WEIGHT * ahead.mean
-    done = np.array([transition.accepts_now for transition in choices.transitions])[choices.kind]
-    values[:, done] = game.scheme.grid.saturation
+    values[:, choices.accepts_now] = game.scheme.grid.saturation
     firsts = np.searchsorted(choices.state, np.arange(len(modes)))
     best = np.maximum.reduceat(values, firsts, axis=1)
     return np.asarray(best.max(axis=0) - best)

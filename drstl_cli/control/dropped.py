@@ -26,17 +26,15 @@ def over_dropped(
     obligation is claimed only if it is met under every disturbance sample, and on the line between
     the two measurements too.
     """
-    scheme, times, initial = (
-        lookahead.scheme,
-        lookahead.automaton.times,
-        lookahead.scheme.problem.initial,
-    )
+    scheme = lookahead.scheme
+    times = lookahead.automaton.times
+    initial = lookahead.scheme.problem.initial
     corners = set(itertools.product(*zip(initial.low, initial.high, strict=True)))
     starts = np.array([*corners] if before is None else [before]).T
     states = np.tile(starts, len(scheme.disturbances))
     pushes = np.repeat(scheme.disturbances.T, starts.shape[1], axis=1)
     first, origin = max(dropped.start - 1, 0), starts.mean(axis=1)
-    turn = np.array([axis.high - axis.low for axis in scheme.grid.axes])
+    turn = np.array([axis.length for axis in scheme.grid.axes])
     periodic = [axis.periodic for axis in scheme.grid.axes]
     chord = after - origin - periodic * turn * np.rint((after - origin) / turn)
     is_sure = True

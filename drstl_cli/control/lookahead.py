@@ -14,9 +14,11 @@ import numpy as np
 
 from drstl_cli.control import tuning
 from drstl_cli.control.delay import prospects_with_delay
+from drstl_cli.control.priority import Priority
 from drstl_cli.hj.grid import ROUNDING, Floats, Integers
 from drstl_cli.hj.prospects import Prospects, prospects_in_numpy
 from drstl_cli.hj.solved_game import Choices, SolvedGame
+from drstl_cli.machine.memory import BLOCK
 from drstl_cli.stl.automaton import ACCEPTING
 
 
@@ -64,9 +66,7 @@ class Lookahead(SolvedGame):
 
         control, value, score, _ = self.best_controls(instant, states, choices, bonus and extra)
         best = best_of_each(choices.state, score)
-        targets = np.array([transition.target for transition in choices.transitions])[
-            choices.kind[best]
-        ]
+        targets = choices.targets[best]
         value = np.minimum(value[best], guard) + ROUNDING
         return Decision(
             self.scheme.controls[control[best]], choices.number[best], targets, value, guard
@@ -95,22 +95,20 @@ class Lookahead(SolvedGame):
         """For each choice, the control with the best score, its value and score, and the highest
         value of any control.
         """
-        count, limit = len(choices.state), self.scheme.grid.saturation
+        count, grid, limit = len(choices.state), self.scheme.grid, self.scheme.grid.saturation
         control, (value, score, highest) = np.zeros(count, np.intp), np.empty((3, count))
-        settled = np.array([transition.target == ACCEPTING for transition in choices.transitions])[
-            choices.kind
-        ]
+        settled = choices.targets == ACCEPTING
         is_delayed = self.scheme.problem.loop.is_delayed
         prospects = partial(prospects_with_delay, self.prospects) if is_delayed else self.prospects
-        size = tuning.STATE_CONTROL_PAIRS_AT_ONCE // len(self.scheme.controls) + 1
+        size = BLOCK // len(self.scheme.controls) + 1
         for first in range(0, count if instant + 1 < len(self.automaton.times) else 0, size):
             part = slice(first, first + size)
             at = states.take(choices.state[part], axis=1)
             ahead = prospects(self, instant, at, choices.transitions, choices.kind[part])
             values = np.minimum(ahead.clearance, ahead.worst)
-            # A step that is sure to be safe beats any that is not. Ties go to the better
-            # prospects, then to the transition that asks for more, then to the gentler control.
-            scores = tuning.SAFE_STEP_BONUS * limit * (ahead.clearance >= -ROUNDING) - self._effort
+            # Ties in value go to the better prospects, then to the transition that asks for more,
+            # then to the gentler control.
+            scores = Priority.SAFE_STEP.score(grid) * (ahead.clearance >= -ROUNDING) - self._effort
             scores += values + tuning.PROSPECTS_WEIGHT * (ahead.clearance + ahead.mean)
             if settled[part].any():
                 scores -= tuning.TRAVEL_WEIGHT * settled[part] * np.minimum(ahead.travel, limit)
@@ -120,8 +118,8 @@ class Lookahead(SolvedGame):
             chosen = control[part], np.arange(at.shape[1])
             value[part], score[part] = values[chosen], scores[chosen]
             highest[part] = values.max(axis=0)
-        now = np.array([transition.accepts_now for transition in choices.transitions])[choices.kind]
-        value[now], score[now], highest[now] = limit, tuning.ACCEPTANCE_SCORE * limit, limit
+        now = choices.accepts_now
+        value[now], score[now], highest[now] = limit, Priority.ACCEPTS_NOW.score(grid), limit
         return control, value, score + tuning.TRANSITION_WEIGHT * choices.number, highest
 
     @cached_property

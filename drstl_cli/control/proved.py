@@ -17,6 +17,7 @@ from drstl_cli.control.lookahead import Decision, Lookahead
 from drstl_cli.control.resting import Resting
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.grid import Floats, Integers
+from drstl_cli.problem.model import ranges_of
 from drstl_cli.stl.automaton import ACCEPTING
 
 
@@ -27,7 +28,7 @@ class ProvedCells:
         self._lookahead, self.certificate = lookahead, certificate
         problem = lookahead.scheme.problem
         self.sensor = sensor = Sensor(problem)
-        self._low, self._high = np.array([(a.low, a.high) for a in sensor.axes]).T[:, :, None]
+        self._low, self._high = ranges_of(sensor.axes)[:, :, None]
         self._periodic = np.array([[axis.periodic] for axis in sensor.axes])
         self._stepper = Stepper(problem, 0.0, certificate.conditions, certificate.precision)
         cover = first_boxes(problem)
@@ -86,12 +87,9 @@ class ProvedCells:
         """All of an instant's transitions, and the place among them of each mode's first."""
         if instant not in self._layers:
             modes = self._lookahead.automaton.layers[instant]
-            ways = [transition for mode in modes for transition in mode.transitions]
-            table = TransitionTable.of(ways, len(self.certificate.conditions))
-            self._layers[instant] = (
-                np.cumsum([0, *(len(mode.transitions) for mode in modes)]),
-                table._replace(guards=self._stepper.still_to_check(instant, table.guards)),
-            )
+            firsts, table = TransitionTable.of_layer(modes, len(self.certificate.conditions))
+            guards = self._stepper.still_to_check(instant, table.guards)
+            self._layers[instant] = firsts, table._replace(guards=guards)
         return self._layers[instant]
 
 

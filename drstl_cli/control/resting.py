@@ -18,9 +18,7 @@ class Resting:
         most = int(tuning.RESTING_CELLS ** (1 / len(axes)))
         self.shape = tuple(min(axis.points, most) for axis in axes)
         self.low = np.array([[axis.low] for axis in axes])
-        self.width = np.array(
-            [[(a.high - a.low) / n] for a, n in zip(axes, self.shape, strict=True)]
-        )
+        self.width = np.array([[a.length / n] for a, n in zip(axes, self.shape, strict=True)])
         centres = self.low + self.width * (np.indices(self.shape).reshape(len(axes), -1) + 0.5)
         decision = lookahead.decide(0, centres, np.full(centres.shape[1], ACCEPTING))
         self.rows = rows_of(lookahead.scheme.controls, decision.command)

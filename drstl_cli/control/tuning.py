@@ -1,10 +1,7 @@
 """The running controller's tuned constants."""
 
-# The look-ahead scores a control by its value, in cells, plus these terms.
-# In multiples of the saturation, so that they outweigh any difference of values:
-SAFE_STEP_BONUS = 4.0  # a step that is sure to be safe beats any that is not
-ACCEPTANCE_SCORE = 32  # a transition that meets the formula at once beats any step
-# Tie-breaks, each far weaker than the one before:
+# The look-ahead scores a control by its `Priority` and its value, in cells. These break ties, and
+# each is far weaker than the one before.
 TRAVEL_WEIGHT = 1e-3  # a cell moved; once the formula is settled, move as little as possible
 PROSPECTS_WEIGHT = 1e-4  # a cell of clearance, or of mean value over the disturbances
 TRANSITION_WEIGHT = 1e-6  # a place in the mode's list, where later transitions ask for more
@@ -12,9 +9,6 @@ EFFORT_WEIGHT = 1e-8  # a control at its full size; the gentler control wins
 
 # Past the horizon. A proof must close within them. A test lasts as long, unless its steps are long.
 STEPS_FOR_EVER = 200
-
-# Memory.
-STATE_CONTROL_PAIRS_AT_ONCE = 1 << 19  # that the look-ahead scores in one batch
 
 # The caller's clock. A call this near to an instant is taken to be at it, so that a clock may add
 # up rounding. The proof is about the instant itself.

@@ -1,10 +1,11 @@
-"""Help with misspelt words, and short quotations of the user's text for messages."""
+"""Help with misspelt words, and short forms of the user's text and numbers for messages."""
 
 from __future__ import annotations
 
 import difflib
 import heapq
 from collections.abc import Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 
 def quote(text: str, longest: int = 60) -> str:
@@ -35,3 +36,13 @@ def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
     if match := closest(word, known):
         return f"did you mean {quote(match)}?"
     return otherwise or "use one of " + printable(", ".join(known), 240)
+
+
+def inward(low: float, high: float) -> tuple[str, str]:
+    """The ends of a range to six digits, rounded so that it never reads wider than it is."""
+    ends = f"{low:.15g}", f"{high:.15g}"
+    first, last = (
+        float(Context(6, way).create_decimal(end))
+        for end, way in zip(ends, (ROUND_CEILING, ROUND_FLOOR), strict=True)
+    )
+    return (f"{first:g}", f"{last:g}") if first <= last else ends

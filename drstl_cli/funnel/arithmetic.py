@@ -179,10 +179,8 @@ class Estimate:
             rests = [rise - slope * at for rise, at in zip(rises[1:], offsets[1:], strict=True)]
             below, above = reduce(ca.fmin, rests), reduce(ca.fmax, rests)
             terms.append((slope, arguments[n]))
-            shift, error = (
-                shift + (above + below) / 2 - slope * middles[n],
-                error + (above - below) / 2,
-            )
+            shift = shift + (above + below) / 2 - slope * middles[n]
+            error = error + (above - below) / 2
             low, high = low + reduce(ca.fmin, rises), high + reduce(ca.fmax, rises)
         line = self._linear(terms, shift)
         if isinstance(arguments[0], Occupancy):  # the checker knows a distance to about a pixel

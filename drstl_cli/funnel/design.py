@@ -40,10 +40,8 @@ class Design:
 
     def __init__(self, model: Model, reference: Reference) -> None:
         self._model, self.reference, plant = model, reference, model.plant
-        self._basis, self._directions = (
-            _functions_of_time(model.timing),
-            model.directions(reference),
-        )
+        self._basis = _functions_of_time(model.timing)
+        self._directions = model.directions(reference)
         self._dynamics = model.linearisation.at(reference)[1]
         steps, own = len(reference.controls), model.timing.decision_of
         weights = np.tile(np.diag(loop_scales(plant) ** -2.0), (steps + 1, 1, 1))

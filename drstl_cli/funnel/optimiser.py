@@ -187,10 +187,8 @@ class Optimiser:
         own, progress = self._candidate.margins - self._corrections, self._progress.muted()
         found = corrections(self.model, self._funnel(), self.level, own, progress)
         if is_near := bool(((own + found) / self._scales)[self._needed].min(initial=0) > -1):
-            self._corrections, self._candidate = (
-                found,
-                self._candidate._replace(margins=own + found),
-            )
+            self._corrections = found
+            self._candidate = self._candidate._replace(margins=own + found)
         return is_near
 
     def funnel_at(self, level: float, doubt: float) -> Funnel | None:

@@ -32,7 +32,7 @@ class Plant:
         self.middles, self.scales = ranges.mean(axis=1), np.ptp(ranges, axis=1) / 2
         self.is_free = self.scales[self.states :] > 0  # whether a control has a range to move in
         self.scales[self.scales == 0] = 1.0
-        self.start = np.add(problem.initial.low, problem.initial.high) / 2
+        self.start = problem.initial.middle
 
     def disturbances(self, level: Symbols) -> tuple[list[Symbols], list[Symbols]]:
         """Their middles and their radii."""

@@ -33,7 +33,7 @@ STANDING_STILL = Route("standing still", np.zeros(1), {})
 def detours(problem: Problem) -> Iterator[Route]:
     """Seeded random ways for the states that the formula reads."""
     read = frozenset().union(*(names(margin(each)) for each in conditions_of(problem.formula)))
-    starts = np.add(problem.initial.low, problem.initial.high) / 2
+    starts = problem.initial.middle
     generator, times = np.random.default_rng(0), np.linspace(0, horizon(problem.formula) or 1, 3)
     for number in count(1):
         states = {

@@ -23,12 +23,7 @@ STIFFNESSES = (8.0, 20.0, 50.0, 150.0)
 LAST_STIFFNESS = 400.0
 LAST_ROUNDS = (2, 4, 8)  # the fewest; the most to reach the limits; the most while the level rises
 RISE_WORTH_A_ROUND = 0.03
-RETREATS = (
-    0.05,
-    0.1,
-    0.2,
-    0.4,
-)  # of the level, one after another while the checker's tube runs away
+RETREATS = (0.05, 0.1, 0.2, 0.4)  # of the level, in turn, while the checker's tube runs away
 MOST_RISE = 4.0  # of the level in a round, and its fall; under a soft penalty it could run away
 
 # The budget, in stages of a small tube, each of which takes about 30 µs forward and back.

@@ -12,9 +12,7 @@ from drstl_cli.hj.pruning import top_speeds
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.tables.layout import GHOSTS, Layout
 
-_STENCIL = (
-    3  # cells that a foot reads beyond itself: one to interpolate, and two for the correction
-)
+_STENCIL = 3  # cells that a foot reads beyond itself: one to interpolate, and two to correct that
 
 
 class Activity:

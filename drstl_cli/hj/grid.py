@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drstl_cli.expression.data.multilinear import bracket, in_stack
 from drstl_cli.problem.model import Axis
 
 Floats = NDArray[np.float64]
@@ -33,7 +34,7 @@ class ValueLayer(NamedTuple):
     instant: int
     values: list[Values]
     controls: list[Controls]
-    outside: ValueLayer | None = None  # on a coarse grid, if these were solved only in a window
+    outside: ValueLayer | None = None  # on a coarse grid, if these were solved only in a band
 
 
 @dataclass(frozen=True)
@@ -80,9 +81,7 @@ class Grid:
     def scatter(self, count: int) -> Floats:
         """The same well-spread states on every call, whatever the units; one row an axis."""
         fractions = np.random.default_rng(0).random((len(self.axes), count))
-        return np.array(
-            [a.low + f * (a.high - a.low) for a, f in zip(self.axes, fractions, strict=True)]
-        )
+        return np.array([a.low + f * a.length for a, f in zip(self.axes, fractions, strict=True)])
 
     def quantise(self, cells: Any) -> Values:
         """Margins in cells as fixed-point values, rounded down. An undefined one counts as lost."""
@@ -95,34 +94,12 @@ class Grid:
         The states are one array an axis, and broadcast. So does `layer`, which picks one of several
         stacked slices.
         """
-        rank = max(state.ndim for state in states)
-        parts, weights, stride = [np.asarray(layer * self.nodes)], [], self.nodes
-        for position, (axis, state) in enumerate(zip(self.axes, states, strict=True)):
-            lower, weight = locate(axis, state)
-            pair = lower + _NEIGHBOURS.reshape((2,) + (1,) * (len(states) - 1 - position + rank))
-            stride //= axis.points
-            parts.append((pair % axis.points if axis.periodic else pair) * stride)
-            weights.append(weight.astype(np.float32))
-        # Axes that no disturbance moves have small arrays, so they are added first.
-        index = reduce(np.add, sorted(parts, key=np.size))
-        corners = values.take(index).astype(np.float32)
-        for weight32 in weights:
-            low, corners = corners
-            corners -= low
-            corners *= weight32
-            corners += low
-        return np.asarray(corners, np.float64) / self.units_per_cell
-
-
-_NEIGHBOURS = np.arange(2)
+        places = [(x - a.low) / a.spacing for a, x in zip(self.axes, states, strict=True)]
+        periodic = [n for n, axis in enumerate(self.axes) if axis.periodic]
+        found = in_stack(values.reshape(-1, *self.shape), layer, places, periodic, np.float32)
+        return np.asarray(found, np.float64) / self.units_per_cell
 
 
 def locate(axis: Axis, state: Floats) -> tuple[Integers, Floats]:
     """The node below each state and the weight of the one above; off the grid, the edge's."""
-    cells = (state - axis.low) / axis.spacing
-    if axis.periodic:
-        cells = cells - axis.points * np.floor(cells / axis.points)
-    top = axis.points if axis.periodic else axis.points - 1
-    cells = np.fmin(np.fmax(cells, 0), top)
-    lower = np.minimum(cells.astype(np.intp), top - 1)
-    return lower, cells - lower
+    return bracket((state - axis.low) / axis.spacing, axis.points, axis.periodic)

@@ -19,7 +19,7 @@ from drstl_cli.expression.mean_value import SegmentBound
 from drstl_cli.expression.tree import TIME, Call, Expression, call, fold, is_affine, names
 from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import ROUNDING, Floats, Grid
-from drstl_cli.problem.model import Axis
+from drstl_cli.problem.model import Axis, ranges_of
 from drstl_cli.stl.conditions import in_literals, seamless
 from drstl_cli.stl.formula import And, Atom, Formula, Not, Or
 
@@ -151,7 +151,7 @@ def _slope(margin: Expression, grid: Grid, horizon: float) -> tuple[float, Float
     """
     count, nudge = tuning.SLOPE_PROBES, tuning.SLOPE_NUDGE
     spacing = grid.spacing[:, None]
-    low, high = np.array([(axis.low, axis.high) for axis in grid.axes]).T[:, :, None]
+    low, high = ranges_of(grid.axes)[:, :, None]
     program, times = Program([margin]), np.linspace(0, horizon, count)
     probes = np.eye(len(grid.axes) + 1)[1:, :, None] * nudge * spacing[:, None]
     states = grid.scatter(count)
@@ -186,9 +186,7 @@ def can_hold_together(margins: Sequence[Margin], grid: Grid) -> bool:
     return bool(np.any(evaluate(joint, coarse.mesh()) >= -reach))
 
 
-def edge_margin(
-    axis: Axis, directly_actuated: bool, low: Any, high: Any, rounding: float = ROUNDING
-) -> Any:
+def edge_margin(axis: Axis, directly_actuated: bool, low: Any, high: Any) -> Any:
     """The margin to the ends of an axis for a path that covers `low` to `high`, in cells.
 
     It is graded like any wall's, as a cliff would draw holes into the values beside it.
@@ -197,4 +195,4 @@ def edge_margin(
     if axis.periodic or axis.saturates:
         return np.where(np.isfinite(low + high), np.inf, -np.inf)
     inside = np.minimum(low - axis.low, axis.high - high) / axis.spacing
-    return np.where(inside >= -rounding, np.inf, -np.inf) if directly_actuated else inside
+    return np.where(inside >= -ROUNDING, np.inf, -np.inf) if directly_actuated else inside

@@ -67,7 +67,7 @@ class Patch:
         return np.ix_(*(np.array(span) % points for span, points in spans))
 
 
-def coarsened(grid: Grid, shape: tuple[int, ...]) -> Grid:
+def coarse_grid(grid: Grid, shape: tuple[int, ...]) -> Grid:
     """The grid of this shape that gives `grid` if its cells are halved. Raises ValueError."""
     axes = tuple(replace(a, points=points) for a, points in zip(grid.axes, shape, strict=True))
     factors = np.log2(Grid(axes).spacing / grid.spacing) if min(shape) > 1 else [0.0]

@@ -12,6 +12,7 @@ from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.hj.margins import edge_margin
 from drstl_cli.hj.solved_game import SolvedGame
+from drstl_cli.machine.memory import BLOCK
 from drstl_cli.machine.threads import in_parallel
 from drstl_cli.stl.automaton import ACCEPTING, Transition
 
@@ -39,7 +40,7 @@ def prospects_in_numpy(
     scheme = game.scheme
     result = Prospects(*np.zeros((4, len(scheme.controls), len(kind))))
     pairs = len(scheme.controls) * len(scheme.disturbances)
-    size = max(tuning.CORNERS_AT_ONCE // (pairs << len(states)), 16)
+    size = max(BLOCK // (pairs << len(states)), 16)
 
     def fill(batch: slice) -> None:
         with np.errstate(all="ignore"):

@@ -14,7 +14,7 @@ from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.gaps import gaps_of
 from drstl_cli.hj.grid import Floats, Grid
 from drstl_cli.hj.margins import Clause
-from drstl_cli.hj.moves import FAR, Cells, Moves, in_cells
+from drstl_cli.hj.moves import FAR, Floats32, Moves, moves_along
 from drstl_cli.problem.model import Problem
 
 
@@ -103,7 +103,7 @@ class Scheme:
             TIME: clock[:, None, None, None],
         }
 
-    def moves(self, states: Floats, time: float, step: float, flow: Flow) -> Moves:
+    def moves(self, states: Floats, time: float, step: float, flow: Integrator) -> Moves:
         """The same for all samples, in the form that kernels read."""
         if not self.superposes:
             return Moves.whole(flow(self, states, self.controls, self.disturbances, time, step))
@@ -114,12 +114,12 @@ class Scheme:
 
     def flow(
         self, states: Floats, controls: Floats, disturbances: Floats, time: float, step: float
-    ) -> Cells:
+    ) -> Floats32:
         """The moves under some samples, shaped (axis, point, d, u, state)."""
         with np.errstate(all="ignore"):
             start = states[:, None, None, :]
             path = self._path(start, *_columns(controls, disturbances), time, step)
-            moves = in_cells(path, states, self.grid.spacing)
+            moves = moves_along(path, states, self.grid.spacing)
         shape = len(disturbances), len(controls), states.shape[1]
         return np.broadcast_to(moves, (*moves.shape[:2], *shape))
 
@@ -155,7 +155,7 @@ class Scheme:
         return moves(self.controls, calm, step), pushed
 
 
-Flow = Callable[[Scheme, Floats, Floats, Floats, float, float], Cells]
+Integrator = Callable[[Scheme, Floats, Floats, Floats, float, float], Floats32]
 _BRIEFLY = 16  # a step this many times shorter stays near its start
 
 

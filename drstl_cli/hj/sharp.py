@@ -60,9 +60,7 @@ class SharpFeatures:
             edges = np.linspace(*ranges[name], count + 1)
             variables[name] = Interval(edges[index.ravel()], edges[index.ravel() + 1])
         bends = self._enclosures(variables, count ** len(cut))[1]
-        if any(
-            map(lookups, problem.dynamics)
-        ):  # a step that comes near missing data is lost anyway
+        if any(map(lookups, problem.dynamics)):  # a step near missing data is lost anyway
             bends = bends[~np.isnan(bends)]
         return not (bends * step**2 / 8 <= tuning.SMOOTH_ERROR_BOUND).all()
 

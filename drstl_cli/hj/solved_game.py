@@ -16,7 +16,7 @@ from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Transition
 
 _STAY = (Transition((), (), ACCEPTING),)
-Game = TypeVar("Game", bound="SolvedGame")
+Same = TypeVar("Same", bound="SolvedGame")
 
 
 class Choices(NamedTuple):
@@ -28,6 +28,14 @@ class Choices(NamedTuple):
     state: Integers
     kind: Integers  # a place in `transitions`
     number: Integers  # the transition's place in its mode
+
+    @property
+    def targets(self) -> Integers:
+        return np.array([transition.target for transition in self.transitions])[self.kind]
+
+    @property
+    def accepts_now(self) -> np.ndarray:
+        return np.array([transition.accepts_now for transition in self.transitions])[self.kind]
 
     def only(self, flags: np.ndarray) -> Choices:
         return Choices(self.transitions, self.state[flags], self.kind[flags], self.number[flags])
@@ -42,7 +50,7 @@ class SolvedGame:
     margins: Sequence[Margin]  # of the conditions that the automaton's transitions number
     values: ValueFunction
 
-    def starting(self: Game, instant: int, time: float) -> Game:
+    def starting(self: Same, instant: int, time: float) -> Same:
         """The game with a step that begins at another time than its instant."""
         return replace(self, automaton=self.automaton.starting(instant, time))
 

@@ -18,7 +18,9 @@ from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.tables.layout import Layout
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 
-Move = tuple[tuple[int, ...], int]  # what holds along a step, and the mode that it leads to
+HoldsAndTarget = tuple[
+    tuple[int, ...], int
+]  # what holds along a step, and the mode that it leads to
 
 
 def sweep(
@@ -95,7 +97,7 @@ def step_back(
             targets.setdefault(transition.holds, {})[transition.target] = None
 
     settled = won, np.broadcast_to(np.uint16(0), shape)
-    moves: dict[Move, tuple[Values, Controls]] = {((), ACCEPTING): settled}
+    moves: dict[HoldsAndTarget, tuple[Values, Controls]] = {((), ACCEPTING): settled}
     for holds, wanted in targets.items():
         sources = [won if target == ACCEPTING else later[target] for target in wanted]
         results = backup(sources, [margins[n] for n in holds], *automaton.step(instant))
@@ -111,7 +113,7 @@ def step_back(
 
 def _best_transition(
     mode: Mode,
-    moves: dict[Move, tuple[Values, Controls]],
+    moves: dict[HoldsAndTarget, tuple[Values, Controls]],
     guards: dict[int, Values],
     with_controls: bool,
 ) -> tuple[Values, Controls]:

@@ -3,7 +3,7 @@ memory. Lengths and margins are in cells of the grid.
 """
 
 # The period.
-RESOLUTION_PROBES = 512  # states at which f is measured, to choose the period and the samples
+PROBES = 512  # states at which f is measured, to choose the period and the samples
 CELLS_PER_STEP = 2.0  # longer steps cost O(period), and shorter ones err by O(cell**2 / period)
 FEWEST_STEPS = 24  # fewer can claim more on a coarse grid, but with gaps that validation misses
 ALIGNED_PERIODS = (0.6, 1.2)  # times that period: where one is sought whose steps land on nodes
@@ -22,9 +22,7 @@ SUPERPOSITION_ERROR = 0.02  # of a step's end, if its disturbance is integrated 
 # Control samples.
 MOST_CONTROL_LEVELS = (9, 41)  # of one control: as a rule, and on a small grid or in discrete time
 NON_AFFINE_CONTROL_LEVELS = 33  # the best input may lie anywhere inside the range
-CONTROL_SAG = (
-    0.003  # of a rate's spread: fewer serve if their chords stray no more than a circle's do
-)
+CONTROL_SAG = 0.003  # of a rate's spread: fewer serve if their chords stray no more than this
 NODE_CONTROL_PAIRS = 200_000_000  # the work of a backup, which caps the samples on a large grid
 CONTROL_SAMPLES_CAP = (9, 100)  # the least and the most that this cap can be
 
@@ -87,17 +85,15 @@ OUTCOMES_WORTH_SKIPPING = 1e6  # of a backup; with fewer, finding the lost nodes
 SLAB_CLEARANCES = 1 << 22  # entries in one slab's table of clearances
 SMALLEST_PLANE = 8  # nodes; smaller planes of free axes would leave most vector lanes idle
 
-# Refinement within a window.
-WINDOW_DEPTH = 3.0  # below zero, past which its values are not kept
+# Refinement within a band.
+BAND_DEPTH = 3.0  # below zero, past which its values are not kept
 COARSE_ERROR = 1.0  # by which the values outside it are lowered, as they err by more
 STEPS_A_STAGE = 12  # that share a patch of the grid and its tables
 
 # Tiles, batches and parallel tasks.
 PLANE_TILE = 4096  # nodes: a tile, its halo and the running best stay in the first-level cache
-BACKUP_TASK_OUTCOMES = 1 << 19  # with fewer, the time would be spent on handing tasks out
 CORRECTION_TILE = 2048  # nodes that are corrected along every axis before the next are
 CORRECTION_TASK_NODES = 1 << 15  # in one parallel task
-CORNERS_AT_ONCE = 600_000  # that the look-ahead interpolates; keeps temporary arrays in the cache
 OUTCOMES_WORTH_THREADS = 15_000  # in a batch; smaller ones would only queue for the interpreter
 
 # When Halide takes over from NumPy.
@@ -112,5 +108,4 @@ UNCERTAINTY_PROBES = 64  # states at which f is sampled
 UNCERTAINTY_STEP = 1 / 32  # cells; rounded up to this, nearby levels share their compiled margins
 
 # A disturbance whose effect is bounded.
-SATURATION_PROBES = 256  # states, controls and times at which the range of f is compared
 SATURATION_TOLERANCE = 0.01  # cells over the whole mission, which change no bound

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 from drstl_cli.machine.cgroups import cgroup_folders
 
+BLOCK = 1 << 19  # numbers that a large job takes at a time, so that its arrays stay in the cache
+
 
 class Limit(NamedTuple):
     size: float  # in bytes

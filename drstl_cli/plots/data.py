@@ -79,7 +79,7 @@ def _sampled(
 ) -> tuple[Floats, Floats, list[Floats]]:
     """Each call at a time, and then at others, so that all panels share one scale."""
     across, up = (
-        axis.low + (np.arange(count) + 0.5) * (axis.high - axis.low) / count
+        axis.low + (np.arange(count) + 0.5) * axis.length / count
         for axis, count in zip((view.across, view.up), shape, strict=True)
     )
     moves = not view.has_time and any(TIME in names(call) for call in calls)

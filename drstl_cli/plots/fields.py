@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from drstl_cli.expression.data.multilinear import section
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.tree import TIME, Expression, Name, call, fold, names
 from drstl_cli.hj.grid import Floats, locate
 from drstl_cli.hj.margins import Margin
 from drstl_cli.plots.view import View
-from drstl_cli.problem.model import Axis, Interval, Problem
+from drstl_cli.problem.model import Ends, Problem
 from drstl_cli.stl.formula import margin
 
 _PIXELS, _PIXELS_IF_PROJECTED = 501, 161  # along each side
@@ -29,7 +29,7 @@ class Raster(NamedTuple):
     values: Floats  # (up, across)
 
 
-def region_field(view: View, expression: Expression, window: Interval) -> Raster:
+def region_field(view: View, expression: Expression, window: Ends) -> Raster:
     """A region from its exact margin: over the window if time is shown, or else at its start."""
     hidden = {axis.name for axis in view.projected}
     expression = _without_free_clauses(expression, hidden)
@@ -79,7 +79,7 @@ def initial_margin(problem: Problem, shown: View) -> Expression:
     """The initial set, as if it passed through every slice."""
     initial, sides = problem.initial, []
     for axis, low, high in zip(problem.axes, initial.low, initial.high, strict=True):
-        span, offset = axis.high - axis.low, call("sub", Name(axis.name), (low + high) / 2)
+        span, offset = axis.length, call("sub", Name(axis.name), (low + high) / 2)
         offset = call("wrap", offset, -span / 2, span / 2) if axis.periodic else offset
         if axis in (shown.across, shown.up):
             sides.append(call("div", call("sub", (high - low) / 2, call("abs", offset)), span))
@@ -88,21 +88,13 @@ def initial_margin(problem: Problem, shown: View) -> Expression:
 
 def flatten(view: View, values: np.ndarray) -> Floats:
     """Values at the nodes, sliced and then maximised down to (up, across), or (up,) with time."""
-    left = list(view.problem.axes)
-    values = _sliced(values, left, view.sliced)
-    left = [axis for axis in left if axis.name not in view.sliced]
+    for position, axis in reversed(list(enumerate(view.problem.axes))):
+        if axis.name in view.sliced:
+            values = section(values, position, *locate(axis, np.array(view.sliced[axis.name])))
+    left = [axis for axis in view.problem.axes if axis.name not in view.sliced]
     order = [left.index(axis) for axis in (view.up, view.across) if axis in left]
     values = np.moveaxis(values, order, range(len(order)))
     return np.asarray(values.max(axis=tuple(range(len(order), values.ndim))), float)
-
-
-def _sliced(values: np.ndarray, axes: list[Axis], at: Mapping[str, float]) -> np.ndarray:
-    for position, axis in reversed(list(enumerate(axes))):
-        if axis.name in at:
-            lower, weight = locate(axis, np.array(at[axis.name]))
-            below, above = (values.take(n, position, mode="wrap") for n in (lower, lower + 1))
-            values = below * np.float32(1 - weight) + above * np.float32(weight)
-    return values
 
 
 def on_nodes(view: View, values: Floats, times: Floats | None = None) -> Raster:

@@ -55,8 +55,7 @@ class FunnelTube:
             instant = self._funnel.folded(instant) if self._funnel.settling else instant
             polygons = [self._at_instants[instant]] if instant in self._at_instants else []
         turns = (
-            {0.0, *(n * (a.high - a.low) * a.periodic for n in (-1, 1))}
-            for a in (view.across, view.up)
+            {0.0, *(n * a.length * a.periodic for n in (-1, 1))} for a in (view.across, view.up)
         )
         _fill(
             panel.axes, [each + shift for shift in product(*turns) for each in polygons], panel.key
@@ -73,7 +72,7 @@ class FunnelTube:
                 end = max(end, self._view.horizon)
             low, high = box[:, row]
             if row < len(problem.axes) and (axis := problem.axes[row]).periodic:
-                turn = axis.high - axis.low
+                turn = axis.length
                 low, high = box[:, row] - turn * np.floor(((low + high) / 2 - axis.low) / turn)
             if start < end:
                 rectangles.append(np.array([(start, low), (end, low), (end, high), (start, high)]))
@@ -87,9 +86,7 @@ class FunnelTube:
         shown = self._view.across, self._view.up
         rows = [self._view.problem.state_names.index(axis.name) for axis in shown]
         angles = np.linspace(0, 2 * np.pi, _SIDES, endpoint=False)
-        normals = np.column_stack([np.cos(angles), np.sin(angles)]) / [
-            a.high - a.low for a in shown
-        ]
+        normals = np.column_stack([np.cos(angles), np.sin(angles)]) / [a.length for a in shown]
         ends = [states] if isinstance(states, Zonotope) else [states.start, states.end]
         supports = np.max([_support(each, rows, normals) for each in ends], axis=0)
         pairs = np.column_stack([np.arange(_SIDES), np.roll(np.arange(_SIDES), -1)])

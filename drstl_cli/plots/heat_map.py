@@ -109,5 +109,5 @@ def _draw_curve(axes: Axes, view: View, bounds: Floats, found: StartMap, key: st
     if (bounds >= np.float32(found.top)).any():
         key[f"capped at {found.top:g}"] = axes.axhline(found.top, color=style.GREY, linestyle=":")
     for end in view.problem.initial.low[position], view.problem.initial.high[position]:
-        place = axis.low + (end - axis.low) % (axis.high - axis.low) if axis.periodic else end
+        place = axis.low + (end - axis.low) % axis.length if axis.periodic else end
         key["initial set"] = axes.axvline(place, color=style.INK, linestyle="--", linewidth=0.8)

@@ -28,7 +28,7 @@ from drstl_cli.plots.labels import Label, place_labels
 from drstl_cli.plots.regions import Role, ShownRegion, out_of_sight, regions_of
 from drstl_cli.plots.tracks import Track, wrapped
 from drstl_cli.plots.view import View, time_label
-from drstl_cli.problem.model import Interval
+from drstl_cli.problem.model import Ends
 
 Ground = Literal["sets", "heat map"] | None  # what lies beneath the regions
 
@@ -115,14 +115,14 @@ class Panel:
                         Label(text, field, self._outlines[-1], idle, "hatch" in look)
                     )
 
-    def _field(self, region: ShownRegion, window: Interval) -> Raster:
+    def _field(self, region: ShownRegion, window: Ends) -> Raster:
         if region.moves or self.view.has_time:
             return region_field(self.view, region.margin, window)
         if region not in self._still:  # an animation draws it in every frame
             self._still[region] = region_field(self.view, region.margin, window)
         return self._still[region]
 
-    def _appearances(self, region: ShownRegion, time: float | None) -> list[tuple[Interval, str]]:
+    def _appearances(self, region: ShownRegion, time: float | None) -> list[tuple[Ends, str]]:
         """The windows in which to draw a region, each with a note for its label."""
         t, windows = time_label(self.view.problem), region.windows
         if self.view.has_time:
@@ -151,7 +151,7 @@ class Panel:
         points = np.column_stack([field.across[columns] * (not view.has_time), field.up[rows]])
         if not len(points):
             return
-        spans = [axis.high - axis.low for axis in (view.across, view.up)]
+        spans = [axis.length for axis in (view.across, view.up)]
         if (np.ptp(points, axis=0) / spans).max() < 0.02:  # too small to see as an area
             self._mark(points.mean(axis=0), "s", zorder=7, **_START)
             self.key["initial set"] = Line2D([], [], linestyle="", marker="s", **_START)
@@ -183,7 +183,7 @@ class Panel:
     def _mark_times(self, tracks: Sequence[Track]) -> None:
         """Dots at round times. Those of the last track are named, where they do not crowd."""
         shown, t = (self.view.across, self.view.up), time_label(self.view.problem)
-        end, spans = max(track.end for track in tracks), [axis.high - axis.low for axis in shown]
+        end, spans = max(track.end for track in tracks), [axis.length for axis in shown]
         times = [float(at) for at in MaxNLocator(6, steps=[1, 2, 5]).tick_values(0, end)]
         named = [track.points(shown)[at] for track in tracks[-1:] for at in (0, -1)]
         for track, time in product(tracks, times):

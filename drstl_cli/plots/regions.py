@@ -8,7 +8,7 @@ from enum import Enum
 
 from drstl_cli.expression.tree import TIME, Expression, names
 from drstl_cli.plots.view import View
-from drstl_cli.problem.model import Interval
+from drstl_cli.problem.model import Ends
 from drstl_cli.stl.formula import (
     Always,
     And,
@@ -39,7 +39,7 @@ class ShownRegion:
     name: str
     margin: Expression  # not negative inside
     role: Role
-    windows: tuple[Interval, ...]  # the times at which it can matter
+    windows: tuple[Ends, ...]  # the times at which it can matter
 
     @property
     def moves(self) -> bool:
@@ -53,7 +53,7 @@ class ShownRegion:
 class _Context:
     """What the operators above a part of the formula make of it."""
 
-    window: Interval = (0.0, 0.0)
+    window: Ends = (0.0, 0.0)
     negated: bool = False
     throughout: bool = True  # it must hold all the way from time 0
     optional: bool = False  # it is one side of a choice, as p is in `p -> F[0,1] q`
@@ -135,8 +135,8 @@ def _region(condition: Formula, context: _Context) -> ShownRegion:
     return ShownRegion(spoken, margin(condition), role, (context.window,))
 
 
-def _joined(windows: list[Interval]) -> tuple[Interval, ...]:
-    joined: list[Interval] = []
+def _joined(windows: list[Ends]) -> tuple[Ends, ...]:
+    joined: list[Ends] = []
     for start, end in sorted(windows):
         if joined and start <= joined[-1][1]:
             joined[-1] = joined[-1][0], max(end, joined[-1][1])

@@ -21,7 +21,7 @@ from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.scene import Scene, animate
 from drstl_cli.plots.tracks import Track, wrapped
 from drstl_cli.plots.view import View, time_axis, time_label
-from drstl_cli.problem.model import Axis, Interval, label
+from drstl_cli.problem.model import Axis, Ends, label
 from drstl_cli.progress import Progress
 from drstl_cli.validation.rollout import Traces
 
@@ -103,7 +103,7 @@ def _draw_state(strip: Axes, axis: Axis, tracks: Sequence[Track]) -> None:
         strip.plot(*wrapped(track.points(shown), shown).T, **{**track.look, "linewidth": 1.0})
     # A state that runs away, or over a seam, must not stretch the scale.
     low, high = strip.get_ylim()
-    spare = 0 if axis.periodic else 0.1 * (axis.high - axis.low)
+    spare = 0 if axis.periodic else 0.1 * axis.length
     if max(low, axis.low - spare) < min(high, axis.high + spare):
         strip.set_ylim(max(low, axis.low - spare), min(high, axis.high + spare))
     strip.set_ylabel(_fitted(label(axis)))
@@ -112,7 +112,7 @@ def _draw_state(strip: Axes, axis: Axis, tracks: Sequence[Track]) -> None:
 def _draw_input(
     strip: Axes,
     name: str,
-    limits: Interval,
+    limits: Ends,
     tracks: Sequence[Track],
     held: Sequence[Floats],
     key: style.Key,

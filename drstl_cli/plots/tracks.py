@@ -75,7 +75,7 @@ def wrapped(points: Floats, axes: Sequence[Axis]) -> Floats:
     shifts = np.zeros_like(points)
     for column, axis in enumerate(axes):
         if axis.periodic:
-            period = axis.high - axis.low
+            period = axis.length
             shifts[:, column] = period * np.floor((points[:, column] - axis.low) / period)
     seams = np.flatnonzero(np.diff(shifts, axis=0).any(axis=1))
     out, back = points[seams + 1] - shifts[seams], points[seams] - shifts[seams + 1]

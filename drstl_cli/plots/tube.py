@@ -61,7 +61,7 @@ class CellTube:
         sides = []
         for axis in self._shown:
             ends = np.array([corner[names.index(axis.name), kept] for corner in boxes])
-            pixels = (ends - axis.low) / (axis.high - axis.low) * _PIXELS
+            pixels = (ends - axis.low) / axis.length * _PIXELS
             sides.append(pixels.clip(0, _PIXELS - 1).astype(np.intp) + np.array([[0], [1]]))
         for corner in np.ndindex(*(2,) * len(sides)):
             np.add.at(steps, tuple(map(np.ndarray.__getitem__, sides, corner)), (-1) ** sum(corner))

@@ -7,12 +7,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from drstl_cli.expression.data.gridded import Gridded
 from drstl_cli.expression.tree import Expression
 from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula
 
-Interval = tuple[float, float]
+Ends = tuple[float, float]
 
 FEWEST_CHOSEN_CELLS = 8  # on an axis whose `points` the file leaves out
 
@@ -32,8 +35,17 @@ class Axis:
     is_open: bool = False  # whether `points` is still to be chosen, and is the fewest until then
 
     @property
+    def length(self) -> float:
+        return self.high - self.low
+
+    @property
     def spacing(self) -> float:
-        return (self.high - self.low) / (self.points if self.periodic else self.points - 1)
+        return self.length / (self.points if self.periodic else self.points - 1)
+
+
+def ranges_of(axes: Sequence[Axis]) -> NDArray[np.float64]:
+    """The low and the high corner of their box, shaped (2, axis)."""
+    return np.array([[axis.low for axis in axes], [axis.high for axis in axes]])
 
 
 @dataclass(frozen=True)
@@ -64,13 +76,13 @@ class Disturbance:
 
     name: str
     center: float = 0.0
-    scale: float | Interval = 1.0
-    known: Interval | None = None
-    fixed: Interval | None = None
+    scale: float | Ends = 1.0
+    known: Ends | None = None
+    fixed: Ends | None = None
     unit: str = ""
 
     @property
-    def sides(self) -> Interval:
+    def sides(self) -> Ends:
         """The scales below and above the centre."""
         return self.scale if isinstance(self.scale, tuple) else (self.scale, self.scale)
 
@@ -78,7 +90,7 @@ class Disturbance:
     def grows(self) -> bool:
         return self.fixed is None and any(self.sides)
 
-    def interval(self, bound: float) -> Interval:
+    def interval(self, bound: float) -> Ends:
         below, above = self.sides
         return self.fixed or (self.center - bound * below, self.center + bound * above)
 
@@ -109,6 +121,11 @@ class InitialSet:
     condition: Formula | None = None
     predicate: Formula | None = None  # that the file gave, even if it is just the box
 
+    @property
+    def middle(self) -> NDArray[np.float64]:
+        """Of the box. It need not meet the condition."""
+        return np.add(self.low, self.high) / 2
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -131,7 +148,7 @@ class Loop:
     """How the real control loop falls short of an ideal one."""
 
     sensor_error: tuple[float, ...]  # the largest error of each state's measurement
-    delay: Interval  # from measuring to acting; each command may take any time in this range
+    delay: Ends  # from measuring to acting; each command may take any time in this range
     idle: tuple[float, ...]  # the control that acts until the first command does
     is_declared: bool = False  # whether the file has a `loop` section
 

@@ -66,10 +66,8 @@ def build(
     problem, times = lookahead.scheme.problem, lookahead.automaton.times
     conditions = [margin.condition for margin in lookahead.margins if margin.condition is not None]
     sensor, on_lattice = Sensor(problem), _axes_on_a_lattice(lookahead)
-    repairs, cells_off = (
-        Repairs(guide.values(), sensor),
-        sensor.declared[:, 0] / loop_spacing(lookahead.scheme),
-    )
+    repairs = Repairs(guide.values(), sensor)
+    cells_off = sensor.declared[:, 0] / loop_spacing(lookahead.scheme)
     is_blurred = bool(cells_off.max() >= tuning.SENSOR_ERROR_WORTH_PARTS)
     precision = Precision(tuning.FLOW_TOLERANCE, by_true_state=is_blurred)
     layers = CellBuilder(

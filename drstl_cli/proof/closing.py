@@ -12,6 +12,7 @@ from drstl_cli.checker.cells.tree import NO_CELL, Cells
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.value_function import ValueFunction
+from drstl_cli.problem.model import ranges_of
 from drstl_cli.proof import tuning
 from drstl_cli.proof.layer import Front
 from drstl_cli.proof.repair import Lost
@@ -59,7 +60,7 @@ class Closing:
             return None
         floor, grid = front.worst - self._gap - 2 * variation, self._values.grid
         nodes = np.argwhere(self._values.slice(instant, 0) >= floor * grid.units_per_cell)
-        box = np.array([(axis.low, axis.high) for axis in self._sensor.axes]).T
+        box = ranges_of(self._sensor.axes)
         box[:, : len(grid.axes)] = box[0, : len(grid.axes)] + grid.spacing * np.array(
             [nodes.min(axis=0, initial=max(grid.shape)) - 1, nodes.max(axis=0, initial=0) + 1]
         )

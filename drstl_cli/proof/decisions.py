@@ -11,6 +11,7 @@ from drstl_cli.checker.boxes import Boxes, Flags, Floats, Integers
 from drstl_cli.checker.cells.step import Stepper
 from drstl_cli.checker.transitions import TransitionTable
 from drstl_cli.control.lookahead import Lookahead, best_of_each
+from drstl_cli.control.priority import Priority
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.expression.tree import names
 from drstl_cli.hj.prospects import Prospects
@@ -26,9 +27,7 @@ class Decisions(NamedTuple):
     transition: Integers
     control: Integers
     value: Floats
-    best_value: (
-        Floats  # the highest value of any transition whose guards hold over some of the hull
-    )
+    best_value: Floats  # of any transition whose guards hold over some of the hull
     holds: Flags
     target: Integers
     moves: Flags
@@ -69,14 +68,16 @@ def decide(
         cell = choices.state[part]
         scores = bonus(cell)
         for axis, low, high, move in ends:
-            scores -= 1e3 * ((low[cell] + move < axis.low) | (high[cell] + move > axis.high))
+            leaves = (low[cell] + move < axis.low) | (high[cell] + move > axis.high)
+            scores -= Priority.WITHIN_RANGE.score(grid) * leaves
         return np.asarray(scores + tuning.ROOM_BONUS * (ahead.clearance > room[cell]))
 
     control, value, score, highest = guide.best_controls(
         instant, (hull.low + hull.high) / 2, choices, extra
     )
     highest[shut] = -tuning.PENALTY
-    best, top = (best_of_each(choices.state, each) for each in (score + 1e4 * surely, highest))
+    score += Priority.GUARDS_HOLD.score(grid) * surely
+    best, top = (best_of_each(choices.state, each) for each in (score, highest))
     kind = choices.kind[best]
     chosen = surely[best], choices.number[best], control[best], value[best], highest[top]
     return Decisions(*chosen, table.holds[:, kind], table.targets[kind], table.moves[kind])

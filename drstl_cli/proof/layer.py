@@ -15,6 +15,7 @@ from drstl_cli.checker.cells.tree import Cells
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.transitions import TransitionTable
 from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.control.priority import Priority
 from drstl_cli.proof import tuning
 from drstl_cli.proof.box_values import values_over
 from drstl_cli.proof.decisions import Decisions, decide
@@ -125,11 +126,9 @@ class CellBuilder:
         """The tube as the checker carries it, which is tighter than the hulls that were tried."""
         guide, rank = self.guide, len(self.guide.scheme.grid.axes)
         boxes, modes, leaves, _ = by_true_state(self.sensor, cells, front.boxes, front.modes)
-        layer = guide.automaton.layers[instant]
-        table = TransitionTable.of(
-            [t for mode in layer for t in mode.transitions], len(guide.margins)
+        firsts, table = TransitionTable.of_layer(
+            guide.automaton.layers[instant], len(guide.margins)
         )
-        firsts = np.cumsum([0, *(len(mode.transitions) for mode in layer)])
         table = table.pick(firsts[modes] + cells.transition[leaves])
         boxes, modes, going = pick(boxes, table.moves), modes[table.moves], table.moves
         controls = guide.scheme.controls[cells.control[leaves[going]]].T
@@ -159,7 +158,10 @@ class CellBuilder:
             low, high = (corner[axis, cell] for corner in fitted.hull)
             spread = np.maximum(new[:, None], high) - np.minimum(new[:, None], low)
             scores -= tuning.CHANGE_PENALTY * (spread - (high - low)) / spacing[axis]
-        return scores - 100.0 * banned[:, fitted.leaves.ancestor[cell]] if banned.any() else scores
+        if banned.any():
+            has_failed = banned[:, fitted.leaves.ancestor[cell]]
+            scores -= Priority.NOT_YET_FAILED.score(self.guide.scheme.grid) * has_failed
+        return scores
 
     def _carry(
         self,

@@ -89,9 +89,7 @@ class Partition:
         boxes, self._modes = sensor.wrapped(boxes, modes)
         self._measured, self._hulls = sensor.measured(boxes), Hulls(boxes)
         self._splits: list[tuple[Integers, Integers, Floats]] = []  # node, axis and threshold
-        self._decisions: list[
-            tuple[Integers, Integers, Integers]
-        ] = []  # node, transition and control
+        self._decisions: list[tuple[Integers, Integers, Integers]] = []  # node, transition, control
 
     def check_size(self, boxes: float) -> None:
         if boxes > self._most_boxes:
@@ -144,10 +142,8 @@ class Partition:
 
     def cells(self) -> Cells:
         """The trees, with their nodes numbered level by level."""
-        axis, transition = (
-            np.full(self._nodes, LEAF, np.int8),
-            np.full(self._nodes, NO_CELL, np.int16),
-        )
+        axis = np.full(self._nodes, LEAF, np.int8)
+        transition = np.full(self._nodes, NO_CELL, np.int16)
         threshold, control = np.zeros(self._nodes), np.zeros(self._nodes, np.uint16)
         child = np.zeros(self._nodes, np.intp)
         first = self._roots

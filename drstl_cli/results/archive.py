@@ -28,12 +28,9 @@ from drstl_cli.results import tables, tuning
 from drstl_cli.results.chunks import DamagedSliceError, checked_chunks
 from drstl_cli.results.data_tables import KINDS, read_data
 from drstl_cli.results.funnel_tables import read_funnel
-from drstl_cli.results.hdf5 import is_hdf5, reading
+from drstl_cli.results.hdf5 import DAMAGE, format_in, is_hdf5, plain_attribute, reading
 from drstl_cli.results.proof_tables import read_certificate
 from drstl_cli.stl.automaton import Automaton
-
-# What h5py, NumPy and json raise on data that is not what it claims to be.
-_DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError, OverflowError)
 
 
 class Packed(NamedTuple):
@@ -61,17 +58,6 @@ class Archive:
         return float(self.summary["bound"])
 
 
-def is_result(path: Path) -> bool:
-    """Whether a file says that it is a drstl result, of any version."""
-    try:
-        if not path.is_file():
-            return False
-        with reading(path) as file:
-            return _is_ours(file)
-    except _DAMAGE:
-        return False
-
-
 def open_archive(location: str | os.PathLike[str]) -> Archive:
     """Open a result file and check that it is whole. Raises InputError if it is not."""
     path = Path(location)
@@ -92,25 +78,15 @@ def refusing_damage(path: Path) -> Iterator[None]:
         yield
     except DrstlError:
         raise
-    except (DamagedSliceError, *_DAMAGE) as cause:
+    except (DamagedSliceError, *DAMAGE) as cause:
         message = f"{path} is damaged or cut short ({cause}); copy or synthesize it again"
         raise InputError(message) from None
 
 
-def _is_ours(file: Any) -> bool:
-    return "format" in file.attrs and _plain_attribute(file, "format") == tables.FORMAT.encode()
-
-
-def _plain_attribute(file: Any, name: str) -> Any:
-    # Attributes of variable length lie in a heap that HDF5 does not checksum.
-    attribute = file.attrs.get_id(name)
-    return file.attrs[name] if attribute.dtype.kind in "Sif" and attribute.shape == () else None
-
-
 def _read(path: Path, file: Any) -> Archive:
-    if not _is_ours(file):
+    if format_in(file) != tables.FORMAT:
         raise InputError(f"{path} is an HDF5 file, but `drstl synthesize` did not write it")
-    version = int(_plain_attribute(file, "format_version"))
+    version = int(plain_attribute(file, "format_version"))
     if not 1 <= version <= tables.FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this drstl reads up to version "
@@ -130,7 +106,7 @@ def _read(path: Path, file: Any) -> Archive:
         raise ValueError("its tables fail their checksum")
 
     summary = json.loads(tables.table_text(small["summary"]))
-    if _plain_attribute(file, "bound") != summary["bound"]:
+    if plain_attribute(file, "bound") != summary["bound"]:
         raise ValueError("its bound was altered")
     problem = parse_problem(
         tables.table_text(small["problem"]),
@@ -154,7 +130,7 @@ def _read(path: Path, file: Any) -> Archive:
         proof = read_certificate(small, problem, automaton, small["controller/control_samples"])
         if len(proof.conditions) != len(margins):
             raise ValueError("its proof does not fit its conditions")
-    if version > 1 and _plain_attribute(file, "assurance") != summary["assurance"].encode():
+    if version > 1 and plain_attribute(file, "assurance") != summary["assurance"].encode():
         raise ValueError("its assurance was altered")
     summary = (
         {"proof": None, "loop": None, "units": {}, "warnings": [], **summary}

@@ -11,7 +11,8 @@ import shutil
 import sys
 import time
 import weakref
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -68,6 +69,19 @@ class DraftFile(io.FileIO):
         _remove(self.path)
 
 
+@contextmanager
+def drafting(destination: Path) -> Iterator[DraftFile]:
+    """A draft that is gone afterwards, whether or not it has been published."""
+    try:
+        draft = DraftFile(destination)
+    except OSError as error:
+        raise write_failure(destination, error) from None
+    try:
+        yield draft
+    finally:
+        draft.discard()
+
+
 def put_in_place(finished: Path, destination: Path) -> None:
     """Rename a file over the destination, or over a link's target, keeping its permissions."""
     target = Path(os.path.realpath(destination))
@@ -76,13 +90,9 @@ def put_in_place(finished: Path, destination: Path) -> None:
     if finished.parent.stat().st_dev == target.parent.stat().st_dev:
         finished.replace(target)
         return
-    draft = DraftFile(target)  # a rename cannot cross file systems
-    try:
-        with finished.open("rb") as source:
-            shutil.copyfileobj(source, draft)
+    with drafting(target) as draft, finished.open("rb") as source:  # no rename crosses file systems
+        shutil.copyfileobj(source, draft)
         draft.publish()
-    finally:
-        draft.discard()
 
 
 def _draft_name(destination: Path, token: str) -> str:

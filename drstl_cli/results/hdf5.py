@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import h5py
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# What h5py, NumPy and json raise on data that is not what it claims to be.
+DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError, OverflowError)
 
 
 @contextmanager
@@ -22,3 +24,23 @@ def reading(path: Path) -> Iterator[Any]:
 def is_hdf5(path: Path) -> bool:
     with path.open("rb") as stream:
         return stream.read(len(_SIGNATURE)) == _SIGNATURE
+
+
+def format_of(path: Path) -> str | None:
+    """The drstl format that a file says it has, of any version. None if it has none."""
+    with suppress(*DAMAGE):
+        if path.is_file():
+            with reading(path) as file:
+                return format_in(file)
+    return None
+
+
+def format_in(file: Any) -> str | None:
+    name = plain_attribute(file, "format") if "format" in file.attrs else None
+    return name.decode(errors="replace") if isinstance(name, bytes) else None
+
+
+def plain_attribute(file: Any, name: str) -> Any:
+    # Attributes of variable length lie in a heap that HDF5 does not checksum.
+    attribute = file.attrs.get_id(name)
+    return file.attrs[name] if attribute.dtype.kind in "Sif" and attribute.shape == () else None

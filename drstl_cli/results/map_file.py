@@ -17,27 +17,17 @@ from drstl_cli.hj.grid import Grid
 from drstl_cli.problem.model import Problem
 from drstl_cli.results.data_tables import data_tables
 from drstl_cli.results.draft import check_writable
-from drstl_cli.results.hdf5 import reading
+from drstl_cli.results.hdf5 import format_of
 from drstl_cli.results.outputs import write_bytes
 
 FORMAT = "drstl-map"
 FORMAT_VERSION = 1
 
 
-def is_map(path: Path) -> bool:
-    try:
-        with reading(path) as file:
-            # Text of variable length is not safe to read from a damaged file.
-            fixed = file.attrs.get_id("format").dtype.kind == "S"
-            return bool(fixed and file.attrs["format"] == FORMAT.encode())
-    except (OSError, RuntimeError, LookupError, ValueError, TypeError):
-        return False
-
-
 def check_map_destination(path: Path) -> None:
     """Refuse a path that cannot be written, or that holds anything but an earlier map."""
     check_writable(path)
-    if path.exists() and not is_map(path):
+    if path.exists() and format_of(path) != FORMAT:
         raise InputError(
             f"{path} exists and is not a drstl map, so it is left alone; name another file with -o"
         )

@@ -7,11 +7,11 @@ import io
 import os
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from drstl_cli.errors import InputError, RunError
-from drstl_cli.results.draft import DraftFile, check_writable, write_failure
+from drstl_cli.results.draft import DraftFile, check_writable, drafting, write_failure
 from drstl_cli.results.hdf5 import is_hdf5
 
 
@@ -24,15 +24,9 @@ def check_output(path: Path) -> None:
 
 def write_bytes(path: Path, data: bytes) -> None:
     """Write a file whole or not at all."""
-    try:
-        draft = DraftFile(path)
-    except OSError as error:
-        raise write_failure(path, error) from None
-    try:
+    with drafting(path) as draft:
         draft.write(data)
         draft.publish()
-    finally:
-        draft.discard()
 
 
 def write_together(files: Mapping[Path, bytes]) -> None:
@@ -42,19 +36,16 @@ def write_together(files: Mapping[Path, bytes]) -> None:
     process that is killed then leaves no new file beside an old one.
     """
     drafts: list[DraftFile] = []
-    try:
+    with ExitStack() as stack:
         for path, data in files.items():
+            drafts.append(draft := stack.enter_context(drafting(path)))
+            draft.write(data)
+            draft.check()
             try:
-                drafts.append(draft := DraftFile(path))
-                draft.write(data)
-                draft.check()
                 os.fsync(draft.fileno())
             except OSError as error:
                 raise write_failure(path, error) from None
         _swap_in(drafts)
-    finally:
-        for draft in drafts:
-            draft.discard()
 
 
 def _swap_in(drafts: Sequence[DraftFile]) -> None:

@@ -20,11 +20,9 @@ _TOLERANCES = (1e-6, 1.0)  # cells; drstl writes none outside these, so one that
 
 def proof_tables(problem: Problem, certificate: Certificate) -> Tables:
     """A certificate's datasets, by HDF5 path."""
-    lattice, known, trees = (
-        Lattice.of(problem.loop_axes),
-        conditions_of(problem.formula),
-        certificate.cells,
-    )
+    lattice = Lattice.of(problem.loop_axes)
+    known = conditions_of(problem.formula)
+    trees = certificate.cells
     axis, threshold, transition, control = (
         np.concatenate([getattr(cells, name) for cells in trees])
         for name in ["axis", "threshold", "transition", "control"]

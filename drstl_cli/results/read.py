@@ -16,7 +16,7 @@ from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import NEEDS_VALUES, InputError
 from drstl_cli.hj.grid import Grid, Values
 from drstl_cli.hj.margins import Margin
-from drstl_cli.hj.patch import coarsened
+from drstl_cli.hj.patch import coarse_grid
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
@@ -102,7 +102,7 @@ def _values(archive: Archive, automaton: Automaton, grid: Grid) -> ValueFunction
     outside = None
     if coarse := archive.values.get(tables.COARSE):
         outside = slices.unpacking(
-            coarsened(grid, coarse.shape), automaton, coarse.chunks.__getitem__
+            coarse_grid(grid, coarse.shape), automaton, coarse.chunks.__getitem__
         )
     stored = slices.unpacking(grid, automaton, archive.values[""].chunks.__getitem__, outside)
 

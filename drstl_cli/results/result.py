@@ -58,10 +58,8 @@ class Result:
 
     def value(self, t: float, x: ArrayLike) -> float:
         """The best value of any mode at the instant nearest to t, in cells. From 0 up, it wins."""
-        lookahead, state = (
-            stored_of(self).values_for("`value`"),
-            checked(x, self.states, "the state"),
-        )
+        lookahead = stored_of(self).values_for("`value`")
+        state = checked(x, self.states, "the state")
         instants = lookahead.automaton.unrolled(0).times
         t = min(t, instants[-1]) if self._problem.is_forever else t
         if not -1e-9 <= t / instants[-1] <= 1 + 1e-9:

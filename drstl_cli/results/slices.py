@@ -39,7 +39,7 @@ def unpacking(
 ) -> ValueFunction:
     """The value function whose rows are packed in chunks. It keeps the latest few unpacked.
 
-    If they were solved in a window, `outside` has the values on the coarse grid.
+    If they were solved in a band, `outside` has the values on the coarse grid.
     """
     lock, capacity = threading.Lock(), tuning.SLICE_CACHE_BYTES // (2 * grid.nodes)
 

@@ -28,7 +28,7 @@ class SliceStore:
     """The values and best controls of a backward pass, kept until the result is written.
 
     `values` are rounded as the file will hold them. Slices that do not fit in memory go to a
-    temporary file in the folder of `beside`. If the layers were solved in a window, `coarse` is the
+    temporary file in the folder of `beside`. If the layers were solved in a band, `coarse` is the
     grid outside it, and `outside` the store of that grid's slices.
     """
 

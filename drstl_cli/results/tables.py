@@ -18,7 +18,7 @@ from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 FORMAT = "drstl-result"
 FORMAT_VERSION = 3  # version 2 is the same without funnels, and 1 without any proof
 VALUES, BEST_CONTROLS = "values", "controller/best_control"
-COARSE = "coarse/"  # before those names and their checksums', for the grid outside a window
+COARSE = "coarse/"  # before those names and their checksums', for the grid outside a band
 
 Tables = dict[str, NDArray[Any]]
 

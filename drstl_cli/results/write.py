@@ -22,11 +22,11 @@ from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import ExhaustedError, InputError, RunError
 from drstl_cli.problem.model import Problem
 from drstl_cli.results import tables, tuning
-from drstl_cli.results.archive import is_result
 from drstl_cli.results.chunks import checksum, content_sum
 from drstl_cli.results.data_tables import data_tables
-from drstl_cli.results.draft import DraftFile, check_writable, write_failure
+from drstl_cli.results.draft import check_writable, drafting
 from drstl_cli.results.funnel_tables import funnel_tables
+from drstl_cli.results.hdf5 import format_of
 from drstl_cli.results.proof_tables import proof_tables
 from drstl_cli.results.read import open_result
 from drstl_cli.results.store import SliceStore
@@ -35,7 +35,7 @@ from drstl_cli.results.store import SliceStore
 def check_destination(path: Path) -> None:
     """Refuse, before any solving, an output that cannot or must not be written."""
     check_writable(path)
-    if path.exists() and not is_result(path):
+    if path.exists() and format_of(path) != tables.FORMAT:
         raise InputError(
             f"{path} exists and is not a readable drstl result, so it is left alone; "
             "choose another output"
@@ -63,11 +63,7 @@ def write_result(
 
     Whatever goes wrong, an earlier file at `path` stays whole.
     """
-    try:
-        draft = DraftFile(path)
-    except OSError as error:
-        raise write_failure(path, error) from None
-    try:
+    with drafting(path) as draft:
         # From format 1.10 on, HDF5 keeps checksums of its own structures.
         with h5py.File(draft, "w", libver=("v110", "v110")) as file:
             small = _write_values(file, *values, draft.check) if values else {}
@@ -76,8 +72,6 @@ def write_result(
         _check_written(draft.path, law)
         check_destination(draft.destination)  # it may have changed during a long run
         draft.publish()
-    finally:
-        draft.discard()
 
 
 def _write_values(

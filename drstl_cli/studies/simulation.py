@@ -36,7 +36,6 @@ from drstl_cli.validation.rollout import roll_out
 from drstl_cli.validation.starts import Starts
 from drstl_cli.validation.trace_monitor import TraceMonitor
 from drstl_cli.validation.trial import Trial, run_trial
-from drstl_cli.validation.tuning import FALSIFIER_ROUNDS
 from drstl_cli.validation.validate import within_the_proof
 
 Report = dict[str, Any]
@@ -87,10 +86,8 @@ def lasting(stored: StoredResult, duration: float | None, until_steady: bool) ->
     if not automaton.is_forever:
         cause = "a duration is for a mission that lasts for ever"
         raise InputError(f"{cause}, and this one ends at {automaton.times[-1]:g}; leave it out")
-    (last, step), least = (
-        automaton.step(automaton.own_instants - 1),
-        horizon(stored.problem.formula),
-    )
+    (last, step) = automaton.step(automaton.own_instants - 1)
+    least = horizon(stored.problem.formula)
     most = last + MOST_STEPS * step
     if not least < duration <= most:
         raise InputError(
@@ -201,7 +198,7 @@ class Simulation:
                 on_batch=lambda so_far: progress.reach(so_far.rollouts),
             )
             if falsify:
-                progress.begin("falsifying", FALSIFIER_ROUNDS)
+                progress.begin("falsifying", falsifier.ROUNDS)
                 falsifier.falsify(law, self.level, seed, trial, start, progress.reach)
             return trial
 

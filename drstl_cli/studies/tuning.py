@@ -22,7 +22,6 @@ TIME_ESTIMATE_DOUBT = 3.0  # the factor by which the estimate may well be off, e
 THINNEST_REGION_CELLS = 0.95  # a little under one, as widths are measured roughly
 FEWEST_CELLS_CROSSED = 2.0  # along an axis, over the whole mission
 WORST_RATE_INTERPOLATION = 0.05  # of a rate's range; a sine on 6 points a turn is just past it
-DYNAMICS_PROBES = 1024  # states at which the rates are sampled
 
 # explain.
 CONTROL_WIDENING = 0.1  # the share by which each control's range is widened in turn

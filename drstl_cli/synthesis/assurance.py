@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 
 from drstl_cli.errors import InfeasibleError, NotProvedError
@@ -81,8 +80,10 @@ def _claim(
             rough = method.rough_claim(proved.bound, share)
             if rough is None or rough.bound <= proved.bound:
                 return rough
-    if problem.settings.time_limit and problem.settings.proof != "off" and guess is None:
-        _open_early(solver, proved)
+    is_urgent = problem.settings.time_limit and problem.settings.proof != "off" and guess is None
+    # Against the clock, the first proof does not wait for the search.
+    if is_urgent and not proved.held and (early := method.early_claim()):
+        proved.climb(Opening(Guides(replace(solver, method=early[0]), early[1])))
     try:
         return method.search(guess)
     except InfeasibleError:
@@ -92,13 +93,6 @@ def _claim(
         if proved.held is None:
             raise
     return None
-
-
-def _open_early(solver: Solver, proved: Best) -> None:
-    """Against the clock, the first proof does not wait for more than a coarser grid's claim."""
-    if not proved.held and isinstance(method := solver.method, Direct) and method.coarse_claim:
-        # A copy, as the search may yet change the period.
-        proved.climb(Opening(Guides(replace(solver, method=copy(method)), method.coarse_claim)))
 
 
 def _prove(
@@ -128,9 +122,8 @@ def _prove(
         )
     if funnels and not funnels.has_run and not _reaches(proved, tuning.GOOD_PROOF_SHARE * claimed):
         reason = proved.reason  # that of the cells comes with advice
-        if states < few:
-            funnels.add(rollout())
-        funnels.climb(proved)
+        routes = [rollout()] if states < few else []
+        funnels.climb(proved, *routes)
         proved.reason = reason
     return cells_fit
 

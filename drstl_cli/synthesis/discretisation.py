@@ -29,9 +29,7 @@ class Discretisation:
 
     problem: Problem
     resolution: Resolution
-    period: (
-        float  # nominal: steps are fitted to the windows, and to the file's period if it has one
-    )
+    period: float  # nominal: steps are fitted to the windows, and to the file's period if any
 
     @classmethod
     def of(
@@ -73,7 +71,7 @@ class Discretisation:
     @cached_property
     def natural_bound(self) -> float:
         """A first guess at the bound, which scales with the problem's units."""
-        return self.resolution.natural_bound(self.resolution.period())
+        return self.resolution.natural_bound()
 
     @cached_property
     def levels(self) -> Levels:

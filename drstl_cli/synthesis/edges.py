@@ -25,10 +25,8 @@ def binding_ranges(
     """
     discretisation, extent = method.game.discretisation, found.trial.extent
     assert extent is not None
-    problem, actuated = (
-        discretisation.problem,
-        found.law.scheme.dynamics.directly_actuated,
-    )
+    problem = discretisation.problem
+    actuated = found.law.scheme.dynamics.directly_actuated
     if not any(map(_may_widen, problem.axes)):
         return []
     rows = method.stored_nodes / discretisation.grid.nodes
@@ -77,9 +75,7 @@ def _widened(axis: Axis, low: float, high: float) -> Axis:
     if not _may_widen(axis):
         return axis
     cells = math.ceil(tuning.WIDER_RANGE * (axis.points - 1))
-    near = max(
-        tuning.NEAR_AN_EDGE[0] * axis.spacing, tuning.NEAR_AN_EDGE[1] * (axis.high - axis.low)
-    )
+    near = max(tuning.NEAR_AN_EDGE[0] * axis.spacing, tuning.NEAR_AN_EDGE[1] * axis.length)
     below, above = (cells * (np.array([low - axis.low, axis.high - high]) < near)).tolist()
     ends = axis.low - below * axis.spacing, axis.high + above * axis.spacing
     return replace(axis, low=ends[0], high=ends[1], points=axis.points + below + above)

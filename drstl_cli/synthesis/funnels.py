@@ -36,8 +36,7 @@ def check_for_a_funnel(problem: Problem) -> list[str]:
 
 
 def funnels_alone(problem: Problem, beside: Path, progress: Progress) -> Funnels:
-    resolution, settings = Resolution(problem, Grid(problem.axes)), problem.settings
-    natural = resolution.natural_bound(resolution.period())
+    natural, settings = Resolution(problem, Grid(problem.axes)).natural_bound(), problem.settings
     levels = Levels.around(natural, settings.max_bound, settings.tolerance)
     return Funnels(problem, levels, beside, progress)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
+from drstl_cli.hj.band import Band
 from drstl_cli.hj.grid import Grid, ValueLayer
 from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.scheme import Scheme
@@ -27,7 +28,7 @@ class Solution:
     notes: Sequence[str] = ()  # approximations that the user should know of
     details: Mapping[str, Any] = field(default_factory=dict)  # further keys of the summary
     stride: int = 1  # nested operators act at every so many instants
-    coarse: Grid | None = None  # the grid outside the window, if it is solved in one
+    coarse: Grid | None = None  # the grid outside the band, if it is solved in one
 
 
 class Method(Protocol):
@@ -63,6 +64,17 @@ class Method(Protocol):
 
     def with_room(self) -> Method:
         """The method whose values keep clear of the walls, as far as that costs nothing."""
+
+    def early_claim(self) -> tuple[Method, Claim] | None:
+        """A rough claim that costs far less than the search, if there is one.
+
+        It comes with the method as it is now, which a search may yet change.
+        """
+        return None
+
+    def narrow_to(self, band: Band) -> None:
+        """From now on it need solve only within a band of the grid."""
+        return
 
 
 class Plan(NamedTuple):

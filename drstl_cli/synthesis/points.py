@@ -95,7 +95,7 @@ class _Grids:
     def __post_init__(self) -> None:
         self._is_open = np.array([axis.is_open for axis in self.problem.axes])
         self._axes = [axis for axis in self.problem.axes if axis.is_open]
-        self._lengths = np.array([axis.high - axis.low for axis in self._axes])
+        self._lengths = np.array([axis.length for axis in self._axes])
         self._targets = narrowest_targets(self.problem)[self._is_open]
         self._blur = 2 * np.array(self.problem.loop.sensor_error)[self._is_open]
 

@@ -8,13 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from drstl_cli.errors import ExhaustedError, InfeasibleError
+from drstl_cli.hj.band import Band
 from drstl_cli.hj.grid import Grid
-from drstl_cli.hj.window import Window
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import OutOfTimeError, Progress
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.controllers import Assured
-from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.discretisation import refined
 from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.rounds import prepare, solve_round
@@ -33,8 +32,8 @@ def best_of_rounds(
         if number:
             problem = refined(problem, 1)
             method = prepare(problem, progress, method.period / 2)
-            if best and isinstance(method, Direct):
-                method.narrow_to(_window_round(best[0], coarse))
+            if best:
+                method.narrow_to(_band_round(best[0], coarse))
         found: Summary = {}
         guess = best[1]["bound"] if best else None
         try:
@@ -66,14 +65,14 @@ def best_of_rounds(
     return best[0], {**best[1], "rounds": rounds}
 
 
-def _window_round(found: Assured, coarse: Grid) -> Window:
+def _band_round(found: Assured, coarse: Grid) -> Band:
     """Round the rollouts of a controller. After the last has met the formula, it stays put."""
     law, extent = found.law, found.trial.extent
     assert extent is not None
     times, going = np.array(law.automaton.times), np.isfinite(extent).all(axis=(0, 1)).sum()
     low, high = extent[..., np.minimum(np.arange(len(times)), going - 1)]
-    padding = tuning.WINDOW_PADDING * law.scheme.grid.spacing[:, None]
-    return Window(coarse, times, low - padding, high + padding)
+    padding = tuning.BAND_PADDING * law.scheme.grid.spacing[:, None]
+    return Band(coarse, times, low - padding, high + padding)
 
 
 def _is_better(later: Summary, earlier: Summary) -> bool:

@@ -130,12 +130,10 @@ def _branches(formula: Formula, is_goal: bool = False) -> Iterator[Formula]:
 def _point(problem: Problem, formula: Formula, states: list[str]) -> Problem:
     """Its disturbance takes away from its speed, which is in ranges a mission."""
     end, top = horizon(problem.formula), tuning.ROUTE_SPEED
-    points, moves = (
-        tuning.ROUTE_POINTS[len(states) - 1],
-        np.linspace(-1, 1, 5 if len(states) < 3 else 3),
-    )
+    points = tuning.ROUTE_POINTS[len(states) - 1]
+    moves = np.linspace(-1, 1, 5 if len(states) < 3 else 3)
     axes = [replace(a, points=points, is_open=False) for a in problem.axes if a.name in states]
-    middles = np.add(problem.initial.low, problem.initial.high) / 2
+    middles = problem.initial.middle
     start = tuple(float(middles[problem.state_names.index(axis.name)]) for axis in axes)
     speed = call("sub", top, Name("@slower"))
     return replace(
@@ -144,8 +142,7 @@ def _point(problem: Problem, formula: Formula, states: list[str]) -> Problem:
         controls=tuple(Control(f"@{a.name} rate", -1.0, 1.0, values=tuple(moves)) for a in axes),
         disturbances=(Disturbance("@slower", scale=(0.0, 1.0)),),
         dynamics=tuple(
-            call("mul", call("mul", Name(f"@{a.name} rate"), (a.high - a.low) / end), speed)
-            for a in axes
+            call("mul", call("mul", Name(f"@{a.name} rate"), a.length / end), speed) for a in axes
         ),
         initial=InitialSet(start, start),
         formula=_projected(formula, frozenset([TIME, *states]), end),

@@ -10,7 +10,7 @@ from drstl_cli.control.tuning import STEPS_FOR_EVER
 from drstl_cli.expression.tree import TIME, Expression, names
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.enclosure import enclose
-from drstl_cli.problem.model import Axis, Problem
+from drstl_cli.problem.model import Axis, Problem, ranges_of
 from drstl_cli.stl.conditions import conditions_of
 from drstl_cli.stl.formula import And, Formula, Or, margin
 from drstl_cli.synthesis.discretisation import Discretisation
@@ -18,7 +18,7 @@ from drstl_cli.synthesis.discretisation import Discretisation
 
 def region_sides(expression: Expression, axes: Sequence[Axis]) -> Floats | None:
     """The sides of the box round a region's part on the grid; None if no point of it is found."""
-    ranges = np.array([(axis.low, axis.high) for axis in axes]).T
+    ranges = ranges_of(axes)
     # A small region across a seam spans its axis, until the seam is moved half a turn.
     periodic = np.array([axis.periodic for axis in axes])
     half_turn = np.ptp(ranges, axis=0) / 2 * periodic
@@ -34,13 +34,13 @@ def narrowest_targets(problem: Problem) -> Floats:
 
     An obstacle does not count, as one that is thinner than a cell is still avoided.
     """
-    widths = {axis.name: axis.high - axis.low for axis in problem.axes}
+    widths = {axis.name: axis.length for axis in problem.axes}
     for target in (each for c in conditions_of(problem.formula) for each in _alternatives(c)):
         read = names(expression := margin(target))
         axes = [axis for axis in problem.axes if axis.name in read]
         if axes and TIME not in read and (sides := region_sides(expression, axes)) is not None:
             for axis, side in zip(axes, sides - 2 * problem.settings.margin, strict=True):
-                if side > 1e-6 * (axis.high - axis.low):  # no grid resolves a set without width
+                if side > 1e-6 * axis.length:  # no grid resolves a set without width
                     widths[axis.name] = min(widths[axis.name], side)
     return np.array(list(widths.values()))
 
@@ -53,7 +53,7 @@ def motion_in_a_period(discretisation: Discretisation) -> Floats:
     problem, step = discretisation.problem, discretisation.period
     steps = len(discretisation.times) + STEPS_FOR_EVER * problem.is_forever
     cells = discretisation.resolution.speeds(discretisation.natural_bound) * step
-    least = np.array([axis.high - axis.low for axis in problem.axes]) / steps
+    least = np.array([axis.length for axis in problem.axes]) / steps
     return np.asarray(np.where(cells > 0, cells * discretisation.grid.spacing, least))
 
 

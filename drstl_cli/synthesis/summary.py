@@ -25,10 +25,8 @@ def summarise(found: Assured, claim: Claim | None, cap: float, has_stopped: bool
     law, trial, bound = found.law, found.trial, found.bound
     problem, automaton, proof = law.problem, law.automaton.unrolled(0), law.proof
     solution = found.solved.solution if found.solved else None
-    notes, has_grid = (
-        list(solution.notes if solution and law.kind != "gains" else ()),
-        problem.settings.method != "funnel",
-    )
+    notes = list(solution.notes if solution and law.kind != "gains" else ())
+    has_grid = problem.settings.method != "funnel"
     if has_grid and (claim is None or bound > claim.bound) and law.kind == "gains":
         shown = "shows no way" if claim is None else f"claims only {claim.bound:g}"
         if found.solved:

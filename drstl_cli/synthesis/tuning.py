@@ -7,9 +7,7 @@ Margins are in cells of the grid, and work is in the units of `limits.work_of_a_
 # The search for the claimed bound.
 MOST_DOUBLINGS = 20  # a mission that survives this many is taken to survive anything
 RELATIVE_TOLERANCE = 0.004  # of the bound: the widest step between levels, if the file sets none
-ROUGHLY = (
-    0.04  # of the bound: a bracket that is enough to choose a period, or to start a finer grid
-)
+ROUGHLY = 0.04  # of the bound: a bracket that is enough to choose a period, or start a finer grid
 FEWEST_POINTS_HALVED = 9  # on an axis of the coarser grid that brackets the bound first
 
 # Choosing the points that a file leaves out.
@@ -75,10 +73,10 @@ MOST_TRIED_STEPS = 500  # no other period is tried that gives more
 ENOUGH_STEPS = 32
 MOST_STEPS_OF_A_TUBE = 256  # past this a longer period is taken, if it claims about as much
 
-# Refinement within a window round the last round's rollouts.
-WINDOW_PADDING = 6  # cells of that round; with 4, the AUV loses ways that the whole grid finds
-NODES_WORTH_A_WINDOW = 3e8  # over all modes and instants; with fewer, its tables cost what it saves
-WIDEST_WINDOW = 0.5  # of the grid
+# Refinement within a band round the last round's rollouts.
+BAND_PADDING = 6  # cells of that round; with 4, the AUV loses ways that the whole grid finds
+NODES_WORTH_A_BAND = 3e8  # over all modes and instants; with fewer, its tables cost what it saves
+WIDEST_BAND = 0.5  # of the grid
 
 # Whether the grid's edge is what binds.
 NEAR_AN_EDGE = (3, 0.08)  # cells, or a share of the range

@@ -85,12 +85,9 @@ class Beam:
         outcomes = turn.outcomes(candidates)
         failed = self._failed | (np.minimum(outcomes.clearance, turn.decision.guard) < -ROUNDING)
         noise = self.generator.normal(0, self.resolution / 4, failed.shape)
-        order = (
-            (_prospects(outcomes) + noise - tuning.FAILED_ROLLOUT_PRIORITY * failed)
-            .ravel()
-            .argsort()
-        )
-
+        order = np.lexsort(
+            [(_prospects(outcomes) + noise).ravel(), ~failed.ravel()]
+        )  # failures first
         boxes = outcomes.feet.T / (turn.law.scheme.grid.spacing * self.resolution)
         boxes = np.floor(np.nan_to_num(boxes).clip(-1e9, 1e9) + self.generator.random())
         mix = self.generator.random(len(outcomes.feet))

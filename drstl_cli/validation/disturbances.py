@@ -77,10 +77,8 @@ class DisturbanceSet:
             )
             units = np.vstack([np.ones(count), np.eye(count), signs])
             return np.unique(self.at(np.vstack([units, -units])), axis=0)
-        units, members = (
-            samples.covering_units(self.problem, levels),
-            self.problem.ball_members,
-        )
+        units = samples.covering_units(self.problem, levels)
+        members = self.problem.ball_members
         if len(members) > 1:
             # Turn the solver's polytope, so that we push between its vertices as well.
             turned, angle = units.copy(), np.pi / 16

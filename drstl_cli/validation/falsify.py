@@ -16,6 +16,7 @@ from drstl_cli.validation.starts import Starts
 from drstl_cli.validation.trial import Trial, wide_beam
 
 FALSIFIER = "falsifier"
+ROUNDS = len(tuning.FALSIFIER_BEAM_RESOLUTIONS) + len(tuning.SIGNAL_SEGMENTS) * tuning.GENERATIONS
 
 
 @dataclass
@@ -53,7 +54,7 @@ def falsify(
             return np.repeat(start[:, None], units.shape[1], axis=1)
         return starts.pulled_inside(low + (units + 1) / 2 * (high - low))
 
-    rounds = iter(range(1, tuning.FALSIFIER_ROUNDS + 1))
+    rounds = iter(range(1, ROUNDS + 1))
     for resolution in tuning.FALSIFIER_BEAM_RESOLUTIONS:
         beam = wide_beam(law, bound, tuning.FALSIFIER_BEAM_WIDTH, resolution, generator, start)
         trial.play(law, [replace(beam, kind=FALSIFIER)])

@@ -15,7 +15,7 @@ from drstl_cli.control.lookahead import Decision
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.hj.sampling.instants import window_ends
 from drstl_cli.hj.scheme import Scheme
-from drstl_cli.problem.model import Loop
+from drstl_cli.problem.model import Loop, ranges_of
 from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.validation import tuning
 from drstl_cli.validation.loop_adversary import LoopAdversary, Rig
@@ -120,7 +120,7 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
     mode, proved = np.zeros(count, np.intp), np.ones(count, bool)
     least_value = left_proof_at = np.inf
     # Far off the grid a run has long failed or finished; stop it there, before it overflows.
-    low, high = np.array([(a.low, a.high) for a in scheme.grid.axes]).T[:, :, None]
+    low, high = ranges_of(scheme.grid.axes)[:, :, None]
     far, ends = 1e6 * (high - low), [not axis.periodic for axis in scheme.grid.axes]
 
     for instant, clock in enumerate(clocks):

@@ -42,7 +42,7 @@ class ConditionSignal:
         )
         least = lowest.reshape(-1)
         least[owner] = np.inf
-        for halving in range(tuning.SEGMENT_HALVINGS if len(owner) else 0):
+        for halving in range(tuning.HALVINGS if len(owner) else 0):
             bound = self._lowest(first, last) + np.zeros(len(owner))
             middle = {name: (first[name] + last[name]) / 2 for name in first}
             clear = (bound >= self._spare) | (self._lowest_in_union(first, last) >= 0)
@@ -50,7 +50,7 @@ class ConditionSignal:
             final = (
                 clear
                 | broken
-                | (halving + 1 == tuning.SEGMENT_HALVINGS or len(owner) > tuning.MOST_SEGMENT_PARTS)
+                | (halving + 1 == tuning.HALVINGS or len(owner) > tuning.MOST_SEGMENT_PARTS)
             )
             np.minimum.at(
                 least, owner[final], np.where(clear, np.fmax(bound, self._spare), bound)[final]

@@ -17,6 +17,7 @@ from drstl_cli.expression.evaluate import evaluate
 from drstl_cli.expression.subdivision import bounds_of, halved
 from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.sampling.samples import product
+from drstl_cli.machine.memory import BLOCK
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import margin
 from drstl_cli.validation import tuning
@@ -57,9 +58,7 @@ class Starts:
         starts = self._lattice
         if starts.shape[1] > tuning.MOST_RANKED_STARTS:
             grid, at_nodes = lookahead.scheme.grid, lookahead.values.slice(0, 0)
-            blocks = np.array_split(
-                starts, starts.shape[1] // tuning.STARTS_INTERPOLATED_AT_ONCE + 1, axis=1
-            )
+            blocks = np.array_split(starts, (starts.shape[1] << len(starts)) // BLOCK + 1, axis=1)
             order = np.concatenate([grid.interpolate(at_nodes, list(b)) for b in blocks]).argsort()
             spread = order[:: len(order) // (tuning.MOST_RANKED_STARTS // 4)]
             starts = starts[:, np.union1d(order[: tuning.MOST_RANKED_STARTS // 2], spread)]
@@ -113,7 +112,7 @@ class Starts:
             return np.empty((len(self._low), 0))
         margins_over = bounds_of(margin(condition), self._problem.state_names, rounded=False)
         found = []
-        for _ in range(tuning.START_BOX_HALVINGS * len(self._low)):
+        for _ in range(tuning.HALVINGS * len(self._low)):
             centres = (boxes.low + boxes.high) / 2
             inside = self.contains(centres)
             found.append(centres[:, inside])
@@ -142,12 +141,12 @@ class Starts:
         """Each state, or else the set's boundary on the way from it to a near point inside."""
         states = np.clip(states, self._low, self._high)
         (strays,) = (~self.contains(states)).nonzero()
-        blocks = len(strays) // tuning.STARTS_PULLED_AT_ONCE + 1
+        blocks = len(strays) * tuning.MOST_ANCHORS // BLOCK + 1
         for block in np.array_split(strays, blocks) if len(strays) else ():
             outer = states[:, block]
             gaps = (outer[:, :, None] - self._anchors[:, None]) / self._cell[:, :, None]
             inner = self._anchors[:, (gaps**2).sum(axis=0).argmin(axis=1)]
-            for _ in range(tuning.BOUNDARY_BISECTIONS):
+            for _ in range(tuning.HALVINGS):
                 middle = (inner + outer) / 2
                 holds = self.contains(middle)
                 inner, outer = np.where(holds, middle, inner), np.where(holds, outer, middle)

@@ -26,7 +26,6 @@ from drstl_cli.stl.formula import (
     describe,
     is_condition,
 )
-from drstl_cli.validation import tuning
 from drstl_cli.validation.rollout import Traces
 from drstl_cli.validation.signals import signal_of
 
@@ -101,29 +100,20 @@ class TraceMonitor:
     def _signal(self, condition: Formula) -> Floats:
         traces, margin = self._traces, signal_of(condition, self._problem.settings.margin)
         signal = np.zeros((len(self._times), len(traces.kinds)))
-        size = tuning.MARGINS_AT_ONCE // len(traces.kinds) + 1
 
-        def points(states: Floats, times: Floats, rows: slice) -> dict[str, Floats]:
+        def points(states: Floats, times: Floats) -> dict[str, Floats]:
             tracks = dict(zip(self._problem.state_names, states, strict=True))
-            return {
-                n: x[rows] for n, x in {**tracks, TIME: times[:, None]}.items() if n in margin.reads
-            }
+            return {n: x for n, x in {**tracks, TIME: times[:, None]}.items() if n in margin.reads}
 
         with np.errstate(all="ignore"):
-            for start in range(0, len(traces.times) - 1, size):
-                block, stop = signal[2 * start : 2 * (start + size) + 1], start + size
-                block[::2] = margin.at(points(traces.states, traces.times, np.s_[start : stop + 1]))
-                if self._problem.is_discrete:
-                    continue
-                rows = np.s_[start:stop]
-                way = [
-                    points(traces.states[:, part], traces.times[part], rows)
-                    for part in (np.s_[:-1], np.s_[1:])
-                ]
+            signal[::2] = margin.at(points(traces.states, traces.times))
+            if not self._problem.is_discrete:
+                ends = np.s_[:-1], np.s_[1:]
+                way = [points(traces.states[:, part], traces.times[part]) for part in ends]
                 if traces.detours is not None:
-                    way.insert(1, points(traces.detours, self._times[1::2], rows))
-                legs = (margin.between(a, b, block[1::2].shape) for a, b in itertools.pairwise(way))
-                block[1::2] = reduce(np.minimum, legs)
+                    way.insert(1, points(traces.detours, self._times[1::2]))
+                legs = (margin.between(*leg, signal[1::2].shape) for leg in itertools.pairwise(way))
+                signal[1::2] = reduce(np.minimum, legs)
         np.nan_to_num(signal, copy=False, nan=-1.0)  # an undefined condition does not hold
         # A start may lie on a boundary but for rounding, unless it is that of a complement.
         signal[0, (np.abs(signal[0]) < 1e-12) & (signal[0] != -TINY)] = 0

@@ -10,6 +10,7 @@ import numpy as np
 
 from drstl_cli.control.laws import Law
 from drstl_cli.hj.grid import Floats
+from drstl_cli.machine.memory import BLOCK
 from drstl_cli.validation import tuning
 from drstl_cli.validation.adversaries import (
     Beam,
@@ -77,7 +78,7 @@ class Trial:
         self.rig = self.rig or Rig(problem.loop)
         traces = roll_out(law, adversaries, self.rig)
         robustness = np.empty(len(traces.kinds))
-        blocks = min(traces.states[0].size // tuning.MONITORED_SAMPLES + 1, len(robustness))
+        blocks = min(traces.states.size // BLOCK + 1, len(robustness))
         for block in np.array_split(np.arange(len(robustness)), blocks):
             trace_monitor = TraceMonitor(problem, traces.only(block))
             robustness[block] = trace_monitor.robustness()
@@ -96,10 +97,8 @@ class Trial:
             tally.violations += int((robustness[members] < problem.settings.margin).sum())
             weakest = members[robustness[members].argmin()]
             if tally.weakest is None or robustness[weakest] < tally.min_robustness:
-                tally.min_robustness, tally.weakest = (
-                    float(robustness[weakest]),
-                    traces.only([weakest]),
-                )
+                tally.min_robustness = float(robustness[weakest])
+                tally.weakest = traces.only([weakest])
         return robustness
 
 

@@ -28,7 +28,6 @@ MOST_CANDIDATES = 81  # disturbances that a searching adversary tries at each st
 NON_AFFINE_CANDIDATE_LEVELS = 65  # the worst case may lie anywhere inside the range
 SHARE_ON_BOUNDARY = 0.75  # of random disturbances, as the worst cases usually lie there
 END_VALUE_WEIGHT = 1e-3  # breaks ties between disturbances that leave the same clearance
-FAILED_ROLLOUT_PRIORITY = 1e3  # more than any value, so that a beam keeps its failures
 
 # The falsifier: wide beam searches, then differential evolution of starts and signals.
 FALSIFIER_BEAM_RESOLUTIONS = (0.01, 0.05, 0.25)
@@ -36,7 +35,6 @@ FALSIFIER_BEAM_WIDTH = 1024
 SIGNAL_SEGMENTS = (6, 32)  # with one search for each: slow, then fast
 GENERATIONS = 5
 POPULATION = 128  # rollouts in a generation
-FALSIFIER_ROUNDS = len(FALSIFIER_BEAM_RESOLUTIONS) + len(SIGNAL_SEGMENTS) * GENERATIONS
 
 # Corners, of the initial set and of the disturbances. Past these, some are drawn at random.
 MOST_CORNER_DIMENSIONS = 6
@@ -46,19 +44,13 @@ MOST_CORNER_PAIRS = 4096
 MOST_START_LATTICE_POINTS = 200_000  # past this, they lie more than half a cell apart
 MOST_RANKED_STARTS = 1024  # for the exact look-ahead; interpolated values choose which
 HARDEST_START_RADII = (0.25, 0.08, 0.02)  # of the searches that close in on the least value
-START_BOX_HALVINGS = 36  # of each side of a box, in search of a point of the initial set
 MOST_ANCHORS = 256  # points inside the set, towards the nearest of which others are pulled
-BOUNDARY_BISECTIONS = 24  # on the way from such a point to its anchor
 
-# The monitor's lower bound between samples.
-SEGMENT_HALVINGS = 40  # of a segment that may or may not break a condition
+# Searches for a condition's boundary.
+HALVINGS = 40  # of a segment or of a box's side, which leaves little more than rounding
 MOST_SEGMENT_PARTS = 200_000  # past this halving stops, and the bound stands as it is
 
 # Batches, which bound the memory.
 BATCH_ENTRIES = 1 << 23  # numbers in one batch's traces
 SMALLEST_BATCH = 64  # rollouts
 LARGEST_BATCH = 2048
-MONITORED_SAMPLES = 1 << 17  # at a time, so the monitor's memory does not grow with the horizon
-MARGINS_AT_ONCE = 1 << 16  # that the monitor evaluates
-STARTS_INTERPOLATED_AT_ONCE = 8192
-STARTS_PULLED_AT_ONCE = 4096  # each is compared with every anchor

@@ -60,10 +60,8 @@ def validate(
         strayed = trial.least_value < -tuning.STRAY_TOLERANCE
         return trial.violations > 0 or (strayed and not may_stray)
 
-    generator, resolutions = (
-        np.random.default_rng(tuning.SEED + 1),
-        tuning.VALIDATION_BEAM_RESOLUTIONS,
-    )
+    generator = np.random.default_rng(tuning.SEED + 1)
+    resolutions = tuning.VALIDATION_BEAM_RESOLUTIONS
     beams = [wide_beam(law, level, tuning.VALIDATION_BEAM_WIDTH, r, generator) for r in resolutions]
     # A batch costs much the same whatever its size, so the beams join the first if they fit.
     fit = sum(beam.starts.shape[1] for beam in beams) + tuning.ROLLOUTS <= batch_size(law)

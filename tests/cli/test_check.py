@@ -5,6 +5,8 @@ import pytest
 
 from drstl_cli.cli.main import run
 
+pytestmark = pytest.mark.slow
+
 AUV = str(Path(__file__).parents[2] / "problems" / "auv-inspection.yaml")
 
 

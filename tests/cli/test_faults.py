@@ -11,8 +11,8 @@ import time
 import pytest
 
 import drstl_cli
-from drstl_cli.results.archive import is_result
 from drstl_cli.results.draft import DraftFile, check_writable
+from drstl_cli.results.hdf5 import format_of
 from tests.support import LINE, PLANE
 
 pytestmark = pytest.mark.slow
@@ -58,7 +58,7 @@ def test_a_signal_while_writing(folder, line_result, sent, code):
     errors = process.communicate()[1]
     assert process.returncode == code and "Traceback" not in errors
     assert (folder / "result.h5").read_bytes() == line_result.read_bytes()
-    assert len(drafts(folder)) == (sent == "SIGKILL") and not any(map(is_result, drafts(folder)))
+    assert len(drafts(folder)) == (sent == "SIGKILL") and not any(map(format_of, drafts(folder)))
 
 
 def test_the_next_run_clears_away_the_draft_of_a_killed_one(folder):

@@ -71,6 +71,7 @@ def test_completion(words, expected, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("no_color", ["", "1"])
+@pytest.mark.slow
 def test_no_color_on_a_terminal(no_color, monkeypatch, capsys):
     monkeypatch.setenv("NO_COLOR", no_color)
     for stream in sys.stdout, sys.stderr:

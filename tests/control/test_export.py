@@ -19,6 +19,8 @@ from drstl_cli.results.read import open_result
 from tests.control.compiled import compiled, compiler, library_of
 from tests.support import ROOT, line, plane
 
+pytestmark = pytest.mark.slow
+
 VARIANTS = {
     "met early": line("formula=F[0,4] goal", "synthesis.max_bound=0.3"),
     "held decisions": line("synthesis.period=0.01"),
@@ -39,7 +41,6 @@ VARIANTS = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", VARIANTS)
 def test_c_gives_the_controls_that_python_does(name, tmp_path):
     problem, generator = VARIANTS[name], np.random.default_rng(0)
@@ -123,7 +124,6 @@ TIMED = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", TIMED)
 def test_the_c_has_the_times_of_the_instants(name, tmp_path):
     problem = line("synthesis.max_bound=0.05", *TIMED[name])

@@ -14,6 +14,8 @@ from tests.cli.test_verify import forged
 from tests.control.compiled import compiled, library_of
 from tests.support import LINE, PROBLEMS, drive_in_loop, line, plane
 
+pytestmark = pytest.mark.slow
+
 FUNNEL = "synthesis.method=funnel"
 
 
@@ -76,7 +78,6 @@ def test_each_command_takes_it(gains, tmp_path, capsys):
     assert run(["simulate", str(gains), "--rollouts=30", "--bound=0.51", "-q"]) == 1
 
 
-@pytest.mark.slow
 def test_the_figures_and_the_studies_take_it(gains, tmp_path, capsys):
     assert run(["plot", str(gains), f"-o{tmp_path}/a.svg", "-q"]) == 0
     assert run(["simulate", str(gains), "--rollouts=9", f"--plot={tmp_path}/b.svg", "-q"]) == 0
@@ -137,7 +138,6 @@ def in_c(functions, controls):
     return step
 
 
-@pytest.mark.slow
 def test_c_and_python_agree_for_ever_with_jitter_a_sensor_and_a_seam(tmp_path):
     problem = plane(
         FUNNEL,

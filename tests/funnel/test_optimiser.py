@@ -24,6 +24,8 @@ from tests.checker.gains.test_tube import steady
 from tests.stl.random_formulas import random_formula
 from tests.support import line, plane
 
+pytestmark = pytest.mark.slow
+
 CURVED = "dynamics.x=ux * cos(y) + dx * (1 + x * y / 9)", "dynamics.y=uy + sin(x) / 4 + dy"
 OBLIQUE = "formula=G[0,2] x - y <= 3 & F[1,2] hypot(x - 1, y) <= 0.8", "synthesis.period=0.5"
 LOOPS = {

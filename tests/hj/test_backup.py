@@ -69,6 +69,7 @@ def back_up(scheme, slices, margin, time=0.5):
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.slow
 def test_the_kernel_agrees_with_the_reference(name, monkeypatch):
     uncorrected = lambda layout, factors, axes: Correction(layout, 0 * factors, axes)  # noqa: E731
     monkeypatch.setattr(backup, "InterpolationCorrection", uncorrected)
@@ -92,6 +93,7 @@ def test_the_kernel_agrees_with_the_reference(name, monkeypatch):
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.slow
 def test_the_correction_agrees_with_the_reference(name):
     scheme, margin = scheme_of(SYSTEMS[name], "t <= 9")
     grid = scheme.grid

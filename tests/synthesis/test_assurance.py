@@ -20,6 +20,8 @@ from drstl_cli.synthesis.run import run_synthesis
 from drstl_cli.synthesis.search import Claim
 from tests.support import LINE, line
 
+pytestmark = pytest.mark.slow
+
 QUICK = "synthesis.period=0.2", "synthesis.tolerance=0.01"
 
 
@@ -100,6 +102,14 @@ def test_once_the_budget_is_spent_only_a_near_miss_earns_a_small_step(tmp_path, 
     descent = cells.Descent(Guides(solver, Claim(1.0, 0.0, math.inf)), 0.95, 0.75, 1.0)
     descent.history = [Attempt(None, 10**9, reached)] * 2
     assert descent.next_level(None, 0.88) == pytest.approx(level)
+
+
+@pytest.mark.parametrize(("held", "level"), [(0.5, 0.7), (0.8, None)])
+def test_once_the_budget_is_spent_only_a_wide_gap_is_bisected(tmp_path, held, level):
+    solver = Solver(Direct(line(*QUICK), Progress()), tmp_path / "r.h5", Progress())
+    descent = cells.Descent(Guides(solver, Claim(1.0, 0.0, math.inf)), 0.95, 0.0, 1.0)
+    descent.history = [Attempt(None, 10**9, 0.5), Attempt(object(), 10**9, 1.0)]
+    assert descent.next_level(held, 0.9) == pytest.approx(level)
 
 
 def test_with_nothing_yet_it_says_so_and_writes_nothing(tmp_path, capsys):

@@ -15,6 +15,8 @@ from drstl_cli.stl.formula import describe
 from tests.control.compiled import compiled
 from tests.support import line
 
+pytestmark = pytest.mark.slow
+
 SMALL = "grid.x={range: [-2, 4], points: 61}", "synthesis.tolerance=0.01"
 
 
@@ -55,7 +57,6 @@ def test_refusals(changes, message, tmp_path):
         drstl_cli.synthesize(line(*changes), tmp_path / "r.h5")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("exact", "changes"),
     [

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -12,6 +13,7 @@ from drstl_cli.control.controller import Controller
 from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import open_result
+from drstl_cli.synthesis.funnels import funnels_alone
 from drstl_cli.synthesis.provers import cells
 from drstl_cli.synthesis.run import run_synthesis
 from tests.support import CASES, LINE, PROBLEMS, line, plane
@@ -171,3 +173,15 @@ def test_casadi_is_imported_only_for_a_funnel(tmp_path):
         "assert 'casadi' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(("gain", "ranked"), [(1.2, [1.35, 1.2, 0.5]), (0.9, [1.0, 0.9, 0.5])])
+def test_close_rivals_get_a_shorter_period_only_if_it_helps_the_leader(tmp_path, gain, ranked):
+    def explored(promise, quicker=None):
+        model = SimpleNamespace(with_shorter_period=quicker and explored(quicker))
+        return SimpleNamespace(promise=promise, model=model, unanswered_share=1, is_stuck=False)
+
+    funnels = funnels_alone(line(), tmp_path / "r.h5", Progress())
+    funnels._explore = lambda optimiser, quicker: quicker
+    funnels._explored = [explored(0.5, 5.0), explored(1.0, gain), explored(0.9, 1.35)]
+    assert [each.promise for each in funnels._ranked()] == ranked

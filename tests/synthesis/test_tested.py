@@ -13,6 +13,8 @@ from drstl_cli.synthesis.provers.rollouts import bounds_to_try
 from drstl_cli.synthesis.search import Claim, Levels
 from tests.support import line
 
+pytestmark = pytest.mark.slow
+
 below = Levels(9.0, 0.001).below
 
 
@@ -37,7 +39,6 @@ def test_an_overclaimed_bound_is_lowered_to_the_truth(claimed, proof, least, ass
     assert (found.assurance, list(tmp_path.iterdir())) == (assurance, [])
 
 
-@pytest.mark.slow
 def test_a_claim_with_no_controller_behind_it_is_infeasible(tmp_path):
     with pytest.raises(InfeasibleError, match="closed loop"):
         assured(line("formula=G[1,1] goal", "synthesis.tolerance=0.1"), 0.2, "auto", tmp_path)

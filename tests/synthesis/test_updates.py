@@ -12,6 +12,8 @@ from drstl_cli.expression.intervals import Interval
 from tests.control.compiled import compiled
 from tests.support import line, plane
 
+pytestmark = pytest.mark.slow
+
 
 def steps(*changes):
     return line("dynamics=null", "updates.x=x + u + d", "synthesis.tolerance=0.005", *changes)

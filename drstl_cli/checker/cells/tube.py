@@ -15,14 +15,13 @@ from drstl_cli.checker.cells.entry import by_measurement, by_true_state
 from drstl_cli.checker.cells.step import Stepper
 from drstl_cli.checker.cells.tree import NO_CELL, Cells
 from drstl_cli.checker.claim import fault_in_claim
-from drstl_cli.checker.failure import TOO_MANY_OPTIONS, Failure, RefusedError
+from drstl_cli.checker.failure import Failure, RefusedError
 from drstl_cli.checker.initial import first_boxes
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.transitions import RemainderTracker, TransitionTable
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import ACCEPTING
-from drstl_cli.stl.obligations import TooManyOptionsError
 
 
 def check(
@@ -52,8 +51,6 @@ def check(
             tube.flow(tube.take_transitions(numbers), controls)
     except RefusedError as refusal:
         return refusal.failure
-    except TooManyOptionsError:
-        return TOO_MANY_OPTIONS
     return None
 
 

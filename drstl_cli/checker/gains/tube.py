@@ -12,7 +12,7 @@ import numpy as np
 
 from drstl_cli.checker import tuning
 from drstl_cli.checker.claim import fault_in_claim
-from drstl_cli.checker.failure import TOO_MANY_OPTIONS, Failure, RefusedError
+from drstl_cli.checker.failure import Failure, RefusedError
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.checker.gains.conditions import Conditions
 from drstl_cli.checker.gains.loop import ClosedLoop, NotEnclosedError, padded
@@ -25,7 +25,6 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.stl.conditions import conditions_of
 from drstl_cli.stl.formula import describe
-from drstl_cli.stl.obligations import TooManyOptionsError
 
 hull, sub = INTERVALS["hull"], INTERVALS["sub"]
 
@@ -52,8 +51,6 @@ def check(
             _Tube(problem, funnel, bound, watch).follow()
     except RefusedError as refusal:
         return refusal.failure
-    except TooManyOptionsError:
-        return TOO_MANY_OPTIONS
     return None
 
 
@@ -85,10 +82,8 @@ class _Tube:
 
     def __init__(self, problem: Problem, funnel: Funnel, bound: float, watch: Watcher) -> None:
         self._problem, self._funnel, self._watch = problem, funnel, watch
-        self._loop, self._conditions = (
-            ClosedLoop(problem, bound, funnel.substeps),
-            Conditions(problem),
-        )
+        self._loop = ClosedLoop(problem, bound, funnel.substeps)
+        self._conditions = Conditions(problem)
         self._times = funnel.times
         if problem.is_discrete and (period := problem.settings.period):  # they are the model's own
             self._times = tuple(period * step for step in range(len(self._times)))
@@ -117,10 +112,8 @@ class _Tube:
 
     def step(self, f: Relaxation | None = None) -> Interval:
         """Decide and move, and check all on the way. Gives the box of the (x, u, t) that occur."""
-        loop, holds = (
-            self._loop,
-            self._funnel.automaton.layers[self.instant][0].transitions[0].holds,
-        )
+        loop = self._loop
+        holds = self._funnel.automaton.layers[self.instant][0].transitions[0].holds
         self.states = self._decided(self.states)
         self._check_decision()
         self._watch(self.instant, self.states)
@@ -196,7 +189,7 @@ class _Tube:
         is_read = self._funnel.gains[self.instant].any(axis=0)
         for axis, offset, read in zip(self._problem.axes, offsets, is_read, strict=False):
             if axis.periodic and read:
-                is_near = offset < 0.499 * (axis.high - axis.low)
+                is_near = offset < 0.499 * axis.length
                 self._refuse(not is_near, f"{axis.name} may be half a turn from its reference")
 
     def _is_held_on(self, states: Zonotope | Sweep) -> bool:

@@ -9,8 +9,8 @@ import numpy as np
 from drstl_cli.checker.cells.lattice import Lattice
 from drstl_cli.control.export.boxes import at_instant, box_tables
 from drstl_cli.control.export.guards import guard_sets
-from drstl_cli.control.export.schedule import schedule_of
 from drstl_cli.control.export.templates import Exported, braced, filled, fitted, wrapped
+from drstl_cli.control.export.timetable import timetable_of
 from drstl_cli.control.export.trees import leaf_choices, packed
 from drstl_cli.control.laws.cells import CellLaw
 
@@ -20,10 +20,10 @@ _LINE = 2048  # characters; C99 promises strings of up to 4,095
 def cell_files(law: CellLaw, bound: float, name: str) -> Exported:
     problem, certificate, cells, axes = law.problem, law.proof, law.cells, law.problem.loop_axes
     lattice = Lattice.of(axes)
-    schedule = schedule_of(
+    timetable = timetable_of(
         problem, certificate.automaton, len(certificate.cells), certificate.cycle_start
     )
-    trees = certificate.cells[: schedule.decisions]
+    trees = certificate.cells[: timetable.decisions]
     layers = [leaf_choices(certificate, instant) for instant in range(len(trees))]
     forest = packed(trees, layers, lattice)
     used = [{choice.guards for choice in layer.values()} for layer in layers]
@@ -71,6 +71,6 @@ def cell_files(law: CellLaw, bound: float, name: str) -> Exported:
         "line": _LINE,
         "more_memory": "",
     }
-    files = filled("cells.c.in", problem, schedule, bound, name, arrays, fields)
+    files = filled("cells.c.in", problem, timetable, bound, name, arrays, fields)
     more = sum(array.nbytes for array in choices) + len(lines) * (_LINE + 1)
     return files._replace(table_bytes=files.table_bytes + more, cells=forest.cells)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from drstl_cli.checker.failure import Failure
-from drstl_cli.control.export.schedule import schedule_of
 from drstl_cli.control.export.templates import Exported, filled, fitted, refusal
+from drstl_cli.control.export.timetable import timetable_of
 from drstl_cli.control.laws.gains import GainLaw
 
 
@@ -15,7 +15,7 @@ def gain_files(stored: GainLaw, bound: float, name: str) -> Exported:
     if isinstance(law := GainLaw.checked(problem, funnel, bound, lambda _: None), Failure):
         raise refusal(law)
     decisions = len(funnel.gains)
-    schedule = schedule_of(
+    timetable = timetable_of(
         problem, funnel.automaton, decisions, decisions - 1 if funnel.settling else None
     )
 
@@ -37,9 +37,9 @@ def gain_files(stored: GainLaw, bound: float, name: str) -> Exported:
     }
     width = max(len(problem.controls), 1)
     fields = {"control_width": width, "recalled": "idle[j]", "remembered": "", "more_memory": ""}
-    if problem.loop.is_delayed or schedule.decision_ticks[-1] > decisions:
+    if problem.loop.is_delayed or timetable.decision_ticks[-1] > decisions:
         fields["recalled"] = "memory->control ? memory->command[j] : idle[j]"
         fields["remembered"] = "memory->command[j] = "
         fields["more_memory"] = f"\n    double command[{width}];"
     arrays = {key: fitted(table, "f8") for key, table in tables.items()}
-    return filled("gains.c.in", problem, schedule, bound, name, arrays, fields)
+    return filled("gains.c.in", problem, timetable, bound, name, arrays, fields)

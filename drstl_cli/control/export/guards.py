@@ -21,7 +21,7 @@ from drstl_cli.control.export.templates import refusal
 from drstl_cli.control.proved import ProvedCells
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.grid import Floats
-from drstl_cli.problem.model import Problem
+from drstl_cli.problem.model import Problem, ranges_of
 
 Guards = tuple[int, ...]
 Test = Callable[[Floats], NDArray[np.bool_]]  # of boxes, whether some guards hold on each
@@ -58,7 +58,7 @@ def guard_sets(
 
     if failure := check(problem, certificate, bound, gather):
         raise refusal(failure)
-    ranges = np.array([(axis.low, axis.high) for axis in problem.loop_axes]).T
+    ranges = ranges_of(problem.loop_axes)
     sets = {}
     for guards in sorted(set().union(*used) - {()}):
         boxes = np.concatenate([np.empty((2, len(spacing), 0)), *found[guards]], axis=2)

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.checker.failure import Failure
-from drstl_cli.control.export.schedule import Schedule
+from drstl_cli.control.export.timetable import Timetable
 from drstl_cli.errors import InputError
+from drstl_cli.expression.spelling import inward
 from drstl_cli.problem.model import Problem
 
 
@@ -28,7 +29,7 @@ class Exported(NamedTuple):
 def filled(
     template: str,
     problem: Problem,
-    schedule: Schedule,
+    timetable: Timetable,
     bound: float,
     name: str,
     arrays: Mapping[str, NDArray[Any]],
@@ -37,12 +38,12 @@ def filled(
     """With the header and the clock that all controllers share. `own` has its other fields."""
     arrays = {
         **arrays,
-        "times": fitted(schedule.listed, "f8"),
-        "steady_step": fitted(schedule.steady_step, "f8"),
-        "end_time": fitted(schedule.times[-1], "f8"),
-        "decision_ticks": fitted(schedule.decision_ticks, "u2"),
+        "times": fitted(timetable.listed, "f8"),
+        "steady_step": fitted(timetable.steady_step, "f8"),
+        "end_time": fitted(timetable.times[-1], "f8"),
+        "decision_ticks": fitted(timetable.decision_ticks, "u2"),
     }
-    start = schedule.cycle_start
+    start = timetable.cycle_start
     fields = {
         **own,
         **{key: wrapped(braced(array.tolist())) for key, array in arrays.items()},
@@ -53,17 +54,17 @@ def filled(
         "states": _plain(", ".join(problem.state_names)),
         "controls": _plain(", ".join(control.name for control in problem.controls)),
         "assumptions": "\n".join(f" *   {line}" for line in _assumptions(problem, bound)),
-        "spacing": f"{schedule.times[1]:.15g} apart"
-        if schedule.is_even
+        "spacing": f"{timetable.times[1]:.15g} apart"
+        if timetable.is_even
         else f"unevenly spaced: see {name}_instant_time",
-        "ticks": len(schedule.times) - 1,
+        "ticks": len(timetable.times) - 1,
         "after": "" if start is None else ", and then on for ever, as far apart as the last",
         "cycle": -1 if start is None else start,
         "state_count": len(problem.axes),
         "control_count": len(problem.controls),
         "axis_count": len(problem.loop_axes),
-        "decision_count": schedule.decisions,
-        "listed": len(schedule.listed),
+        "decision_count": timetable.decisions,
+        "listed": len(timetable.listed),
     }
 
     def text(file: str) -> str:
@@ -76,16 +77,17 @@ def filled(
 def _assumptions(problem: Problem, bound: float) -> Iterator[str]:
     """What the user's loop must keep to, for whoever has only the header."""
     for number, each in enumerate(problem.disturbances):
-        low, high = each.interval(bound)
+        low, high = inward(*each.interval(bound))
         ball = ", within the ball" * (number in problem.ball_members)
-        yield _plain(f"{each.name} from {low:.6g} to {high:.6g} {each.unit}".strip() + ball)
+        yield _plain(f"{each.name} from {low} to {high} {each.unit}".strip() + ball)
     for axis, error in zip(problem.axes, problem.loop.sensor_error, strict=True):
-        accuracy = f"to within {error:.6g} {axis.unit}".strip() if error else "exactly"
+        accuracy = f"to within {inward(0, error)[1]} {axis.unit}".strip() if error else "exactly"
         yield _plain(f"{axis.name} measured {accuracy}")
-    shortest, longest = problem.loop.delay
-    yield f"a delay from {shortest:.6g} to {longest:.6g}" if longest else "no delay"
-    if longest:
-        yield f"u = {', '.join(f'{u:.6g}' for u in problem.loop.idle)} until the first command acts"
+    shortest, longest = inward(*problem.loop.delay)
+    yield f"a delay from {shortest} to {longest}" if problem.loop.is_delayed else "no delay"
+    if problem.loop.is_delayed:
+        idle = ", ".join(f"{u:.15g}" for u in problem.loop.idle)
+        yield f"u = {idle} until the first command acts"
 
 
 def refusal(failure: Failure) -> InputError:

@@ -38,7 +38,7 @@ class GainLaw(Law):
         substeps = max(funnel.substeps // 4, 1)  # and a rollout takes four for each of these
         self.scheme = Scheme(problem, Grid(problem.axes), funnel.controls, calm, substeps)
         self.automaton = funnel.automaton.unrolled(tuning.STEPS_FOR_EVER)
-        self.turns = np.array([(a.high - a.low) * a.periodic for a in problem.loop_axes])
+        self.turns = np.array([a.length * a.periodic for a in problem.loop_axes])
         self._limits = np.reshape([(c.low, c.high) for c in problem.controls], (-1, 2)).T
         read = frozenset().union(*(names(margin(each)) for each in funnel.conditions))
         self._read = [n for n, name in enumerate(problem.state_names) if name in read]
@@ -55,15 +55,13 @@ class GainLaw(Law):
             on_instant(instant)
             if isinstance(states, Zonotope) and instant < len(low):
                 least, most = (end[: low.shape[1]] - funnel.states[instant] for end in states.box)
-                low[instant], high[instant] = (
-                    np.fmin(low[instant], least),
-                    np.fmax(high[instant], most),
-                )
+                low[instant] = np.fmin(low[instant], least)
+                high[instant] = np.fmax(high[instant], most)
 
         if failure := check(problem, funnel, bound, watch):
             return failure
         axes = problem.loop_axes
-        lengths = np.array([axis.high - axis.low for axis in axes])
+        lengths = np.array([axis.length for axis in axes])
         room = Sensor(problem).error[:, 0] + tuning.FUNNEL_SLACK * lengths
         bounds = np.array([low - room, high + room])
         # Nothing is known after the mission, or of an angle that may be half a turn off.
@@ -78,10 +76,8 @@ class GainLaw(Law):
         offsets = self._offsets(decision, self.with_last(measured, last))
         wanted = self.proof.controls[decision] + offsets @ self.proof.gains[decision].T
         commands = np.fmin(np.fmax(wanted, self._limits[0]), self._limits[1])
-        values, is_over = (
-            self._room(decision, offsets),
-            instant >= self._last and not self.proof.settling,
-        )
+        values = self._room(decision, offsets)
+        is_over = instant >= self._last and not self.proof.settling
         transitions = np.zeros(len(modes), np.intp)
         targets = transitions + ACCEPTING * is_over
         return Decision(commands, transitions, targets, values, values), proved & (values >= 0)
@@ -129,10 +125,8 @@ class GainLaw(Law):
 
     def _offsets(self, decision: int, states: Floats) -> Floats:
         """x - z, one run a row, the short way round. The last command may be left out."""
-        offsets, turns = (
-            states.T - self.proof.states[decision, : len(states)],
-            self.turns[: len(states)],
-        )
+        offsets = states.T - self.proof.states[decision, : len(states)]
+        turns = self.turns[: len(states)]
         if turns.any():
             offsets -= turns * np.rint(offsets / np.where(turns, turns, np.inf))
         return np.asarray(offsets)

@@ -26,11 +26,9 @@ class LookaheadLaw(Law):
     kind = "look-ahead"
 
     def __init__(self, lookahead: Lookahead) -> None:
-        self.lookahead, self.scheme, self.automaton = (
-            lookahead,
-            lookahead.scheme,
-            lookahead.automaton,
-        )
+        self.lookahead = lookahead
+        self.scheme = lookahead.scheme
+        self.automaton = lookahead.automaton
 
     @property
     def allowance(self) -> float:

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.expression.data.gridded import Arrays, Gridded, multilinear, points_along
+from drstl_cli.expression.data.gridded import Arrays, Gridded, points_along
 from drstl_cli.expression.data.minima import Minima
+from drstl_cli.expression.data.multilinear import bracket, multilinear, section
 from drstl_cli.expression.intervals import Interval
 
 _REACH = 1e-9  # of an axis's length: so far past its ends the edge's value serves, for rounding
@@ -22,9 +23,7 @@ class _Survey(NamedTuple):
 
     low: NDArray[np.float64]  # in cells from the first node; (axis, box)
     high: NDArray[np.float64]
-    least: NDArray[
-        np.float64
-    ]  # the value, then its change over a cell of each axis, and its slopes
+    least: NDArray[np.float64]  # the value, its change over a cell of each axis, and its slopes
     most: NDArray[np.float64]
     shape: tuple[int, ...]  # that the boxes were given in
 
@@ -72,11 +71,9 @@ class Field(Gridded):
         for axis, x in reversed(list(enumerate(point))):
             if x is not None:
                 nodes = self.axes[axis]
-                place = float(np.interp(np.nan_to_num(x), nodes, np.arange(len(nodes))))
-                lower = min(int(place), len(nodes) - 2)
-                below, above = (values[(slice(None),) * axis + (lower + n,)] for n in (0, 1))
-                share = place - lower if self.covers(axis, x, x) else np.nan
-                values = below + (above - below.astype(np.float64)) * share
+                place = np.interp(np.nan_to_num(x), nodes, np.arange(len(nodes)))
+                lower, weight = bracket(place, len(nodes))
+                values = section(values, axis, lower, weight if self.covers(axis, x, x) else np.nan)
         return np.asarray(values, np.float64)
 
     def along(self, first: Sequence[Any], last: Sequence[Any]) -> Interval:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drstl_cli.expression.data.gridded import Arrays, Gridded, multilinear, points_along
+from drstl_cli.expression.data.gridded import Arrays, Gridded, points_along
 from drstl_cli.expression.data.minima import Minima
+from drstl_cli.expression.data.multilinear import multilinear
 from drstl_cli.expression.intervals import Interval
 
 _BLOCKED = -1e-9  # the most that the margin is in a pixel that is not free

@@ -24,15 +24,13 @@ WEIGHT_ONE = 1 << 15
 _INT16, _INT32 = hl.Int(16), hl.Int(32)
 _ROUND_UP = hl.TailStrategy.RoundUp
 
-# Halide's checks of buffer bounds more than double the compile time. The tests turn them on.
-check_bounds = False
-
 Kernel = Callable[..., None]
 
 
 def jit_target() -> Any:
+    """Without Halide's checks of buffer bounds, which more than double the compile time."""
     target = hl.get_jit_target_from_environment().with_feature(hl.TargetFeature.NoBoundsQuery)
-    return target if check_bounds else target.with_feature(hl.TargetFeature.NoAsserts)
+    return target.with_feature(hl.TargetFeature.NoAsserts)
 
 
 def compile_pipeline(output: Any, arguments: Sequence[Any]) -> Kernel:
@@ -58,10 +56,11 @@ def lerp(low: Any, high: Any, weight: Any) -> Any:
     return low + hl.rounding_mul_shift_right(high - low, hl.max(weight, hl.i16(0)), 15)
 
 
-def multilinear(read: Callable[[Any], Any], at: Any, strides: list[Any], weights: list[Any]) -> Any:
+def blended(read: Callable[[Any], Any], at: Any, strides: list[Any], weights: list[Any]) -> Any:
+    """Multilinear interpolation in fixed point, in a cell that the tables have located."""
     if not strides:
         return read(at)
-    low, high = (multilinear(read, a, strides[1:], weights[1:]) for a in (at, at + strides[0]))
+    low, high = (blended(read, a, strides[1:], weights[1:]) for a in (at, at + strides[0]))
     return lerp(low, high, weights[0])
 
 
@@ -109,7 +108,7 @@ def dense_kernel(coupled_axes: int, free_axes: int, shifts: int, one_group: bool
     row = hl.unsafe_promise_clamped(rows[wanted], 0, bases.dim(2).extent() - 1)
 
     plane = hl.Func("plane")
-    plane[[p, g, u, *place]] = multilinear(
+    plane[[p, g, u, *place]] = blended(
         lambda at: source[at, mode],
         p + tile * clearance.dim(0).extent() + hl.clamp(bases[g, u, row], 0, last_base),
         strides[:coupled_axes],
@@ -118,7 +117,7 @@ def dense_kernel(coupled_axes: int, free_axes: int, shifts: int, one_group: bool
 
     def worst_in(group: Any, so_far: Any) -> Any:
         for shift in range(shifts):
-            shifted = multilinear(
+            shifted = blended(
                 lambda at: plane[[at, group, u, *place]],
                 p + hl.clamp(offsets[shift, group, u, row], 0, halo),
                 [*strides[coupled_axes:], 1],

@@ -21,7 +21,7 @@ from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.kernels.backup import FLOAT_LANES, Kernel, compile_pipeline, share_lanes
 from drstl_cli.hj.kernels.tracing import Traced, as_table, looked_up, or_else, untraced
-from drstl_cli.hj.moves import FAR, Cells
+from drstl_cli.hj.moves import FAR, Floats32
 from drstl_cli.hj.scheme import Scheme
 
 
@@ -123,7 +123,7 @@ def flow_inputs(
 
 def compiled_flow(
     scheme: Scheme, states: Floats, controls: Floats, disturbances: Floats, time: float, step: float
-) -> Cells:
+) -> Floats32:
     """`Scheme.flow`, where f has no sharp feature."""
     shape = len(disturbances), len(controls), states.shape[1]
     moves = np.empty((len(states), 2 * scheme.substeps, *shape), np.float32)
@@ -163,7 +163,7 @@ class _Timeless:
         rest = (self._without_time(x) for x, held in zip(point, fixed, strict=True) if held is None)
         return call(f"slice {_place((data.value, fixed), self.slices)}", *rest)
 
-    def _tables_at(self, time: float, step: float, substeps: int) -> list[Cells]:
+    def _tables_at(self, time: float, step: float, substeps: int) -> list[Floats32]:
         """The parts that read the time alone, and then each slice, with a row for each time."""
         clock = np.linspace(time, time + step, 2 * substeps + 1)
         of_time = [evaluate(part, {TIME: clock}) for part in self.of_time]
@@ -179,11 +179,11 @@ class _Timeless:
 _timeless = lru_cache(maxsize=16)(_Timeless)
 
 
-def as_float32(array: Floats) -> Cells:
+def as_float32(array: Floats) -> Floats32:
     return np.ascontiguousarray(np.fmin(np.fmax(array, -1e12), 1e12), np.float32)
 
 
-def _table(samples: Floats) -> Cells:
+def _table(samples: Floats) -> Floats32:
     """With a spare column, because Halide takes no array of size 0."""
     return as_float32(np.column_stack([samples, np.zeros(len(samples))]))
 

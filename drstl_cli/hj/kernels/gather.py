@@ -13,9 +13,9 @@ from drstl_cli.hj.kernels.backup import (
     LANES,
     WEIGHT_ONE,
     Kernel,
+    blended,
     compile_pipeline,
     lerp,
-    multilinear,
     share_lanes,
 )
 
@@ -42,11 +42,9 @@ def gather_kernel(rank: int) -> Kernel:
     lane. That changes no value.
     """
     source, nodes, axes = (hl.ImageParam(_INT32, 2) for _ in range(3))
-    steered, pushed, clearance = (
-        hl.ImageParam(_FLOAT, 3),
-        hl.ImageParam(_FLOAT, 4),
-        hl.ImageParam(_INT16, 2),
-    )
+    steered = hl.ImageParam(_FLOAT, 3)
+    pushed = hl.ImageParam(_FLOAT, 4)
+    clearance = hl.ImageParam(_INT16, 2)
     tiles, controls, disturbances = (hl.ImageParam(_INT32, 1) for _ in range(3))
     lane, tile, mode, task = (hl.Var() for _ in range(4))
     counts = [table.dim(0).extent() for table in (disturbances, controls)]
@@ -68,7 +66,7 @@ def gather_kernel(rank: int) -> Kernel:
         pair = source[within(at, source.dim(0).extent()), mode]
         return lerp(hl.cast(_INT16, pair), hl.cast(_INT16, pair >> 16), feet[-1][1])
 
-    ahead = multilinear(along_last_axis, base, strides[:-1], [weight for _, weight in feet[:-1]])
+    ahead = blended(along_last_axis, base, strides[:-1], [weight for _, weight in feet[:-1]])
     # The best value and control so far, this control's worst, and how far that is from beating it.
     game, output = hl.Func("game"), hl.Func("backup")
     game[lane, tile, mode] = (hl.i16(-HIGHEST), hl.u16(0), hl.i16(0), hl.i16(0))

@@ -45,10 +45,8 @@ class CompiledProspects:
         if not pays or scheme.is_sharp_in(*times) or not fits_float32(scheme.grid):
             return prospects_in_numpy(game, instant, states, transitions, kind)
 
-        grid, padded = (
-            scheme.grid,
-            np.minimum(np.arange(-(-count // FLOAT_LANES) * FLOAT_LANES), count - 1),
-        )
+        grid = scheme.grid
+        padded = np.minimum(np.arange(-(-count // FLOAT_LANES) * FLOAT_LANES), count - 1)
         states, kind = states[:, padded], kind[padded]
         targets = np.array([transition.target for transition in transitions])[kind]
         stack, place = np.zeros((1, *grid.shape), np.int16), np.zeros(len(kind), np.intp)
@@ -72,9 +70,7 @@ class CompiledProspects:
 
 @lru_cache(maxsize=16)
 def _kernel(dynamics: Dynamics, grid: Grid, walls: Walls) -> Kernel:
-    flags = hl.ImageParam(
-        hl.UInt(8), 2
-    )  # whether the step settles the formula, and each margin held
+    flags = hl.ImageParam(hl.UInt(8), 2)  # whether the step accepts, and holds each margin
     bases, values = hl.ImageParam(hl.Int(32), 1), hl.ImageParam(hl.Int(16), 1)
     flow, (i, u, d) = Flow(dynamics), (hl.Var() for _ in range(3))
     legs = Legs(walls, flow.states)

@@ -15,7 +15,7 @@ from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.kernels.backup import FLOAT_LANES, Kernel, compile_pipeline, share_lanes
 from drstl_cli.hj.kernels.flow import as_float32
 from drstl_cli.hj.kernels.tracing import Traced, as_margin, untraced
-from drstl_cli.hj.moves import FAR, Cells, Moves
+from drstl_cli.hj.moves import FAR, Floats32, Moves
 from drstl_cli.hj.scheme import Scheme
 
 ROUNDING = 1e-4  # cells: how far float32 may put a state past a limit that it is on
@@ -87,7 +87,7 @@ def clearance(
     times: tuple[float, float],
     margins: Sequence[Expression],
     shaping: Floats,
-) -> Cells:
+) -> Floats32:
     """The least margin along each step under any disturbance, shaped (u, state).
 
     `times` are the step's start and length. `shaping` has a column for each margin and one for the

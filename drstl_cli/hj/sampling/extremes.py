@@ -51,7 +51,7 @@ class _Search:
         self._at_points, self._over_boxes = _programs(rate)
         self._names = [disturbance.name for disturbance in problem.disturbances]
         states = Grid(problem.axes).scatter(tuning.EXTREME_PROBES)
-        states[:, 0] = np.add(problem.initial.low, problem.initial.high) / 2
+        states[:, 0] = problem.initial.middle
         probes = {
             **dict(zip(problem.state_names, states, strict=True)),
             **{

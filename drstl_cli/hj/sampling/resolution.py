@@ -6,7 +6,6 @@ Everything is measured in cells, so no choice depends on the user's units.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -33,16 +32,14 @@ class Resolution:
         """It is as sparing with samples as on a grid of so many `nodes`, by default its own."""
         self.problem, self.grid, self._nodes = problem, grid, nodes or grid.nodes
         self._dynamics = Dynamics(problem)
-        self._states = grid.scatter(tuning.RESOLUTION_PROBES)
-        self._times = np.linspace(0, horizon(problem.formula), tuning.RESOLUTION_PROBES)
+        self._states = grid.scatter(tuning.PROBES)
+        self._times = np.linspace(0, horizon(problem.formula), tuning.PROBES)
         generator = np.random.default_rng(1)
         self._controls = [
-            generator.choice(samples.control_values(control, 5), tuning.RESOLUTION_PROBES)
+            generator.choice(samples.control_values(control, 5), tuning.PROBES)
             for control in problem.controls
         ]
-        self._units = generator.choice(
-            [-1.0, 1.0], (tuning.RESOLUTION_PROBES, len(problem.disturbances))
-        )
+        self._units = generator.choice([-1.0, 1.0], (tuning.PROBES, len(problem.disturbances)))
 
     def period(self) -> float:
         """About the time in which the undisturbed system typically crosses `CELLS_PER_STEP` cells.
@@ -68,13 +65,13 @@ class Resolution:
         misses = (np.abs(cells - np.maximum(np.rint(cells), 1)) ** 2).sum(axis=0)
         return float(periods[(misses + 0.02 * np.abs(np.log(periods / period))).argmin()])
 
-    def natural_bound(self, period: float) -> float:
+    def natural_bound(self, period: float | None = None) -> float:
         """A bound at which the disturbance moves the state by about half a cell a step."""
-        calm = self._rates(self._controls, self._disturbances(0.0))
+        calm, step = self._rates(self._controls, self._disturbances(0.0)), period or self.period()
 
         def is_felt(exponent: int) -> bool:
             rates = self._rates(self._controls, self._disturbances(2.0**exponent))
-            return _typical(np.abs(rates - calm)) * period >= tuning.NATURAL_BOUND_CELLS
+            return _typical(np.abs(rates - calm)) * step >= tuning.NATURAL_BOUND_CELLS
 
         coarse = next(filter(is_felt, range(-64, 65, 8)), None)
         return (
@@ -110,7 +107,7 @@ class Resolution:
         ]
         for index, control in enumerate(self.problem.controls):
             values = samples.control_values(control, 5)
-            spread = period * self._spread(self._controls, index, values, self._disturbances(0.0))
+            spread = period * _typical(np.ptp(self._as_control_varies(index, values), axis=0))
             adjustable.append(control.levels is None and control.values is None)
             if not adjustable[-1] or len(values) == 1:
                 levels.append(len(values))
@@ -129,7 +126,7 @@ class Resolution:
         if samples.enters_affinely(self.problem, control.name):
             return 1
         values = samples.control_values(control, most)
-        rates = self._varied(self._controls, index, values, self._disturbances(0.0))
+        rates = self._as_control_varies(index, values)
         allowed, every = tuning.CONTROL_SAG * np.ptp(rates, axis=0).max(axis=1), np.arange(most)
         for skip in 8, 4, 2:
             chords = np.array(
@@ -179,8 +176,9 @@ class Resolution:
             if low == high or disturbance.name not in self._dynamics.read:
                 levels.append(1)
             elif affine[-1]:
-                inputs = self._disturbances(bound)
-                spread = period * self._spread(inputs, index, [low, high], self._controls, True)
+                ends = (_with(self._disturbances(bound), index, end) for end in (low, high))
+                rates = [self._rates(self._controls, pushes) for pushes in ends]
+                spread = period * _typical(np.ptp(rates, axis=0))
                 few = spread <= tuning.SPREAD_FOR_TWO_LEVELS and self._nodes > tuning.SMALL_GRID
                 levels.append(2 if few else 3 if spread <= tuning.SPREAD_FOR_THREE_LEVELS else 5)
             else:
@@ -227,36 +225,17 @@ class Resolution:
             )
         return np.asarray(np.nan_to_num(cells, posinf=0, neginf=0))
 
-    def _spread(
-        self,
-        inputs: list[Floats],
-        index: int,
-        values: Sequence[float] | Floats,
-        others: list[Floats],
-        disturbing: bool = False,
-    ) -> float:
-        """How much the rates differ as one input runs over some values."""
-        return _typical(np.ptp(self._varied(inputs, index, values, others, disturbing), axis=0))
+    def _as_control_varies(self, index: int, values: Floats) -> Floats:
+        """The undisturbed rates, shaped (value, axis, probe)."""
+        calm = self._disturbances(0.0)
+        return np.array([self._rates(_with(self._controls, index, u), calm) for u in values])
 
-    def _varied(
-        self,
-        inputs: list[Floats],
-        index: int,
-        values: Sequence[float] | Floats,
-        others: list[Floats],
-        disturbing: bool = False,
-    ) -> Floats:
-        """The rates as one input runs over some values, shaped (value, axis, probe)."""
-        varied = [
-            [*inputs[:index], np.full(tuning.RESOLUTION_PROBES, v), *inputs[index + 1 :]]
-            for v in values
-        ]
-        return np.array(
-            [self._rates(*((others, v) if disturbing else (v, others))) for v in varied]
-        )
+
+def _with(inputs: list[Floats], index: int, value: float) -> list[Floats]:
+    return [*inputs[:index], np.full(tuning.PROBES, value), *inputs[index + 1 :]]
 
 
 def _typical(by_axis_and_probe: Floats, percentile: float = 90) -> float:
     """A high percentile on the fastest axis; the maximum would let one wild corner rule."""
     ordered = np.sort(np.nan_to_num(by_axis_and_probe, posinf=0), axis=1)
-    return float(ordered[:, int(tuning.RESOLUTION_PROBES * percentile / 100)].max())
+    return float(ordered[:, int(tuning.PROBES * percentile / 100)].max())

@@ -23,7 +23,7 @@ def saturating_level(
     if all(is_affine(rate, growing) for rate in problem.dynamics):
         return None
     grid = Grid(problem.axes)
-    states = grid.scatter(tuning.SATURATION_PROBES)
+    states = grid.scatter(tuning.PROBES)
     inputs = controls[np.arange(states.shape[1]) % len(controls)].T
     times = np.linspace(0, end, states.shape[1])
 

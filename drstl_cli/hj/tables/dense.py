@@ -18,6 +18,7 @@ from drstl_cli.hj.correction import Factors, InterpolationCorrection, factors_of
 from drstl_cli.hj.grid import Floats, Integers, Values
 from drstl_cli.hj.kernels import backup as kernel
 from drstl_cli.hj.tables.layout import HALO, Layout
+from drstl_cli.machine.memory import BLOCK
 from drstl_cli.problem.model import Axis
 
 
@@ -51,7 +52,7 @@ def _locate(
 
 def _per_task(tiles: int, work_each: int) -> int:
     """Tiles in a parallel task: an even share, as the last task overlaps the one before."""
-    tasks = -(-tiles // max(1, tuning.BACKUP_TASK_OUTCOMES // work_each))
+    tasks = -(-tiles // max(1, BLOCK // work_each))
     return -(-tiles // tasks)
 
 

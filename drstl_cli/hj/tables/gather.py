@@ -12,7 +12,7 @@ from drstl_cli.hj.correction import Factors, InterpolationCorrection
 from drstl_cli.hj.grid import Integers, Values
 from drstl_cli.hj.kernels.backup import LANES
 from drstl_cli.hj.kernels.gather import factors_kernel, gather_kernel
-from drstl_cli.hj.moves import Cells, Moves
+from drstl_cli.hj.moves import Floats32, Moves
 from drstl_cli.hj.tables.layout import HALO, Layout
 
 
@@ -22,8 +22,8 @@ class GatherFeet:
 
     layout: Layout
     nodes: NDArray[np.int32]  # (axis, node): their indices
-    steered: Cells  # (axis, u, node)
-    pushed: Cells  # (axis, d, u, node)
+    steered: Floats32  # (axis, u, node)
+    pushed: Floats32  # (axis, d, u, node)
     error_factors: Factors
     nbytes: int
 

@@ -13,7 +13,7 @@ from drstl_cli.hj.grid import HIGHEST, Floats, Integers, Values
 from drstl_cli.hj.kernels.flow import compiled_flow
 from drstl_cli.hj.kernels.steps import clearance
 from drstl_cli.hj.margins import Clause, Room
-from drstl_cli.hj.moves import Moves, in_cells
+from drstl_cli.hj.moves import Moves, moves_along
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.tables.clearance import Steps, least_of
 from drstl_cli.hj.tables.dense import DenseFeet
@@ -134,7 +134,7 @@ class _Maker:
     @cached_property
     def _moves(self) -> Moves:
         path = [self._steps.tracks[name][[0, -1]] for name in self._scheme.dynamics.states]
-        return Moves.whole(in_cells(path, self._starts, self._scheme.grid.spacing))
+        return Moves.whole(moves_along(path, self._starts, self._scheme.grid.spacing))
 
     def _obstacle(self, clause: Clause) -> Obstacle:
         return self._survey(clause, self._times[0] if TIME in clause.reads else 0.0)

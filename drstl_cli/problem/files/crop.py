@@ -17,7 +17,7 @@ from drstl_cli.expression.spelling import quote
 from drstl_cli.problem.files.common import DataError, Indices, check_count
 from drstl_cli.problem.files.coordinates import Coordinate, Source
 from drstl_cli.problem.files.times import Date
-from drstl_cli.problem.model import Interval
+from drstl_cli.problem.model import Ends
 
 TURN = 360.0
 _ROUNDING = 1e-4  # degrees; a few times what a longitude loses in single precision
@@ -34,11 +34,11 @@ class Line(NamedTuple):
 
 class Cropped(NamedTuple):
     arrays: Arrays  # those of a `Field`
-    spans: list[Interval]  # of each axis, before it was cut
+    spans: list[Ends]  # of each axis, before it was cut
     warnings: tuple[str, ...]
 
 
-def crop(source: Source, name: str, reach: Sequence[Interval], start: Date | None) -> Cropped:
+def crop(source: Source, name: str, reach: Sequence[Ends], start: Date | None) -> Cropped:
     """`reach` holds all that each argument can be. An end that is not known is infinite."""
     whole = [_placed(*pair, start) for pair in zip(source.coordinates, reach, strict=True)]
     lines = [_cut(line, *side) for line, side in zip(whole, reach, strict=True)]
@@ -86,7 +86,7 @@ def _is_monotone(nodes: NDArray[np.float64]) -> bool:
     return bool((np.diff(nodes) > 0).all() or (np.diff(nodes) < 0).all())
 
 
-def _placed(coordinate: Coordinate, reach: Interval, start: Date | None) -> Line:
+def _placed(coordinate: Coordinate, reach: Ends, start: Date | None) -> Line:
     line = rising(coordinate)
     if coordinate.earliest and start:
         return Line(line.nodes + coordinate.earliest.since(start), line.indices)

@@ -34,7 +34,7 @@ from drstl_cli.problem.model import (
     Axis,
     Control,
     Disturbance,
-    Interval,
+    Ends,
     Settings,
 )
 
@@ -86,7 +86,7 @@ class ControlEntry(Entry):
         return self
 
 
-def _scale(node: Node, scope: Scope) -> float | Interval:
+def _scale(node: Node, scope: Scope) -> float | Ends:
     if not isinstance(node.value, list):
         return not_negative(node, scope)
     below, above = each(items(node, "[below, above]", 2), scope, not_negative)
@@ -103,7 +103,7 @@ class DisturbanceEntry(Entry):
 
     example = "{}, {center: 0, scale: 1} or {fixed: [-0.1, 0.1]}"
     center: Real = Field(0.0, description="The value at bound 0.")
-    scale: Annotated[float | Interval, read_by(_scale, _SCALE_JSON)] = Field(
+    scale: Annotated[float | Ends, read_by(_scale, _SCALE_JSON)] = Field(
         1.0, description="The half-width at bound 1, or [below, above]; 0 switches it off."
     )
     known: Range | None = Field(None, description="A measured range to compare the bound with.")

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from drstl_cli.expression.tree import Call, Expression, Name, Number, is_affine, names
-from drstl_cli.problem.model import Axis, Interval
+from drstl_cli.problem.model import Axis, Ends
 from drstl_cli.stl.formula import And, Atom, Formula, Not, Or
 
 FREE = (-math.inf, math.inf)
@@ -17,7 +17,7 @@ FREE = (-math.inf, math.inf)
 class Extent:
     """A box that holds a set. An axis with no side is free, and a reversed side is empty."""
 
-    sides: Mapping[str, Interval]
+    sides: Mapping[str, Ends]
     # The set is the whole box.
     is_box: bool = False
     # The set reaches every side, and depends on no axis that lacks one.
@@ -60,7 +60,7 @@ def _both(a: Extent, b: Extent, axes: Mapping[str, Axis]) -> Extent:
         axis = axes[name]
         past_seam = min(low, other_low) < axis.low or max(high, other_high) > axis.high
         if axis.periodic and past_seam:
-            period = axis.high - axis.low
+            period = axis.length
             if (high - low) + (other_high - other_low) >= period:
                 # The arcs may overlap at both ends. The shorter holds whatever they share.
                 sides[name] = min(a.sides[name], b.sides[name], key=lambda s: s[1] - s[0])

@@ -40,7 +40,7 @@ from drstl_cli.problem.loading.fields import (
 from drstl_cli.problem.loading.keys import entries
 from drstl_cli.problem.loading.node import Fault, Node
 from drstl_cli.problem.loading.scope import Scope
-from drstl_cli.problem.model import Interval
+from drstl_cli.problem.model import Ends
 
 MAX_FIELD_AXES = 4
 _READERS = {b"CDF": open_netcdf, b"\x89HDF": open_netcdf, b"PK\x03\x04": open_npz}
@@ -161,7 +161,7 @@ def _function(
 ) -> Callable[..., Expression]:
     key, rank = f"fields/{name}", len(file.entry.axes)
 
-    def within(reach: Sequence[Interval], folder: Path) -> Field:
+    def within(reach: Sequence[Ends], folder: Path) -> Field:
         assert file.source
         with reading(folder / file.entry.file, file.node):
             field, spans, warnings = _cropped(key, file.source, tuple(reach), start)
@@ -187,8 +187,8 @@ def _function(
 
 @lru_cache(_CACHED)
 def _cropped(
-    key: str, source: Source, reach: tuple[Interval, ...], start: Date | None
-) -> tuple[Field, list[Interval], tuple[str, ...]]:
+    key: str, source: Source, reach: tuple[Ends, ...], start: Date | None
+) -> tuple[Field, list[Ends], tuple[str, ...]]:
     arrays, spans, warnings = crop(source, key.removeprefix("fields/"), reach, start)
     return Field(key, arrays), spans, warnings
 

@@ -13,7 +13,7 @@ from drstl_cli.expression.spelling import printable, quote, suggest
 from drstl_cli.problem.loading.keys import entries, keyword, match_keys, missing_keys
 from drstl_cli.problem.loading.node import Fault, Node
 from drstl_cli.problem.loading.scope import Scope
-from drstl_cli.problem.model import Interval
+from drstl_cli.problem.model import Ends
 
 # Squares of larger numbers overflow the solver's single precision.
 MAX_MAGNITUDE = 1e18
@@ -90,7 +90,7 @@ def count(node: Node, scope: Scope) -> int:
     return round(value)
 
 
-def interval(node: Node, scope: Scope) -> Interval:
+def interval(node: Node, scope: Scope) -> Ends:
     low, high = each(items(node, "[low, high]", 2), scope, number)
     if low > high:
         raise Fault(node.say(f"the range [{low:g}, {high:g}] is reversed; put the low end first"))
@@ -138,7 +138,7 @@ Real = Annotated[float, read_by(number, NUMBER_JSON)]
 Positive = Annotated[float, read_by(positive, NUMBER_JSON | {"exclusiveMinimum": 0})]
 NotNegative = Annotated[float, read_by(not_negative, NUMBER_JSON | {"minimum": 0})]
 Count = Annotated[int, read_by(count, {"type": ["integer", "string"], "minimum": 2})]
-Range = Annotated[Interval, read_by(interval, RANGE_JSON)]
+Range = Annotated[Ends, read_by(interval, RANGE_JSON)]
 Reals = Annotated[list[float], read_by(_numbers, list_json(NUMBER_JSON, 1))]
 Unit = Annotated[
     str,

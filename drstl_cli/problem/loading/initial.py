@@ -15,7 +15,7 @@ from drstl_cli.problem.loading.fields import interval, number
 from drstl_cli.problem.loading.keys import entries, match_keys, missing_keys
 from drstl_cli.problem.loading.node import Fault, Node
 from drstl_cli.problem.loading.scope import Scope
-from drstl_cli.problem.model import Axis, InitialSet, Interval
+from drstl_cli.problem.model import Axis, Ends, InitialSet
 from drstl_cli.stl.formula import Formula, margin
 
 _FAR = 1e5  # widths of the grid: how far off it a stray part of the set is looked for
@@ -44,7 +44,7 @@ def survey_initial(node: Node, scope: Scope) -> Formula | None:
     return None
 
 
-def _from_ranges(node: Node, scope: Scope) -> dict[str, Interval]:
+def _from_ranges(node: Node, scope: Scope) -> dict[str, Ends]:
     given = entries(node, "{x: 0, y: [-1, 1]}, or name a predicate")
     for name in missing_keys(given, scope.states, scope.states):
         scope.report.add(node.say(f"the state {quote(name)} is missing; give a number or a range"))
@@ -62,7 +62,7 @@ def _from_ranges(node: Node, scope: Scope) -> dict[str, Interval]:
 
 def _from_predicate(
     condition: Formula, node: Node, scope: Scope, regions: Mapping[int, Extent]
-) -> tuple[dict[str, Interval], Formula | None]:
+) -> tuple[dict[str, Ends], Formula | None]:
     if len(scope.axes) < len(scope.states):
         raise Fault
     read = names(margin(condition))
@@ -90,8 +90,8 @@ def _from_predicate(
 
 
 def _search(
-    condition: Formula, sides: dict[str, Interval], node: Node, scope: Scope
-) -> dict[str, Interval]:
+    condition: Formula, sides: dict[str, Ends], node: Node, scope: Scope
+) -> dict[str, Ends]:
     axes = [scope.axes[name] for name in sides]
     box = np.array([_search_range(axis, sides[axis.name]) for axis in axes]).T
     found = enclose(margin(condition), list(sides), box) if (box[0] <= box[1]).all() else None
@@ -99,7 +99,7 @@ def _search(
         cause = f"no state on the grid was found that meets {node.describe()}"
         raise Fault(node.say(f"{cause}; loosen it, or join it by & to a small box round it"))
     for index, axis in enumerate(axes):  # no part may lie farther off the grid either
-        far = _FAR * (axis.high - axis.low)
+        far = _FAR * axis.length
         for side in (
             []
             if axis.periodic
@@ -119,18 +119,18 @@ def _search(
     return tight
 
 
-def _search_range(axis: Axis, side: Interval) -> Interval:
+def _search_range(axis: Axis, side: Ends) -> Ends:
     """Where to look: past the grid's ends too, in order to notice a set that runs off it."""
     if axis.periodic:
         low, high = side if math.isfinite(side[1] - side[0]) else (axis.low, axis.high)
         # The upper end wraps to the lower, so a cell that touched it would span the whole axis.
-        return low, max(low, high - 1e-13 * (axis.high - axis.low)) if high == axis.high else high
-    reach = (axis.high - axis.low) / 2
+        return low, max(low, high - 1e-13 * axis.length) if high == axis.high else high
+    reach = axis.length / 2
     return max(side[0], axis.low - reach), min(side[1], axis.high + reach)
 
 
-def _on_grid(axis: Axis, low: float, high: float, node: Node) -> Interval:
-    width = axis.high - axis.low
+def _on_grid(axis: Axis, low: float, high: float, node: Node) -> Ends:
+    width = axis.length
     if axis.periodic:
         if high - low >= width:
             return axis.low, axis.high

@@ -22,7 +22,7 @@ from drstl_cli.problem.loading.fields import (
 from drstl_cli.problem.loading.keys import entries, match_keys
 from drstl_cli.problem.loading.node import Fault, Node
 from drstl_cli.problem.loading.scope import Scope
-from drstl_cli.problem.model import Control, Interval, Loop, Settings
+from drstl_cli.problem.model import Control, Ends, Loop, Settings
 
 NO_DISCRETE_DELAY = (
     "`updates` has no time within a step for a delay; for a whole step, add a state that takes the "
@@ -51,7 +51,7 @@ def _idle(node: Node, scope: Scope) -> dict[str, float]:
     return _by_name(node, scope, controls, "control", number)
 
 
-def _delay(node: Node, scope: Scope) -> Interval:
+def _delay(node: Node, scope: Scope) -> Ends:
     low, high = interval(node, scope) if isinstance(node.value, list) else [number(node, scope)] * 2
     if low < 0:
         raise Fault(node.say(f"{low:g} is negative; give 0 or more"))
@@ -65,7 +65,7 @@ class LoopEntry(Entry):
     sensor_error: Annotated[dict[str, float], read_by(_errors, _BY_NAME_JSON)] = Field(
         {}, description="The largest error of each state's measurement."
     )
-    delay: Annotated[Interval, read_by(_delay, {"anyOf": [NUMBER_JSON, RANGE_JSON]})] = Field(
+    delay: Annotated[Ends, read_by(_delay, {"anyOf": [NUMBER_JSON, RANGE_JSON]})] = Field(
         (0.0, 0.0), description="From measuring to acting: one time, or a range for jitter."
     )
     idle: Annotated[dict[str, float], read_by(_idle, _BY_NAME_JSON)] = Field(
@@ -100,7 +100,7 @@ def read_loop(
             cause = f"{control.name} cannot be idle at {value:g}, which `controls` does not allow"
             raise Fault(node.say(f"{cause}; the nearest value that it allows is {nearest:g}"))
     for (name, axis), error in zip(scope.axes.items(), loop.sensor_error, strict=False):
-        if len(scope.axes) == len(scope.states) and 2 * error >= axis.high - axis.low:
+        if len(scope.axes) == len(scope.states) and 2 * error >= axis.length:
             cause = f"an error of {error:g} spans all of the range of {name}"
             raise Fault(node.say(f"{cause}; give it in the units of the state"))
     if settings.method == "concatenation" and not loop.is_ideal:

@@ -34,5 +34,5 @@ def _repeats(part: Call, axis: Axis) -> bool:
     slope = derivative(angle, {axis.name: ONE})
     if names(slope):
         return False
-    turns = float(evaluate(slope, {})) * (axis.high - axis.low) / math.tau
+    turns = float(evaluate(slope, {})) * axis.length / math.tau
     return math.isfinite(turns) and abs(turns - round(turns)) <= 1e-15 * abs(turns)

@@ -11,11 +11,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from drstl_cli.expression.evaluate import Program
-from drstl_cli.expression.intervals import INTERVALS, as_interval
-from drstl_cli.expression.intervals import Interval as Enclosure
+from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
 from drstl_cli.expression.tree import TIME, Data, Expression, names, parts
 from drstl_cli.problem.loading.scope import Scope
-from drstl_cli.problem.model import Control, Interval
+from drstl_cli.problem.model import Control, Ends
 from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula, horizon, margin
 
@@ -27,7 +26,7 @@ _ANYWHERE = (-math.inf, math.inf)
 
 def reach_of(
     scope: Scope, controls: Iterable[Control], formula: Formula | None, start: Formula | None
-) -> dict[str, list[Interval]]:
+) -> dict[str, list[Ends]]:
     """For each field that a survey saw called. `start` is the initial set's predicate, if any."""
     ranges = {c.name: _widened(c.low, c.high, 0.0) for c in controls}
     for axis in scope.axes.values():
@@ -36,7 +35,7 @@ def reach_of(
     ranges[TIME] = 0.0, (math.inf if endless(formula) else horizon(formula)) if formula else 0.0
     # The initial set is looked for off the grid too.
     unbounded = {p.value.key for p in parts(margin(start)) if isinstance(p, Data)} if start else ()
-    reach: dict[str, list[Interval]] = {}
+    reach: dict[str, list[Ends]] = {}
     for name, point in scope.calls:
         sides = [_ANYWHERE if f"fields/{name}" in unbounded else _range(x, ranges) for x in point]
         pairs = zip(sides, reach.get(name, sides), strict=True)
@@ -44,14 +43,14 @@ def reach_of(
     return reach
 
 
-def _widened(low: float, high: float, cell: float) -> Interval:
+def _widened(low: float, high: float, cell: float) -> Ends:
     room = ROOM * (high - low) + cell
     return low - room, high + room
 
 
-def _range(argument: Expression, ranges: dict[str, Interval]) -> Interval:
+def _range(argument: Expression, ranges: dict[str, Ends]) -> Ends:
     """A disturbance has no range, as its bound is still to be found."""
-    variables = {n: Enclosure(*np.array(ranges.get(n, _ANYWHERE))) for n in names(argument)}
+    variables = {n: Interval(*np.array(ranges.get(n, _ANYWHERE))) for n in names(argument)}
     with np.errstate(all="ignore"):
         low, high = map(float, as_interval(Program([argument])(variables, INTERVALS)[0]))
     return (low, high) if low <= high else _ANYWHERE

@@ -16,7 +16,7 @@ from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.expression.syntax import NAME, ParseError, refusal
 from drstl_cli.expression.tree import TIME, Expression, Name, Number, call, names, substitute
 from drstl_cli.problem.loading.node import Fault, Node, Remark, Report, located
-from drstl_cli.problem.model import Axis, Interval
+from drstl_cli.problem.model import Axis, Ends
 from drstl_cli.stl.formula import Formula
 from drstl_cli.stl.grammar import KEYWORDS
 from drstl_cli.stl.parser import FALSE, TRUE, parse_branching, parse_formula, parts_of
@@ -28,7 +28,7 @@ NOT_FINITE = re.compile(r"[-+−]? ?(\.?(inf|infinity|nan)|∞)", re.IGNORECASE)
 # The folder that a problem's paths start from, or its fields and maps themselves, by key.
 DataSource = Path | Mapping[str, Gridded]
 # For each field, the range of each of its arguments.
-Reach = Mapping[str, list[Interval]]
+Reach = Mapping[str, list[Ends]]
 
 
 class Use(Enum):
@@ -50,7 +50,7 @@ class Scope:
     def __init__(self, report: Report, data_source: DataSource, reach: Reach | None) -> None:
         self.report, self.data_source, self.reach = report, data_source, reach
         self.calls: list[tuple[str, tuple[Expression, ...]]] = []
-        self.spans: dict[str, list[Interval]] = {}  # of each field's axes in its file
+        self.spans: dict[str, list[Ends]] = {}  # of each field's axes in its file
         self.data: dict[str, Gridded] = {}
         self.warnings: list[Remark] = []
         self.fields: dict[str, Callable[..., Expression]] = {}

@@ -51,7 +51,7 @@ def read_box(node: Node, scope: Scope) -> Region:
 def _slab(axis: Axis, low: Expression, high: Expression, node: Node) -> tuple[list[Atom], Extent]:
     """A box's conditions on one axis."""
     first, last = (end.value if isinstance(end, Number) else math.nan for end in (low, high))
-    period = axis.high - axis.low
+    period = axis.length
     if first > last or first == math.inf or last == -math.inf:
         remedy = "put the low end first"
         if axis.periodic and first <= last + period:

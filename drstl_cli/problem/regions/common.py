@@ -60,7 +60,7 @@ def moving_number(node: Node, scope: Scope) -> Expression:
 def offset_from(axis: Axis, center: Expression) -> Expression:
     """The state less the centre, the short way round on a periodic axis."""
     offset = apply("sub", Name(axis.name), center)
-    half = (axis.high - axis.low) / 2
+    half = axis.length / 2
     return apply("wrap", offset, -half, half) if axis.periodic else offset
 
 

@@ -60,7 +60,7 @@ def read_polygon(node: Node, scope: Scope) -> Region:
     for axis, values in zip(entry.axes, zip(*entry.vertices, strict=True), strict=True):
         name = axis.name
         low, high = sides[name] = min(values), max(values)
-        middle, half = (low + high) / 2, (axis.high - axis.low) / 2
+        middle, half = (low + high) / 2, axis.length / 2
         if axis.periodic and high - low > 2 * half * (1 + 1e-12):
             raise Fault(node.say(f"the polygon is wider than the period of {quote(name)}; trim it"))
         wrapped = apply("wrap", Name(name), middle - half, middle + half)

@@ -12,6 +12,7 @@ from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid, locate
 from drstl_cli.hj.margins import can_hold_together, in_cells
 from drstl_cli.hj.sampling import samples
+from drstl_cli.hj.tuning import PROBES
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula, horizon, is_condition, margin, outer_operators, walk
@@ -53,16 +54,11 @@ def _regions(formula: Formula) -> dict[str, Formula]:
 
 def dynamics_warnings(problem: Problem, bound: float) -> Iterator[str]:
     """Warnings of axes that the state hardly moves along, or where a rate bends within a cell."""
-    duration, states = horizon(problem.formula), Grid(problem.axes).scatter(tuning.DYNAMICS_PROBES)
+    duration, states = horizon(problem.formula), Grid(problem.axes).scatter(PROBES)
     generator, dynamics = np.random.default_rng(2), Dynamics(problem)
-    controls = [
-        generator.choice(samples.control_values(c, 5), tuning.DYNAMICS_PROBES)
-        for c in problem.controls
-    ]
-    disturbances = [
-        generator.choice(d.interval(bound), tuning.DYNAMICS_PROBES) for d in problem.disturbances
-    ]
-    times = np.linspace(0, duration, tuning.DYNAMICS_PROBES)
+    controls = [generator.choice(samples.control_values(c, 5), PROBES) for c in problem.controls]
+    disturbances = [generator.choice(d.interval(bound), PROBES) for d in problem.disturbances]
+    times = np.linspace(0, duration, PROBES)
 
     def rates(at: Floats) -> Floats:
         with np.errstate(all="ignore"):

@@ -53,10 +53,8 @@ def _of_a_funnel(problem: Problem) -> dict[str, Any]:
     from drstl_cli.funnel.model import Model
 
     notes, model = check_for_a_funnel(problem), Model(problem)
-    decisions, entries = (
-        model.timing.decisions,
-        len(problem.loop_axes) * (len(problem.controls) + 3),
-    )
+    decisions = model.timing.decisions
+    entries = len(problem.loop_axes) * (len(problem.controls) + 3)
     work = model.work * model.evaluations
     return {
         "grid": {},

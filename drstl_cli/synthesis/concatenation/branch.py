@@ -10,7 +10,7 @@ from drstl_cli.stl.formula import describe
 from drstl_cli.synthesis.concatenation import tuning
 from drstl_cli.synthesis.concatenation.fragment import Conjunction
 from drstl_cli.synthesis.concatenation.legs import Leg
-from drstl_cli.synthesis.concatenation.operators import Clock, Stage, stages_of
+from drstl_cli.synthesis.concatenation.operators import Instants, Stage, stages_of
 from drstl_cli.synthesis.concatenation.reachable import ReachableSets
 
 
@@ -27,10 +27,12 @@ class Branch:
 
 def branch_of(conjunction: Conjunction, reachable: ReachableSets) -> Branch:
     """A conjunction's chain of legs, with as many candidate visit times as the work allows."""
-    clock = Clock(reachable.discretisation.times)
-    stages = stages_of(conjunction, clock)
+    instants = Instants(reachable.discretisation.times)
+    stages = stages_of(conjunction, instants)
     standing = reachable.margins([always.body for always in conjunction.standing])
-    notes = ["some window ends fall between instants, and were moved the safe way"] * clock.rounded
+    notes = [
+        "some window ends fall between instants, and were moved the safe way"
+    ] * instants.rounded
     legs: list[Leg] = []
     most_passes = []
     for whole in stages:

@@ -11,7 +11,7 @@ from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.grid import Values
 from drstl_cli.hj.margins import Margin
 from drstl_cli.synthesis.concatenation import tuning
-from drstl_cli.synthesis.concatenation.reachable import ReachableSets, Step
+from drstl_cli.synthesis.concatenation.reachable import LegStep, ReachableSets
 from drstl_cli.synthesis.concatenation.set_points import SetPoints
 from drstl_cli.synthesis.concatenation.slices import Containment, passing
 
@@ -31,7 +31,7 @@ class OfPredicate:
         self._reachable, self._region = reachable, region
         self._rim = cache(self._rim_of)
 
-    def __call__(self, level: float, step: Step, now: Values, later: Values) -> Containment:
+    def __call__(self, level: float, step: LegStep, now: Values, later: Values) -> Containment:
         """`now` is the reachable set, which came from `later` by `step`."""
         reachable, region = self._reachable, self._region
         values = region.values(reachable.backup(level).layout.in_state_order(now))

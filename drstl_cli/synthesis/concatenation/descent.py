@@ -13,8 +13,6 @@ from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.search import Claim, Levels, largest_winning
 
 MarginAt = Callable[[float], float]
-# Given the margin at each level, the levels, the lowest level of interest and a guess.
-Search = Callable[[MarginAt, Levels, float, float], Claim | None]
 
 
 @dataclass(frozen=True)

@@ -166,10 +166,7 @@ def unbounded_axis(condition: Formula, axes: Sequence[Axis]) -> str | None:
     """An axis along which the set reaches a face of a box far beyond the grid (Assumption 1)."""
     expression = margin(condition)
     read = [axis for axis in axes if axis.name in names(expression)]
-    reach = [
-        0.0 if axis.periodic else tuning.UNBOUNDED_GRID_WIDTHS * (axis.high - axis.low)
-        for axis in read
-    ]
+    reach = [0.0 if axis.periodic else tuning.UNBOUNDED_GRID_WIDTHS * axis.length for axis in read]
     box = np.array([(a.low - far, a.high + far) for a, far in zip(read, reach, strict=True)]).T
     for position, axis in enumerate(read):
         for end in () if axis.periodic else box[:, position]:

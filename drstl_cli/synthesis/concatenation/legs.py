@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from drstl_cli.hj.grid import Values
 from drstl_cli.hj.margins import Margin
-from drstl_cli.synthesis.concatenation import tuning
+from drstl_cli.machine.memory import BLOCK
 from drstl_cli.synthesis.concatenation.containment import OfPredicate, of_initial_set
 from drstl_cli.synthesis.concatenation.operators import Stage
-from drstl_cli.synthesis.concatenation.reachable import ReachableSets, Step
+from drstl_cli.synthesis.concatenation.reachable import LegStep, ReachableSets
 from drstl_cli.synthesis.concatenation.set_points import SetPoints
 from drstl_cli.synthesis.concatenation.slices import Containment, Slices
 
@@ -64,12 +64,12 @@ class Leg:
         self._holds = [(first, reachable.margins([kept])[0]) for first, kept in stage.holds]
         self._known: dict[tuple[float, _Pass], dict[_Test, Containment]] = defaultdict(dict)
 
-    def step(self, instant: int) -> Step:
+    def step(self, instant: int) -> LegStep:
         """The step that follows an instant."""
         times = self._reachable.discretisation.times
         holds = (*self._standing, *(kept for first, kept in self._holds if first <= instant))
         length = float(f"{times[instant + 1] - times[instant]:.10g}")
-        return Step(length, tuple(dict.fromkeys(holds)))
+        return LegStep(length, tuple(dict.fromkeys(holds)))
 
     @cached_property
     def shifts(self) -> dict[int, int]:
@@ -103,10 +103,8 @@ class Leg:
         for backward, test in questions.values():
             if test not in self._known[level, backward]:
                 untried[backward].add(test)
-        passes, size = (
-            list(untried.items()),
-            max(tuning.NODES_A_BACKUP_CALL // self._reachable.grid.nodes, 1),
-        )
+        passes = list(untried.items())
+        size = max(BLOCK // self._reachable.grid.nodes, 1)
         for start in range(0, len(passes), size):
             self._solve(level, dict(passes[start : start + size]))
         return {
@@ -114,7 +112,7 @@ class Leg:
         }
 
     @cached_property
-    def _steps(self) -> list[Step]:
+    def _steps(self) -> list[LegStep]:
         return [self.step(n) for n in range(self.departures[0], self.stage.instants[-1])]
 
     @cached_property
@@ -124,7 +122,7 @@ class Leg:
         return OfPredicate(self._reachable, SetPoints(goals, self._standing, self._reachable.grid))
 
     def _solve(self, level: float, tests: dict[_Pass, set[_Test]]) -> None:
-        """Step the passes back side by side, and keep only the two latest slices of each."""
+        """LegStep the passes back side by side, and keep only the two latest slices of each."""
         reachable = self._reachable
         live = {p: reachable.target(level, self.goals, p.slices) for p in tests}
         for backward, values in live.items():
@@ -136,7 +134,7 @@ class Leg:
                 )
         longest = {p: max(wanted).duration for p, wanted in tests.items()}
         for duration in range(1, max(longest.values()) + 1):
-            groups: dict[Step, list[_Pass]] = defaultdict(list)
+            groups: dict[LegStep, list[_Pass]] = defaultdict(list)
             for backward in (p for p in tests if longest[p] >= duration):
                 groups[self._steps[backward.arrival - duration - self.departures[0]]].append(
                     backward
@@ -150,7 +148,7 @@ class Leg:
                     live[backward] = now
 
     def _test(
-        self, level: float, test: _Test, step: Step, now: Values, later: Values
+        self, level: float, test: _Test, step: LegStep, now: Values, later: Values
     ) -> Containment:
         if test.from_start:
             return of_initial_set(

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 from drstl_cli.errors import InfeasibleError
 from drstl_cli.progress import Progress
-from drstl_cli.synthesis.concatenation import tuning
+from drstl_cli.synthesis.concatenation import descent
 from drstl_cli.synthesis.concatenation.branch import Branch
-from drstl_cli.synthesis.concatenation.descent import Search
 from drstl_cli.synthesis.concatenation.resolve import Schedule, resolve
-from drstl_cli.synthesis.direct.diagnosis import grid_advice
+from drstl_cli.synthesis.direct.diagnosis import grid_advice, other_branches
 from drstl_cli.synthesis.search import Claim, Levels
+from drstl_cli.synthesis.tuning import MOST_DIAGNOSED_BRANCHES
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,6 @@ class Searcher:
     """The search over branches (the paper's subformulas), and over the levels of each."""
 
     levels: Levels
-    search: Search
     progress: Progress
 
     def best(self, branches: Sequence[Branch], guess: float) -> list[SolvedBranch | None]:
@@ -62,13 +61,13 @@ class Searcher:
             self.progress.say(f"bound {level:g}, {name}: {verdict}")
             return found.margin
 
-        claim = self.search(margin_at, self.levels, lowest, guess)
+        claim = descent.bracket(margin_at, self.levels, lowest, guess)
         return None if claim is None else SolvedBranch(branch, claim, resolve(branch, claim.bound))
 
 
 def _why_infeasible(branches: Sequence[Branch]) -> str:
     lines, margins = [], []
-    for branch in branches[: tuning.MOST_EXPLAINED_BRANCHES]:
+    for branch in branches[:MOST_DIAGNOSED_BRANCHES]:
         found = resolve(branch, 0.0)
         leg = branch.legs[found.broken or 0]
         origin = "the initial set"
@@ -81,10 +80,7 @@ def _why_infeasible(branches: Sequence[Branch]) -> str:
         goes_on = " in a way that lets the rest follow" * (leg is not branch.legs[-1])
         lines.append(f"`{leg.stage.operator}` cannot be met{company} from all of {origin}{goes_on}")
         margins.append(found.margin)
-    if len(branches) > tuning.MOST_EXPLAINED_BRANCHES:
-        lines.append(
-            f"nor can any of the other {len(branches) - tuning.MOST_EXPLAINED_BRANCHES} branches"
-        )
+    lines += other_branches(len(branches))
     return (
         f"{'; '.join(dict.fromkeys(lines))}. {grid_advice(max(margins))}. Concatenation asks more "
         "than the formula does, so --method direct may still find a controller"

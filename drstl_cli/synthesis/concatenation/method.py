@@ -8,7 +8,7 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.stl.automaton import Automaton
 from drstl_cli.synthesis.concatenation.branch import branch_of
-from drstl_cli.synthesis.concatenation.descent import bracket, levels_of
+from drstl_cli.synthesis.concatenation.descent import levels_of
 from drstl_cli.synthesis.concatenation.fragment import conjunctions
 from drstl_cli.synthesis.concatenation.hybrid import Hybrid
 from drstl_cli.synthesis.concatenation.maximal import Searcher, SolvedBranch
@@ -16,12 +16,12 @@ from drstl_cli.synthesis.concatenation.reachable import ReachableSets
 from drstl_cli.synthesis.concatenation.semantics import Semantics
 from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.limits import check_size
-from drstl_cli.synthesis.method import Plan, Solution
+from drstl_cli.synthesis.method import Method, Plan, Solution
 from drstl_cli.synthesis.search import Claim, Levels
 from drstl_cli.synthesis.tuning import AIM
 
 
-class Concatenation:
+class Concatenation(Method):
     """The paper's `Method`: one backward reachable set for each operator, joined end to end."""
 
     def __init__(self, problem: Problem, progress: Progress, period: float | None = None) -> None:
@@ -30,7 +30,7 @@ class Concatenation:
         check_size(discretisation, modes=1)
         self._reachable = ReachableSets(discretisation)
         self._branches = [branch_of(part, self._reachable) for part in parts]
-        self._searcher = Searcher(levels_of(discretisation), bracket, progress)
+        self._searcher = Searcher(levels_of(discretisation), progress)
         self._outcomes: list[SolvedBranch | None] = []
         self._table: list[dict[str, Any]] = []
 

@@ -37,7 +37,7 @@ class Stage:
         return replace(self, instants=tuple(self.instants[n] for n in picks))
 
 
-class Clock:
+class Instants:
     """The rounding of times to sample instants. It remembers whether any time had to move."""
 
     def __init__(self, times: Sequence[float]) -> None:
@@ -52,25 +52,25 @@ class Clock:
         return before, max(before, after)
 
 
-def always(operator: Always, clock: Clock) -> list[Stage]:
+def always(operator: Always, instants: Instants) -> list[Stage]:
     """Algorithm 2: reach p at the window's end, with not-p an obstacle throughout the window."""
-    first, last = clock.around(operator.start)[0], clock.around(operator.end)[1]
+    first, last = instants.around(operator.start)[0], instants.around(operator.end)[1]
     return [Stage(describe(operator), (operator.body,), (last,), ((first, operator.body),))]
 
 
-def eventually(operator: Eventually | Until, clock: Clock) -> list[Stage]:
+def eventually(operator: Eventually | Until, instants: Instants) -> list[Stage]:
     """Algorithm 3: an Always of no length, at whichever instant of the window turns out best."""
     goal = children(operator)[-1]
-    (before, first), last = clock.around(operator.start), clock.around(operator.end)[0]
+    (before, first), last = instants.around(operator.start), instants.around(operator.end)[0]
     if first > last:  # the window lies within one step, so hold the goal all along that
         return [Stage(describe(operator), (goal,), (first,), ((before, goal),))]
     return [Stage(describe(operator), (goal,), tuple(range(first, last + 1)), flexible=True)]
 
 
-def until(operator: Until, clock: Clock) -> list[Stage]:
+def until(operator: Until, instants: Instants) -> list[Stage]:
     """Algorithm 4: one reachable set into p, and another from all of p to q that stays in p."""
-    entry, left = clock.around(operator.hold_from)[0], operator.left
-    (visit,) = eventually(operator, clock)
+    entry, left = instants.around(operator.hold_from)[0], operator.left
+    (visit,) = eventually(operator, instants)
     visit = replace(visit, goals=(left, *visit.goals), holds=((entry, left), *visit.holds))
     # At time 0 the state is known to lie in the initial set, which then stands in for p.
     if entry == 0 or visit.instants == (entry,):
@@ -79,7 +79,7 @@ def until(operator: Until, clock: Clock) -> list[Stage]:
     return [Stage(visit.operator, (left,), (entry,)), replace(visit, instants=later)]
 
 
-def stages_of(conjunction: Conjunction, clock: Clock) -> list[Stage]:
+def stages_of(conjunction: Conjunction, instants: Instants) -> list[Stage]:
     """The stages of all of a conjunction's operators, earliest first."""
     stages = [
         Stage(
@@ -89,16 +89,16 @@ def stages_of(conjunction: Conjunction, clock: Clock) -> list[Stage]:
     ]
     for operator in conjunction.sequence:
         if isinstance(operator, Always):
-            stages += always(operator, clock)
+            stages += always(operator, instants)
         else:
             stages += (
-                until(operator, clock)
+                until(operator, instants)
                 if isinstance(operator, Until)
-                else eventually(operator, clock)
+                else eventually(operator, instants)
             )
     if conjunction.standing:
         # Obstacles that outlast the last operator must still be avoided from all of its set.
-        last = clock.around(conjunction.standing[0].end)[1]
+        last = instants.around(conjunction.standing[0].end)[1]
         if not stages or stages[-1].instants != (last,):
             stages.append(Stage(" & ".join(map(describe, conjunction.standing)), (), (last,)))
     return stages

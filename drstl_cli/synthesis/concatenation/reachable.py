@@ -23,7 +23,7 @@ from drstl_cli.synthesis.limits import work_of_a_pass
 from drstl_cli.validation.starts import Starts
 
 
-class Step(NamedTuple):
+class LegStep(NamedTuple):
     """One time step: its length, and the conditions that must hold along it.
 
     A backup depends on nothing else, as neither dynamics nor predicates read the time.
@@ -65,12 +65,12 @@ class ReachableSets:
         parts.append(backup.layout.arrange(self.grid.quantise(slices.cells())))
         return reduce(np.minimum, parts, np.full(backup.layout.shape, HIGHEST, np.int16))
 
-    def step_back(self, level: float, slices: list[Values], step: Step) -> list[Values]:
+    def step_back(self, level: float, slices: list[Values], step: LegStep) -> list[Values]:
         """Each of these value functions, one step earlier."""
         self.work += len(slices) * self.work_of_a_step
         return list(self.backup(level)(slices, step.holds, 0.0, step.length)[0])
 
-    def one_step(self, level: float, step: Step, now: Values, later: Values) -> Lookahead:
+    def one_step(self, level: float, step: LegStep, now: Values, later: Values) -> Lookahead:
         """The controller of a step between two value functions, for values at exact states."""
         transition = Transition((), tuple(range(len(step.holds))), 0)
         return self._lookahead(level, transition, step, [now, later])
@@ -79,11 +79,11 @@ class ReachableSets:
         """Like `one_step`, for conditions that must hold at once."""
         transition = Transition(tuple(range(len(guards))), (), ACCEPTING)
         return self._lookahead(
-            level, transition, Step(self.discretisation.longest_step, guards), [now]
+            level, transition, LegStep(self.discretisation.longest_step, guards), [now]
         )
 
     def _lookahead(
-        self, level: float, transition: Transition, step: Step, slices: list[Values]
+        self, level: float, transition: Transition, step: LegStep, slices: list[Values]
     ) -> Lookahead:
         backup = self.backup(level)
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any
 
-from drstl_cli.synthesis.concatenation import tuning
+from drstl_cli.synthesis.concatenation import descent, tuning
 from drstl_cli.synthesis.concatenation.branch import Branch
 from drstl_cli.synthesis.concatenation.legs import Leg, TimedLeg
 from drstl_cli.synthesis.concatenation.maximal import Searcher, SolvedBranch
@@ -55,11 +55,9 @@ class Semantics:
 
     def _conjunction(self, solved: SolvedBranch, share: float) -> Row:
         """A conjunction's bound is the least of its operators', at the times chosen."""
-        legs, timed_legs, times = (
-            solved.branch.legs,
-            solved.schedule.timed_legs,
-            self._reachable.discretisation.times,
-        )
+        legs = solved.branch.legs
+        timed_legs = solved.schedule.timed_legs
+        times = self._reachable.discretisation.times
         work = self._allowance * share / max(sum(leg.stage.flexible for leg in legs), 1)
         operators: dict[str, Row] = {}
         for number, bound in enumerate(self._leg_bounds(solved)):
@@ -97,7 +95,7 @@ class Semantics:
         for number in reversed(range(len(legs))):
             # Nothing can disturb a leg that takes no time.
             if timed_legs[number].departure < timed_legs[number].arrival:
-                claim = self._searcher.search(
+                claim = descent.bracket(
                     partial(margin, number),
                     levels,
                     solved.claim.bound,

@@ -19,7 +19,6 @@ WORK_OF_AN_OUTCOME = 500  # one state, control and disturbance in such a call
 # Reachable sets.
 KEPT_TABLE_ENTRIES = 48e6  # nodes times controls, over all the levels whose tables are kept
 MOST_KEPT_LEVELS = 16  # whose tables are kept, however small the grid
-NODES_A_BACKUP_CALL = 1 << 19  # small grids step many reachable sets back in one call
 SLICE_PARTS_A_CELL = 16  # sets of slices that agree this closely share one reachable set
 
 # The containment test of a predicate's set.
@@ -29,8 +28,7 @@ BOUNDARY_PROJECTIONS = 40  # Newton steps onto each clause in turn, so that corn
 BOUNDARY_POINTS_A_CELL = {1: 1, 2: 4, 3: 2}  # along each axis, by the number of axes; otherwise 1
 UNBOUNDED_GRID_WIDTHS = 1e5  # a set that reaches so far beyond the grid is taken to be unbounded
 
-# The robustness table, and the message of an infeasible mission.
-MOST_EXPLAINED_BRANCHES = 4  # that the message names; the others are only counted
+# The robustness table.
 MOST_TABULATED_DROPPED = 3  # dropped branches that are solved after all, for the table alone
 # The bounds of the best branch's candidate times are narrowed for about two seconds, or for half
 # as long as the search took.

@@ -36,10 +36,7 @@ def why_infeasible(
                 lines.append(f"`{describe(part)}` cannot be met{company}")
                 best = max(best, margin)
                 break
-    if len(ways) > tuning.MOST_DIAGNOSED_BRANCHES:
-        lines.append(
-            f"nor can any of the other {len(ways) - tuning.MOST_DIAGNOSED_BRANCHES} branches"
-        )
+    lines += other_branches(len(ways))
     advice = grid_advice(best)
     if finer_margin is not None:
         advice = _advice_from_a_finer_grid(undisturbed_margin(formula), finer_margin) or advice
@@ -56,6 +53,12 @@ def _advice_from_a_finer_grid(margin: float, finer: float) -> str | None:
             "check the windows, the control ranges and the grid's ranges"
         )
     return None
+
+
+def other_branches(count: int) -> list[str]:
+    """A line for those of so many that a message does not name, if any."""
+    others = count - tuning.MOST_DIAGNOSED_BRANCHES
+    return [f"nor can any of the other {others} branches"] * (others > 0)
 
 
 def grid_advice(margin: float) -> str:

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from drstl_cli.hj.backup import Backup
+from drstl_cli.hj.band import Band, sweep_within
 from drstl_cli.hj.grid import Floats, ValueLayer
 from drstl_cli.hj.margins import Clause, Margin, Room
 from drstl_cli.hj.pruning import without_unreachable
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.sweep import sweep
 from drstl_cli.hj.uncertainty import jitter, uncertainty
-from drstl_cli.hj.window import Window, sweep_within
 from drstl_cli.stl.automaton import Automaton
 from drstl_cli.synthesis import tuning
 from drstl_cli.synthesis.automata import Mission, margin_in
@@ -27,7 +27,7 @@ class Game:
     mission: Mission
     is_cautious: bool = False  # whether a real loop's whole uncertainty is paid at every step
     room: float = 0.0  # in cells, that is kept clear of the walls
-    window: Window | None = None  # outside which the game is lost
+    band: Band | None = None  # outside which the game is lost
     # The least value over the initial set, at each level that a search has solved.
     margins_found: dict[float, float] = field(default_factory=dict, init=False, compare=False)
 
@@ -41,11 +41,11 @@ class Game:
     ) -> Iterator[ValueLayer]:
         """With `from_start`, values hold only where the initial set can get to."""
         error = self.step_error(scheme)
-        if self.window is None:
+        if self.band is None:
             room = Room(self.room, _walls(automaton, margins))
             backup = Backup(scheme, from_start and not automaton.is_forever, room)
             return sweep(backup, automaton, margins, with_controls, error)
-        return sweep_within(self.window, scheme, automaton, margins, with_controls, error)
+        return sweep_within(self.band, scheme, automaton, margins, with_controls, error)
 
     def at(self, bound: float) -> tuple[Scheme, Automaton]:
         """The scheme and the automaton at a bound. On a large grid the automaton is pruned."""

@@ -10,10 +10,10 @@ from functools import cached_property, partial
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.control.tuning import STEPS_FOR_EVER
 from drstl_cli.errors import InfeasibleError, InputError
+from drstl_cli.hj.band import Band, whole_values
 from drstl_cli.hj.grid import HIGHEST, Values
 from drstl_cli.hj.tuning import FEWEST_STEPS
 from drstl_cli.hj.value_function import ValueFunction
-from drstl_cli.hj.window import Window, whole_values
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.stl.automaton import ACCEPTING, Automaton
@@ -24,12 +24,12 @@ from drstl_cli.synthesis.direct.diagnosis import why_infeasible
 from drstl_cli.synthesis.direct.game import Game
 from drstl_cli.synthesis.discretisation import Discretisation, coarsened, refined
 from drstl_cli.synthesis.limits import check_size, work_of_a_pass
-from drstl_cli.synthesis.method import Plan, Solution
+from drstl_cli.synthesis.method import Method, Plan, Solution
 from drstl_cli.synthesis.search import Claim, Levels, largest_winning
 from drstl_cli.validation.starts import Starts
 
 
-class Direct:
+class Direct(Method):
     """The direct `Method`: dynamic programming backward in time over states and modes.
 
     V(t, x, mode) is the maximum over transitions and controls, of the minimum over disturbances, of
@@ -53,13 +53,13 @@ class Direct:
 
     @property
     def stored_nodes(self) -> int:
-        automaton, window = self.game.mission.automaton, self.game.window
-        share = window.share(automaton.times) if window else 1
+        automaton, band = self.game.mission.automaton, self.game.band
+        share = band.share(automaton.times) if band else 1
         return round(share * automaton.rows * self.game.discretisation.grid.nodes)
 
     def search(self, guess: float | None = None) -> Claim:
         discretisation = self.game.discretisation
-        coarse = None if guess else self.coarse_claim
+        coarse = None if guess else self._coarse_claim
         if coarse and coarse.bound:
             search = partial(self._largest, coarse.bound * 1.1, growth=1.1, slope=coarse.slope)
         elif guess:
@@ -94,6 +94,9 @@ class Direct:
             )
         return claimed._replace(coarse=coarse and coarse.bound)
 
+    def early_claim(self) -> tuple[Direct, Claim] | None:
+        return (copy(self), claim) if (claim := self._coarse_claim) else None
+
     def rough_claim(self, level: float, share: float) -> Claim | None:
         """One that is above a level only if that level is under a share of the true claim."""
         if (margin := self._reported_margin(self.game, level)) < 0:
@@ -120,17 +123,17 @@ class Direct:
         solution = Solution(
             scheme, automaton, margins, layers, mission.notes, stride=mission.stride
         )
-        if (window := self.game.window) is None:
+        if (band := self.game.band) is None:
             return solution
-        share = {"window_share": round(window.share(automaton.times), 3)}
-        return replace(solution, details=share, coarse=window.coarse)
+        share = {"window_share": round(band.share(automaton.times), 3)}
+        return replace(solution, details=share, coarse=band.coarse)
 
-    def narrow_to(self, window: Window) -> None:
-        """Solve only within a window from now on, if that saves much on a large grid."""
-        share = window.share(self.game.discretisation.times)
-        saves = self.stored_nodes > tuning.NODES_WORTH_A_WINDOW and share < tuning.WIDEST_WINDOW
+    def narrow_to(self, band: Band) -> None:
+        """Solve only within a band from now on, if that saves much on a large grid."""
+        share = band.share(self.game.discretisation.times)
+        saves = self.stored_nodes > tuning.NODES_WORTH_A_BAND and share < tuning.WIDEST_BAND
         if saves and not self.game.mission.automaton.is_forever:
-            self.game = replace(self.game, window=window)
+            self.game = replace(self.game, band=band)
 
     def plan_of_proofs(self, claim: Claim) -> Plan:
         """With a delay, hulls lose at every step to the last command's spread. So the guide is
@@ -139,10 +142,8 @@ class Direct:
         problem, claimed = self.game.discretisation.problem, claim.bound
         if problem.loop.is_delayed and len(problem.axes) > 1:  # on a line, hulls have no corners
             cautious = copy(self)
-            cautious.game, cautious._progress = (
-                replace(self.game, is_cautious=True),
-                self._progress.muted(),
-            )
+            cautious.game = replace(self.game, is_cautious=True)
+            cautious._progress = self._progress.muted()
             if found := cautious._largest(claimed * 0.6, growth=1.05, close_enough=tuning.ROUGHLY):
                 least = min(found.bound, claimed)
                 level, aim = (least + share * (claimed - least) for share in tuning.CAUTIOUS_SHARES)
@@ -152,7 +153,7 @@ class Direct:
 
     def with_room(self) -> Direct:
         other = copy(self)
-        other._keeps_room = self.game.window is None
+        other._keeps_room = self.game.band is None
         return other
 
     def _free_room(self, bound: float) -> float:
@@ -211,7 +212,7 @@ class Direct:
         return margin
 
     @cached_property
-    def coarse_claim(self) -> Claim | None:
+    def _coarse_claim(self) -> Claim | None:
         """Roughly that of a grid with half the points, if a pass on this one is dear."""
         discretisation = self.game.discretisation
         if self._is_cheap(self.game) or (problem := coarsened(discretisation.problem)) is None:

@@ -75,6 +75,7 @@ class Descent(_Cells):
     def __init__(self, guides: Guides, top: float, lowest: float, effort: float) -> None:
         super().__init__(guides, effort)
         self._lowest = self._levels.above(lowest)
+        self._allowance = tuning.SEARCH_BOXES / weight_of(self._scheme)
         self._top = max(self._levels.below(top), self._lowest)
 
     @property
@@ -85,8 +86,7 @@ class Descent(_Cells):
     @property
     def is_dear(self) -> bool:
         """Whether its attempts have cost all that a search should."""
-        spent = sum(attempt.boxes for attempt in self.history)
-        return spent * weight_of(self._scheme) > tuning.SEARCH_BOXES
+        return self._spent > self._allowance
 
     def next_level(self, held: float | None, failed: float) -> float | None:
         if (success := self._success) is None:
@@ -132,8 +132,11 @@ class Descent(_Cells):
         return self._guides.plan.may_rise and (rose or not self._scheme.problem.loop.is_ideal)
 
     def _can_afford(self, boxes: int) -> bool:
-        spent = sum(attempt.boxes for attempt in self.history) + boxes
-        return spent <= max(tuning.SEARCH_BOXES / weight_of(self._scheme), self._budget)
+        return self._spent + boxes <= max(self._allowance, self._budget)
+
+    @property
+    def _spent(self) -> int:
+        return sum(attempt.boxes for attempt in self.history)
 
     @property
     def _success(self) -> Attempt | None:

@@ -45,23 +45,20 @@ class Funnels:
         self._followed: list[Route] = []
         self.has_run = False
 
-    def add(self, route: Route) -> None:
-        self._routes = chain([route], self._routes)
-
     def probe(self, route: Route) -> float:
         """Explores one more route at once, and gives about the level that it leads to."""
         self._followed.append(route)
         self._explored.append(self._quickened(self._explore(route)))
         return self._explored[-1].promise
 
-    def climb(self, best: Best) -> None:
+    def climb(self, best: Best, *more: Route) -> None:
         """Raise `best` with a funnel that the checker accepts, if one is found that does better.
 
-        Each route is explored, and the most promising are finished. Spare routes are for when all
-        of those are stuck, or fail.
+        Each route is explored, those of `more` first, and the most promising are finished. Spare
+        routes are for when all of those are stuck, or fail.
         """
         is_first, self.has_run = not self.has_run, True
-        for route in self._routes:
+        for route in chain(more, self._routes):
             self._followed.append(route)
             self._explored.append(optimiser := self._explore(route))
             if self.problem.settings.time_limit and not best.held:  # so as to have something early
@@ -117,8 +114,7 @@ class Funnels:
     def _explore(self, guess: Route | Optimiser, model: Model | None = None) -> Optimiser:
         from drstl_cli.funnel.optimiser import Optimiser
 
-        resolution = Resolution(self.problem, Grid(self.problem.axes))
-        levels = resolution.natural_bound(resolution.period()), self.levels.cap
+        levels = Resolution(self.problem, Grid(self.problem.axes)).natural_bound(), self.levels.cap
         optimiser = Optimiser(model or self._model, guess, levels, self.progress)
         optimiser.explore()
         decisions, promise = optimiser.model.timing.decisions, optimiser.promise

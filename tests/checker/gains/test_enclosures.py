@@ -165,5 +165,6 @@ def follows_a_random_system(seed):
 @pytest.mark.parametrize(
     "first", [0, 20, 40, *(pytest.param(n, marks=pytest.mark.thorough) for n in range(60, 600, 20))]
 )
+@pytest.mark.slow
 def test_random_systems_stay_in_their_zonotopes(first):
     assert sum(map(follows_a_random_system, range(first, first + 20))) >= 5

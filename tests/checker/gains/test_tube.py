@@ -217,6 +217,9 @@ def test_a_level_that_is_no_bound_is_refused(level):
     assert check(MISSION, GOOD, level) is not None
 
 
-def test_a_formula_with_too_many_alternatives_is_refused():
-    problem = line("formula=" + " & ".join(f"F[0,4] x >= {-n}" for n in range(17)))
-    assert "too many alternatives" in check(problem, steady(problem), 0.0).condition
+@pytest.mark.parametrize("opens", [0, 2])
+@pytest.mark.slow
+def test_too_many_alternatives_are_refused_when_they_open(opens):
+    problem = line("formula=" + " & ".join(f"F[{opens},4] x >= {-n}" for n in range(17)))
+    failure = check(problem, steady(problem, **AT_THE_END), 0.0)
+    assert "too many alternatives" in failure.condition and failure.time == opens

@@ -81,7 +81,7 @@ def tables(problem: Problem, plain: bool = False) -> dict[str, Any]:
     with pytest.MonkeyPatch.context() as patch:
         if plain:
             shifts = Leg.shifts.func
-            patch.setattr("drstl_cli.synthesis.concatenation.method.bracket", descend)
+            patch.setattr("drstl_cli.synthesis.concatenation.descent.bracket", descend)
             patch.setattr(Leg, "shifts", property(lambda leg: {n: n for n in shifts(leg)}))
         method = Concatenation(problem, Progress())
         return dict(method.solve(method.search().bound).details["concatenation"])

@@ -15,7 +15,7 @@ from drstl_cli.stl.automaton import Automaton
 _SAME_TIME = 1e-9  # of the horizon, as for a window's end
 
 
-class Schedule(NamedTuple):
+class Timetable(NamedTuple):
     times: tuple[float, ...]  # `result.times`
     listed: tuple[float, ...]  # the first of them; the rest follow `steady_step` apart
     steady_step: float
@@ -31,9 +31,9 @@ class Schedule(NamedTuple):
         return bool(np.ptp(np.diff(self.times)) <= _SAME_TIME * self.times[1])
 
 
-def schedule_of(
+def timetable_of(
     problem: Problem, automaton: Automaton, decisions: int, cycle_start: int | None
-) -> Schedule:
+) -> Timetable:
     """A mission that ends has a decision for each step, whether or not it looks anything up."""
     period = problem.settings.period
     instants = np.array(automaton.times[: None if cycle_start is None else decisions + 1])
@@ -46,5 +46,5 @@ def schedule_of(
         )
     times = ticks_of(problem, automaton.unrolled(0).times)
     if period is not None:
-        return Schedule(times, times[:1], period, at, cycle_start)
-    return Schedule(times, times, times[-1] - times[-2], at, cycle_start)
+        return Timetable(times, times[:1], period, at, cycle_start)
+    return Timetable(times, times, times[-1] - times[-2], at, cycle_start)

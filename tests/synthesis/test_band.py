@@ -1,4 +1,4 @@
-"""Refinement within a window round the last round's rollouts."""
+"""Refinement within a band round the last round's rollouts."""
 
 import h5py
 import numpy as np
@@ -6,7 +6,7 @@ import pytest
 
 import drstl_cli
 from drstl_cli.hj.grid import HIGHEST, Grid
-from drstl_cli.hj.patch import Patch, coarsened, raised
+from drstl_cli.hj.patch import Patch, coarse_grid, raised
 from drstl_cli.problem.model import Axis
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis import tuning
@@ -16,7 +16,7 @@ from tests.support import plane
 
 def test_a_patch_across_a_seam_takes_the_coarse_values_of_its_own_nodes():
     fine = Grid((Axis("x", 0, 8, 33), Axis("a", -4, 4, 32, periodic=True)))
-    coarse = coarsened(fine, (9, 8))
+    coarse = coarse_grid(fine, (9, 8))
 
     def values(grid):
         x, a = grid.mesh().values()
@@ -30,13 +30,13 @@ def test_a_patch_across_a_seam_takes_the_coarse_values_of_its_own_nodes():
         found = raised(grid, np.full(grid.shape, -HIGHEST, np.int16), beneath)
         np.testing.assert_allclose(found, values(grid) - fine.units_per_cell, atol=2)
     with pytest.raises(ValueError, match="does not fit"):
-        coarsened(fine, (9, 16))
+        coarse_grid(fine, (9, 16))
 
 
 @pytest.mark.slow
 @pytest.mark.thorough
-def test_a_window_keeps_the_bound_and_the_coarse_values_outside_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(tuning, "NODES_WORTH_A_WINDOW", 0)
+def test_a_band_keeps_the_bound_and_the_coarse_values_outside_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(tuning, "NODES_WORTH_A_BAND", 0)
     grid = "grid={x: {range: [-6, 6], points: 49}, y: {range: [-6, 6], points: 49}}"
     problem, path = plane(grid, "synthesis.tolerance=0.01"), tmp_path / "r.h5"
     summary = run_synthesis(problem, path, Progress(), refine=1)

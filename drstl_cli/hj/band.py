@@ -1,4 +1,4 @@
-"""Refinement within a window that moves with time. Outside it, a coarse grid's values serve."""
+"""Refinement within a band that moves with time. Outside it, a coarse grid's values serve."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ from drstl_cli.hj import tuning
 from drstl_cli.hj.backup import Backup
 from drstl_cli.hj.grid import HIGHEST, Floats, Grid, ValueLayer, Values
 from drstl_cli.hj.margins import Margin
-from drstl_cli.hj.patch import Patch, coarsened, raised
+from drstl_cli.hj.patch import Patch, coarse_grid, raised
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.hj.sweep import step_back, sweep
 from drstl_cli.stl.automaton import Automaton
 
 
-class Window(NamedTuple):
+class Band(NamedTuple):
     """A box of states at each of some times, shaped (axis, time). Periodic states are unwrapped."""
 
     coarse: Grid
@@ -46,21 +46,21 @@ class Window(NamedTuple):
 
 
 def sweep_within(
-    window: Window,
+    band: Band,
     scheme: Scheme,
     automaton: Automaton,
     margins: Sequence[Margin],
     with_controls: bool,
     error: Floats,
 ) -> Iterator[ValueLayer]:
-    """As `sweep`. Each layer is lost outside the window, and carries the coarse layer with it."""
-    coarse = coarsened(scheme.grid, window.coarse.shape)
+    """As `sweep`. Each layer is lost outside the band, and carries the coarse layer with it."""
+    coarse = coarse_grid(scheme.grid, band.coarse.shape)
     coarse_error = error * scheme.grid.spacing / coarse.spacing
     outside = sweep(
         Backup(replace(scheme, grid=coarse)), automaton, margins, with_controls, coarse_error
     )
     layer = ValueLayer(len(automaton.times), [], [])
-    for instants, rough in reversed(window.stages(automaton.times)):
+    for instants, rough in reversed(band.stages(automaton.times)):
         patch = rough.on(scheme.grid)
         backup = Backup(replace(scheme, grid=patch.grid))
         within = layer._replace(values=list(map(patch.cut, layer.values)))
@@ -75,7 +75,7 @@ def sweep_within(
 
 def _pasted(patch: Patch, layer: ValueLayer) -> ValueLayer:
     """On the whole grid. What is lost by far is left to the coarse values too, to save room."""
-    useful = [each >= -tuning.WINDOW_DEPTH * patch.grid.units_per_cell for each in layer.values]
+    useful = [each >= -tuning.BAND_DEPTH * patch.grid.units_per_cell for each in layer.values]
 
     def pasted(slices: list[Any], outside: int) -> list[Any]:
         kept = (np.where(flags, part, outside) for flags, part in zip(useful, slices, strict=False))
