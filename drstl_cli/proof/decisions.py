@@ -13,11 +13,9 @@ from drstl_cli.checker.transitions import TransitionTable
 from drstl_cli.control.lookahead import Lookahead, best_of_each
 from drstl_cli.control.priority import Priority
 from drstl_cli.expression.intervals import Interval
-from drstl_cli.expression.tree import names
 from drstl_cli.hj.prospects import Prospects
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.problem.model import Axis
-from drstl_cli.proof import tuning
 
 
 class Decisions(NamedTuple):
@@ -53,14 +51,8 @@ def decide(
     # A cell with no such transition keeps its first, so that it has an entry.
     shut = np.bincount(choices.state, partly)[choices.state] == 0
     kept = partly | (shut & (choices.number == 0))
-    choices, surely, shut = choices.only(kept), surely[kept], shut[kept]
+    choices, surely = choices.only(kept), surely[kept]
     grid = guide.scheme.grid
-    widths = (hull.high - hull.low)[: len(grid.axes)] / grid.spacing[:, None]
-    read = {
-        name for number in guide.automaton.held for name in names(guide.margins[number].expression)
-    }
-    walled = [axis.name in read or not axis.periodic for axis in grid.axes]
-    room = np.linalg.norm(widths[walled], axis=0) / 2 + tuning.FLOW_TOLERANCE
     # The end of an axis that only the control moves has no margin to warn of it.
     ends = _actuated_ends(guide, instant, hull)
 
@@ -70,12 +62,11 @@ def decide(
         for axis, low, high, move in ends:
             leaves = (low[cell] + move < axis.low) | (high[cell] + move > axis.high)
             scores -= Priority.WITHIN_RANGE.score(grid) * leaves
-        return np.asarray(scores + tuning.ROOM_BONUS * (ahead.clearance > room[cell]))
+        return scores
 
     control, value, score, highest = guide.best_controls(
         instant, (hull.low + hull.high) / 2, choices, extra
     )
-    highest[shut] = -tuning.PENALTY
     score += Priority.GUARDS_HOLD.score(grid) * surely
     best, top = (best_of_each(choices.state, each) for each in (score, highest))
     kind = choices.kind[best]

@@ -22,7 +22,6 @@ class Guide:
     lookahead: Lookahead
     level: float
     slope: float  # cells of value gained for each unit by which the level is lower
-    solver_controls: int  # the first of the look-ahead's controls; those after lie between them
     stride: int
 
     def credit(self, level: float) -> float:

@@ -6,12 +6,10 @@ a proof is true. Lengths and values are in cells of the grid.
 WIDEST = 2  # wider ones could hide a dip of the value between their corners
 NARROWEST = 1 / 256  # the lattice of cuts is 16 times finer still
 NARROWEST_BY_ERROR = 1 / 8  # of a sensor error; a narrower cell has nearly the same hull
-NARROWEST_IF_LOSING = 1 / 8  # once even its centre loses, halving a cell further cannot save it
 # Of the value over one of the worst cells. It rises within these limits to keep the tube to its
 # width. Less gained nothing on any bundled problem, and with more no proof held.
 VARIATION = (0.04, 0.6)
 VARIATION_GROWTH = (0.9, 1.5)  # at a time; it falls slowly, as the tube answers late
-FASTEST_FALL = 0.25  # in a step, of the value from which leads are counted
 SHARE_OF_LEAD = 0.5  # a cell may vary by this share of its lead over the worst box
 WIDTH_AS_VARIATION = 0.1  # where the value is flat, hulls that grow unchecked run into its edges
 # With a delay. A cell that serves several last commands loses all their spread at every step, and
@@ -20,19 +18,13 @@ COMMAND_WEIGHT = 2  # of a cell of the last command, against one of a state
 CHANGE_PENALTY = 0.15  # for each cell by which the new command differs from the last
 FLAT = 1 / 16  # the widest box along a lattice; boxes that span its points would soon fill it in
 FINEST_LATTICE = 1 / 8  # a finer lattice has too many points to keep apart
-ROOM_BONUS = 0.5  # for a step that clears the walls by more than the hull is wide
-COARSE_CONTROL_BONUS = 0.15  # of a cell's slack, spent on staying on the solver's coarser lattice
 SENSOR_ERROR_WORTH_PARTS = 1 / 4  # a smaller one widens hulls less than their own cells do
 
 # The enclosure of the flow may err by this much a step. Half of it gains 1% and costs 40% more.
 FLOW_TOLERANCE = 0.02
 
-# Repair.
+# Cells that fail.
 MOST_RETRIES = 2000  # cells that fail again and again in one instant; more are no local fault
-MOST_REPAIRS = 10  # in one attempt; successful ones took up to 5
-PENALTY = 0.1  # by which the guide is lowered below zero round a state that failed
-MOST_FAILURES_KEPT = 500  # states, at each instant, that later attempts must steer clear of
-SUDDEN_FALL = 0.6  # below the worst box: a hole in the guide, best avoided while repairs are left
 LOST_BELOW = 0.5  # a value this far below what the level can make up for is taken to fail
 
 # Closing a tube for ever.
@@ -46,7 +38,6 @@ CYCLE_GAP = 0.1  # the cycle's cells reach this far below that value; it doubles
 
 # The checker follows the builder in another process.
 BOXES_WORTH_A_PROCESS = 50_000  # checking so many takes about as long as starting one
-FOLLOWING_LAG = 2  # instants; a repair that goes back further makes it start over
 
 # The budget of an attempt, in boxes.
 BOXES_AN_INSTANT = 660  # times the fourth root of the grid's nodes

@@ -14,7 +14,10 @@ from drstl_cli.machine import threads
 from drstl_cli.machine.memory import memory_limit
 from tests.support import LINE, line
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="links, limits and raw file names")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="links, limits and raw file names"),
+]
 QUICK = ["--proof", "off", "--set", "synthesis.max_bound=0.1", "-q"]
 
 
@@ -25,7 +28,6 @@ def file(tmp_path, monkeypatch):
     return tmp_path / "line.yaml"
 
 
-@pytest.mark.slow
 def test_a_figure_is_drawn_under_a_notebooks_backend(file):
     backend = {**os.environ, "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
     command = [sys.executable, "-m", "drstl_cli", "plot", file, "-o", "a.png"]
@@ -33,7 +35,6 @@ def test_a_figure_is_drawn_under_a_notebooks_backend(file):
     assert file.with_name("a.png").stat().st_size > 1000
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("command", [["synthesize", "-o", "out/line.h5"], ["batch", "-o", "out"]])
 def test_a_links_target_is_replaced_and_keeps_its_permissions(file, line_result, command):
     target, link = file.with_name("kept.h5"), file.with_name("out") / "line.h5"
@@ -46,14 +47,12 @@ def test_a_links_target_is_replaced_and_keeps_its_permissions(file, line_result,
     assert drstl_cli.load_result(target).bound == 0.1
 
 
-@pytest.mark.slow
 def test_a_batch_takes_a_file_name_that_is_not_utf8(file):
     odd = file.rename(file.with_name(os.fsdecode(b"f\xe4hre.yaml")))
     assert run(["batch", odd.name, "--vary", "initial.x=0,0.1", *QUICK]) == 0
     assert "hre.yaml" in (file.with_name("results") / "summary.csv").read_text()
 
 
-@pytest.mark.slow
 def test_a_run_past_ulimit_is_refused(file):
     check = f"ulimit -v 3000000; {sys.executable} -m drstl_cli check line.yaml"
     large = " --set grid.x.points=60000000 --set synthesis.period=4"
@@ -129,7 +128,6 @@ def test_a_period_that_is_too_long_is_blamed(tmp_path):
         drstl_cli.synthesize(problem, tmp_path / "r.h5")
 
 
-@pytest.mark.slow
 @pytest.mark.thorough
 def test_a_simulation_marks_its_violation_and_can_be_animated(file, line_result):
     for name in "a.svg", "a.gif":

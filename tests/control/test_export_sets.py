@@ -13,7 +13,7 @@ from drstl_cli.results.read import open_result
 from tests.control.compiled import compiled
 from tests.support import line, plane
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*outside the winning set")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*outside the winning set")]
 
 DISC = [
     "grid={x: {range: [-2, 2], points: 21}, y: {range: [-2, 2], points: 21}}",

@@ -63,6 +63,5 @@ class Guides:
         return Assured(level, law, solved, check_proof(law, level), level)
 
     def _guide_of(self, solved: Solved, level: float) -> Guide:
-        solution, lookahead = solved.solution, solved.lookahead.unrolled(STEPS_FOR_EVER)
-        controls = len(solution.scheme.controls)
-        return Guide(lookahead, level, self.claim.slope, controls, solution.stride)
+        lookahead = solved.lookahead.unrolled(STEPS_FOR_EVER)
+        return Guide(lookahead, level, self.claim.slope, solved.solution.stride)
