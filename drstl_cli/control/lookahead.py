@@ -59,12 +59,7 @@ class Lookahead(SolvedGame):
                 that each choice is of.
         """
         choices, guard = self.open_choices(instant, states, modes)
-
-        def extra(ahead: Prospects, part: slice) -> Floats:
-            assert bonus is not None
-            return bonus(np.minimum(ahead.clearance, ahead.worst), choices.state[part])
-
-        control, value, score, _ = self.best_controls(instant, states, choices, bonus and extra)
+        control, value, score, _ = self.best_controls(instant, states, choices, bonus)
         best = best_of_each(choices.state, score)
         targets = choices.targets[best]
         value = np.minimum(value[best], guard) + ROUNDING
@@ -90,10 +85,10 @@ class Lookahead(SolvedGame):
         instant: int,
         states: Floats,
         choices: Choices,
-        bonus: Callable[[Prospects, slice], Floats] | None = None,
+        bonus: Callable[[Floats, Integers], Floats] | None = None,
     ) -> tuple[Integers, Floats, Floats, Floats]:
         """For each choice, the control with the best score, its value and score, and the highest
-        value of any control.
+        value of any control. `bonus` is as for `decide`.
         """
         count, grid, limit = len(choices.state), self.scheme.grid, self.scheme.grid.saturation
         control, (value, score, highest) = np.zeros(count, np.intp), np.empty((3, count))
@@ -113,7 +108,7 @@ class Lookahead(SolvedGame):
             if settled[part].any():
                 scores -= tuning.TRAVEL_WEIGHT * settled[part] * np.minimum(ahead.travel, limit)
             if bonus is not None:
-                scores += bonus(ahead, part)
+                scores += bonus(values, choices.state[part])
             control[part] = scores.argmax(axis=0)
             chosen = control[part], np.arange(at.shape[1])
             value[part], score[part] = values[chosen], scores[chosen]

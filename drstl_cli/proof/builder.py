@@ -1,4 +1,4 @@
-"""One attempt at a proof: a forward pass at one level."""
+"""One attempt at a proof: a forward pass at one level, which goes back to repair what fails."""
 
 from __future__ import annotations
 
@@ -22,8 +22,9 @@ from drstl_cli.proof.closing import Closing, NotClosingError
 from drstl_cli.proof.decisions import actuated_moves
 from drstl_cli.proof.fitting import Fitter
 from drstl_cli.proof.guide import Guide
-from drstl_cli.proof.layer import CellBuilder, Front, Lost
+from drstl_cli.proof.layer import CellBuilder, Front
 from drstl_cli.proof.partition import TooManyBoxesError
+from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.stl.automaton import Automaton
 
 
@@ -65,29 +66,32 @@ def build(
     problem, times = lookahead.scheme.problem, lookahead.automaton.times
     conditions = [margin.condition for margin in lookahead.margins if margin.condition is not None]
     sensor, on_lattice = Sensor(problem), _axes_on_a_lattice(lookahead)
-    values, cells_off = guide.values(), sensor.declared[:, 0] / loop_spacing(lookahead.scheme)
+    repairs = Repairs(guide.values(), sensor)
+    cells_off = sensor.declared[:, 0] / loop_spacing(lookahead.scheme)
     is_blurred = bool(cells_off.max() >= tuning.SENSOR_ERROR_WORTH_PARTS)
     precision = Precision(tuning.FLOW_TOLERANCE, by_true_state=is_blurred)
     layers = CellBuilder(
-        replace(lookahead, values=values),
+        replace(lookahead, values=repairs.values),
         Stepper(problem, level, conditions, precision),
         sensor,
-        Fitter(values, lookahead.scheme, sensor.declared, on_lattice, width),
+        repairs,
+        Fitter(repairs.values, lookahead.scheme, sensor.declared, on_lattice, width),
         allowance_of(lookahead.scheme),
         most_boxes,
         is_blurred,
     )
     starts = first_boxes(problem)
     modes = np.zeros(starts.low.shape[1], np.intp)
-    worst = values_over(values, 0, starts, modes).least.min()
+    worst = values_over(repairs.values, 0, starts, modes).least.min()
     fronts = [Front(starts, modes, worst)]
     cells: list[Cells] = []
     certificate = Certificate(
         lookahead.automaton, conditions, lookahead.scheme.controls, cells, guide.stride, precision
     )
-    reached, rise, credit = 0.0, 0.0, guide.credit(level)
-    closing = Closing(values, sensor, lookahead.automaton)
+    failures, reached, rise, credit = 0, 0.0, 0.0, guide.credit(level)
+    closing = Closing(repairs.values, sensor, lookahead.automaton)
     steps = steps_to_prove(lookahead.automaton)
+    most_lost = width if problem.loop.is_ideal else tuning.MOST_RETRIES
 
     def failure(reason: str, too_large: bool = False, hit_a_wall: bool = False) -> Attempt:
         was_coarse = too_large or layers.fitter.was_coarse
@@ -99,6 +103,8 @@ def build(
             reached, rise = max(reached, times[instant] / times[-1]), max(rise, front.worst - worst)
             on_instant(certificate, before)
             lost_below = -tuning.LOST_BELOW - credit * (1 - times[instant] / times[-1])
+            if instant and failures < tuning.MOST_REPAIRS / 2:
+                lost_below = max(lost_below, min(front.worst, 0) - tuning.SUDDEN_FALL)
             # What is spent is gone either way, so a tube that is nearly through may finish.
             layers.most_spent = most_boxes * (1 + min(instant / steps, 1) ** 4)
             # A tube that is far too wide even with the coarsest cells will not fit.
@@ -109,13 +115,20 @@ def build(
             if seed and not closing.takes(built, front):
                 continue
             if isinstance(built, Lost):
-                reason = built.fault or "no control keeps the mission within reach"
-                return failure(f"at t = {times[instant]:g}, {reason}", False, bool(built.fault))
+                failures += 1
+                if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > most_lost:
+                    reason = built.reason or "no control keeps the mission within reach"
+                    return failure(
+                        f"at t = {times[instant]:g}, {reason}", False, bool(built.reason)
+                    )
+                repairs.learn(instant, built)
+                del cells[-1], fronts[-1]
+                continue
             cells.append(built[0])
             fronts.append(built[1])
             layers.fitter.adapt((layers.boxes - before) / (tuning.WHOLE_WIDTHS if seed else 1))
             if not problem.is_forever:
-                del fronts[:-1]  # only the search for a cycle goes back
+                fronts[: -tuning.MOST_REPAIRS - 2] = []  # no repair goes back further
     except TooManyBoxesError:
         return failure(f"the tube outgrows its budget of boxes by t = {times[len(cells)]:g}", True)
     except NotClosingError:

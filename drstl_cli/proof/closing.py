@@ -14,7 +14,8 @@ from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import ranges_of
 from drstl_cli.proof import tuning
-from drstl_cli.proof.layer import Front, Lost
+from drstl_cli.proof.layer import Front
+from drstl_cli.proof.repair import Lost
 from drstl_cli.stl.automaton import Automaton
 
 
@@ -41,7 +42,7 @@ class Closing:
         self._worst[instant] = fronts[-1].worst
         if self._automaton.is_forever and instant + 3 > len(self._automaton.times):
             raise NotClosingError
-        if self.start is None:
+        if self.start is None or instant < self.start:  # as after a repair
             self.start = instant if self._is_settled(instant, self._steady_from) else None
         elif instant > self.start and self._covers(cells[self.start], fronts[-1]):
             return True

@@ -13,9 +13,9 @@ from drstl_cli.checker.transitions import TransitionTable
 from drstl_cli.control.lookahead import Lookahead, best_of_each
 from drstl_cli.control.priority import Priority
 from drstl_cli.expression.intervals import Interval
-from drstl_cli.hj.prospects import Prospects
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.problem.model import Axis
+from drstl_cli.proof import tuning
 
 
 class Decisions(NamedTuple):
@@ -51,13 +51,12 @@ def decide(
     # A cell with no such transition keeps its first, so that it has an entry.
     shut = np.bincount(choices.state, partly)[choices.state] == 0
     kept = partly | (shut & (choices.number == 0))
-    choices, surely = choices.only(kept), surely[kept]
+    choices, surely, shut = choices.only(kept), surely[kept], shut[kept]
     grid = guide.scheme.grid
     # The end of an axis that only the control moves has no margin to warn of it.
     ends = _actuated_ends(guide, instant, hull)
 
-    def extra(ahead: Prospects, part: slice) -> Floats:
-        cell = choices.state[part]
+    def extra(_values: Floats, cell: Integers) -> Floats:
         scores = bonus(cell)
         for axis, low, high, move in ends:
             leaves = (low[cell] + move < axis.low) | (high[cell] + move > axis.high)
@@ -67,6 +66,7 @@ def decide(
     control, value, score, highest = guide.best_controls(
         instant, (hull.low + hull.high) / 2, choices, extra
     )
+    highest[shut] = -tuning.PENALTY
     score += Priority.GUARDS_HOLD.score(grid) * surely
     best, top = (best_of_each(choices.state, each) for each in (score, highest))
     kind = choices.kind[best]

@@ -21,22 +21,22 @@ _ACCEPTED = b"accepted"
 
 
 class Follower:
-    """Feeds a certificate to the checker an instant at a time. If that changes, it starts over."""
+    """Feeds a certificate to the checker an instant at a time, and starts over after a repair."""
 
     def __init__(self, problem: Problem, bound: float) -> None:
         self._claim = problem, bound
         self._process: subprocess.Popen[bytes] | None = None
         self._writer, self._sent = ThreadPoolExecutor(1), list[Cells]()
 
-    def follow(self, certificate: Certificate) -> None:
-        """Given the certificate so far, of which only the cells may change."""
+    def follow(self, certificate: Certificate, lag: int = 0) -> None:
+        """Given the certificate so far, of which only the cells may change. The last `lag` wait."""
         if list(certificate.cells[: len(self._sent)]) != self._sent:
             self._stop()
         if self._process is None:
             with suppress(OSError):  # then the caller checks by itself
                 self._process = start_python(__name__)
             self._send((*self._claim, replace(certificate, cells=[])))
-        for cells in certificate.cells[len(self._sent) :]:
+        for cells in certificate.cells[len(self._sent) : max(len(certificate.cells) - lag, 0)]:
             self._sent.append(cells)
             self._send(cells)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from drstl_cli.proof.box_values import values_over
 from drstl_cli.proof.decisions import Decisions, decide
 from drstl_cli.proof.fitting import Fitted, Fitter
 from drstl_cli.proof.partition import Partition, TooManyBoxesError
+from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.stl.automaton import ACCEPTING
 
 
@@ -32,12 +33,6 @@ class Front(NamedTuple):
     worst: float  # the least value over the boxes
 
 
-class Lost(NamedTuple):
-    """For some cell no decision was found."""
-
-    fault: str = ""  # the condition or the range that a step broke, if any did
-
-
 @dataclass(eq=False)
 class CellBuilder:
     """Chooses cells and decisions with the guide, and tries them with the checker's own step."""
@@ -45,6 +40,7 @@ class CellBuilder:
     guide: Lookahead
     stepper: Stepper
     sensor: Sensor
+    repairs: Repairs
     fitter: Fitter
     allowance: float  # how far below zero a real loop may put the value of a state that wins
     most_spent: float
@@ -71,8 +67,7 @@ class CellBuilder:
         widest = np.where(fitter.on_lattice, 1, tuning.WIDEST)
         widest[states:] = 4  # all the range of a last command
         leaves = partition.coarse(widest)
-        arrivals, lost = [], None
-        banned = np.zeros((len(guide.scheme.controls), 1), bool)
+        arrivals, lost, banned = [], [], np.zeros((len(guide.scheme.controls), 1), bool)
         for tries in range(4 * rank + 4):
             work = self.stepper.work
             fitted = fitter.fit(instant, partition, leaves, front.worst, spare)
@@ -81,7 +76,10 @@ class CellBuilder:
                 break
             bonus = partial(self._bonus, fitted, banned)
             chosen = decide(guide, self.stepper, instant, hull, leaves.mode, bonus)
-            may_halve = (widths.max(axis=0) > tuning.NARROWEST) & (tries < 4 * rank + 3)
+            narrowest = np.where(
+                chosen.best_value >= -self.allowance, tuning.NARROWEST, tuning.NARROWEST_IF_LOSING
+            )
+            may_halve = (widths.max(axis=0) > narrowest) & (tries < 4 * rank + 3)
             may_improve = may_halve & (tries <= rank)  # later halving is only for cells that fail
             # Halve a cell that loses much by one decision for all of it, as astride a guard.
             astride = np.minimum(chosen.best_value, fitted.least) - chosen.value > fitted.slack
@@ -98,8 +96,9 @@ class CellBuilder:
             again = (
                 ~passed & may_halve & (tries <= rank + 1 or (~passed).sum() <= tuning.MOST_RETRIES)
             )
-            if (~passed & ~again).any() and not (lost and lost.fault):
-                lost = Lost(reason)
+            if (failed := ~passed & ~again).any():
+                centres = (hull.low + hull.high)[:states, failed] / 2
+                lost.append(Lost(centres, leaves.mode[failed], chosen.best_value[failed], reason))
             if not again.any():
                 break
             # If halving has not helped, the look-ahead has misjudged the control: take another.
@@ -109,9 +108,9 @@ class CellBuilder:
             axis = (fitted.roughness + 0.5 * widths)[:, again].argmax(axis=0)
             leaves = partition.halve(leaves, pick(hull, again), axis)
         if not any(len(arrival.modes) for arrival in arrivals) and is_whole:
-            return Lost()
+            return Lost(np.empty((states, 0)), np.empty(0, np.intp), np.empty(0))
         if lost and not is_whole:
-            return lost
+            return reduce(Lost.joined, lost)
         cells = partition.cells()
         if self.by_true_state and not is_whole:
             if isinstance(carried := self._by_true_state(instant, cells, front), Lost):
@@ -122,19 +121,21 @@ class CellBuilder:
 
     def _by_true_state(self, instant: int, cells: Cells, front: Front) -> Front | Lost:
         """The tube as the checker carries it, which is tighter than the hulls that were tried."""
-        guide = self.guide
+        guide, rank = self.guide, len(self.guide.scheme.grid.axes)
         boxes, modes, leaves, _ = by_true_state(self.sensor, cells, front.boxes, front.modes)
         firsts, table = TransitionTable.of_layer(
             guide.automaton.layers[instant], len(guide.margins)
         )
         table = table.pick(firsts[modes] + cells.transition[leaves])
-        boxes, going = pick(boxes, table.moves), table.moves
+        boxes, modes, going = pick(boxes, table.moves), modes[table.moves], table.moves
         controls = guide.scheme.controls[cells.control[leaves[going]]].T
         times = guide.automaton.times[instant : instant + 2]
         ends, faults = self.stepper.step(boxes, controls, table.holds[:, going], times)
-        self.boxes += len(faults)
-        if faults.any():
-            return Lost(self.stepper.describe(faults[faults != 0][0]))
+        self.boxes += len(modes)
+        if (failed := faults != 0).any():
+            centres = (boxes.low + boxes.high)[:rank, failed] / 2
+            reason = self.stepper.describe(faults[failed][0])
+            return Lost(centres, modes[failed], np.zeros(failed.sum()), reason)
         targets = table.targets[going]
         ends, targets = pick(ends, targets != ACCEPTING), targets[targets != ACCEPTING]
         least = (
@@ -169,7 +170,7 @@ class CellBuilder:
     ) -> tuple[Front, Flags, str]:
         """Flow the cells that have passed so far, and clear `passed` for those that fail now.
 
-        Gives their images, which cells broke a limit, and one such fault.
+        Gives their images, which cells broke a limit or met a lost state, and one such fault.
         """
         (going,) = (passed & chosen.moves).nonzero()
         controls = self.guide.scheme.controls[chosen.control[going]].T
@@ -187,7 +188,8 @@ class CellBuilder:
             # The centre misled if the image is now the worst box, and much worse than it promised.
             misled = chosen.value[going] - least > fitted.slack[going] + self.allowance
             misled &= (least < front.worst) & may_improve[going]
-            passed[going] = ~misled
+            faulty[going] = self.repairs.to_avoid(instant + 1, ends, modes)
+            passed[going] = ~misled & ~faulty[going]
         kept = passed[going]
         reason = self.stepper.describe(faults[faults != 0][0]) if faults.any() else ""
         return (

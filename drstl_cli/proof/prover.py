@@ -38,7 +38,7 @@ def prove(guide: Guide, level: float, effort: float, progress: Progress) -> Atte
         def on_instant(so_far: Certificate, spent: int) -> None:
             progress.reach(len(so_far.cells))
             if may_follow and spent > tuning.BOXES_WORTH_A_PROCESS:
-                follower.follow(so_far)
+                follower.follow(so_far, tuning.FOLLOWING_LAG)
 
         usual = max(budget_of(problem, instants) / (instants + 1), tuning.NARROWEST_TUBE)
         width = max(effort * usual, tuning.NARROWEST_TUBE)

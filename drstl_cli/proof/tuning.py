@@ -6,6 +6,7 @@ a proof is true. Lengths and values are in cells of the grid.
 WIDEST = 2  # wider ones could hide a dip of the value between their corners
 NARROWEST = 1 / 256  # the lattice of cuts is 16 times finer still
 NARROWEST_BY_ERROR = 1 / 8  # of a sensor error; a narrower cell has nearly the same hull
+NARROWEST_IF_LOSING = 1 / 8  # once even its centre loses, halving a cell further cannot save it
 # Of the value over one of the worst cells. It rises within these limits to keep the tube to its
 # width. Less gained nothing on any bundled problem, and with more no proof held.
 VARIATION = (0.04, 0.6)
@@ -23,8 +24,12 @@ SENSOR_ERROR_WORTH_PARTS = 1 / 4  # a smaller one widens hulls less than their o
 # The enclosure of the flow may err by this much a step. Half of it gains 1% and costs 40% more.
 FLOW_TOLERANCE = 0.02
 
-# Cells that fail.
+# Repair.
 MOST_RETRIES = 2000  # cells that fail again and again in one instant; more are no local fault
+MOST_REPAIRS = 10  # in one attempt; successful ones took up to 5
+PENALTY = 0.1  # by which the guide is lowered below zero round a state that failed
+MOST_FAILURES_KEPT = 500  # states, at each instant, that later attempts must steer clear of
+SUDDEN_FALL = 0.6  # below the worst box: a hole in the guide, best avoided while repairs are left
 LOST_BELOW = 0.5  # a value this far below what the level can make up for is taken to fail
 
 # Closing a tube for ever.
@@ -38,6 +43,7 @@ CYCLE_GAP = 0.1  # the cycle's cells reach this far below that value; it doubles
 
 # The checker follows the builder in another process.
 BOXES_WORTH_A_PROCESS = 50_000  # checking so many takes about as long as starting one
+FOLLOWING_LAG = 2  # instants; a repair that goes back further makes it start over
 
 # The budget of an attempt, in boxes.
 BOXES_AN_INSTANT = 660  # times the fourth root of the grid's nodes

@@ -69,7 +69,7 @@ class Solver:
         controls = with_midpoints(scheme.problem, scheme.controls, most)
         scheme = replace(scheme, controls=like.lookahead.scheme.controls if like else controls)
         layers = self.progress.track(f"solving at {level:g}", len(automaton.times), solution.layers)
-        if to_test:  # a proof gains nothing by this, as it splits cells instead
+        if to_test:  # a proof gains nothing by this, as it splits cells and goes back instead
             layers = in_parallel(partial(_deepened, scheme.grid), layers)
         kind = control_type_for(len(scheme.controls))
         started = time.perf_counter()

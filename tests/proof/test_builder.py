@@ -1,10 +1,18 @@
-"""The builder by itself: its guide, its budget, and the closing of a cycle."""
+"""The builder by itself: its guide, its repair, and the closing of a cycle."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 from drstl_cli.checker.cells.tube import check
+from drstl_cli.checker.sensor import Sensor
+from drstl_cli.expression.intervals import Interval
+from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.progress import Progress
+from drstl_cli.proof import tuning
 from drstl_cli.proof.builder import build
+from drstl_cli.proof.repair import Lost, Repairs
 from drstl_cli.synthesis.controllers import Solver
 from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.provers.guides import Guides
@@ -42,6 +50,49 @@ def test_a_tube_holds_up_to_the_true_bound_and_no_further(guide):
 def test_work_counts_as_it_is_done(guide):
     stopped = built(guide, 0.4, most=1000)
     assert stopped.too_large and 1000 < stopped.boxes < 2000 and stopped.reached < 0.5
+
+
+def test_a_repair_lowers_the_guide_where_a_state_failed_and_only_there(guide):
+    values, problem = guide.lookahead.values, guide.lookahead.scheme.problem
+    repairs, states, modes = (
+        Repairs(values, Sensor(problem)),
+        np.array([[2.01, 2.4]]),
+        np.zeros(2, int),
+    )
+    assert (values.at(10, states, modes) > 0).all()
+    repairs.learn(10, Lost(states[:, :1], modes[:1], np.zeros(1)))
+    failed, other = repairs.values.at(10, states, modes)
+    assert failed < 0 and other == values.at(10, states, modes)[1]
+    assert repairs.to_avoid(10, Interval(states - 0.1, states + 0.1), modes).tolist() == [
+        True,
+        False,
+    ]
+    assert (repairs.values.slice(9, 0) == values.slice(9, 0)).all()
+
+
+def test_a_false_hope_in_the_guide_is_repaired(guide, monkeypatch):
+    values = guide.lookahead.values
+    x = values.grid.coordinates[0]
+    lure = values.grid.quantise(np.where(np.abs(x - 3.45) < 0.16, 30, -99))  # too far to come back
+
+    def lured(instant, mode):
+        return (
+            np.maximum(values.slice(instant, mode), lure)
+            if instant == 19
+            else values.slice(instant, mode)
+        )
+
+    def away(instant, mode):
+        """Until just before that, the run is drawn to where it can reach the lure."""
+        peak = values.grid.quantise(30 - np.abs(x - 3.2) * 20)
+        return peak if instant < 19 else lured(instant, mode)
+
+    misled = replace(
+        guide, lookahead=replace(guide.lookahead, values=ValueFunction(values.grid, away))
+    )
+    assert is_proof(misled, built(misled, 0.1), 0.1)
+    monkeypatch.setattr(tuning, "MOST_REPAIRS", 0)
+    assert built(misled, 0.1).certificate is None
 
 
 def test_a_cycle_closes_only_where_the_state_can_be_held(tmp_path):

@@ -40,7 +40,7 @@ def test_only_the_last_version_counts(first, last, excess, accepted, line_result
         "short": replace(good, cells=good.cells[:-1]),
     }
     with closing(Follower(stored.problem, stored.bound + excess)) as follower:
-        follower.follow(replace(versions[first], cells=versions[first].cells[:-2]))
+        follower.follow(versions[first], lag=2)
         assert follower.accepts(versions[last]) == accepted
 
 
