@@ -117,7 +117,9 @@ class CellBuilder:
                 return carried
             arrivals = [carried]
         boxes, modes, worst = zip(*arrivals, strict=True)
-        return cells, Front(joined(*boxes), np.concatenate(modes), min(worst))
+        # One stray box must not give all others a lead, and so coarse cells.
+        level = max(min(worst), front.worst - tuning.FASTEST_FALL)
+        return cells, Front(joined(*boxes), np.concatenate(modes), level)
 
     def _by_true_state(self, instant: int, cells: Cells, front: Front) -> Front | Lost:
         """The tube as the checker carries it, which is tighter than the hulls that were tried."""

@@ -11,6 +11,7 @@ NARROWEST_IF_LOSING = 1 / 8  # once even its centre loses, halving a cell furthe
 # width. Less gained nothing on any bundled problem, and with more no proof held.
 VARIATION = (0.04, 0.6)
 VARIATION_GROWTH = (0.9, 1.5)  # at a time; it falls slowly, as the tube answers late
+FASTEST_FALL = 0.25  # in a step, of the value from which leads are counted
 SHARE_OF_LEAD = 0.5  # a cell may vary by this share of its lead over the worst box
 WIDTH_AS_VARIATION = 0.1  # where the value is flat, hulls that grow unchecked run into its edges
 # With a delay. A cell that serves several last commands loses all their spread at every step, and
