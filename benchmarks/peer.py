@@ -18,6 +18,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.engines.grid.automata import AutomatonBuilder, Mission
+from drstl_cli.engines.grid.direct.game import Game
+from drstl_cli.engines.grid.direct.method import Direct
+from drstl_cli.engines.grid.method import Solution
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.numbers import ARITHMETIC
 from drstl_cli.hj.dynamics import Dynamics
@@ -28,10 +32,6 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.stl.automaton import ACCEPTING, Automaton
 from drstl_cli.stl.formula import Eventually, outer_operators
-from drstl_cli.synthesis.automata import AutomatonBuilder, Mission
-from drstl_cli.synthesis.direct.game import Game
-from drstl_cli.synthesis.direct.method import Direct
-from drstl_cli.synthesis.method import Solution
 
 JAX = {**ARITHMETIC, "div": jnp.divide, "pow": jnp.power, "sin": jnp.sin, "cos": jnp.cos}
 

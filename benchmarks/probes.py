@@ -18,6 +18,11 @@ import numpy as np
 
 from benchmarks.profiles import Stopwatch, parts_of_a_pass
 from drstl_cli import InfeasibleError, load_problem, load_result
+from drstl_cli.engines.grid.automata import MOST_MODES, AutomatonBuilder, Mission
+from drstl_cli.engines.grid.controllers import Solver
+from drstl_cli.engines.grid.direct.game import Game
+from drstl_cli.engines.grid.direct.method import Direct
+from drstl_cli.engines.grid.tester import Tester
 from drstl_cli.hj.backup import Backup
 from drstl_cli.machine.allocator import keep_freed_memory
 from drstl_cli.machine.threads import in_parallel, thread_count
@@ -25,12 +30,7 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import open_result
 from drstl_cli.stl.modes import unfold
-from drstl_cli.synthesis.automata import MOST_MODES, AutomatonBuilder, Mission
-from drstl_cli.synthesis.controllers import Solver
-from drstl_cli.synthesis.direct.game import Game
-from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.provers import Best
-from drstl_cli.synthesis.provers.rollouts import Tester
 from drstl_cli.synthesis.run import run_synthesis
 from drstl_cli.validation.rollout import WORST_CASE
 from drstl_cli.validation.trial import run_trial

@@ -106,20 +106,20 @@ def map_command(
             "add --set synthesis.proof=off"
         )
     plot_file = _check_outputs(output, plot_file)
-    from drstl_cli.synthesis.points import with_points_chosen
+    from drstl_cli.engines.grid.points import with_points_chosen
 
     with showing_progress(quiet) as progress:
         problem = with_points_chosen(problem, progress, needs_grid=True)
     view = _choose_view(problem, axes, at, others)
 
+    from drstl_cli.engines.grid.direct.method import Direct
+    from drstl_cli.engines.grid.finite import check_finite
     from drstl_cli.plots.heat_map import draw_heat_map
     from drstl_cli.results.map_file import write_map
     from drstl_cli.results.write import check_free_space
     from drstl_cli.studies.map.bounds import map_starts
     from drstl_cli.studies.map.spot_checks import choose_starts, spot_check
     from drstl_cli.studies.map.summary import summarise_map
-    from drstl_cli.synthesis.direct.method import Direct
-    from drstl_cli.synthesis.finite import check_finite
 
     try:
         with showing_progress(quiet) as progress:

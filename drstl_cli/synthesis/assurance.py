@@ -6,21 +6,21 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
+from drstl_cli.engines.gains.engine import Funnels
+from drstl_cli.engines.gains.routes import Route
+from drstl_cli.engines.grid import tuning
+from drstl_cli.engines.grid.cells.descent import Descent, Opening
+from drstl_cli.engines.grid.cells.guides import Guides
+from drstl_cli.engines.grid.claims import Claim
+from drstl_cli.engines.grid.controllers import Assured, Solver
+from drstl_cli.engines.grid.direct.method import Direct
+from drstl_cli.engines.grid.tester import Tester
 from drstl_cli.errors import InfeasibleError, NotProvedError
-from drstl_cli.funnel.routes import Route
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import OutOfTimeError
-from drstl_cli.synthesis import tuning
-from drstl_cli.synthesis.controllers import Assured, Solver
-from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.funnels import funnels_beside, with_values
 from drstl_cli.synthesis.provers import Best
-from drstl_cli.synthesis.provers.cells import Descent, Opening
-from drstl_cli.synthesis.provers.funnels import Funnels
-from drstl_cli.synthesis.provers.guides import Guides
-from drstl_cli.synthesis.provers.rollouts import Tester
 from drstl_cli.synthesis.routes import rollout_of
-from drstl_cli.synthesis.search import Claim
 from drstl_cli.synthesis.summary import advice_on_a_gap
 
 

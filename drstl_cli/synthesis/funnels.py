@@ -6,19 +6,19 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from drstl_cli.engines.gains.engine import Funnels
+from drstl_cli.engines.gains.routes import why_no_funnel
+from drstl_cli.engines.grid.claims import Claim, Levels
+from drstl_cli.engines.grid.controllers import Assured, Solver
+from drstl_cli.engines.grid.discretisation import check_largest_exists
+from drstl_cli.engines.grid.finite import check_finite
 from drstl_cli.errors import InputError, NoFunnelError
-from drstl_cli.funnel.routes import why_no_funnel
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.sampling.resolution import Resolution
 from drstl_cli.problem.loading.sections import MAX_GRID_STATES
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import OutOfTimeError, Progress
-from drstl_cli.synthesis.controllers import Assured, Solver
-from drstl_cli.synthesis.discretisation import check_largest_exists
-from drstl_cli.synthesis.finite import check_finite
 from drstl_cli.synthesis.provers import Best
-from drstl_cli.synthesis.provers.funnels import Funnels
-from drstl_cli.synthesis.search import Claim, Levels
 
 
 def check_for_a_funnel(problem: Problem) -> list[str]:

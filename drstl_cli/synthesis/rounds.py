@@ -5,6 +5,12 @@ from __future__ import annotations
 from contextlib import suppress
 from pathlib import Path
 
+from drstl_cli.engines.grid.concatenation import Concatenation
+from drstl_cli.engines.grid.controllers import Assured, Solver
+from drstl_cli.engines.grid.direct.method import Direct
+from drstl_cli.engines.grid.edges import binding_ranges
+from drstl_cli.engines.grid.finite import check_finite
+from drstl_cli.engines.grid.method import Method
 from drstl_cli.errors import ExhaustedError
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import OutOfTimeError, Progress
@@ -12,12 +18,6 @@ from drstl_cli.results.data_tables import stored_bytes
 from drstl_cli.results.write import check_free_space
 from drstl_cli.synthesis.assurance import assure
 from drstl_cli.synthesis.causes import causes_first
-from drstl_cli.synthesis.concatenation import Concatenation
-from drstl_cli.synthesis.controllers import Assured, Solver
-from drstl_cli.synthesis.direct.method import Direct
-from drstl_cli.synthesis.edges import binding_ranges
-from drstl_cli.synthesis.finite import check_finite
-from drstl_cli.synthesis.method import Method
 from drstl_cli.synthesis.summary import Summary, summarise
 
 

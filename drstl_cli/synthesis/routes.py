@@ -15,9 +15,13 @@ import numpy as np
 
 from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.engines.gains.routes import Route
+from drstl_cli.engines.grid import tuning
+from drstl_cli.engines.grid.claims import largest_winning
+from drstl_cli.engines.grid.controllers import Solver
+from drstl_cli.engines.grid.direct.method import Direct
 from drstl_cli.errors import InputError
 from drstl_cli.expression.tree import TIME, Name, call, is_affine, names
-from drstl_cli.funnel.routes import Route
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Control, Disturbance, InitialSet, Loop, Problem, Settings
 from drstl_cli.progress import Progress
@@ -38,10 +42,6 @@ from drstl_cli.stl.formula import (
 )
 from drstl_cli.stl.normal import normal_form
 from drstl_cli.stl.parser import TRUE
-from drstl_cli.synthesis import tuning
-from drstl_cli.synthesis.controllers import Solver
-from drstl_cli.synthesis.direct.method import Direct
-from drstl_cli.synthesis.search import largest_winning
 from drstl_cli.validation.adversaries import Constant
 from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.rollout import UNDISTURBED, roll_out

@@ -8,17 +8,17 @@ import time
 import warnings
 from pathlib import Path
 
+from drstl_cli.engines.grid.controllers import Assured
+from drstl_cli.engines.grid.edges import advice_on_ranges
+from drstl_cli.engines.grid.points import with_points_chosen
+from drstl_cli.engines.grid.refinement import best_of_rounds
 from drstl_cli.errors import InputError, NoResultYetError
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Limited, OutOfTimeError, Progress
 from drstl_cli.results.result import Result, load_result
 from drstl_cli.results.write import check_destination, write_result
 from drstl_cli.synthesis.causes import causes_first
-from drstl_cli.synthesis.controllers import Assured
-from drstl_cli.synthesis.edges import advice_on_ranges
 from drstl_cli.synthesis.funnels import best_funnel, check_for_a_funnel, funnels_alone
-from drstl_cli.synthesis.points import with_points_chosen
-from drstl_cli.synthesis.refinement import best_of_rounds
 from drstl_cli.synthesis.rounds import prepare, solve_round
 from drstl_cli.synthesis.summary import Summary, summarise
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from drstl_cli.checker.cells.certificate import Certificate
+from drstl_cli.engines.grid import tuning
+from drstl_cli.engines.grid.claims import Claim
+from drstl_cli.engines.grid.controllers import Assured
 from drstl_cli.errors import InfeasibleError, NoFunnelError, NoResultYetError, NotProvedError
 from drstl_cli.hj.sampling.instants import ticks_of
 from drstl_cli.problem.model import Problem
-from drstl_cli.synthesis import tuning
-from drstl_cli.synthesis.controllers import Assured
-from drstl_cli.synthesis.search import Claim
 
 Summary = dict[str, Any]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from drstl_cli.cli.main import run
-from drstl_cli.proof import tuning
+from drstl_cli.engines.grid.cells import tuning
 from drstl_cli.results import tables
 from drstl_cli.results.archive import open_archive
 from drstl_cli.validation.trace_monitor import TraceMonitor

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import drstl_cli
+from drstl_cli.engines.grid.controllers import Solver
+from drstl_cli.engines.grid.direct.method import Direct
+from drstl_cli.engines.grid.discretisation import Discretisation
 from drstl_cli.hj import tuning
 from drstl_cli.hj.backup import Backup
 from drstl_cli.hj.kernels.flow import compiled_flow
@@ -14,9 +17,6 @@ from drstl_cli.hj.moves import FAR
 from drstl_cli.hj.prospects import prospects_in_numpy
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.progress import Progress
-from drstl_cli.synthesis.controllers import Solver
-from drstl_cli.synthesis.direct.method import Direct
-from drstl_cli.synthesis.discretisation import Discretisation
 from tests.support import CASES, line, plane
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("kernels")]

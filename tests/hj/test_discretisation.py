@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from drstl_cli.engines.grid.finite import check_finite
 from drstl_cli.errors import InputError
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.margins import in_cells
 from drstl_cli.hj.sampling.instants import fitted_instants, fixed_instants
 from drstl_cli.hj.sampling.samples import covering_units
-from drstl_cli.synthesis.finite import check_finite
 from drstl_cli.validation.disturbances import DisturbanceSet
 from tests.support import line, plane
 

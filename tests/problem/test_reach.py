@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.interpolate import RegularGridInterpolator
 
+from drstl_cli.engines.grid.edges import _widened
 from drstl_cli.errors import InputError
 from drstl_cli.problem.files import common, npz
 from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.studies.explain.changes import changes
-from drstl_cli.synthesis.edges import _widened
 from tests.problem.data_files import load, netcdf, rate
 
 EAST = {"units": "degrees_east"}

@@ -9,12 +9,12 @@ import pytest
 
 from drstl_cli.checker.cells.certificate import Precision
 from drstl_cli.checker.cells.step import Stepper
+from drstl_cli.engines.grid.finite import check_finite
 from drstl_cli.errors import InputError
 from drstl_cli.expression.evaluate import evaluate
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.expression.tree import TIME
 from drstl_cli.stl.formula import margin
-from drstl_cli.synthesis.finite import check_finite
 from tests.support import line
 
 

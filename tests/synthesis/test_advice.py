@@ -3,9 +3,9 @@
 import pytest
 
 import drstl_cli
+from drstl_cli.engines.grid.claims import Claim
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis.run import run_synthesis
-from drstl_cli.synthesis.search import Claim
 from drstl_cli.synthesis.summary import advice_on_a_gap
 from tests.support import line, plane
 

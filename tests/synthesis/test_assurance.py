@@ -9,15 +9,16 @@ import pytest
 import drstl_cli
 from drstl_cli import progress
 from drstl_cli.cli.main import run
+from drstl_cli.engines.grid import tuning
+from drstl_cli.engines.grid.cells import descent as cells
+from drstl_cli.engines.grid.cells.builder import Attempt
+from drstl_cli.engines.grid.cells.guides import Guides
+from drstl_cli.engines.grid.claims import Claim
+from drstl_cli.engines.grid.controllers import Solver
+from drstl_cli.engines.grid.direct.method import Direct
 from drstl_cli.progress import Progress
-from drstl_cli.proof.builder import Attempt
-from drstl_cli.synthesis import rounds, tuning
-from drstl_cli.synthesis.controllers import Solver
-from drstl_cli.synthesis.direct.method import Direct
-from drstl_cli.synthesis.provers import cells
-from drstl_cli.synthesis.provers.guides import Guides
+from drstl_cli.synthesis import rounds
 from drstl_cli.synthesis.run import run_synthesis
-from drstl_cli.synthesis.search import Claim
 from tests.support import LINE, line
 
 pytestmark = pytest.mark.slow

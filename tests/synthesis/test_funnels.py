@@ -11,10 +11,10 @@ import drstl_cli
 from drstl_cli.cli.main import run
 from drstl_cli.control.controller import Controller
 from drstl_cli.control.laws.lookahead import LookaheadLaw
+from drstl_cli.engines.grid.cells import descent as cells
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import open_result
 from drstl_cli.synthesis.funnels import funnels_alone
-from drstl_cli.synthesis.provers import cells
 from drstl_cli.synthesis.run import run_synthesis
 from tests.support import CASES, LINE, PROBLEMS, line, plane
 
@@ -135,7 +135,7 @@ def test_a_funnel_that_beats_the_grid_is_kept_and_no_cells_are_built(tmp_path, m
 
 
 def test_a_funnel_steps_in_where_cells_fail(tmp_path, monkeypatch):
-    monkeypatch.setattr("drstl_cli.proof.tuning.OVERRUN", 0)
+    monkeypatch.setattr("drstl_cli.engines.grid.cells.tuning.OVERRUN", 0)
     summary = run_synthesis(line("synthesis.period=0.5"), tmp_path / "r.h5", Progress())
     assert (summary["controller"], summary["assurance"]) == ("gains", "proved")
     assert 0.48 <= summary["bound"] <= 0.5

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import drstl_cli
+from drstl_cli.engines.grid import limits
 from drstl_cli.machine.memory import Limit
 from drstl_cli.studies.check.report import check
-from drstl_cli.synthesis import limits
 from tests.support import line, plane
 
 MANY_GOALS = " & ".join(f"F[0,4] x >= {n / 10}" for n in range(14))

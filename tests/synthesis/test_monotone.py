@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import drstl_cli
+from drstl_cli.engines.grid import refinement
 from drstl_cli.errors import ExhaustedError
 from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.progress import Progress
-from drstl_cli.synthesis import refinement
 from drstl_cli.synthesis.run import run_synthesis
 from tests.support import ROOT, drive, line, plane
 

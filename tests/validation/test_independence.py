@@ -8,12 +8,12 @@ import pytest
 import drstl_cli
 from drstl_cli.checker.cells.tree import NO_CELL
 from drstl_cli.control.laws.cells import CellLaw
+from drstl_cli.engines.grid.discretisation import Discretisation
 from drstl_cli.expression.derivative import ZERO
 from drstl_cli.hj import sharp
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import open_result
 from drstl_cli.studies.simulation import Simulation
-from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.validation.validate import check_proof
 from tests.support import CASES
 

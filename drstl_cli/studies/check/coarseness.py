@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from drstl_cli.engines.grid.scales import region_sides
 from drstl_cli.expression.spelling import quote
 from drstl_cli.expression.tree import TIME, names
 from drstl_cli.hj.dynamics import Dynamics
@@ -17,7 +18,6 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula, horizon, is_condition, margin, outer_operators, walk
 from drstl_cli.studies import tuning
-from drstl_cli.synthesis.scales import region_sides
 
 
 def region_warnings(problem: Problem) -> Iterator[str]:

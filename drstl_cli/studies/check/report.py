@@ -4,27 +4,27 @@ from __future__ import annotations
 
 from typing import Any
 
+from drstl_cli.engines.grid.automata import AutomatonBuilder
+from drstl_cli.engines.grid.cells.descent import weight_of
+from drstl_cli.engines.grid.cells.prover import budget_of
+from drstl_cli.engines.grid.cells.tuning import DELAY_FACTOR, STEPS_TO_CLOSE
+from drstl_cli.engines.grid.discretisation import Discretisation
+from drstl_cli.engines.grid.limits import memory_needed, work_of_a_pass
+from drstl_cli.engines.grid.points import with_points_chosen
+from drstl_cli.engines.grid.tuning import BASE_MEMORY_BYTES
 from drstl_cli.machine.threads import thread_count
 from drstl_cli.problem.loading.coverage import calls_of_fields
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
-from drstl_cli.proof.prover import budget_of
-from drstl_cli.proof.tuning import DELAY_FACTOR, STEPS_TO_CLOSE
 from drstl_cli.results.data_tables import stored_bytes
 from drstl_cli.results.tuning import BYTES_PER_STORED_NODE
 from drstl_cli.stl.formula import describe, horizon
 from drstl_cli.studies import tuning
 from drstl_cli.studies.check.coarseness import dynamics_warnings, region_warnings
-from drstl_cli.synthesis.automata import AutomatonBuilder
 from drstl_cli.synthesis.causes import plain_causes
-from drstl_cli.synthesis.discretisation import Discretisation
 from drstl_cli.synthesis.funnels import check_for_a_funnel
-from drstl_cli.synthesis.limits import memory_needed, work_of_a_pass
-from drstl_cli.synthesis.points import with_points_chosen
-from drstl_cli.synthesis.provers.cells import weight_of
 from drstl_cli.synthesis.rounds import prepare
 from drstl_cli.synthesis.summary import timing
-from drstl_cli.synthesis.tuning import BASE_MEMORY_BYTES
 
 
 def check(problem: Problem) -> dict[str, Any]:
@@ -50,7 +50,7 @@ def check(problem: Problem) -> dict[str, Any]:
 
 
 def _of_a_funnel(problem: Problem) -> dict[str, Any]:
-    from drstl_cli.funnel.model import Model
+    from drstl_cli.engines.gains.model import Model
 
     notes, model = check_for_a_funnel(problem), Model(problem)
     decisions = model.timing.decisions

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from drstl_cli.engines.grid.points import with_points_chosen
 from drstl_cli.errors import InputError, RunError
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.studies import tuning
 from drstl_cli.studies.explain.changes import Change, changes
 from drstl_cli.studies.jobs.job import Job, Outcome, Runner, reporting
-from drstl_cli.synthesis.points import with_points_chosen
 
 _NO_MISSION = Outcome("unbounded", message="nothing is left of the formula")
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from drstl_cli.engines.grid.direct.method import Direct
 from drstl_cli.errors import InfeasibleError
 from drstl_cli.hj.grid import HIGHEST, Values
 from drstl_cli.progress import Progress
 from drstl_cli.studies import tuning
-from drstl_cli.synthesis.direct.method import Direct
 
 Bounds = NDArray[np.float32]  # one a node; NaN where a start loses even without disturbance
 

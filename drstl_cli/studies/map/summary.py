@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from drstl_cli.engines.grid.direct.method import Direct
 from drstl_cli.studies.map.bounds import StartMap
 from drstl_cli.studies.map.spot_checks import SpotCheck, state_at
-from drstl_cli.synthesis.direct.method import Direct
 from drstl_cli.synthesis.summary import Summary
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from drstl_cli.synthesis.controllers import Assured
+from drstl_cli.engines.grid.controllers import Assured
 
 
 class Held(NamedTuple):

@@ -1,0 +1,1 @@
+"""The engines that propose controllers. None is trusted, and none imports another."""

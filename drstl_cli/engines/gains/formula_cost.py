@@ -1,0 +1,128 @@
+"""What it costs a tube to meet the formula, and the cheapest way for it to do so.
+
+Each literal has a cost at each sample. Costs add up over all that must hold, and the least is taken
+over alternatives. Those are the checker's own, from `Progression`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from drstl_cli.checker.boxes import Flags, Floats, Integers
+from drstl_cli.checker.initial import is_given
+from drstl_cli.checker.tuning import MOST_OPTIONS
+from drstl_cli.engines.gains.functions import Compiled, Symbols, symbols
+from drstl_cli.engines.gains.literals import Junction, Literals
+from drstl_cli.problem.model import Problem
+from drstl_cli.stl.formula import horizon
+from drstl_cli.stl.normal import normal_form
+from drstl_cli.stl.obligations import Obligation, Option, Progression
+
+
+class Way(NamedTuple):
+    """One way to meet the formula."""
+
+    needed: Flags  # (sample, literal)
+    guards: Flags  # (instant, condition)
+    holds: Flags  # (instant, condition), along the step after it
+
+
+class FormulaCost:
+    """`samples` has each instant's sample. `is_possible` is false if the windows leave no way."""
+
+    def __init__(
+        self, problem: Problem, literals: Literals, times: Sequence[float], samples: Integers
+    ) -> None:
+        self._shape = int(samples[-1]) + 1, literals.ranges.start
+        self._asks = 2, len(times), len(literals.conditions)
+        inputs, costs, probes, self._is_hard = symbols(
+            math.prod(self._shape), math.prod(self._asks), 1
+        )
+        by_literal = ca.reshape(costs, *self._shape[::-1])
+        at_instants = by_literal[:, samples.tolist()]
+        # One side of an obstacle must serve both ends of a substep.
+        on_substeps = by_literal[:, :-1] + by_literal[:, 1:]
+        step_of = np.searchsorted(samples, np.arange(samples[-1]), side="right") - 1
+        to_steps = ca.sparsify(ca.DM(1.0 * (step_of[:, None] == np.arange(len(times)))))
+        guards, holds = [], []
+        for condition, junction in literals.conditions.items():
+            guards.append(self._joined(junction, at_instants))
+            guards[-1][0] *= not is_given(problem, condition)
+            holds.append(self._joined(junction, on_substeps) @ to_steps)
+        # The gradient by a probe tells whether the way that was taken asks for its condition.
+        asks = ca.vertcat(ca.vec(ca.vertcat(*guards)), ca.vec(ca.vertcat(*holds))) + probes
+        total = self._total(problem, list(literals.conditions), times, ca.vertsplit(asks))
+        self.is_possible = total is not None
+        total = ca.SX(0) if total is None else ca.SX(total)
+        self._cost = Compiled(inputs, ca.vertcat(total, ca.gradient(total, inputs[:-1])))
+
+    def cost(self, costs: Floats) -> tuple[float, Floats]:
+        """With each least softened, so that a claim can move in time; and its gradient."""
+        found = self._evaluate(costs, is_hard=False)
+        return float(found[0]), found[1 : 1 + costs.size].reshape(self._shape)
+
+    def plan(self, costs: Floats) -> Way:
+        is_used = self._evaluate(costs, is_hard=True)[1:] > 0
+        guards, holds = is_used[costs.size :].reshape(self._asks)
+        return Way(is_used[: costs.size].reshape(self._shape), guards, holds)
+
+    def _evaluate(self, costs: Floats, is_hard: bool) -> Floats:
+        self._cost.inputs[: costs.size], self._cost.inputs[-1] = costs.ravel(), is_hard
+        return self._cost()
+
+    def _joined(self, part: Junction | int, costs: Symbols) -> Symbols:
+        if not isinstance(part, Junction):
+            return costs[part, :]
+        each = [self._joined(piece, costs) for piece in part.parts]
+        return sum(each[1:], each[0]) if part.is_all else self._least(each)
+
+    def _least(self, costs: list[Symbols]) -> Symbols:
+        """The soft one has no scale of its own: costs within a factor of two or so share it."""
+        if len(costs) == 1:
+            return costs[0]
+        hard = reduce(lambda a, b: ca.if_else(a <= b, a, b), costs)
+        soft = 1 / ca.sqrt(sum(1 / (cost + 1e-12) ** 2 for cost in costs))
+        return ca.if_else(self._is_hard, hard, soft)
+
+    def _total(
+        self, problem: Problem, conditions: list[Symbols], times: Sequence[float], asks: Symbols
+    ) -> Symbols | None:
+        end = horizon(problem.formula)
+        progression = Progression(times, 1, MOST_OPTIONS, problem.is_discrete, end)
+        first = progression.options_over(normal_form(problem.formula), 0, 0)
+        layers: list[dict[Obligation | None, list[Option]]] = [{None: first}]
+        while len(layers) <= len(times):
+            pending = {o for ways in layers[-1].values() for way in ways for o in way.later}
+            is_past = len(layers) == len(times)  # what is then left holds for ever
+            layers.append(
+                {
+                    o: [Option()] if is_past else progression.advance(o, len(layers))
+                    for o in sorted(pending)
+                }
+            )
+        column = {progression.number(condition): n for n, condition in enumerate(conditions)}
+        later: dict[Obligation | None, Symbols] = {}
+
+        def cost_of(way: Option, instant: int) -> Symbols:
+            places = ((0, way.now - way.along), (len(times), way.along))
+            own = [
+                asks[(offset + instant) * len(conditions) + column[number]]
+                for offset, numbers in places
+                for number in sorted(numbers)
+            ]
+            terms = [*own, *(later[obligation] for obligation in sorted(way.later))]
+            return sum(terms[1:], terms[0]) if terms else ca.SX(0)
+
+        for instant, layer in reversed(list(enumerate(layers))):
+            costs = {
+                obligation: [cost_of(way, instant) for way in ways if way.later <= later.keys()]
+                for obligation, ways in layer.items()
+            }
+            later = {obligation: self._least(each) for obligation, each in costs.items() if each}
+        return later.get(None)

@@ -1,0 +1,134 @@
+"""All that a tube must keep to, as plain inequalities: the conditions' parts, and the limits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from drstl_cli.engines.gains.arithmetic import POINTS, Estimate
+from drstl_cli.engines.gains.functions import Symbols, column, entries
+from drstl_cli.expression.derivative import ONE, derivative
+from drstl_cli.expression.evaluate import Program, evaluate
+from drstl_cli.expression.tree import (
+    TIME,
+    Call,
+    Expression,
+    Name,
+    call,
+    is_affine,
+    lookups,
+    names,
+    parts,
+    replace_part,
+)
+from drstl_cli.hj.gaps import gaps_of
+from drstl_cli.problem.model import Problem
+from drstl_cli.stl.conditions import conditions_of, in_literals, seamless, strict_margin
+from drstl_cli.stl.formula import And, Formula, Or
+
+_MOST_SPLITS = 3  # of one comparison, at its abs, min and max; each doubles its parts
+
+
+class Junction(NamedTuple):
+    """All or any of some parts. A number is a literal's."""
+
+    is_all: bool
+    parts: Sequence[Junction | int]
+
+
+class Literals:
+    """Each literal is an expression that must not be negative.
+
+    The conditions' come first, then `ranges`, which hold until the formula is met, then `limits`,
+    which are the controls'.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.margins = problem, list[Expression]()
+        self.conditions = {
+            condition: self._junction(seamless(in_literals(condition, problem.settings.margin)))
+            for condition in conditions_of(problem.formula)
+        }
+        first = len(self.margins)
+        self.margins += [gap.margin for gap in gaps_of(problem)]
+        self.margins += [m for a in problem.axes if not a.periodic for m in _sides(a)]
+        self.ranges = slice(first, len(self.margins))
+        self.margins += [m for c in problem.controls if c.low < c.high for m in _sides(c)]
+        self.limits = slice(self.ranges.stop, len(self.margins))
+        # A tube can be far thinner along a normal than its box is, so it follows each of these.
+        keys = list(map(self._normal_key, self.margins))
+        normals = {key: margin for key, margin in zip(keys, self.margins, strict=True) if key}
+        self._oblique = list(normals.values())
+        self._normal_of = [list(normals).index(key) if key else None for key in keys]
+
+    @property
+    def normal_count(self) -> int:
+        return len(self._oblique)
+
+    def normals(self, x: Symbols, time: Symbols) -> Symbols:
+        """Those that lie along no axis, one a row."""
+        point = ca.SX.sym("x", x.numel())
+        variables = dict(zip(self._problem.state_names, entries(point), strict=True))
+        values = column(Program(self._oblique)({**variables, TIME: time}, POINTS))
+        return ca.substitute(ca.jacobian(values, point), point, x)
+
+    def least(self, centres: Symbols, radii: Symbols, widths: Symbols, time: Symbols) -> Symbols:
+        """Each literal's least value over a tube's cross-section.
+
+        Centres and radii are of the states and the controls, and the widths along `normals`.
+        """
+        variables = [v.name for v in self._problem.variables][: centres.numel()]
+        states, spread = len(self._problem.axes), dict(zip(variables, entries(radii), strict=True))
+        of_box = ca.fabs(self.normals(centres[:states], time)) @ radii[:states]
+        thinness, lows = ca.fmin((widths + 1e-12) / (of_box + 1e-12), 1), []
+        for margin, normal in zip(self.margins, self._normal_of, strict=True):
+            estimate = Estimate(spread, 1.0 if normal is None else thinness[normal])
+            forms = {
+                name: estimate.variable(name, centres[n])
+                for n, name in enumerate(variables)
+                if name in names(margin)
+            }
+            (value,) = Program([margin])({**forms, TIME: time}, estimate.backend)
+            lows.append(estimate.range_of(estimate.form(value))[0])
+        return column(lows)
+
+    def _junction(self, condition: Formula) -> Junction | int:
+        if isinstance(condition, And | Or):
+            return Junction(isinstance(condition, And), list(map(self._junction, condition.parts)))
+        return self._split(strict_margin(condition), _MOST_SPLITS)
+
+    def _split(self, margin: Expression, splits: int) -> Junction | int:
+        """An abs, a min or a max becomes a junction, as the optimiser would stall on its kink."""
+        for part in parts(margin) if splits else ():
+            if not (isinstance(part, Call) and part.function in ("abs", "min", "max")):
+                continue
+            outer = replace_part(margin, part, Name("@"))
+            slope = derivative(outer, {"@": ONE})
+            wraps = any(isinstance(p, Call) and p.function == "wrap" for p in parts(part))
+            if is_affine(outer, frozenset("@")) and not names(slope) and not wraps:
+                cases = (*part.arguments, call("neg", part.arguments[0]))[:2]
+                is_all = (part.function == "min") == (evaluate(slope, {}) > 0)
+                each = (replace_part(margin, part, case) for case in cases)
+                return Junction(is_all, [self._split(case, splits - 1) for case in each])
+        if margin not in self.margins:
+            self.margins.append(margin)
+        return self.margins.index(margin)
+
+    def _normal_key(self, margin: Expression) -> object:
+        """The same for margins whose normals are parallel. None for an axis, or for data."""
+        states = self._problem.state_names
+        if len(names(margin).intersection(states)) < 2 or lookups(margin):
+            return None
+        slopes = [derivative(margin, {x: ONE}) for x in states]
+        if not is_affine(margin, frozenset(states)) or any(map(names, slopes)):
+            return margin
+        normal = np.array([evaluate(slope, {}) for slope in slopes], float)
+        return (normal.any() and tuple(np.round(normal / normal[normal != 0][0], 9))) or None
+
+
+def _sides(variable: Symbols) -> list[Expression]:
+    name = Name(variable.name)
+    return [call("sub", name, variable.low), call("sub", variable.high, name)]

@@ -1,0 +1,1 @@
+"""The engine that solves the game on a grid, and builds cells from its values. Start at `engine`."""

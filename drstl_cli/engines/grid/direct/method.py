@@ -1,0 +1,331 @@
+"""The direct method: a value function for each mode of the formula, in one pass for each level."""
+
+from __future__ import annotations
+
+import math
+from copy import copy
+from dataclasses import replace
+from functools import cached_property, partial
+
+from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.control.tuning import STEPS_FOR_EVER
+from drstl_cli.engines.grid import tuning
+from drstl_cli.engines.grid.automata import AutomatonBuilder
+from drstl_cli.engines.grid.claims import Claim, Levels, largest_winning
+from drstl_cli.engines.grid.direct.diagnosis import why_infeasible
+from drstl_cli.engines.grid.direct.game import Game
+from drstl_cli.engines.grid.discretisation import Discretisation, coarsened, refined
+from drstl_cli.engines.grid.limits import check_size, work_of_a_pass
+from drstl_cli.engines.grid.method import Method, Plan, Solution
+from drstl_cli.errors import InfeasibleError, InputError
+from drstl_cli.hj.band import Band, whole_values
+from drstl_cli.hj.grid import HIGHEST, Values
+from drstl_cli.hj.tuning import FEWEST_STEPS
+from drstl_cli.hj.value_function import ValueFunction
+from drstl_cli.problem.model import Problem
+from drstl_cli.progress import Progress
+from drstl_cli.stl.automaton import ACCEPTING, Automaton
+from drstl_cli.stl.formula import Formula
+from drstl_cli.validation.starts import Starts
+
+
+class Direct(Method):
+    """The direct `Method`: dynamic programming backward in time over states and modes.
+
+    V(t, x, mode) is the maximum over transitions and controls, of the minimum over disturbances, of
+    the lesser of the transition's margins and V at the next instant, state and mode.
+    """
+
+    def __init__(self, problem: Problem, progress: Progress, period: float | None = None) -> None:
+        discretisation = Discretisation.of(problem, period)
+        self._progress, self._starts = progress, Starts(problem)
+        self._builder = AutomatonBuilder(problem, discretisation.grid)
+        self._may_change_period, self._keeps_room = period is None, False
+        self.game = self._game(discretisation, problem.formula)
+
+    @property
+    def period(self) -> float:
+        return self.game.discretisation.period
+
+    @property
+    def levels(self) -> Levels:
+        return self.game.discretisation.levels
+
+    @property
+    def stored_nodes(self) -> int:
+        automaton, band = self.game.mission.automaton, self.game.band
+        share = band.share(automaton.times) if band else 1
+        return round(share * automaton.rows * self.game.discretisation.grid.nodes)
+
+    def search(self, guess: float | None = None) -> Claim:
+        discretisation = self.game.discretisation
+        coarse = None if guess else self._coarse_claim
+        if coarse and coarse.bound:
+            search = partial(self._largest, coarse.bound * 1.1, growth=1.1, slope=coarse.slope)
+        elif guess:
+            search = partial(self._largest, guess * 1.2, growth=1.05)
+        else:
+            search = partial(self._largest, min(discretisation.natural_bound, self.levels.cap))
+        # Where passes are dear, the period is settled before the last digits are.
+        claimed = search(close_enough=0 if self._is_cheap(self.game) else tuning.ROUGHLY)
+        if self._may_change_period and (claimed is None or claimed.bound < self.levels.cap):
+            claimed = self._try_other_periods(claimed)
+            if claimed:
+                self._try_fewer_steps(claimed.bound)
+        if claimed is not None:
+            is_rough = (
+                not self._is_cheap(self.game) and discretisation.problem.settings.proof != "off"
+            )
+            # A large tube gets nowhere near the claim's last digit.
+            claimed = search(close_enough=tuning.CLOSE_ENOUGH * is_rough)
+        if claimed is None and (shorter := self._period_that_wins()):
+            raise InfeasibleError(
+                f"the mission cannot be met at a period of {discretisation.longest_step:g}, "
+                f"but can at {shorter:.3g}; shorten synthesis.period, or leave it out"
+            )
+        if claimed is None:
+            formula = discretisation.problem.formula
+            raise InfeasibleError(
+                why_infeasible(
+                    formula,
+                    lambda part: self.least_initial_value(self._game(discretisation, part), 0.0),
+                    self._finer_margin(),
+                )
+            )
+        return claimed._replace(coarse=coarse and coarse.bound)
+
+    def early_claim(self) -> tuple[Direct, Claim] | None:
+        return (copy(self), claim) if (claim := self._coarse_claim) else None
+
+    def rough_claim(self, level: float, share: float) -> Claim | None:
+        """One that is above a level only if that level is under a share of the true claim."""
+        if (margin := self._reported_margin(self.game, level)) < 0:
+            growth = 1 / tuning.GOOD_PROOF_SHARE
+            return self._largest(level, growth=growth, close_enough=growth - 0.99)
+        higher = self.levels.below(level / share)
+        beats_it = higher > level and self._reported_margin(self.game, higher) >= 0
+        return Claim(higher if beats_it else level, margin, math.inf)
+
+    @property
+    def work(self) -> float:
+        """Of a pass."""
+        return work_of_a_pass(self.game.discretisation, self.game.mission.automaton.rows)
+
+    def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
+        scheme, automaton = (
+            (self.game.discretisation.scheme(bound), automaton)
+            if automaton
+            else self.game.at(bound)
+        )
+        mission, margins = self.game.mission, self.game.margins(scheme)
+        game = replace(self.game, room=self._free_room(bound)) if self._keeps_room else self.game
+        layers = game.sweep(scheme, automaton, margins, with_controls=True)
+        solution = Solution(
+            scheme, automaton, margins, layers, mission.notes, stride=mission.stride
+        )
+        if (band := self.game.band) is None:
+            return solution
+        share = {"window_share": round(band.share(automaton.times), 3)}
+        return replace(solution, details=share, coarse=band.coarse)
+
+    def narrow_to(self, band: Band) -> None:
+        """Solve only within a band from now on, if that saves much on a large grid."""
+        share = band.share(self.game.discretisation.times)
+        saves = self.stored_nodes > tuning.NODES_WORTH_A_BAND and share < tuning.WIDEST_BAND
+        if saves and not self.game.mission.automaton.is_forever:
+            self.game = replace(self.game, band=band)
+
+    def plan_of_proofs(self, claim: Claim) -> Plan:
+        """With a delay, hulls lose at every step to the last command's spread. So the guide is
+        then the cautious game, which pays the loop's whole uncertainty at every step.
+        """
+        problem, claimed = self.game.discretisation.problem, claim.bound
+        if problem.loop.is_delayed and len(problem.axes) > 1:  # on a line, hulls have no corners
+            cautious = copy(self)
+            cautious.game = replace(self.game, is_cautious=True)
+            cautious._progress = self._progress.muted()
+            if found := cautious._largest(claimed * 0.6, growth=1.05, close_enough=tuning.ROUGHLY):
+                least = min(found.bound, claimed)
+                level, aim = (least + share * (claimed - least) for share in tuning.CAUTIOUS_SHARES)
+                return Plan(cautious, level, aim, may_rise=True)
+        roomy = self.with_room()
+        return Plan(roomy, claimed, tuning.AIM * claimed, True, may_drop_room=roomy._keeps_room)
+
+    def with_room(self) -> Direct:
+        other = copy(self)
+        other._keeps_room = self.game.band is None
+        return other
+
+    def _free_room(self, bound: float) -> float:
+        """V is the least margin along the way, so it is level wherever one margin limits it.
+        Nothing then keeps a run off the other walls, unless they are thickened. They are, by as
+        much as leaves the start winning.
+        """
+        least = self.least_initial_value(replace(self.game, room=tuning.ROOM), bound)
+        return min(max(tuning.ROOM + least, 0.0), tuning.ROOM)
+
+    def first_step_lookahead(
+        self, game: Game, bound: float, from_start: bool = False
+    ) -> Lookahead | None:
+        """The controller of the first step, from one backward pass; None if all is lost by far."""
+        if not game.mission.automaton.layers[0]:
+            return None
+        scheme, automaton = game.at(bound)
+        margins, needed = game.margins(scheme), 1 + scheme.problem.loop.is_delayed
+        # Once every mode is far from won everywhere, only a run that accepts earlier can win.
+        accepts = [
+            any(t.target == ACCEPTING for m in ms for t in m.transitions) for ms in automaton.layers
+        ]
+        first_accepting = [*accepts, True].index(True)
+        kept: dict[int, list[Values]] = {}
+        layers = game.sweep(scheme, automaton, margins, from_start=from_start)
+        for layer in self._progress.track(f"solving at {bound:g}", len(automaton.times), layers):
+            if layer.instant <= needed:
+                kept[layer.instant] = whole_values(layer, scheme.grid)
+            worth_a_look = 1 < layer.instant <= first_accepting and layer.instant % 4 == 0
+            if worth_a_look and all(each.max() < -HIGHEST // 2 for each in layer.values):
+                return None
+        values = ValueFunction(scheme.grid, lambda instant, mode: kept[instant][mode])
+        # The start is known to lie in the initial set, which may touch a boundary.
+        return Lookahead(scheme, automaton, game.mission.margins, values)
+
+    def least_initial_value(self, game: Game, bound: float) -> float:
+        """The least value over the initial set, in cells; minus infinity if it is lost by far."""
+        lookahead = self.first_step_lookahead(game, bound, from_start=True)
+        least = -math.inf if lookahead is None else float(self._starts.hardest(lookahead)[1][0])
+        return least if least > 0.1 - game.discretisation.grid.saturation else -math.inf
+
+    def _largest(self, guess: float, **how: float) -> Claim | None:
+        """The claim of the present game. No level is solved twice."""
+        game = self.game
+        known = list(game.margins_found.items())
+        margin_at = partial(self._reported_margin, game)
+        return largest_winning(margin_at, game.discretisation.levels, guess, known=known, **how)
+
+    def _reported_margin(self, game: Game, bound: float) -> float:
+        margin = game.margins_found[bound] = self.least_initial_value(game, bound)
+        discretisation, verdict = game.discretisation, "winning" if margin >= 0 else "losing"
+        grid = " on a coarser grid" * (discretisation.grid.axes != self._builder.grid.axes)
+        self._progress.say(
+            f"bound {bound:g}, period {discretisation.longest_step:.3g}{grid}: {verdict}"
+        )
+        return margin
+
+    @cached_property
+    def _coarse_claim(self) -> Claim | None:
+        """Roughly that of a grid with half the points, if a pass on this one is dear."""
+        discretisation = self.game.discretisation
+        if self._is_cheap(self.game) or (problem := coarsened(discretisation.problem)) is None:
+            return None
+        other = copy(self)
+        try:  # it keeps this grid's margins, and so their kernels and their unit
+            coarse = Discretisation.of(problem, 2 * self.period, discretisation.grid.nodes)
+            other.game = self._game(coarse, problem.formula)
+        except InputError:
+            return None
+        guess = min(discretisation.natural_bound, self.levels.cap)
+        return other._largest(guess, close_enough=tuning.ROUGHLY)
+
+    def _is_cheap(self, game: Game) -> bool:
+        automaton = game.mission.automaton
+        rows = automaton.rows + STEPS_FOR_EVER * automaton.is_forever
+        return work_of_a_pass(game.discretisation, rows) <= tuning.CHEAP_PASS_WORK
+
+    def _game(self, discretisation: Discretisation, formula: Formula) -> Game:
+        check_size(discretisation, modes=1)
+        mission = self._builder.mission(formula, discretisation.times)
+        check_size(discretisation, modes=max(map(len, mission.automaton.layers)))
+        return Game(discretisation, mission)
+
+    def _finer_margin(self) -> float | None:
+        """The undisturbed margin with cells and period halved, where that is cheap to find."""
+        discretisation = self.game.discretisation
+        rows = self.game.mission.automaton.rows * 2 ** (len(discretisation.grid.axes) + 1)
+        if work_of_a_pass(discretisation, rows) > tuning.WORK_OF_A_DIAGNOSIS:
+            return None
+        try:
+            finer = Direct(
+                refined(discretisation.problem, 1), self._progress.muted(), self.period / 2
+            )
+            return finer.least_initial_value(finer.game, 0.0)
+        except InputError:  # it would be past a limit
+            return None
+
+    def _period_that_wins(self) -> float | None:
+        """The period that drstl would choose, if the file's own is longer and this one wins."""
+        problem = self.game.discretisation.problem
+        if problem.settings.period is None or problem.is_discrete:
+            return None
+        try:
+            free = Discretisation.of(
+                replace(problem, settings=replace(problem.settings, period=None))
+            )
+            if free.longest_step < problem.settings.period:
+                wins = self.least_initial_value(self._game(free, problem.formula), 0.0) >= 0
+                return free.longest_step if wins else None
+        except InputError:  # it would be past a limit
+            pass
+        return None
+
+    def _try_other_periods(self, claimed: Claim | None) -> Claim | None:
+        """The best period balances hold error against blur. Where passes are cheap, look for it."""
+        first = self.game
+        for factor in 0.5, 2.0:
+            for _ in range(3):
+                game = self._with_period(factor)
+                levels = self.game.discretisation.levels
+                level = 0.0 if claimed is None else levels.after(levels.below(claimed.bound * 1.01))
+                if game is None or self._reported_margin(game, level) < 0:
+                    break
+                before, self.game = self.game, game
+                found = self._largest(
+                    level * 1.04 or game.discretisation.natural_bound,
+                    growth=1.04 if level else 2.0,
+                    close_enough=0 if self._is_cheap(before) else tuning.ROUGHLY,
+                )
+                # The last period's bracket may still be open, and hold more than this one won.
+                losing = (k for k, margin in before.margins_found.items() if margin < 0)
+                higher = levels.after(found.bound if found else level)
+                if higher < min(losing, default=0.0) and self._reported_margin(before, higher) >= 0:
+                    self.game = before
+                    break
+                claimed = found
+            if self.game is not first:
+                break
+        return claimed
+
+    def _try_fewer_steps(self, claimed: float) -> None:
+        """A tube's hulls lose at every step, unless it lies on a line. So a proof of many steps
+        is better off with a longer period, as long as the claim stays about the same.
+        """
+        problem, level = self.game.discretisation.problem, claimed * (1 - tuning.ROUGHLY)
+        gains = problem.settings.proof != "off" and len(problem.axes) > 1
+        while gains and len(self.game.discretisation.times) > tuning.MOST_STEPS_OF_A_TUBE:
+            game = self._with_period(2.0)
+            if game is None or self._reported_margin(game, self.levels.below(level)) < 0:
+                break
+            self.game = game
+
+    def _with_period(self, factor: float) -> Game | None:
+        discretisation, automaton = self.game.discretisation, self.game.mission.automaton
+        steps, rows = (len(automaton.times) - 1) / factor, automaton.rows / factor
+        if automaton.is_forever:  # the fixed point takes far more backups than there are instants
+            steps, rows = max(steps, FEWEST_STEPS), rows + STEPS_FOR_EVER / factor
+        cheap = work_of_a_pass(discretisation, rows) <= tuning.CHEAP_PASS_WORK
+        if (
+            not (cheap or (factor > 1 and steps >= tuning.ENOUGH_STEPS))
+            or not FEWEST_STEPS <= steps <= tuning.MOST_TRIED_STEPS
+        ):
+            return None
+        fixed = discretisation.problem.settings.period
+        if fixed and discretisation.period == fixed and factor < 1:
+            return None
+        other = discretisation.with_period(discretisation.period * factor)
+        try:
+            return (
+                self._game(other, discretisation.problem.formula)
+                if other.times != discretisation.times
+                else None
+            )
+        except InputError:
+            return None

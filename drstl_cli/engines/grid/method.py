@@ -1,0 +1,87 @@
+"""The interface that both synthesis methods, direct and concatenation, implement."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from drstl_cli.engines.grid.claims import Claim, Levels
+from drstl_cli.hj.band import Band
+from drstl_cli.hj.grid import Grid, ValueLayer
+from drstl_cli.hj.margins import Margin
+from drstl_cli.hj.scheme import Scheme
+from drstl_cli.stl.automaton import Automaton
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The value functions and the automaton that define a controller for one bound.
+
+    Its layers are computed as they are read, in any order.
+    """
+
+    scheme: Scheme
+    automaton: Automaton
+    margins: Sequence[Margin]
+    layers: Iterable[ValueLayer]
+    notes: Sequence[str] = ()  # approximations that the user should know of
+    details: Mapping[str, Any] = field(default_factory=dict)  # further keys of the summary
+    stride: int = 1  # nested operators act at every so many instants
+    coarse: Grid | None = None  # the grid outside the band, if it is solved in one
+
+
+class Method(Protocol):
+    """A synthesis method: it finds the largest winning bound, and solves the game at a bound.
+
+    It is made as `Method(problem, progress, period)`, where a period of None is the method's to
+    choose. That raises InputError if the problem is outside the method or past a limit.
+    """
+
+    @property
+    def period(self) -> float:
+        """The nominal sample period, which the search may change."""
+
+    @property
+    def levels(self) -> Levels:
+        """The bounds that may be reported."""
+
+    @property
+    def stored_nodes(self) -> int:
+        """About how many values the result file will hold."""
+
+    def search(self, guess: float | None) -> Claim:
+        """The largest bound that the value functions claim. Raises InfeasibleError."""
+
+    def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
+        """The solution for a bound that is no higher than the one claimed.
+
+        It keeps `automaton`, if given, which must be that of a solution for a higher bound.
+        """
+
+    def plan_of_proofs(self, claim: Claim) -> Plan:
+        """How proofs by cells should go about this claim."""
+
+    def with_room(self) -> Method:
+        """The method whose values keep clear of the walls, as far as that costs nothing."""
+
+    def early_claim(self) -> tuple[Method, Claim] | None:
+        """A rough claim that costs far less than the search, if there is one.
+
+        It comes with the method as it is now, which a search may yet change.
+        """
+        return None
+
+    def narrow_to(self, band: Band) -> None:
+        """From now on it need solve only within a band of the grid."""
+        return
+
+
+class Plan(NamedTuple):
+    """The method and the level whose values guide a proof, and what that is likely to reach."""
+
+    method: Method
+    level: float
+    aim: float
+    may_rise: bool  # above the claim
+    may_drop_room: bool = False  # whether `method` differs from the claim's only by its room

@@ -1,0 +1,180 @@
+"""Chooses the `points` that a file leaves out. Work is counted, so each machine chooses alike."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from drstl_cli.engines.gains.routes import why_no_funnel
+from drstl_cli.engines.grid import tuning
+from drstl_cli.engines.grid.claims import largest_winning
+from drstl_cli.engines.grid.direct.method import Direct
+from drstl_cli.engines.grid.discretisation import Discretisation
+from drstl_cli.engines.grid.finite import check_finite
+from drstl_cli.engines.grid.limits import work_of_a_pass
+from drstl_cli.engines.grid.scales import motion_in_a_period, narrowest_targets
+from drstl_cli.errors import InputError
+from drstl_cli.hj.grid import Floats
+from drstl_cli.hj.tuning import FEWEST_BACKUPS_A_CUT, MOST_CUTS
+from drstl_cli.problem.model import FEWEST_CHOSEN_CELLS, Problem
+from drstl_cli.progress import Progress
+
+# Even, and with small factors only: round numbers then tend to be nodes, also with half the cells.
+_ROUND_COUNTS = np.unique(
+    [2**a * 3**b * 5**c for a in range(1, 15) for b in range(4) for c in range(4)]
+)
+
+
+def with_points_chosen(problem: Problem, progress: Progress, needs_grid: bool = False) -> Problem:
+    """The problem with points on every axis. Its overrides say so too, for the result file.
+
+    If no grid can be afforded and the file names no method, it gets the method `funnel` instead,
+    unless the caller `needs_grid`. The choice depends on the problem alone, not on the machine.
+    """
+    names = tuple(axis.name for axis in problem.axes if axis.is_open)
+    if not names or problem.settings.method == "funnel":
+        return problem
+    progress.begin("choosing the grid", 1)
+    grids = _Grids(problem, progress.muted())
+    settings, most = problem.settings, tuning.STATES_FOR_A_PROBE[1]
+    may_choose = not (settings.is_method_named or settings.proof == "off" or why_no_funnel(problem))
+    # For ever, a fixed point must settle and a tube of cells close, which takes a fine grid.
+    is_large = len(problem.axes) + problem.is_forever > most
+    if (
+        may_choose
+        and not needs_grid
+        and is_large
+        and (problem.is_forever or not grids.can_be_afforded)
+    ):
+        progress.say("no grid that resolves the mission can be afforded, so a funnel is sought")
+        return problem.by_funnel()
+    chosen = grids.problem_on(_choose(grids))
+    check_finite(chosen)
+    points = {axis.name: axis.points for axis in chosen.axes if axis.name in names}
+    progress.say(f"points chosen: {', '.join(f'{name} {n}' for name, n in points.items())}")
+    return replace(chosen.with_points(points), chosen=names)
+
+
+def _choose(grids: _Grids) -> Floats:
+    """The cells of each open axis: all that the budget buys, unless fewer claim as much."""
+    finest = grids.affordable(grids.proportions)
+    if (finest / 2 < FEWEST_CHOSEN_CELLS).all():  # there is no cheaper grid to learn from
+        return finest
+    ladder = [finest / 2]
+    while (ladder[0] / 2 >= grids.fewest_to_probe).all():
+        ladder.insert(0, ladder[0] / 2)
+    claim = 0.0
+    for cells in ladder:
+        coarser, claim = claim, grids.claim(cells, claim)
+        is_settled = claim and abs(claim - coarser) <= tuning.SETTLED_CLAIM * claim
+        if is_settled and (cells >= grids.enough_for_targets).all():
+            # Unless both grids resolve the targets, a proof's hulls lose more than the claims show.
+            return cells if (cells / 2 >= grids.enough_for_targets).all() else 2 * cells
+    if not claim or len(finest) == 1:
+        return finest
+    # Interpolation errs in proportion to the cell, so halving an axis's cells loses what that axis
+    # costs. For a given number of nodes, the sum of those costs is least when they are all equal.
+    losses = np.zeros(len(finest))
+    for axis in np.flatnonzero(ladder[-1] > FEWEST_CHOSEN_CELLS):
+        losses[axis] = claim - grids.claim(ladder[-1] / (1 + np.eye(len(finest))[axis]), claim)
+    least = max(losses.max() / tuning.MOST_FAVOUR, tuning.SETTLED_CLAIM * claim)
+    return grids.affordable(grids.proportions * np.maximum(losses, least))
+
+
+@dataclass
+class _Grids:
+    """The grids that a problem may have. Each is an array: the cells of the open axes."""
+
+    problem: Problem
+    progress: Progress
+
+    def __post_init__(self) -> None:
+        self._is_open = np.array([axis.is_open for axis in self.problem.axes])
+        self._axes = [axis for axis in self.problem.axes if axis.is_open]
+        self._lengths = np.array([axis.length for axis in self._axes])
+        self._targets = narrowest_targets(self.problem)[self._is_open]
+        self._blur = 2 * np.array(self.problem.loop.sensor_error)[self._is_open]
+
+    @cached_property
+    def proportions(self) -> Floats:
+        """A cell should be small against the range, the narrowest target and the motion in a step.
+        Each of them alone gives proportions for the cells, and this is their geometric mean.
+        """
+        motion = motion_in_a_period(Discretisation.of(self.problem))[self._is_open]
+        return np.asarray(self._lengths / np.cbrt(self._lengths * self._targets * motion))
+
+    @cached_property
+    def fewest_to_probe(self) -> Floats:
+        """With fewer cells, two claims that agree are a coincidence."""
+        across = tuning.TARGET_CELLS[0] * self._lengths / self._targets
+        return np.asarray(np.maximum(across, 2 * FEWEST_CHOSEN_CELLS))
+
+    @cached_property
+    def enough_for_targets(self) -> Floats:
+        """To resolve what the sensor's error leaves of them."""
+        room = np.where(self._targets > self._blur, self._targets - self._blur, self._targets)
+        return np.asarray(tuning.TARGET_CELLS[1] * self._lengths / room)
+
+    @cached_property
+    def most(self) -> Floats:
+        """Finer cells than the sensor can tell apart only multiply a proof's boxes."""
+        finest = np.maximum(self._blur, self._lengths / tuning.MOST_CHOSEN_CELLS)
+        return np.asarray(np.maximum(self._lengths / finest, self.enough_for_targets))
+
+    @property
+    def can_be_afforded(self) -> bool:
+        """Whether the budget buys a grid whose claim means something."""
+        try:
+            return self._work(self.fewest_to_probe) <= tuning.WORK_OF_A_CHOSEN_GRID
+        except InputError:  # it would be past a limit
+            return False
+
+    def problem_on(self, cells: Floats) -> Problem:
+        at_least = np.maximum(cells, FEWEST_CHOSEN_CELLS) * (1 + 1e-9)
+        counts = _ROUND_COUNTS[np.searchsorted(_ROUND_COUNTS, at_least) - 1].tolist()
+        points = {a.name: n + (not a.periodic) for a, n in zip(self._axes, counts, strict=True)}
+        return replace(self.problem.with_points(points), overrides=self.problem.overrides)
+
+    def affordable(self, proportions: Floats) -> Floats:
+        """The finest grid of these proportions that adds no more than the budget to the coarsest.
+
+        It is approached from below, as even to count the work of a far finer one is dear.
+        """
+        cells = proportions / proportions.max() * FEWEST_CHOSEN_CELLS
+        allowed, growth = self._work(cells) + tuning.WORK_OF_A_CHOSEN_GRID, 2.0
+        while growth > 1.05 and (cells < self.most).any():
+            with suppress(InputError):  # it would be past a limit
+                if self._work(np.minimum(cells * growth, self.most)) <= allowed:
+                    cells = cells * growth
+                    continue
+            growth = math.sqrt(growth)
+        return np.asarray(np.minimum(cells, self.most))
+
+    def claim(self, cells: Floats, guess: float) -> float:
+        """About the bound that the value function claims; zero if it claims none."""
+        try:
+            direct = Direct(self.problem_on(cells), self.progress)
+        except InputError:  # as when a window is shorter than its step
+            return 0.0
+        levels = replace(direct.levels, tolerance=None)
+        found = largest_winning(
+            partial(direct.least_initial_value, direct.game),
+            levels,
+            guess or min(direct.game.discretisation.natural_bound, levels.cap),
+            growth=1.1 if guess else 2.0,
+            close_enough=tuning.SETTLED_CLAIM,
+        )
+        return found.bound if found else 0.0
+
+    def _work(self, cells: Floats) -> float:
+        game = Direct(self.problem_on(cells), self.progress).game
+        automaton = game.mission.automaton
+        # For ever, the fixed point may have to cross the grid once for each of its cuts.
+        crossing = max(FEWEST_BACKUPS_A_CUT, *game.discretisation.grid.shape)
+        more = MOST_CUTS * crossing * automaton.is_forever
+        steps = tuning.WORK_OF_A_STEP * len(automaton.times)
+        return work_of_a_pass(game.discretisation, automaton.rows + more) + steps

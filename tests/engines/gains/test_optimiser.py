@@ -1,0 +1,94 @@
+"""The optimiser's parts: the regulator, the gradient, its model of the checker, and the plan."""
+
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+from drstl_cli.checker.transitions import RemainderTracker
+from drstl_cli.engines.gains.calibration import corrections
+from drstl_cli.engines.gains.design import Design
+from drstl_cli.engines.gains.formula_cost import FormulaCost
+from drstl_cli.engines.gains.literals import Literals
+from drstl_cli.engines.gains.lqr import Regulator
+from drstl_cli.engines.gains.model import Model
+from drstl_cli.engines.gains.optimiser import Optimiser
+from drstl_cli.engines.gains.routes import STANDING_STILL
+from drstl_cli.engines.gains.tube import Sections
+from drstl_cli.expression.tree import Name, call
+from drstl_cli.progress import Progress
+from drstl_cli.stl.formula import Atom, horizon
+from tests.checker.gains.test_tube import steady
+from tests.stl.random_formulas import random_formula
+from tests.support import line, plane
+
+pytestmark = pytest.mark.slow
+
+CURVED = "dynamics.x=ux * cos(y) + dx * (1 + x * y / 9)", "dynamics.y=uy + sin(x) / 4 + dy"
+OBLIQUE = "formula=G[0,2] x - y <= 3 & F[1,2] hypot(x - 1, y) <= 0.8", "synthesis.period=0.5"
+LOOPS = {
+    "ideal": (),
+    "a ball, a sensor and jitter": (
+        "synthesis.norm=2",
+        "loop={sensor_error: {y: 0.02}, delay: [0.1, 0.2]}",
+    ),
+}
+
+
+def test_a_long_regulator_has_the_gain_of_the_riccati_equation():
+    a, b = np.array([[1.1, 0.3], [0, 0.9]]), np.array([[0.0], [1.0]])
+    cost = scipy.linalg.solve_discrete_are(a, b, np.eye(2), 1)
+    found = Regulator(np.tile(np.hstack([a, b]), (200, 1, 1)), np.tile(np.eye(3), (201, 1, 1)))
+    np.testing.assert_allclose(found.gains[0], -b.T @ cost @ a / (1 + b.T @ cost @ b))
+
+
+@pytest.mark.parametrize("loop", LOOPS)
+def test_the_gradient_is_that_of_finite_differences(loop):
+    model, generator = Model(plane(*CURVED, *OBLIQUE, *LOOPS[loop])), np.random.default_rng(0)
+    design = Design(model, model.linearisation.along(STANDING_STILL))
+    shapes = design.no_change.shape, design.equal_weights.shape
+    weights = generator.normal(size=design.evaluate(0.1, design.equal_weights).margins.shape)
+    weights[0] = 0
+
+    def trial_at(variables):
+        changes, logs, level = np.split(variables, [np.prod(shapes[0]), -1])
+        return design.evaluate(
+            np.exp(level[0]), logs.reshape(shapes[1]), changes.reshape(shapes[0])
+        )
+
+    point = np.append(0.1 * generator.normal(size=sum(map(np.prod, shapes))), -3)
+    candidate = trial_at(point)
+    gradient = design.gradient(candidate, model.reverse(candidate.sections, weights))
+    for step in 1e-6 * generator.normal(size=(3, len(point))):
+        rise = ((trial_at(point + step).margins - trial_at(point - step).margins) * weights).sum()
+        assert gradient @ step == pytest.approx(rise / 2, rel=1e-4)
+
+
+@pytest.mark.parametrize("loop", LOOPS)
+def test_its_tube_is_near_the_checkers(loop):
+    model = Model(plane(*CURVED, *OBLIQUE, *LOOPS[loop]))
+    optimiser = Optimiser(model, STANDING_STILL, (0.1, 0.1), Progress())
+    optimiser.explore()
+    candidate = optimiser._candidate
+    widths = (
+        model.margins(Sections(candidate.sections.centres, 0 * candidate.sections.radii))
+        - candidate.margins
+    )
+    added = corrections(model, optimiser._funnel(), candidate.level, candidate.margins, Progress())
+    assert 0 < abs(added[model.tube.samples[1:]]).max() < 0.5 * widths.max()
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_checker_takes_every_plan_as_a_way_to_meet_the_formula(seed):
+    atoms = [Atom(call("sub", Name("x"), n)) for n in range(3)]
+    formula = random_formula(random.Random(seed), atoms, depth=3, max_window=2)
+    problem, steps = replace(line(), formula=formula), max(round(2 * horizon(formula)), 1)
+    funnel, literals = steady(problem, steps=steps), Literals(problem)
+    mission = FormulaCost(problem, literals, funnel.times, np.arange(steps + 1))
+    plan = mission.plan(np.random.default_rng(seed).random((steps + 1, literals.ranges.start)))
+    automaton = replace(funnel, guards=plan.guards, holds=plan.holds).automaton
+    tracker = RemainderTracker(problem, automaton, funnel.conditions, 1)
+    for instant in range(sum(map(len, automaton.layers))):
+        assert tracker.advance(instant, [(0, 0)]) is None
