@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks.profiles import Stopwatch, parts_of_a_pass
 from drstl_cli import InfeasibleError, load_problem, load_result
 from drstl_cli.engines.grid.automata import MOST_MODES, AutomatonBuilder, Mission
-from drstl_cli.engines.grid.controllers import Solver
+from drstl_cli.engines.grid.solver import Solver
 from drstl_cli.engines.grid.direct.game import Game
 from drstl_cli.engines.grid.direct.method import Direct
 from drstl_cli.engines.grid.tester import Tester

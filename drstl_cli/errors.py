@@ -11,6 +11,10 @@ class InputError(DrstlError, ValueError):
     """A problem file, result file or argument cannot be used. Exit code 2."""
 
 
+class TooLargeError(InputError):
+    """One engine cannot take a problem of this size. Another may. Exit code 2."""
+
+
 class InfeasibleError(DrstlError):
     """No controller was found, even without disturbance. Exit code 1."""
 

@@ -46,6 +46,7 @@ from drstl_cli.expression.spelling import printable
 @click.option("--force", is_flag=True, help="Also solve what is finished and unchanged.")
 @options.method_option
 @options.proof_option
+@options.effort_option
 @options.time_limit_option
 @options.set_option
 @placement_options

@@ -23,6 +23,7 @@ from drstl_cli.cli.summary import (
 @options.problem_argument
 @options.method_option
 @options.proof_option
+@options.effort_option
 @options.set_option
 @options.threads_option
 @options.json_option

@@ -17,6 +17,7 @@ from drstl_cli.cli.progress import showing_progress
 @options.problem_argument
 @options.method_option
 @options.proof_option
+@options.effort_option
 @options.time_limit_option
 @options.set_option
 @placement_options

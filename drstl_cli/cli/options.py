@@ -48,6 +48,12 @@ time_limit_option = click.option(
     metavar="SECONDS",
     help="Overrides synthesis.time_limit: then take the best result so far.",
 )
+effort_option = click.option(
+    "--effort",
+    type=FiniteRange(min=0, min_open=True),
+    metavar="X",
+    help="Overrides synthesis.effort: scales the work of the search.  [default: 1]",
+)
 axes_option = click.option(
     "--axes", metavar="X,Y", help="The two axes.  [default: the states that the formula reads]"
 )

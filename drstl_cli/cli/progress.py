@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import sys
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from drstl_cli.cli.output import emit
@@ -13,16 +15,43 @@ from drstl_cli.progress import Progress
 if TYPE_CHECKING:
     import rich.progress
 
+STATUS_SECONDS = 10.0  # between two lines that say where a run stands
+
 
 class _Lines(Progress):
+    def __init__(self) -> None:
+        self._phase, self._best, self._started = "starting", "", time.perf_counter()
+
+    def begin(self, task: str, total: int) -> None:
+        self._phase = task
+
     def say(self, line: str) -> None:
         emit(line, err=True)
+
+    def show_best(self, text: str) -> None:
+        self._best = f"; best bound so far: {text}"
+
+    @contextmanager
+    def with_status_lines(self) -> Iterator[Progress]:
+        """They come from a thread, so that no long step can hold them up."""
+        is_over = threading.Event()
+
+        def repeat() -> None:
+            while not is_over.wait(STATUS_SECONDS):
+                self.say(f"{time.perf_counter() - self._started:.0f} s: {self._phase}{self._best}")
+
+        (thread := threading.Thread(target=repeat, daemon=True)).start()
+        try:
+            yield self
+        finally:
+            is_over.set()
+            thread.join()
 
 
 class _Bar(Progress):
     def __init__(self, display: rich.progress.Progress) -> None:
         self._display = display
-        self._task = display.add_task("starting", total=None, finding="")
+        self._task = display.add_task("starting", total=None, finding="", best="")
 
     def begin(self, task: str, total: int) -> None:
         # One more than the total, as the clock of a finished task would stop.
@@ -34,11 +63,15 @@ class _Bar(Progress):
     def say(self, line: str) -> None:
         self._display.update(self._task, finding=line)
 
+    def show_best(self, text: str) -> None:
+        self._display.update(self._task, best=f"best: {text}")
+
 
 @contextmanager
 def showing_progress(quiet: bool) -> Iterator[Progress]:
     if quiet or not sys.stderr.isatty():
-        yield Progress() if quiet else _Lines()
+        with nullcontext(Progress()) if quiet else _Lines().with_status_lines() as lines:
+            yield lines
         return
     from rich import progress
     from rich.console import Console
@@ -48,6 +81,7 @@ def showing_progress(quiet: bool) -> Iterator[Progress]:
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(bar_width=24),
         progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[best]}", style="bold", markup=False),
         progress.TextColumn("{task.fields[finding]}", style="dim", markup=False),
         console=Console(stderr=True),
         transient=True,

@@ -35,7 +35,7 @@ def print_summary(summary: Mapping[str, Any]) -> None:
     if summary.get("controller") == "gains":
         kind, tube = "with a gain schedule as the controller", "a funnel of zonotopes"
     entries = {
-        "stopped": ["at the time limit; this is the best so far"] * summary.get("stopped_early", 0),
+        "stopped": _why_stopped(summary),
         "proved": _lower_proof(summary),
         "disturbances": intervals,
         "known range": _known(summary),
@@ -49,6 +49,8 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         "validation": [
             f"{validation['violations']} violations in {validation['rollouts']} rollouts at "
             f"{validation['bound']:.4g}, least robustness {validation['min_robustness']:.3g}"
+            if validation["rollouts"]
+            else "no rollouts yet; `drstl simulate` runs them"
         ],
         "note": summary["notes"],
         "result": [f"{summary['result']}, solved in {summary['seconds']:.1f} s"],
@@ -113,6 +115,14 @@ def _claims(summary: Mapping[str, Any]) -> list[str]:
     if not (coarse := summary.get("coarse_claimed_bound")):
         return []
     return [f"it claims {summary['claimed_bound']:g}, and with half the points about {coarse:.2g}"]
+
+
+def _why_stopped(summary: Mapping[str, Any]) -> list[str]:
+    if summary.get("checkpoint"):
+        return ["this is a checkpoint: the best so far of a run that had not ended"]
+    if summary.get("stopped_early"):
+        return ["at the time limit; this is the best so far"]
+    return ["by the budget; a higher --effort may raise the bound"] * summary.get("budget_spent", 0)
 
 
 def _lower_proof(summary: Mapping[str, Any]) -> list[str]:

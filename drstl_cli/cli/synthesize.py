@@ -11,7 +11,7 @@ from drstl_cli.cli import options
 from drstl_cli.cli.output import emit, emit_json, emit_wrapped, styled, warn
 from drstl_cli.cli.progress import showing_progress
 from drstl_cli.cli.summary import print_summary
-from drstl_cli.errors import InfeasibleError, NoFunnelError
+from drstl_cli.errors import InfeasibleError, NoFunnelError, RunError
 
 _VERDICTS = {
     "infeasible": "infeasible, even without disturbance",
@@ -32,6 +32,7 @@ _VERDICTS = {
 )
 @options.method_option
 @options.proof_option
+@options.effort_option
 @options.time_limit_option
 @options.set_option
 @click.option(
@@ -65,6 +66,8 @@ def synthesize(
 
     warm_up()
     problem = options.load(problem_file, overrides, **flags)
+    from drstl_cli.results.hdf5 import is_checkpoint
+    from drstl_cli.search.checkpoint import checkpoint_of
     from drstl_cli.synthesis.run import run_synthesis
     from drstl_cli.synthesis.summary import infeasible_summary, status_of
 
@@ -72,6 +75,10 @@ def synthesize(
         with showing_progress(quiet) as progress:
             summary = run_synthesis(problem, output, progress, refine, started)
         summary["result"] = str(output)
+    except (KeyboardInterrupt, SystemExit, RunError):
+        if is_checkpoint(kept := checkpoint_of(output)):
+            emit(f"the best proof so far is in {kept}", err=True)
+        raise
     except InfeasibleError as error:
         if as_json:
             emit_json(infeasible_summary(problem, error, time.perf_counter() - started))

@@ -13,6 +13,7 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
+from drstl_cli.expression.size import operations
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj import tuning
 from drstl_cli.hj.activity import Activity
@@ -26,6 +27,7 @@ from drstl_cli.hj.tables.layout import Layout
 from drstl_cli.hj.tables.obstacles import survey
 from drstl_cli.hj.tables.slab import Feet, Slab, feet_type
 from drstl_cli.machine.threads import in_parallel
+from drstl_cli.work import count
 
 
 class Backup:
@@ -44,7 +46,11 @@ class Backup:
         self._outcomes = scheme.grid.nodes * len(scheme.controls) * len(scheme.disturbances)
         self._activity = Activity(scheme, layout, from_start)
         self._survey = lru_cache(maxsize=64)(lambda clause, time: survey(clause, scheme.grid, time))
+        self._operations_of_f = operations(scheme.problem.dynamics)
+        self._operations = lru_cache(64)(lambda clauses: operations(c.margin for c in clauses))
         self._slabs: list[Slab] = []
+        self._is_compiled = False
+        count("pass")
         self._at_nodes: dict[Margin, Values] = {}
         self._correction: tuple[float, InterpolationCorrection] | None = None
 
@@ -60,6 +66,7 @@ class Backup:
         layout, step = self.layout, float(f"{step:.11g}")  # equal but for rounding share tables
         clauses = frozenset(clause for margin in holds for clause in margin.clauses)
         tiles, columns = self._active(slices, time, step)
+        self._count(len(slices), len(tiles), columns)
         shape = len(slices), len(self._tiles), self._tile, self._width
         values, controls = np.full(shape, -HIGHEST, np.int16), np.zeros(shape, np.uint16)
         if len(tiles):
@@ -73,6 +80,27 @@ class Backup:
         for gap in self._gaps:
             np.minimum(values, gap, out=values)
         return values, controls
+
+    def _count(self, slices: int, tiles: int, columns: slice) -> None:
+        layout, nodes = self.layout, self.scheme.grid.nodes
+        active = tiles * self._tile * (columns.stop - columns.start)
+        corners = slices * active * self._outcomes / nodes * 2 ** len(layout.coupled)
+        count("backup")
+        count("node", slices * nodes)
+        count("dense outcome" if layout.free else "gathered corner", corners)
+
+    def _count_tables(self, clauses: frozenset[Clause], step: float) -> None:
+        """Those that are about to be made."""
+        scheme, kind = self.scheme, "compiled " * self._is_compiled
+        controls, disturbances = len(scheme.controls), len(scheme.disturbances)
+        flows = controls + disturbances if scheme.superposes else controls * disturbances
+        for slab in self._slabs:
+            if (missing := slab.missing(clauses, step)) is not None:
+                steps, size = len(slab.rows) * scheme.substeps, self._operations(missing)
+                count(f"{kind}table", scheme.substeps * (self._operations_of_f + size))
+                count(f"{kind}flow", steps * flows * self._operations_of_f)
+                count(f"{kind}clearance", steps * controls * disturbances * size)
+                count("plane clearance", steps * self.layout.plane * controls * (1 + len(missing)))
 
     @cached_property
     def _gaps(self) -> list[Values]:
@@ -160,6 +188,7 @@ class Backup:
     def _tables(
         self, clauses: frozenset[Clause], time: float, step: float
     ) -> Iterable[tuple[Feet, Values]]:
+        self._count_tables(clauses, step)
         tables = partial(Slab.tables, clauses=clauses, time=time, step=step)
         is_ready = len(self._slabs) == 1 or all(s.has_tables(clauses, step) for s in self._slabs)
         if is_ready or self._is_compiled:  # a kernel has threads of its own

@@ -11,6 +11,8 @@ from typing import NamedTuple
 from drstl_cli.machine.cgroups import cgroup_folders
 
 BLOCK = 1 << 19  # numbers that a large job takes at a time, so that its arrays stay in the cache
+BASE_BYTES = 350e6  # of a run: Python, its libraries and the temporary arrays
+USABLE_SHARE = 0.8  # of the memory; the rest is left to other programs
 
 
 class Limit(NamedTuple):

@@ -140,6 +140,7 @@ class Settings:
     margin: float = 0.0
     proof: Literal["auto", "required", "off"] = "auto"
     time_limit: float | None = None  # in seconds
+    effort: float = 1.0  # scales the budget of counted work
     is_method_named: bool = field(default=False, compare=False)  # if not, drstl may choose a funnel
 
 
@@ -212,6 +213,11 @@ class Problem:
     @property
     def variables(self) -> tuple[Axis | Control | Disturbance, ...]:
         return (*self.axes, *self.controls, *self.disturbances)
+
+    @property
+    def finite_controls(self) -> list[str]:
+        """Those that must keep to one of several `values`, which gains cannot."""
+        return [c.name for c in self.controls if c.values is not None and c.low < c.high]
 
     @property
     def loop_axes(self) -> tuple[Axis, ...]:

@@ -35,6 +35,15 @@ def format_of(path: Path) -> str | None:
     return None
 
 
+def is_checkpoint(path: Path) -> bool:
+    """Whether a file says that it holds the best proof so far of a run that had not ended."""
+    with suppress(*DAMAGE):
+        if path.is_file():
+            with reading(path) as file:
+                return format_in(file) is not None and "checkpoint" in file.attrs
+    return False
+
+
 def format_in(file: Any) -> str | None:
     name = plain_attribute(file, "format") if "format" in file.attrs else None
     return name.decode(errors="replace") if isinstance(name, bytes) else None

@@ -26,7 +26,7 @@ from drstl_cli.results.chunks import checksum, content_sum
 from drstl_cli.results.data_tables import data_tables
 from drstl_cli.results.draft import check_writable, drafting
 from drstl_cli.results.funnel_tables import funnel_tables
-from drstl_cli.results.hdf5 import format_of
+from drstl_cli.results.hdf5 import format_of, is_checkpoint
 from drstl_cli.results.proof_tables import proof_tables
 from drstl_cli.results.read import open_result
 from drstl_cli.results.store import SliceStore
@@ -40,6 +40,12 @@ def check_destination(path: Path) -> None:
             f"{path} exists and is not a readable drstl result, so it is left alone; "
             "choose another output"
         )
+
+
+def _check_checkpoint(path: Path) -> None:
+    check_writable(path)
+    if os.path.lexists(path) and not is_checkpoint(path):
+        raise InputError(f"{path} exists and is no checkpoint, so it is left alone")
 
 
 def check_free_space(path: Path, stored_nodes: int, data_bytes: int = 0) -> None:
@@ -61,8 +67,11 @@ def write_result(
         law: the controller, with its proof if it has one.
         values: the solved game and its stored slices, or None for a funnel without a grid.
 
-    Whatever goes wrong, an earlier file at `path` stays whole.
+    Whatever goes wrong, an earlier file at `path` stays whole. A checkpoint, as the summary may
+    call it, replaces nothing but a checkpoint.
     """
+    check = _check_checkpoint if summary.get("checkpoint") else check_destination
+    check(path)
     with drafting(path) as draft:
         # From format 1.10 on, HDF5 keeps checksums of its own structures.
         with h5py.File(draft, "w", libver=("v110", "v110")) as file:
@@ -70,7 +79,7 @@ def write_result(
             _write_tables(file, law.problem, small | _proof_tables(law), summary)
         draft.check()
         _check_written(draft.path, law)
-        check_destination(draft.destination)  # it may have changed during a long run
+        check(draft.destination)  # it may have changed during a long run
         draft.publish()
 
 
@@ -150,6 +159,8 @@ def _write_tables(
         assurance=np.bytes_(summary["assurance"]),
         method=summary["method"],
     )
+    if summary.get("checkpoint"):
+        file.attrs["checkpoint"] = 1
 
 
 def _check_written(path: Path, law: Law) -> None:

@@ -1,4 +1,8 @@
-"""The checker in a process of its own, which follows the builder on a second core."""
+"""The referee's helper: the checker in a process of its own, which follows cells as they are built.
+
+It is trusted. Its verdict counts only for a claim and a certificate that equal, in every part, what
+it has been sent.
+"""
 
 from __future__ import annotations
 
@@ -23,42 +27,68 @@ _ACCEPTED = b"accepted"
 class Follower:
     """Feeds a certificate to the checker an instant at a time, and starts over after a repair."""
 
-    def __init__(self, problem: Problem, bound: float) -> None:
-        self._claim = problem, bound
+    def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._writer, self._sent = ThreadPoolExecutor(1), list[Cells]()
+        self._writer = ThreadPoolExecutor(1)
+        self._claim: tuple[object, ...] = ()
+        self._shown: list[Cells] = []  # the builder's own, which tell a repair cheaply
+        self._sent: list[tuple[object, ...]] = []  # what they held when they were sent
 
-    def follow(self, certificate: Certificate, lag: int = 0) -> None:
-        """Given the certificate so far, of which only the cells may change. The last `lag` wait."""
-        if list(certificate.cells[: len(self._sent)]) != self._sent:
-            self._stop()
-        if self._process is None:
-            with suppress(OSError):  # then the caller checks by itself
+    def follow(self, problem: Problem, bound: float, certificate: Certificate) -> None:
+        """Start on a certificate that is still growing, or go on with it."""
+        claim, cells = _claim_of(problem, bound, certificate), certificate.cells
+        if claim != self._claim or list(cells[: len(self._shown)]) != self._shown:
+            self.stop()
+            with suppress(OSError):  # then the referee checks by itself
                 self._process = start_python(__name__)
-            self._send((*self._claim, replace(certificate, cells=[])))
-        for cells in certificate.cells[len(self._sent) : max(len(certificate.cells) - lag, 0)]:
-            self._sent.append(cells)
-            self._send(cells)
+            self._claim = claim
+            self._send((problem, bound, replace(certificate, cells=[])))
+        self._shown += cells[len(self._shown) :]
+        self._send_rest(cells)
 
-    def accepts(self, certificate: Certificate) -> bool:
+    def accepts(self, problem: Problem, bound: float, certificate: Certificate) -> bool:
         """True only if the checker has run on just this whole certificate, and found no fault."""
-        if self._process is None:
-            return False
-        self.follow(certificate)
-        self._send(None)
-        return bool(self._process and self._process.stdout.read() == _ACCEPTED)  # type: ignore[union-attr]
+        try:
+            begins_alike = self._sent == list(map(_contents, certificate.cells[: len(self._sent)]))
+            is_same = begins_alike and _claim_of(problem, bound, certificate) == self._claim
+            if not (is_same and self._process and self._process.stdout):
+                return False
+            self._send_rest(certificate.cells)
+            self._send(None)
+            return self._process.stdout.read() == _ACCEPTED
+        finally:
+            self.stop()
+
+    def stop(self) -> None:
+        stop(self._process)
+        self._process, self._claim, self._shown, self._sent = None, (), [], []
 
     def close(self) -> None:
-        self._stop()
+        self.stop()
         self._writer.shutdown(cancel_futures=True)
+
+    def _send_rest(self, cells: Sequence[Cells]) -> None:
+        for each in cells[len(self._sent) :]:
+            self._sent.append(_contents(each))
+            self._send(each)
 
     def _send(self, message: object) -> None:
         if self._process is not None:
             self._writer.submit(_write, self._process, pickle.dumps(message))
 
-    def _stop(self) -> None:
-        stop(self._process)
-        self._process, self._sent = None, []
+
+def _claim_of(problem: Problem, bound: float, certificate: Certificate) -> tuple[object, ...]:
+    """All that the checker reads, but for the cells."""
+    automaton, controls = certificate.automaton, certificate.controls
+    transitions = [[mode.transitions for mode in layer] for layer in automaton.layers]
+    how = certificate.stride, certificate.precision, certificate.cycle_start
+    asked = automaton.times, transitions, list(certificate.conditions)
+    return problem, bound, *asked, controls.tolist(), *how
+
+
+def _contents(cells: Cells) -> tuple[object, ...]:
+    arrays = cells.axis, cells.threshold, cells.transition, cells.control
+    return cells.modes, *((array.dtype, array.tobytes()) for array in arrays)
 
 
 def _write(process: subprocess.Popen[bytes], message: bytes) -> None:
@@ -69,7 +99,7 @@ def _write(process: subprocess.Popen[bytes], message: bytes) -> None:
 
 
 def serve() -> None:
-    """The other process. Whatever goes wrong here, the parent just checks by itself."""
+    """The other process. Whatever goes wrong here, the referee just checks by itself."""
     keep_freed_memory()
     with suppress(Exception):
         problem, bound, certificate = pickle.load(sys.stdin.buffer)

@@ -26,6 +26,7 @@ from drstl_cli.stl.obligations import (
     simplify,
     weakest,
 )
+from drstl_cli.work import count
 
 Demand = tuple[frozenset[int], ...]  # conditions now, conditions along the step, and claims
 
@@ -73,6 +74,7 @@ def unfold(
     for instant in range(len(times)):
         targets: dict[Remainder, int] = {}
         layers.append([])
+        count("mode", sum(len(options) for _, options in live))
         for text, options in live:
             viable = [o._replace(later=simplified(o.later)) for o in options if possible(o.now)]
             transitions = []

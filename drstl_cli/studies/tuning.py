@@ -4,19 +4,8 @@ bound of a synthesis.
 
 # check: the estimate of a synthesis's time.
 START_SECONDS = 2.0  # compiling the kernels
-BACKUPS_A_STEP_FOR_EVER = 30  # that the fixed point takes, for each step that closes the tube
-PASSES_A_SYNTHESIS = 8  # of the search, and one to write the result
-WORK_A_CORE_SECOND = 6e9  # in the units of `work_of_a_pass`
-STORED_NODES_A_CORE_SECOND = 3e7  # writing the result
-VALIDATION_SECONDS_A_STEP = 0.01  # of all rollouts together
-ATTEMPTS = 2.5  # at a proof
-BOXES_A_NODE = 0.3  # and step, in an attempt, unless its budget is spent first
-SECONDS_A_BOX_AND_STATE = 1.7e-6  # to build and to check
-SECONDS_A_STEP_AND_FIELD = 0.05  # reading a field takes many calls to NumPy
-PROOF_SECONDS_A_STEP = 0.01  # of an attempt, however small the tube
-FUNNEL_SECONDS_A_WORK = 6e-4  # of one round, for all the rounds and the checks
+LEAST_SHARE_NEEDED = 0.3  # of the work that the budget allows for a grid: that of its claim
 SMALLEST_RESULT = 20_000  # bytes
-TIME_ESTIMATE_DOUBT = 3.0  # the factor by which the estimate may well be off, either way
 
 # check: warnings of a coarse grid.
 THINNEST_REGION_CELLS = 0.95  # a little under one, as widths are measured roughly

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from drstl_cli.errors import InfeasibleError
 from drstl_cli.expression.data.occupancy import Occupancy
 from drstl_cli.expression.evaluate import evaluate
 from drstl_cli.expression.spelling import quote
@@ -20,17 +18,6 @@ from drstl_cli.stl.conditions import conditions_of
 from drstl_cli.stl.formula import And, Formula, Or, describe, horizon, margin
 
 _STARTS = 4096  # points of the initial set that are tried
-
-
-@contextmanager
-def causes_first(problem: Problem) -> Iterator[None]:
-    """Puts them before whatever else an InfeasibleError says."""
-    try:
-        yield
-    except InfeasibleError as error:
-        if not (causes := plain_causes(problem)):
-            raise
-        raise type(error)(". Also, ".join(causes) + f". As it stands, {error}") from None
 
 
 def plain_causes(problem: Problem) -> list[str]:

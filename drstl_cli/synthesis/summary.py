@@ -7,38 +7,45 @@ from typing import Any
 import numpy as np
 
 from drstl_cli.checker.cells.certificate import Certificate
-from drstl_cli.engines.grid import tuning
 from drstl_cli.engines.grid.claims import Claim
-from drstl_cli.engines.grid.controllers import Assured
 from drstl_cli.errors import InfeasibleError, NoFunnelError, NoResultYetError, NotProvedError
 from drstl_cli.hj.sampling.instants import ticks_of
 from drstl_cli.problem.model import Problem
+from drstl_cli.search.referee import Answer
 
 Summary = dict[str, Any]
 
+_NO_ROLLOUTS = {"rollouts": 0, "violations": 0, "min_robustness": None}
+_NOTEWORTHY_SHARE = 0.9  # of the claim: a lower bound gets a note on what may raise it
 
-def summarise(found: Assured, claim: Claim | None, cap: float, has_stopped: bool) -> Summary:
-    """The summary of a run that found a bound. `cap` is the highest that the search may try.
 
-    A funnel may come without a claim.
+def summarise(
+    found: Answer, claim: Claim | None, cap: float, has_stopped: bool, has_searched: bool
+) -> Summary:
+    """The summary of a run that found a bound.
+
+    Args:
+        claim: the grid's, if it `has_searched` and shows a way.
+        cap: the highest level that the search may try.
+        has_stopped: whether the time limit has cut it short.
     """
-    law, trial, bound = found.law, found.trial, found.bound
+    law, trial, bound, values = found.law, found.trial, found.bound, found.values
     problem, automaton, proof = law.problem, law.automaton.unrolled(0), law.proof
-    solution = found.solved.solution if found.solved else None
-    notes = list(solution.notes if solution and law.kind != "gains" else ())
-    has_grid = problem.settings.method != "funnel"
-    if has_grid and (claim is None or bound > claim.bound) and law.kind == "gains":
+    notes = list(values.notes if values and law.kind != "gains" else ())
+    has_grid = problem.settings.method != "funnel" and not any(a.is_open for a in problem.axes)
+    if problem.settings.method != "funnel" and values is None:
+        notes.append("the result has no value functions")
+    elif has_searched and (claim is None or bound > claim.bound) and law.kind == "gains":
         shown = "shows no way" if claim is None else f"claims only {claim.bound:g}"
-        if found.solved:
-            notes.append(f"the grid {shown}, so its value functions say little of this bound")
-        else:
-            notes.append("the result has no value functions")
-    if claim and bound < claim.bound * tuning.NOTEWORTHY_SHARE:
+        notes.append(f"the grid {shown}, so its value functions say little of this bound")
+    if claim and bound < claim.bound * _NOTEWORTHY_SHARE:
         fault = "was not proved" if proof else "does not hold up in closed loop"
-        advice = advice_on_a_gap(problem, claim)
+        advice = claim.advice(problem)
         if has_stopped:
             fault, advice = "was not reached in time", "a longer time limit may give a higher bound"
         notes.append(f"the value function claimed {claim.bound:g}, which {fault}; {advice}")
+    rollouts = trial.totals() if trial else _NO_ROLLOUTS
+    shares = {text: n / trial.rollouts for text, n in trial.branches.most_common()} if trial else {}
     if is_saturated := bound >= cap and problem.settings.max_bound is None:
         notes.append("more disturbance changes nothing, so the search stopped here")
     return {
@@ -47,7 +54,7 @@ def summarise(found: Assured, claim: Claim | None, cap: float, has_stopped: bool
         "saturated": is_saturated,
         "bound": bound,
         "assurance": found.assurance,
-        "proved_bound": found.proved_bound,
+        "proved_bound": bound if found.is_proved else None,
         "controller": law.kind,
         "claimed_bound": claim.bound if claim else None,
         "coarse_claimed_bound": claim.coarse if claim else None,
@@ -57,28 +64,26 @@ def summarise(found: Assured, claim: Claim | None, cap: float, has_stopped: bool
         "units": {v.name: v.unit for v in problem.variables if v.unit},
         "known": problem.known_ranges,
         "known_margin": known_margin(problem, bound),
-        "branches": {text: n / trial.rollouts for text, n in trial.branches.most_common()},
+        "branches": shares,
         **timing(problem, automaton.times),
         "loop": problem.describe_loop(),
         "grid": {axis.name: axis.points for axis in problem.axes if has_grid},
         "chosen_grid": problem.describe_chosen(),
         "modes": max(map(len, automaton.layers)),
-        "validation": {**trial.totals(), "bound": found.tested_at},
+        "validation": {**rollouts, "bound": bound if found.tested_at is None else found.tested_at},
         "proof": proof
         and {"cells": sum(c.count for c in proof.cells) if isinstance(proof, Certificate) else 0},
         "notes": notes,
-        "warnings": list(found.warnings),
-        **(solution.details if solution else {}),
+        "warnings": [],
+        **(values.details if values else {}),
     }
 
 
-def advice_on_a_gap(problem: Problem, claim: Claim) -> str:
-    """What may bring a bound that is well below its claim nearer to it."""
-    if blurred := problem.blurred_states:
-        return f"the sensor's error in {', '.join(blurred)} spans a cell, so reduce that first"
-    if claim.coarse and claim.bound <= claim.coarse * (1 + tuning.ROUGHLY):
-        return "half the points claim as much, so `drstl explain` may show what limits it"
-    return "a finer grid may give a higher bound"
+def checkpoint_summary(found: Answer, cap: float, seconds: float) -> Summary:
+    """That of the best proof so far, which has had no rollouts."""
+    summary = summarise(found, None, cap, has_stopped=True, has_searched=False)
+    ending = {"stopped_early": True, "budget_spent": False, "checkpoint": True}
+    return {**summary, **ending, "seconds": round(seconds, 3)}
 
 
 def timing(problem: Problem, instants: tuple[float, ...]) -> Summary:
@@ -109,6 +114,7 @@ def infeasible_summary(problem: Problem, error: InfeasibleError, seconds: float)
         "name": problem.name,
         "status": status_of(error),
         "stopped_early": isinstance(error, NoResultYetError),
+        "budget_spent": False,
         "bound": None,
         "proved_bound": None,
         "assurance": None,
@@ -117,6 +123,6 @@ def infeasible_summary(problem: Problem, error: InfeasibleError, seconds: float)
         "result": None,
         "seconds": round(seconds, 3),
         "known_margin": None,
-        "validation": {"rollouts": 0, "violations": 0, "min_robustness": None},
+        "validation": dict(_NO_ROLLOUTS),
         "reason": str(error),
     }

@@ -19,6 +19,7 @@ from drstl_cli.problem.model import Loop, ranges_of
 from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.validation import tuning
 from drstl_cli.validation.loop_adversary import LoopAdversary, Rig
+from drstl_cli.work import count
 
 UNDISTURBED, WORST_CASE, CONSTANT, RANDOM = "undisturbed", "worst-case", "constant", "random"
 
@@ -107,23 +108,24 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
     scheme, clocks = law.scheme, substep_clocks(law, rig.loop)
     sizes = [adversary.starts.shape[1] for adversary in adversaries]
     shares = [slice(*pair) for pair in pairwise(np.cumsum([0, *sizes]))]
-    count, rows = sum(sizes), np.cumsum([0, *(len(clock) - 1 for clock in clocks)])
-    states = np.empty((len(scheme.grid.axes), rows[-1] + 1, count))
-    pushes = np.empty((len(scheme.problem.disturbances), rows[-1], count))
-    controls = np.empty((len(scheme.problem.controls), rows[-1], count))
-    modes, parents = np.empty((2, len(clocks), count), np.int32)
+    runs, rows = sum(sizes), np.cumsum([0, *(len(clock) - 1 for clock in clocks)])
+    states = np.empty((len(scheme.grid.axes), rows[-1] + 1, runs))
+    pushes = np.empty((len(scheme.problem.disturbances), rows[-1], runs))
+    controls = np.empty((len(scheme.problem.controls), rows[-1], runs))
+    modes, parents = np.empty((2, len(clocks), runs), np.int32)
     kinds = np.repeat([adversary.kind for adversary in adversaries], sizes)
     faults = LoopAdversary(law, rig, calm=kinds == UNDISTURBED)
-    last = np.repeat(np.reshape(rig.loop.idle, (-1, 1)), count, axis=1)
+    last = np.repeat(np.reshape(rig.loop.idle, (-1, 1)), runs, axis=1)
     states[:, 0] = np.hstack([adversary.starts for adversary in adversaries])
     detours = np.empty(states[:, 1:].shape) if scheme.is_sharp else None
-    mode, proved = np.zeros(count, np.intp), np.ones(count, bool)
+    mode, proved = np.zeros(runs, np.intp), np.ones(runs, bool)
     least_value = left_proof_at = np.inf
     # Far off the grid a run has long failed or finished; stop it there, before it overflows.
     low, high = ranges_of(scheme.grid.axes)[:, :, None]
     far, ends = 1e6 * (high - low), [not axis.periodic for axis in scheme.grid.axes]
 
     for instant, clock in enumerate(clocks):
+        count("rollout step")
         state, step = states[:, rows[instant]], slice(rows[instant], rows[instant + 1])
         measured = faults.measured(instant, state, mode)
         run = instant, measured, last, mode, proved
@@ -139,7 +141,7 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
         if (covered := proved & (mode != ACCEPTING)).any():
             decision.value[covered] = law.values(instant, state[:, covered], mode[covered])
         delays, start = faults.delays(instant, state, last, mode, decision)
-        parent, least_value = np.arange(count), min(least_value, float(decision.value.min()))
+        parent, least_value = np.arange(runs), min(least_value, float(decision.value.min()))
         for adversary, share in zip(adversaries, shares, strict=True):
             seen = Decision._make(field[share] for field in decision)
             move = adversary.move(Turn(law, instant, clock, start[:, share], mode[share], seen))
@@ -165,7 +167,7 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
                 state = states[:, row + 1] = np.fmax(np.fmin(moved, high + far), low - far)
 
     # Searching adversaries fork and drop rollouts, so trace each survivor back to its start.
-    line = np.arange(count)
+    line = np.arange(runs)
     for instant in reversed(range(len(clocks))):
         records = [states[:, 1:], pushes, controls, *([] if detours is None else [detours])]
         for record in (whole[:, rows[instant] : rows[instant + 1]] for whole in records):

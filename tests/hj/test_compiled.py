@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import drstl_cli
-from drstl_cli.engines.grid.controllers import Solver
+from drstl_cli.engines.grid.solver import Solver
 from drstl_cli.engines.grid.direct.method import Direct
 from drstl_cli.engines.grid.discretisation import Discretisation
 from drstl_cli.hj import tuning

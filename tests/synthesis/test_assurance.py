@@ -14,7 +14,7 @@ from drstl_cli.engines.grid.cells import descent as cells
 from drstl_cli.engines.grid.cells.builder import Attempt
 from drstl_cli.engines.grid.cells.guides import Guides
 from drstl_cli.engines.grid.claims import Claim
-from drstl_cli.engines.grid.controllers import Solver
+from drstl_cli.engines.grid.solver import Solver
 from drstl_cli.engines.grid.direct.method import Direct
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis import rounds

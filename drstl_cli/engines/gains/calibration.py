@@ -15,19 +15,17 @@ from drstl_cli.checker.gains.loop import ClosedLoop, NotEnclosedError
 from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
 from drstl_cli.engines.gains.model import Model
 from drstl_cli.expression.tree import is_affine
-from drstl_cli.progress import Progress
+from drstl_cli.search.referee import sweep_counter
 
 
-def corrections(
-    model: Model, funnel: Funnel, level: float, margins: Floats, progress: Progress
-) -> Floats:
+def corrections(model: Model, funnel: Funnel, level: float, margins: Floats) -> Floats:
     """What to add to the margins of a design, for its samples to show what the checker will see.
 
     A dip between two samples counts against both. Where the checker gives up, nothing is added.
     """
     times, theirs, swept = [model.tube.times[0]], [margins[0]], [margins[0]]
     with suppress(NotEnclosedError):
-        for time, at_end, on_the_way in _checked_margins(model, funnel, level, progress):
+        for time, at_end, on_the_way in _checked_margins(model, funnel, level):
             times.append(time)
             theirs.append(at_end)
             swept.append(on_the_way)
@@ -45,11 +43,11 @@ def corrections(
 
 
 def _checked_margins(
-    model: Model, funnel: Funnel, level: float, progress: Progress
+    model: Model, funnel: Funnel, level: float
 ) -> Iterator[tuple[float, Floats, Floats]]:
     """After each of the checker's substeps and along it, while the formula asks for anything."""
     loop = ClosedLoop(model.problem, level, funnel.substeps)
-    states, rows = loop.start(), loop.rows
+    states, rows, counted = loop.start(), loop.rows, sweep_counter(model.problem)
     steps = len(model.timing.times) if funnel.settling else sum(map(len, funnel.automaton.layers))
 
     conditions, names = Conditions(model.problem), frozenset(model.problem.state_names)
@@ -76,10 +74,10 @@ def _checked_margins(
         return float(time), at_end, on_the_way
 
     for step, times in enumerate(pairwise(model.timing.times[: steps + 1])):
-        progress.reach(step)
         n = funnel.folded(step)
         states = loop.decided(states, funnel.states[n], funnel.controls[n], funnel.gains[n])
         for moved in loop.moved(states, times):
+            counted(moved)
             if isinstance(moved, Sweep):
                 yield least(moved)
             else:

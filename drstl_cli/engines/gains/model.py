@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 
 import casadi as ca
@@ -14,10 +15,14 @@ from drstl_cli.engines.gains.functions import Compiled, Differentiable, symbols
 from drstl_cli.engines.gains.literals import Literals
 from drstl_cli.engines.gains.plant import Plant
 from drstl_cli.engines.gains.reference import Linearisation, Reference, loop_scales
+from drstl_cli.engines.gains.size import Size
 from drstl_cli.engines.gains.stages import Stages
 from drstl_cli.engines.gains.timing import timing_of
 from drstl_cli.engines.gains.tube import Sections, Tube
+from drstl_cli.errors import TooLargeError
+from drstl_cli.expression.size import operations
 from drstl_cli.problem.model import Problem
+from drstl_cli.work import count
 
 
 class Model:
@@ -30,7 +35,12 @@ class Model:
         self._finer = finer
         self.problem, self.plant, self.literals = problem, Plant(problem), Literals(problem)
         plant, literals = self.plant, self.literals
-        self.timing, self.stages = timing_of(plant, finer), Stages(plant, literals)
+        self.timing = timing_of(plant, finer)
+        (size := Size.of(problem, literals, self.timing)).check(problem)
+        self._operations = operations(problem.dynamics) * self.timing.substeps
+        count("symbol", size.rows * (size.rows**2 + 100 * self._operations))
+        count("formula step", size.stages * len(literals.margins))
+        self.stages = Stages(plant, literals)
         timing, stages = self.timing, self.stages
         self.linearisation, self.tube = Linearisation(plant, timing), Tube(plant, stages, timing)
         self.formula_cost = FormulaCost(problem, literals, timing.times, self.tube.samples)
@@ -47,12 +57,23 @@ class Model:
         self.work += self.tube.size / tuning.ENTRIES_A_STAGE[1]
         self.evaluations = int(np.clip(tuning.WORK_OF_A_ROUND / self.work, *tuning.EVALUATIONS))
 
+    def count_an_evaluation(self) -> None:
+        """Forward and back."""
+        count("evaluation")
+        count("stage", self.tube.stages)
+        count("stage entry", self.tube.stages * self.stages.rows**2)
+        count("stage operation", len(self.timing.times) * self._operations * self.plant.states)
+        count("generator entry", self.tube.size)
+        count("literal", len(self.tube.times) * len(self.literals.margins))
+
     @cached_property
     def with_shorter_period(self) -> Model | None:
         """None if the loop allows none, or it cannot be afforded."""
         finer = self._finer * min(int(tuning.MOST_WORK / self.work), 5)
         gains = finer and timing_of(self.plant, finer).decisions > 1.4 * self.timing.decisions
-        return Model(self.problem, finer) if gains else None
+        with suppress(TooLargeError):
+            return Model(self.problem, finer) if gains else None
+        return None
 
     @cached_property
     def slabs(self) -> Floats:

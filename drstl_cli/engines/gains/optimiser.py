@@ -13,7 +13,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
-from threadpoolctl import threadpool_limits
 
 from drstl_cli.checker.boxes import Flags, Floats
 from drstl_cli.checker.gains.certificate import Funnel
@@ -23,9 +22,9 @@ from drstl_cli.engines.gains.design import Candidate, Design
 from drstl_cli.engines.gains.formula_cost import Way
 from drstl_cli.engines.gains.model import Model
 from drstl_cli.engines.gains.reference import loop_scales
-from drstl_cli.engines.gains.routes import Route
 from drstl_cli.engines.gains.tube import Sections
 from drstl_cli.progress import Progress
+from drstl_cli.search.reports import Route
 
 # From the margins to a cost, and the gradient by the margins.
 Penalty = Callable[[Floats], tuple[float, Floats]]
@@ -49,11 +48,11 @@ class Optimiser:
 
         `levels` are a first guess at the level, and the highest that may be tried.
         """
-        self.model, self._progress, self._done = model, progress, 0
+        self.model, self._progress = model, progress
         self.name: str = guess.name
         self.promise, self._cap, self._corrections = 0.0, levels[1], np.zeros((1, 1))
         self._scales: Floats
-        with self._working("fitting", 0):
+        with self._working("fitting"):
             route = guess if isinstance(guess, Route) else guess._route
             self._design: Design = Design(model, model.linearisation.along(route))
             if isinstance(guess, Route):
@@ -83,7 +82,7 @@ class Optimiser:
         return Route(self.name, self.model.tube.times, states)
 
     def explore(self) -> None:
-        with self._working("exploring", len(tuning.SOFT_STIFFNESSES)):
+        with self._working("exploring"):
             for stiffness in tuning.SOFT_STIFFNESSES:
                 self._soft_round(stiffness)
 
@@ -91,7 +90,7 @@ class Optimiser:
         """The last rounds are calibrated. They end once the tube keeps to all that it must, and
         the level has stopped rising.
         """
-        with self._working("optimising", len(tuning.STIFFNESSES) + tuning.LAST_ROUNDS[0]):
+        with self._working("optimising"):
             for done, stiffness in enumerate(tuning.STIFFNESSES):
                 self._revive()
                 self._multipliers = self._multipliers * bool(done)  # not those of a soft round
@@ -121,11 +120,9 @@ class Optimiser:
         return self._candidate.level
 
     @contextmanager
-    def _working(self, task: str, rounds: int) -> Iterator[None]:
-        """The matrices are too thin for BLAS's threads, which would only spin."""
-        self._progress.begin(f"{task} a funnel", max(rounds * self.model.evaluations, 1))
-        self._done = 0
-        with np.errstate(all="ignore"), threadpool_limits(1, "blas"):
+    def _working(self, task: str) -> Iterator[None]:
+        self._progress.begin(f"{task} a funnel", 1)
+        with np.errstate(all="ignore"):
             yield
 
     @property
@@ -160,7 +157,7 @@ class Optimiser:
         """Of all that limits the level, the share that is due to the disturbances of the latest
         step, which no feedback has met yet. A shorter period lessens it.
         """
-        with self._working("exploring", 0):
+        with self._working("exploring"):
             candidate = self._evaluate(self.level, self._candidate.log_weights)
             by_sections = self._by_sections(candidate)
             by_level = self._design.gradient(candidate, by_sections)[-1]
@@ -184,8 +181,8 @@ class Optimiser:
         False if its tube overshoots a limit by a whole width. Its errors have then fed on
         themselves and run away, which no correction describes.
         """
-        own, progress = self._candidate.margins - self._corrections, self._progress.muted()
-        found = corrections(self.model, self._funnel(), self.level, own, progress)
+        own = self._candidate.margins - self._corrections
+        found = corrections(self.model, self._funnel(), self.level, own)
         if is_near := bool(((own + found) / self._scales)[self._needed].min(initial=0) > -1):
             self._corrections = found
             self._candidate = self._candidate._replace(margins=own + found)
@@ -197,7 +194,7 @@ class Optimiser:
         After the checker has refused one, `doubt` is the share of the level that is given up.
         The funnel proves nothing until the checker has accepted it.
         """
-        with self._working("adjusting", 1):
+        with self._working("adjusting"):
             self._candidate = self._evaluate(level, self._candidate.log_weights)
             if doubt:
                 self._calibrate()
@@ -265,8 +262,7 @@ class Optimiser:
     def _evaluate(
         self, level: float, log_weights: Floats, changes: Floats | None = None
     ) -> Candidate:
-        self._done += 1
-        self._progress.reach(self._done)
+        self.model.count_an_evaluation()
         candidate = self._design.evaluate(level, log_weights, changes)
         return candidate._replace(margins=candidate.margins + self._corrections)
 

@@ -12,8 +12,9 @@ from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.functions import Compiled, symbols
 from drstl_cli.engines.gains.lqr import Regulator
 from drstl_cli.engines.gains.plant import Plant
-from drstl_cli.engines.gains.routes import Route
 from drstl_cli.engines.gains.timing import Timing
+from drstl_cli.search.reports import Route
+from drstl_cli.work import count
 
 
 class Reference(NamedTuple):
@@ -69,6 +70,7 @@ class Linearisation:
         # A constant state of 1 carries the gaps between steps, and the offsets from what is wanted.
         identity = np.broadcast_to(np.eye(len(weights)), (steps + 1, len(weights), len(weights)))
         for _ in range(tuning.FITTING_STEPS):
+            count("fitted step", steps)
             ends, slopes = self.at(Reference(path[:-1, :n], path[:-1, n:]))
             dynamics = np.insert(slopes, n, ends - path[1:, :n], axis=2)
             dynamics = np.insert(dynamics, n, np.eye(dynamics.shape[2])[n], axis=1)

@@ -2,32 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.tuning import MOST_ROWS
 from drstl_cli.expression.tree import names
 from drstl_cli.problem.model import Problem
+from drstl_cli.search.reports import Route
 from drstl_cli.stl.conditions import conditions_of
 from drstl_cli.stl.formula import horizon, margin
 
-
-class Route(NamedTuple):
-    """Where some states should be at some times. The others are left to the model."""
-
-    name: str
-    times: Floats
-    states: Mapping[str, Floats]
-
-    def hurried(self) -> Route:
-        """The same way, with a third of the time left over at its end."""
-        return Route(f"{self.name}, hurried", self.times * 2 / 3, self.states)
-
-
 STANDING_STILL = Route("standing still", np.zeros(1), {})
+
+
+def hurried(route: Route) -> Route:
+    """The same way, with a third of the time left over at its end."""
+    return Route(f"{route.name}, hurried", route.times * 2 / 3, route.states)
 
 
 def detours(problem: Problem) -> Iterator[Route]:
@@ -46,9 +38,17 @@ def detours(problem: Problem) -> Iterator[Route]:
 
 def why_no_funnel(problem: Problem) -> str | None:
     """What of a problem gains cannot take, with the method that can."""
-    if finite := [c.name for c in problem.controls if c.values is not None and c.low < c.high]:
+    if finite := problem.finite_controls:
         return (
             f"a funnel cannot keep {', '.join(finite)} to a finite set of `values`; "
             "give a `range`, or use the method `direct`, which takes up to 6 states"
         )
+    if (most := (MOST_ROWS - len(problem.loop_axes)) // 2) < len(problem.controls):
+        return f"a funnel's checker takes up to {most} controls with these states; use fewer"
     return None
+
+
+def smaller_funnel(problem: Problem) -> str:
+    """What lessens a funnel's memory, which grows with the square of its substeps."""
+    fewer = "write the model with a longer step" if problem.is_discrete else "slow its fastest mode"
+    return f"shorten the mission, {fewer}, or use fewer disturbances"

@@ -42,3 +42,28 @@ LEAST_SCALES = (0.03, 1.0)  # of half a range: the least width taken for a state
 SLAB_SHARE = 0.15  # of a goal's width, if that is less
 PAD = 0.002  # kept for the checker
 PLANNING_MARGIN = 0.05  # within this, the margins of two choices count as alike
+
+# Which guesses are finished. A promise is the level that exploring a guess has led to.
+LEAST_PROMISE_KEPT = 0.75  # of the level that is then proved, a promise is seldom less than this
+MOST_PROMISE_LOST = 0.9  # and of a promise, what is proved is seldom less than this
+DETOURS = 3  # random guesses, for when no other leads to a proof
+
+# Which levels are submitted, as shares by which they lie below the optimiser's.
+FIRST_DROPS = (0.3, 0.6)  # after exploring, for a first answer
+DROPS = (0.001, 0.012, 0.03, 0.07, 0.15, 0.3, 0.6, 1.0)
+CLOSE_ENOUGH = 0.025  # between a level that is proved and one that has failed
+
+# The graph search for a point's route. Lengths are in cells of its lattice.
+MOST_ROUTED_BRANCHES = 4
+MOST_ROUTED_MODES = 128  # at one instant
+ROUTE_STEPS = 48
+ROUTE_NODES = (2_000, 30_000)  # the fewest; and so many for a formula with one way on at a time
+MOST_ROUTE_CELLS = 400  # along an axis
+MOST_ROUTE_ASPECT = 8.0  # of the cells along one axis to those along another
+ROUTE_SPEED = 2.0  # the point's highest, over the plant's typical one
+MOST_MOVES_A_STEP = 40
+ROUTE_ROOM = 0.05  # of the lattice's side: the distance from a wall that doubles a move's cost
+WALL_TOLL = 1e4  # for a node on a wall, which is more than any detour costs
+GUARD_WEIGHT = 10.0  # of a goal's toll, against that of one move
+
+BYTES_A_SYMBOL = 4_000  # for each entry of a stage's matrix, with its derivative

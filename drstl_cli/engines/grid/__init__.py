@@ -1,1 +1,1 @@
-"""The engine that solves the game on a grid, and builds cells from its values. Start at `engine`."""
+"""Solves the game on a grid, and builds cells from its values. Start at `engine`."""

@@ -7,53 +7,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from drstl_cli.engines.grid import tuning
-
-
-@dataclass(frozen=True)
-class Levels:
-    """The bounds that may be reported: multiples of the tolerance, and the cap."""
-
-    cap: float
-    tolerance: float | None
-
-    @classmethod
-    def around(cls, natural: float, max_bound: float | None, tolerance: float | None) -> Levels:
-        """The levels up to `max_bound`, or without one, up to far above the guess `natural`."""
-        return cls(
-            natural * 2**tuning.MOST_DOUBLINGS if max_bound is None else max_bound, tolerance
-        )
-
-    def step(self, near: float) -> float:
-        """The gap between levels near a bound: the paper's ε."""
-        if self.tolerance is not None:
-            return max(self.tolerance, near * 1e-9)
-        wanted = tuning.RELATIVE_TOLERANCE * (
-            near or self.cap * 2.0 ** (-2 * tuning.MOST_DOUBLINGS)
-        )
-        decade = 10.0 ** math.floor(math.log10(wanted))
-        return max(
-            decade * factor for factor in (1, 2, 5) if decade * factor <= wanted * (1 + 1e-9)
-        )
-
-    def below(self, bound: float) -> float:
-        """The highest level that is not above a bound."""
-        if bound >= self.cap or bound <= 0:
-            return self.cap if bound > 0 else 0.0
-        step = self.step(bound)
-        return float(f"{math.floor(bound / step + 1e-6) * step:.12g}")
-
-    def above(self, bound: float) -> float:
-        """The lowest level that is not below a bound, but for rounding."""
-        level = self.below(bound)
-        return level if level >= bound * (1 - 1e-12) else self.after(level)
-
-    def after(self, level: float) -> float:
-        """The next level up."""
-        return self.below(level + self.step(level))
+from drstl_cli.problem.model import Problem
+from drstl_cli.search.levels import MOST_DOUBLINGS, Levels
 
 
 class Claim(NamedTuple):
@@ -63,6 +21,14 @@ class Claim(NamedTuple):
     margin: float  # the least value over the initial set at that level, in cells
     slope: float  # cells of margin lost for each unit of the bound nearby; infinite if unknown
     coarse: float | None = None  # about the claim of a grid with half the points, if one was solved
+
+    def advice(self, problem: Problem) -> str:
+        """What may bring a bound that is well below this claim nearer to it."""
+        if blurred := problem.blurred_states:
+            return f"the sensor's error in {', '.join(blurred)} spans a cell, so reduce that first"
+        if self.coarse and self.bound <= self.coarse * (1 + tuning.ROUGHLY):
+            return "half the points claim as much, so `drstl explain` may show what limits it"
+        return "a finer grid may give a higher bound"
 
 
 def largest_winning(
@@ -74,12 +40,14 @@ def largest_winning(
     known: Collection[tuple[float, float]] = (),
     slope: float = math.inf,
     close_enough: float = 0.0,
+    proved: Callable[[], float | None] = lambda: None,
 ) -> Claim | None:
     """The largest level whose margin is not negative, or None if even 0 loses.
 
     The bracket grows from `guess` by the factor `growth`, which rises to 2. A margin of minus
     infinity says only that the level loses. `known` has levels with their margins, and `slope` is a
-    guess at that of the claim. It stops early once the bracket is `close_enough`, as a share.
+    guess at that of the claim. It stops early once the bracket is `close_enough`, as a share, or
+    lies wholly below a level that is `proved` by other means.
     """
     wins = sorted(tried for tried in known if tried[1] >= 0)
     losses = sorted((tried for tried in known if tried[1] < 0), reverse=True)
@@ -113,7 +81,7 @@ def largest_winning(
         else:
             low, high = wins[-1][0], losses[-1][0]
             is_close = levels.after(low) >= high or high - low <= close_enough * low
-            if is_close or high < guess * 2**-tuning.MOST_DOUBLINGS:
+            if is_close or high < guess * 2**-MOST_DOUBLINGS or (low and high <= (proved() or 0)):
                 return Claim(*wins[-1], _slope(wins, losses))
             gaps.append((high - low, min(wins[-1][1], -losses[-1][1])))
             # The margin is often flat or kinked, so a secant that stalls gives way to bisection.

@@ -10,8 +10,7 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from drstl_cli.control.tuning import STEPS_FOR_EVER
-from drstl_cli.engines.grid.claims import Levels
-from drstl_cli.engines.grid.tuning import FEWEST_POINTS_HALVED, MOST_DOUBLINGS
+from drstl_cli.engines.grid.tuning import FEWEST_POINTS_HALVED
 from drstl_cli.errors import InputError
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats, Grid
@@ -21,6 +20,7 @@ from drstl_cli.hj.sampling.saturation import saturating_level
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.problem.loading.sections import MAX_GRID_NODES
 from drstl_cli.problem.model import Problem
+from drstl_cli.search.levels import MOST_DOUBLINGS, Levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,10 +119,5 @@ def refined(problem: Problem, times: int) -> Problem:
 
 def coarsened(problem: Problem) -> Problem | None:
     """The problem with half the points on each axis that can spare them, if any can."""
-    axes = tuple(
-        replace(axis, points=(axis.points + 1) // 2)
-        if axis.points >= FEWEST_POINTS_HALVED
-        else axis
-        for axis in problem.axes
-    )
-    return None if axes == problem.axes else replace(problem, axes=axes)
+    points = {a.name: (a.points + 1) // 2 for a in problem.axes if a.points >= FEWEST_POINTS_HALVED}
+    return problem.with_points(points) if points else None

@@ -3,33 +3,40 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from drstl_cli.engines.grid import tuning
-from drstl_cli.engines.grid.controllers import Assured
-from drstl_cli.engines.grid.direct.method import Direct
+from drstl_cli.engines.grid.discretisation import Discretisation
 from drstl_cli.engines.grid.limits import work_of_a_pass
 from drstl_cli.errors import InputError
-from drstl_cli.problem.model import Axis
-from drstl_cli.progress import Progress
+from drstl_cli.hj.dynamics import Dynamics
+from drstl_cli.hj.grid import Floats
+from drstl_cli.problem.model import Axis, Problem
 
 
 def binding_ranges(
-    method: Direct, found: Assured, claimed: float, progress: Progress
+    discretisation: Discretisation,
+    rows: float,
+    extent: Floats,
+    claimed: float,
+    wins: Callable[[Problem, float], bool],
 ) -> list[str] | None:
     """Those that rollouts come near, if a clearly higher level is won once they are wider.
 
+    Args:
+        rows: the value functions in a pass, over all instants.
+        extent: the least and the greatest state of the rollouts, shaped (2, axis, instant).
+        wins: whether a problem is won at a level.
+
     None if that would take too long to find out.
     """
-    discretisation, extent = method.game.discretisation, found.trial.extent
-    assert extent is not None
     problem = discretisation.problem
-    actuated = found.law.scheme.dynamics.directly_actuated
+    actuated = Dynamics(problem).directly_actuated
     if not any(map(_may_widen, problem.axes)):
         return []
-    rows = method.stored_nodes / discretisation.grid.nodes
     if (work := work_of_a_pass(discretisation, rows)) > tuning.WORK_OF_A_DIAGNOSIS:
         return None
     is_cheap = work <= tuning.CHEAP_PASS_WORK
@@ -45,12 +52,11 @@ def binding_ranges(
         changed = {axis.name: axis for axis in axes}
         other = replace(problem, axes=tuple(changed.get(a.name, a) for a in problem.axes))
         try:
-            direct = Direct(other, progress, method.period)
-            return direct.least_initial_value(direct.game, level) >= 0
+            return wins(other, level)
         except InputError:  # it would be past a limit
             return False
 
-    if not wider or claimed >= method.levels.cap or not wins_with(wider):
+    if not wider or claimed >= discretisation.levels.cap or not wins_with(wider):
         return []
     alone = [axis for axis in wider if is_cheap and len(wider) > 1 and wins_with([axis])]
     return [axis.name for axis in alone or wider]

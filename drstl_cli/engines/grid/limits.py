@@ -12,7 +12,7 @@ from drstl_cli.expression.tree import TIME, lookups, names
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.tables.layout import Layout
 from drstl_cli.hj.tuning import TABLE_BYTES
-from drstl_cli.machine.memory import memory_limit
+from drstl_cli.machine.memory import BASE_BYTES, USABLE_SHARE, memory_limit
 from drstl_cli.stl.formula import Always, Formula, Until, is_condition, margin, walk
 from drstl_cli.stl.normal import normal_form
 
@@ -66,7 +66,7 @@ def memory_needed(discretisation: Discretisation, modes: int) -> float:
     tables = len(scheme.controls) * (feet + 4 * nodes)
     smallest_slab = 24 * len(scheme.controls) * layout.plane
     return (
-        tuning.BASE_MEMORY_BYTES
+        BASE_BYTES
         + nodes * (40 + 3 * len(layout.order) + 24 * modes)
         + min(tables, TABLE_BYTES)
         + smallest_slab
@@ -78,18 +78,23 @@ def _data_bytes(discretisation: Discretisation) -> int:
     return sum(data.working_bytes for data in discretisation.problem.data.values())
 
 
-def check_size(discretisation: Discretisation, modes: int) -> None:
-    """Raise InputError for a run that is past a limit, before anything large is allocated."""
-    problem, nodes = discretisation.problem, discretisation.grid.nodes
+def check_samples(discretisation: Discretisation) -> None:
+    """Raise InputError if there would be too many, before any are listed."""
     pairs = discretisation.resolution.most_sample_pairs(discretisation.longest_step)
     if pairs > MOST_SAMPLE_PAIRS:
         raise InputError(
             f"the controls and disturbances give {pairs:,} pairs of samples, and the limit is "
             f"{MOST_SAMPLE_PAIRS:,}; use fewer inputs, `levels` or `values`"
         )
+
+
+def check_size(discretisation: Discretisation, modes: int) -> None:
+    """Raise InputError for a run that is past a limit, before anything large is allocated."""
+    problem, nodes = discretisation.problem, discretisation.grid.nodes
+    check_samples(discretisation)
     needed, limit = memory_needed(discretisation, modes), memory_limit()
-    if needed > tuning.USABLE_MEMORY_SHARE * limit.size:
-        if (data := _data_bytes(discretisation)) > (needed - tuning.BASE_MEMORY_BYTES) / 2:
+    if needed > USABLE_SHARE * limit.size:
+        if (data := _data_bytes(discretisation)) > (needed - BASE_BYTES) / 2:
             raise InputError(
                 f"the fields and maps need about {data / 1e9:,.1f} GB of this run's "
                 f"{needed / 1e9:,.1f}, and {limit.source} {limit.size / 1e9:,.1f}; narrow the "

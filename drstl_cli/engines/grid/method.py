@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from drstl_cli.engines.grid.claims import Claim, Levels
+from drstl_cli.engines.grid.claims import Claim
 from drstl_cli.hj.band import Band
-from drstl_cli.hj.grid import Grid, ValueLayer
+from drstl_cli.hj.grid import Floats, Grid, ValueLayer
 from drstl_cli.hj.margins import Margin
 from drstl_cli.hj.scheme import Scheme
+from drstl_cli.problem.model import Problem
+from drstl_cli.search.levels import Levels
 from drstl_cli.stl.automaton import Automaton
 
 
@@ -38,6 +40,15 @@ class Method(Protocol):
     choose. That raises InputError if the problem is outside the method or past a limit.
     """
 
+    may_pass_its_claim: bool  # whether a higher level than the claim may be proved and reported
+
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def work(self) -> float:
+        """About that of one pass, in the unit of the budget."""
+
     @property
     def period(self) -> float:
         """The nominal sample period, which the search may change."""
@@ -50,8 +61,11 @@ class Method(Protocol):
     def stored_nodes(self) -> int:
         """About how many values the result file will hold."""
 
-    def search(self, guess: float | None) -> Claim:
-        """The largest bound that the value functions claim. Raises InfeasibleError."""
+    def search(self, guess: float | None, proved: Callable[[], float | None]) -> Claim:
+        """The largest bound that the value functions claim. Raises InfeasibleError.
+
+        A claim below the level that is `proved` meanwhile need only be rough.
+        """
 
     def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
         """The solution for a bound that is no higher than the one claimed.
@@ -65,16 +79,20 @@ class Method(Protocol):
     def with_room(self) -> Method:
         """The method whose values keep clear of the walls, as far as that costs nothing."""
 
-    def early_claim(self) -> tuple[Method, Claim] | None:
-        """A rough claim that costs far less than the search, if there is one.
+    def coarse_claims(self) -> Iterator[tuple[Method, Claim]]:
+        """Rough claims on ever finer grids that cost far less than this one, if it is costly."""
+        return iter(())
 
-        It comes with the method as it is now, which a search may yet change.
-        """
-        return None
-
-    def narrow_to(self, band: Band) -> None:
+    def narrow_to(self, band: Callable[[], Band]) -> None:
         """From now on it need solve only within a band of the grid."""
         return
+
+    def binding_ranges(self, extent: Floats, claimed: float) -> list[str] | None:
+        """The states whose range holds the claim down; None if that is not found out.
+
+        `extent` has the least and the greatest state of some rollouts, shaped (2, axis, instant).
+        """
+        return None
 
 
 class Plan(NamedTuple):
@@ -83,5 +101,4 @@ class Plan(NamedTuple):
     method: Method
     level: float
     aim: float
-    may_rise: bool  # above the claim
     may_drop_room: bool = False  # whether `method` differs from the claim's only by its room

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from drstl_cli.engines.gains.routes import why_no_funnel
 from drstl_cli.engines.grid import tuning
-from drstl_cli.engines.grid.claims import largest_winning
+from drstl_cli.engines.grid.claims import Claim
 from drstl_cli.engines.grid.direct.method import Direct
 from drstl_cli.engines.grid.discretisation import Discretisation
 from drstl_cli.engines.grid.finite import check_finite
@@ -21,7 +21,7 @@ from drstl_cli.errors import InputError
 from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.tuning import FEWEST_BACKUPS_A_CUT, MOST_CUTS
 from drstl_cli.problem.model import FEWEST_CHOSEN_CELLS, Problem
-from drstl_cli.progress import Progress
+from drstl_cli.progress import SILENT, Progress
 
 # Even, and with small factors only: round numbers then tend to be nodes, also with half the cells.
 _ROUND_COUNTS = np.unique(
@@ -29,37 +29,44 @@ _ROUND_COUNTS = np.unique(
 )
 
 
-def with_points_chosen(problem: Problem, progress: Progress, needs_grid: bool = False) -> Problem:
+OnClaim = Callable[[Direct, Claim], None]
+
+
+def with_points_chosen(
+    problem: Problem,
+    progress: Progress,
+    on_claim: OnClaim = lambda method, claim: None,
+    needs_grid: bool = False,
+) -> Problem:
     """The problem with points on every axis. Its overrides say so too, for the result file.
 
     If no grid can be afforded and the file names no method, it gets the method `funnel` instead,
     unless the caller `needs_grid`. The choice depends on the problem alone, not on the machine.
+    `on_claim` is shown the claims of the coarse grids that are solved on the way.
     """
-    names = tuple(axis.name for axis in problem.axes if axis.is_open)
-    if not names or problem.settings.method == "funnel":
+    if not any(axis.is_open for axis in problem.axes) or problem.settings.method == "funnel":
         return problem
     progress.begin("choosing the grid", 1)
-    grids = _Grids(problem, progress.muted())
-    settings, most = problem.settings, tuning.STATES_FOR_A_PROBE[1]
-    may_choose = not (settings.is_method_named or settings.proof == "off" or why_no_funnel(problem))
-    # For ever, a fixed point must settle and a tube of cells close, which takes a fine grid.
-    is_large = len(problem.axes) + problem.is_forever > most
-    if (
-        may_choose
-        and not needs_grid
-        and is_large
-        and (problem.is_forever or not grids.can_be_afforded)
-    ):
-        progress.say("no grid that resolves the mission can be afforded, so a funnel is sought")
+    grids = _Grids(problem)
+    if not needs_grid and grids.gives_way_to_a_funnel:
+        progress.say("no grid can be afforded, so only a funnel is sought")
         return problem.by_funnel()
-    chosen = grids.problem_on(_choose(grids))
-    check_finite(chosen)
-    points = {axis.name: axis.points for axis in chosen.axes if axis.name in names}
-    progress.say(f"points chosen: {', '.join(f'{name} {n}' for name, n in points.items())}")
-    return replace(chosen.with_points(points), chosen=names)
+    check_finite(chosen := grids.problem_on(_choose(grids, on_claim)))
+    points = (f"{axis.name} {axis.points}" for axis in chosen.axes if axis.name in chosen.chosen)
+    progress.say(f"points chosen: {', '.join(points)}")
+    return chosen
 
 
-def _choose(grids: _Grids) -> Floats:
+def with_few_points(problem: Problem) -> Problem:
+    """As `with_points_chosen`, but with a coarse grid, and without solving any."""
+    if not any(axis.is_open for axis in problem.axes):
+        return problem
+    if (grids := _Grids(problem)).gives_way_to_a_funnel:
+        return problem.by_funnel()
+    return grids.problem_on(grids.affordable(grids.proportions) / 2)
+
+
+def _choose(grids: _Grids, on_claim: OnClaim) -> Floats:
     """The cells of each open axis: all that the budget buys, unless fewer claim as much."""
     finest = grids.affordable(grids.proportions)
     if (finest / 2 < FEWEST_CHOSEN_CELLS).all():  # there is no cheaper grid to learn from
@@ -69,7 +76,7 @@ def _choose(grids: _Grids) -> Floats:
         ladder.insert(0, ladder[0] / 2)
     claim = 0.0
     for cells in ladder:
-        coarser, claim = claim, grids.claim(cells, claim)
+        coarser, claim = claim, grids.claim(cells, claim, on_claim)
         is_settled = claim and abs(claim - coarser) <= tuning.SETTLED_CLAIM * claim
         if is_settled and (cells >= grids.enough_for_targets).all():
             # Unless both grids resolve the targets, a proof's hulls lose more than the claims show.
@@ -90,7 +97,6 @@ class _Grids:
     """The grids that a problem may have. Each is an array: the cells of the open axes."""
 
     problem: Problem
-    progress: Progress
 
     def __post_init__(self) -> None:
         self._is_open = np.array([axis.is_open for axis in self.problem.axes])
@@ -126,18 +132,21 @@ class _Grids:
         return np.asarray(np.maximum(self._lengths / finest, self.enough_for_targets))
 
     @property
-    def can_be_afforded(self) -> bool:
-        """Whether the budget buys a grid whose claim means something."""
-        try:
-            return self._work(self.fewest_to_probe) <= tuning.WORK_OF_A_CHOSEN_GRID
-        except InputError:  # it would be past a limit
+    def gives_way_to_a_funnel(self) -> bool:
+        """Whether even the coarsest grid is past the budget, and gains may stand in for it."""
+        settings = self.problem.settings
+        if settings.is_method_named or settings.proof == "off" or self.problem.finite_controls:
             return False
+        try:
+            return self._work(np.zeros(len(self._axes))) > tuning.WORK_OF_A_CHOSEN_GRID
+        except InputError:  # it would be past a limit
+            return True
 
     def problem_on(self, cells: Floats) -> Problem:
         at_least = np.maximum(cells, FEWEST_CHOSEN_CELLS) * (1 + 1e-9)
         counts = _ROUND_COUNTS[np.searchsorted(_ROUND_COUNTS, at_least) - 1].tolist()
         points = {a.name: n + (not a.periodic) for a, n in zip(self._axes, counts, strict=True)}
-        return replace(self.problem.with_points(points), overrides=self.problem.overrides)
+        return replace(self.problem.with_points(points), chosen=tuple(points))
 
     def affordable(self, proportions: Floats) -> Floats:
         """The finest grid of these proportions that adds no more than the budget to the coarsest.
@@ -154,24 +163,18 @@ class _Grids:
             growth = math.sqrt(growth)
         return np.asarray(np.minimum(cells, self.most))
 
-    def claim(self, cells: Floats, guess: float) -> float:
+    def claim(self, cells: Floats, guess: float, on_claim: OnClaim | None = None) -> float:
         """About the bound that the value function claims; zero if it claims none."""
         try:
-            direct = Direct(self.problem_on(cells), self.progress)
+            direct = Direct(self.problem_on(cells), SILENT)
         except InputError:  # as when a window is shorter than its step
             return 0.0
-        levels = replace(direct.levels, tolerance=None)
-        found = largest_winning(
-            partial(direct.least_initial_value, direct.game),
-            levels,
-            guess or min(direct.game.discretisation.natural_bound, levels.cap),
-            growth=1.1 if guess else 2.0,
-            close_enough=tuning.SETTLED_CLAIM,
-        )
+        if (found := direct.rough_claim(guess, tuning.SETTLED_CLAIM)) and on_claim:
+            on_claim(direct, found)
         return found.bound if found else 0.0
 
     def _work(self, cells: Floats) -> float:
-        game = Direct(self.problem_on(cells), self.progress).game
+        game = Direct(self.problem_on(cells), SILENT).game
         automaton = game.mission.automaton
         # For ever, the fixed point may have to cross the grid once for each of its cuts.
         crossing = max(FEWEST_BACKUPS_A_CUT, *game.discretisation.grid.shape)

@@ -3,49 +3,60 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.engines.grid import tuning
 from drstl_cli.engines.grid.claims import Claim
-from drstl_cli.engines.grid.controllers import Assured, Solver
-from drstl_cli.synthesis.provers import Held
+from drstl_cli.engines.grid.solver import Solver
+from drstl_cli.search.referee import Answer
 from drstl_cli.validation.tuning import ROLLOUTS
 from drstl_cli.validation.validate import validate
 
 
-class Tester:
-    """A `Prover` that proves nothing: a level holds if its controller meets every rollout."""
+def tested_answers(solver: Solver, claim: Claim, may_stray: bool = False) -> Iterator[Answer]:
+    """Ever higher levels at which the look-ahead meets every rollout. Nothing is proved.
 
-    def __init__(self, solver: Solver, claim: Claim, may_stray: bool = False) -> None:
-        self._solver, self._claim, self._may_stray = solver, claim, may_stray
-        self._ladder = bounds_to_try(claim, solver.method.levels.below)
-
-    def next_level(self, held: float | None, failed: float) -> float | None:
+    With `may_stray`, a rollout that leaves the winning set has not yet failed.
+    """
+    below = solver.method.levels.below
+    ladder, failed, held = bounds_to_try(claim, below), math.inf, None
+    while True:
         if held is None:
-            return next((level for level in self._ladder if level < failed), None)
-        if not tuning.TEST_CLOSE_ENOUGH * self._ladder[0] < failed - held < math.inf:
-            return None
-        level = self._solver.method.levels.below((held + failed) / 2)
-        return level if level > held else None
+            level = next((level for level in ladder if level < failed), None)
+        elif tuning.TEST_CLOSE_ENOUGH * ladder[0] < failed - held < math.inf:
+            level = below((held + failed) / 2)
+        else:
+            return
+        if level is None or level == held:
+            return
+        fall = 1 - level / ladder[0] if ladder[0] else 1.0
+        if answer := _tested(solver, claim, level, fall, may_stray):
+            held = level
+            yield answer
+        else:
+            failed = level
 
-    def attempt(self, level: float) -> Held | str:
-        progress, first = self._solver.progress, self._ladder[0]
-        fall = 1 - level / first if first else 1.0
-        # The further the value function has been shown to overclaim, the wider the berth.
-        load = level * (1 + tuning.TEST_OVERLOAD + fall / 5)
-        solved = self._solver.at(min(load, self._claim.bound), to_test=True)
-        progress.begin(f"validating {level:g}", ROLLOUTS)
-        # Interpolation can also understate a value, so far down only violations count.
-        lenient = self._may_stray or fall >= tuning.MOST_STRAYING_COST
-        # A measured state may lie outside the winning set while the true one is inside.
-        lenient |= not solved.lookahead.scheme.problem.loop.is_ideal
-        law = LookaheadLaw(solved.lookahead)
-        trial, passed = validate(law, load, lenient, progress.reach)
-        strayed = ", but some left the winning set" * (not passed and not trial.violations)
-        outcome = f"{trial.violations} of {trial.rollouts} rollouts failed{strayed}"
-        progress.say(f"bound {level:g}, testing the unproved look-ahead: {outcome}")
-        return Held(level, lambda: Assured(level, law, solved, trial, load)) if passed else outcome
+
+def _tested(
+    solver: Solver, claim: Claim, level: float, fall: float, may_stray: bool
+) -> Answer | None:
+    """`fall` is the share by which the level lies below the first that was tried."""
+    progress = solver.progress
+    # The further the value function has been shown to overclaim, the wider the berth.
+    load = level * (1 + tuning.TEST_OVERLOAD + fall / 5)
+    solved = solver.at(min(load, claim.bound), to_test=True)
+    progress.begin(f"validating {level:g}", ROLLOUTS)
+    # Interpolation can also understate a value, so far down only violations count.
+    lenient = may_stray or fall >= tuning.MOST_STRAYING_COST
+    # A measured state may lie outside the winning set while the true one is inside.
+    lenient |= not solved.lookahead.scheme.problem.loop.is_ideal
+    law = LookaheadLaw(solved.lookahead)
+    trial, passed = validate(law, load, lenient, progress.reach)
+    strayed = ", but some left the winning set" * (not passed and not trial.violations)
+    outcome = f"{trial.violations} of {trial.rollouts} rollouts failed{strayed}"
+    progress.say(f"bound {level:g}, testing the unproved look-ahead: {outcome}")
+    return Answer(level, law, solved.values, trial=trial, tested_at=load) if passed else None
 
 
 def bounds_to_try(claim: Claim, level_below: Callable[[float], float]) -> list[float]:

@@ -5,10 +5,13 @@ Margins are in cells of the grid, and work is in the units of `limits.work_of_a_
 """
 
 # The search for the claimed bound.
-MOST_DOUBLINGS = 20  # a mission that survives this many is taken to survive anything
-RELATIVE_TOLERANCE = 0.004  # of the bound: the widest step between levels, if the file sets none
 ROUGHLY = 0.04  # of the bound: a bracket that is enough to choose a period, or start a finer grid
 FEWEST_POINTS_HALVED = 9  # on an axis of the coarser grid that brackets the bound first
+OUTCOMES_A_SECOND = 1e10  # the units of `work_of_a_pass` in one of the budget
+PASSES_A_ROUND = 25  # that the budget allows for on a large grid, with its share of the gains' work
+WORK_WORTH_A_COARSE_PROOF = 15.0  # of such a round, in the unit of the budget
+CLAIM_WORTH_A_ROUTE = 0.5  # of the best bound; a grid that claims less has missed the best way
+MOST_VALUES_BESIDE_GAINS = 3e7  # in a result, where the file gives no points
 
 # Choosing the points that a file leaves out.
 WORK_OF_A_CHOSEN_GRID = 5e9  # in a pass; with its tables, the other passes and the proof, a minute
@@ -19,33 +22,20 @@ SETTLED_CLAIM = 0.02  # of a claim: another grid's period and samples alone move
 MOST_FAVOUR = 1.5  # of one axis over another: coarse claims are noisy, and a proof needs all axes
 
 # Proving the claim. These are shares of it.
-GOOD_PROOF_SHARE = 0.75  # a proof that reaches this is taken without a test
 OPENING_SHARE = 0.5  # the first level, which is to be proved soon
 AIM = 0.95  # the next level after the opening, as a large tube's hulls always lose some
 FIRST_RISE = 0.03  # above a claim that is proved with value to spare
 DROP_A_MISSION = 0.11  # after a failure, times the share of the mission that was left
-LEAST_DROP = 0.015  # doubled at each further failure
+LEAST_DROP = 0.015  # either is doubled at each further failure
+DROP_FOR_SIZE = 0.2  # after a tube has outgrown its boxes
 CLOSE_ENOUGH = 0.012  # between a level that is proved and one that has failed
-NOTEWORTHY_SHARE = 0.9  # a bound below this gets a note on what may raise it
 SPARE_VALUE = 0.1  # cells, that the worst box gains along such a tube
 ROOM = 0.5  # cells between a guide's runs and the walls: as much as interpolation errs at a corner
-# Shares of an attempt's usual budget.
-OPENING_EFFORT = 0.125
+# Shares of an attempt's usual boxes.
+NARROW_TUBE = 0.125
+WIDE_TUBE = 4.0  # on a coarse grid a tube needs many boxes a cell
 SECOND_GUIDE_SHARE = 0.25  # after a failure that cost less, another guide is tried
-LAST_RESORT_EFFORT = 4.0  # on a coarse grid a tube needs many boxes a cell
-MOST_STATES_RETRIED = 3  # with more, a tube that outgrows its budget outgrows the last resort too
-SEARCH_BOXES = 7e6  # times the states: after some 15 s, a proof that holds is not bettered
-PAIRS_THAT_DOUBLE_A_BOX = 400  # of a control and a disturbance, which its look-ahead tries
-
-# Funnels.
-STATES_FOR_A_PROBE = (3, 4)  # with fewer, cells go first; with more, a funnel does
-WORK_WORTH_A_FUNNEL = 8e9  # in a pass, of which a search takes about ten
-FUNNEL_DROPS = (0.001, 0.012, 0.03, 0.07, 0.15, 0.3, 0.6, 1.0)  # from the optimiser's level to zero
-SPARE_ROUTES = 4  # if no other leads to a funnel: a hurried one, and random detours
-MOST_ROUTED_BRANCHES = 4
-ROUTE_POINTS = (241, 81, 33)  # an axis, for a point that moves along one, two or three
-ROUTE_STEPS = 48
-ROUTE_SPEED = 8.0  # the point's highest, in ranges a mission
+CHEAP_ATTEMPT = 4.0  # in the unit of the budget
 
 # Testing the claim in closed loop.
 TEST_CUSHION = 0.1  # cells; interpolation errs by about this, so less margin is not worth a test
@@ -90,8 +80,6 @@ MISS_THAT_STAYS = 1.7  # times as many cells, on a grid with cells half as wide
 NEAR_MISS_CELLS = 3.0  # about how far interpolation blurs a value function
 
 # Checks before a run.
-BASE_MEMORY_BYTES = 350e6  # Python, Halide and the temporary arrays
-USABLE_MEMORY_SHARE = 0.8  # of the installed memory; the rest is left to other programs
 WORK_OF_A_MODE_ROW = 2e5  # Python's share of one mode at one instant
 WORK_OF_A_FLOW = 60  # one Runge-Kutta step; each field that f reads adds twice as much
 WORK_OF_A_CLEARANCE = 8  # to a region that moves, for one outcome

@@ -55,6 +55,12 @@ class Slab:
     def has_tables(self, clauses: frozenset[Clause], step: float) -> bool:
         return step in self._feet and (step, clauses) in self._clearances
 
+    def missing(self, clauses: frozenset[Clause], step: float) -> frozenset[Clause] | None:
+        """The clauses whose clearance `tables` would have to make; None if it makes nothing."""
+        made = [held for length, held in self._clearances if length == step and held <= clauses]
+        nearest = max(made, key=len, default=frozenset[Clause]())
+        return None if self.has_tables(clauses, step) else clauses - nearest
+
     def tables(self, clauses: frozenset[Clause], time: float, step: float) -> tuple[Feet, Values]:
         """The feet of a step and its clearance to some clauses, from the cache or newly made."""
         maker = self._maker(time, step)

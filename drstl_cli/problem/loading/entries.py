@@ -156,6 +156,7 @@ class SynthesisEntry(Entry):
     time_limit: Positive | None = Field(
         None, description="Seconds, after which the best result so far is written."
     )
+    effort: Positive = Field(1.0, description="Scales the work that the search may do.")
 
 
 def read_axis(name: str, node: Node, scope: Scope) -> Axis:

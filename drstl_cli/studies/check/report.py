@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from drstl_cli.engines.grid.automata import AutomatonBuilder
-from drstl_cli.engines.grid.cells.descent import weight_of
-from drstl_cli.engines.grid.cells.prover import budget_of
-from drstl_cli.engines.grid.cells.tuning import DELAY_FACTOR, STEPS_TO_CLOSE
 from drstl_cli.engines.grid.discretisation import Discretisation
-from drstl_cli.engines.grid.limits import memory_needed, work_of_a_pass
+from drstl_cli.engines.grid.engine import prepare, work_needed
+from drstl_cli.engines.grid.limits import memory_needed
 from drstl_cli.engines.grid.points import with_points_chosen
-from drstl_cli.engines.grid.tuning import BASE_MEMORY_BYTES
 from drstl_cli.machine.threads import thread_count
 from drstl_cli.problem.loading.coverage import calls_of_fields
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.results.data_tables import stored_bytes
 from drstl_cli.results.tuning import BYTES_PER_STORED_NODE
+from drstl_cli.search.budget import Budget
 from drstl_cli.stl.formula import describe, horizon
 from drstl_cli.studies import tuning
 from drstl_cli.studies.check.coarseness import dynamics_warnings, region_warnings
 from drstl_cli.synthesis.causes import plain_causes
-from drstl_cli.synthesis.funnels import check_for_a_funnel
-from drstl_cli.synthesis.rounds import prepare
+from drstl_cli.synthesis.preflight import check_for_a_funnel
 from drstl_cli.synthesis.summary import timing
 
 
@@ -31,7 +29,10 @@ def check(problem: Problem) -> dict[str, Any]:
     """The report on a problem. Raises InputError for whatever a synthesis would refuse."""
     problem = with_points_chosen(problem, Progress())
     own = _of_a_funnel(problem) if problem.settings.method == "funnel" else _on_a_grid(problem)
-    seconds, doubt = own.pop("seconds"), tuning.TIME_ESTIMATE_DOUBT
+    budget = Budget(problem.settings.effort, own.pop("work"))
+    # Engines may retire long before the budget is spent, and a run goes on until it has a bound.
+    least = tuning.START_SECONDS + min(budget.total, budget.needed * tuning.LEAST_SHARE_NEEDED)
+    most = min(least + budget.total, problem.settings.time_limit or math.inf)
     dates = {field.start_time for field, _ in calls_of_fields(problem)}
     return {
         "name": problem.name,
@@ -43,29 +44,31 @@ def check(problem: Problem) -> dict[str, Any]:
         "loop": problem.describe_loop(),
         **own,
         "threads": thread_count(),
-        "estimated_seconds": [float(f"{s:.1g}") for s in (seconds / doubt, seconds * doubt)],
+        "estimated_seconds": [float(f"{s:.1g}") for s in (min(least, most), most)],
         "notes": [*own["notes"], *(f"t = 0 is {date}" for date in sorted(dates - {""}))],
         "warnings": [*problem.warnings, *plain_causes(problem), *own["warnings"]],
     }
 
 
 def _of_a_funnel(problem: Problem) -> dict[str, Any]:
-    from drstl_cli.engines.gains.model import Model
+    from drstl_cli.engines.gains.literals import Literals
+    from drstl_cli.engines.gains.plant import Plant
+    from drstl_cli.engines.gains.size import Size
+    from drstl_cli.engines.gains.timing import timing_of
 
-    notes, model = check_for_a_funnel(problem), Model(problem)
-    decisions = model.timing.decisions
-    entries = len(problem.loop_axes) * (len(problem.controls) + 3)
-    work = model.work * model.evaluations
+    notes, instants = check_for_a_funnel(problem), timing_of(Plant(problem), 1)
+    (size := Size.of(problem, Literals(problem), instants)).check(problem)
+    entries = instants.decisions * len(problem.loop_axes) * (len(problem.controls) + 3)
     return {
         "grid": {},
         "nodes": 0,
-        **timing(problem, model.timing.times[: decisions + 1]),
+        **timing(problem, instants.times[: instants.decisions + 1]),
         "modes": 1,
         "control_samples": 0,
         "disturbance_samples": 0,
-        "memory_bytes": round(BASE_MEMORY_BYTES + 24 * model.tube.size),
-        "result_bytes": 8 * decisions * entries + tuning.SMALLEST_RESULT + stored_bytes(problem),
-        "seconds": tuning.START_SECONDS + tuning.FUNNEL_SECONDS_A_WORK * work,
+        "memory_bytes": round(size.memory_bytes),
+        "result_bytes": 8 * entries + tuning.SMALLEST_RESULT + stored_bytes(problem),
+        "work": 0.0,
         "notes": notes,
         "warnings": [],
     }
@@ -92,29 +95,7 @@ def _on_a_grid(problem: Problem) -> dict[str, Any]:
         "disturbance_samples": len(scheme.disturbances),
         "memory_bytes": round(memory_needed(discretisation, modes)),
         "result_bytes": round(method.stored_nodes * BYTES_PER_STORED_NODE) + stored_bytes(problem),
-        "seconds": _likely_seconds(discretisation, method.stored_nodes),
+        "work": 0.0 if problem.chosen else work_needed(method, method, 0),
         "notes": notes,
         "warnings": [*region_warnings(problem), *dynamics_warnings(problem, level)],
     }
-
-
-def _likely_seconds(discretisation: Discretisation, stored_nodes: int) -> float:
-    more = STEPS_TO_CLOSE * discretisation.problem.is_forever
-    rows = stored_nodes / discretisation.grid.nodes + tuning.BACKUPS_A_STEP_FOR_EVER * more
-    solving = tuning.PASSES_A_SYNTHESIS * work_of_a_pass(discretisation, rows)
-    shared = solving / tuning.WORK_A_CORE_SECOND + stored_nodes / tuning.STORED_NODES_A_CORE_SECOND
-    steps, proving = len(discretisation.times) - 1 + more, 0.0
-    problem, fields = discretisation.problem, len(list(calls_of_fields(discretisation.problem)))
-    if problem.settings.proof != "off":
-        weight = weight_of(discretisation.scheme(discretisation.natural_bound))
-        nodes = discretisation.grid.nodes * (DELAY_FACTOR if problem.loop.is_delayed else 1)
-        boxes = min(budget_of(problem, steps), tuning.BOXES_A_NODE * nodes * steps)
-        proving = tuning.ATTEMPTS * (
-            boxes * weight * tuning.SECONDS_A_BOX_AND_STATE + tuning.PROOF_SECONDS_A_STEP * steps
-        )
-    return (
-        tuning.START_SECONDS
-        + proving
-        + shared / thread_count()
-        + (tuning.VALIDATION_SECONDS_A_STEP + tuning.SECONDS_A_STEP_AND_FIELD * fields) * steps
-    )

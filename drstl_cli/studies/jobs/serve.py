@@ -49,7 +49,9 @@ def _solve(job: Job, result: Path) -> Outcome:
     started = time.perf_counter()
     try:
         problem = job.problem()
-        return Outcome.of_summary(run_synthesis(problem, result, Progress()))
+        return Outcome.of_summary(
+            run_synthesis(problem, result, Progress(), keeps_checkpoint=False)
+        )
     except InfeasibleError as error:
         seconds = time.perf_counter() - started
         return Outcome.of_summary(infeasible_summary(problem, error, seconds))

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drstl_cli.control.laws.lookahead import LookaheadLaw
-from drstl_cli.engines.grid.controllers import Solver
 from drstl_cli.engines.grid.direct.method import Direct
+from drstl_cli.engines.grid.solver import Solver
 from drstl_cli.hj.grid import Grid, locate
 from drstl_cli.problem.model import Axis
 from drstl_cli.progress import Progress

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from drstl_cli.engines.grid.claims import Claim, Levels
-from drstl_cli.engines.grid.controllers import Solver
+from drstl_cli.engines.grid.claims import Claim
+from drstl_cli.search.levels import Levels
+from drstl_cli.engines.grid.solver import Solver
 from drstl_cli.engines.grid.direct.method import Direct
 from drstl_cli.engines.grid.tester import bounds_to_try
 from drstl_cli.errors import InfeasibleError

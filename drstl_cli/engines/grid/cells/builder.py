@@ -39,6 +39,7 @@ class Attempt(NamedTuple):
     hit_a_wall: bool = False  # whether it broke a held condition, or a range
     was_coarse: bool = False  # whether the budget made some cells coarser than they could be
     rise: float = 0.0  # the most by which the worst value came to lie above its first
+    level: float = 0.0
 
 
 def steps_to_prove(automaton: Automaton) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.hj.grid import Values
 from drstl_cli.hj.value_function import ValueFunction
+from drstl_cli.search import referee
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Guide:
     level: float
     slope: float  # cells of value gained for each unit by which the level is lower
     stride: int
+    stored: referee.Values  # as a result would hold them
 
     def credit(self, level: float) -> float:
         """About how many cells of value the whole mission gains by a lower level."""

@@ -1,20 +1,17 @@
-"""The value functions that guide the proofs of one claim, and the result that goes with a proof."""
+"""The value functions that guide the proofs of one claim."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
 
-from drstl_cli.checker.cells.certificate import Certificate
-from drstl_cli.control.laws.cells import CellLaw
 from drstl_cli.control.tuning import STEPS_FOR_EVER
 from drstl_cli.engines.grid.cells.builder import Attempt
 from drstl_cli.engines.grid.cells.guide import Guide
 from drstl_cli.engines.grid.claims import Claim
-from drstl_cli.engines.grid.controllers import Assured, Solved, Solver
 from drstl_cli.engines.grid.method import Plan
-from drstl_cli.validation.tuning import ROLLOUTS
-from drstl_cli.validation.validate import check_proof
+from drstl_cli.engines.grid.solver import Solved, Solver
+from drstl_cli.search.referee import Values
 
 
 class Guides:
@@ -55,13 +52,10 @@ class Guides:
     def _plain(self) -> Guide:
         return self._guide_of(self.solver.at(self.plan.level, like=self._first), self.plan.level)
 
-    def result(self, level: float, certificate: Certificate) -> Assured:
-        """The stored values are those of the bound itself, for the fall-back and the figures."""
-        solved = self.solver.at(level, like=self._first)
-        law = CellLaw(solved.lookahead, certificate)
-        self.solver.progress.begin(f"validating {level:g}", ROLLOUTS)
-        return Assured(level, law, solved, check_proof(law, level), level)
+    def values_at(self, level: float) -> Values:
+        """Those that a result stores with a proof of this level."""
+        return self.solver.at(level, like=self._first).values
 
     def _guide_of(self, solved: Solved, level: float) -> Guide:
         lookahead = solved.lookahead.unrolled(STEPS_FOR_EVER)
-        return Guide(lookahead, level, self.claim.slope, solved.solution.stride)
+        return Guide(lookahead, level, self.claim.slope, solved.solution.stride, solved.values)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,9 @@ from drstl_cli.engines.grid.cells.decisions import Decisions, decide
 from drstl_cli.engines.grid.cells.fitting import Fitted, Fitter
 from drstl_cli.engines.grid.cells.partition import Partition, TooManyBoxesError
 from drstl_cli.engines.grid.cells.repair import Lost, Repairs
+from drstl_cli.expression.size import operations
 from drstl_cli.stl.automaton import ACCEPTING
+from drstl_cli.work import count
 
 
 class Front(NamedTuple):
@@ -69,7 +71,7 @@ class CellBuilder:
         leaves = partition.coarse(widest)
         arrivals, lost, banned = [], [], np.zeros((len(guide.scheme.controls), 1), bool)
         for tries in range(4 * rank + 4):
-            work = self.stepper.work
+            work, calls = self.stepper.work, self.stepper.calls
             fitted = fitter.fit(instant, partition, leaves, front.worst, spare)
             leaves, hull, widths = fitted.leaves, fitted.hull, fitted.widths
             if not len(leaves.node):
@@ -91,6 +93,7 @@ class CellBuilder:
             partition.decide(leaves.node[passed], chosen.transition[passed], chosen.control[passed])
             substeps = (self.stepper.work - work) // tuning.SUBSTEPS_A_BOX
             self.boxes += max(leaves.cost, substeps)
+            self._count(leaves.cost, len(leaves.node), work, calls)
             if self.spent > self.most_spent:
                 raise TooManyBoxesError
             again = (
@@ -132,7 +135,9 @@ class CellBuilder:
         boxes, modes, going = pick(boxes, table.moves), modes[table.moves], table.moves
         controls = guide.scheme.controls[cells.control[leaves[going]]].T
         times = guide.automaton.times[instant : instant + 2]
+        before = self.stepper.work, self.stepper.calls
         ends, faults = self.stepper.step(boxes, controls, table.holds[:, going], times)
+        self._count(len(modes), 0, *before)
         self.boxes += len(modes)
         if (failed := faults != 0).any():
             centres = (boxes.low + boxes.high)[:rank, failed] / 2
@@ -146,6 +151,23 @@ class CellBuilder:
             else [np.inf]
         )
         return Front(ends, targets, float(np.min(least)))
+
+    def _count(self, boxes: int, decided: int, work: int, calls: int) -> None:
+        """One try at some boxes. `work` and `calls` are the stepper's from before it."""
+        scheme, states = self.guide.scheme, len(self.guide.scheme.grid.axes)
+        pairs = len(scheme.controls) * len(scheme.disturbances)
+        count("try")
+        count("box", boxes * len(self.sensor.axes))
+        count("box outcome", decided * pairs * 2**states)
+        count("enclosure", (self.stepper.calls - calls) * self._operations)
+        count("enclosed box", (self.stepper.work - work) * self._operations)
+
+    @cached_property
+    def _operations(self) -> int:
+        """Of a substep: f, its derivative along each state, the held conditions, and the boxes."""
+        problem, margins = self.guide.scheme.problem, self.guide.margins
+        held = operations(margins[n].expression for n in self.guide.automaton.held)
+        return 3 * operations(problem.dynamics) + held + 10 * len(problem.axes)
 
     def _bonus(self, fitted: Fitted, banned: Flags, cell: Integers) -> Floats:
         scores = np.zeros((len(banned), len(cell)))

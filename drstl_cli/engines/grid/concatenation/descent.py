@@ -9,8 +9,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from drstl_cli.engines.grid.claims import Claim, Levels, largest_winning
+from drstl_cli.engines.grid.claims import Claim, largest_winning
 from drstl_cli.engines.grid.discretisation import Discretisation
+from drstl_cli.search.levels import Levels
 
 MarginAt = Callable[[float], float]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from drstl_cli.engines.grid.claims import Claim, Levels
+from drstl_cli.engines.grid.claims import Claim
 from drstl_cli.engines.grid.concatenation import descent
 from drstl_cli.engines.grid.concatenation.branch import Branch
 from drstl_cli.engines.grid.concatenation.resolve import Schedule, resolve
@@ -13,6 +13,7 @@ from drstl_cli.engines.grid.direct.diagnosis import grid_advice, other_branches
 from drstl_cli.engines.grid.tuning import MOST_DIAGNOSED_BRANCHES
 from drstl_cli.errors import InfeasibleError
 from drstl_cli.progress import Progress
+from drstl_cli.search.levels import Levels
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
-from drstl_cli.engines.grid.claims import Claim, Levels
+from drstl_cli.engines.grid.claims import Claim
 from drstl_cli.engines.grid.concatenation.branch import branch_of
 from drstl_cli.engines.grid.concatenation.descent import levels_of
 from drstl_cli.engines.grid.concatenation.fragment import conjunctions
@@ -12,17 +13,21 @@ from drstl_cli.engines.grid.concatenation.hybrid import Hybrid
 from drstl_cli.engines.grid.concatenation.maximal import Searcher, SolvedBranch
 from drstl_cli.engines.grid.concatenation.reachable import ReachableSets
 from drstl_cli.engines.grid.concatenation.semantics import Semantics
+from drstl_cli.engines.grid.concatenation.tuning import FEWEST_PASSES_OF_A_LEG
 from drstl_cli.engines.grid.discretisation import Discretisation
-from drstl_cli.engines.grid.limits import check_size
+from drstl_cli.engines.grid.limits import check_size, work_of_a_pass
 from drstl_cli.engines.grid.method import Method, Plan, Solution
-from drstl_cli.engines.grid.tuning import AIM
+from drstl_cli.engines.grid.tuning import AIM, OUTCOMES_A_SECOND
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
+from drstl_cli.search.levels import Levels
 from drstl_cli.stl.automaton import Automaton
 
 
 class Concatenation(Method):
     """The paper's `Method`: one backward reachable set for each operator, joined end to end."""
+
+    may_pass_its_claim = False  # it reports the bound of its own algorithm
 
     def __init__(self, problem: Problem, progress: Progress, period: float | None = None) -> None:
         parts = conjunctions(problem)
@@ -35,6 +40,17 @@ class Concatenation(Method):
         self._table: list[dict[str, Any]] = []
 
     @property
+    def problem(self) -> Problem:
+        return self._discretisation.problem
+
+    @property
+    def work(self) -> float:
+        passes = FEWEST_PASSES_OF_A_LEG * work_of_a_pass(
+            self._discretisation, len(self._discretisation.times)
+        )
+        return passes / OUTCOMES_A_SECOND
+
+    @property
     def period(self) -> float:
         return self._discretisation.period
 
@@ -43,8 +59,7 @@ class Concatenation(Method):
         return self._searcher.levels
 
     def plan_of_proofs(self, claim: Claim) -> Plan:
-        """It reports the bound of its own algorithm, so it never goes past its claim."""
-        return Plan(self, claim.bound, AIM * claim.bound, may_rise=False)
+        return Plan(self, claim.bound, AIM * claim.bound)
 
     def with_room(self) -> Concatenation:
         return self
@@ -53,7 +68,9 @@ class Concatenation(Method):
     def stored_nodes(self) -> int:
         return len(self._discretisation.times) * self._discretisation.grid.nodes
 
-    def search(self, guess: float | None = None) -> Claim:
+    def search(
+        self, guess: float | None = None, proved: Callable[[], float | None] = lambda: None
+    ) -> Claim:
         self._outcomes = self._searcher.best(
             self._branches, guess or self._discretisation.natural_bound
         )

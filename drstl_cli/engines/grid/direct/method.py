@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -11,22 +13,25 @@ from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.control.tuning import STEPS_FOR_EVER
 from drstl_cli.engines.grid import tuning
 from drstl_cli.engines.grid.automata import AutomatonBuilder
-from drstl_cli.engines.grid.claims import Claim, Levels, largest_winning
+from drstl_cli.engines.grid.claims import Claim, largest_winning
 from drstl_cli.engines.grid.direct.diagnosis import why_infeasible
 from drstl_cli.engines.grid.direct.game import Game
 from drstl_cli.engines.grid.discretisation import Discretisation, coarsened, refined
+from drstl_cli.engines.grid.edges import binding_ranges
 from drstl_cli.engines.grid.limits import check_size, work_of_a_pass
 from drstl_cli.engines.grid.method import Method, Plan, Solution
 from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.hj.band import Band, whole_values
-from drstl_cli.hj.grid import HIGHEST, Values
+from drstl_cli.hj.grid import HIGHEST, Floats, Values
 from drstl_cli.hj.tuning import FEWEST_STEPS
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
-from drstl_cli.progress import Progress
+from drstl_cli.progress import SILENT, Progress
+from drstl_cli.search.levels import Levels
 from drstl_cli.stl.automaton import ACCEPTING, Automaton
 from drstl_cli.stl.formula import Formula
 from drstl_cli.validation.starts import Starts
+from drstl_cli.work import count
 
 
 class Direct(Method):
@@ -36,12 +41,23 @@ class Direct(Method):
     the lesser of the transition's margins and V at the next instant, state and mode.
     """
 
+    may_pass_its_claim = True
+
     def __init__(self, problem: Problem, progress: Progress, period: float | None = None) -> None:
         discretisation = Discretisation.of(problem, period)
         self._progress, self._starts = progress, Starts(problem)
         self._builder = AutomatonBuilder(problem, discretisation.grid)
         self._may_change_period, self._keeps_room = period is None, False
+        self._proved: Callable[[], float | None] = lambda: None
         self.game = self._game(discretisation, problem.formula)
+
+    @property
+    def problem(self) -> Problem:
+        return self.game.discretisation.problem
+
+    @property
+    def work(self) -> float:
+        return self._work_of(self.game) / tuning.OUTCOMES_A_SECOND
 
     @property
     def period(self) -> float:
@@ -57,8 +73,11 @@ class Direct(Method):
         share = band.share(automaton.times) if band else 1
         return round(share * automaton.rows * self.game.discretisation.grid.nodes)
 
-    def search(self, guess: float | None = None) -> Claim:
+    def search(
+        self, guess: float | None = None, proved: Callable[[], float | None] = lambda: None
+    ) -> Claim:
         discretisation = self.game.discretisation
+        self._proved = (lambda: None) if self._is_cheap(self.game) else proved
         coarse = None if guess else self._coarse_claim
         if coarse and coarse.bound:
             search = partial(self._largest, coarse.bound * 1.1, growth=1.1, slope=coarse.slope)
@@ -68,6 +87,11 @@ class Direct(Method):
             search = partial(self._largest, min(discretisation.natural_bound, self.levels.cap))
         # Where passes are dear, the period is settled before the last digits are.
         claimed = search(close_enough=0 if self._is_cheap(self.game) else tuning.ROUGHLY)
+        if not self._is_cheap(self.game) and (best := proved()):
+            if claimed is None:
+                raise InfeasibleError("the grid shows no way")
+            if claimed.bound * (1 + tuning.ROUGHLY) < best:
+                return claimed._replace(coarse=coarse and coarse.bound)
         if self._may_change_period and (claimed is None or claimed.bound < self.levels.cap):
             claimed = self._try_other_periods(claimed)
             if claimed:
@@ -78,6 +102,8 @@ class Direct(Method):
             )
             # A large tube gets nowhere near the claim's last digit.
             claimed = search(close_enough=tuning.CLOSE_ENOUGH * is_rough)
+        if claimed is None and proved():  # so nobody will ask why
+            raise InfeasibleError("the grid shows no way")
         if claimed is None and (shorter := self._period_that_wins()):
             raise InfeasibleError(
                 f"the mission cannot be met at a period of {discretisation.longest_step:g}, "
@@ -94,22 +120,36 @@ class Direct(Method):
             )
         return claimed._replace(coarse=coarse and coarse.bound)
 
-    def early_claim(self) -> tuple[Direct, Claim] | None:
-        return (copy(self), claim) if (claim := self._coarse_claim) else None
+    def coarse_claims(self) -> Iterator[tuple[Direct, Claim]]:
+        ladder, problem = [self], self.problem
+        if self.work * tuning.PASSES_A_ROUND < tuning.WORK_WORTH_A_COARSE_PROOF:
+            return
+        with suppress(InputError):  # as when a window is shorter than its step
+            while not self._is_cheap(ladder[-1].game) and (coarser := coarsened(problem)):
+                ladder.append(Direct(problem := coarser, SILENT))
+        claim = None
+        for coarse in reversed(ladder[1:]):
+            if claim := coarse.rough_claim(claim.bound if claim else 0.0, tuning.ROUGHLY):
+                yield coarse, claim
 
-    def rough_claim(self, level: float, share: float) -> Claim | None:
-        """One that is above a level only if that level is under a share of the true claim."""
-        if (margin := self._reported_margin(self.game, level)) < 0:
-            growth = 1 / tuning.GOOD_PROOF_SHARE
-            return self._largest(level, growth=growth, close_enough=growth - 0.99)
-        higher = self.levels.below(level / share)
-        beats_it = higher > level and self._reported_margin(self.game, higher) >= 0
-        return Claim(higher if beats_it else level, margin, math.inf)
+    def rough_claim(self, guess: float, close_enough: float) -> Claim | None:
+        """To within a share of itself, and at the present period. A `guess` of 0 is none."""
+        levels = replace(self.levels, tolerance=None)
+        return largest_winning(
+            partial(self.least_initial_value, self.game),
+            levels,
+            guess or min(self.game.discretisation.natural_bound, levels.cap),
+            growth=1.1 if guess else 2.0,
+            close_enough=close_enough,
+        )
 
-    @property
-    def work(self) -> float:
-        """Of a pass."""
-        return work_of_a_pass(self.game.discretisation, self.game.mission.automaton.rows)
+    def binding_ranges(self, extent: Floats, claimed: float) -> list[str] | None:
+        def wins(problem: Problem, level: float) -> bool:
+            other = Direct(problem, SILENT, self.period)
+            return other.least_initial_value(other.game, level) >= 0
+
+        rows = self.stored_nodes / self.game.discretisation.grid.nodes
+        return binding_ranges(self.game.discretisation, rows, extent, claimed, wins)
 
     def solve(self, bound: float, automaton: Automaton | None = None) -> Solution:
         scheme, automaton = (
@@ -128,12 +168,14 @@ class Direct(Method):
         share = {"window_share": round(band.share(automaton.times), 3)}
         return replace(solution, details=share, coarse=band.coarse)
 
-    def narrow_to(self, band: Band) -> None:
+    def narrow_to(self, band: Callable[[], Band]) -> None:
         """Solve only within a band from now on, if that saves much on a large grid."""
-        share = band.share(self.game.discretisation.times)
-        saves = self.stored_nodes > tuning.NODES_WORTH_A_BAND and share < tuning.WIDEST_BAND
-        if saves and not self.game.mission.automaton.is_forever:
-            self.game = replace(self.game, band=band)
+        is_large = self.stored_nodes > tuning.NODES_WORTH_A_BAND and not self.problem.is_forever
+        if (
+            is_large
+            and (found := band()).share(self.game.discretisation.times) < tuning.WIDEST_BAND
+        ):
+            self.game = replace(self.game, band=found)
 
     def plan_of_proofs(self, claim: Claim) -> Plan:
         """With a delay, hulls lose at every step to the last command's spread. So the guide is
@@ -143,13 +185,13 @@ class Direct(Method):
         if problem.loop.is_delayed and len(problem.axes) > 1:  # on a line, hulls have no corners
             cautious = copy(self)
             cautious.game = replace(self.game, is_cautious=True)
-            cautious._progress = self._progress.muted()
+            cautious._progress, cautious._proved = SILENT, lambda: None
             if found := cautious._largest(claimed * 0.6, growth=1.05, close_enough=tuning.ROUGHLY):
                 least = min(found.bound, claimed)
                 level, aim = (least + share * (claimed - least) for share in tuning.CAUTIOUS_SHARES)
-                return Plan(cautious, level, aim, may_rise=True)
+                return Plan(cautious, level, aim)
         roomy = self.with_room()
-        return Plan(roomy, claimed, tuning.AIM * claimed, True, may_drop_room=roomy._keeps_room)
+        return Plan(roomy, claimed, tuning.AIM * claimed, may_drop_room=roomy._keeps_room)
 
     def with_room(self) -> Direct:
         other = copy(self)
@@ -200,7 +242,9 @@ class Direct(Method):
         game = self.game
         known = list(game.margins_found.items())
         margin_at = partial(self._reported_margin, game)
-        return largest_winning(margin_at, game.discretisation.levels, guess, known=known, **how)
+        return largest_winning(
+            margin_at, game.discretisation.levels, guess, known=known, proved=self._proved, **how
+        )
 
     def _reported_margin(self, game: Game, bound: float) -> float:
         margin = game.margins_found[bound] = self.least_initial_value(game, bound)
@@ -218,6 +262,7 @@ class Direct(Method):
         if self._is_cheap(self.game) or (problem := coarsened(discretisation.problem)) is None:
             return None
         other = copy(self)
+        other._proved = lambda: None
         try:  # it keeps this grid's margins, and so their kernels and their unit
             coarse = Discretisation.of(problem, 2 * self.period, discretisation.grid.nodes)
             other.game = self._game(coarse, problem.formula)
@@ -227,11 +272,15 @@ class Direct(Method):
         return other._largest(guess, close_enough=tuning.ROUGHLY)
 
     def _is_cheap(self, game: Game) -> bool:
+        return self._work_of(game) <= tuning.CHEAP_PASS_WORK
+
+    def _work_of(self, game: Game) -> float:
         automaton = game.mission.automaton
         rows = automaton.rows + STEPS_FOR_EVER * automaton.is_forever
-        return work_of_a_pass(game.discretisation, rows) <= tuning.CHEAP_PASS_WORK
+        return work_of_a_pass(game.discretisation, rows)
 
     def _game(self, discretisation: Discretisation, formula: Formula) -> Game:
+        count("game")
         check_size(discretisation, modes=1)
         mission = self._builder.mission(formula, discretisation.times)
         check_size(discretisation, modes=max(map(len, mission.automaton.layers)))
@@ -244,9 +293,7 @@ class Direct(Method):
         if work_of_a_pass(discretisation, rows) > tuning.WORK_OF_A_DIAGNOSIS:
             return None
         try:
-            finer = Direct(
-                refined(discretisation.problem, 1), self._progress.muted(), self.period / 2
-            )
+            finer = Direct(refined(discretisation.problem, 1), SILENT, self.period / 2)
             return finer.least_initial_value(finer.game, 0.0)
         except InputError:  # it would be past a limit
             return None

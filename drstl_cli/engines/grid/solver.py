@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from drstl_cli.control.laws import Law
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.engines.grid import tuning
 from drstl_cli.engines.grid.method import Method, Solution
@@ -18,7 +16,8 @@ from drstl_cli.hj.sampling.samples import with_midpoints
 from drstl_cli.machine.threads import in_parallel
 from drstl_cli.progress import Progress
 from drstl_cli.results.store import SliceStore, control_type_for
-from drstl_cli.validation.trial import Trial
+from drstl_cli.search.referee import Values
+from drstl_cli.work import count
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,22 +28,9 @@ class Solved:
     store: SliceStore
     lookahead: Lookahead
 
-
-@dataclass(frozen=True, eq=False)
-class Assured:
-    """A bound that is proved or tested, with its controller."""
-
-    bound: float
-    law: Law
-    solved: Solved | None  # a funnel may come without value functions
-    trial: Trial
-    tested_at: float
-    warnings: tuple[str, ...] = ()
-    proved_bound: float | None = None  # the highest level that was proved
-
     @property
-    def assurance(self) -> str:
-        return "tested" if self.law.proof is None else "proved"
+    def values(self) -> Values:
+        return Values(self.lookahead, self.store, self.solution.notes, self.solution.details)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +58,8 @@ class Solver:
         if to_test:  # a proof gains nothing by this, as it splits cells and goes back instead
             layers = in_parallel(partial(_deepened, scheme.grid), layers)
         kind = control_type_for(len(scheme.controls))
-        started = time.perf_counter()
+        count("stored node", automaton.rows * scheme.grid.nodes)
         store = SliceStore(scheme.grid, automaton, layers, kind, self.beside, solution.coarse)
-        # A result takes one more such pass, and about as long again to be validated and written.
-        self.progress.set_aside(2 * (time.perf_counter() - started))
         lookahead = Lookahead(scheme, automaton, solution.margins, store.values, self.prospects)
         return Solved(solution, store, lookahead.unrolled())
 

@@ -1,0 +1,32 @@
+"""The budget of a run, in counted work. Its unit is about a second: see `drstl_cli.work`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+USUAL_WORK = 56.0  # of all engines together, at an effort of 1
+SLICE = 0.05  # that an engine does between two reports
+
+# A step that can raise the bound by less than this share only polishes it. An engine may polish
+# until it has spent so much. Further polishing waits for an effort above 1.
+SMALL_GAIN = 0.05
+QUICK_WORK = 15.0
+
+
+@dataclass
+class Budget:
+    """Engines never see it. It only says where their one sequence of steps is cut off, which is why
+    more effort never gives a lower bound.
+    """
+
+    effort: float
+    needed: float = 0.0  # by the points that the file gives, and by refinement
+
+    @property
+    def total(self) -> float:
+        return self.effort * max(USUAL_WORK, self.needed)
+
+    @property
+    def for_polishing(self) -> float:
+        """What the effort adds to that of a usual run."""
+        return self.total * (1 - 1 / self.effort)

@@ -1,0 +1,121 @@
+"""The referee: the only code that says "proved".
+
+It turns a candidate's certificate into the tables of a result file, reads those back, and hands the
+checker what it has read. So the checker sees just what `drstl verify` will see.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from drstl_cli.checker.cells.certificate import Certificate
+from drstl_cli.checker.failure import Failure
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.proofs import Proof, check
+from drstl_cli.control.laws import Law
+from drstl_cli.control.laws.cells import CellLaw
+from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.expression.size import operations
+from drstl_cli.expression.tree import Number
+from drstl_cli.problem.model import Problem
+from drstl_cli.results import tables
+from drstl_cli.results.funnel_tables import funnel_tables, read_funnel
+from drstl_cli.results.hdf5 import DAMAGE
+from drstl_cli.results.proof_tables import proof_tables, read_certificate
+from drstl_cli.results.store import SliceStore
+from drstl_cli.search.follower import Follower
+from drstl_cli.validation.trial import Trial
+from drstl_cli.work import count
+
+
+class Values(NamedTuple):
+    """A grid's value functions, as they go into a result."""
+
+    lookahead: Lookahead
+    store: SliceStore
+    notes: Sequence[str]  # approximations that the user should know of
+    details: Mapping[str, Any]  # further keys of the summary
+
+
+class Candidate(NamedTuple):
+    """A level with its certificate. Cells are stored beside values with the same modes."""
+
+    problem: Problem
+    bound: float
+    certificate: Proof
+    values: Values | None = None
+    values_at_bound: Callable[[], Values] | None = None  # better ones, which cost a pass
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A bound that is proved or tested, with its controller."""
+
+    bound: float
+    law: Law
+    values: Values | None = None
+    values_at_bound: Callable[[], Values] | None = None
+    trial: Trial | None = None  # its rollouts, once it has had them
+    tested_at: float | None = None  # their level, if that is not the bound
+
+    @property
+    def is_proved(self) -> bool:
+        return self.law.proof is not None
+
+    @property
+    def assurance(self) -> str:
+        return "proved" if self.is_proved else "tested"
+
+
+def judge(candidate: Candidate, follower: Follower | None = None) -> Answer | Failure:
+    """The proved answer if the checker accepts the candidate, and else why it does not.
+
+    A `follower` may have checked most of its cells already, on another core.
+    """
+    problem, bound, certificate, values, values_at_bound = candidate
+    try:
+        proof = as_stored(problem, certificate)
+    except DAMAGE as fault:
+        return Failure(0.0, "start", {}, f"the certificate cannot be stored: {fault}")
+    if isinstance(proof, Funnel):
+        law = GainLaw.checked(problem, proof, bound, sweep_counter(problem))
+        return law if isinstance(law, Failure) else Answer(bound, law, values)
+    assert values is not None
+    is_accepted = follower is not None and follower.accepts(problem, bound, proof)
+    # The builder has counted this work, so that the count is the same with a follower or without.
+    if not is_accepted and (failure := check(problem, proof, bound, lambda _: count("try", 0))):
+        return failure
+    return Answer(bound, CellLaw(values.lookahead, proof), values, values_at_bound)
+
+
+def as_stored(problem: Problem, certificate: Proof) -> Proof:
+    """The certificate as it will be read from a file. Raises one of DAMAGE if it could not be."""
+    if isinstance(certificate, Funnel):
+        unbounded = np.multiply.outer([-np.inf, np.inf], np.ones(certificate.states.shape))
+        return read_funnel(funnel_tables(certificate, unbounded), problem)
+    return _stored_cells(problem, certificate)
+
+
+def _stored_cells(problem: Problem, certificate: Certificate) -> Certificate:
+    # The tables list each condition's margin, which only the look-ahead reads.
+    margins = [Number(0.0)] * len(certificate.conditions)
+    modes = tables.automaton_tables(certificate.automaton.unrolled(0), margins)
+    automaton, _ = tables.read_automaton(modes, problem.data)
+    stored = proof_tables(problem, certificate)
+    return read_certificate(stored, problem, automaton, certificate.controls)
+
+
+def sweep_counter(problem: Problem) -> Callable[[object], None]:
+    """Counts the work of one substep of a funnel's tube, each time that it is called."""
+    size = operations(problem.dynamics)
+
+    def counted(_: object) -> None:
+        count("sweep")
+        count("sweep operation", size)
+
+    return counted

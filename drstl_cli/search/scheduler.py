@@ -1,0 +1,213 @@
+"""The scheduler: it gives the next slice of work to the engine that has spent least.
+
+Reports are taken in the order of counted work, whenever they arrive. So the same problem always
+gives the same sequence of answers, of which the budget takes a first part.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from functools import partial
+from queue import Empty, SimpleQueue
+from typing import Literal
+
+from drstl_cli.errors import ExhaustedError, InfeasibleError, TooLargeError
+from drstl_cli.progress import Progress
+from drstl_cli.search import reports
+from drstl_cli.search.budget import Budget
+from drstl_cli.search.hosts import Host
+from drstl_cli.search.referee import Answer
+from drstl_cli.search.reports import Report, Route
+
+_LONGEST_WAIT = 0.5  # seconds, so that a signal is seen on every platform
+_FINISHING_SHARE = 0.1  # of a time limit, that is kept for validating and writing an answer
+
+
+@dataclass
+class Outcome:
+    """How a search ended. `failures` and `spent` are by the engines' names."""
+
+    best: Answer | None = None
+    ended_by: Literal["engines", "budget", "clock"] = "engines"
+    findings: list[object] = field(default_factory=list)  # that engines have noted, in order
+    failures: dict[str, BaseException] = field(default_factory=dict)
+    spent: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class _Seat:
+    name: str
+    host: Host
+    spent: float = 0.0
+    idled: float = 0.0  # work that the others did while it waited, which it may not make up for
+    waits_for: reports.AsksRoute | reports.AsksToPolish | None = None
+    phase: str = "starting"
+    pending: deque[Report] = field(default_factory=deque)
+
+    @property
+    def clock(self) -> float:
+        return self.spent + self.idled
+
+
+class _OutOfTimeError(Exception):
+    pass
+
+
+class Scheduler:
+    """Runs one search."""
+
+    def __init__(
+        self,
+        hosts: Mapping[str, Host],
+        budget: Budget,
+        progress: Progress,
+        *,
+        wants_proof: bool = True,
+        on_answer: Callable[[Answer], None] = lambda answer: None,
+        period: tuple[float, float] = (0.0, math.inf),
+    ) -> None:
+        """
+        Args:
+            hosts: each engine's, by its name. They are started and closed here.
+            wants_proof: whether the budget may end the search only once there is a proof.
+            on_answer: is told at once of each answer that is better than all before it.
+            period: the start and the end of the time limit, by `time.perf_counter`.
+        """
+        self._seats = [_Seat(name, host) for name, host in hosts.items()]
+        self._budget, self._progress, self._period = budget, progress, period
+        self._wants_proof, self._on_answer = wants_proof, on_answer
+        self._inbox: SimpleQueue[tuple[_Seat, Report]] = SimpleQueue()
+        self._outcome = Outcome(spent=dict.fromkeys(hosts, 0.0))
+        self._arrived: Answer | None = None  # the best, whether or not its turn has come
+        self._route: Route | None = None
+        self._now = 0.0  # the clock of the engine that worked last
+
+    def run(self) -> Outcome:
+        """Raises what an engine raises, unless that only says why it has no answer."""
+        with ExitStack() as stack:
+            for seat in self._seats:
+                stack.enter_context(closing(seat.host))
+            for seat in self._seats:
+                seat.host.start(partial(self._post, seat))
+            try:
+                while chosen := self._next_seat():
+                    self._take(chosen, self._next_report(chosen))
+            except _OutOfTimeError:
+                self._outcome.ended_by, self._outcome.best = "clock", self._arrived
+        return self._outcome
+
+    def _post(self, seat: _Seat, report: Report) -> None:
+        self._inbox.put((seat, report))
+
+    def _next_seat(self) -> _Seat | None:
+        """None once the search is over."""
+        if not self._seats:
+            return None
+        if self._has_answer and self._spent >= self._budget.total:
+            self._outcome.ended_by = "budget"
+            return None
+        if working := [seat for seat in self._seats if seat.waits_for is None]:
+            return min(working, key=lambda seat: seat.clock)
+        # All are waiting. No route will come now, and polishing is for last.
+        seat = min(self._seats, key=lambda s: (s.waits_for != reports.AsksRoute(), s.clock))
+        wish, spare = seat.waits_for, self._budget.for_polishing - self._spent
+        if isinstance(wish, reports.AsksToPolish) and wish.work > spare:
+            self._outcome.ended_by = "budget"
+            return None
+        self._wake(seat, None)
+        return seat
+
+    def _take(self, seat: _Seat, report: Report) -> None:
+        outcome = self._outcome
+        match report:
+            case reports.Spent(work):
+                outcome.spent[seat.name] = seat.spent = seat.spent + work
+                self._now = seat.clock
+                self._progress.reach(min(int(100 * self._spent / self._budget.total), 100))
+            case Answer():
+                outcome.best = _better(outcome.best, report)
+            case reports.AsksBest():
+                is_proved = outcome.best is not None and outcome.best.is_proved
+                seat.host.reply(outcome.best.bound if outcome.best and is_proved else None)
+            case reports.AsksRoute() if self._route:
+                seat.host.reply(self._route)
+            case reports.AsksRoute() | reports.AsksToPolish():
+                seat.waits_for = report
+                self._show_phases()
+            case Route():
+                self._route = report
+                for other in self._seats:
+                    if isinstance(other.waits_for, reports.AsksRoute):
+                        self._wake(other, report)
+            case reports.Needs(work):
+                self._budget.needed = max(self._budget.needed, work)
+            case reports.Noted(finding):
+                outcome.findings.append(finding)
+            case reports.Ended(error):
+                self._seats.remove(seat)
+                outcome.failures |= {seat.name: error} if error else {}
+                self._show_phases()
+
+    def _wake(self, seat: _Seat, reply: object) -> None:
+        seat.waits_for, seat.idled = None, seat.idled + max(self._now - seat.clock, 0)
+        seat.host.reply(reply)
+
+    def _next_report(self, seat: _Seat) -> Report:
+        while not seat.pending or not self._inbox.empty():
+            if not seat.pending and self._inbox.empty():
+                seat.host.give_turn()
+            start, end = self._period
+            end -= _FINISHING_SHARE * (end - start) if self._arrived and end < math.inf else 0
+            if (left := end - time.perf_counter()) <= 0:
+                raise _OutOfTimeError
+            try:
+                self._receive(*self._inbox.get(timeout=min(left, _LONGEST_WAIT)))
+            except Empty:
+                continue
+        return seat.pending.popleft()
+
+    def _receive(self, seat: _Seat, report: Report) -> None:
+        """What cannot change the sequence of answers does not wait for its turn."""
+        match report:
+            case reports.Said(line):
+                self._progress.say(line)
+            case reports.Began(phase):
+                seat.phase = phase
+                self._show_phases()
+            case reports.Ended(error) if error and not isinstance(error, _GIVING_UP):
+                raise error
+            case _:
+                seat.pending.append(report)
+        if isinstance(report, Answer) and _better(self._arrived, report) is report:
+            self._arrived = report
+            self._progress.show_best(f"{report.bound:g}, {report.assurance}")
+            self._on_answer(report)
+
+    def _show_phases(self) -> None:
+        if phases := [seat.phase for seat in self._seats if seat.waits_for is None]:
+            self._progress.begin(", and ".join(dict.fromkeys(phases)), 100)
+
+    @property
+    def _spent(self) -> float:
+        return sum(self._outcome.spent.values())
+
+    @property
+    def _has_answer(self) -> bool:
+        """One that the budget may settle for. A bound of zero tells the user next to nothing."""
+        best = self._outcome.best
+        return best is not None and best.bound > 0 and (best.is_proved or not self._wants_proof)
+
+
+_GIVING_UP = InfeasibleError, TooLargeError, ExhaustedError, MemoryError
+
+
+def _better(earlier: Answer | None, later: Answer) -> Answer:
+    """Any proof beats any test, and then the higher bound wins."""
+    if earlier is None or (later.is_proved, later.bound) > (earlier.is_proved, earlier.bound):
+        return later
+    return earlier

@@ -1,0 +1,62 @@
+"""What to tell the user when an engine has given up, or when all have."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from drstl_cli.engines.gains.routes import smaller_funnel
+from drstl_cli.engines.grid.engine import Round
+from drstl_cli.errors import (
+    DrstlError,
+    ExhaustedError,
+    InfeasibleError,
+    NoFunnelError,
+    NoResultYetError,
+)
+from drstl_cli.problem.loading.sections import MAX_GRID_STATES
+from drstl_cli.problem.model import Problem
+from drstl_cli.search.scheduler import Outcome
+from drstl_cli.synthesis.causes import plain_causes
+
+
+def why_no_answer(problem: Problem, outcome: Outcome) -> DrstlError:
+    """The error of a search that found nothing. The grid's reason goes first, as it is global."""
+    if outcome.ended_by == "clock":
+        has_points = problem.settings.method != "funnel" and not problem.axes[0].is_open
+        return NoResultYetError(
+            f"the time limit of {problem.settings.time_limit:g} s came before any bound was proved "
+            "or tested; raise it" + ", or use fewer grid points" * has_points
+        )
+    name = "grid" if "grid" in outcome.failures else "gains"
+    error = _in_plain_words(problem, name, outcome.failures[name])
+    if isinstance(error, InfeasibleError) and (causes := plain_causes(problem)):
+        return type(error)(". Also, ".join(causes) + f". As it stands, {error}")
+    return error
+
+
+def warnings_of(problem: Problem, outcome: Outcome) -> Iterator[str]:
+    """For a search that has an answer."""
+    assert outcome.best is not None
+    rounds = sum(isinstance(finding, Round) for finding in outcome.findings)
+    for name, error in outcome.failures.items():
+        if not isinstance(error, InfeasibleError):
+            what = f"refinement stopped after round {rounds}"
+            if name == "gains" or not rounds:
+                what = f"the search {'for gains' if name == 'gains' else 'on the grid'} stopped"
+            yield f"{what}: {_in_plain_words(problem, name, error)}"
+    if not outcome.best.is_proved and problem.settings.proof != "off":
+        yield f"the bound is tested, not proved: {outcome.failures.get('grid', 'time ran out')}"
+
+
+def _in_plain_words(problem: Problem, name: str, error: BaseException) -> DrstlError:
+    if isinstance(error, NoFunnelError):
+        return NoFunnelError(
+            f"no funnel was found: {error}. The search is local, so the mission may still be "
+            "possible; check the windows and the ranges, or add waypoints to the formula"
+            + ", or try the method `direct`"
+            * (len(problem.axes) <= MAX_GRID_STATES)
+        )
+    if isinstance(error, DrstlError):
+        return error
+    remedy = smaller_funnel(problem) if name == "gains" else "use fewer grid points"
+    return ExhaustedError(f"out of memory; {remedy}")

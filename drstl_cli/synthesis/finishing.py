@@ -1,0 +1,159 @@
+"""From the best answer of a search to a whole result: its values, its rollouts and its summary."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from drstl_cli.control.laws.cells import CellLaw
+from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.engines.grid.edges import advice_on_ranges
+from drstl_cli.engines.grid.engine import Round, Survey
+from drstl_cli.engines.grid.values import values_beside_gains
+from drstl_cli.errors import ExhaustedError, RunError
+from drstl_cli.problem.model import Problem
+from drstl_cli.progress import Progress
+from drstl_cli.search.referee import Answer, Candidate, judge
+from drstl_cli.search.scheduler import Outcome
+from drstl_cli.synthesis.failures import warnings_of
+from drstl_cli.synthesis.summary import Summary, summarise
+from drstl_cli.validation.tuning import ROLLOUTS
+from drstl_cli.validation.validate import check_proof
+from drstl_cli.work import metered
+
+_GRACE_SECONDS = 3.0  # past a time limit, for the rollouts of a proof that came just before it
+
+
+class FailedValidationError(RunError):
+    """Rollouts have contradicted a proof, so no file may keep it."""
+
+
+class _OutOfTimeError(Exception):
+    pass
+
+
+def finished(
+    problem: Problem,
+    outcome: Outcome,
+    cap: float,
+    beside: Path,
+    progress: Progress,
+    deadline: float,
+) -> tuple[Answer, Summary]:
+    """The answer as it is to be written, and its summary.
+
+    Args:
+        cap: the highest level that the search could try.
+        beside: a file, into whose folder large values may spill.
+        deadline: by `time.perf_counter`. What only adds to a result is left out after it.
+    """
+    answer, is_late = outcome.best, outcome.ended_by == "clock"
+    assert answer is not None
+    surveys = [each for each in outcome.findings if isinstance(each, Survey)]
+    if not is_late:
+        is_late = True
+        with _until(deadline):
+            progress.begin("solving for the result's value functions", 1)
+            answer, is_late = _with_values(problem, answer, surveys, beside), False
+    if answer.trial is None:
+        with _until(deadline + _GRACE_SECONDS):
+            answer = _validated(answer, progress)
+    searched = [each for each in surveys if each.is_searched]
+    own = [s for s in searched if s.method.problem.axes == answer.law.problem.axes]
+    last = next(reversed(searched if answer.law.kind == "gains" else own), None)
+    if answer.law.kind != "gains" and last:
+        cap = min(cap, last.method.levels.cap) if answer.bound >= cap else last.method.levels.cap
+    summary = summarise(answer, last.claim if last else None, cap, is_late, has_searched=bool(last))
+    summary["stopped_early"], summary["budget_spent"] = is_late, outcome.ended_by == "budget"
+    summary["warnings"] += warnings_of(problem, outcome)
+    summary["rounds"] = _rounds(outcome, surveys, answer)
+    first = next((each for each in searched if each.round == 0 and each.claim), None)
+    if first and answer.law.kind != "gains" and problem.settings.method == "direct":
+        progress.begin("solving with wider ranges", 1)
+        _add_binding_ranges(summary, first, answer, deadline)
+    return answer, summary
+
+
+@contextmanager
+def _until(deadline: float) -> Iterator[None]:
+    """The block is left early at a deadline."""
+
+    def check_time(kind: str, amount: float) -> None:
+        if time.perf_counter() > deadline:
+            raise _OutOfTimeError
+
+    with suppress(_OutOfTimeError), metered(check_time):
+        yield
+
+
+def _with_values(
+    problem: Problem, answer: Answer, surveys: Sequence[Survey], beside: Path
+) -> Answer:
+    """Those of the bound itself, for the fall-back, the safety filter and the figures."""
+    proof = answer.law.proof
+    with suppress(MemoryError, ExhaustedError):  # they must not cost the result
+        if isinstance(answer.law, CellLaw) and answer.values_at_bound:
+            values = answer.values_at_bound()
+            return replace(answer, law=CellLaw(values.lookahead, answer.law.proof), values=values)
+        if proof is None or problem.settings.method == "funnel":
+            return answer
+        stored, found = values_beside_gains(problem, surveys, answer.bound, beside)
+        if stored.axes == problem.axes:
+            assert isinstance(answer.law, GainLaw)
+            law = GainLaw(stored, answer.law.proof, answer.law.bounds)
+            return replace(answer, law=law, values=found)
+        # The checker allows for a sensor error of a tiny share of a cell, so it must see the grid.
+        if isinstance(verdict := judge(Candidate(stored, answer.bound, proof, found)), Answer):
+            return verdict
+    return answer
+
+
+def _validated(answer: Answer, progress: Progress) -> Answer:
+    progress.begin(f"validating {answer.bound:g}", ROLLOUTS)
+    try:
+        return replace(answer, trial=check_proof(answer.law, answer.bound))
+    except RunError as error:
+        raise FailedValidationError(str(error)) from None
+
+
+def _rounds(outcome: Outcome, surveys: Sequence[Survey], answer: Answer) -> list[Summary]:
+    """Each round of refinement that has a claim, with the best bound when it ended."""
+    rounds = [each for each in outcome.findings if isinstance(each, Round)]
+    if surveys and surveys[-1].round == len(rounds) and surveys[-1].is_searched:
+        rounds.append(Round(surveys[-1].method, answer.bound, answer.assurance))
+    elif rounds:  # gains may have gone on after it
+        rounds[-1] = replace(rounds[-1], bound=answer.bound, assurance=answer.assurance)
+    return [
+        {
+            "grid": {axis.name: axis.points for axis in each.method.problem.axes},
+            "period": each.method.problem.settings.period or each.method.period,
+            "bound": each.bound,
+            "assurance": each.assurance,
+            "seconds": each.ended,
+        }
+        for each in rounds
+    ]
+
+
+def _add_binding_ranges(summary: Summary, survey: Survey, answer: Answer, deadline: float) -> None:
+    """Whether the grid's edge is what limits the bound."""
+    names = summary["binding_ranges"] = None
+    with suppress(MemoryError), _until(deadline):  # a diagnostic must not cost the result
+        if survey.claim and answer.trial and answer.trial.extent is not None:
+            names = survey.method.binding_ranges(answer.trial.extent, survey.claim.bound)
+    summary["binding_ranges"] = names
+    if names is None:
+        summary["notes"].append(
+            "whether the grid's edge limits the bound is left to `drstl explain`"
+        )
+    elif names:
+        actuated, states = (
+            answer.law.scheme.dynamics.directly_actuated,
+            answer.law.problem.state_names,
+        )
+        # The range of a state that only the control moves is mostly meant as its limit.
+        is_meant = all(actuated[states.index(name)] for name in names)
+        summary["notes" if is_meant else "warnings"].append(advice_on_ranges(names))

@@ -1,0 +1,45 @@
+"""What is settled before any engine starts."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+from drstl_cli.engines.gains.routes import why_no_funnel
+from drstl_cli.engines.grid.discretisation import Discretisation, check_largest_exists
+from drstl_cli.engines.grid.finite import check_finite
+from drstl_cli.engines.grid.limits import check_samples
+from drstl_cli.errors import InputError
+from drstl_cli.hj.grid import Grid
+from drstl_cli.hj.sampling.resolution import Resolution
+from drstl_cli.problem.model import Problem
+from drstl_cli.search.levels import Levels
+
+
+def check_for_a_funnel(problem: Problem) -> list[str]:
+    """Raises InputError for what the method `funnel` cannot take. Gives what it has no use for."""
+    if reason := why_no_funnel(problem):
+        raise InputError(reason)
+    check_largest_exists(problem)
+    check_finite(problem)
+    unused = ["`points`"] * any(not axis.is_open for axis in problem.axes)
+    unused += ["`levels`"] * any(control.levels for control in problem.controls)
+    notes = [f"a funnel has no grid, so {' and '.join(unused)} have no effect"] * bool(unused)
+    return notes + ["a funnel is always proved, whatever `proof` says"] * (
+        problem.settings.proof == "off"
+    )
+
+
+def levels_of(problem: Problem) -> Levels:
+    """The bounds that gains may report. Raises InputError if none is the largest.
+
+    Where a grid's samples can tell, they end at the level past which more disturbance changes
+    nothing.
+    """
+    check_largest_exists(problem)
+    settings = problem.settings
+    with suppress(InputError):
+        if settings.method != "funnel":
+            check_samples(discretisation := Discretisation.of(problem))
+            return discretisation.levels
+    natural = Resolution(problem, Grid(problem.axes)).natural_bound()
+    return Levels.around(natural, settings.max_bound, settings.tolerance)
