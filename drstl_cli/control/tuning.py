@@ -23,6 +23,9 @@ RESERVE = 0.5
 
 RESTING_CELLS = 2048  # of the table of controls for after the mission
 
-# Of a state's range: a run is taken to be in its funnel up to this far outside, as the user's own
-# integrator errs, and a state that nothing disturbs has a funnel of no width.
-FUNNEL_SLACK = 1e-4
+# A run is taken to be in its funnel up to the sum of these outside it, along each axis.
+SLACK_OF_WIDTH = 1e-3  # of the funnel there
+# Of the way that it has come. A state that nothing disturbs has a funnel of no width, and the
+# user's own integrator errs in proportion to the motion.
+SLACK_OF_TRAVEL = 1e-6
+SLACK_OF_SIZE = 1e-12  # of the state's largest value, for the rounding of many steps

@@ -12,6 +12,7 @@ from drstl_cli.results.tables import Tables
 from drstl_cli.stl.conditions import conditions_of
 
 BOUNDS = "funnel/bounds"
+SLACK_RULE = "funnel/slack_rule"  # without it, the bounds have a slack that goes by the ranges
 
 
 def funnel_tables(funnel: Funnel, bounds: Floats) -> Tables:
@@ -26,7 +27,8 @@ def funnel_tables(funnel: Funnel, bounds: Floats) -> Tables:
         "substeps": np.array(funnel.substeps),
         "settling": np.array(funnel.settling),
     }
-    return {BOUNDS: bounds, **{f"funnel/{name}": table for name, table in tables.items()}}
+    named = {f"funnel/{name}": table for name, table in tables.items()}
+    return {BOUNDS: bounds, SLACK_RULE: np.array(2), **named}
 
 
 def read_funnel(tables: Tables, problem: Problem) -> Funnel:

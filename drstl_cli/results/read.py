@@ -12,6 +12,7 @@ from drstl_cli.control.laws import Law
 from drstl_cli.control.laws.cells import CellLaw
 from drstl_cli.control.laws.gains import GainLaw
 from drstl_cli.control.laws.lookahead import LookaheadLaw
+from drstl_cli.control.laws.slack import tightened
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import NEEDS_VALUES, InputError
 from drstl_cli.hj.grid import Grid, Values
@@ -22,7 +23,7 @@ from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
 from drstl_cli.results import slices, tables
 from drstl_cli.results.archive import Archive, open_archive, refusing_damage
-from drstl_cli.results.funnel_tables import BOUNDS
+from drstl_cli.results.funnel_tables import BOUNDS, SLACK_RULE
 from drstl_cli.stl.automaton import Automaton
 
 
@@ -83,8 +84,10 @@ def open_result(location: str | os.PathLike[str]) -> StoredResult:
             values = _values(archive, archive.automaton, scheme.grid)
         lookahead = Lookahead(scheme, archive.automaton, margins, values).unrolled()
     if isinstance(proof, Funnel):
-        law = GainLaw(archive.problem, proof, archive.tables[BOUNDS].astype(float))
-        return StoredResult(archive, law, lookahead)
+        bounds = archive.tables[BOUNDS].astype(float)
+        if SLACK_RULE not in archive.tables:
+            bounds = tightened(archive.problem, proof, bounds)
+        return StoredResult(archive, GainLaw(archive.problem, proof, bounds), lookahead)
     assert lookahead is not None
     return StoredResult(
         archive, CellLaw(lookahead, proof) if proof else LookaheadLaw(lookahead), lookahead

@@ -12,9 +12,9 @@ from drstl_cli.checker.failure import Failure
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.checker.gains.tube import check
 from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
-from drstl_cli.checker.sensor import Sensor
 from drstl_cli.control import tuning
 from drstl_cli.control.laws import Law, Memory, Outcomes
+from drstl_cli.control.laws.slack import with_slack
 from drstl_cli.control.lookahead import Decision
 from drstl_cli.expression.tree import names
 from drstl_cli.hj.grid import Grid
@@ -60,14 +60,7 @@ class GainLaw(Law):
 
         if failure := check(problem, funnel, bound, watch):
             return failure
-        axes = problem.loop_axes
-        lengths = np.array([axis.length for axis in axes])
-        room = Sensor(problem).error[:, 0] + tuning.FUNNEL_SLACK * lengths
-        bounds = np.array([low - room, high + room])
-        # Nothing is known after the mission, or of an angle that may be half a turn off.
-        half_turns = np.where([axis.periodic for axis in axes], lengths / 2, np.inf)
-        is_known = abs(bounds).max(axis=0) < half_turns
-        return cls(problem, funnel, np.where(is_known, bounds, [[[-np.inf]], [[np.inf]]]))
+        return cls(problem, funnel, with_slack(problem, funnel, np.array([low, high])))
 
     def act(
         self, instant: int, measured: Floats, last: Floats, modes: Integers, proved: Flags

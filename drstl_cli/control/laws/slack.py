@@ -1,0 +1,47 @@
+"""How far outside the box round its funnel a run is still taken to be in it.
+
+Boxes are the least and the greatest x - z, shaped (2, decision, state), and are not finite where
+nothing is known. A state's range plays no part, as it may be far wider than the mission.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.sensor import Sensor
+from drstl_cli.control import tuning
+from drstl_cli.expression.intervals import TINY, ULP
+from drstl_cli.problem.model import Problem
+
+_RANGE_SHARE = 1e-4  # the slack in a result file without `funnel/slack_rule`
+_OUTWARD = np.array([[[-1.0]], [[1.0]]])
+
+
+def with_slack(problem: Problem, funnel: Funnel, boxes: Floats) -> Floats:
+    """The bounds on a measurement, from the boxes of the true state."""
+    boxes = np.where(np.isfinite(boxes), boxes, np.nan)
+    turns = np.array([axis.length * axis.periodic for axis in problem.loop_axes])
+    # The sides count too, as a funnel can shrink about a reference that stands still.
+    tracks = np.array([funnel.states, *(funnel.states + boxes)])
+    moves = np.fmax.reduce(abs(np.diff(tracks, axis=1, prepend=tracks[:, :1])))
+    size = np.fmax.reduce(abs(tracks), axis=(0, 1)) + turns
+    error = Sensor(problem).declared[:, 0]
+    slack = (
+        tuning.SLACK_OF_WIDTH * (boxes[1] - boxes[0])
+        + tuning.SLACK_OF_TRAVEL * moves.cumsum(axis=0)
+        + tuning.SLACK_OF_SIZE * (size + error)
+    )
+    bounds = boxes + _OUTWARD * (error + slack + TINY)
+    # Nothing is known after the mission, or of an angle that may be half a turn off.
+    is_known = abs(bounds).max(axis=0) < np.where(turns, turns / 2, np.inf)
+    return np.where(is_known, bounds, _OUTWARD * np.inf)
+
+
+def tightened(problem: Problem, funnel: Funnel, bounds: Floats) -> Floats:
+    """The same, from stored bounds whose slack is a share of each range."""
+    lengths = np.array([axis.length for axis in problem.loop_axes])
+    room = Sensor(problem).error[:, 0] + _RANGE_SHARE * lengths
+    # A little is left in, as adding it rounded the boxes.
+    return with_slack(problem, funnel, bounds - _OUTWARD * room * (1 - 4 * ULP))
