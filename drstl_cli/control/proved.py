@@ -15,6 +15,7 @@ from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.transitions import TransitionTable
 from drstl_cli.control.lookahead import Decision, Lookahead
 from drstl_cli.control.resting import Resting
+from drstl_cli.control.start import StartTest
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.problem.model import ranges_of
@@ -35,6 +36,7 @@ class ProvedCells:
         self.starts: Boxes = sensor.widened(
             sensor.wrapped(cover, np.zeros(cover.low.shape[1], np.intp))[0]
         )
+        self.start = StartTest(problem)  # the cover reaches past a curved boundary
         self._layers: dict[int, tuple[Integers, TransitionTable]] = {}
 
     @cached_property
@@ -73,6 +75,7 @@ class ProvedCells:
         inside &= number != NO_CELL
         if not instant:
             inside &= [_holds(self.starts, state[:, None]) for state in states.T]
+            inside &= self.start.passes(states)
         kind, now = firsts[modes] + np.maximum(number, 0), self._lookahead.automaton.times[instant]
         # A run that is disturbed past the bound can be in a cell and yet outside its guards.
         guards = table.guards[:, kind]

@@ -29,3 +29,5 @@ SLACK_OF_WIDTH = 1e-3  # of the funnel there
 # user's own integrator errs in proportion to the motion.
 SLACK_OF_TRAVEL = 1e-6
 SLACK_OF_SIZE = 1e-12  # of the state's largest value, for the rounding of many steps
+
+SLACK_OF_START = 1e-9  # of the initial set's width: a search finds a thin set no more exactly

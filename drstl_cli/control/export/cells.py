@@ -9,6 +9,7 @@ import numpy as np
 from drstl_cli.checker.cells.lattice import Lattice
 from drstl_cli.control.export.boxes import at_instant, box_tables
 from drstl_cli.control.export.guards import guard_sets
+from drstl_cli.control.export.start import start_fields
 from drstl_cli.control.export.templates import Exported, braced, filled, fitted, wrapped
 from drstl_cli.control.export.timetable import timetable_of
 from drstl_cli.control.export.trees import leaf_choices, packed
@@ -70,6 +71,7 @@ def cell_files(law: CellLaw, bound: float, name: str) -> Exported:
         "idle_row": len(controls) - 1,
         "line": _LINE,
         "more_memory": "",
+        **start_fields(cells.start),
     }
     files = filled("cells.c.in", problem, timetable, bound, name, arrays, fields)
     more = sum(array.nbytes for array in choices) + len(lines) * (_LINE + 1)

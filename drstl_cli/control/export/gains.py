@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from drstl_cli.checker.failure import Failure
+from drstl_cli.control.export.start import start_fields
 from drstl_cli.control.export.templates import Exported, filled, fitted, refusal
 from drstl_cli.control.export.timetable import timetable_of
 from drstl_cli.control.laws.gains import GainLaw
@@ -37,6 +38,7 @@ def gain_files(stored: GainLaw, bound: float, name: str) -> Exported:
     }
     width = max(len(problem.controls), 1)
     fields = {"control_width": width, "recalled": "idle[j]", "remembered": "", "more_memory": ""}
+    fields |= {"unclipped": law.unclipped, **start_fields(law.start)}
     if problem.loop.is_delayed or timetable.decision_ticks[-1] > decisions:
         fields["recalled"] = "memory->control ? memory->command[j] : idle[j]"
         fields["remembered"] = "memory->command[j] = "

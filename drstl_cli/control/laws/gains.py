@@ -16,6 +16,7 @@ from drstl_cli.control import tuning
 from drstl_cli.control.laws import Law, Memory, Outcomes
 from drstl_cli.control.laws.slack import with_slack
 from drstl_cli.control.lookahead import Decision
+from drstl_cli.control.start import StartTest
 from drstl_cli.expression.tree import names
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.scheme import Scheme
@@ -43,6 +44,11 @@ class GainLaw(Law):
         read = frozenset().union(*(names(margin(each)) for each in funnel.conditions))
         self._read = [n for n, name in enumerate(problem.state_names) if name in read]
         self._last = sum(map(len, funnel.automaton.layers)) - 1  # that asks for anything
+        self.start = StartTest(problem)
+        # The checker keeps so many decisions within the controls' ranges. Once the formula is met,
+        # a run that it covers may well be clipped.
+        until_met = self._last + int(funnel.holds[self._last].any())
+        self.unclipped = len(funnel.gains) if funnel.settling else until_met
 
     @classmethod
     def checked(
@@ -69,7 +75,12 @@ class GainLaw(Law):
         offsets = self._offsets(decision, self.with_last(measured, last))
         wanted = self.proof.controls[decision] + offsets @ self.proof.gains[decision].T
         commands = np.fmin(np.fmax(wanted, self._limits[0]), self._limits[1])
+        # The box holds more than the funnel does, and these tell some of the rest.
+        fits = (commands == wanted).all(axis=1) | (decision >= self.unclipped)
+        if not instant:
+            fits &= self.start.passes(measured)
         values = self._room(decision, offsets)
+        values[~fits & (values >= 0)] = -1.0
         is_over = instant >= self._last and not self.proof.settling
         transitions = np.zeros(len(modes), np.intp)
         targets = transitions + ACCEPTING * is_over

@@ -36,7 +36,7 @@ def with_slack(problem: Problem, funnel: Funnel, boxes: Floats) -> Floats:
     bounds = boxes + _OUTWARD * (error + slack + TINY)
     # Nothing is known after the mission, or of an angle that may be half a turn off.
     is_known = abs(bounds).max(axis=0) < np.where(turns, turns / 2, np.inf)
-    return np.where(is_known, bounds, _OUTWARD * np.inf)
+    return np.asarray(np.where(is_known, bounds, _OUTWARD * np.inf))
 
 
 def tightened(problem: Problem, funnel: Funnel, bounds: Floats) -> Floats:
