@@ -66,7 +66,7 @@ class Peer(Direct):
     def __init__(self, problem: Problem, accuracy: str, period: float | None = None) -> None:
         super().__init__(problem, Progress(), period)
         self._may_change_period, self.progress = False, Progress()
-        self.problem, self.grid = problem, self.game.discretisation.grid
+        self.grid = self.game.discretisation.grid
         self._step = self._stepper(accuracy)
         self._passes: dict[float, list[ValueLayer]] = {}
         # Compile now, outside every timing.

@@ -19,10 +19,10 @@ import numpy as np
 from benchmarks.profiles import Stopwatch, parts_of_a_pass
 from drstl_cli import InfeasibleError, load_problem, load_result
 from drstl_cli.engines.grid.automata import MOST_MODES, AutomatonBuilder, Mission
-from drstl_cli.engines.grid.solver import Solver
 from drstl_cli.engines.grid.direct.game import Game
 from drstl_cli.engines.grid.direct.method import Direct
-from drstl_cli.engines.grid.tester import Tester
+from drstl_cli.engines.grid.solver import Solver
+from drstl_cli.engines.grid.tester import tested_answers
 from drstl_cli.hj.backup import Backup
 from drstl_cli.machine.allocator import keep_freed_memory
 from drstl_cli.machine.threads import in_parallel, thread_count
@@ -30,7 +30,6 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import open_result
 from drstl_cli.stl.modes import unfold
-from drstl_cli.synthesis.provers import Best
 from drstl_cli.synthesis.run import run_synthesis
 from drstl_cli.validation.rollout import WORST_CASE
 from drstl_cli.validation.trial import run_trial
@@ -137,7 +136,7 @@ def controller_calls(file: str) -> Figures:
     )
 
 
-def our_synthesis(refine: str, file: str, *overrides: str) -> Figures:
+def our_synthesis(file: str, *overrides: str) -> Figures:
     """Search, validation and writing. Compilation is left out, as it is for the peer."""
     problem = load_problem(file, overrides)
     with tempfile.TemporaryDirectory() as folder:
@@ -145,7 +144,7 @@ def our_synthesis(refine: str, file: str, *overrides: str) -> Figures:
         quick: Problem = replace(problem, settings=replace(problem.settings, max_bound=0.01))
         run_synthesis(quick, output, Progress())
         watch = Stopwatch()
-        summary = run_synthesis(problem, output, watch, int(refine))
+        summary = run_synthesis(problem, output, watch)
         found = {key: summary[key] for key in ["bound", "seconds"]}
         return {"claimed": summary["claimed_bound"], **found, **watch.phases()}
 
@@ -170,8 +169,8 @@ def peer_synthesis(accuracy: str, file: str, *overrides: str) -> Figures:
             claim = peer.search()
             claimed, solver = claim.bound, Solver(peer, Path(folder) / "result.h5", watch)
             # The peer's values are not made for a held control, so its runs may leave its set.
-            (best := Best()).climb(Tester(solver, claim, may_stray=True))
-            bound = best.held and best.held.bound
+            answers = tested_answers(solver, claim, may_stray=True)
+            bound = max((each.bound for each in answers), default=None)
         except InfeasibleError:
             pass
         seconds = time.perf_counter() - started

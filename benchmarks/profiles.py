@@ -9,12 +9,12 @@ from collections.abc import Callable
 
 from drstl_cli.progress import Progress
 
-# The first words of the tasks that Progress sees. Every other task is a part of a funnel's search.
-PHASES = "solving", "proving", "checking", "validating", "optimising"
+# The first words of the tasks of a run without a proof. Every other task counts as the first.
+PHASES = "solving", "validating"
 
 
 class Stopwatch(Progress):
-    """Seconds and tasks by phase. Validating includes writing the file."""
+    """Seconds and tasks by phase."""
 
     def __init__(self) -> None:
         self._totals = {phase: [0.0, 0] for phase in PHASES}
@@ -22,7 +22,7 @@ class Stopwatch(Progress):
 
     def begin(self, task: str, total: int) -> None:
         self._lap()
-        self._phase = next(filter(task.startswith, PHASES), PHASES[-1])
+        self._phase = next(filter(task.startswith, PHASES), PHASES[0])
         self._totals[self._phase][1] += 1
 
     def phases(self) -> dict[str, list[float]]:

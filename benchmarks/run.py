@@ -22,10 +22,12 @@ from benchmarks.large_field import large_field
 from benchmarks.process import AUV, ROOT, Run, drstl, probe, run_module
 from benchmarks.profiles import PHASES
 from benchmarks.random_machines import train
+from benchmarks.work import compare, measured
 
 CONVERTER = str(ROOT / "tests" / "cases" / "converter.yaml")
 STOREROOM = str(ROOT / "problems" / "storeroom.yaml")
 OFF = "synthesis.proof=off"
+EFFORTS = 0.25, 0.5, 1, 2, 4
 BRANCH = "formula=F[3,4] A & G[8,8.5] D & G[12,12] dock & G[0,12] !rock"
 LONG_BRANCH = "formula=F[30,40] A & G[80,85] D & G[120,120] dock & G[0,120] !rock"
 
@@ -96,8 +98,6 @@ def auv(output: Path) -> None:
     header("a controller call", "median ms", "99th percentile")
     for kind, milliseconds in calls.items():
         row(kind, *milliseconds)
-    synthesis_header("profile")
-    synthesis_row(probe("our_synthesis", 0, AUV), "default")
 
 
 def refine(output: Path) -> None:
@@ -212,6 +212,19 @@ def field(output: Path) -> None:
         row(file.stem, states, bound, kind, seconds, seconds / peer_pass(), source)
 
 
+def work(output: Path) -> None:
+    compare(measured(sorted(map(str, ROOT.glob("problems/*.yaml"))), ["synthesis.effort=0.5"]))
+
+
+def effort(output: Path) -> None:
+    """The bound and the seconds of a whole command. A star marks a run that the budget ended."""
+    header("problem", *(f"`--effort {each:g}`" for each in EFFORTS))
+    for file in AUV, str(ROOT / "problems" / "drone.yaml"):
+        runs = (drstl("synthesize", file, "-o", output, f"--effort={each}") for each in EFFORTS)
+        cells = (f"{s['bound']:g} in {t:.0f} s{'*' * s['budget_spent']}" for s, t, _ in runs)
+        row(Path(file).stem, *cells)
+
+
 def peer(output: Path) -> None:
     """The peer at the accuracy that gives its highest bound soonest, and drstl without a proof."""
     synthesis_header("problem", "solver")
@@ -222,7 +235,7 @@ def peer(output: Path) -> None:
     ]:
         name = Path(file).stem
         synthesis_row(probe("peer_synthesis", accuracy, file), name, f"peer, `{accuracy}`")
-        synthesis_row(probe("our_synthesis", 0, file, OFF), name, "drstl")
+        synthesis_row(probe("our_synthesis", file, OFF), name, "drstl")
 
 
 SECTIONS: dict[str, Callable[[Path], None]] = {
@@ -233,6 +246,8 @@ SECTIONS: dict[str, Callable[[Path], None]] = {
         models,
         funnels,
         field,
+        work,
+        effort,
         peer,
         kernel,
         scaling,

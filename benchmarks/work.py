@@ -1,6 +1,6 @@
 """Counted work against seconds, for each engine.
 
-    python -m benchmarks.work [--fit] PROBLEM.yaml...
+    python -m benchmarks.work [--fit] [KEY.PATH=VALUE...] PROBLEM.yaml...
 
 The engines take turns, so that each is timed alone. With --fit it also prints the prices that suit
 these runs best, at the scale of the present ones.
@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ from drstl_cli.work import PRICES
 SECONDS = "seconds"
 
 
-def phases_of(file: str) -> dict[str, Any]:
+def phases_of(file: str, *overrides: str) -> dict[str, Any]:
     """One synthesis: the counts and the seconds of each engine, by the first word of its phases."""
     from drstl_cli import InfeasibleError, load_problem
     from drstl_cli.machine.allocator import keep_freed_memory
@@ -47,11 +48,13 @@ def phases_of(file: str) -> dict[str, Any]:
 
         def begin(self, task: str, total: int) -> None:
             super().begin(task, total)
-            word = task.split()[0].replace("checking", "proving" if self._name == "grid" else "x")
+            word = task.split()[0]
+            if self._name == "grid" and word == "checking":  # the builder counts that work
+                word = "proving"
             self._phase = phases.setdefault(f"{self._name} {word}", Counter())
 
         def _spend(self, kind: str, amount: float) -> None:
-            self._phase[kind] += amount
+            self._phase[kind] += float(amount)
             super()._spend(kind, amount)
 
         def _untimed(self, call: Any) -> Any:
@@ -66,7 +69,8 @@ def phases_of(file: str) -> dict[str, Any]:
 
     class Told(Progress):
         def say(self, line: str) -> None:
-            clocks = (f"{n} {counted(total(phases, n)):.1f}" for n in ("grid", "gains"))
+            totals = {name: total(phases, name) for name in ("grid", "gains")}
+            clocks = (f"{k} {counted(v):.1f} in {v[SECONDS]:.0f} s" for k, v in totals.items())
             print(f"[{', '.join(clocks)}] {line}", file=sys.stderr)
 
     keep_freed_memory()
@@ -78,7 +82,8 @@ def phases_of(file: str) -> dict[str, Any]:
         suppress(InfeasibleError),
     ):
         output = Path(folder) / "result.h5"
-        summary = run.run_synthesis(load_problem(file), output, Told(), keeps_checkpoint=False)
+        problem = load_problem(file, overrides)
+        summary = run.run_synthesis(problem, output, Told(), keeps_checkpoint=False)
     return {"phases": phases, "bound": summary.get("bound"), "by": summary.get("controller")}
 
 
@@ -102,9 +107,15 @@ def fitted(rows: list[dict[str, float]]) -> dict[str, float]:
     return {kind: price * f for (kind, price), f in zip(PRICES.items(), factors, strict=True)}
 
 
-def compare(files: list[str]) -> list[dict[str, float]]:
-    """Prints a row for each problem, and gives the counts of all their phases."""
-    runs = {Path(f).stem: run_module("benchmarks.work", "--one", f).output for f in files}
+def measured(files: Sequence[str], overrides: Sequence[str] = ()) -> dict[str, Any]:
+    """Each in a process of its own, by its name."""
+    return {
+        Path(f).stem: run_module("benchmarks.work", "--one", f, *overrides).output for f in files
+    }
+
+
+def compare(runs: dict[str, Any]) -> list[dict[str, float]]:
+    """Prints a row for each run, and gives the counts of all their phases."""
     rows = [row for each in runs.values() for row in each["phases"].values()]
     pace = sum(row.get(SECONDS, 0) for row in rows) / sum(map(counted, rows))
     print(f"\nOver all, a unit of work takes {pace:.2f} s. Each ratio is to that.\n")
@@ -123,8 +134,10 @@ def compare(files: list[str]) -> list[dict[str, float]]:
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--one"]:
-        print(json.dumps(phases_of(sys.argv[2])))
+        print(json.dumps(phases_of(*sys.argv[2:])))
     else:
-        found = compare([word for word in sys.argv[1:] if word != "--fit"])
+        given = [word for word in sys.argv[1:] if word != "--fit"]
+        changes = [word for word in given if "=" in word]
+        found = compare(measured([word for word in given if word not in changes], changes))
         for kind, price in fitted(found).items() if "--fit" in sys.argv else ():
             print(f'"{kind}": {price:.2g},')

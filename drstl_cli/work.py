@@ -8,48 +8,57 @@ of threads. `python -m benchmarks.work` compares the counts with the clock, and 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 
 # In seconds of the machine that docs/benchmarks.md calls the reference.
 PRICES = {
     # The grid.
-    "mode": 1e-4,  # of an automaton, at one instant
-    "game": 0.03,  # its samples, margins and instants
-    "pass": 0.03,
-    "backup": 2e-4,
-    "node": 2e-9,  # of one slice, in one backup
-    "dense outcome": 1e-10,
-    "gathered corner": 2e-10,
-    "table": 3e-5,
-    "compiled table": 1e-5,
-    "plane clearance": 1e-10,
-    "flow": 1e-8,  # one operation of f at one point, in NumPy
-    "compiled flow": 1e-9,
-    "clearance": 1e-9,
-    "compiled clearance": 1e-9,
-    "stored node": 3e-9,
+    "mode": 7.8e-6,  # of an automaton, at one instant
+    "game": 1.2e-1,  # its samples, margins and instants
+    "pass": 1.6e-1,
+    "backup": 2.8e-4,
+    "node": 4.7e-9,  # of one slice, in one backup
+    "dense outcome": 6.1e-11,
+    "gathered corner": 2.8e-10,
+    "table": 9.4e-5,
+    "compiled table": 2.4e-4,
+    "plane clearance": 4.6e-10,
+    "flow": 4.9e-9,  # one operation of f at one point, in NumPy
+    "compiled flow": 1.8e-10,
+    "clearance": 3.4e-10,
+    "curved clearance": 1.6e-11,
+    "compiled clearance": 4.7e-10,
+    "stored node": 1.6e-9,
     # Cells. These include the checker's share.
-    "try": 3e-3,  # at deciding some cells of an instant
-    "box": 1e-6,  # and axis
-    "box outcome": 1e-9,
-    "enclosure": 2e-5,  # one operation of f or of a condition, over a batch of boxes
-    "enclosed box": 2e-8,  # the same, for each box
+    "try": 7.1e-3,  # at deciding some cells of an instant
+    "box": 3.2e-6,  # and axis
+    "box outcome": 3.3e-9,
+    "enclosure": 3.4e-5,  # one operation of f or of a condition, over a batch of boxes
+    "enclosed box": 8.6e-9,  # the same, for each box
     # Gains.
-    "route move": 1e-8,
-    "symbol": 1e-6,
-    "formula step": 2e-5,
-    "evaluation": 1e-3,
-    "stage": 3e-5,
-    "stage operation": 1e-7,
-    "stage entry": 7e-8,
-    "generator entry": 5e-9,
-    "literal": 1e-6,
-    "fitted step": 5e-5,
-    "sweep": 1e-3,
-    "sweep operation": 3e-5,
+    "route move": 5.5e-10,
+    "table value": 7.8e-6,  # of a field or a map
+    "symbol": 2.4e-6,
+    "formula step": 2.9e-5,
+    "evaluation": 4.2e-4,
+    "stage": 2e-4,
+    "regulated step": 2.2e-5,
+    "substep operation": 6e-8,
+    "stage operation": 3.2e-8,
+    "stage entry": 1e-7,
+    "generator entry": 9.9e-9,
+    "literal": 3e-7,
+    "fitted step": 2.1e-5,
+    "sweep": 9e-4,
+    "relaxed operation": 1e-4,
     # Both.
-    "rollout step": 3e-3,
+    "rollout step": 3e-4,
+    "rollout operation": 4e-9,
+    "rollout outcome": 3e-9,
+    "attack operation": 2e-8,
+    "attack margin": 2e-8,
 }
 
 Meter = Callable[[str, float], None]  # is told a kind of work and its amount; it may raise
@@ -70,3 +79,42 @@ def metered(meter: Meter) -> Iterator[None]:
         yield
     finally:
         _meter.reset(token)
+
+
+@dataclass
+class Tally:
+    work: float = 0.0
+
+
+@contextmanager
+def tallied() -> Iterator[Tally]:
+    """The work of a block, as it is done. Any outer meter is still told."""
+    outer, tally = _meter.get(), Tally()
+
+    def add(kind: str, amount: float) -> None:
+        tally.work += PRICES[kind] * amount
+        if outer:
+            outer(kind, amount)
+
+    with metered(add):
+        yield tally
+
+
+class _SpentError(Exception):
+    pass
+
+
+@contextmanager
+def limited(work: float) -> Iterator[None]:
+    """The block is left early once it has done so much work."""
+    outer = _meter.get()
+
+    def spend(kind: str, amount: float) -> None:
+        nonlocal work
+        if outer:
+            outer(kind, amount)
+        if (work := work - PRICES[kind] * amount) < 0:
+            raise _SpentError
+
+    with suppress(_SpentError), metered(spend):
+        yield

@@ -13,7 +13,7 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from drstl_cli.expression.size import operations
+from drstl_cli.expression.cost import operations
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj import tuning
 from drstl_cli.hj.activity import Activity
@@ -97,10 +97,14 @@ class Backup:
         for slab in self._slabs:
             if (missing := slab.missing(clauses, step)) is not None:
                 steps, size = len(slab.rows) * scheme.substeps, self._operations(missing)
-                count(f"{kind}table", scheme.substeps * (self._operations_of_f + size))
+                calls = 1 if kind else scheme.substeps * (self._operations_of_f + size)
+                count(f"{kind}table", calls)
                 count(f"{kind}flow", steps * flows * self._operations_of_f)
                 count(f"{kind}clearance", steps * controls * disturbances * size)
-                count("plane clearance", steps * self.layout.plane * controls * (1 + len(missing)))
+                entries = steps * self.layout.plane * controls
+                curved = self._operations(frozenset(c for c in missing if not c.is_flat)) - 1
+                count("plane clearance", entries * (1 + len(missing)))
+                count("curved clearance", entries * disturbances * curved * bool(self.layout.free))
 
     @cached_property
     def _gaps(self) -> list[Values]:

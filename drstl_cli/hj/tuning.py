@@ -8,7 +8,7 @@ CELLS_PER_STEP = 2.0  # longer steps cost O(period), and shorter ones err by O(c
 FEWEST_STEPS = 24  # fewer can claim more on a coarse grid, but with gaps that validation misses
 ALIGNED_PERIODS = (0.6, 1.2)  # times that period: where one is sought whose steps land on nodes
 FEWEST_TICKS_HELD = 1.5  # a loop that is less fast than this decides at each of its ticks
-MOST_STEPS = 20_000  # a mission that takes more is refused
+MOST_STEPS = 50_000  # a mission that takes more is refused
 # Of the period: how far steps may shrink so that they are all alike and land on every window end.
 SHORTEST_EVEN_STEP = 0.8
 SHORTEST_NESTED_STEP = 0.4  # nested windows fit no other steps, so they are worth more

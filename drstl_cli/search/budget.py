@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-USUAL_WORK = 56.0  # of all engines together, at an effort of 1
+USUAL_WORK = 64.0  # of all engines together, at an effort of 1
 SLICE = 0.05  # that an engine does between two reports
 
 # A step that can raise the bound by less than this share only polishes it. An engine may polish

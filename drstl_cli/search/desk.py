@@ -122,9 +122,16 @@ class Desk(Progress):
         self._report(route)
 
     def borrow(self) -> Route | None:
-        """Another engine's route. This waits for one, at no cost; None if none will come."""
+        """Another engine's latest route, if it is new. This waits for one, at no cost.
+
+        None if none will come.
+        """
         route: Route | None = self._ask(reports.AsksRoute())
         return route
+
+    def expect(self, level: float) -> None:
+        """Of engines that have all said what they hope to prove, the most hopeful goes first."""
+        self._report(reports.Expects(level))
 
     def need(self, work: float) -> None:
         """Have the budget allow for what the user has asked of this engine."""

@@ -99,7 +99,8 @@ class InProcess(Host):
 
     def __init__(self, engine: Engine, problem: Problem) -> None:
         """Raises OSError if no process can be started."""
-        self._engine, self._problem = engine, problem
+        # Later, another engine's thread may be filling the problem's caches.
+        self._problem, self._task = problem, pickle.dumps((engine, problem))
         self._process = start_python(__name__)
         self._listener = threading.Thread(target=self._listen, daemon=True)
 
@@ -108,9 +109,12 @@ class InProcess(Host):
         self._listener.start()
 
     def reply(self, answer: object) -> None:
+        self._write(pickle.dumps(answer))
+
+    def _write(self, message: bytes) -> None:
         assert self._process.stdin
         with suppress(OSError, ValueError):  # it has died, which the listener will tell
-            pickle.dump(answer, self._process.stdin)
+            self._process.stdin.write(message)
             self._process.stdin.flush()
 
     def close(self) -> None:
@@ -123,7 +127,8 @@ class InProcess(Host):
         assert self._process.stdout
         report = None
         try:
-            self.reply((self._engine, self._problem))
+            self._write(self._task)
+            del self._task
             while not isinstance(report, Ended):
                 self._deliver(report := _Reader(self._process.stdout, self._problem).load())
         except (EOFError, pickle.UnpicklingError):

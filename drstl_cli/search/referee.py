@@ -20,13 +20,13 @@ from drstl_cli.control.laws import Law
 from drstl_cli.control.laws.cells import CellLaw
 from drstl_cli.control.laws.gains import GainLaw
 from drstl_cli.control.lookahead import Lookahead
-from drstl_cli.expression.size import operations
 from drstl_cli.expression.tree import Number
 from drstl_cli.problem.model import Problem
 from drstl_cli.results import tables
 from drstl_cli.results.funnel_tables import funnel_tables, read_funnel
 from drstl_cli.results.hdf5 import DAMAGE
 from drstl_cli.results.proof_tables import proof_tables, read_certificate
+from drstl_cli.results.script import Script
 from drstl_cli.results.store import SliceStore
 from drstl_cli.search.follower import Follower
 from drstl_cli.validation.trial import Trial
@@ -62,6 +62,7 @@ class Answer:
     values_at_bound: Callable[[], Values] | None = None
     trial: Trial | None = None  # its rollouts, once it has had them
     tested_at: float | None = None  # their level, if that is not the bound
+    violation: Script | None = None  # that breaks it at some higher level
 
     @property
     def is_proved(self) -> bool:
@@ -83,7 +84,7 @@ def judge(candidate: Candidate, follower: Follower | None = None) -> Answer | Fa
     except DAMAGE as fault:
         return Failure(0.0, "start", {}, f"the certificate cannot be stored: {fault}")
     if isinstance(proof, Funnel):
-        law = GainLaw.checked(problem, proof, bound, sweep_counter(problem))
+        law = GainLaw.checked(problem, proof, bound)
         return law if isinstance(law, Failure) else Answer(bound, law, values)
     assert values is not None
     is_accepted = follower is not None and follower.accepts(problem, bound, proof)
@@ -108,14 +109,3 @@ def _stored_cells(problem: Problem, certificate: Certificate) -> Certificate:
     automaton, _ = tables.read_automaton(modes, problem.data)
     stored = proof_tables(problem, certificate)
     return read_certificate(stored, problem, automaton, certificate.controls)
-
-
-def sweep_counter(problem: Problem) -> Callable[[object], None]:
-    """Counts the work of one substep of a funnel's tube, each time that it is called."""
-    size = operations(problem.dynamics)
-
-    def counted(_: object) -> None:
-        count("sweep")
-        count("sweep operation", size)
-
-    return counted

@@ -33,6 +33,13 @@ class Needs:
 
 
 @dataclass(frozen=True)
+class Expects:
+    """The level that the engine hopes to prove next."""
+
+    level: float
+
+
+@dataclass(frozen=True)
 class Noted:
     """Something that the engine wants back when the result is made."""
 
@@ -63,7 +70,7 @@ class AsksBest:
 
 @dataclass(frozen=True)
 class AsksRoute:
-    """A question: another engine's route, once it has one; None if none will come."""
+    """A question: another engine's next route, once it has one; None if none will come."""
 
 
 @dataclass(frozen=True)
@@ -74,4 +81,4 @@ class AsksToPolish:
 
 
 Question = AsksBest | AsksRoute | AsksToPolish
-Report = Spent | Needs | Noted | Ended | Began | Said | Answer | Route | Question
+Report = Spent | Needs | Expects | Noted | Ended | Began | Said | Answer | Route | Question

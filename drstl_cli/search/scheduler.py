@@ -2,6 +2,9 @@
 
 Reports are taken in the order of counted work, whenever they arrive. So the same problem always
 gives the same sequence of answers, of which the budget takes a first part.
+
+Once there is a proof, the engine that expects most may take its share of a usual budget in one go.
+If it succeeds, the others' work is often needless. If it fails, they catch up.
 """
 
 from __future__ import annotations
@@ -19,7 +22,7 @@ from typing import Literal
 from drstl_cli.errors import ExhaustedError, InfeasibleError, TooLargeError
 from drstl_cli.progress import Progress
 from drstl_cli.search import reports
-from drstl_cli.search.budget import Budget
+from drstl_cli.search.budget import USUAL_WORK, Budget
 from drstl_cli.search.hosts import Host
 from drstl_cli.search.referee import Answer
 from drstl_cli.search.reports import Report, Route
@@ -46,6 +49,8 @@ class _Seat:
     spent: float = 0.0
     idled: float = 0.0  # work that the others did while it waited, which it may not make up for
     waits_for: reports.AsksRoute | reports.AsksToPolish | None = None
+    borrowed: Route | None = None  # the last
+    expects: float | None = None
     phase: str = "starting"
     pending: deque[Report] = field(default_factory=deque)
 
@@ -112,7 +117,7 @@ class Scheduler:
             self._outcome.ended_by = "budget"
             return None
         if working := [seat for seat in self._seats if seat.waits_for is None]:
-            return min(working, key=lambda seat: seat.clock)
+            return self._favourite(working) or min(working, key=lambda seat: seat.clock)
         # All are waiting. No route will come now, and polishing is for last.
         seat = min(self._seats, key=lambda s: (s.waits_for != reports.AsksRoute(), s.clock))
         wish, spare = seat.waits_for, self._budget.for_polishing - self._spent
@@ -121,6 +126,12 @@ class Scheduler:
             return None
         self._wake(seat, None)
         return seat
+
+    def _favourite(self, working: list[_Seat]) -> _Seat | None:
+        if not self._has_answer or any(seat.expects is None for seat in working):
+            return None
+        seat = max(working, key=lambda seat: seat.expects or 0.0)
+        return seat if seat.spent < USUAL_WORK / len(self._outcome.spent) else None
 
     def _take(self, seat: _Seat, report: Report) -> None:
         outcome = self._outcome
@@ -134,7 +145,8 @@ class Scheduler:
             case reports.AsksBest():
                 is_proved = outcome.best is not None and outcome.best.is_proved
                 seat.host.reply(outcome.best.bound if outcome.best and is_proved else None)
-            case reports.AsksRoute() if self._route:
+            case reports.AsksRoute() if self._route is not seat.borrowed:
+                seat.borrowed = self._route
                 seat.host.reply(self._route)
             case reports.AsksRoute() | reports.AsksToPolish():
                 seat.waits_for = report
@@ -143,9 +155,12 @@ class Scheduler:
                 self._route = report
                 for other in self._seats:
                     if isinstance(other.waits_for, reports.AsksRoute):
+                        other.borrowed = report
                         self._wake(other, report)
             case reports.Needs(work):
                 self._budget.needed = max(self._budget.needed, work)
+            case reports.Expects(level):
+                seat.expects = level
             case reports.Noted(finding):
                 outcome.findings.append(finding)
             case reports.Ended(error):

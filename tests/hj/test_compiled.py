@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import drstl_cli
-from drstl_cli.engines.grid.solver import Solver
 from drstl_cli.engines.grid.direct.method import Direct
 from drstl_cli.engines.grid.discretisation import Discretisation
+from drstl_cli.engines.grid.solver import Solver
 from drstl_cli.hj import tuning
 from drstl_cli.hj.backup import Backup
 from drstl_cli.hj.kernels.flow import compiled_flow

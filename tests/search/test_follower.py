@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from contextlib import closing
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from drstl_cli.results import tables
 from drstl_cli.results.archive import open_archive
 from drstl_cli.results.read import open_result
 from drstl_cli.search.follower import Follower
-from tests.support import PLANE
+from tests.support import PLANE, line
 
 
 @pytest.mark.slow
@@ -39,9 +40,32 @@ def test_only_the_last_version_counts(first, last, excess, accepted, line_result
         "spoilt": replace(good, cells=[*good.cells[:3], backward, *good.cells[4:]]),
         "short": replace(good, cells=good.cells[:-1]),
     }
-    with closing(Follower(stored.problem, stored.bound + excess)) as follower:
-        follower.follow(versions[first], lag=2)
-        assert follower.accepts(versions[last]) == accepted
+    claim = stored.problem, stored.bound + excess
+    with closing(Follower()) as follower:
+        follower.follow(*claim, replace(good, cells=versions[first].cells[:-2]))
+        follower.follow(*claim, replace(good, cells=versions[last].cells[:-2]))
+        assert follower.accepts(*claim, versions[last]) == accepted
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("change", ["bound", "problem", "controls", "cells", "cells in place"])
+def test_its_verdict_is_for_what_it_was_sent_alone(change, line_result):
+    stored = open_result(line_result)
+    good = deepcopy(stored.law.proof)
+    problem, bound, last = stored.problem, stored.bound, good
+    with closing(Follower()) as follower:
+        follower.follow(problem, bound, good)
+        if change == "bound":
+            bound *= 2
+        elif change == "problem":
+            problem = line("initial.x=-3")
+        elif change == "controls":
+            last = replace(good, controls=-good.controls)
+        elif change == "cells":
+            last = replace(good, cells=[replace(c, control=0 * c.control) for c in good.cells])
+        else:
+            good.cells[3].control[:] = 0
+        assert not follower.accepts(problem, bound, last)
 
 
 def test_the_builders_hulls_are_the_checkers():
@@ -59,7 +83,9 @@ import sys
 from drstl_cli.cli.main import run
 from drstl_cli.engines.grid.cells import tuning
 from drstl_cli.search import follower
+from drstl_cli.synthesis import run as runs
 
+runs._takes_gains = lambda problem: False
 tuning.BOXES_WORTH_A_PROCESS, verdicts, accepts = 0, [], follower.Follower.accepts
 follower.Follower.accepts = lambda *given: verdicts.append(accepts(*given)) or verdicts[-1]
 assert run(sys.argv[1:]) == 0

@@ -11,6 +11,7 @@ from drstl_cli.studies.check.report import check
 from tests.support import line, plane
 
 MANY_GOALS = " & ".join(f"F[0,4] x >= {n / 10}" for n in range(14))
+EFFORTS = "synthesis.effort=1", "synthesis.effort=4", "synthesis.time_limit=20"
 MANY_INPUTS = [f"controls.u{n}={{range: [0, 1], levels: 100}}" for n in range(5)]
 
 
@@ -34,6 +35,20 @@ def test_what_cannot_be_solved_is_refused_before_allocating(problem, words, tmp_
     finally:
         tracemalloc.stop()
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("command", [check, drstl_cli.synthesize])
+def test_a_funnel_that_will_not_fit_is_refused_with_its_own_advice(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    stiff = plane("synthesis.method=funnel", "dynamics.y=-1e7 * y + dy", "formula=G[40,40] goal")
+    with pytest.raises(drstl_cli.InputError, match=r"GB.*slow its fastest mode") as refusal:
+        command(stiff)
+    assert "grid points" not in str(refusal.value)
+
+
+def test_the_estimate_of_time_follows_the_effort_and_the_time_limit():
+    most = [check(line(each))["estimated_seconds"][1] for each in EFFORTS]
+    assert most[0] * 3 <= most[1] and most[2] == 20
 
 
 def test_a_disk_that_is_nearly_full_is_found_before_solving(tmp_path, monkeypatch):

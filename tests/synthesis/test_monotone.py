@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import drstl_cli
-from drstl_cli.engines.grid import refinement
+from drstl_cli.engines.grid.engine import GridEngine
 from drstl_cli.errors import ExhaustedError
 from drstl_cli.problem.loading.load import parse_problem
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis.run import run_synthesis
-from tests.support import ROOT, drive, line, plane
+from tests.support import CASES, ROOT, drive, line, plane
 
 pytestmark = pytest.mark.slow
 
@@ -21,13 +21,31 @@ def bound(problem, folder):
 
 
 @pytest.mark.thorough
-def test_a_fast_loop_or_a_stronger_rudder_costs_the_ferry_nothing(tmp_path):
+def test_a_fast_loop_or_a_stronger_rudder_costs_the_ferry_nothing(tmp_path, both_engines):
     def ferry(*changes):
         return bound(parse_problem(FERRY, overrides=changes), tmp_path)
 
     default = ferry()
     assert ferry("synthesis.period=0.04") >= 0.95 * default
     assert ferry("controls.turn=[-1.15, 1.15]") >= 0.97 * default
+
+
+@pytest.mark.thorough
+def test_a_faster_loop_or_a_stronger_control_keeps_the_bound_on_a_coarse_grid(
+    tmp_path, both_engines
+):
+    """Gains beat this grid's claim, so they must be finished whatever it claims."""
+
+    def ferry(*changes):
+        ideal = "loop=null", "synthesis.period=null"
+        return bound(
+            drstl_cli.load_problem(CASES / "ferry-loop.yaml", [*ideal, *changes]), tmp_path
+        )
+
+    default = ferry()
+    assert default >= 0.8 and ferry("synthesis.period=0.01") >= 0.95 * default
+    for turn in 1.15, 2:
+        assert ferry(f"controls.turn=[-{turn}, {turn}]") >= 0.97 * default
 
 
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.thorough)])
@@ -59,14 +77,16 @@ def test_a_fast_loop_calls_at_its_own_ticks_and_holds_each_decision(tmp_path):
 
 
 def test_refinement_keeps_the_best_round_when_memory_runs_out(tmp_path, monkeypatch):
-    solve = refinement.solve_round
+    solve = GridEngine._round
 
-    def frugal(problem, *rest):
-        if problem.axes[0].points > 100:
+    def frugal(engine, method, number):
+        if method.problem.axes[0].points > 100:
             raise ExhaustedError("out of memory")
-        return solve(problem, *rest)
+        return solve(engine, method, number)
 
-    monkeypatch.setattr(refinement, "solve_round", frugal)
+    monkeypatch.setattr(GridEngine, "_round", frugal)
+    # Polishing the first round would use what the second is to gain.
+    monkeypatch.setattr("drstl_cli.search.desk.QUICK_WORK", 2)
     summary = run_synthesis(line("grid.x.points=31"), tmp_path / "r.h5", Progress(), refine=3)
     assert summary["warnings"] == ["refinement stopped after round 2: out of memory"]
     assert summary["grid"] == {"x": 61}

@@ -87,10 +87,11 @@ class GridEngine:
     problem: Problem
     beside: Path
     refinements: int = 0  # further rounds, each with cells half as wide
+    lends_routes: bool = False  # the rollouts of its first grid and of its last, as first guesses
     name = "grid"
 
     def run(self, desk: Desk) -> None:
-        self._desk = desk
+        self._desk, self._has_lent = desk, False
         self._tested: float | None = None  # the highest such bound
         self._guides: Guides | None = None  # of the last round that had a claim
         problem = with_points_chosen(self.problem, desk, self._learn_from_coarse)
@@ -122,8 +123,12 @@ class GridEngine:
     def _learn_from_coarse(self, method: Method, claim: Claim) -> None:
         settings = self.problem.settings
         self._desk.note(Survey(method, None, claim, is_searched=True))
+        guides = Guides(Solver(method, self.beside, self._desk), claim)
+        if self.lends_routes and not self._has_lent:
+            self._has_lent = True
+            self._desk.lend(_rollout_of(guides.main.lookahead))
         if settings.method == "direct" and settings.proof != "off" and claim.bound:
-            Descent(Guides(Solver(method, self.beside, self._desk), claim), self._desk).open()
+            Descent(guides, self._desk).open()
 
     def _round(self, method: Method, number: int) -> None:
         """Raises InfeasibleError if it finds no controller, and no engine has a proof yet."""
@@ -141,7 +146,7 @@ class GridEngine:
         self._guides = guides = Guides(solver, claim)
         descent = Descent(guides, desk)
         if wanted != "off":
-            if claim.bound >= tuning.CLAIM_WORTH_A_ROUTE * (desk.best() or 0.0):
+            if self.lends_routes and not number:
                 desk.lend(_rollout_of(guides.main.lookahead))
             descent.open()
             descent.run(may_wait=number == self.refinements)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -72,12 +72,13 @@ def _points(choices: dict[str, Floats]) -> dict[str, Floats]:
         np.prod([float(len(values)) for values in choices.values()])
         <= tuning.MOST_FINITENESS_POINTS
     ):
-        columns: Any = (mesh.ravel() for mesh in np.meshgrid(*choices.values(), indexing="ij"))
+        sizes = list(map(len, choices.values()))  # too many, it may be, for NumPy's dimensions
+        rows, columns = np.arange(math.prod(sizes)), []
+        for number, values in enumerate(choices.values()):
+            columns.append(values[rows // math.prod(sizes[number + 1 :]) % len(values)])
     else:
         generator = np.random.default_rng(0)
-        columns = (
-            generator.choice(values, tuning.MOST_FINITENESS_POINTS) for values in choices.values()
-        )
+        columns = [generator.choice(v, tuning.MOST_FINITENESS_POINTS) for v in choices.values()]
     return dict(zip(choices, columns, strict=True))
 
 

@@ -22,6 +22,7 @@ from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.tuning import FEWEST_BACKUPS_A_CUT, MOST_CUTS
 from drstl_cli.problem.model import FEWEST_CHOSEN_CELLS, Problem
 from drstl_cli.progress import SILENT, Progress
+from drstl_cli.work import Tally, tallied
 
 # Even, and with small factors only: round numbers then tend to be nodes, also with half the cells.
 _ROUND_COUNTS = np.unique(
@@ -51,7 +52,15 @@ def with_points_chosen(
     if not needs_grid and grids.gives_way_to_a_funnel:
         progress.say("no grid can be afforded, so only a funnel is sought")
         return problem.by_funnel()
-    check_finite(chosen := grids.problem_on(_choose(grids, on_claim)))
+    with tallied() as tally:
+
+        def shown(method: Direct, claim: Claim) -> None:
+            """What the caller does with a claim must not change the choice."""
+            before = tally.work
+            on_claim(method, claim)
+            tally.work = before
+
+        check_finite(chosen := grids.problem_on(_choose(grids, shown, tally)))
     points = (f"{axis.name} {axis.points}" for axis in chosen.axes if axis.name in chosen.chosen)
     progress.say(f"points chosen: {', '.join(points)}")
     return chosen
@@ -66,7 +75,7 @@ def with_few_points(problem: Problem) -> Problem:
     return grids.problem_on(grids.affordable(grids.proportions) / 2)
 
 
-def _choose(grids: _Grids, on_claim: OnClaim) -> Floats:
+def _choose(grids: _Grids, on_claim: OnClaim, tally: Tally) -> Floats:
     """The cells of each open axis: all that the budget buys, unless fewer claim as much."""
     finest = grids.affordable(grids.proportions)
     if (finest / 2 < FEWEST_CHOSEN_CELLS).all():  # there is no cheaper grid to learn from
@@ -81,7 +90,7 @@ def _choose(grids: _Grids, on_claim: OnClaim) -> Floats:
         if is_settled and (cells >= grids.enough_for_targets).all():
             # Unless both grids resolve the targets, a proof's hulls lose more than the claims show.
             return cells if (cells / 2 >= grids.enough_for_targets).all() else 2 * cells
-    if not claim or len(finest) == 1:
+    if not claim or len(finest) == 1 or tally.work > tuning.WORK_OF_A_CLAIM:
         return finest
     # Interpolation errs in proportion to the cell, so halving an axis's cells loses what that axis
     # costs. For a given number of nodes, the sum of those costs is least when they are all equal.

@@ -10,7 +10,7 @@ FEWEST_POINTS_HALVED = 9  # on an axis of the coarser grid that brackets the bou
 OUTCOMES_A_SECOND = 1e10  # the units of `work_of_a_pass` in one of the budget
 PASSES_A_ROUND = 25  # that the budget allows for on a large grid, with its share of the gains' work
 WORK_WORTH_A_COARSE_PROOF = 15.0  # of such a round, in the unit of the budget
-CLAIM_WORTH_A_ROUTE = 0.5  # of the best bound; a grid that claims less has missed the best way
+WORK_OF_A_CLAIM = 6.0  # in that unit too; past it, neither a claim nor a choice of points is honed
 MOST_VALUES_BESIDE_GAINS = 3e7  # in a result, where the file gives no points
 
 # Choosing the points that a file leaves out.
@@ -34,7 +34,6 @@ ROOM = 0.5  # cells between a guide's runs and the walls: as much as interpolati
 # Shares of an attempt's usual boxes.
 NARROW_TUBE = 0.125
 WIDE_TUBE = 4.0  # on a coarse grid a tube needs many boxes a cell
-SECOND_GUIDE_SHARE = 0.25  # after a failure that cost less, another guide is tried
 CHEAP_ATTEMPT = 4.0  # in the unit of the budget
 
 # Testing the claim in closed loop.

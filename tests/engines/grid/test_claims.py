@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drstl_cli.engines.grid.claims import Levels, largest_winning
+from drstl_cli.engines.grid.claims import largest_winning
+from drstl_cli.search.levels import Levels
 
 SHAPES = {
     "linear": lambda gap: 5 * gap,

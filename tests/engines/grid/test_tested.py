@@ -5,13 +5,12 @@ from dataclasses import replace
 import pytest
 
 from drstl_cli.engines.grid.claims import Claim
-from drstl_cli.search.levels import Levels
-from drstl_cli.engines.grid.solver import Solver
 from drstl_cli.engines.grid.direct.method import Direct
 from drstl_cli.engines.grid.tester import bounds_to_try
 from drstl_cli.errors import InfeasibleError
 from drstl_cli.progress import Progress
-from drstl_cli.synthesis.assurance import assure
+from drstl_cli.search.levels import Levels
+from drstl_cli.synthesis.run import run_synthesis
 from tests.support import line
 
 pytestmark = pytest.mark.slow
@@ -21,9 +20,9 @@ below = Levels(9.0, 0.001).below
 
 def assured(problem, claimed, proof, folder):
     problem = replace(problem, settings=replace(problem.settings, proof=proof))
-    solver = Solver(Direct(problem, Progress()), folder / "result.h5", Progress())
-    solver.method.search = lambda guess: Claim(claimed, 5.0, 1.0)
-    return assure(problem, solver, None)[0]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Direct, "search", lambda *_: Claim(claimed, 5.0, 1.0))
+        return run_synthesis(problem, folder / "r.h5", Progress())
 
 
 @pytest.mark.parametrize(
@@ -36,8 +35,8 @@ def assured(problem, claimed, proof, folder):
 )
 def test_an_overclaimed_bound_is_lowered_to_the_truth(claimed, proof, least, assurance, tmp_path):
     found = assured(line("synthesis.period=0.2"), claimed, proof, tmp_path)
-    assert least <= found.bound <= 0.5
-    assert (found.assurance, list(tmp_path.iterdir())) == (assurance, [])
+    assert least <= found["bound"] <= 0.5
+    assert found["assurance"] == assurance
 
 
 def test_a_claim_with_no_controller_behind_it_is_infeasible(tmp_path):

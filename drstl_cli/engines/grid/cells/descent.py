@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from drstl_cli.engines.grid import tuning
-from drstl_cli.engines.grid.cells.builder import Attempt, steps_to_prove
+from drstl_cli.engines.grid.cells.builder import Attempt
 from drstl_cli.engines.grid.cells.guides import Guides
-from drstl_cli.engines.grid.cells.prover import budget_of, prove
+from drstl_cli.engines.grid.cells.prover import prove
 from drstl_cli.search.desk import Desk
 
 ANY_PROOF = math.ulp(0.0)  # a level that every proof above zero reaches
@@ -46,6 +46,7 @@ class Descent:
                     return
                 continue
             before = self._desk.spent
+            self._desk.expect(level)
             with self._desk.aiming_at(level):
                 tried = self._attempt(level, self._width)
                 self._work = self._desk.spent - before
@@ -68,7 +69,7 @@ class Descent:
         elif failed - best <= tuning.CLOSE_ENOUGH * self._claimed:
             return None
         else:
-            has_held = self._success is not None and not self._is_opening(self._success)
+            has_held = self._success and self._success.level > tuning.OPENING_SHARE * self._claimed
             level = max((best + failed) / 2, 0.0 if has_held else self._falling())
         level = max(levels.below(level), 0.0 if best is None else levels.after(best))
         is_new = level < failed and (best is None or level > best)
@@ -95,9 +96,6 @@ class Descent:
         drop = tuning.DROP_FOR_SIZE if last.too_large else drop * 2 ** (len(self._failures) - 1)
         return self._levels.below(self._failed - drop * self._claimed)
 
-    def _is_opening(self, success: Attempt) -> bool:
-        return success.level <= tuning.OPENING_SHARE * self._claimed and not self._failures[1:]
-
     @property
     def _may_pass_the_claim(self) -> bool:
         """The solver charges a real loop its full error at each condition, and a run may not."""
@@ -120,12 +118,11 @@ class Descent:
         """
         guides = self._guides
         main = guides.main if level <= self._claimed else None
-        cheap = tuning.SECOND_GUIDE_SHARE * max(width, 1)
         for own in (self._prefers_own, not self._prefers_own)[: 1 + (level != guides.plan.level)]:
             guide = guides.at(level) if own else main or guides.at(level * (1 + tuning.FIRST_RISE))
+            before = self._desk.spent
             tried = prove(guide, level, width, self._desk, guides.values_at)
-            boxes = budget_of(self._problem, steps_to_prove(guide.lookahead.automaton))
-            if tried.certificate or tried.boxes > cheap * boxes:
+            if tried.certificate or self._desk.spent - before > tuning.CHEAP_ATTEMPT:
                 break
         if tried.certificate:
             self._success, self._prefers_own = tried, own

@@ -22,7 +22,7 @@ from drstl_cli.engines.grid.cells.decisions import Decisions, decide
 from drstl_cli.engines.grid.cells.fitting import Fitted, Fitter
 from drstl_cli.engines.grid.cells.partition import Partition, TooManyBoxesError
 from drstl_cli.engines.grid.cells.repair import Lost, Repairs
-from drstl_cli.expression.size import operations
+from drstl_cli.expression.cost import operations
 from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.work import count
 

@@ -31,7 +31,7 @@ from drstl_cli.search.levels import Levels
 from drstl_cli.stl.automaton import ACCEPTING, Automaton
 from drstl_cli.stl.formula import Formula
 from drstl_cli.validation.starts import Starts
-from drstl_cli.work import count
+from drstl_cli.work import Tally, count, tallied
 
 
 class Direct(Method):
@@ -77,31 +77,9 @@ class Direct(Method):
         self, guess: float | None = None, proved: Callable[[], float | None] = lambda: None
     ) -> Claim:
         discretisation = self.game.discretisation
-        self._proved = (lambda: None) if self._is_cheap(self.game) else proved
         coarse = None if guess else self._coarse_claim
-        if coarse and coarse.bound:
-            search = partial(self._largest, coarse.bound * 1.1, growth=1.1, slope=coarse.slope)
-        elif guess:
-            search = partial(self._largest, guess * 1.2, growth=1.05)
-        else:
-            search = partial(self._largest, min(discretisation.natural_bound, self.levels.cap))
-        # Where passes are dear, the period is settled before the last digits are.
-        claimed = search(close_enough=0 if self._is_cheap(self.game) else tuning.ROUGHLY)
-        if not self._is_cheap(self.game) and (best := proved()):
-            if claimed is None:
-                raise InfeasibleError("the grid shows no way")
-            if claimed.bound * (1 + tuning.ROUGHLY) < best:
-                return claimed._replace(coarse=coarse and coarse.bound)
-        if self._may_change_period and (claimed is None or claimed.bound < self.levels.cap):
-            claimed = self._try_other_periods(claimed)
-            if claimed:
-                self._try_fewer_steps(claimed.bound)
-        if claimed is not None:
-            is_rough = (
-                not self._is_cheap(self.game) and discretisation.problem.settings.proof != "off"
-            )
-            # A large tube gets nowhere near the claim's last digit.
-            claimed = search(close_enough=tuning.CLOSE_ENOUGH * is_rough)
+        with tallied() as tally:
+            claimed = self._claim(guess, coarse, proved, tally)
         if claimed is None and proved():  # so nobody will ask why
             raise InfeasibleError("the grid shows no way")
         if claimed is None and (shorter := self._period_that_wins()):
@@ -119,6 +97,44 @@ class Direct(Method):
                 )
             )
         return claimed._replace(coarse=coarse and coarse.bound)
+
+    def _claim(
+        self,
+        guess: float | None,
+        coarse: Claim | None,
+        proved: Callable[[], float | None],
+        tally: Tally,
+    ) -> Claim | None:
+        """It is bracketed roughly, then the period is settled, and then the last digits."""
+        is_cheap = self._is_cheap(self.game)
+        self._proved = (lambda: None) if is_cheap else proved
+        if coarse and coarse.bound:
+            search = partial(self._largest, coarse.bound * 1.1, growth=1.1, slope=coarse.slope)
+        elif guess:
+            search = partial(self._largest, guess * 1.2, growth=1.05)
+        else:
+            natural = self.game.discretisation.natural_bound
+            search = partial(self._largest, min(natural, self.levels.cap))
+        claimed = search(close_enough=0 if is_cheap else tuning.ROUGHLY)
+        if (best := self._proved()) and (
+            not claimed or claimed.bound * (1 + tuning.ROUGHLY) < best
+        ):
+            return claimed
+        # A tested bound is the claim's own. A proof's large tube gets nowhere near its last digit.
+        wants_proof = self.problem.settings.proof != "off"
+
+        def may_hone() -> bool:
+            return not (claimed and wants_proof and tally.work > tuning.WORK_OF_A_CLAIM)
+
+        if self._may_change_period and (claimed is None or claimed.bound < self.levels.cap):
+            claimed = self._try_other_periods(claimed) if may_hone() else claimed
+            if claimed:
+                self._try_fewer_steps(claimed.bound)
+        if claimed is None:
+            return None
+        if not wants_proof or self._is_cheap(self.game):
+            return search(close_enough=0)
+        return search(close_enough=tuning.CLOSE_ENOUGH if may_hone() else tuning.ROUGHLY)
 
     def coarse_claims(self) -> Iterator[tuple[Direct, Claim]]:
         ladder, problem = [self], self.problem

@@ -12,8 +12,8 @@ from drstl_cli.engines.grid.cells.builder import build
 from drstl_cli.engines.grid.cells.guides import Guides
 from drstl_cli.engines.grid.cells.repair import Lost, Repairs
 from drstl_cli.engines.grid.claims import Claim
-from drstl_cli.engines.grid.solver import Solver
 from drstl_cli.engines.grid.direct.method import Direct
+from drstl_cli.engines.grid.solver import Solver
 from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.progress import Progress

@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
+from drstl_cli.engines.grid.engine import prepare
 from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.progress import Progress
-from drstl_cli.synthesis.run import prepare
 from tests.engines.grid.concatenation.missions import LINE, PLANE, ROOT, claimed, mission
 
 REGIONS = {"A": [1, 2], "B": [3, 4], "wide": [-1, 5]}

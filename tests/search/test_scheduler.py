@@ -1,0 +1,228 @@
+"""The scheduler alone, with engines that follow a script."""
+
+import math
+import threading
+import time
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from drstl_cli.errors import InfeasibleError, InputError
+from drstl_cli.progress import Progress
+from drstl_cli.search import desk as desks
+from drstl_cli.search.budget import QUICK_WORK, USUAL_WORK, Budget
+from drstl_cli.search.hosts import OnThread
+from drstl_cli.search.referee import Answer
+from drstl_cli.search.reports import Route
+from drstl_cli.search.scheduler import Scheduler
+from drstl_cli.work import PRICES, count
+
+
+@pytest.fixture(autouse=True, scope="module")
+def any_level_is_proved():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(desks, "judge", lambda level, _: Answer(level, SimpleNamespace(proof=True)))
+        yield
+
+
+def work(amount):
+    for _ in range(round(amount * 2)):
+        count("pass", 0.5 / PRICES["pass"])
+
+
+@dataclass
+class Scripted:
+    name: str
+    script: object
+    seen: list = field(default_factory=list)
+
+    def run(self, desk):
+        self.script(desk, self.seen)
+
+
+def search(*scripts, effort=1.0, takes_turns=False, **options):
+    engines = [Scripted(name, script) for name, script in zip("abc", scripts, strict=False)]
+    hosts = {engine.name: OnThread(engine, takes_turns) for engine in engines}
+    outcome = Scheduler(hosts, Budget(effort), Progress(), **options).run()
+    assert not [thread for thread in threading.enumerate() if thread.name in hosts]
+    return outcome, *(engine.seen for engine in engines)
+
+
+def endless(desk, seen):
+    while True:
+        work(1)
+
+
+def proving(*steps):
+    """Each step is some work, and then a rise over the best level that the engine sees."""
+
+    def script(desk, seen):
+        for amount, rise in steps:
+            work(amount)
+            seen.append(best := desk.best())
+            desk.submit((best or 0) + rise)
+
+    return script
+
+
+@pytest.mark.parametrize("takes_turns", [False, True])
+def test_an_engine_that_never_ends_gets_half_of_the_budget(takes_turns):
+    def late(desk, seen):
+        proving((20, 1))(desk, seen)
+        endless(desk, seen)
+
+    outcome, *_ = search(endless, late, takes_turns=takes_turns)
+    assert (outcome.best.bound, outcome.ended_by) == (1, "budget")
+    assert outcome.spent == pytest.approx(dict.fromkeys("ab", USUAL_WORK / 2), abs=1)
+
+
+@pytest.mark.parametrize(("gain", "spent"), [(1, 1), (0, USUAL_WORK / 2)])
+def test_the_most_hopeful_engine_goes_first_and_the_other_catches_up(gain, spent):
+    def hopeful(desk, seen):
+        desk.submit(1)
+        desk.expect(2)
+        proving((10, gain))(desk, seen)
+        if not gain:
+            endless(desk, seen)
+
+    def modest(desk, seen):
+        desk.expect(1.5)
+        with desk.aiming_at(1.5):
+            endless(desk, seen)
+
+    assert search(hopeful, modest)[0].spent["b"] == pytest.approx(spent, abs=1)
+
+
+def test_what_a_retired_engine_leaves_goes_to_the_other():
+    outcome, *_ = search(proving((4, 1)), endless, effort=0.5)
+    assert outcome.spent == pytest.approx({"a": 4, "b": USUAL_WORK / 2 - 4}, abs=0.5)
+
+
+STEPS = st.lists(st.tuples(st.integers(0, 25), st.integers(1, 9)), max_size=5)
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(STEPS, STEPS)
+def test_more_effort_never_gives_less_and_the_cores_change_nothing(first, second):
+    def bound(effort, takes_turns):
+        best = search(proving(*first), proving(*second), effort=effort, takes_turns=takes_turns)[0]
+        return best.best.bound if best.best else 0
+
+    bounds = [bound(effort, takes_turns=False) for effort in (0.01, 0.25, 1, 4)]
+    assert bounds == sorted(bounds) == [bound(effort, True) for effort in (0.01, 0.25, 1, 4)]
+    assert (bounds[0] > 0) == bool(first or second)
+
+
+def test_an_engine_sees_what_was_proved_before_its_own_count_however_slow_the_other_is():
+    def slow(desk, seen):
+        time.sleep(0.1)
+        proving((2, 1), (6, 1))(desk, seen)
+
+    assert search(slow, proving((1, 0), (4, 0), (9, 0)))[2] == [None, 1, 2]
+
+
+@pytest.mark.parametrize(("wants_proof", "bound"), [(True, 0.3), (False, 0.9)])
+def test_the_budget_waits_for_a_proof_above_zero_which_beats_any_test(wants_proof, bound):
+    def script(desk, seen):
+        desk.submit_tested(Answer(0.9, SimpleNamespace(proof=None)))
+        work(3 * USUAL_WORK)
+        desk.submit(0.0)
+        work(5)
+        desk.submit(0.3)
+        work(5)
+        desk.submit(0.4)
+
+    assert search(script, wants_proof=wants_proof)[0].best.bound == bound
+
+
+def test_only_the_referee_can_call_a_bound_proved():
+    with pytest.raises(ValueError, match="only the referee"):
+        search(lambda desk, _: desk.submit_tested(Answer(1, SimpleNamespace(proof=True))))
+
+
+def test_the_budget_grows_with_what_an_engine_needs():
+    def script(desk, seen):
+        desk.need(2 * USUAL_WORK)
+        proving((0, 1), (1.5 * USUAL_WORK, 1), (USUAL_WORK, 1))(desk, seen)
+
+    assert search(script)[0].best.bound == 2
+
+
+@pytest.mark.parametrize(
+    ("spent", "level", "effort", "bound", "ended_by"),
+    [
+        (1, 1.01, 1, 1.01, "engines"),
+        (QUICK_WORK, 1.01, 1, 1, "budget"),
+        (QUICK_WORK, 1.01, 2, 1.01, "engines"),
+        (QUICK_WORK, 1.2, 1, 1.2, "engines"),
+        (1, 0.9, 1, 1, "engines"),
+    ],
+)
+def test_a_small_gain_late_in_a_run_waits_for_more_effort(spent, level, effort, bound, ended_by):
+    def script(desk, seen):
+        proving((spent, 1))(desk, seen)
+        if desk.is_worth(level, 2):
+            desk.submit(level)
+
+    outcome, _ = search(script, effort=effort)
+    assert (outcome.best.bound, outcome.ended_by) == (bound, ended_by)
+
+
+def test_work_on_a_level_is_left_once_it_is_proved_elsewhere():
+    def script(desk, seen):
+        with desk.aiming_at(2):
+            endless(desk, seen)
+        seen.append(desk.spent)
+
+    assert search(script, proving((3, 1), (3, 1)))[1] == [pytest.approx(6.5, abs=1)]
+
+
+@pytest.mark.parametrize("lends", [True, False])
+def test_waiting_for_a_route_costs_nothing(lends):
+    route = Route("lent", [0], {})
+
+    def lender(desk, seen):
+        work(10)
+        if lends:
+            desk.lend(route)
+
+    outcome, _, seen = search(lender, lambda desk, seen: seen.append(desk.borrow()))
+    assert seen == [route if lends else None] and outcome.spent["b"] == 0
+
+
+@pytest.mark.parametrize("error", [InfeasibleError("no way"), MemoryError()])
+def test_an_engine_that_gives_up_ends_only_itself(error):
+    def script(desk, seen):
+        raise error
+
+    outcome, *_ = search(script, proving((5, 1)))
+    assert (outcome.best.bound, outcome.failures) == (1, {"a": error})
+
+
+def test_bad_input_ends_the_search_at_once():
+    def script(desk, seen):
+        raise InputError("too large")
+
+    with pytest.raises(InputError, match="too large"):
+        search(endless, script)
+
+
+def test_at_the_time_limit_a_proof_counts_even_if_its_turn_has_not_come():
+    arrived = threading.Event()
+
+    def stalled(desk, seen):
+        while True:
+            time.sleep(0.01)
+            count("pass", 0)
+
+    def script(desk, seen):
+        work(50)
+        desk.submit(1)
+
+    now = time.perf_counter()
+    outcome, *_ = search(stalled, script, period=(now, now + 1), on_answer=lambda _: arrived.set())
+    assert arrived.is_set() and (outcome.best.bound, outcome.ended_by) == (1, "clock")
+    assert search(endless, period=(now, -math.inf))[0].best is None
