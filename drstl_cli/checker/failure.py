@@ -2,7 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+
+class Limit(NamedTuple):
+    """What of the problem gives way, and when."""
+
+    kind: Literal["condition", "control", "range"]
+    name: str
+    time: float
 
 
 class Failure(NamedTuple):
@@ -12,6 +20,7 @@ class Failure(NamedTuple):
     mode: str
     box: dict[str, tuple[float, float]]
     condition: str
+    limit: Limit | None = None
 
 
 class RefusedError(Exception):

@@ -17,8 +17,15 @@ PATIENCE = 24  # tries, after which the tolerance has doubled, as on a sliding s
 MOST_TRIES = 400  # for one step; then the box is given up
 
 # Tubes of zonotopes. The first three also keep every sum as short as `zonotope.SLACK` assumes.
-MOST_GENERATORS = 8192  # past this, half of them give way to a box
-MOST_ROWS = 256
+MOST_GENERATORS = 8192  # that a certificate may ask for
+MOST_ROWS = 256  # and up to as many again for the noise
 MOST_SUBSTEPS = 1024  # of a step
-MOST_TRIAL_BOXES = 6  # for one substep, or for the set that a tube settles in
+MOST_SETTLING = 1 << 15  # steps, for ever
+MOST_HALVINGS = 16  # of a stiff substep; rounding doubles with each
+MOST_TRIAL_SETS = 12  # for one substep
+LEAST_PADDING = 0.003  # of a slab's width
+SWEEPS_AHEAD = 100  # times the padding: how many a slab leaves room for, as the tube moves on
+BOX_PADDING = 30  # of a box, as a multiple of a slab's
+LEAST_ROOM = 1e-10  # of a variable's size; with none, a point would have no slopes
+MOST_TRIAL_BOXES = 6  # for the set that a tube settles in
 TRIAL_PADDING = 0.15  # of the motion in the last substep

@@ -7,13 +7,14 @@ wherever no linear function does better. NaN means that nothing is known.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drstl_cli.expression.curves import ARGUMENT
 from drstl_cli.expression.data.gridded import Gridded
 from drstl_cli.expression.derivative import ONE, derivative
 from drstl_cli.expression.evaluate import Program
@@ -25,6 +26,7 @@ Floats = NDArray[np.float64]
 
 LARGEST = 1e100  # of a variable; what underflow loses of a slope then stays below TINY
 _PIECES = {1: 16, 2: 8, 3: 5, 4: 3}  # along each argument of a curved function, by their number
+_PIECES_OF_A_CURVE = 128
 
 add, sub, mul = (INTERVALS[name] for name in ["add", "sub", "mul"])
 
@@ -48,13 +50,18 @@ class Affine:
     """The arithmetic over one set of variables, which lies within `box`.
 
     If the set is smaller than its box, `extent(slopes, origin)` holds slopes·(y - origin) over it.
-    NumPy's floating-point warnings are the caller's to silence.
+    `curves` are further functions, from `with_curves`. NumPy's floating-point warnings are the
+    caller's to silence.
     """
 
     def __init__(
-        self, box: Interval, extent: Callable[[Floats, Floats], Interval] | None = None
+        self,
+        box: Interval,
+        extent: Callable[[Floats, Floats], Interval] | None = None,
+        curves: Mapping[str, Expression] | None = None,
     ) -> None:
         self._box, self._extent = box, extent
+        self._extents: dict[bytes, tuple[float, float]] = {}  # by the slopes
         self.origin, radii = middle_and_radius(box)
         self._radii = np.where(radii < LARGEST, radii, np.nan)
         self.backend: Backend = {
@@ -62,6 +69,7 @@ class Affine:
             **{"add": partial(self._sum, "add", 1.0), "sub": partial(self._sum, "sub", -1.0)},
             **{"min": partial(self._extreme, "min"), "max": partial(self._extreme, "max")},
             **{"neg": self._neg, "mul": self._mul, "div": self._div, "if": self._if},
+            **{name: partial(self._curve, curve) for name, curve in (curves or {}).items()},
         }
 
     def variable(self, index: int) -> Form:
@@ -78,12 +86,13 @@ class Affine:
 
     def range_of(self, x: Form) -> Interval:
         """The closest interval that is known to hold a form's values."""
-        if self._extent is None:
+        if (key := x.slopes.tobytes()) not in self._extents:
             reach = abs(x.slopes) @ self._radii * (1 + len(x.slopes) * 2 * ULP) + TINY
-            linear = Interval(-reach, reach)
-        else:
-            linear = self._extent(x.slopes, self.origin)
-        low, high = add(add(linear, Interval(-x.error, x.error)), np.float64(x.centre))
+            extent = self._extent(x.slopes, self.origin) if self._extent else (-reach, reach)
+            self._extents[key] = float(extent[0]), float(extent[1])
+        least, most = self._extents[key]
+        room = x.error + 4 * ULP * (abs(x.centre) + max(-least, most) + x.error)
+        low, high = x.centre + least - room, x.centre + most + room
         if not -math.inf < low <= high < math.inf:
             return x.interval
         return Interval(np.maximum(low, x.interval.low), np.minimum(high, x.interval.high))
@@ -125,34 +134,64 @@ class Affine:
         return self._linear([(1.0, x), (1.0, lead)], 0.0, 0.0, interval)
 
     def _if(self, test: Form | float, a: Form | float, b: Form | float) -> Form:
-        margin, x, y = self.range_of(self.form(test)), self.form(a), self.form(b)
+        """Where either branch may be taken, it is their mean plus sign(m) times half of their gap.
+
+        For any c, that gap is c m + r, and sign(m) c m = c |m|. If they meet, r can be small.
+        """
+        m, x, y = self.form(test), self.form(a), self.form(b)
+        margin = self.range_of(m)
         if 0 <= margin.low <= margin.high:
             return x
         if margin.low <= margin.high < 0:
             return y
-        return self._level(INTERVALS["if"](margin, self.range_of(x), self.range_of(y)))
+        interval = INTERVALS["if"](margin, self.range_of(x), self.range_of(y))
+        along = m.slopes * self._radii**2
+        c = float(
+            np.nan_to_num(along @ (x.slopes - y.slopes) / (along @ m.slopes), posinf=0, neginf=0)
+        )
+        rest = self._sum("sub", -1.0, self._sum("sub", -1.0, x, y), self._mul(c, m))
+        terms = [(0.5, x), (0.5, y), (c / 2, self._curved("abs", m))]
+        return self._linear(terms, 0.0, np.abs(self.range_of(rest)).max() / 2, interval)
 
     def _curved(self, name: str, *arguments: Any) -> Form:
-        """Any other function: its mean slopes, and the range of what they leave over.
+        """Any other function, about its mean slopes."""
+        forms = [x for x in arguments if isinstance(x, Form)]
+        if not forms:
+            return self._level(INTERVALS[name](*arguments))
+        constants = tuple(None if isinstance(x, Form) else x for x in arguments)
+        return self._relaxed(_programs_of(name, constants), forms, is_curve=False)
+
+    def _curve(self, curve: Expression, a: Form | float) -> Form:
+        """About its chord, which it has even where its slope is unbounded."""
+        x = self.form(a)
+        whole = self._relaxed(_programs(curve, 1), [x], is_curve=True)
+        if math.isfinite(whole.error):
+            return whole
+        # Intervals can overstate an argument, and so miss that a function is defined.
+        return self.form(Program([curve])({ARGUMENT: x}, self.backend)[0])
+
+    def _relaxed(
+        self, programs: tuple[Program, Program], forms: list[Form], is_curve: bool
+    ) -> Form:
+        """A function, as some slopes and the range of what they leave over.
 
         The arguments' box is cut into pieces. On each, that remainder is enclosed twice: by
         interval arithmetic, and by the mean value theorem wherever the slopes are finite.
         """
-        forms = [x for x in arguments if isinstance(x, Form)]
-        if not forms:
-            return self._level(INTERVALS[name](*arguments))
-        ranges = list(map(self.range_of, forms))
-        constants = tuple(None if isinstance(x, Form) else x for x in arguments)
-        function, with_slopes = _programs(name, constants)
+        (function, with_slopes), ranges = programs, list(map(self.range_of, forms))
         if not np.isfinite(ranges).all():
             return self._level(_call(function, ranges)[0])
 
-        pieces = _pieces(ranges)
+        pieces = _pieces(ranges, _PIECES_OF_A_CURVE if is_curve else _PIECES.get(len(ranges), 1))
         centres = [middle_and_radius(piece)[0] for piece in pieces]
         values, *slopes = _call(with_slopes, pieces)
-        means = [float(np.mean(slope.low / 2 + slope.high / 2)) for slope in slopes]
-        means = [mean if math.isfinite(mean) else 0.0 for mean in means]
         by_interval, by_mean_value = values, _call(function, centres)[0]
+        if is_curve:
+            heights = np.broadcast_to(by_mean_value.low, centres[0].shape)
+            means = [float((heights[-1] - heights[0]) / (centres[0][-1] - centres[0][0]))]
+        else:
+            means = [float(np.mean(slope.low / 2 + slope.high / 2)) for slope in slopes]
+        means = [mean if math.isfinite(mean) else 0.0 for mean in means]
         for piece, centre, slope, mean in zip(pieces, centres, slopes, means, strict=True):
             by_interval = sub(by_interval, mul(mean, piece))
             change = mul(sub(slope, mean), sub(piece, centre))
@@ -187,9 +226,9 @@ class Affine:
         return Form(middle, np.zeros(len(self.origin)), radius, interval)
 
 
-def _pieces(ranges: Sequence[Interval]) -> list[Interval]:
+def _pieces(ranges: Sequence[Interval], count: int) -> list[Interval]:
     """Each range cut up, along a dimension of its own. Together the pieces cover their box."""
-    count, pieces = _PIECES.get(len(ranges), 1), []
+    pieces = []
     for dimension, (low, high) in enumerate(ranges):
         cuts = np.clip(np.linspace(low, high, count + 1), low, high)
         cuts[0], cuts[-1] = low, high
@@ -200,16 +239,22 @@ def _pieces(ranges: Sequence[Interval]) -> list[Interval]:
 
 
 @lru_cache(maxsize=256)
-def _programs(name: str, constants: tuple[float | Gridded | None, ...]) -> tuple[Program, Program]:
-    """A function of those arguments that are None; and that function with its slopes."""
-    free = [str(n) for n in range(constants.count(None))]
-    unused = iter(free)
+def _programs_of(
+    name: str, constants: tuple[float | Gridded | None, ...]
+) -> tuple[Program, Program]:
+    """Those of a function of the arguments that are None."""
+    unused = map(str, range(len(constants)))
     arguments: list[Expression] = [
         Name(next(unused)) if x is None else Data(x) if isinstance(x, Gridded) else Number(x)
         for x in constants
     ]
-    function = Call(name, tuple(arguments))
-    slopes = (derivative(function, {x: ONE}) for x in free)
+    return _programs(Call(name, tuple(arguments)), constants.count(None))
+
+
+@lru_cache(maxsize=256)
+def _programs(function: Expression, count: int) -> tuple[Program, Program]:
+    """A function of so many variables, which are named by their numbers; and it with its slopes."""
+    slopes = (derivative(function, {str(n): ONE}) for n in range(count))
     return Program([function]), Program([function, *slopes])
 
 

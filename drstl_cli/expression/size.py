@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from drstl_cli.expression.syntax import refusal
-from drstl_cli.expression.tree import Call, Expression, parts
+from drstl_cli.expression.tree import Call
 
 MAX_SIZE = 20_000
 MAX_DEPTH = 120
-_OPERATIONS_A_LOOKUP = 20
 
 
 def arguments_of(node: object) -> Sequence[object]:
@@ -45,9 +44,3 @@ class Gauge:
         if size > MAX_SIZE:
             raise refusal(f"written out, this has over {MAX_SIZE:,} terms; simplify it")
         return size, depth
-
-
-def operations(expressions: Iterable[Expression]) -> int:
-    """About how many it takes to evaluate some expressions together. Reading data takes many."""
-    calls = {part for each in expressions for part in parts(each) if isinstance(part, Call)}
-    return 1 + sum(_OPERATIONS_A_LOOKUP if c.function == "lookup" else 1 for c in calls)

@@ -3,14 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from drstl_cli.checker import tuning
 from drstl_cli.checker.boxes import Flags, Floats
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition, folded
 from drstl_cli.stl.formula import Formula, describe
+
+
+@dataclass(frozen=True, eq=False)
+class Precision:
+    """How closely the checker follows a tube. It decides how tight that is, not whether it is true.
+
+    A `padding` of None asks for the looser rules that proofs in files of format 3 were made to fit.
+    """
+
+    substeps: int  # of a step
+    # Further ends of substeps: times at which f changes fast, and times after a command's start.
+    events: Floats = field(default_factory=lambda: np.empty(0))
+    openings: Floats = field(default_factory=lambda: np.empty(0))
+    generators: int = tuning.MOST_GENERATORS
+    padding: float | None = tuning.LEAST_PADDING  # more lets one relaxation of f serve for longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +44,7 @@ class Funnel:
     conditions: Sequence[Formula]
     guards: Flags  # the conditions that hold at each of the times, shaped (time, condition)
     holds: Flags  # and those that hold all along the step after it
-    substeps: int  # of a step, for the checker
+    precision: Precision
     settling: int = 0  # for ever, the steps in which the last decision forgets a start; else 0
 
     @cached_property
@@ -36,13 +52,15 @@ class Funnel:
         """One mode an instant, up to the last at which anything is asked."""
         asks, layers = self.guards | self.holds, []
         last = int(np.flatnonzero(asks.any(axis=1)).max(initial=0))
+        is_left = np.logical_or.accumulate(asks[::-1])[::-1]
+        described = list(map(describe, self.conditions))
         for instant in range(last + 1):
             guards, holds, left = (
                 tuple(np.flatnonzero(flags).tolist())
-                for flags in (self.guards[instant], self.holds[instant], asks[instant:].any(axis=0))
+                for flags in (self.guards[instant], self.holds[instant], is_left[instant])
             )
             target = ACCEPTING if instant == last and not self.settling else 0
-            label = ", ".join(describe(self.conditions[number]) for number in left)
+            label = ", ".join(described[number] for number in left)
             layers.append((Mode(label, (Transition(guards, holds, target),)),))
         return Automaton(self.times, (*layers, *[()] * (len(self.times) - len(layers))))
 

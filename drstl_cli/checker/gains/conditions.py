@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
 
+import numpy as np
+
+from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.gains.rows import Rows
 from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
 from drstl_cli.expression.affine import Affine
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
 from drstl_cli.expression.seams import split_at_seams
-from drstl_cli.expression.tree import TIME, Expression
+from drstl_cli.expression.tree import TIME, Expression, names
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.conditions import in_literals, seamless, strict_margin
-from drstl_cli.stl.formula import And, Formula, Or
+from drstl_cli.stl.formula import And, Formula, Or, children
+
+Test = Callable[[Zonotope | Sweep], bool]  # whether a condition holds all over a set
 
 
 class Conditions:
@@ -22,25 +28,44 @@ class Conditions:
     def __init__(self, problem: Problem) -> None:
         self._rows = {name: n for n, name in enumerate(problem.state_names)}
         self._rows[TIME] = Rows.of(problem).time
-        self._literals = cache(lambda c: seamless(in_literals(c, problem.settings.margin)))
-        self._over_boxes = cache(lambda part: Program([split_at_seams(strict_margin(part))]))
+        self._spare = problem.settings.margin
         self._over_sets = cache(lambda margin: Program([margin]))
 
-    def holds(self, condition: Formula, states: Zonotope | Sweep) -> bool:
-        return self._holds(self._literals(condition), states)
+    def test_of(self, condition: Formula) -> Test:
+        return self._test_of(seamless(in_literals(condition, self._spare)))
 
-    def _holds(self, part: Formula, states: Zonotope | Sweep) -> bool:
+    def _test_of(self, part: Formula) -> Test:
         """By the set's box if that is enough, and else by affine arithmetic over the set itself."""
-        low, high = states.box
-        intervals = {name: Interval(low[n], high[n]) for name, n in self._rows.items()}
-        margin = as_interval(self._over_boxes(part)(intervals, INTERVALS)[0])
-        if not margin.low < 0 <= margin.high:
-            return bool(margin.low >= 0)
+        margin = strict_margin(part)
         if isinstance(part, And):
-            return all(self._holds(each, states) for each in part.parts)
-        if isinstance(part, Or):
-            return any(self._holds(each, states) for each in part.parts)
-        return self.least(strict_margin(part), states) >= 0
+            tests = list(map(self._test_of, part.parts))
+            return lambda states: all(each(states) for each in tests)
+        over_boxes = Program([split_at_seams(margin)])
+        pieces = cache(lambda: list(map(self._test_of, children(part))))
+        read = {name: n for name, n in self._rows.items() if name in names(margin)}
+        places, proved = list(read.values()), [Interval(np.inf, -np.inf)]
+
+        def on_box(low: Floats, high: Floats) -> Interval:
+            intervals = dict(zip(read, map(Interval, low, high), strict=True))
+            return as_interval(over_boxes(intervals, INTERVALS)[0])
+
+        def test(states: Zonotope | Sweep) -> bool:
+            low, high = states.box.low[places], states.box.high[places]
+            if ((proved[0].low <= low) & (high <= proved[0].high)).all() and places:
+                return True
+            # A tube moves slowly, so a wider box that holds saves the next few tests.
+            wider = Interval(low - (high - low) / 4, high + (high - low) / 4)
+            if on_box(*wider).low >= 0:
+                proved[0] = wider
+                return True
+            least, most = on_box(low, high)
+            if not least < 0 <= most:
+                return bool(least >= 0)
+            if isinstance(part, Or):
+                return any(each(states) for each in pieces())
+            return self.least(margin, states) >= 0
+
+        return test
 
     def least(self, margin: Expression, states: Zonotope | Sweep) -> float:
         """A lower bound over the set; NaN if the margin may be undefined."""

@@ -21,22 +21,48 @@ class Exponential(NamedTuple):
     error: Floats
     bound: Floats  # on the size of exp(s M), for all s from 0 to 1
 
+    def squared(self) -> Exponential:
+        """That of 2 M."""
+        size = abs(self.value)
+        most = size + self.error
+        error = (self.error @ most + size @ self.error + SLACK * size @ size) * (1 + SLACK) + TINY
+        later = most @ self.bound * (1 + SLACK) + TINY
+        return Exponential(self.value @ self.value, error, np.maximum(self.bound, later))
 
-def exponential(matrix: Floats) -> Exponential:
-    """Each entry of the matrix may have been rounded a few times.
+    def times(self, matrix: Floats) -> Floats:
+        """A bound on the size of matrix · exp((1 + s) M), for all s from 0 to 1."""
+        at_start = abs(matrix @ self.value) + abs(matrix) @ (self.error + SLACK * abs(self.value))
+        return np.asarray(at_start @ self.bound * (1 + SLACK) + TINY)
 
-    Let P_j = |M|^j / j!, which bounds the j-th term. As P_(i+j) <= P_i P_j, the terms from the j-th
-    on add up to at most S (P_j + P_j² + ...), where S is the sum of those before. No norm of M
-    itself enters, so states in very different units do no harm.
+
+def exponential(matrix: Floats, scales: Floats | float = 1.0) -> Exponential:
+    """Each entry of the matrix may have been rounded a few times. `scales` are the usual sizes of
+    its variables: any positive ones will do, and good ones make the remainder unit-free.
+
+    exp(s M) is no larger than exp(s N), where N is |M| with 0 for each negative entry of the
+    diagonal. So a mode that decays does not count as one that grows.
     """
-    size = abs(matrix)
-    term = value = above = bound = np.eye(len(matrix))
-    for count in range(1, _MOST_TERMS + 1):
-        term, above = term @ matrix / count, above @ size / count
-        norm = above.sum(axis=1).max()
-        if norm < _NEGLIGIBLE or count == _MOST_TERMS:
+    units = np.exp2(np.rint(np.log2(np.clip(scales, 1e-30, 1e30)))) * np.ones(len(matrix))
+    ratios = units[:, None] / units  # powers of two, so scaling by them is exact
+    matrix = matrix / ratios
+    majorant = abs(matrix) + np.diag(np.minimum(matrix.diagonal(), 0))
+    (value, bound), error = _series(np.array([matrix, majorant, abs(matrix)]))
+    error = error * ratios + TINY
+    return Exponential(value * ratios, error, bound * ratios + error)
+
+
+def _series(matrices: Floats) -> tuple[Floats, Floats]:
+    """The exponentials of all but the last, which bounds their sizes; and a bound on their error.
+
+    Let P_j be the last one's j-th term. As P_(i+j) <= P_i P_j, the terms from the j-th on add up to
+    at most S (P_j + P_j² + ...), where S is the sum of those before.
+    """
+    terms = matrices
+    sums = np.eye(matrices.shape[1]) + 0 * matrices
+    for count in range(2, _MOST_TERMS + 2):
+        norm = terms[-1].sum(axis=1).max()
+        if norm < _NEGLIGIBLE or count > _MOST_TERMS:
             break
-        value, bound = value + term, bound + above
-    remainder = 3 * norm * bound.sum(axis=1, keepdims=True) if norm <= 0.5 else np.inf
-    error = SLACK * bound + remainder + TINY
-    return Exponential(value, error, bound + error)
+        sums, terms = sums + terms, terms @ matrices / count
+    remainder = 3 * norm * sums[-1].sum(axis=1, keepdims=True) if norm <= 0.5 else np.inf
+    return sums[:-1], SLACK * sums[-1] + remainder + TINY

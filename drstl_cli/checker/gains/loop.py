@@ -7,36 +7,39 @@ from itertools import pairwise
 
 import numpy as np
 
-from drstl_cli.checker import tuning
 from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.delay import spans
-from drstl_cli.checker.gains.flow import flow
+from drstl_cli.checker.gains.certificate import Precision
+from drstl_cli.checker.gains.enclosure import Flows, WithinBoxes, WithinSlabs
+from drstl_cli.checker.gains.flow import Input
 from drstl_cli.checker.gains.relaxation import Relaxation, Relaxer
 from drstl_cli.checker.gains.rows import Rows
 from drstl_cli.checker.gains.zonotope import SLACK, Sweep, Zonotope
 from drstl_cli.checker.sensor import Sensor
-from drstl_cli.expression.intervals import INTERVALS, Interval
+from drstl_cli.expression.intervals import Interval
 from drstl_cli.problem.model import Problem
-
-hull = INTERVALS["hull"]
-
-
-class NotEnclosedError(Exception):
-    """No box was found that a substep stays in."""
+from drstl_cli.work import count
 
 
 class ClosedLoop:
     """The plant, the sensor and the delay of a problem, under every disturbance within a bound."""
 
-    def __init__(self, problem: Problem, bound: float, substeps: int) -> None:
-        self._problem, self._substeps, self.rows = problem, substeps, Rows.of(problem)
-        self.relaxer, self.sensor = Relaxer(problem, bound), Sensor(problem)
-        self._motion = Interval(*np.zeros((2, len(problem.axes))))  # of the last sweep's faces
+    def __init__(self, problem: Problem, bound: float, precision: Precision) -> None:
+        self._problem, self._precision = problem, precision
+        self.rows = Rows.of(problem, may_have_noise=precision.padding is not None)
+        self.relaxer = Relaxer(problem, bound, finds_curves=precision.padding is not None)
+        self.sensor = Sensor(problem)
+        self._enclosure = (
+            WithinBoxes(self.rows, self.relaxer)
+            if precision.padding is None
+            else WithinSlabs(self.rows, self.relaxer, precision.padding)
+        )
 
     def start(self) -> Zonotope:
         """The box round the initial set, with the idle control, at time 0."""
         initial, idle = self._problem.initial, self._problem.loop.idle
         rest = [*idle * (1 + self._problem.loop.is_delayed), 0.0]
+        rest += [0.0] * (self.rows.size - 1 - self.rows.time)
         return self.of_box(
             Interval(np.array([*initial.low, *rest]), np.array([*initial.high, *rest]))
         )
@@ -51,11 +54,15 @@ class ClosedLoop:
         origin[rows.measured], matrix[:, rows.measured] = z, gain
         rounding = SLACK * (abs(v) + abs(gain) @ (states.reach(origin)[rows.measured] + error))
         # An error that the file declares gets a generator. The least one is too small to need it.
-        is_declared, noise = self.sensor.declared[:, 0] > 0, np.zeros((rows.size, len(z)))
-        noise[rows.command] = gain * error * is_declared
+        is_declared = self.sensor.declared[:, 0] > 0
         rounding += abs(gain) @ (error * ~is_declared)
         decided = states.assigned(rows.command, v, matrix, origin, rounding)
-        decided = decided.plus(noise, np.zeros(states.balls.shape[::2]), np.zeros(rows.size))
+        if is_declared.any():
+            noise = np.zeros((rows.size, len(z)))
+            noise[rows.command] = gain * error * is_declared
+            if rows.has_noise:  # those rows are at 0 between two steps
+                noise[rows.noise] = noise[rows.command]
+            decided = decided.plus(noise[:, noise.any(axis=0)], states.balls[:, :0], 0 * origin)
         is_exact = ~gain.any(axis=1)
         exact = Interval(np.where(is_exact, v, -np.inf), np.where(is_exact, v, np.inf))
         return decided.within(rows.command, exact)
@@ -68,64 +75,44 @@ class ClosedLoop:
         With `f`, they hold only those solutions that stay where it was relaxed.
         Raises NotEnclosedError.
         """
-        rows = self.rows
+        rows, most = self.rows, self._precision.generators
         if self._problem.is_discrete:
-            yield self._updated(states, f).at(rows.time, times[1]).reduced()
+            count("sweep", 0.4)
+            f = f or self._enclosure.over(states, times[0])
+            yield self._updated(states, f).at(rows.time, times[1]).reduced(most)
             return
-        for (begin, end), share in spans(self._problem.loop, times):
-            count = max(round(self._substeps * (end - begin) / (times[1] - times[0])), 1)
-            cuts = np.unique([begin, *np.linspace(begin, end, count + 1).clip(begin, end), end])
-            for span in pairwise(cuts.tolist()):
-                sweep = (
-                    flow(states, rows, f, span, share) if f else self._swept(states, span, share)
-                )
+        is_new = self._precision.padding is not None
+        enclosure = self._enclosure if f is None else Flows(rows, f, may_be_stiff=is_new)
+        for phase, share in spans(self._problem.loop, times):
+            for span in pairwise(self._cuts(*phase, times[1] - times[0])):
+                count("sweep")
+                sweep = enclosure.swept(states, span, share)
                 yield sweep
-                states = sweep.end.reduced()
+                states = sweep.end.reduced(most)
         if self._problem.loop.is_delayed:
             copy, zeros = np.eye(rows.size)[rows.command], np.zeros(len(self._problem.controls))
             commands = Interval(*(corner[rows.command] for corner in states.box))
             states = states.assigned(rows.last, zeros, copy, np.zeros(rows.size), zeros)
             states = states.within(rows.last, commands)
+        if rows.has_noise:
+            shift, both = np.eye(rows.size, k=len(zeros)), slice(rows.time + 1, None)
+            nothing = np.zeros(2 * len(zeros))
+            states = states.assigned(both, nothing, shift[both], np.zeros(rows.size), nothing)
         yield states
 
-    def inputs(self, box: Interval, share: float) -> Interval:
-        """The box of (x, u, t), from one of all the rows."""
-        rows = self.rows
-        acting = [rows.last] * (share < 1) + [rows.command] * (share > 0)
-        boxes = [Interval(*(corner[rows.inputs(each)] for corner in box)) for each in acting]
-        both: Interval = hull(boxes[0], boxes[-1])
-        return both
+    def _cuts(self, begin: float, end: float, step: float) -> list[float]:
+        """The times that bound the substeps of one phase of a step."""
+        parts, given = (
+            round(self._precision.substeps * (end - begin) / step),
+            self._precision.events,
+        )
+        inner = [begin + (end - begin) * n / parts for n in range(1, parts)]
+        inner += given[given.searchsorted(begin) : given.searchsorted(end)].tolist()
+        inner += (begin + self._precision.openings).tolist()
+        return sorted({begin, *(time for time in inner if begin < time < end), end})
 
-    def _swept(self, states: Zonotope, span: tuple[float, float], share: float) -> Sweep:
-        """A sweep that lies strictly within the box over which f was relaxed.
-
-        A solution obeys the relaxation until it leaves that box. So it is in the sweep until then,
-        and cannot leave it.
-        """
-        x, (low, high) = self.rows.states, self.inputs(states.box, share)
-        first = Interval(low[x].copy(), high[x].copy())
-        low[-1], high[-1] = span
-        for _ in range(tuning.MOST_TRIAL_BOXES):
-            low[x], high[x] = padded(first, self._motion)
-            sweep = flow(states, self.rows, self.relaxer.relax(Interval(low, high)), span, share)
-            swept = Interval(*(corner[x] for corner in sweep.box))
-            self._motion = Interval(swept.low - first.low, swept.high - first.high)
-            if ((low[x] < swept.low) & (swept.high < high[x])).all():
-                return sweep
-        raise NotEnclosedError
-
-    def _updated(self, states: Zonotope, f: Relaxation | None) -> Zonotope:
-        """In discrete time, f is relaxed over the zonotope itself."""
-        rows = self.rows  # with no delay, they are just (x, u, t)
-        f = f or self.relaxer.relax(states.box, states.extent)
-        ends = states.assigned(rows.states, f.centre, f.slopes, f.origin, f.error)
-        below = ((0, rows.size - rows.states.stop), (0, 0))
-        ends = ends.plus(np.pad(f.segments, below), np.pad(f.ball, below), np.zeros(rows.size))
-        return ends.within(rows.states, f.values)
-
-
-def padded(box: Interval, motion: Interval) -> Interval:
-    """Any box will do as a trial, as it is tested. This one is likely to pass."""
-    room = tuning.TRIAL_PADDING * (motion.high - motion.low + (box.high - box.low) / 64)
-    room += 1e-12 * (abs(box.low) + abs(box.high)) + 1e-80
-    return Interval(box.low + motion.low - room, box.high + motion.high + room)
+    def _updated(self, states: Zonotope, f: Relaxation) -> Zonotope:
+        """In discrete time there is no delay, so the rows are just (x, u, t)."""
+        ends = states.assigned(self.rows.states, f.centre, f.slopes, f.origin, f.error)
+        ends = ends.plus(*Input.of(self.rows, f.segments, f.ball, 0 * f.centre))
+        return ends.within(self.rows.states, f.values)

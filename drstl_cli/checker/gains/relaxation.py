@@ -9,11 +9,15 @@ import numpy as np
 
 from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.disturbances import scaled
+from drstl_cli.checker.gains.zonotope import widened
 from drstl_cli.expression.affine import Affine, middle_and_radius
+from drstl_cli.expression.cost import affine_operations
+from drstl_cli.expression.curves import with_curves
 from drstl_cli.expression.evaluate import Program
-from drstl_cli.expression.intervals import INTERVALS, ULP, Interval
-from drstl_cli.expression.tree import TIME
+from drstl_cli.expression.intervals import TINY, ULP, Interval
+from drstl_cli.expression.tree import TIME, names
 from drstl_cli.problem.model import Problem
+from drstl_cli.work import count
 
 
 class Relaxation(NamedTuple):
@@ -33,11 +37,18 @@ class Relaxation(NamedTuple):
 
 
 class Relaxer:
-    """Relaxes a problem's f, for every disturbance within a bound."""
+    """Relaxes a problem's f, for every disturbance within a bound.
 
-    def __init__(self, problem: Problem, bound: float) -> None:
-        self._program = Program(problem.dynamics)
+    A relaxation holds for any value of those of (x, u, t) that are not `is_read`.
+    """
+
+    def __init__(self, problem: Problem, bound: float, finds_curves: bool = True) -> None:
+        rates, self._curves = (
+            with_curves(problem.dynamics) if finds_curves else (list(problem.dynamics), {})
+        )
+        self._program, self._operations = Program(rates), affine_operations(problem.dynamics)
         inputs = [*problem.state_names, *(control.name for control in problem.controls), TIME]
+        self.is_read = np.isin(inputs, [*frozenset().union(*map(names, problem.dynamics))])
         self._names = [*inputs, *(d.name for d in problem.disturbances)]
         ends = np.ones((len(problem.disturbances), 1))
         self._disturbances = Interval(
@@ -54,16 +65,15 @@ class Relaxer:
     ) -> Relaxation:
         """Over a box of (x, u, t), or over a set within it whose `extent` is that of `Affine`."""
         size = len(box.low)
+        count("relaxed operation", self._operations)
 
         def with_disturbances(slopes: Floats, origin: Floats) -> Interval:
             assert extent is not None
             pushed = abs(slopes[size:]) @ self._radii * (1 + 2 * len(slopes) * ULP)
-            own = extent(slopes[:size], origin[:size])
-            both: Interval = INTERVALS["add"](own, Interval(-pushed, pushed))
-            return both
+            return widened(*extent(slopes[:size], origin[:size]), pushed + TINY)
 
         whole = Interval(*map(np.concatenate, zip(box, self._disturbances, strict=True)))
-        affine = Affine(whole, extent and with_disturbances)
+        affine = Affine(whole, extent and with_disturbances, self._curves)
         variables = {name: affine.variable(n) for n, name in enumerate(self._names)}
         forms = list(map(affine.form, self._program(variables, affine.backend)))
         centre, slopes, error, intervals = map(np.array, zip(*forms, strict=True))

@@ -7,15 +7,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import reduce
+from typing import NoReturn
 
 import numpy as np
 
 from drstl_cli.checker import tuning
 from drstl_cli.checker.claim import fault_in_claim
-from drstl_cli.checker.failure import Failure, RefusedError
+from drstl_cli.checker.failure import Failure, Limit, RefusedError
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.checker.gains.conditions import Conditions
-from drstl_cli.checker.gains.loop import ClosedLoop, NotEnclosedError, padded
+from drstl_cli.checker.gains.enclosure import NotEnclosedError, padded
+from drstl_cli.checker.gains.idle import idle_states, resting_states
+from drstl_cli.checker.gains.loop import ClosedLoop
 from drstl_cli.checker.gains.relaxation import Relaxation
 from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
 from drstl_cli.checker.initial import is_given
@@ -70,8 +73,19 @@ def fault_in_shape(problem: Problem, funnel: Funnel) -> str | None:
         return "the conditions are not those of the formula"
     if {funnel.guards.shape, funnel.holds.shape} != {(decisions + 1, len(funnel.conditions))}:
         return "the conditions do not fit the instants"
-    if not all(0 <= n <= tuning.MOST_SUBSTEPS for n in (funnel.substeps - 1, funnel.settling)):
+    precision = funnel.precision
+    if not (
+        0 < precision.substeps <= tuning.MOST_SUBSTEPS
+        and 0 <= funnel.settling <= tuning.MOST_SETTLING
+    ):
         return "the counts of steps are out of range"
+    if not (
+        2 <= precision.generators <= tuning.MOST_GENERATORS and 0 <= (precision.padding or 0) <= 1
+    ):
+        return "the checker's precision is out of range"
+    for cuts in precision.events, precision.openings:
+        if cuts.ndim != 1 or not (np.diff(cuts, prepend=0) > 0).all():
+            return "the ends of the substeps do not rise from 0"
     if 2 * controls + states > tuning.MOST_ROWS:
         return "the problem has too many controls"
     return None
@@ -82,9 +96,9 @@ class _Tube:
 
     def __init__(self, problem: Problem, funnel: Funnel, bound: float, watch: Watcher) -> None:
         self._problem, self._funnel, self._watch = problem, funnel, watch
-        self._loop = ClosedLoop(problem, bound, funnel.substeps)
-        self._conditions = Conditions(problem)
-        self._times = funnel.times
+        self._loop = ClosedLoop(problem, bound, funnel.precision)
+        self._tests = list(map(Conditions(problem).test_of, funnel.conditions))
+        self._times, self._is_idle = funnel.times, idle_states(problem, funnel.gains)
         if problem.is_discrete and (period := problem.settings.period):  # they are the model's own
             self._times = tuple(period * step for step in range(len(self._times)))
         self.instant, self.states = 0, self._loop.start()
@@ -111,24 +125,24 @@ class _Tube:
             self.instant += 1
 
     def step(self, f: Relaxation | None = None) -> Interval:
-        """Decide and move, and check all on the way. Gives the box of the (x, u, t) that occur."""
+        """Decide and move, and check all on the way. Gives the box round all that occurs."""
         loop = self._loop
         holds = self._funnel.automaton.layers[self.instant][0].transitions[0].holds
         self.states = self._decided(self.states)
         self._check_decision()
         self._watch(self.instant, self.states)
-        boxes = [self.states.box]
+        low, high = self.states.box
         try:
             for states in loop.moved(self.states, self._times[self.instant : self.instant + 2], f):
                 if isinstance(states, Sweep):
                     self._watch(self.instant, states)
                 self._check(states, holds if self._is_held_on(states) else ())
-                boxes.append(states.box)
+                low, high = np.minimum(low, states.box.low), np.maximum(high, states.box.high)
         except NotEnclosedError:
             self._refuse(True, "the dynamics may be undefined, or too fast for the substeps")
         assert isinstance(states, Zonotope)
         self.states = states
-        return loop.inputs(reduce(hull, boxes), 0.5 if self._problem.loop.is_delayed else 1.0)
+        return Interval(low, high)
 
     def repeat(self) -> None:
         """Shows that the last decision keeps its conditions for ever. Let j be `settling`.
@@ -136,7 +150,12 @@ class _Tube:
         Take a box D that the tube stays in for j steps, and one relaxation of f over D. Let S be
         where that relaxation leads in j steps from the whole of D. A run that has been in D for j
         steps is then in S. If one step from S is safe and stays in D, so is every later one.
+
+        An idle state need not stay in D, as nothing reads it. One that rests cannot leave.
         """
+        is_excused = np.zeros(len(self._loop.rows.lengths), bool)
+        is_excused[self._loop.rows.states] = self._is_idle | resting_states(self._problem)
+        is_excused[-1] = True  # the time
         boxes = [self._repeated_step() for _ in range(2 * self._funnel.settling)]
         domain = reduce(hull, boxes[self._funnel.settling :])
         for _ in range(tuning.MOST_TRIAL_BOXES):
@@ -145,17 +164,19 @@ class _Tube:
             f = self._loop.relaxer.relax(domain)
             self.states = self._settled(domain, f)
             low, high = self._repeated_step(f)
-            if ((domain.low < low) & (high < domain.high))[:-1].all():
+            if ((domain.low < low) & (high < domain.high) | is_excused).all():
                 return
             domain = hull(domain, Interval(2 * low - domain.low, 2 * high - domain.high))
         self._refuse(True, "the tube does not settle")
 
     def _repeated_step(self, f: Relaxation | None = None) -> Interval:
+        """Gives the box of the (x, u, t) that occur."""
         self.states = self.states.at(self._loop.rows.time, self._times[-2])
         self._check(
             self.states, self._funnel.automaton.layers[self.instant][0].transitions[0].guards
         )
-        return self.step(f)
+        share = 0.5 if self._problem.loop.is_delayed else 1.0
+        return self._loop.rows.of_inputs(self.step(f), share)
 
     def _settled(self, domain: Interval, f: Relaxation) -> Zonotope:
         """S. Nothing is checked on the way, as most of D is no state that a run is in."""
@@ -179,8 +200,11 @@ class _Tube:
         rows, (low, high) = self._loop.rows, self.states.box
         commands = zip(self._problem.controls, low[rows.command], high[rows.command], strict=True)
         for control, least, most in commands:
-            is_within = control.low <= least and most <= control.high
-            self._refuse(not is_within, f"the control {control.name} may leave its range")
+            if not (control.low <= least and most <= control.high):
+                reason = f"the control {control.name} may leave its range"
+                self._give_way(reason, Limit("control", control.name, self._now), self.states)
+        if not any(axis.periodic for axis in self._problem.axes):
+            return
         # The controller takes x - z the short way round, which must then be the way that it is.
         measured = self._loop.sensor.widened(
             Interval(low[rows.measured, None], high[rows.measured, None])
@@ -203,18 +227,29 @@ class _Tube:
         self._refuse(
             not np.isfinite(high - low).all(), "the dynamics may be undefined or unbounded"
         )
-        for axis, least, most in zip(self._problem.axes, low, high, strict=False):
-            is_within = axis.periodic or (axis.low <= least and most <= axis.high)
-            self._refuse(not is_within, f"{axis.name} may leave its range", states)
-        for condition in map(self._funnel.conditions.__getitem__, conditions):
-            if not (is_first and is_given(self._problem, condition)):
-                holds = self._conditions.holds(condition, states)
-                self._refuse(not holds, f"`{describe(condition)}` may not hold", states)
+        sides = zip(self._problem.axes, low.tolist(), high.tolist(), self._is_idle, strict=False)
+        for axis, least, most, is_idle in sides:
+            if not (axis.periodic or is_idle or (axis.low <= least and most <= axis.high)):
+                limit = Limit("range", axis.name, self._now)
+                self._give_way(f"{axis.name} may leave its range", limit, states)
+        for number in conditions:
+            condition = self._funnel.conditions[number]
+            is_known = is_first and is_given(self._problem, condition)
+            if not (is_known or self._tests[number](states)):
+                limit = Limit("condition", describe(condition), self._now)
+                self._give_way(f"`{limit.name}` may not hold", limit, states)
 
-    def _refuse(self, is_wrong: bool, reason: str, states: Zonotope | Sweep | None = None) -> None:
+    @property
+    def _now(self) -> float:
+        return self._funnel.times[self.instant]
+
+    def _refuse(self, is_wrong: bool, reason: str) -> None:
         if is_wrong:
-            sides = zip(*(corner.tolist() for corner in (states or self.states).box), strict=True)
-            box = dict(zip(self._problem.state_names, sides, strict=False))
-            layer = self._funnel.automaton.layers[self.instant]
-            mode = layer[0].label if layer else "done"
-            raise RefusedError(Failure(self._funnel.times[self.instant], mode, box, reason))
+            self._give_way(reason, None, self.states)
+
+    def _give_way(self, reason: str, limit: Limit | None, states: Zonotope | Sweep) -> NoReturn:
+        sides = zip(*(corner.tolist() for corner in states.box), strict=True)
+        box = dict(zip(self._problem.state_names, sides, strict=False))
+        layer = self._funnel.automaton.layers[self.instant]
+        mode = layer[0].label if layer else "done"
+        raise RefusedError(Failure(self._now, mode, box, reason, limit))

@@ -2,36 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-
 import numpy as np
 
-from drstl_cli.checker import tuning
 from drstl_cli.checker.boxes import Floats, clipped
 from drstl_cli.expression.affine import LARGEST, middle_and_radius
-from drstl_cli.expression.intervals import INTERVALS, TINY, ULP, Interval
+from drstl_cli.expression.intervals import TINY, ULP, Interval
 
 # A sum of k products errs by at most k/2 ulps of the sum of their sizes, in whatever order it is
 # taken. No result here comes from over 2**15 such roundings, so this share of its sizes covers it.
 SLACK = 2.0**16 * ULP
 
-add = INTERVALS["add"]
 
-
-@dataclass(frozen=True, eq=False)
 class Zonotope:
-    """The points centre + segments·a + Σ balls[:, j]·b_j + fuzz·c.
+    """The points centre + segments·a + Σ balls[:, j]·b_j + fuzz·c. It is never changed.
 
-    Each entry of a and of c lies from -1 to 1, and each b_j in the unit ball. `known` is a box that
-    holds every true state for some other reason, and may be exact where the zonotope is not.
+    Each entry of a and of c lies from -1 to 1, and each b_j in the unit ball. `segments` is shaped
+    (row, generator), and `balls` (row, ball, dimension). `known` is a box that holds every true
+    state for some other reason, and may be exact where the zonotope is not.
     """
 
-    centre: Floats
-    segments: Floats  # (row, generator)
-    balls: Floats  # (row, ball, dimension)
-    fuzz: Floats  # the radii of a box
-    known: Interval
+    def __init__(
+        self, centre: Floats, segments: Floats, balls: Floats, fuzz: Floats, known: Interval
+    ) -> None:
+        self.centre, self.segments, self.balls = centre, segments, balls
+        self.fuzz, self.known = fuzz, known
+        self._radii: Floats | None = None
+        self._box: Interval | None = None
 
     @classmethod
     def of_box(cls, box: Interval, ball_dimensions: int) -> Zonotope:
@@ -39,34 +35,38 @@ class Zonotope:
         rows = len(centre)
         return cls(centre, np.empty((rows, 0)), np.empty((rows, 0, ball_dimensions)), radii, box)
 
-    @cached_property
+    @property
     def radii(self) -> Floats:
         """NaN where it has grown past all use."""
-        radii = (_widths(self.segments, self.balls) + self.fuzz) * (1 + SLACK) + TINY
-        return np.where((radii < LARGEST) & (abs(self.centre) < LARGEST), radii, np.nan)
+        if self._radii is None:
+            radii = (widths(self.segments, self.balls) + self.fuzz) * (1 + SLACK) + TINY
+            self._radii = np.where(radii + abs(self.centre) < LARGEST, radii, np.nan)
+        return self._radii
 
-    @cached_property
+    @property
     def hull(self) -> Interval:
         """The box round the zonotope itself."""
-        hull: Interval = add(self.centre, Interval(-self.radii, self.radii))
-        return hull
+        return widened(self.centre, self.centre, self.radii)
 
-    @cached_property
+    @property
     def box(self) -> Interval:
         """The closest box round the true states."""
-        return clipped(self.hull, self.known)
+        if self._box is None:
+            self._box = clipped(self.hull, self.known)
+        return self._box
 
     def reach(self, origin: Floats) -> Floats:
         """How far it gets from a point, along each axis."""
-        return np.asarray(abs(self.centre - origin) + self.radii)
+        return abs(self.centre - origin) + self.radii
 
     def extent(self, direction: Floats, origin: Floats) -> Interval:
-        """The range of direction·(y - origin)."""
-        sizes, row = abs(direction), direction[None]
-        radius = _widths(row @ self.segments, np.tensordot(row, self.balls, 1))[0]
-        radius += sizes @ self.fuzz + SLACK * (sizes @ self.reach(origin)) + TINY
-        extent: Interval = add(direction @ (self.centre - origin), Interval(-radius, radius))
-        return extent
+        """The range of direction·(y - origin). For several directions, one a row, it has arrays."""
+        radius = abs(direction @ self.segments).sum(axis=-1)
+        if self.balls.size:
+            radius += np.linalg.norm(np.tensordot(direction, self.balls, 1), axis=-1).sum(axis=-1)
+        radius += abs(direction) @ (self.fuzz + SLACK * self.reach(origin)) + TINY
+        middle = direction @ (self.centre - origin)
+        return widened(middle, middle, radius)
 
     def assigned(
         self, rows: slice, offset: Floats, matrix: Floats, origin: Floats, error: Floats
@@ -74,44 +74,52 @@ class Zonotope:
         """With some rows set to offset + matrix·(y - origin) ± error. Nothing else is `known` of
         those, and the others stay as they are.
         """
-        whole = self._without_fuzz()
-        centre, segments, balls = whole.centre.copy(), whole.segments, whole.balls.copy()
+        segments = np.concatenate([self.segments, np.diag(self.fuzz)[:, self.fuzz != 0]], axis=1)
+        centre, balls = self.centre.copy(), self.balls
         centre[rows] = offset + matrix @ (self.centre - origin)
-        segments[rows], balls[rows] = matrix @ segments, np.tensordot(matrix, balls, 1)
+        segments[rows] = matrix @ segments
+        if balls.size:
+            balls = balls.copy()
+            balls[rows] = np.tensordot(matrix, balls, 1)
         rounding = SLACK * (abs(matrix) @ self.reach(origin)) + ULP * abs(centre[rows]) + TINY
-        fuzz, (low, high) = np.zeros(len(centre)), (end.copy() for end in self.known)
+        fuzz, low, high = np.zeros(len(centre)), self.known.low.copy(), self.known.high.copy()
         fuzz[rows], low[rows], high[rows] = (error + rounding) * (1 + SLACK), -np.inf, np.inf
         return Zonotope(centre, segments, balls, fuzz, Interval(low, high))
 
-    def plus(self, segments: Floats, ball: Floats, fuzz: Floats) -> Zonotope:
-        """The sum with a centred set, whose numbers may have been rounded. It has one ball."""
-        segments, balls = segments[:, segments.any(axis=0)], ball[:, None][:, : int(ball.any())]
-        rounding = SLACK * (_widths(segments, balls) + fuzz)
-        return replace(
-            self,
-            segments=np.hstack([self.segments, segments]),
-            balls=np.hstack([self.balls, balls]),
-            fuzz=(self.fuzz + fuzz + rounding) * (1 + SLACK),
+    def plus(self, segments: Floats, balls: Floats, fuzz: Floats) -> Zonotope:
+        """The sum with a centred set, whose numbers may have been rounded."""
+        added = (widths(segments, balls) + fuzz) * (1 + 2 * SLACK)
+        whole = Zonotope(
+            self.centre,
+            np.concatenate([self.segments, segments], axis=1) if segments.size else self.segments,
+            np.concatenate([self.balls, balls], axis=1) if balls.size else self.balls,
+            (self.fuzz + fuzz + SLACK * added) * (1 + SLACK),
+            self.known,
         )
+        if self._radii is not None:  # which saves a pass over all the generators
+            whole._radii = (self._radii + added) * (1 + 2 * SLACK)
+        return whole
 
-    def within(self, rows: slice, box: Interval) -> Zonotope:
+    def within(self, rows: slice | int, box: Interval) -> Zonotope:
         """With a box that is known to hold some rows of the true states."""
-        low, high = (end.copy() for end in self.known)
+        low, high = self.known.low.copy(), self.known.high.copy()
         low[rows], high[rows] = box
-        return replace(self, known=Interval(low, high))
+        same = Zonotope(self.centre, self.segments, self.balls, self.fuzz, Interval(low, high))
+        same._radii = self._radii
+        return same
 
     def at(self, row: int, value: float) -> Zonotope:
         """With a row that has no generators moved to another value."""
-        centre = self.centre.copy()
-        centre[row] = value
-        moved = replace(self, centre=centre)
-        return moved.within(slice(row, row + 1), Interval(value, value))
+        moved = self.within(row, Interval(value, value))
+        moved.centre = self.centre.copy()
+        moved.centre[row] = value
+        return moved
 
-    def reduced(self) -> Zonotope:
-        """With few enough generators. Those that are most like a box give way to one (Girard)."""
-        most, scale = tuning.MOST_GENERATORS, self.radii[:, None]
+    def reduced(self, most: int) -> Zonotope:
+        """With at most so many generators. Those most like a box give way to one (Girard)."""
         if max(self.segments.shape[1], self.balls[0].size) <= most:
             return self
+        scale = self.radii[:, None]
 
         def split(sizes: Floats, kept: int) -> list[np.ndarray]:
             order = np.argsort((sizes / scale).max(axis=0) - (sizes / scale).sum(axis=0))
@@ -120,39 +128,36 @@ class Zonotope:
         segments, boxed_segments = split(abs(self.segments), most // 2)
         kept_balls = most // 2 // max(self.balls.shape[2], 1)
         balls, boxed_balls = split(np.linalg.norm(self.balls, axis=2), kept_balls)
-        boxed = _widths(self.segments[:, boxed_segments], self.balls[:, boxed_balls])
+        boxed = widths(self.segments[:, boxed_segments], self.balls[:, boxed_balls])
         fuzz = (self.fuzz + boxed) * (1 + SLACK) + TINY * (boxed > 0)
-        return replace(
-            self, segments=self.segments[:, segments], balls=self.balls[:, balls], fuzz=fuzz
-        )
-
-    def _without_fuzz(self) -> Zonotope:
-        """The same set, with an array of segments of its own."""
-        segments = np.hstack([self.segments, np.diag(self.fuzz)[:, self.fuzz != 0]])
-        return replace(self, segments=segments, fuzz=np.zeros(len(self.fuzz)))
+        kept = np.ascontiguousarray(self.segments[:, segments]), self.balls[:, balls]
+        return Zonotope(self.centre, *kept, fuzz, self.known)
 
 
-@dataclass(frozen=True, eq=False)
 class Sweep:
     """All that a substep passes through: the convex hull of its two ends, and a bulge round it."""
 
-    start: Zonotope
-    end: Zonotope
-    bulge: Floats
-    known: Interval
-
-    @cached_property
-    def box(self) -> Interval:
-        ends = INTERVALS["hull"](self.start.hull, self.end.hull)
-        return clipped(add(ends, Interval(-self.bulge, self.bulge)), self.known)
+    def __init__(self, start: Zonotope, end: Zonotope, bulge: Floats, known: Interval) -> None:
+        self.start, self.end, self.bulge = start, end, bulge
+        self.box = clipped(_joined(start.hull, end.hull, bulge), known)
 
     def extent(self, direction: Floats, origin: Floats) -> Interval:
-        ends = (each.extent(direction, origin) for each in (self.start, self.end))
         bulge = abs(direction) @ self.bulge * (1 + SLACK) + TINY
-        extent: Interval = add(INTERVALS["hull"](*ends), Interval(-bulge, bulge))
-        return extent
+        ends = self.start.extent(direction, origin), self.end.extent(direction, origin)
+        return _joined(*ends, bulge)
 
 
-def _widths(segments: Floats, balls: Floats) -> Floats:
+def widened(low: Floats, high: Floats, radius: Floats) -> Interval:
+    """Rounded outward. The radius must be at least TINY, or 0."""
+    room = radius + 4 * ULP * (np.maximum(-low, high) + radius)
+    return Interval(low - room, high + room)
+
+
+def widths(segments: Floats, balls: Floats) -> Floats:
     """Each row's radius. Squares that underflow lose far less than TINY."""
-    return np.asarray(abs(segments).sum(axis=1) + np.linalg.norm(balls, axis=2).sum(axis=1))
+    total: Floats = abs(segments).sum(axis=1)
+    return total + np.linalg.norm(balls, axis=2).sum(axis=1) if balls.size else total
+
+
+def _joined(first: Interval, second: Interval, bulge: Floats) -> Interval:
+    return widened(np.minimum(first.low, second.low), np.maximum(first.high, second.high), bulge)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.certificate import Funnel, Precision
 from drstl_cli.checker.gains.tube import check
 from drstl_cli.stl.conditions import conditions_of
 from tests.support import line, plane
@@ -22,12 +22,16 @@ def steady(problem, v=0.0, gain=0.0, z=0.0, steps=8, guards=(), holds=(), settli
     tables = (
         np.broadcast_to(x, (steps, *s)) + 0.0 for x, s in [(z, [n]), (v, [m]), (gain, [m, n])]
     )
-    return Funnel(tuple(0.5 * np.arange(steps + 1)), *tables, conditions, *asks, 4, settling)
+    return Funnel(
+        tuple(0.5 * np.arange(steps + 1)), *tables, conditions, *asks, Precision(4), settling
+    )
 
 
 AT_THE_END, ALL_ALONG = {"guards": [(0, 8)]}, {"holds": [(0, slice(8))]}
 FOR_EVER = {"holds": [(0, slice(None))], "settling": 30}
 NEAR, WIDE = "formula=G[0,4] abs(x) <= 0.5", "controls.u=[-9, 9]"
+WHEEL = "grid.w={range: [-1, 1], periodic: true}", "dynamics.w=1 + x", "initial.w=0", WIDE
+WHEEL += ("formula=G abs(x) <= 0.5",)
 EXACT = {
     # 2.5 ± 4 k must lie from 2 to 3.
     "open loop": (0.125, line(), {"v": 0.625, **AT_THE_END}),
@@ -50,6 +54,25 @@ EXACT = {
     "a sensor error": (0.8, line(NEAR, WIDE, "loop.sensor_error.x=0.1"), {"gain": -2, **ALL_ALONG}),
     "a delay": (0.5, line(NEAR, WIDE, "loop.delay=0.5"), {"gain": [[-2, -1]], **ALL_ALONG}),
     "for ever": (1.0, line("formula=G abs(x) <= 0.5", WIDE), {"gain": -2, **FOR_EVER}),
+    "a wheel that turns for ever": (1.0, line(*WHEEL), {"gain": [[-2, 0]], **FOR_EVER}),
+    "a state that rests for ever": (
+        0.8,
+        line(
+            *WHEEL,
+            "dynamics.w=0",
+            "dynamics.x=u + d + w",
+            "grid.w={range: [-1, 1]}",
+            "initial.w=0.2",
+        ),
+        {"gain": [[-2, 0]], **FOR_EVER},
+    ),
+    "a stiff actuator": (
+        0.125,
+        line(
+            "grid.a={range: [-2, 2]}", "dynamics={x: a + d, a: (u - a) / 1e-4}", "initial.a=0.625"
+        ),
+        {"v": 0.625, **AT_THE_END},
+    ),
     # A gain of -0.1 settles at 10 k, long after the steps that are listed.
     "slowly, for ever": (
         0.05,
@@ -91,7 +114,7 @@ EXACT = {
 def test_it_holds_just_below_its_exact_bound_and_not_above(name):
     exact, problem, settings = EXACT[name]
     funnel = steady(problem, **settings)
-    funnel = replace(funnel, substeps=128) if name == "within a step" else funnel
+    funnel = replace(funnel, precision=Precision(128)) if name == "within a step" else funnel
     assert check(problem, funnel, exact * (0.9 if name == "within a step" else 0.99)) is None
     for level in exact * (1 + 1e-4), 1e9, 1e300:
         assert check(problem, funnel, level) is not None
@@ -106,6 +129,13 @@ def test_jitter_counts_even_without_a_disturbance():
 
     assert holds("1.849 <= x <= 1.951")
     assert not holds("1.851 <= x <= 3") and not holds("0 <= x <= 1.949")
+
+
+def test_a_sensor_error_counts_once_under_jitter():
+    """Under a soft gain, x settles where that error and k / 0.2 put it, whichever command acts."""
+    problem = line("loop={sensor_error: {x: 0.3}, delay: [0, 0.5]}", "formula=G abs(x) <= 0.5")
+    funnel = steady(problem, gain=[[-0.2, 0]], **{**FOR_EVER, "settling": 100})
+    assert check(problem, funnel, 0.025) is None and check(problem, funnel, 0.0401) is not None
 
 
 WALL = "formula=G[0,4] !(1.0101 <= x <= 1.0102)"
@@ -127,7 +157,18 @@ REFUSED = {
         line("dynamics.x=u + d + 99 * x**2"),
         {"v": 0.6, **AT_THE_END},
     ),
-    "too stiff": ("substeps", line("dynamics.x=u + d - 1e4 * x", NEAR), ALL_ALONG),
+    "too stiff": ("", line("dynamics.x=u + d - 1e12 * x", NEAR), ALL_ALONG),
+    "a fast instability": ("", line("dynamics.x=u + d + 99 * x + 1e-9", NEAR), ALL_ALONG),
+    "a wheel that is read, for ever": (
+        "settle",
+        line(*WHEEL, "dynamics.x=u + d + 0 * sin(w)"),
+        {"gain": [[-2, 0]], **FOR_EVER},
+    ),
+    "a counter that nothing reads, for ever": (
+        "settle",
+        line(*WHEEL, "grid.w={range: [-1e9, 1e9]}"),
+        {"gain": [[-2, 0]], **FOR_EVER},
+    ),
     "a drift, for ever": ("settle", line("formula=G abs(x) <= 0.5"), {"v": 1e-4, **FOR_EVER}),
     "a slow instability, for ever": (
         "settle",
@@ -201,7 +242,13 @@ SPOILT = {
     "a shorter mission": {"times": tuple(0.99 * np.array(GOOD.times))},
     "a late start": {"times": (0.1, *GOOD.times[1:])},
     "time that runs back": {"times": tuple(changed(np.array(GOOD.times), 2, 0.2))},
-    "no substeps": {"substeps": 0},
+    "no substeps": {"precision": Precision(0)},
+    "no generators": {"precision": Precision(4, generators=0)},
+    "too many generators": {"precision": Precision(4, generators=10**6)},
+    "a negative padding": {"precision": Precision(4, padding=-0.5)},
+    "a padding that is NaN": {"precision": Precision(4, padding=np.nan)},
+    "events out of order": {"precision": Precision(4, events=np.array([2.0, 1.0]))},
+    "an opening that is NaN": {"precision": Precision(4, openings=np.array([np.nan]))},
     "a cycle": {"settling": 5},
 }
 
