@@ -92,7 +92,7 @@ def test_a_deployed_controller_needs_no_solver(line_result):
     assert subprocess.run([sys.executable, "-c", script, line_result], check=False).returncode == 0
 
 
-def test_a_start_at_the_edge_of_a_function_s_domain_stays_in_the_proof(tmp_path, no_funnels):
+def test_a_start_at_the_edge_of_a_function_s_domain_stays_in_the_proof(tmp_path):
     problem = line(
         "grid.x={range: [0, 4], points: 81, saturate: true}",
         "initial.x=[0, 0.2]",

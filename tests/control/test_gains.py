@@ -30,7 +30,7 @@ def test_plain_h5py_reads_the_schedule(gains):
     result, x = drstl_cli.load_result(gains), np.zeros(1)
     control = result.controller()
     with h5py.File(gains) as file:
-        assert file.attrs["format_version"] == 3 and "values" not in file
+        assert file.attrs["format_version"] == 4 and "values" not in file
         tables = (file["funnel"][name][...] for name in ("states", "controls", "gains"))
         for t, z, v, gain in zip(result.times[:-1], *tables, strict=True):
             u = v + gain @ (x - z)

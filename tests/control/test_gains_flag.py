@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import drstl_cli
-from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.certificate import Funnel, Precision
 from drstl_cli.control.export.source import exported
 from drstl_cli.control.export.start import start_fields
 from drstl_cli.control.laws.gains import GainLaw
@@ -46,8 +46,8 @@ def law_of(problem, bound, gain, steps, period=1.0, asked=None):
         guards[asked] = True
     tables = np.zeros((steps, states)), np.zeros((steps, controls)), np.array([gain] * steps, float)
     times = tuple((period * np.arange(steps + 1)).tolist())
-    funnel = Funnel(times, *tables, conditions, guards, holds, 4)
-    law = GainLaw.checked(problem, funnel, bound, lambda _: None)
+    funnel = Funnel(times, *tables, conditions, guards, holds, Precision(4))
+    law = GainLaw.checked(problem, funnel, bound)
     assert isinstance(law, GainLaw), law
     return law
 
@@ -92,7 +92,7 @@ def test_the_slack_is_of_the_width_the_way_and_the_size():
 
 def test_stored_bounds_with_a_slack_of_the_range_are_tightened():
     stored = open_result(path := ROOT / "tests/results/fixtures/v3-funnel.h5")
-    fresh = GainLaw.checked(stored.problem, stored.law.proof, stored.bound, lambda _: None)
+    fresh = GainLaw.checked(stored.problem, stored.law.proof, stored.bound)
     assert stored.law.bounds == pytest.approx(fresh.bounds, abs=1e-9)
     for start, is_proved in (0, True), (1e-3, False):
         control = drstl_cli.load_result(path).controller()
@@ -111,7 +111,7 @@ def test_a_corner_of_the_box_round_the_initial_set_is_no_start(tmp_path):
         control = result.controller()
         control(0, x)
         assert control.proved == control.winning == fresh()(x)[0] == is_in
-    checked = GainLaw.checked(law.problem, law.proof, result.bound, lambda _: None)
+    checked = GainLaw.checked(law.problem, law.proof, result.bound)
     assert law.bounds == pytest.approx(checked.bounds, abs=1e-9)  # loading takes nothing off
 
 

@@ -18,10 +18,13 @@ RIGOUR = [name for name, case in EXPECTED.items() if case["needs"] == "rigour"]
 
 # Each takes over 8 s.
 LONG = {"relay", "patrol", "harbour", "gears", "decide-late", "flexible", "dwell", "tripwire"}
-BY_DEFAULT = [pytest.param(n, "auto", marks=[pytest.mark.thorough] * (n in LONG)) for n in EXPECTED]
+LONG |= {"stream", "brake", "door", "until-window", "radius", "key-first", "convoy", "softplus"}
+LONG |= {"two-legs", "greenwich", "marathon", "stiff", "crowd", "lags", "aeons"}
+QUICK_FOR_BOTH = {"arrive", "steps", "strict-less"}
+BY_CELLS = [pytest.param(n, "auto", marks=[pytest.mark.thorough] * (n in LONG)) for n in EXPECTED]
 
 
-@pytest.mark.parametrize(("name", "proof"), [*BY_DEFAULT, *((name, "off") for name in RIGOUR)])
+@pytest.mark.parametrize(("name", "proof"), [*BY_CELLS, *((name, "off") for name in RIGOUR)])
 def test_case(name, proof, tmp_path):
     problem = drstl_cli.load_problem(CASES / f"{name}.yaml", [f"synthesis.proof={proof}"])
     expected, path = EXPECTED[name], tmp_path / "result.h5"
@@ -36,6 +39,14 @@ def test_case(name, proof, tmp_path):
         if proof != "off":
             assert drstl_cli.verify(path)["proved"]
             assert drstl_cli.verify(path, 1.01 * expected["exact"])["failure"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.thorough] * (n not in QUICK_FOR_BOTH)) for n in EXPECTED],
+)
+def test_case_with_both_engines(name, tmp_path, both_engines):
+    test_case(name, "auto", tmp_path)
 
 
 def test_refinement_keeps_the_period_of_the_users_loop(tmp_path):
@@ -96,7 +107,9 @@ ON_THE_LINE = {
 }
 
 
-@pytest.mark.parametrize("name", ON_THE_LINE)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.thorough] * (n == "unless")) for n in ON_THE_LINE]
+)
 def test_variation(name, tmp_path):
     exact, *changes = ON_THE_LINE[name]
     result = drstl_cli.synthesize(line(*changes), tmp_path / "r.h5")
@@ -104,8 +117,9 @@ def test_variation(name, tmp_path):
     assert result.assurance == "proved"
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("norm", "exact"), [("inf", 0.5), ("2", 0.5**0.5)])
-def test_a_ball_of_disturbances_is_weaker_along_the_diagonal(norm, exact, tmp_path):
+def test_a_ball_of_disturbances_is_weaker_along_the_diagonal(norm, exact, tmp_path, both_engines):
     problem = plane("formula=G[2,2] x + y >= 2", "grid.y.range=[-1, 4]", f"synthesis.norm={norm}")
     assert 0.93 * exact <= drstl_cli.synthesize(problem, tmp_path / "r.h5").bound <= exact
 

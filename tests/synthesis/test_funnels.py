@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -11,10 +10,8 @@ import drstl_cli
 from drstl_cli.cli.main import run
 from drstl_cli.control.controller import Controller
 from drstl_cli.control.laws.lookahead import LookaheadLaw
-from drstl_cli.engines.grid.cells import descent as cells
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import open_result
-from drstl_cli.synthesis.funnels import funnels_alone
 from drstl_cli.synthesis.run import run_synthesis
 from tests.support import CASES, LINE, PROBLEMS, line, plane
 
@@ -37,13 +34,17 @@ COVERED = [
     "seam",
     "dwell",
 ]
+QUICK = {"two-legs", "noisy", "delayed", "steps", "forever", "harbour"}
 OTHERS = [
-    name for name, case in EXPECTED.items() if name not in COVERED and case["needs"] != "funnel"
+    name
+    for name, case in EXPECTED.items()
+    if name not in COVERED and case["needs"] not in ("funnel", "gains")
 ]
 
 
 @pytest.mark.parametrize(
-    "name", [*COVERED, *(pytest.param(n, marks=pytest.mark.thorough) for n in OTHERS)]
+    "name",
+    [pytest.param(n, marks=[pytest.mark.thorough] * (n not in QUICK)) for n in COVERED + OTHERS],
 )
 def test_no_bound_is_above_the_exact_one(name, tmp_path):
     problem, path = drstl_cli.load_problem(CASES / f"{name}.yaml", [FUNNEL]), tmp_path / "r.h5"
@@ -57,6 +58,13 @@ def test_no_bound_is_above_the_exact_one(name, tmp_path):
         return
     assert exact is not None and 0.9 * exact * (name in COVERED) <= result.bound <= exact
     assert drstl_cli.verify(path)["proved"] and drstl_cli.verify(path, 1.01 * exact)["failure"]
+
+
+@pytest.mark.parametrize("kind", ["periodic", "saturate"])
+def test_a_state_that_nothing_reads_may_run_on_for_ever(kind, tmp_path):
+    wheel = f"grid.w={{range: [-1, 1], {kind}: true}}", "dynamics.w=1 + x", "initial.w=0"
+    problem = line(FUNNEL, *wheel, "formula=G abs(x) <= 0.5", "synthesis.period=0.25")
+    assert 0.9 <= drstl_cli.synthesize(problem, tmp_path / "r.h5").bound <= 1
 
 
 def test_each_branch_is_tried(tmp_path):
@@ -101,8 +109,7 @@ def test_a_route_is_hurried_where_the_slowest_one_is_stuck(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*winning set")
-def test_a_funnel_that_beats_the_grid_is_kept_and_no_cells_are_built(tmp_path, monkeypatch):
-    monkeypatch.setattr(cells, "prove", None)
+def test_a_funnel_that_beats_the_grid_keeps_its_value_functions(tmp_path, both_engines):
     grid = {"x": [-1, 7, 17], "y": [-1, 7, 17], "vx": [-1, 4, 11], "vy": [-1, 4, 11]}
     problem = plane(
         "grid="
@@ -134,15 +141,8 @@ def test_a_funnel_that_beats_the_grid_is_kept_and_no_cells_are_built(tmp_path, m
     assert run(["plot", str(path), "--times=2", f"-o{tmp_path}/sets.png", "-q"]) == 0
 
 
-def test_a_funnel_steps_in_where_cells_fail(tmp_path, monkeypatch):
-    monkeypatch.setattr("drstl_cli.engines.grid.cells.tuning.OVERRUN", 0)
-    summary = run_synthesis(line("synthesis.period=0.5"), tmp_path / "r.h5", Progress())
-    assert (summary["controller"], summary["assurance"]) == ("gains", "proved")
-    assert 0.48 <= summary["bound"] <= 0.5
-
-
 @pytest.mark.thorough
-def test_a_grid_that_cannot_be_afforded_gives_way_to_a_funnel(tmp_path):
+def test_a_grid_that_cannot_be_afforded_gives_way_to_a_funnel(tmp_path, both_engines):
     opened = [f"grid.{x}.points=null" for x in ("x", "z", "vx", "vz", "pitch", "rate")]
     problem = drstl_cli.load_problem(PROBLEMS / "quadrotor.yaml", opened)
     summary = run_synthesis(problem, path := tmp_path / "r.h5", Progress())
@@ -150,38 +150,11 @@ def test_a_grid_that_cannot_be_afforded_gives_way_to_a_funnel(tmp_path):
     assert drstl_cli.verify(path)["proved"]
 
 
-def test_a_time_limit_keeps_an_early_funnel(tmp_path, monkeypatch):
-    class Told(Progress):
-        lines = ()
-
-        def say(self, text):
-            self.lines += (text,)
-
-        def perf_counter(self):
-            return 1e99 * any(text.endswith("proved") for text in self.lines)
-
-    monkeypatch.setattr("drstl_cli.progress.time", told := Told())
-    summary = run_synthesis(line(FUNNEL, "synthesis.time_limit=99"), tmp_path / "r.h5", told)
-    assert summary["stopped_early"] and 0.1 < summary["bound"] < 0.45
-
-
-def test_casadi_is_imported_only_for_a_funnel(tmp_path):
-    (path := tmp_path / "line.yaml").write_text(LINE)
+def test_casadi_is_not_imported_where_no_funnel_is_sought(tmp_path):
+    (path := tmp_path / "line.yaml").write_text(LINE + "synthesis: {proof: off}")
     script = (
         "import sys, drstl_cli; "
         f"drstl_cli.synthesize(drstl_cli.load_problem({str(path)!r}), {str(tmp_path / 'r.h5')!r}); "
         "assert 'casadi' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
-
-
-@pytest.mark.parametrize(("gain", "ranked"), [(1.2, [1.35, 1.2, 0.5]), (0.9, [1.0, 0.9, 0.5])])
-def test_close_rivals_get_a_shorter_period_only_if_it_helps_the_leader(tmp_path, gain, ranked):
-    def explored(promise, quicker=None):
-        model = SimpleNamespace(with_shorter_period=quicker and explored(quicker))
-        return SimpleNamespace(promise=promise, model=model, unanswered_share=1, is_stuck=False)
-
-    funnels = funnels_alone(line(), tmp_path / "r.h5", Progress())
-    funnels._explore = lambda optimiser, quicker: quicker
-    funnels._explored = [explored(0.5, 5.0), explored(1.0, gain), explored(0.9, 1.35)]
-    assert [each.promise for each in funnels._ranked()] == ranked

@@ -13,7 +13,7 @@ from drstl_cli.control.laws.gains import GainLaw
 
 def gain_files(stored: GainLaw, bound: float, name: str) -> Exported:
     problem, funnel = stored.problem, stored.proof
-    if isinstance(law := GainLaw.checked(problem, funnel, bound, lambda _: None), Failure):
+    if isinstance(law := GainLaw.checked(problem, funnel, bound), Failure):
         raise refusal(law)
     decisions = len(funnel.gains)
     timetable = timetable_of(

@@ -15,17 +15,6 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import Automaton
 
 
-class Outcomes(NamedTuple):
-    """The result of one step under each candidate disturbance, once the controls are chosen.
-
-    Each field is shaped (disturbance, state), and the feet have the axes before that.
-    """
-
-    clearance: Floats
-    value: Floats
-    feet: Floats
-
-
 class Memory(NamedTuple):
     """What one run brings to an instant."""
 
@@ -51,6 +40,11 @@ class Law(ABC):
         return self.scheme.problem
 
     @property
+    def events(self) -> Floats:
+        """Times at which f changes so fast that a rollout must end a substep there."""
+        return np.empty(0)
+
+    @property
     def allowance(self) -> float:
         """How far below zero a real loop may put the value of a state that wins."""
         return 0.0
@@ -66,16 +60,6 @@ class Law(ABC):
             last: the commands of the instant before, shaped (control, run).
             modes, proved: each run's, shaped (run,). A run that has left the proof never returns.
         """
-
-    @abstractmethod
-    def values(self, instant: int, states: Floats, modes: Integers) -> Floats:
-        """How well off some states are. They are safe from 0 up. Adversaries steer by it."""
-
-    @abstractmethod
-    def outcomes(
-        self, instant: int, states: Floats, modes: Integers, decision: Decision, candidates: Floats
-    ) -> Outcomes:
-        """Where each candidate disturbance, one a row, would lead after a decision."""
 
     @abstractmethod
     def folded(self, instant: int) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
 from copy import copy
 
 import numpy as np
@@ -10,19 +10,19 @@ import numpy as np
 from drstl_cli.checker.boxes import Flags, Floats, Integers
 from drstl_cli.checker.failure import Failure
 from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.idle import idle_states
 from drstl_cli.checker.gains.tube import check
 from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
 from drstl_cli.control import tuning
-from drstl_cli.control.laws import Law, Memory, Outcomes
+from drstl_cli.control.laws import Law, Memory
 from drstl_cli.control.laws.slack import with_slack
 from drstl_cli.control.lookahead import Decision
 from drstl_cli.control.start import StartTest
-from drstl_cli.expression.tree import names
+from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import ACCEPTING
-from drstl_cli.stl.formula import margin
 
 
 class GainLaw(Law):
@@ -36,13 +36,12 @@ class GainLaw(Law):
     def __init__(self, problem: Problem, funnel: Funnel, bounds: Floats) -> None:
         self.proof, self.bounds = funnel, bounds
         calm = np.array([[sum(d.interval(0.0)) / 2 for d in problem.disturbances]])
-        substeps = max(funnel.substeps // 4, 1)  # and a rollout takes four for each of these
+        self.pace = _pace(problem, funnel, calm[0])
+        substeps = max(funnel.precision.substeps // 4, math.ceil(self.pace / 6), 1)  # of 4 each
         self.scheme = Scheme(problem, Grid(problem.axes), funnel.controls, calm, substeps)
         self.automaton = funnel.automaton.unrolled(tuning.STEPS_FOR_EVER)
         self.turns = np.array([a.length * a.periodic for a in problem.loop_axes])
         self._limits = np.reshape([(c.low, c.high) for c in problem.controls], (-1, 2)).T
-        read = frozenset().union(*(names(margin(each)) for each in funnel.conditions))
-        self._read = [n for n, name in enumerate(problem.state_names) if name in read]
         self._last = sum(map(len, funnel.automaton.layers)) - 1  # that asks for anything
         self.start = StartTest(problem)
         # The checker keeps so many decisions within the controls' ranges. Once the formula is met,
@@ -51,14 +50,11 @@ class GainLaw(Law):
         self.unclipped = len(funnel.gains) if funnel.settling else until_met
 
     @classmethod
-    def checked(
-        cls, problem: Problem, funnel: Funnel, bound: float, on_instant: Callable[[int], None]
-    ) -> GainLaw | Failure:
+    def checked(cls, problem: Problem, funnel: Funnel, bound: float) -> GainLaw | Failure:
         """The law, if the checker accepts its funnel."""
         low, high = np.full((2, *funnel.states.shape), np.nan)
 
         def watch(instant: int, states: Zonotope | Sweep) -> None:
-            on_instant(instant)
             if isinstance(states, Zonotope) and instant < len(low):
                 least, most = (end[: low.shape[1]] - funnel.states[instant] for end in states.box)
                 low[instant] = np.fmin(low[instant], least)
@@ -66,7 +62,13 @@ class GainLaw(Law):
 
         if failure := check(problem, funnel, bound, watch):
             return failure
+        # The tube need not hold these: they may turn for ever, or stop at their ends.
+        low[:, np.flatnonzero(idle_states(problem, funnel.gains))] = np.nan
         return cls(problem, funnel, with_slack(problem, funnel, np.array([low, high])))
+
+    @property
+    def events(self) -> Floats:
+        return self.proof.precision.events
 
     def act(
         self, instant: int, measured: Floats, last: Floats, modes: Integers, proved: Flags
@@ -85,32 +87,6 @@ class GainLaw(Law):
         transitions = np.zeros(len(modes), np.intp)
         targets = transitions + ACCEPTING * is_over
         return Decision(commands, transitions, targets, values, values), proved & (values >= 0)
-
-    def values(self, instant: int, states: Floats, modes: Integers) -> Floats:
-        """1 in the funnel's middle and 0 at its corners, by the states that the formula reads.
-
-        Unlike the room to its nearest side, this leads an adversary outward along all of them.
-        """
-        decision, read = self.proof.folded(instant), self._read
-        low, high = self.bounds[:, decision, read]
-        offsets = self._offsets(decision, states)[:, read]
-        with np.errstate(all="ignore"):
-            shares = np.nan_to_num((2 * offsets - low - high) / (high - low)).clip(-1e9, 1e9)
-        return np.asarray(1 - (shares**2).sum(axis=1) / max(len(read), 1))
-
-    def outcomes(
-        self, instant: int, states: Floats, modes: Integers, decision: Decision, candidates: Floats
-    ) -> Outcomes:
-        inputs = states[:, None], decision.command.T[:, None], candidates.T[..., None]
-        with np.errstate(all="ignore"):
-            path = self.scheme.dynamics.path(
-                *inputs, *self.automaton.step(instant), self.scheme.substeps
-            )
-        feet = np.array([np.broadcast_to(x[-1], (len(candidates), len(modes))) for x in path])
-        values = self.values(instant + 1, feet.reshape(len(feet), -1), modes).reshape(
-            feet.shape[1:]
-        )
-        return Outcomes(np.ones(values.shape), values, feet)
 
     def folded(self, instant: int) -> int:
         return self.proof.folded(instant)
@@ -142,3 +118,22 @@ class GainLaw(Law):
         low, high, offsets = low[is_known], high[is_known], offsets[:, is_known]
         room = np.minimum(offsets - low, high - offsets) / (high - low)
         return np.asarray(np.fmax(2 * room.min(axis=1, initial=0.5), -1e9))
+
+
+def _pace(problem: Problem, funnel: Funnel, calm: Floats) -> float:
+    """The rate of the fastest mode along the reference, times a step."""
+    if problem.is_discrete:
+        return 0.0
+    n, rows = len(problem.axes), np.linspace(0, len(funnel.gains) - 1, 64).astype(int)
+    nudges = 1e-6 * np.array([axis.length for axis in problem.axes])
+    points = (
+        funnel.states[rows, :n].T[:, None] + np.eye(n, n + 1)[..., None] * nudges[:, None, None]
+    )
+    inputs = funnel.controls[rows].T, calm, np.array(funnel.times)[rows]
+    with np.errstate(all="ignore"):
+        rates = np.array(
+            np.broadcast_arrays(*Dynamics(problem).rates(points, *inputs), points[0])[:n]
+        )
+        slopes = np.nan_to_num((rates[:, :n] - rates[:, n:]) / nudges[:, None], posinf=0, neginf=0)
+    fastest = abs(np.linalg.eigvals(slopes.T)).max() * np.diff(funnel.times).max()
+    return min(float(fastest), 1e5)

@@ -4,20 +4,31 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from drstl_cli.checker.boxes import Flags, Floats, Integers
 from drstl_cli.control import tuning
 from drstl_cli.control.dropped import over_dropped
-from drstl_cli.control.laws import Law, Memory, Outcomes
+from drstl_cli.control.laws import Law, Memory
 from drstl_cli.control.lookahead import Decision, Lookahead
 from drstl_cli.hj.prospects import Step
 from drstl_cli.hj.uncertainty import allowance_of
 from drstl_cli.stl.automaton import ACCEPTING, folded
 
 Kind = TypeVar("Kind", bound="LookaheadLaw")
+
+
+class Outcomes(NamedTuple):
+    """The result of one step under each candidate disturbance, once the controls are chosen.
+
+    Each field is shaped (disturbance, state), and the feet have the axes before that.
+    """
+
+    clearance: Floats
+    value: Floats
+    feet: Floats
 
 
 class LookaheadLaw(Law):
@@ -53,11 +64,13 @@ class LookaheadLaw(Law):
         return filtered(self.lookahead, instant, states, modes, preferred), proved & False
 
     def values(self, instant: int, states: Floats, modes: Integers) -> Floats:
+        """How well off some states are. They are safe from 0 up. Adversaries steer by it."""
         return self.lookahead.values.at(instant, states, modes)
 
     def outcomes(
         self, instant: int, states: Floats, modes: Integers, decision: Decision, candidates: Floats
     ) -> Outcomes:
+        """Where each candidate disturbance, one a row, would lead after a decision."""
         shape, limit = (len(candidates), len(modes)), self.scheme.grid.saturation
         result = Outcomes(np.empty(shape), np.empty(shape), np.empty((len(states), *shape)))
         for mode, number in set(zip(modes.tolist(), decision.transition.tolist(), strict=True)):

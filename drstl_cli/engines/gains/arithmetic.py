@@ -1,78 +1,65 @@
-"""Two back ends of `Program` over CasADi's symbols: points, and an estimate of affine arithmetic.
+"""An estimate of the checker's affine arithmetic, over CasADi's symbols.
 
-The estimate follows `expression/affine.py`, with a few samples where that has intervals.
+It follows `expression/affine.py`, with a few samples where that has intervals.
 """
 
 from __future__ import annotations
 
-import math
-import operator
-from collections.abc import Mapping, Sequence
-from functools import lru_cache, partial, reduce
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from drstl_cli.engines.gains.functions import Symbols
-from drstl_cli.engines.gains.tuning import MOST_TABLE_VALUES
-from drstl_cli.expression.data.field import Field
-from drstl_cli.expression.data.gridded import Gridded
+from drstl_cli.checker.boxes import Floats
+from drstl_cli.expression.curves import ARGUMENT
 from drstl_cli.expression.data.occupancy import Occupancy
-from drstl_cli.expression.numbers import ARITHMETIC, Backend
+from drstl_cli.expression.derivative import ONE, derivative
+from drstl_cli.expression.evaluate import Program, evaluate
+from drstl_cli.expression.numbers import Backend
+from drstl_cli.expression.tree import Call, Expression, call, is_affine, names
+from drstl_cli.symbolic.functions import Symbols
+from drstl_cli.symbolic.points import POINTS, clipped
 
-_TINY = 1e-12  # keeps a function's argument in its domain, and its slope finite
 _SAMPLES = (-1.0, -0.577, 0.0, 0.577, 1.0)  # where a parabola or a cubic is farthest off its chord
+_SAMPLES_OF_A_CURVE = (-1.0, -0.8, -0.5, -0.25, 0.0, 0.25, 0.5, 0.8, 1.0)
+_LEAST_RADIUS = 1e-6  # of a variable's scale, so that a chord is never of one point
 
 
-def _lookup(data: Gridded, *point: Symbols) -> Symbols:
-    table, axes = _interpolant(data)
-    if isinstance(data, Field):
-        point = tuple(_clipped(x, a[0], a[-1]) for x, a in zip(point, axes, strict=True))
-    return table(ca.vertcat(*point))
+def with_thin_arguments(
+    expressions: Sequence[Expression], states: Sequence[str]
+) -> tuple[list[Expression], Floats]:
+    """Marks each nonlinear function's argument that is a fixed sum of several states.
+
+    Gives their distinct normals too, one a row. A mark is the call "thin n", for the n-th of those.
+    """
+    normals: dict[tuple[float, ...], int] = {}
+
+    def marked(part: Expression, is_argument: bool) -> Expression:
+        if not isinstance(part, Call):
+            return part
+        if is_argument and (normal := fixed_normal(part, states)):
+            return call(f"thin {normals.setdefault(normal, len(normals))}", part)
+        is_scaling = part.function == "mul" and not all(map(names, part.arguments))
+        is_scaling |= part.function == "div" and not names(part.arguments[1])
+        is_curved = not (is_scaling or part.function in ("add", "sub", "neg"))
+        return Call(part.function, tuple(marked(each, is_curved) for each in part.arguments))
+
+    rewritten = [marked(each, False) for each in expressions]
+    return rewritten, np.reshape(list(normals), (-1, len(states)))
 
 
-@lru_cache(maxsize=16)
-def _interpolant(data: Gridded) -> tuple[Any, list[np.ndarray]]:
-    if isinstance(data, Field):
-        kept = _thinned(data.values.shape)
-        axes = [axis[indices] for axis, indices in zip(data.axes, kept, strict=True)]
-        values = data.values[np.ix_(*kept)].astype(float)
-        values = np.where(np.isnan(values), np.nanmean(values), values)  # the tube keeps off those
-    else:
-        axes = [indices - 1.0 for indices in _thinned([n + 3 for n in data.arrays["free"].shape])]
-        values = data.at(*np.ix_(*axes))
-    grid = [axis.astype(float).tolist() for axis in axes]
-    return ca.interpolant("table", "linear", grid, values.ravel(order="F")), axes
-
-
-def _thinned(shape: Sequence[int]) -> list[np.ndarray]:
-    """The indices to keep on each axis, ends included. CasADi takes 6 s a million values."""
-    stride = math.ceil((math.prod(shape) / MOST_TABLE_VALUES) ** (1 / len(shape)))
-    return [np.unique([*range(0, size, stride), size - 1]) for size in shape]
-
-
-def _clipped(x: Symbols, low: Symbols, high: Symbols) -> Symbols:
-    return ca.fmin(ca.fmax(x, low), high)
-
-
-def _power(x: Symbols, y: Symbols) -> Symbols:
-    return x**y if isinstance(y, float) and y.is_integer() else ca.fmax(x, _TINY) ** y
-
-
-POINTS: Backend = {
-    **ARITHMETIC,
-    **{name: getattr(ca, name) for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", "exp"]},
-    **{name: getattr(ca, name) for name in ["atan", "atan2", "sign", "floor", "ceil"]},
-    **{"div": operator.truediv, "pow": _power, "abs": ca.fabs, "min": ca.fmin, "max": ca.fmax},
-    "sqrt": lambda x: ca.sqrt(ca.fmax(x, _TINY)),
-    "log": lambda x: ca.log(ca.fmax(x, _TINY)),
-    "asin": lambda x: ca.asin(_clipped(x, _TINY - 1, 1 - _TINY)),
-    "acos": lambda x: ca.acos(_clipped(x, _TINY - 1, 1 - _TINY)),
-    "if": lambda margin, a, b: ca.if_else(ca.SX(margin) >= 0, a, b),
-    "wrap": lambda x, low, high: x - (high - low) * ca.floor((x - low) / (high - low)),
-    "lookup": _lookup,
-}
+def fixed_normal(expression: Expression, states: Sequence[str]) -> tuple[float, ...] | None:
+    """That of an affine function of several states, scaled so that parallel ones are equal."""
+    if len(names(expression).intersection(states)) < 2:
+        return None
+    if not is_affine(expression, names(expression)):
+        return None
+    normal = np.array([evaluate(derivative(expression, {x: ONE}), {}) for x in states], float)
+    return (
+        tuple(float(f"{n:.9g}") for n in normal / normal[normal != 0][0]) if normal.any() else None
+    )
 
 
 class Form(NamedTuple):
@@ -83,6 +70,7 @@ class Form(NamedTuple):
     error: Symbols
     low: Symbols
     high: Symbols
+    thinness: Symbols = 1.0  # the set's width along the slopes, as a share of its box's
 
 
 class Estimate:
@@ -92,8 +80,13 @@ class Estimate:
     Without it, the plain intervals are left out, which in f gain little and have kinks.
     """
 
-    def __init__(self, radii: Mapping[str, Symbols], thinness: Symbols | None = None) -> None:
-        self._radii, self._thinness = radii, thinness
+    def __init__(
+        self,
+        radii: Mapping[str, Symbols],
+        scales: Mapping[str, float],
+        thinness: Symbols | None = None,
+    ) -> None:
+        self._radii, self._scales, self._thinness = radii, scales, thinness
         self.backend: Backend = {
             **{name: partial(self._curved, name) for name in POINTS},
             "add": lambda x, y: self._linear([(1.0, x), (1.0, y)]),
@@ -101,6 +94,22 @@ class Estimate:
             "neg": lambda x: self._linear([(-1.0, x)]),
             **{"min": partial(self._extreme, "min"), "max": partial(self._extreme, "max")},
             **{"mul": self._mul, "div": self._div, "if": self._if, "wrap": self._wrap},
+        }
+
+    def backend_with(
+        self, curves: Mapping[str, Expression], thinness: Sequence[Symbols]
+    ) -> Backend:
+        """With the calls that `with_curves` and `with_thin_arguments` make."""
+
+        def thin(share: Symbols, x: Form) -> Form:
+            along = {name: slope for name, slope in x.slopes.items() if name in self._scales}
+            of_states, whole = (self._radius(Form(0, each, 0, 0, 0)) for each in (along, x.slopes))
+            return x._replace(thinness=1 - (1 - share) * of_states / (whole + 1e-100))
+
+        return {
+            **self.backend,
+            **{name: partial(self._curve, Program([each])) for name, each in curves.items()},
+            **{f"thin {n}": partial(thin, share) for n, share in enumerate(thinness)},
         }
 
     def variable(self, name: str, centre: Symbols) -> Form:
@@ -121,7 +130,7 @@ class Estimate:
         width = sum(ca.fabs(slope) * self._radii[name] for name, slope in x.slopes.items())
         if len(x.slopes) > 1 and self._thinness is not None:
             width *= self._thinness
-        return width + x.error
+        return width * x.thinness + x.error
 
     def _linear(self, terms: list[tuple[Symbols, Any]], shift: Symbols = 0.0) -> Form:
         centre, error, low, high = shift, 0.0, shift, shift
@@ -150,11 +159,18 @@ class Estimate:
         return self._linear([(1.0, x), (1.0, lead)])
 
     def _if(self, test: Any, x: Any, y: Any) -> Form:
-        """Each branch where it is sure to be taken, and between them their mean and their gap."""
-        low, high = self.range_of(self.form(test))
+        """Each branch where it is sure to be taken. Between them, see `Affine._if`."""
+        m, gap = self.form(test), self._linear([(1, x), (-1, y)])
+        low, high = self.range_of(m)
         share = ca.if_else(ca.SX(low) >= 0, 1.0, ca.if_else(ca.SX(high) < 0, 0.0, 0.5))
-        mean, gap = self._linear([(share, x), (1 - share, y)]), self._linear([(1, x), (-1, y)])
-        error = 2 * share * (1 - share) * (ca.fabs(gap.centre) + self._radius(gap))
+        doubt, terms = 2 * share * (1 - share), [(share, x), (1 - share, y)]
+        if m.slopes:
+            along = {name: s * self._radii[name] ** 2 for name, s in m.slopes.items()}
+            shared, own = (sum(a * f.slopes.get(n, 0) for n, a in along.items()) for f in (gap, m))
+            c = shared / (own + 1e-100)
+            gap = self._linear([(1, gap), (-c, m)])
+            terms.append((doubt * c, self._curved("abs", m)))
+        mean, error = self._linear(terms), doubt * (ca.fabs(gap.centre) + self._radius(gap))
         return Form(*mean[:2], mean.error + error, mean.low - error, mean.high + error)
 
     def _wrap(self, x: Any, *limits: Any) -> Form:
@@ -162,19 +178,34 @@ class Estimate:
         centre, *ends = (self.form(each).centre for each in (x, *limits))
         return self._linear([(1.0, x)], POINTS["wrap"](centre, *ends) - centre)
 
+    def _curve(self, curve: Program, x: Any) -> Form:
+        return self._sampled(lambda at: curve({ARGUMENT: at}, POINTS)[0], [x], _SAMPLES_OF_A_CURVE)
+
     def _curved(self, name: str, *arguments: Any) -> Form:
+        return self._sampled(
+            POINTS[name], arguments, _SAMPLES, name in ("abs", "min", "max", "pow")
+        )
+
+    def _sampled(
+        self,
+        function: Callable[..., Symbols],
+        arguments: Sequence[Any],
+        samples: Sequence[float],
+        bends_at_zero: bool = True,
+    ) -> Form:
         """The chord along each argument in turn, and how far some samples lie off it."""
         ranges = {n: self.range_of(x) for n, x in enumerate(arguments) if isinstance(x, Form)}
         middles = [sum(ranges[n]) / 2 if n in ranges else x for n, x in enumerate(arguments)]
-        shift = low = high = value = POINTS[name](*middles)
+        shift = low = high = value = function(*middles)
         terms, error = [], 0.0
         for n, (least, most) in ranges.items():
-            radius = (most - least) / 2 + 1e-6
-            offsets = [share * radius for share in _SAMPLES]
-            if name in ("abs", "min", "max", "pow"):  # these bend at zero
-                offsets.insert(1, _clipped(-middles[n], -radius, radius))
+            size = sum(ca.fabs(s) * self._scales.get(x, 1) for x, s in arguments[n].slopes.items())
+            radius = (most - least) / 2 + _LEAST_RADIUS * (size + ca.fabs(middles[n])) + 1e-30
+            offsets = [share * radius for share in samples]
+            if bends_at_zero:
+                offsets.insert(1, clipped(-middles[n], -radius, radius))
             points = ([*middles[:n], middles[n] + at, *middles[n + 1 :]] for at in offsets)
-            rises = [POINTS[name](*point) - value for point in points]
+            rises = [function(*point) - value for point in points]
             slope = (rises[-1] - rises[0]) / (2 * radius)
             rests = [rise - slope * at for rise, at in zip(rises[1:], offsets[1:], strict=True)]
             below, above = reduce(ca.fmin, rests), reduce(ca.fmax, rests)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -11,76 +10,84 @@ import numpy as np
 from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.checker.gains.conditions import Conditions
-from drstl_cli.checker.gains.loop import ClosedLoop, NotEnclosedError
+from drstl_cli.checker.gains.enclosure import NotEnclosedError
+from drstl_cli.checker.gains.loop import ClosedLoop
 from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
 from drstl_cli.engines.gains.model import Model
 from drstl_cli.expression.tree import is_affine
-from drstl_cli.search.referee import sweep_counter
 
 
 def corrections(model: Model, funnel: Funnel, level: float, margins: Floats) -> Floats:
     """What to add to the margins of a design, for its samples to show what the checker will see.
 
-    A dip between two samples counts against both. Where the checker gives up, nothing is added.
+    A dip between two samples counts against both. From where the checker gives up, it is NaN.
     """
-    times, theirs, swept = [model.tube.times[0]], [margins[0]], [margins[0]]
-    with suppress(NotEnclosedError):
+    times, theirs, swept = [0.0], [margins[0]], [margins[0]]
+    added = np.zeros(margins.shape)
+    try:
         for time, at_end, on_the_way in _checked_margins(model, funnel, level):
             times.append(time)
             theirs.append(at_end)
             swept.append(on_the_way)
-    reached = model.tube.times[model.tube.times <= times[-1] * (1 + 1e-9)]
-    nearest = np.searchsorted(times, reached * (1 - 1e-9))
-    table, added = np.array(theirs), np.zeros(margins.shape)
-    dips = np.zeros((len(nearest) + 1, margins.shape[1]))
+    except NotEnclosedError:
+        added[:] = np.nan
+    reached = model.times[model.times <= times[-1] * (1 + 1e-9)]
+    nearest = np.searchsorted(np.convolve(times, [0.5, 0.5], "valid")[: len(times) - 1], reached)
+    table, along, limits = np.array(theirs), np.array(swept), model.literals.limits
+    found, dips = table[nearest], np.zeros((len(nearest) + 1, margins.shape[1]))
     for sample, (first, last) in enumerate(pairwise(nearest), start=1):
-        least = np.min([table[first], *swept[first + 1 : last + 1]], axis=0)
-        dips[sample] = least - np.minimum(table[first], table[last])
-    added[: len(nearest)] = (
-        table[nearest] - margins[: len(nearest)] + np.minimum(dips[:-1], dips[1:])
-    )
-    return np.nan_to_num(added, posinf=0, neginf=0)
+        least = along[min(first + 1, last) : last + 1].min(axis=0)
+        dips[sample] = np.minimum(least - np.minimum(table[first], table[last]), 0)
+        found[sample, limits], dips[sample, limits] = least[limits], 0  # a command has no chord
+    found += np.minimum(dips[:-1], dips[1:]) - margins[: len(nearest)]
+    added[: len(nearest)] = np.nan_to_num(found, posinf=0, neginf=0)
+    return added
 
 
 def _checked_margins(
     model: Model, funnel: Funnel, level: float
 ) -> Iterator[tuple[float, Floats, Floats]]:
     """After each of the checker's substeps and along it, while the formula asks for anything."""
-    loop = ClosedLoop(model.problem, level, funnel.substeps)
-    states, rows, counted = loop.start(), loop.rows, sweep_counter(model.problem)
-    steps = len(model.timing.times) if funnel.settling else sum(map(len, funnel.automaton.layers))
-
+    loop = ClosedLoop(model.problem, level, funnel.precision)
+    states, rows = loop.start(), loop.rows
     conditions, names = Conditions(model.problem), frozenset(model.problem.state_names)
     asked = model.literals.margins[: model.literals.ranges.start]
-    curved = {n: margin for n, margin in enumerate(asked) if not is_affine(margin, names)}
+    curved = np.array([not is_affine(margin, names) for margin in asked], bool)
 
-    def least(moved: Zonotope | Sweep) -> tuple[float, Floats, Floats]:
+    def least(moved: Zonotope | Sweep, time: float) -> tuple[float, Floats, Floats]:
         end, bulge = (
             (moved.end, moved.bulge) if isinstance(moved, Sweep) else (moved, 0 * moved.fuzz)
         )
-        time, radii = end.centre[rows.time], end.radii + bulge
-        section = np.zeros(model.stages.rows)
-        section[: rows.time] = radii[: rows.time]
-        for row, normal in enumerate(model.normals(end.centre[rows.states], time)):
-            direction = np.pad(normal, (0, rows.size - len(normal)))
-            width = end.extent(direction, end.centre).high + abs(direction) @ bulge
-            section[model.stages.oblique.start + row] = width
-        at_end = model.least(np.concatenate([end.centre[: rows.time], section, [time]]))
+        centre, radii = end.centre[: rows.time], end.radii + bulge
+        normals = np.zeros((model.literals.normal_count, rows.size))
+        thinness = np.zeros(len(normals))
+        if len(normals):
+            normals[:, rows.states] = model.normals_at(centre[rows.states], time)
+            widths = end.extent(normals, end.centre).high + abs(normals) @ bulge
+            thinness = widths / (abs(normals) @ radii + 1e-100)
+        at_end = model.least(np.concatenate([centre, radii[: rows.time], thinness, [time]]))
         on_the_way = at_end.copy()
-        at_centre = model.least(np.concatenate([end.centre[: rows.time], 0 * section, [time]]))
-        for n, margin in curved.items():
-            if abs(at_end[n]) < at_centre[n] - at_end[n]:  # within a width of its boundary
-                on_the_way[n] = conditions.least(margin, moved)
-        return float(time), at_end, on_the_way
+        if curved.any():
+            at_centre = model.least(np.concatenate([centre, 0 * centre, thinness, [time]]))
+            is_near = (abs(at_end) < (at_centre - at_end) / 2)[: len(curved)]  # to its boundary
+            for n in np.flatnonzero(curved & is_near).tolist():
+                on_the_way[n] = conditions.least(asked[n], moved)
+        return time, at_end, on_the_way
 
-    for step, times in enumerate(pairwise(model.timing.times[: steps + 1])):
-        n = funnel.folded(step)
+    last, instants = len(funnel.gains) - 1, sum(map(len, funnel.automaton.layers))
+    steps = instants - (not funnel.holds[instants - 1].any())
+    if funnel.settling:
+        steps = last + 1 + min(2 * funnel.settling, sum(model.timing.settling))
+    for step in range(steps):
+        n = min(step, last)
+        times = funnel.times[n : n + 2]
+        later = (step - n) * (times[1] - times[0])  # for ever, the last step repeats
+        states = states.at(rows.time, times[0])
         states = loop.decided(states, funnel.states[n], funnel.controls[n], funnel.gains[n])
         for moved in loop.moved(states, times):
-            counted(moved)
             if isinstance(moved, Sweep):
-                yield least(moved)
+                yield least(moved, moved.end.centre[rows.time] + later)
             else:
                 states = moved
         if model.problem.is_discrete:
-            yield least(states)
+            yield least(states, times[1] + later)

@@ -11,14 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from drstl_cli.checker.boxes import Floats
-from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.engines.gains import tuning
-from drstl_cli.engines.gains.formula_cost import Way
 from drstl_cli.engines.gains.lqr import Regulator
 from drstl_cli.engines.gains.model import Model
-from drstl_cli.engines.gains.reference import Reference, loop_scales
+from drstl_cli.engines.gains.reference import Reference
+from drstl_cli.engines.gains.sections import Sections
 from drstl_cli.engines.gains.timing import Timing
-from drstl_cli.engines.gains.tube import Sections
 
 
 class Candidate(NamedTuple):
@@ -27,91 +25,75 @@ class Candidate(NamedTuple):
     level: float
     log_weights: Floats  # (function of time, direction)
     regulator: Regulator
+    gains: Floats  # (stretch, control, measured)
+    path: Floats  # of its reference
     sections: Sections
     margins: Floats  # (sample, literal), in the user's units
 
 
 class Design:
-    """The funnels about one reference. The tube's centre tracks it by a regulator of its own.
+    """The funnels about one reference. Their own references track it by the gains `tracking`.
 
     A change of the controls is measured by that regulator's cost, which keeps L-BFGS well
     conditioned however unstable the plant is.
     """
 
     def __init__(self, model: Model, reference: Reference) -> None:
-        self._model, self.reference, plant = model, reference, model.plant
-        self._basis = _functions_of_time(model.timing)
-        self._directions = model.directions(reference)
-        self._dynamics = model.linearisation.at(reference)[1]
-        steps, own = len(reference.controls), model.timing.decision_of
-        weights = np.tile(np.diag(loop_scales(plant) ** -2.0), (steps + 1, 1, 1))
-        tracking = Regulator(self._dynamics, weights)
-        sizes, axes = np.linalg.eigh(np.nan_to_num(tracking.curvatures, posinf=0, neginf=0))
+        self._model, self.reference, plant, timing = model, reference, model.plant, model.timing
+        self._basis, self._frame = _functions_of_time(timing), model.frame(reference)
+        self._directions = model.directions(self._frame.normals)
+        # The regulator takes only a few of a long stretch's steps, by which its gain has settled.
+        counts = timing.repeats.clip(max=tuning.MOST_REGULATED)
+        self._stretch_of = np.repeat(np.arange(len(counts) + 1), np.append(counts, 1))
+        self._firsts = np.cumsum(counts) - counts
+        self._taken = (self._firsts + (counts - 1) // 2)[timing.decision_of]
+        self._dynamics = model.steps.at(reference)[1][timing.decision_of[self._stretch_of[:-1]]]
+
+        weights = np.tile(np.diag(plant.loop_scales**-2.0), (timing.decided + 1, 1, 1))
+        tracking = Regulator(model.stretches.at(reference)[1], weights)
+        scales = plant.scales[plant.states :]
+        curvatures = np.nan_to_num(tracking.curvatures, posinf=0, neginf=0)
+        sizes, axes = np.linalg.eigh(curvatures * np.outer(scales, scales))
         whitening = axes / np.sqrt(abs(sizes))[:, None] @ axes.swapaxes(1, 2)
-        self._whitening = (plant.is_free[:, None] * whitening)[own]
-        self._tracking = np.hstack([tracking.gains[own].reshape(steps, -1), reference.states])
-        self.no_change = np.zeros((model.timing.decisions, plant.controls))
+        self._whitening, self.tracking = (
+            (plant.is_free * scales)[:, None] * whitening,
+            tracking.gains,
+        )
+        self.no_change = np.zeros((timing.decided, plant.controls))
 
     def evaluate(
         self, level: float, log_weights: Floats, changes: Floats | None = None
     ) -> Candidate:
-        own = self._model.timing.decision_of
+        model, reference = self._model, self.reference
         weighted = self._directions * self._weights(log_weights)[..., None]
-        regulator = Regulator(self._dynamics, weighted.swapaxes(1, 2) @ self._directions)
-        controls = self.reference.controls
+        weights = weighted.swapaxes(1, 2) @ self._directions
+        regulator = Regulator(self._dynamics, weights[self._stretch_of])
         if changes is not None:
-            controls = controls + (self._whitening @ changes[own, :, None])[..., 0]
-        gains = regulator.gains[own].reshape(len(own), -1)
-        sections = self._model.tube.forward(level, np.hstack([controls, gains, self._tracking]))
-        return Candidate(level, log_weights, regulator, sections, self._model.margins(sections))
+            controls = reference.controls + (self._whitening @ changes[..., None])[..., 0]
+            reference = Reference(reference.states, controls)
+        gains = regulator.gains[self._taken]
+        sections, path = model.sampler.forward(level, reference, self.tracking, gains, self._frame)
+        margins = model.margins(sections)
+        return Candidate(level, log_weights, regulator, gains, path, sections, margins)
 
     def gradient(self, candidate: Candidate, by_sections: Sections) -> Floats:
         """By the changes, the log weights and the log level, of the last candidate evaluated."""
-        timing, m = self._model.timing, self._model.plant.controls
-        by_level, by_steps = self._model.tube.reverse(by_sections)
-        by_steps[:, :m] = (by_steps[:, None, :m] @ self._whitening)[:, 0]
-        by_steps[timing.decisions - 1] += by_steps[timing.decisions :].sum(axis=0)
-        by_steps[timing.decisions :] = 0
-        by_matrices = candidate.regulator.reverse(
-            by_steps[:, m:].reshape(candidate.regulator.gains.shape)
+        by_level, by_controls, by_gains = self._model.sampler.reverse(by_sections)
+        by_steps = np.zeros(candidate.regulator.gains.shape)
+        np.add.at(by_steps, self._taken, by_gains)
+        by_matrices = np.add.reduceat(
+            candidate.regulator.reverse(by_steps), np.append(self._firsts, len(by_steps))
         )
         by_weights = (self._directions @ by_matrices * self._directions).sum(axis=2)
         by_logs = self._basis.T @ (by_weights * self._weights(candidate.log_weights))
-        return np.concatenate(
-            [
-                by_steps[: timing.decisions, :m].ravel(),
-                by_logs.ravel(),
-                [by_level * candidate.level],
-            ]
-        )
+        by_changes = by_controls[:, None] @ self._whitening
+        return np.concatenate([by_changes.ravel(), by_logs.ravel(), [by_level * candidate.level]])
 
     def about(self, candidate: Candidate) -> Design:
-        """With the centre of a candidate's tube as the reference."""
-        model, centres = self._model, candidate.sections.centres
-        samples, command = model.tube.samples[:-1], model.stages.command
-        measured = np.hstack([centres[samples, : model.plant.states], centres[samples, command]])
-        states, controls = measured[:, : model.plant.measured], centres[samples + 1, command]
-        for table in states, controls:
-            table[model.timing.decisions - 1 :] = table[-1]
-        return Design(model, Reference(states, controls))
-
-    def funnel(self, candidate: Candidate, plan: Way) -> Funnel:
-        """The certificate of a candidate that has no changes."""
-        timing = self._model.timing
-        last = np.append(np.arange(timing.decisions - 1), -1)  # for ever, where it has settled
-        states, controls = (table[last] for table in self.reference)
-        instants = np.arange(timing.decisions + 1).clip(0, timing.decisions - bool(timing.settling))
-        return Funnel(
-            timing.times[: timing.decisions + 1],
-            states,
-            controls,
-            candidate.regulator.gains[: timing.decisions] + 0.0,
-            list(self._model.literals.conditions),
-            plan.guards[instants],
-            plan.holds[instants],
-            timing.checked_substeps,
-            timing.settling,
-        )
+        """With a candidate's own reference."""
+        model = self._model
+        times = model.timing.times[: model.timing.decided]
+        return Design(model, model.sampler.nominal.at(candidate.path, times))
 
     @property
     def equal_weights(self) -> Floats:
@@ -123,30 +105,24 @@ class Design:
         At an optimum, a direction's share of the regulator's cost is about its share in what limits
         the level. A weight that has fallen far below that has no gradient left to rise by.
         """
-        model, scales = self._model, loop_scales(self._model.plant)
+        model, scales = self._model, self._model.plant.loop_scales
         radii, pulls = (each.radii[:, : len(scales)] for each in (candidate.sections, by_sections))
         weights = self._weights(candidate.log_weights)[:, : len(scales)]
-        costs = (weights * (radii[model.tube.samples] / scales) ** 2).sum(axis=0)
+        costs = (weights * (radii[model.samples] / scales) ** 2).sum(axis=0)
         needs = (pulls * radii).sum(axis=0)
         lack = np.log(tuning.LEAST_COST_SHARE * needs / needs.sum() * costs.sum() / costs)
         log_weights = candidate.log_weights.copy()
         log_weights[0, : len(scales)] += np.nan_to_num(lack, posinf=0).clip(0) / tuning.WEIGHT_STEP
         return log_weights
 
-    def weights_like(self, other: Design, log_weights: Floats) -> Floats:
-        """The variables that give the weights of a design with other instants."""
-        times, theirs = (each._model.timing.times for each in (self, other))
-        wanted = [np.interp(times, theirs, each) for each in (other._basis @ log_weights).T]
-        return np.asarray(np.linalg.lstsq(self._basis, np.transpose(wanted))[0])
-
     def _weights(self, log_weights: Floats) -> Floats:
         return np.asarray(np.exp(np.clip(self._basis @ log_weights, -30, 30)))
 
 
 def _functions_of_time(timing: Timing) -> Floats:
-    """A log weight is a sum of a constant, hats, and one for each decision; (instant, function)."""
-    count = timing.decisions + (not timing.settling)
-    knots = np.linspace(0, count - 1, min(tuning.KNOTS, count))
-    hats = np.array([np.interp(np.arange(count), knots, each) for each in np.eye(len(knots))]).T
+    """A log weight is a sum of a constant, hats, and one for each knot; shaped (knot, function)."""
+    count = timing.decided + (not timing.settling)
+    peaks = np.linspace(0, count - 1, min(tuning.HATS, count))
+    hats = np.array([np.interp(np.arange(count), peaks, each) for each in np.eye(len(peaks))]).T
     basis = tuning.WEIGHT_STEP * np.hstack([np.ones((count, 1)), hats, np.eye(count)])
     return basis[np.minimum(np.arange(len(timing.times)), count - 1)]

@@ -22,7 +22,6 @@ from drstl_cli.search.referee import Candidate
 from drstl_cli.search.reports import Route
 
 if TYPE_CHECKING:  # CasADi is imported only where the engine runs
-    from drstl_cli.engines.gains.model import Model
     from drstl_cli.engines.gains.optimiser import Optimiser
 
 
@@ -37,9 +36,8 @@ class GainsEngine:
     name = "gains"
 
     def run(self, desk: Desk) -> None:
-        self._desk, self._reason = desk, ""
-        self._proved: float | None = None  # by a design that was finished
-        self._finished = 0.0  # the highest promise among those
+        self._desk, self._reason, self._promised = desk, "", 0.0
+        self._finished: list[float] = []  # the promises of the designs that have been finished
         with desk.aiming_at(self.levels.cap):
             self._follow_every_guess()
         if desk.best() is None:
@@ -58,71 +56,61 @@ class GainsEngine:
         for route in routes_of_a_point(problem, desk):
             routes.append(route)
             explored.append(self._explored(route))
-        if all(each.is_stuck for each in explored):
-            explored.append(self._explored(STANDING_STILL))
-        if routes and all(each.is_stuck for each in explored):
+        if routes and all(each.is_stuck or each.is_strained for each in explored):
             explored.append(self._explored(hurried(routes[0])))
         self._finish_the_best(explored)
-        if borrowed := desk.borrow():
+        self._finish_the_best([self._explored(STANDING_STILL)])
+        while borrowed := desk.borrow():
             self._finish_the_best([self._explored(borrowed)])
         for detour in islice(detours(problem), tuning.DETOURS):
             if not desk.best():
-                self._finish_the_best([self._explored(detour)])
+                explored = [self._explored(detour)]
+                self._finish_the_best(explored if desk.best() else [])
 
-    def _explored(self, guess: Route | Optimiser, model: Model | None = None) -> Optimiser:
+    def _explored(self, guess: Route) -> Optimiser:
         from drstl_cli.engines.gains.optimiser import Optimiser
 
         desk = self._desk
-        optimiser = Optimiser(model or self._model, guess, (self._natural, self.levels.cap), desk)
-        optimiser.explore()
-        decisions, promise = optimiser.model.timing.decisions, optimiser.promise
-        desk.say(f"funnel of {decisions} decisions, first guess {guess.name}: about {promise:.2g}")
-        if not (optimiser.is_stuck or desk.best()):  # so as to have something early
-            self._submit(copy(optimiser), tuning.FIRST_DROPS, closes_in=False)
+        optimiser = Optimiser(self._model, guess, (self._natural, self.levels.cap), desk)
+        for done, stiffness in enumerate(tuning.SOFT_STIFFNESSES, start=1):
+            before, level = desk.spent, optimiser.level
+            optimiser.explore(stiffness)
+            is_last = done == len(tuning.SOFT_STIFFNESSES)
+            if not is_last and optimiser.level < 0.9 * tuning.MOST_RISE * level:
+                is_last = optimiser.promise < tuning.HOPELESS[done - 1] * (desk.best() or 0.0)
+            if is_last:
+                decisions, promise = len(optimiser.model.timing.ticks) - 1, optimiser.promise
+                design = f"funnel of {decisions} decisions, first guess {guess.name}"
+                desk.say(f"{design}: about {promise:.2g}")
+                self._promised = max(self._promised, promise)
+                desk.expect(self._promised)
+            # Something is to be proved early. Slow rounds are not waited for.
+            is_due = is_last or (done == 1 and desk.spent - before > tuning.SLOW_ROUND)
+            if is_due and not (optimiser.is_stuck or desk.best()):
+                self._submit(copy(optimiser), tuning.FIRST_DROPS[not is_last :], closes_in=False)
+            if is_last:
+                break
         return optimiser
 
     def _finish_the_best(self, explored: Sequence[Optimiser]) -> None:
-        for optimiser in self._ranked(explored):
-            if not self._is_worth_finishing(optimiser):
-                continue
-            self._finished = max(self._finished, optimiser.promise)
-            with self._desk.aiming_at(optimiser.promise / tuning.LEAST_PROMISE_KEPT):
+        for optimiser in sorted(explored, key=lambda each: -each.promise):
+            self._finish(optimiser)
+
+    def _finish(self, optimiser: Optimiser) -> None:
+        if self._is_worth_finishing(optimiser):
+            self._finished.append(optimiser.promise)
+            with self._desk.aiming_at(optimiser.hope):
                 optimiser.finish()
                 self._submit(optimiser, tuning.DROPS if optimiser.is_within else tuning.DROPS[3::2])
 
     def _is_worth_finishing(self, optimiser: Optimiser) -> bool:
         """A promise errs either way. One that beats all before it gets the benefit of the doubt."""
         promise, best = optimiser.promise, self._desk.best() or 0.0
-        if promise > self._finished * (1 + tuning.RISE_WORTH_A_ROUND):
-            is_first = not self._finished
-            return promise >= tuning.LEAST_PROMISE_KEPT * best and (
-                is_first or not optimiser.is_stuck
-            )
-        return promise * tuning.MOST_PROMISE_LOST >= best and not optimiser.is_stuck
-
-    def _ranked(self, explored: Iterable[Optimiser]) -> list[Optimiser]:
-        """The most promising first. If a shorter period helps the leader, its close rivals get one
-        as well, or they would be judged by their periods.
-        """
-        ranked = sorted(explored, key=lambda each: -each.promise)
-        if (leader := self._quickened(ranked[0])) is not ranked[0]:
-            close = tuning.LEAST_PROMISE_KEPT * ranked[0].promise
-            ranked = [leader, *(self._quickened(o) if o.promise > close else o for o in ranked[1:])]
-        return sorted(ranked, key=lambda each: -each.promise)
-
-    def _quickened(self, optimiser: Optimiser) -> Optimiser:
-        """With a shorter period, if the period is much of what limits it."""
-        while (share := optimiser.unanswered_share) > tuning.UNANSWERED_SHARE:
-            # With no period at all, the tube would be thinner by that share.
-            hope = optimiser.promise / max(1 - share, 1e-9) / tuning.LEAST_PROMISE_KEPT
-            if optimiser.is_stuck or hope < (self._desk.best() or 0.0):
-                break
-            if (model := optimiser.model.with_shorter_period) is None:
-                break
-            if (quicker := self._explored(optimiser, model)).promise <= optimiser.promise:
-                break
-            optimiser = quicker
-        return optimiser
+        if promise in self._finished or (self._finished and optimiser.is_stuck):
+            return False
+        if promise > max(self._finished, default=0.0) * (1 + tuning.RISE_WORTH_A_ROUND):
+            return optimiser.hope > best * (1 + tuning.SETTLED)
+        return promise * tuning.MOST_PROMISE_LOST >= best
 
     def _submit(self, optimiser: Optimiser, drops: Iterable[float], closes_in: bool = True) -> None:
         """One design, at levels ever further below its own, until one holds."""

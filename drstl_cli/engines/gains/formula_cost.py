@@ -17,12 +17,13 @@ import numpy as np
 from drstl_cli.checker.boxes import Flags, Floats, Integers
 from drstl_cli.checker.initial import is_given
 from drstl_cli.checker.tuning import MOST_OPTIONS
-from drstl_cli.engines.gains.functions import Compiled, Symbols, symbols
 from drstl_cli.engines.gains.literals import Junction, Literals
 from drstl_cli.problem.model import Problem
-from drstl_cli.stl.formula import horizon
+from drstl_cli.stl.conditions import handover
+from drstl_cli.stl.formula import Until, horizon, walk
 from drstl_cli.stl.normal import normal_form
 from drstl_cli.stl.obligations import Obligation, Option, Progression
+from drstl_cli.symbolic.functions import Compiled, Symbols, symbols
 
 
 class Way(NamedTuple):
@@ -34,11 +35,20 @@ class Way(NamedTuple):
 
 
 class FormulaCost:
-    """`samples` has each instant's sample. `is_possible` is false if the windows leave no way."""
+    """`samples` has each instant's sample. `is_possible` is false if the windows leave no way.
+
+    With `has_steps_between`, discrete time has more instants than these, which a hold must cover.
+    """
 
     def __init__(
-        self, problem: Problem, literals: Literals, times: Sequence[float], samples: Integers
+        self,
+        problem: Problem,
+        literals: Literals,
+        times: Sequence[float],
+        samples: Integers,
+        has_steps_between: bool = False,
     ) -> None:
+        self._is_discrete = problem.is_discrete and not has_steps_between
         self._shape = int(samples[-1]) + 1, literals.ranges.start
         self._asks = 2, len(times), len(literals.conditions)
         inputs, costs, probes, self._is_hard = symbols(
@@ -94,7 +104,7 @@ class FormulaCost:
         self, problem: Problem, conditions: list[Symbols], times: Sequence[float], asks: Symbols
     ) -> Symbols | None:
         end = horizon(problem.formula)
-        progression = Progression(times, 1, MOST_OPTIONS, problem.is_discrete, end)
+        progression = Progression(times, 1, MOST_OPTIONS, self._is_discrete, end)
         first = progression.options_over(normal_form(problem.formula), 0, 0)
         layers: list[dict[Obligation | None, list[Option]]] = [{None: first}]
         while len(layers) <= len(times):
@@ -107,6 +117,9 @@ class FormulaCost:
                 }
             )
         column = {progression.number(condition): n for n, condition in enumerate(conditions)}
+        for part in walk(normal_form(problem.formula)) if problem.is_discrete else ():
+            if isinstance(part, Until) and (either := handover(part)):  # a step could jump over it
+                column[progression.number(either)] = conditions.index(part.left)
         later: dict[Obligation | None, Symbols] = {}
 
         def cost_of(way: Option, instant: int) -> Symbols:

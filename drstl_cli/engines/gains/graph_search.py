@@ -195,7 +195,8 @@ class _Graph:
     def _within_moves(self, instant: int, taken: Transition, later: list[Costs]) -> Iterator[Costs]:
         """The least cost from each node on with no move in this step, with up to one, and so on."""
         lattice, toll = self._lattice, self._held(instant, taken)
-        costs = (self._done if taken.target == ACCEPTING else later[taken.target]) + toll
+        costs = self._done if taken.target == ACCEPTING else later[taken.target]
+        costs = costs + np.float32(tuning.STAY_WEIGHT) * toll
         yield costs
         inner, size = slice(lattice.rim, -lattice.rim), lattice.size
         prices = {length: np.float32(length) * toll[inner] for length in lattice.moves}

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import casadi as ca
-import numpy as np
 
-from drstl_cli.engines.gains.arithmetic import POINTS, Estimate
-from drstl_cli.engines.gains.functions import Symbols, column, entries
+from drstl_cli.checker.gains.idle import idle_states
+from drstl_cli.engines.gains import tuning
+from drstl_cli.engines.gains.arithmetic import Estimate, fixed_normal
 from drstl_cli.expression.derivative import ONE, derivative
 from drstl_cli.expression.evaluate import Program, evaluate
 from drstl_cli.expression.tree import (
@@ -28,6 +28,8 @@ from drstl_cli.hj.gaps import gaps_of
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.conditions import conditions_of, in_literals, seamless, strict_margin
 from drstl_cli.stl.formula import And, Formula, Or
+from drstl_cli.symbolic.functions import Symbols, column, entries
+from drstl_cli.symbolic.points import POINTS
 
 _MOST_SPLITS = 3  # of one comparison, at its abs, min and max; each doubles its parts
 
@@ -43,7 +45,8 @@ class Literals:
     """Each literal is an expression that must not be negative.
 
     The conditions' come first, then `ranges`, which hold until the formula is met, then `limits`,
-    which are the controls'.
+    which are the controls'. `read` has the states that the conditions read, and `walls` the
+    literals that read data.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -52,9 +55,12 @@ class Literals:
             condition: self._junction(seamless(in_literals(condition, problem.settings.margin)))
             for condition in conditions_of(problem.formula)
         }
-        first = len(self.margins)
+        first, read = len(self.margins), frozenset().union(*map(names, self.margins))
+        self.read = [n for n, name in enumerate(problem.state_names) if name in read]
+        self.walls = [n for n, margin in enumerate(self.margins) if lookups(margin)]
         self.margins += [gap.margin for gap in gaps_of(problem)]
-        self.margins += [m for a in problem.axes if not a.periodic for m in _sides(a)]
+        limited = zip(problem.axes, idle_states(problem), strict=True)
+        self.margins += [m for a, idle in limited if not (a.periodic or idle) for m in _sides(a)]
         self.ranges = slice(first, len(self.margins))
         self.margins += [m for c in problem.controls if c.low < c.high for m in _sides(c)]
         self.limits = slice(self.ranges.stop, len(self.margins))
@@ -75,24 +81,27 @@ class Literals:
         values = column(Program(self._oblique)({**variables, TIME: time}, POINTS))
         return ca.substitute(ca.jacobian(values, point), point, x)
 
-    def least(self, centres: Symbols, radii: Symbols, widths: Symbols, time: Symbols) -> Symbols:
+    def least(self, centres: Symbols, radii: Symbols, thinness: Symbols, time: Symbols) -> Symbols:
         """Each literal's least value over a tube's cross-section.
 
-        Centres and radii are of the states and the controls, and the widths along `normals`.
+        Centres and radii are of the states and the controls. `thinness` is the width along each of
+        the `normals`, as a share of the box's.
         """
-        variables = [v.name for v in self._problem.variables][: centres.numel()]
-        states, spread = len(self._problem.axes), dict(zip(variables, entries(radii), strict=True))
-        of_box = ca.fabs(self.normals(centres[:states], time)) @ radii[:states]
-        thinness, lows = ca.fmin((widths + 1e-12) / (of_box + 1e-12), 1), []
+        variables = self._problem.variables[: centres.numel()]
+        spread = dict(zip((v.name for v in variables), entries(radii), strict=True))
+        scales, lows = {axis.name: axis.length for axis in self._problem.axes}, []
         for margin, normal in zip(self.margins, self._normal_of, strict=True):
-            estimate = Estimate(spread, 1.0 if normal is None else thinness[normal])
+            share = 1.0 if normal is None else ca.fmin(thinness[normal], 1)
+            estimate = Estimate(spread, scales, share)
             forms = {
                 name: estimate.variable(name, centres[n])
-                for n, name in enumerate(variables)
+                for n, name in enumerate(spread)
                 if name in names(margin)
             }
             (value,) = Program([margin])({**forms, TIME: time}, estimate.backend)
-            lows.append(estimate.range_of(estimate.form(value))[0])
+            lows.append(estimate.range_of(form := estimate.form(value))[0])
+            if lookups(margin):  # a thin wall is never deep, so a long step would land in it
+                lows[-1] += tuning.WALL_STEEPNESS * ca.fmin(form.centre, 0)
         return column(lows)
 
     def _junction(self, condition: Formula) -> Junction | int:
@@ -122,11 +131,7 @@ class Literals:
         states = self._problem.state_names
         if len(names(margin).intersection(states)) < 2 or lookups(margin):
             return None
-        slopes = [derivative(margin, {x: ONE}) for x in states]
-        if not is_affine(margin, frozenset(states)) or any(map(names, slopes)):
-            return margin
-        normal = np.array([evaluate(slope, {}) for slope in slopes], float)
-        return (normal.any() and tuple(np.round(normal / normal[normal != 0][0], 9))) or None
+        return fixed_normal(margin, states) or margin
 
 
 def _sides(variable: Symbols) -> list[Expression]:

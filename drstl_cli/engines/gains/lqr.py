@@ -35,10 +35,13 @@ class Regulator:
         """
         steps, n, size = self._dynamics.shape
         loops = np.concatenate([np.broadcast_to(np.eye(n), (steps, n, n)), self.gains], axis=1)
-        by_weights, by_cost = np.zeros((steps + 1, size, size)), np.zeros((n, n))
+        by_weights, by_costs = np.zeros((steps + 1, size, size)), np.zeros((steps + 1, n, n))
         by_weights[:-1, n:] = -np.linalg.solve(self.curvatures, by_gains) @ loops.swapaxes(1, 2)
-        for whole, loop, dynamics in zip(by_weights, loops, self._dynamics, strict=False):
-            whole += loop @ by_cost @ loop.T
-            by_cost = dynamics @ whole @ dynamics.T
-        by_weights[-1, :n, :n] = by_cost
+        by_costs[1:] = self._dynamics @ by_weights[:-1] @ self._dynamics.swapaxes(1, 2)
+        for closed, by_cost, by_next in zip(
+            self._dynamics @ loops, by_costs, by_costs[1:], strict=False
+        ):
+            by_next += closed @ by_cost @ closed.T
+        by_weights[:-1] += loops @ by_costs[:-1] @ loops.swapaxes(1, 2)
+        by_weights[-1, :n, :n] = by_costs[-1]
         return by_weights

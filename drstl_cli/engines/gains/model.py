@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+import math
 from functools import cached_property
 
 import casadi as ca
@@ -11,104 +11,137 @@ import numpy as np
 from drstl_cli.checker.boxes import Floats
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.formula_cost import FormulaCost
-from drstl_cli.engines.gains.functions import Compiled, Differentiable, symbols
 from drstl_cli.engines.gains.literals import Literals
 from drstl_cli.engines.gains.plant import Plant
-from drstl_cli.engines.gains.reference import Linearisation, Reference, loop_scales
+from drstl_cli.engines.gains.precision import padding_of, precision_of
+from drstl_cli.engines.gains.reference import Linearisation, Nominal, Reference
+from drstl_cli.engines.gains.sections import Frame, Sampler, Sections
 from drstl_cli.engines.gains.size import Size
-from drstl_cli.engines.gains.stages import Stages
 from drstl_cli.engines.gains.timing import timing_of
-from drstl_cli.engines.gains.tube import Sections, Tube
-from drstl_cli.errors import TooLargeError
-from drstl_cli.expression.size import operations
+from drstl_cli.engines.gains.tube import Tube
+from drstl_cli.expression.tree import is_affine
 from drstl_cli.problem.model import Problem
-from drstl_cli.work import count
+from drstl_cli.symbolic.functions import Compiled, Differentiable, symbols
+from drstl_cli.symbolic.points import MOST_TABLE_VALUES
+from drstl_cli.work import count, tallied
 
 
 class Model:
     """A problem's dynamics, instants and literals, and a tube with the mission on its samples.
 
-    `work` is the cost of one evaluation, of which a round may take so many `evaluations`.
+    `stretches` linearises each stretch that has a decision, and `steps` the first step of each.
     """
 
-    def __init__(self, problem: Problem, finer: int = 1) -> None:
-        self._finer = finer
+    def __init__(self, problem: Problem) -> None:
         self.problem, self.plant, self.literals = problem, Plant(problem), Literals(problem)
         plant, literals = self.plant, self.literals
-        self.timing = timing_of(plant, finer)
-        (size := Size.of(problem, literals, self.timing)).check(problem)
-        self._operations = operations(problem.dynamics) * self.timing.substeps
-        count("symbol", size.rows * (size.rows**2 + 100 * self._operations))
-        count("formula step", size.stages * len(literals.margins))
-        self.stages = Stages(plant, literals)
-        timing, stages = self.timing, self.stages
-        self.linearisation, self.tube = Linearisation(plant, timing), Tube(plant, stages, timing)
-        self.formula_cost = FormulaCost(problem, literals, timing.times, self.tube.samples)
+        self.timing = timing = timing_of(plant)
+        (size := Size.of(plant, literals, timing)).check()
+        count("symbol", size.rows * (size.rows**2 + 100 * plant.operations))
+        for data in problem.data.values():
+            count("table value", min(data.working_bytes / 50, MOST_TABLE_VALUES))
+        checked = timing.steps.max() / precision_of(plant, timing, plant.paces).substeps
+        self.tube = Tube(plant, timing, checked, padding_of(plant, timing))
+        self.sampler = Sampler(plant, timing, self.tube, self._samples_a_stretch())
+        self.times, self.samples = self.sampler.times, self.sampler.samples
+        starts, ends = timing.times[: timing.decided], timing.times[1 : timing.decided + 1]
+        self.stretches = Linearisation(plant, starts, ends, timing.events)
+        self.steps = Linearisation(plant, starts, starts + timing.steps[: len(starts)], np.empty(0))
+        lag = float(np.mean(problem.loop.delay))
+        self._delays = Linearisation(plant, starts, starts + lag, np.empty(0)) if lag else None
+        count("formula step", len(self.times) * len(literals.margins))
+        self.formula_cost = FormulaCost(
+            problem, literals, timing.times.tolist(), self.samples, timing.repeats.max() > 1
+        )
 
-        inputs, centre, radii, time = symbols(stages.centred, stages.rows, 1)
-        own = [*range(plant.states), *range(stages.command.start, stages.command.stop)]
-        least = literals.least(centre[own], radii[own], radii[stages.oblique, 0], time)
+        self.centred = (
+            plant.measured + plant.controls
+        )  # the columns of a section that have a centre
+        inputs, centre, radii, thinness, time = symbols(
+            *[self.centred] * 2, literals.normal_count, 1
+        )
+        own = [*range(plant.states), *range(plant.measured, self.centred)]
+        least = literals.least(centre[own], radii[own], thinness, time)
         self.least = Compiled(inputs, least)  # over one cross-section
-        self._least = Differentiable(inputs, least, inputs.numel() - 1, len(self.tube.times))
+        self._least = Differentiable(inputs, least, inputs.numel() - 1, len(self.times))
         inputs, x, time = symbols(plant.states, 1)
         self._normals = Compiled(inputs, ca.vertcat(0, ca.vec(literals.normals(x, time).T)))
 
-        self.work = self.tube.stages * (1 + stages.rows**2 / tuning.ENTRIES_A_STAGE[0])
-        self.work += self.tube.size / tuning.ENTRIES_A_STAGE[1]
-        self.evaluations = int(np.clip(tuning.WORK_OF_A_ROUND / self.work, *tuning.EVALUATIONS))
+    @cached_property
+    def evaluations(self) -> int:
+        """The most that a round may take."""
+        with tallied() as tally:
+            self.count_an_evaluation()
+        return int(np.clip(tuning.WORK_OF_A_ROUND / tally.work, *tuning.EVALUATIONS))
 
     def count_an_evaluation(self) -> None:
         """Forward and back."""
+        stretches, rows = len(self.timing.repeats), self.tube.stage.widths
         count("evaluation")
-        count("stage", self.tube.stages)
-        count("stage entry", self.tube.stages * self.stages.rows**2)
-        count("stage operation", len(self.timing.times) * self._operations * self.plant.states)
-        count("generator entry", self.tube.size)
-        count("literal", len(self.tube.times) * len(self.literals.margins))
+        count("stage", stretches)
+        count("stage entry", stretches * rows**2)
+        count("stage operation", stretches * self.plant.operations * self.plant.states)
+        count("regulated step", self.timing.repeats.clip(max=tuning.MOST_REGULATED).sum())
+        count("generator entry", self.tube.generators * (rows + self.literals.normal_count))
+        count("literal", len(self.times) * len(self.literals.margins))
 
     @cached_property
-    def with_shorter_period(self) -> Model | None:
-        """None if the loop allows none, or it cannot be afforded."""
-        finer = self._finer * min(int(tuning.MOST_WORK / self.work), 5)
-        gains = finer and timing_of(self.plant, finer).decisions > 1.4 * self.timing.decisions
-        with suppress(TooLargeError):
-            return Model(self.problem, finer) if gains else None
-        return None
+    def at_every_tick(self) -> Nominal:
+        timing = self.timing
+        return Nominal(
+            self.plant, timing.ticks[timing.knots], np.union1d(timing.ticks, timing.events)
+        )
 
     @cached_property
     def slabs(self) -> Floats:
         """For each literal, the width of the narrowest slab that it bounds, in its own unit."""
-        shape, scales = (len(self.tube.times), self.stages.centred), loop_scales(self.plant)
+        shape, scales = (len(self.times), self.centred), self.plant.loop_scales
         centres = np.random.default_rng(0).uniform(-1, 1, shape) * scales
-        values = self.margins(Sections(centres, np.zeros((shape[0], self.stages.rows))))[1:5]
+        radii = np.zeros((shape[0], self.centred + self.literals.normal_count))
+        values = self.margins(Sections(centres, radii))[1:5]
         sums = values[:, :, None] + values[:, None]
         is_slab = (np.ptp(sums, axis=0) < 1e-6 * sums[0]) & (len(values) > 1)
         return np.asarray(sums[0].min(axis=1, where=is_slab, initial=np.inf))
 
     def margins(self, sections: Sections) -> Floats:
         """The least of each literal, shaped (sample, literal)."""
-        margins = self._least(np.column_stack([*sections, self.tube.times]))
+        margins = self._least(np.column_stack([*sections, self.times]))
         # Nothing can change the start, and it may lie on a boundary.
         margins[0] = np.where(margins[0] > -1e-12, 1e30, -1e30)
         return margins
 
     def reverse(self, sections: Sections, by_margins: Floats) -> Sections:
-        gradient = self._least.reverse(np.column_stack([*sections, self.tube.times]), by_margins)
-        return Sections(*np.split(gradient, [self.stages.centred], axis=1))
+        gradient = self._least.reverse(np.column_stack([*sections, self.times]), by_margins)
+        return Sections(*np.split(gradient, [self.centred], axis=1))
 
-    def normals(self, x: Floats, time: float) -> Floats:
+    def normals_at(self, x: Floats, time: float) -> Floats:
         """Those of the literals that lie along no axis, one a row."""
         return np.nan_to_num(self._normals(np.append(x, time))[1:].reshape(-1, len(x)))
 
-    def directions(self, reference: Reference) -> Floats:
-        """What the regulator may weigh at each instant, over what it measures and commands.
+    def frame(self, reference: Reference) -> Frame:
+        n, measured, decisions = self.plant.states, self.plant.measured, self.timing.decision_of
+        states = reference.states[np.append(decisions, -1), :n]
+        midway = np.zeros((len(decisions), 0, measured))
+        if self._delays:
+            midway = self._delays.at(reference)[1][decisions, :n, :measured]
+        return Frame(np.array(list(map(self.normals_at, states, self.timing.times))), midway)
+
+    def directions(self, normals: Floats) -> Floats:
+        """What the regulator may weigh at each knot, over what it measures and commands.
 
         They are the axes and the literals' normals, each as a share of its range.
         """
-        scales, n, times = loop_scales(self.plant), self.plant.states, self.timing.times
-        states = np.vstack([reference.states, reference.states[-1]])[:, :n]
-        normals = np.array(list(map(self.normals, states, times)))
-        normals = normals / (abs(normals) @ scales[:n] + 1e-300)[..., None]
+        scales, n = self.plant.loop_scales, self.plant.states
+        normals = normals / (abs(normals) @ self.plant.scales[:n] + 1e-300)[..., None]
         normals = np.pad(normals, ((0, 0), (0, 0), (0, len(scales) - n)))
-        axes = np.broadcast_to(np.diag(1 / scales), (len(times), len(scales), len(scales)))
+        axes = np.broadcast_to(np.diag(1 / scales), (len(normals), len(scales), len(scales)))
         return np.concatenate([axes, normals], axis=1)
+
+    def _samples_a_stretch(self) -> int:
+        """More than one if a curved region, or a fast mode, could slip between them."""
+        problem, timing = self.problem, self.timing
+        states, longest = frozenset(problem.state_names), np.diff(timing.ticks[timing.knots]).max()
+        is_curved = not all(is_affine(margin, states) for margin in self.literals.margins)
+        turns = 0 if problem.is_discrete else math.ceil(longest * self.plant.paces.lasting)
+        most = max(tuning.MOST_SAMPLES // len(timing.repeats), 1)
+        return min(max(most if is_curved else 1, turns), most, tuning.MOST_SAMPLES_A_STRETCH)

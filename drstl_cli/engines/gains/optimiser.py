@@ -12,17 +12,18 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, brentq, minimize
 
 from drstl_cli.checker.boxes import Flags, Floats
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.calibration import corrections
 from drstl_cli.engines.gains.design import Candidate, Design
+from drstl_cli.engines.gains.fitting import fitted
 from drstl_cli.engines.gains.formula_cost import Way
 from drstl_cli.engines.gains.model import Model
-from drstl_cli.engines.gains.reference import loop_scales
-from drstl_cli.engines.gains.tube import Sections
+from drstl_cli.engines.gains.schedule import funnel_of
+from drstl_cli.engines.gains.sections import Sections
 from drstl_cli.progress import Progress
 from drstl_cli.search.reports import Route
 
@@ -38,30 +39,22 @@ class Optimiser:
     """`promise` is about the level that a guess leads to, less what its tube still violates."""
 
     def __init__(
-        self,
-        model: Model,
-        guess: Route | Optimiser,
-        levels: tuple[float, float],
-        progress: Progress,
+        self, model: Model, route: Route, levels: tuple[float, float], progress: Progress
     ) -> None:
-        """It starts from a route, or from a design with other instants.
-
-        `levels` are a first guess at the level, and the highest that may be tried.
-        """
-        self.model, self._progress = model, progress
-        self.name: str = guess.name
+        """`levels` are a first guess at the level, and the highest that may be tried."""
+        self.model, self._progress, self.name = model, progress, route.name
         self.promise, self._cap, self._corrections = 0.0, levels[1], np.zeros((1, 1))
         self._scales: Floats
+        self._rise = 1.0  # of the level, in the last soft round
+        self._heeded = tuning.USUALLY_HEEDED  # the share of its tube over which the model relaxes f
         with self._working("fitting"):
-            route = guess if isinstance(guess, Route) else guess._route
-            self._design: Design = Design(model, model.linearisation.along(route))
-            if isinstance(guess, Route):
-                self._candidate: Candidate = self._first_candidate(min(levels))
-            else:
-                log_weights = self._design.weights_like(guess._design, guess._candidate.log_weights)
-                self._candidate = self._evaluate(guess.level, log_weights)
+            times = model.timing.times[: model.timing.decided + 1]
+            self._design: Design = Design(model, fitted(model.plant, model.stretches, times, route))
+            self._candidate: Candidate = self._first_candidate(min(levels))
             self._rescale()
-        self._multipliers: Floats = np.zeros(self._candidate.margins.shape)
+            self._multipliers: Floats = np.zeros(self._candidate.margins.shape)
+            if _width(model, self._candidate) > 1:
+                self._tame(min(levels))
 
     def _first_candidate(self, level: float) -> Candidate:
         """Its tube is thin, if a low level gives one."""
@@ -72,19 +65,45 @@ class Optimiser:
             if width < tuning.THIN or less > (1 - tuning.THIN) * width:
                 break
             candidate = thinner
+        # Wedged between two walls it could not move, so it starts narrower than the way is.
+        for _ in range(tuning.MOST_HALVINGS):
+            if (crowding := _crowding(model, candidate)) < 1:
+                break
+            stiffer = candidate.log_weights.copy()
+            stiffer[0, model.literals.read] += 1
+            thinner = self._evaluate(candidate.level, stiffer)
+            if (
+                _width(model, thinner) > 0.5
+                or _crowding(model, thinner) > (1 - tuning.THIN) * crowding
+            ):
+                thinner = self._evaluate(candidate.level / 2, candidate.log_weights)
+            if _crowding(model, thinner) > (1 - tuning.THIN / 2) * crowding:
+                break
+            candidate = thinner
         return candidate
 
-    @property
-    def _route(self) -> Route:
-        states = dict(
-            zip(self.model.problem.state_names, self._candidate.sections.centres.T, strict=False)
-        )
-        return Route(self.name, self.model.tube.times, states)
+    def _tame(self, level: float) -> None:
+        """A tube whose errors feed on themselves runs away at any level, with no useful gradient.
+        So the first rounds heed only a part of it, and then ever more.
+        """
+        wild, self._heeded = self._candidate, tuning.HEEDED[0]
+        self._candidate = self._first_candidate(level)
+        if _width(self.model, self._candidate) < _width(self.model, wild) / 2:
+            for share in tuning.HEEDED:
+                self._heed(share)
+                self._soft_round(tuning.SOFT_STIFFNESSES[0])
+        else:
+            self._candidate = wild
+        self._heed(tuning.USUALLY_HEEDED)
 
-    def explore(self) -> None:
+    def _heed(self, share: float) -> None:
+        self._heeded = share
+        self._candidate = self._evaluate(self.level, self._candidate.log_weights)
+
+    def explore(self, stiffness: float) -> None:
+        """One soft round."""
         with self._working("exploring"):
-            for stiffness in tuning.SOFT_STIFFNESSES:
-                self._soft_round(stiffness)
+            self._soft_round(stiffness)
 
     def finish(self) -> None:
         """The last rounds are calibrated. They end once the tube keeps to all that it must, and
@@ -94,12 +113,17 @@ class Optimiser:
             for done, stiffness in enumerate(tuning.STIFFNESSES):
                 self._revive()
                 self._multipliers = self._multipliers * bool(done)  # not those of a soft round
+                before = self.level or 1.0
                 self._round(stiffness)
-            for retreat in tuning.RETREATS:
+                if max(-self._least_margin, self.level / before - 1) < tuning.SETTLED:
+                    break
+            # Where errors feed on themselves, a slightly wider tube runs away. So the design must
+            # keep clear of that, which a lower level alone may not bring about.
+            for share in tuning.HEEDED_MORE:
                 if self._calibrate():
                     break
-                self._cap = self.level * (1 - retreat)
-                self._candidate = self._evaluate(self._cap, self._candidate.log_weights)
+                self._heed(share)
+                self._round(tuning.STIFFNESSES[1])
             for done in range(1, tuning.LAST_ROUNDS[2] + 1):
                 before = self.level
                 self._round(tuning.LAST_STIFFNESS)
@@ -116,6 +140,16 @@ class Optimiser:
         return not least.min(initial=0) > -1 / tuning.SOFT_STIFFNESSES[-1]
 
     @property
+    def hope(self) -> float:
+        """The most that finishing is likely to reach. Each round gains less than the one before."""
+        return min(self.level * max(self._rise, 1) ** 2, self.promise / tuning.LEAST_PROMISE_KEPT)
+
+    @property
+    def is_strained(self) -> bool:
+        """Whether its tube is still far from keeping to the formula."""
+        return self.promise < tuning.LEAST_PROMISE_KEPT * self.level
+
+    @property
     def level(self) -> float:
         return self._candidate.level
 
@@ -127,7 +161,11 @@ class Optimiser:
 
     @property
     def is_within(self) -> bool:
-        return bool(self._margins[self._needed].min(initial=0) >= 0)
+        return self._least_margin >= 0
+
+    @property
+    def _least_margin(self) -> float:
+        return float(self._margins[self._needed].min(initial=0))
 
     def _soft_round(self, stiffness: float) -> None:
         self._revive()
@@ -143,6 +181,7 @@ class Optimiser:
         before = self.level
         self.promise = before * math.exp(-self._minimise(penalty, stiffness))
         self._multipliers = -penalty(self._margins)[1]
+        self._rise = self.level / before if before else 1.0
 
     def _revive(self) -> None:
         log_weights = self._design.revived(self._candidate, self._by_sections(self._candidate))
@@ -151,18 +190,6 @@ class Optimiser:
     def _by_sections(self, candidate: Candidate) -> Sections:
         """The gradient of the last round's penalty."""
         return self.model.reverse(candidate.sections, -self._multipliers / self._scales)
-
-    @property
-    def unanswered_share(self) -> float:
-        """Of all that limits the level, the share that is due to the disturbances of the latest
-        step, which no feedback has met yet. A shorter period lessens it.
-        """
-        with self._working("exploring"):
-            candidate = self._evaluate(self.level, self._candidate.log_weights)
-            by_sections = self._by_sections(candidate)
-            by_level = self._design.gradient(candidate, by_sections)[-1]
-            latest = (by_sections.radii * self.model.tube.latest_radii()).sum()
-        return float(latest / by_level) if by_level > 0 and self.level < self._cap else 0.0
 
     def _round(self, stiffness: float) -> None:
         needed = self._needed
@@ -181,12 +208,27 @@ class Optimiser:
         False if its tube overshoots a limit by a whole width. Its errors have then fed on
         themselves and run away, which no correction describes.
         """
-        own = self._candidate.margins - self._corrections
+        own, needed = self._candidate.margins - self._corrections, self._needed
         found = corrections(self.model, self._funnel(), self.level, own)
-        if is_near := bool(((own + found) / self._scales)[self._needed].min(initial=0) > -1):
-            self._corrections = found
-            self._candidate = self._candidate._replace(margins=own + found)
-        return is_near
+        theirs = own + np.nan_to_num(found)
+        if not ((own + found) / self._scales)[needed].min(initial=0) > -1:
+            return False
+        self._corrections = np.zeros((1, 1))
+
+        def excess(share: float) -> float:
+            """Of the model's margins over the checker's, in the mean."""
+            self._heed(share)
+            gaps = np.nan_to_num((self._candidate.margins - theirs) / self._scales, nan=-1)
+            return float(gaps[1:][needed[1:]].clip(-1, 1).sum())
+
+        # A wider relaxation explains most of the gap. Unlike an offset, it holds at other levels.
+        heeded, (least, most) = self._heeded, tuning.HEEDED_RANGE
+        if excess(least) > 0 > excess(most):
+            heeded = brentq(excess, least, most, xtol=0.003)
+        self._heed(heeded)
+        self._corrections = np.nan_to_num(theirs - self._candidate.margins, posinf=0, neginf=0)
+        self._heed(heeded)
+        return True
 
     def funnel_at(self, level: float, doubt: float) -> Funnel | None:
         """The design, changed until it has some margin at a level; None if it gets none.
@@ -203,7 +245,7 @@ class Optimiser:
                 self._make_room(pad)
                 if self.is_within:  # for ever, the checker may also have needed longer to settle
                     funnel = self._funnel()
-                    return replace(funnel, settling=funnel.settling * (3 if doubt else 1))
+                    return replace(funnel, settling=funnel.settling * (2 if doubt else 1))
         return None
 
     def _make_room(self, pad: float) -> None:
@@ -218,7 +260,8 @@ class Optimiser:
         self._minimise(penalty, stiffness, is_level_fixed=True)
 
     def _funnel(self) -> Funnel:
-        return self._design.funnel(self._candidate, self._plan)
+        self._candidate = self._evaluate(self.level, self._candidate.log_weights)
+        return funnel_of(self.model, self._design, self._candidate, self._plan)
 
     @property
     def _margins(self) -> Floats:
@@ -249,11 +292,12 @@ class Optimiser:
         """Margins count in the tube's width, so that each takes a like share of the level."""
         model, (centres, radii) = self.model, self._candidate.sections
         thin = np.full(radii.shape, np.inf)
-        thin[:, : model.stages.centred] = 0.01 * loop_scales(model.plant)
+        thin[:, : model.centred] = 0.01 * model.plant.loop_scales
         values, widths, ranges = (
             self.model.margins(Sections(centres, each))[1:] for each in (0 * radii, radii, thin)
         )
-        ranges = np.nan_to_num(np.median(values - ranges, axis=0) / 0.01) + 1e-9
+        ranges = np.nan_to_num(np.median(values - ranges, axis=0) / 0.01)
+        ranges[ranges <= 0] = 1e-9  # no state has a say in such a literal
         least = np.minimum(tuning.LEAST_SCALES[0] * ranges, tuning.SLAB_SHARE * model.slabs)
         least[model.literals.limits] = tuning.LEAST_SCALES[1] * ranges[model.literals.limits]
         widths = np.nan_to_num(values - widths)
@@ -263,17 +307,18 @@ class Optimiser:
         self, level: float, log_weights: Floats, changes: Floats | None = None
     ) -> Candidate:
         self.model.count_an_evaluation()
+        self.model.tube.heed(self._heeded)
         candidate = self._design.evaluate(level, log_weights, changes)
         return candidate._replace(margins=candidate.margins + self._corrections)
 
     def _minimise(self, penalty: Penalty, stiffness: float, is_level_fixed: bool = False) -> float:
         """Moves to the best design that it meets. Gives its penalty, less the log level's rise."""
-        start, best, left = self._candidate, math.inf, self.model.evaluations
+        start, best, bests = self._candidate, math.inf, list[float]()
         no_change = self._design.no_change
         first = np.concatenate([no_change.ravel(), start.log_weights.ravel(), [0.0]])
 
         def cost_of(variables: Floats) -> tuple[float, Floats]:
-            nonlocal best, left
+            nonlocal best
             changes, logs, rise = np.split(variables, [no_change.size, -1])
             level = min(start.level * math.exp(rise[0]), self._cap)
             candidate = self._evaluate(
@@ -287,7 +332,10 @@ class Optimiser:
             cost = broken - (not is_level_fixed) * rise[0]
             if cost < best:
                 best, self._candidate = cost, candidate
-            if not (left := left - 1) or (is_level_fixed and not broken):
+            bests.append(best)
+            gain = bests[-tuning.PATIENCE] - best if len(bests) >= tuning.PATIENCE else math.inf
+            is_spent = len(bests) == self.model.evaluations or gain < tuning.LEAST_GAIN
+            if is_spent or (is_level_fixed and not broken):
                 raise _DoneError
             gradient = self._design.gradient(candidate, by_sections)
             gradient[-1] = 0 if is_level_fixed else gradient[-1] - 1
@@ -319,20 +367,25 @@ class Optimiser:
 
 def _width(model: Model, candidate: Candidate) -> float:
     """Of a tube at its widest, as a share of a range."""
-    radii = candidate.sections.radii[:, : model.stages.centred]
-    return float(np.nan_to_num(radii / loop_scales(model.plant), nan=math.inf).max())
+    radii = candidate.sections.radii[:, : model.centred]
+    return float(np.nan_to_num(radii / model.plant.loop_scales, nan=math.inf).max())
+
+
+def _crowding(model: Model, candidate: Candidate) -> float:
+    """The share of the room on a map that a tube takes, where that is nearly the greatest."""
+    (centres, radii), walls = candidate.sections, model.literals.walls
+    room = model.margins(Sections(centres, 0 * radii))[1:, walls]
+    shares = (1 - candidate.margins[1:, walls] / room)[room > 0]
+    return float(np.percentile(shares, 97)) if shares.size else 0.0
 
 
 def _drift(model: Model, sections: Sections, by_sections: Sections, stiffness: float) -> float:
     """For ever, the cost of a tube that has not settled. Its gradient is added to `by_sections`."""
     if not (settling := model.timing.settling):
         return 0.0
-    cost, scales = 0.0, tuning.LEAST_SCALES[0] * loop_scales(model.plant)
-    # The centre is to stand still from the last decision on, and the radii after half of the rest.
-    for table, gradient, steps in zip(
-        sections, by_sections, (settling, settling // 2), strict=True
-    ):
-        since = model.tube.samples[-1 - steps]
+    cost, scales = 0.0, tuning.LEAST_SCALES[0] * model.plant.loop_scales
+    since = model.samples[-1 - np.searchsorted(np.cumsum(settling[::-1]), sum(settling) / 2)]
+    for table, gradient in zip(sections, by_sections, strict=True):
         drift = (table[-1] - table[since])[: len(scales)] / scales
         cost += stiffness / 2 * drift @ drift
         gradient[[-1, since], : len(scales)] += np.outer([1, -1], stiffness * drift / scales)

@@ -2,26 +2,48 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
+from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.gains.idle import idle_states
 from drstl_cli.engines.gains import tuning
-from drstl_cli.engines.gains.arithmetic import POINTS, Estimate
-from drstl_cli.engines.gains.functions import Compiled, Symbols, column, entries, symbols
+from drstl_cli.engines.gains.arithmetic import Estimate, with_thin_arguments
+from drstl_cli.expression.cost import operations
+from drstl_cli.expression.curves import with_curves
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.tree import TIME
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import horizon
+from drstl_cli.symbolic.field import VectorField
+from drstl_cli.symbolic.functions import Compiled, Symbols, column, symbols
+
+
+class Paces(NamedTuple):
+    """Rates, in units of 1/time."""
+
+    crossing: float = 0.0  # at which a state crosses its range
+    fastest: float = 0.0  # of the fastest mode
+    lasting: float = 0.0  # of the fastest that does not die away before it turns
+    growth: float = 0.0  # of the most unstable one
 
 
 class Plant:
-    """`measured` counts what the controller reads: the states, and any delayed command."""
+    """`measured` counts what the controller reads: the states, and any delayed command.
+
+    `normals` are those of the nonlinear functions' arguments that lie along no axis, one a row.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self._program = problem, Program(problem.dynamics)
+        self.problem, self.field = problem, VectorField(problem)
+        rates, self._curves = with_curves(problem.dynamics)
+        rates, self.normals = with_thin_arguments(rates, problem.state_names)
+        self._program, self.operations = Program(rates), operations(problem.dynamics)
         self.states, self.controls = len(problem.axes), len(problem.controls)
         self.measured = len(problem.loop_axes)
         self._names = [variable.name for variable in problem.variables]
@@ -34,33 +56,34 @@ class Plant:
         self.scales[self.scales == 0] = 1.0
         self.start = problem.initial.middle
 
+    @cached_property
+    def loop_scales(self) -> Floats:
+        """Of what the controller measures, and then of its command. An idle state's is infinite."""
+        scales = np.concatenate([self.scales[: self.measured], self.scales[self.states :]])
+        scales[: self.states][idle_states(self.problem)] = math.inf
+        return scales
+
     def disturbances(self, level: Symbols) -> tuple[list[Symbols], list[Symbols]]:
         """Their middles and their radii."""
         ends = [d.interval(level) for d in self.problem.disturbances]
         return [(low + high) / 2 for low, high in ends], [(high - low) / 2 for low, high in ends]
 
-    def f(self, x: Symbols, u: Symbols, d: Sequence[Symbols], time: Symbols) -> Symbols:
-        variables = dict(zip(self._names, [*entries(x), *entries(u), *d], strict=True))
-        return column(self._program({**variables, TIME: time}, POINTS))
-
-    def advance(
-        self, x: Symbols, u: Symbols, d: Sequence[Symbols], time: Symbols, step: Symbols
-    ) -> Symbols:
-        """One classical Runge-Kutta step, or one step of discrete time."""
-        slopes = [self.f(x, u, d, time)]
-        if self.problem.is_discrete:
-            return slopes[0]
-        for ahead in step / 2, step / 2, step:
-            slopes.append(self.f(x + ahead * slopes[-1], u, d, time + ahead))
-        return x + step / 6 * (slopes[0] + 2 * (slopes[1] + slopes[2]) + slopes[3])
-
     def relaxed(
-        self, centres: Sequence[Symbols], radii: Sequence[Symbols], time: Symbols
+        self,
+        centres: Sequence[Symbols],
+        radii: Sequence[Symbols],
+        thinness: Sequence[Symbols],
+        time: Symbols,
     ) -> tuple[Symbols, Symbols, Symbols]:
-        """f over a box of (x, u, d): its centre, its slopes and its error."""
-        estimate = Estimate(dict(zip(self._names, radii, strict=True)))
+        """f over a set of (x, u, d): its centre, its slopes and its error.
+
+        `thinness` is the set's width along each of the `normals`, as a share of its box's.
+        """
+        spread, scales = (dict(zip(self._names, x, strict=False)) for x in (radii, self.scales))
+        estimate = Estimate(spread, scales)
         forms = dict(zip(self._names, map(estimate.variable, self._names, centres), strict=True))
-        rates = list(map(estimate.form, self._program({**forms, TIME: time}, estimate.backend)))
+        backend = estimate.backend_with(self._curves, thinness)
+        rates = list(map(estimate.form, self._program({**forms, TIME: time}, backend)))
         slopes = ca.SX(self.states, len(self._names))
         for row, rate in enumerate(rates):
             for name, slope in rate.slopes.items():
@@ -68,21 +91,27 @@ class Plant:
         return column(r.centre for r in rates), slopes, column(r.error for r in rates)
 
     @cached_property
-    def paces(self) -> tuple[float, float, float]:
-        """Typical rates, in units of 1/time: of crossing a state's range, of the fastest mode, and
-        of the fastest mode that does not die away before it turns.
-        """
-        inputs, x, u, time = symbols(self.states, self.controls, 1)
-        f = self.f(x, u, self.disturbances(0.0)[0], time)
+    def paces(self) -> Paces:
+        """Typical ones, over the ranges."""
         count, generator = tuning.PROBES, np.random.default_rng(0)
         points = self.middles + self.scales * generator.uniform(-1, 1, (count, len(self.scales)))
-        times = np.linspace(0, horizon(self.problem.formula), count)
-        found = Compiled(inputs, ca.vertcat(f, ca.vec(ca.jacobian(f, x))), count)(
-            np.column_stack([points, times])
-        )
+        return self.paces_at(points, np.linspace(0, horizon(self.problem.formula), count), 75)
+
+    def paces_at(self, points: Floats, times: Floats, percentile: float) -> Paces:
+        """Over some values of (x, u), one a row."""
+        found = np.array([self._with_slopes(row) for row in np.column_stack([points, times])])
         rates, jacobians = np.split(np.nan_to_num(found, posinf=0, neginf=0), [self.states], axis=1)
-        modes = np.linalg.eigvals(jacobians.reshape(count, self.states, self.states))
-        crossing = (abs(rates) / (2 * self.scales[: self.states])).max(axis=1)
-        lasting = np.where(modes.real < -abs(modes.imag), 0, abs(modes)).max(axis=1)
-        each = np.percentile([crossing, abs(modes).max(axis=1), lasting], 75, axis=1)
-        return float(each[0]), float(each[1]), float(each[2])
+        modes = np.linalg.eigvals(jacobians.reshape(-1, self.states, self.states))
+        crossing = abs(rates) / (2 * self.loop_scales[: self.states])
+        # A state that settles within any step that can be afforded does not run away.
+        settling = -jacobians[:, :: self.states + 1] * horizon(self.problem.formula)
+        crossing[settling > tuning.DECISIONS[2]] = 0
+        lasting = np.where(modes.real < -abs(modes.imag), 0, abs(modes))
+        each = np.max([crossing, abs(modes), lasting, modes.real.clip(0)], axis=2)
+        return Paces(*np.percentile(each, percentile, axis=1).tolist())
+
+    @cached_property
+    def _with_slopes(self) -> Compiled:
+        inputs, x, u, time = symbols(self.states, self.controls, 1)
+        f = self.field(x, u, self.disturbances(0.0)[0], time)
+        return Compiled(inputs, ca.vertcat(f, ca.vec(ca.jacobian(f, x))))

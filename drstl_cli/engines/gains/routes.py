@@ -15,6 +15,7 @@ from drstl_cli.stl.conditions import conditions_of
 from drstl_cli.stl.formula import horizon, margin
 
 STANDING_STILL = Route("standing still", np.zeros(1), {})
+SMALLER_FUNNEL = "shorten the mission, slow its fastest mode, or use fewer states and controls"
 
 
 def hurried(route: Route) -> Route:
@@ -46,9 +47,3 @@ def why_no_funnel(problem: Problem) -> str | None:
     if (most := (MOST_ROWS - len(problem.loop_axes)) // 2) < len(problem.controls):
         return f"a funnel's checker takes up to {most} controls with these states; use fewer"
     return None
-
-
-def smaller_funnel(problem: Problem) -> str:
-    """What lessens a funnel's memory, which grows with the square of its substeps."""
-    fewer = "write the model with a longer step" if problem.is_discrete else "slow its fastest mode"
-    return f"shorten the mission, {fewer}, or use fewer disturbances"

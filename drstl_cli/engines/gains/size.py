@@ -4,46 +4,45 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.literals import Literals
-from drstl_cli.engines.gains.routes import smaller_funnel
+from drstl_cli.engines.gains.plant import Plant
+from drstl_cli.engines.gains.routes import SMALLER_FUNNEL
 from drstl_cli.engines.gains.timing import Timing
 from drstl_cli.errors import TooLargeError
 from drstl_cli.machine.memory import BASE_BYTES, USABLE_SHARE, memory_limit
-from drstl_cli.problem.model import Problem
+from drstl_cli.validation.tuning import SMALLEST_BATCH
 
 
 class Size(NamedTuple):
-    stages: int  # decisions and substeps
-    rows: int
-    entries: int  # of all the generators, over all the stages
+    decisions: int
+    rows: int  # the directions along which the tube is measured
+    entries: int  # of the generators, the gains and the rollouts
 
     @classmethod
-    def of(cls, problem: Problem, literals: Literals, timing: Timing) -> Size:
-        """As `Stages` and `Tube` will lay it out, if every rate has an error of its own."""
-        loop, states, controls = problem.loop, len(problem.axes), len(problem.controls)
-        changes = controls * bool(np.ptp(loop.delay))
-        rows = len(problem.loop_axes) + controls + changes + literals.normal_count
-        substeps = timing.substeps + (loop.delay[0] > 0) + bool(changes)
-        added = substeps * (len(problem.disturbances) + changes + states)
-        added += sum(map(bool, loop.sensor_error))
-        steps = len(timing.times) - 1
-        stages = steps * (1 + substeps)
-        return cls(stages, rows, int(stages * steps * added // 2 * rows))
+    def of(cls, plant: Plant, literals: Literals, timing: Timing) -> Size:
+        rows, decisions = (
+            plant.measured + 3 * plant.controls + literals.normal_count,
+            len(timing.ticks) - 1,
+        )
+        generators = len(timing.repeats) * tuning.MOST_GENERATORS * (rows + plant.measured)
+        gains = tuning.COPIES_OF_THE_GAINS * decisions * (plant.controls + 2) * plant.measured
+        # A rollout's integrator is explicit, so it must follow the fastest mode.
+        turns = 0.0 if plant.problem.is_discrete else timing.ticks[-1] * plant.paces.fastest
+        traces = (
+            int(max(turns, 4 * decisions)) * SMALLEST_BATCH * (len(plant.problem.variables) + 6)
+        )
+        return cls(decisions, rows, generators + gains + traces)
 
     @property
     def memory_bytes(self) -> float:
-        """The generators and the matrix of every stage are kept for the pass back."""
-        symbols = tuning.BYTES_A_SYMBOL * self.rows**2
-        return BASE_BYTES + 8 * (self.entries + 2 * self.stages * self.rows**2) + symbols
+        return BASE_BYTES + 8 * self.entries + tuning.BYTES_A_SYMBOL * self.rows**2
 
-    def check(self, problem: Problem) -> None:
+    def check(self) -> None:
         """Raises TooLargeError if it will not fit."""
         if self.memory_bytes > USABLE_SHARE * (limit := memory_limit()).size:
             raise TooLargeError(
-                f"a funnel of {self.stages:,} decisions and substeps needs about "
+                f"a funnel of {self.decisions:,} decisions needs about "
                 f"{self.memory_bytes / 1e9:,.1f} GB, and {limit.source} {limit.size / 1e9:,.1f}; "
-                f"{smaller_funnel(problem)}"
+                f"{SMALLER_FUNNEL}"
             )

@@ -1,136 +1,132 @@
-"""The optimiser's model of the checker, in stages: the start, a decision, and a substep.
+"""The optimiser's model of the checker over one step, for deviations from the reference.
 
-The tube has a row for each state, last command, command, change of command under jitter, and
-oblique normal. A stage takes its centre and radii, the level and some parameters. It gives the new
-centre, the matrix that maps the generators, and new generators.
+From the tube's widths it gives the closed loop's matrix, the shift of the centre that the
+linearisation brings, and the new generators.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from itertools import accumulate
 
 import casadi as ca
 import numpy as np
 
-from drstl_cli.checker.tuning import TRIAL_PADDING
-from drstl_cli.engines.gains.functions import Differentiable, Symbols, column, entries, symbols
-from drstl_cli.engines.gains.literals import Literals
+from drstl_cli.checker.tuning import SWEEPS_AHEAD
 from drstl_cli.engines.gains.plant import Plant
+from drstl_cli.symbolic.functions import Differentiable, Symbols, column, entries, symbols
+
+_CONSTANTS = 6  # the inputs that come before the probes
 
 
-class Stage(NamedTuple):
-    function: Differentiable
-    segments: int  # the generators that it adds
-    ball: int  # and those that share a ball
+class Stage:
+    """Its inputs are, in this order:
 
+    - the tube's radii along what is measured, the command, its change, the states when the command
+      starts to act, and the plant's normals;
+    - the tube's centre, less the reference;
+    - the level; the reference's states at both ends of the stretch, and its command; the command
+      before; and the gain;
+    - the share of the tube over which f is relaxed; the step, the checker's substep, the stretch's
+      length, the steps in it, whether the reference is held still, and some `probes` of time with
+      their weights.
 
-class Stages:
-    """The first `centred` rows have a centre. `command` and `oblique` are slices of the rows."""
+    Its outputs are rows over what is measured: the transposed matrix, the shift, and the
+    generators, of which the last `ball` share a ball.
+    """
 
-    def __init__(self, plant: Plant, literals: Literals) -> None:
-        self._plant, self._literals, problem = plant, literals, plant.problem
-        self.centred = plant.measured + plant.controls
-        self.command = slice(plant.measured, self.centred)
-        self._changes = plant.controls * bool(np.ptp(problem.loop.delay))
-        self.rows = self.centred + self._changes + literals.normal_count
-        self.oblique = slice(self.rows - literals.normal_count, self.rows)
-        self.start, self.decision, self.substep = self._start(), self._decision(), self._substep()
+    def __init__(self, plant: Plant, longest: float, probes: int, padding: float) -> None:
+        self._plant, problem = plant, plant.problem
+        n, m, measured = plant.states, plant.controls, plant.measured
+        self.changes = m * bool(np.ptp(problem.loop.delay))
+        self.midway = n * problem.loop.is_delayed
+        parts = [n, measured - n, m, self.changes, self.midway, len(plant.normals)]
+        self.widths = sum(parts)
+        sizes = self.widths, measured, 1, n, n, m, m, m * measured, _CONSTANTS, probes, probes
+        inputs, radii, centre, level, start, end, u, before, gain, *constants = symbols(*sizes)
+        heed, step, checked, length, repeats, is_held = entries(constants[0])
+        gain = ca.reshape(gain, measured, m).T
+        own, last, command, change, midway, across = ca.vertsplit(radii, [0, *accumulate(parts)])
+        early = ca.fmin(float(np.mean(problem.loop.delay)), step)  # while the last command acts
+        share = 1 - early / step
 
-    def _start(self) -> Stage:
-        plant, inputs = self._plant, symbols(self.centred, self.rows, 1)[0]
-        initial, loop = plant.problem.initial, plant.problem.loop
-        radii = np.subtract(initial.high, initial.low) / 2
-        centre = column([*plant.start, *loop.idle * (1 + loop.is_delayed)])
-        box = ca.SX(np.diag(radii)[:, radii > 0].reshape(plant.states, -1))
-        motion = ca.SX(plant.states, self.rows), box, ca.SX(plant.states, 0)
-        return self._moved(inputs, centre, ca.SX(0), *motion)
+        def acting(old: Symbols, new: Symbols) -> Symbols:
+            return share * new + (1 - share) * old if old.numel() else new
 
-    def _decision(self) -> Stage:
-        """Its parameters are v, K, and the gain and the reference that the centre follows.
-
-        The centre has a gain of its own so that a change of K does not move it.
-        """
-        plant, m, measured = self._plant, self._plant.controls, self._plant.measured
-        sizes = self.centred, self.rows, 1, m, m * measured, m * measured, measured
-        inputs, centre, _, _, v, gain, tracking, reference = symbols(*sizes)
-        gain, tracking = (ca.reshape(each, measured, m).T for each in (gain, tracking))
-        rows, everything = np.arange(self.rows), ca.SX.eye(self.rows)
-        read = [*rows[: plant.states].tolist(), *rows[self.command].tolist()][:measured]
-        command = gain @ everything[read, :]
-        change = (command - everything[self.command, :])[: self._changes, :]
-        matrix = ca.vertcat(
-            everything[read, :], command, change, ca.SX(len(rows[self.oblique]), self.rows)
-        )
-        errors = np.array(plant.problem.loop.sensor_error)
-        noise = gain[:, np.flatnonzero(errors).tolist()] @ ca.SX(np.diag(errors[errors > 0]))
-        noises = ca.SX(self.rows, int((errors > 0).sum()))
-        if noises.numel():
-            noises[self.command.start : self.oblique.start, :] = ca.vertcat(
-                noise, noise[: self._changes, :]
-            )
-        centre = ca.vertcat(centre[read], v + tracking @ (centre[read] - reference))
-        return self._stage(inputs, sum(sizes[:5]), centre, matrix, noises, ca.SX(self.rows, 0))
-
-    def _substep(self) -> Stage:
-        """Its parameters are its start, its length, the checker's, and the new command's share."""
-        plant, problem, n = self._plant, self._plant.problem, self._plant.states
-        sizes = self.centred, self.rows, 1, 1, 1, 1, 1
-        inputs, centre, radii, level, time, step, checked, share = symbols(*sizes)
-        everything, m = ca.SX.eye(self.rows), plant.controls
-        acting, jitter = everything[self.command, :], ca.SX(m, 1)
-        if problem.loop.is_delayed:
-            last = everything[n : plant.measured, :]
-            acting = share * acting + (1 - share) * last
-        if self._changes:
-            change = ca.fabs(centre[self.command] - centre[n : plant.measured])
-            jitter = 2 * share * (1 - share) * (change + radii[self.centred : self.oblique.start])
-        x, u = centre[:n], acting[:, : self.centred] @ centre
-        calm, pushes = plant.disturbances(level)
-
+        point = start + (end - start) * (0.5 - 0.5 / repeats if problem.is_discrete else 0.5)
+        sweeps = 1 + SWEEPS_AHEAD * padding
+        offsets = ca.vertcat(centre[:n, 0], acting(centre[n:, 0], gain @ centre))
+        travel = 0 if problem.is_discrete else sweeps / 2 * checked / length * ca.fabs(end - start)
+        # Under a high gain, a state can be far wider between two instants than at them.
+        widest = ca.fmax(own, midway) if self.midway else own
         # A tube that is far too wide must still give finite errors.
-        spread = ca.fmin(ca.vertcat(radii[:n], acting @ radii + jitter), plant.scales)
-        middle, now = x, time
-        if not problem.is_discrete:
-            rates = plant.f(x, u, calm, time)
-            middle, now = x + step / 2 * rates, time + step / 2
-            spread[:n] += (0.5 + TRIAL_PADDING) * checked * ca.fabs(rates)
-        value, slopes, error = plant.relaxed(
-            [*entries(middle), *entries(u), *calm], [*entries(spread), *pushes], now
+        spread = ca.vertcat(widest + travel, acting(last, command)) * (1 + 3 * padding)
+        spread = ca.fmin(heed * spread, plant.scales)
+        thinness = ca.fmin((across + 1e-100) / (ca.DM(abs(plant.normals)) @ own + 1e-100), 1)
+        shift, by_state, by_control, pushes, error = self._relaxed(
+            ca.vertcat(point, u), offsets, spread, entries(thinness), level, is_held, *constants[1:]
         )
-        by_state, by_control, by_push = ca.horzsplit(slopes, [0, n, n + m, slopes.shape[1]])
-        linear = by_state @ everything[:n, :] + by_control @ acting
-        pushed = ca.horzsplit(by_push @ ca.diag(column(pushes))) if pushes else []
-        segments = [each for j, each in enumerate(pushed) if j not in problem.ball_members]
-        segments += [*ca.horzsplit(by_control @ ca.diag(jitter))] if self._changes else []
+
+        segments = [each for j, each in enumerate(pushes) if j not in problem.ball_members]
+        if self.changes:
+            noises = 2 * ca.fabs(gain[:, :n]) @ ca.DM(problem.loop.sensor_error)
+            change = ca.fmax(change - noises, 0) + ca.fabs(u - before) / repeats
+            jitter = change * float(np.ptp(problem.loop.delay)) / 2 / step
+            segments += ca.horzsplit(by_control @ ca.diag(jitter))
         segments += ca.horzsplit(ca.diag(ca.sparsify(error)))
         segments = [each for each in segments if not each.is_zero()]
-        new = [
-            ca.horzcat(ca.SX(n, 0), *each)
-            for each in (segments, [pushed[j] for j in problem.ball_members])
-        ]
-        if not problem.is_discrete:  # ∫ exp(s A) ds, to third order
-            one = ca.SX.eye(n)
-            integral = step * (one + step / 2 * by_state @ (one + step / 3 * by_state))
-            shift = integral @ (value - plant.f(middle, u, calm, now))
-            value = plant.advance(x, u, calm, time, step) + shift
-            linear, new = everything[:n, :] + integral @ linear, [integral @ each for each in new]
-        return self._moved(inputs, ca.vertcat(value, centre[n:, 0]), time + step, linear, *new)
+        new = ca.horzcat(shift, *segments, *(pushes[j] for j in problem.ball_members))
 
-    def _moved(self, inputs: Symbols, centre: Symbols, time: Symbols, *of_states: Symbols) -> Stage:
-        """A stage that moves the states alone, from their rows of its matrix and its generators."""
-        n = self._plant.states
-        normals, kept = self._literals.normals(centre[:n], time), self.oblique.start - n
-        others = [
-            ca.SX.eye(self.rows)[n : n + kept, :],
-            *(ca.SX(kept, g.shape[1]) for g in of_states[1:]),
-        ]
-        whole = (
-            ca.vertcat(own, other, normals @ own)
-            for own, other in zip(of_states, others, strict=True)
-        )
-        return self._stage(inputs, self.centred + self.rows + 1, centre, *whole)
+        everything = ca.SX.eye(measured)
+        kept, by_new = by_state @ everything[:n, :], by_control
+        if not problem.is_discrete:
+            doublings = math.ceil(math.log2(max(longest * plant.paces.fastest, 1)))
+            whole = _integral(by_state, step, doublings)
+            kept, new, by_new = everything[:n, :] + whole @ kept, whole @ new, whole @ by_control
+            if problem.loop.is_delayed:
+                late = _integral(by_state, step - early, doublings) @ by_control
+                kept, by_new = kept + (by_new - late) @ everything[n:, :], late
+        errors = np.array(problem.loop.sensor_error)
+        commanded = ca.vertcat(by_new, ca.SX.eye(m)[: measured - n, :]) @ gain
+        noise = [commanded[:, j] * errors[j] for j in np.flatnonzero(errors).tolist()]
+        kept, new = (ca.vertcat(x, ca.SX(measured - n, x.shape[1])) for x in (kept, new))
+        outputs = ca.horzcat(kept + commanded, new[:, 0], *noise, new[:, 1:])
+        self.ball, self.generators = len(problem.ball_members), outputs.shape[1] - measured - 1
+        self.function = Differentiable(inputs, ca.vec(outputs), sum(sizes[:8]))
 
-    def _stage(self, inputs: Symbols, wanted: int, centre: Symbols, *matrices: Symbols) -> Stage:
-        outputs = ca.vertcat(centre, *map(ca.vec, matrices))
-        counts = (each.numel() // self.rows for each in matrices[1:])
-        return Stage(Differentiable(inputs, outputs, wanted), *counts)
+    def _relaxed(
+        self,
+        point: Symbols,
+        offsets: Symbols,
+        spread: Symbols,
+        thinness: list[Symbols],
+        level: Symbols,
+        is_held: Symbols,
+        times: Symbols,
+        weights: Symbols,
+    ) -> tuple[Symbols, Symbols, Symbols, list[Symbols], Symbols]:
+        """f less the reference's own rate, in the mean over some times: its constant, its slopes by
+        x and u, a generator for each disturbance, and its error.
+        """
+        plant, n, size = self._plant, self._plant.states, point.numel()
+        calm, reach = plant.disturbances(level)
+        total = ca.SX(n, size + len(calm) + 2)
+        for time, weight in zip(entries(times), entries(weights), strict=True):
+            centres, radii = [*entries(point + offsets), *calm], [*entries(spread), *reach]
+            value, slopes, error = plant.relaxed(centres, radii, thinness, time)
+            at_rest = point[:n, 0] * int(plant.problem.is_discrete)
+            own = ca.if_else(is_held, at_rest, plant.field(point[:n, 0], point[n:, 0], calm, time))
+            total += weight * ca.horzcat(value - own - slopes[:, :size] @ offsets, slopes, error)
+        cuts = [0, 1, 1 + n, 1 + size, total.shape[1] - 1, total.shape[1]]
+        shift, by_state, by_control, by_push, error = ca.horzsplit(total, cuts)
+        pushes = ca.horzsplit(by_push @ ca.diag(column(reach))) if calm else []
+        return shift, by_state, by_control, pushes, error
+
+
+def _integral(matrix: Symbols, length: Symbols, doublings: int) -> Symbols:
+    """∫ exp(s A) ds: to third order over a piece, which is then doubled so many times."""
+    one, piece = ca.SX.eye(matrix.shape[0]), length / 2**doublings
+    integral = piece * (one + piece / 2 * matrix @ (one + piece / 3 * matrix))
+    for _ in range(doublings):
+        integral = integral @ (2 * one + matrix @ integral)
+    return integral

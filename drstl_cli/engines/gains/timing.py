@@ -1,57 +1,101 @@
-"""A funnel's instants, and how finely its steps are followed."""
+"""A funnel's instants, and the longer stretches in which the optimiser takes them.
+
+The controller decides at each *tick*. In a *stretch* of ticks its gain and the reference's command
+stay the same. There are never many stretches, so a long mission costs the optimiser little more.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from drstl_cli.checker.boxes import Integers
-from drstl_cli.checker.tuning import MOST_SUBSTEPS
+from drstl_cli.checker.boxes import Floats, Integers
 from drstl_cli.engines.gains import tuning
-from drstl_cli.engines.gains.plant import Plant
+from drstl_cli.engines.gains.events import events_of
+from drstl_cli.engines.gains.plant import Paces, Plant
 from drstl_cli.hj.sampling.instants import instants_of
+from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import horizon
 
 
-class Timing(NamedTuple):
-    """For ever, `times` go on for `settling` steps that repeat the last decision."""
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """For ever, the last decision is a stretch of its own, and further ones repeat it."""
 
-    times: tuple[float, ...]
-    settling: int
-    substeps: int  # of a step, that the dynamics need
-    checked_substeps: int
-
-    @property
-    def decisions(self) -> int:
-        return len(self.times) - 1 - self.settling
+    ticks: Floats  # of the decisions, and the end of the last step
+    knots: Integers  # the ticks that bound the stretches
+    settling: tuple[int, ...]  # for ever, the steps in each further stretch
+    events: Floats
 
     @property
+    def decided(self) -> int:
+        """The stretches that have decisions of their own."""
+        return len(self.knots) - 1
+
+    @cached_property
+    def repeats(self) -> Integers:
+        """The steps in each stretch."""
+        return np.array([*np.diff(self.knots), *self.settling])
+
+    @cached_property
+    def times(self) -> Floats:
+        """Those that bound the stretches."""
+        last = self.ticks[-1] - self.ticks[-2]
+        return np.append(self.ticks[self.knots], self.ticks[-1] + last * np.cumsum(self.settling))
+
+    @cached_property
+    def steps(self) -> Floats:
+        """The mean length of a step in each stretch."""
+        return np.asarray(np.diff(self.times) / self.repeats)
+
+    @cached_property
     def decision_of(self) -> Integers:
-        """Each step's."""
-        return np.minimum(np.arange(len(self.times) - 1), self.decisions - 1)
+        """For each stretch, the one whose decision it takes."""
+        return np.minimum(np.arange(len(self.repeats)), self.decided - 1)
 
 
-def timing_of(plant: Plant, finer: int) -> Timing:
-    """Steps are short against the mission, and against the time in which a state can run away.
-
-    They are then so many times `finer`, as far as the loop allows.
+def timing_of(plant: Plant) -> Timing:
+    """Both steps and stretches are short against the mission and against the plant's own pace, as
+    far as the loop allows and their number can be afforded.
     """
     problem, end = plant.problem, horizon(plant.problem.formula)
-    crossing, fastest, lasting = (0.0, 0.0, 0.0) if problem.is_discrete else plant.paces
-    quickest = max(crossing, lasting) / tuning.LONGEST_STEP * (4 if problem.is_forever else 1)
-    period = 1 / (max(quickest, end and tuning.DECISIONS[0] / end) or 1)
-    period = max(period / finer, end / tuning.DECISIONS[1])
-    shortest = problem.settings.period or problem.loop.delay[1]
-    times = instants_of(problem, shortest if problem.is_discrete else max(period, shortest))
-    step = times[-1] - times[-2]
-    settling = tuning.SETTLING_STEPS * min(finer, 2) * problem.is_forever
+    tick, paces = problem.settings.period, Paces() if problem.is_discrete else plant.paces
+    pace = max(paces.crossing, paces.lasting) / tuning.LONGEST_STEP
+
+    def period(rate: float, usual: int, most: int) -> float:
+        return max(1 / (max(rate, end and usual / end) or 1), end / most)
+
+    usual = tuning.DECISIONS[bool(tick)]
+    step = period(pace * (4 if problem.is_forever else 1), usual, tuning.DECISIONS[2])
+    step = max(step, problem.loop.delay[1])
+    if tick:
+        step = tick * (1 if problem.is_discrete else max(round(step / tick), 1))
+    # The reference is steered once a stretch, so an unstable mode must not grow much in one.
+    stretch = min(period(pace, *tuning.STRETCHES[:2]), period(paces.growth, 1, tuning.STRETCHES[2]))
+    if problem.is_discrete and end <= tuning.STRETCHES[1] * step:
+        stretch = step
+    repeats = max(round(stretch / step), 1)
+    times = list(instants_of(problem, repeats * step))
+    settling: tuple[int, ...] = ()
     if problem.is_forever:  # a steady state is reached first, and then held
-        count = settling // 2 + settling
-        times = (*times, *(times[-1] + step * np.arange(1, count + 1)).tolist())
-    substeps = min(max(math.ceil(np.diff(times).max() * fastest), 1), MOST_SUBSTEPS)
-    checked = max(tuning.CHECKED_SUBSTEPS // (len(times) - 1) // substeps, 2) * substeps
-    return Timing(
-        times, settling, substeps, 1 if problem.is_discrete else min(checked, MOST_SUBSTEPS)
-    )
+        times[-1:] = times[-2] + step * repeats * np.arange(1, tuning.APPROACH + 1)
+        times.append(times[-1] + step)
+        settling = tuple(np.geomspace(*tuning.SETTLING_STEPS, tuning.SETTLING).astype(int).tolist())
+    inner = [_ticks_within(problem, *pair, step) for pair in pairwise(times)]
+    ticks = np.concatenate([*inner, times[-1:]])
+    return Timing(ticks, np.cumsum([0, *map(len, inner)]), settling, events_of(problem, ticks))
+
+
+def _ticks_within(problem: Problem, start: float, end: float, step: float) -> Floats:
+    """From a stretch's start, without its end."""
+    count = max(round((end - start) / step), 1)
+    if tick := problem.settings.period:
+        first, last = round(start / tick), math.ceil(end / tick - 1e-6)
+        return np.unique(tick * np.floor(np.linspace(first, last, count, endpoint=False) + 1e-9))
+    if delay := problem.loop.delay[1]:
+        count = max(min(count, math.floor((end - start) / delay * (1 + 1e-10))), 1)
+    return np.linspace(start, end, count, endpoint=False)

@@ -1,132 +1,172 @@
-"""The optimiser's tube: a pass forward through the stages, and a pass back for the gradient.
+"""The optimiser's tube about a reference: a pass forward, and a pass back for the gradient.
 
-CasADi has each stage. The generators grow in number with time, and are left to BLAS.
+One step stands for all those of a stretch. Generators of one source are added up once they have
+aged, as they are then nearly parallel: first those of a stretch, and in the end all of them. So a
+pass takes a time in proportion to the stretches. That sum is no bound, but nothing here is trusted.
 """
 
 from __future__ import annotations
 
-import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from drstl_cli.checker.boxes import Floats
-from drstl_cli.checker.delay import spans
+from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.plant import Plant
-from drstl_cli.engines.gains.stages import Stages
+from drstl_cli.engines.gains.powers import Powers, bins_of
+from drstl_cli.engines.gains.stages import Stage
 from drstl_cli.engines.gains.timing import Timing
 
 
-class Sections(NamedTuple):
-    """A tube at its samples, one a row; or a gradient by that."""
+class Knots(NamedTuple):
+    """A tube at the ends of the stretches, one a row; or a gradient by that."""
 
-    centres: Floats
-    radii: Floats
+    offsets: Floats  # of its centre from the reference
+    radii: Floats  # along each of the directions that it was given
 
 
 class Tube:
-    """It is sampled at its start and after each substep. `samples` has each instant's."""
+    """Its rows are the centre, the start's generators, and then blocks of a stage's generators: the
+    bins of the last stretch, the sum of the oldest stretches, and a ring of those in between.
+    """
 
-    def __init__(self, plant: Plant, stages: Stages, timing: Timing) -> None:
-        self._stages, self._chain, parameters = stages, [stages.start], [np.zeros(0)]
-        times, samples = [0.0], [0]
-        for step in pairwise(timing.times):
-            self._chain.append(stages.decision)
-            parameters.append(np.zeros(0))
-            length = step[1] - step[0]
-            for (start, end), share in spans(plant.problem.loop, step):
-                count = math.ceil(timing.substeps * (end - start) / length - 1e-6)
-                for now, then in pairwise(np.linspace(start, end, count + 1).tolist()):
-                    checked = min(length / timing.checked_substeps, then - now)
-                    self._chain.append(stages.substep)
-                    parameters.append(np.array([now, then - now, checked, share]))
-                    times.append(then)
-            samples.append(len(times) - 1)
-        self.times, self.samples = np.array(times), np.array(samples)
-        self._is_decision = np.array([stage is stages.decision for stage in self._chain])
-        self._level = stages.centred + stages.rows  # its place among a stage's inputs
-        width = max(stage.function.inputs.size for stage in self._chain)
-        self._table = np.zeros((len(self._chain) + 1, width))
-        for row, own in zip(self._table, parameters, strict=False):
-            row[self._level + 1 :][: len(own)] = own
-        self._inputs = [
-            row[: stage.function.inputs.size]
-            for row, stage in zip(self._table, self._chain, strict=False)
-        ]
-        self._ball = stages.substep.ball
-        counts = np.cumsum([stage.segments + stage.ball for stage in self._chain])
-        self.size = int(counts.sum()) * stages.rows  # the numbers that a pass goes through
-        self.stages = len(self._chain)
-        self._ones = np.ones(counts[-1])
-        self._trace: list[tuple[Floats, Floats, Floats]] = []
+    def __init__(self, plant: Plant, timing: Timing, checked: float, padding: float) -> None:
+        """`checked` is the length of the checker's substeps, and `padding` that of its slabs."""
+        probes = _probes(timing)
+        self.stage = stage = Stage(plant, timing.steps.max(), probes.shape[1] // 2, padding)
+        self._repeats, self._size = timing.repeats.tolist(), plant.measured
+        is_held = np.arange(len(probes)) >= timing.decided - bool(timing.settling)
+        constants = (
+            np.ones(len(probes)),
+            timing.steps,
+            timing.steps.clip(max=checked),
+            np.diff(timing.times),
+        )
+        constants_table = np.column_stack([*constants, timing.repeats, is_held, probes])
+        self._table = np.zeros((len(probes), stage.function.inputs.size))
+        self._table[:, -constants_table.shape[1] :] = constants_table
+        self._given = slice(stage.widths + plant.measured, -constants_table.shape[1])
 
-    def forward(self, level: float, decisions: Floats) -> Sections:
-        """`decisions` has the parameters of each decision's stage."""
-        rows, centred, table = self._stages.rows, self._stages.centred, self._table
-        table[:, self._level] = level
-        table[
-            np.flatnonzero(self._is_decision),
-            self._level + 1 : self._level + 1 + decisions.shape[1],
-        ] = decisions
-        segments = balls = np.zeros((0, rows))
-        self._trace = [(segments, segments, balls)]
-        for stage, inputs, following in zip(self._chain, self._inputs, table[1:], strict=True):
-            outputs = stage.function(inputs)
-            matrices = outputs[centred:].reshape(-1, rows)
-            matrix, split = matrices[:rows], rows + stage.segments
-            segments = np.concatenate([segments @ matrix, matrices[rows:split]])
-            radii = self._ones[: len(segments)] @ abs(segments)
-            if self._ball:
-                balls = np.concatenate([balls @ matrix, matrices[split:]])
-                radii += self._lengths(balls).sum(axis=0)[0]
-            following[:centred], following[centred : self._level] = outputs[:centred], radii
-            self._trace.append((matrix, segments, balls))
-        ends = table[1:][~self._is_decision]
-        return Sections(ends[:, :centred], ends[:, centred : self._level])
+        initial = plant.problem.initial
+        radii = np.subtract(initial.high, initial.low) / 2
+        self._start = np.eye(plant.states, plant.measured)[radii > 0] * radii[radii > 0, None]
+        block, self._bins = max(stage.generators, 1), max(map(bins_of, self._repeats))
+        self._fresh = slice(
+            1 + len(self._start), 1 + len(self._start) + self._bins * stage.generators
+        )
+        self._ring = max(tuning.MOST_GENERATORS // block - self._bins - 1, 1)
+        blocks = 1 + np.minimum(np.arange(len(probes) + 1), self._ring)
+        self._counts = (self._fresh.stop + stage.generators * blocks).tolist()
+        self._ones = np.ones(self._counts[-1])
+        self._ones[0] = 0
+        self.generators = sum(self._counts)  # over all the stretches
 
-    def reverse(self, by_sections: Sections) -> tuple[float, Floats]:
-        """The gradient by the level, and by v and K of each decision, after `forward`."""
-        rows, centred = self._stages.rows, self._stages.centred
-        by_ends = np.zeros((len(self._chain), self._level))
-        by_ends[~self._is_decision] = np.hstack(by_sections)
-        by_segments, by_balls = (np.zeros(each.shape) for each in self._trace[-1][1:])
-        by_inputs, by_level, by_decisions = np.zeros(self._level), 0.0, []
-        for n in reversed(range(1, len(self._chain))):
-            stage, (matrix, segments, balls) = self._chain[n], self._trace[n + 1]
-            earlier, earlier_balls = self._trace[n][1:]
-            by_end, seeds = by_ends[n] + by_inputs[: self._level], stage.function.seeds
-            seeds[:centred], by_matrices = by_end[:centred], seeds[centred:].reshape(-1, rows)
-            by_segments += np.sign(segments) * by_end[centred:]
-            old, split = by_segments[: len(earlier)], rows + stage.segments
-            by_matrices[:rows], by_matrices[rows:split] = (
-                earlier.T @ old,
-                by_segments[len(earlier) :],
-            )
-            by_segments = old @ matrix.T
-            if self._ball:
-                units = balls.reshape(-1, self._ball, rows) / self._lengths(balls)
-                by_balls += units.reshape(balls.shape) * by_end[centred:]
-                old, by_matrices[split:] = np.split(by_balls, [len(earlier_balls)])
-                by_matrices[:rows] += earlier_balls.T @ old
-                by_balls = old @ matrix.T
-            by_inputs = stage.function.reverse(self._inputs[n])
-            by_level += by_inputs[self._level]
-            if stage is self._stages.decision:
-                by_decisions.append(by_inputs[self._level + 1 :])
-        return by_level, np.array(by_decisions[::-1])
+    def forward(self, given: Floats, directions: Floats, noise: Floats) -> Knots:
+        """
+        Args:
+            given: each stretch's inputs to its stage, from the level to the gain.
+            directions: shaped (knot, direction, measured). The first are those of a stage's radii.
+            noise: what the sensor adds to each radius, shaped (knot, direction).
+        """
+        stage, n, fresh, size = self.stage, self._size, self._fresh, self.stage.generators
+        self._table[:, self._given], self._directions = given, directions
+        rows = np.zeros((self._counts[0], n))
+        rows[1 : fresh.start] = self._start
+        found = Knots(np.empty((len(directions), n)), noise.copy())
+        self._trace = []
+        for knot, (inputs, repeats) in enumerate(zip(self._table, self._repeats, strict=True)):
+            pulls = self._observed(rows, knot, found)
+            inputs[: stage.widths] = found.radii[knot, : stage.widths]
+            inputs[stage.widths : self._given.start] = rows[0]
+            outputs = stage.function(inputs).reshape(-1, n)
+            powers = Powers(outputs[:n], repeats)
+            self._trace.append((rows, pulls, powers, outputs[n:]))
+            moved = np.empty((self._counts[knot + 1], n))
+            np.matmul(rows, powers.whole, out=moved[: len(rows)])
+            slot, bins = self._slot(knot), moved[fresh].reshape(self._bins, size, n)
+            if knot >= self._ring:
+                moved[fresh.stop : fresh.stop + size] += moved[slot]
+            moved[slot] = bins.sum(axis=0)
+            bins[: len(powers.bins)], bins[len(powers.bins) :] = outputs[n + 1 :] @ powers.bins, 0
+            moved[0] += outputs[n] @ powers.total
+            rows = moved
+        self._last = rows, self._observed(rows, len(self._table), found)
+        return found
 
-    def latest_radii(self) -> Floats:
-        """At each sample, those of the generators since the last decision, after `forward`."""
-        radii, counts = [], (0, 0)
-        for stage, (_, segments, balls) in zip(self._chain, self._trace[1:], strict=True):
-            if stage is not self._stages.substep:
-                counts = len(segments), len(balls)
-            radii.append(abs(segments[counts[0] :]).sum(axis=0))
-            if self._ball:
-                radii[-1] += self._lengths(balls[counts[1] :]).sum(axis=0)[0]
-        return np.compress(~self._is_decision, radii, axis=0)
+    def reverse(self, by_knots: Knots) -> tuple[Floats, Floats, Floats]:
+        """The gradient by each argument of the last `forward`."""
+        stage, n, fresh, size = self.stage, self._size, self._fresh, self.stage.generators
+        by_noise, by_directions = by_knots.radii.copy(), np.empty(self._directions.shape)
+        by_given = np.empty(self._table[:, self._given].shape)
+        seeds = stage.function.seeds.reshape(-1, n)
 
-    def _lengths(self, balls: Floats) -> Floats:
-        blocks = balls.reshape(-1, self._ball, balls.shape[1])
-        return np.asarray(np.sqrt((blocks * blocks).sum(axis=1, keepdims=True) + 1e-300))
+        def through_radii(knot: int, rows: Floats, pulls: Floats) -> Floats:
+            weights = by_noise[knot, :, None]
+            by_directions[knot] = weights * (pulls.T @ rows)
+            by_rows: Floats = pulls @ (weights * self._directions[knot])
+            by_rows[0] = by_knots.offsets[knot]
+            return by_rows
+
+        by_moved = through_radii(len(self._table), *self._last)
+        for knot, (rows, pulls, powers, new) in reversed(list(enumerate(self._trace))):
+            slot, bins = self._slot(knot), by_moved[fresh].reshape(self._bins, size, n)
+            by_new = bins[: len(powers.bins)]
+            by_bins = new[1:].T @ by_new + np.outer(new[0], by_moved[0])
+            seeds[n] = powers.total @ by_moved[0]
+            seeds[n + 1 :] = (by_new @ powers.bins.swapaxes(1, 2)).sum(axis=0)
+            bins[:] = by_moved[slot]
+            if knot >= self._ring:
+                by_moved[slot] = by_moved[fresh.stop : fresh.stop + size]
+            by_moved = by_moved[: len(rows)]
+            seeds[:n] = powers.reverse(rows.T @ by_moved, by_bins)
+            by_inputs = stage.function.reverse(self._table[knot])
+            by_noise[knot, : stage.widths] += by_inputs[: stage.widths]
+            by_given[knot] = by_inputs[self._given.start :]
+            by_moved = by_moved @ powers.whole.T + through_radii(knot, rows, pulls)
+            by_moved[0] += by_inputs[stage.widths : self._given.start]
+        return by_given, by_directions, by_noise
+
+    def heed(self, share: float) -> None:
+        """From now on, f is relaxed over only this share of the tube."""
+        self._table[:, self._given.stop] = share
+
+    @property
+    def last_matrix(self) -> Floats:
+        """The closed loop's over one step of the last stretch, after `forward`."""
+        return self.stage.function(self._table[-1]).reshape(-1, self._size)[: self._size].T
+
+    def _slot(self, knot: int) -> slice:
+        first = self._fresh.stop + (1 + knot % self._ring) * self.stage.generators
+        return slice(first, first + self.stage.generators)
+
+    def _observed(self, rows: Floats, knot: int, found: Knots) -> Floats:
+        """Fills in one knot. Gives the slope of each radius by each generator's length along it."""
+        along, ball = rows @ self._directions[knot].T, self.stage.ball
+        along[0] = 0
+        pulls = np.sign(along)
+        if ball:
+            shape = -1, self.stage.generators, along.shape[1]
+            members = along[self._fresh.start :].reshape(shape)[:, -ball:]
+            lengths = np.sqrt((members * members).sum(axis=1, keepdims=True) + 1e-300)
+            pulls[self._fresh.start :].reshape(shape)[:, -ball:] = members / lengths
+        found.offsets[knot] = rows[0]
+        found.radii[knot] += self._ones[: len(rows)] @ np.multiply(along, pulls, out=along)
+        return np.asarray(pulls)
+
+
+def _probes(timing: Timing) -> Floats:
+    """For each stretch, the middles of the pieces between its events; then their shares."""
+    edges = np.union1d(timing.times, timing.events)
+    pieces = np.split(
+        np.column_stack([edges[:-1], edges[1:]]), edges.searchsorted(timing.times[1:-1])
+    )
+    count = min(max(map(len, pieces)), tuning.MOST_PROBES)
+    table = np.zeros((len(pieces), 2, count))
+    for (times, shares), own in zip(table, pieces, strict=True):
+        times[:] = own.mean()
+        for number, group in enumerate(np.array_split(own, min(count, len(own)))):
+            lengths = group[:, 1] - group[:, 0]
+            times[number], shares[number] = group[lengths.argmax()].mean(), lengths.sum()
+        shares /= shares.sum()
+    return table.reshape(len(pieces), -1)

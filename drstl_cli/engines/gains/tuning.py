@@ -3,49 +3,80 @@ a proof is true.
 """
 
 PROBES = 64  # states at which the pace of the dynamics is measured
-DECISIONS = (64, 600)  # in a mission: the usual number, and the most that fast dynamics may ask for
 LONGEST_STEP = 0.3  # of the time in which a state crosses its range, or a mode grows or turns
-MOST_TABLE_VALUES = 300_000  # of a field or a map in the model; the checker reads them all
-SETTLING_STEPS = 48  # for ever
-CHECKED_SUBSTEPS = 320  # in a mission; the checker loses in proportion to a substep
-UNANSWERED_SHARE = 0.08  # past this, a shorter period promises over a tenth more
-MOST_WORK = 1700  # of an evaluation with that shorter period, if work grew in proportion
+# In a mission: as a rule; if the file's period allows them; and the most that a pace may ask for.
+DECISIONS = (320, 1000, 3000)
+STRETCHES = (64, 128, 600)  # as a rule; the most that a pace may ask for; and an unstable mode
+APPROACH = 24  # for ever, the stretches after the last window that lead to a steady state
+SETTLING = 16  # and those in which the last decision repeats,
+SETTLING_STEPS = (2, 300)  # from the first of which to the last the steps grow
+
+# The model of the tube.
+MOST_GENERATORS = 1000
+MOST_SUBSTEPS = 1500  # of the reference, past which a stiff plant gets an implicit method
+MOST_SAMPLES = 400  # of the margins, in a mission
+MOST_SAMPLES_A_STRETCH = 4
+MOST_REGULATED = 4  # steps of a stretch, in the Riccati recursion
+
+# Events.
+EVENT_SHARE = 0.02  # of a signal's range: how far it may lie off its chord between two events
+SLIVER = 1e-10  # of the mission: the time to which a jump is found
+MOST_EVENTS = 2000
+MOST_PROBES = 12  # times in a stretch at which the model relaxes f
+
+# The checker's precision. It loses in proportion to a substep, and to the padding.
+CHECKED_SUBSTEPS = (320, 2000)  # in a mission: the fewest, and the most for a fast mode
+SUBSTEPS_A_RADIAN = 3  # of the fastest mode
+GRADING = 2  # the ratio of each substep to the one before, after a command stirs a stiff mode
+CHECKED_GENERATORS = 8192
+RELAXED_WORK = 12_000  # substeps times the cost of relaxing f, past which the padding grows
+MOST_PADDING = 0.03
+CHECKED_SETTLING = (8, 2000)  # for ever, the fewest steps and the most
+FORGOTTEN = 0.003  # the share of a start that may be left after those
 
 # The first reference. Weights are of shares of a range, beside 1 for a state that has no waypoints.
 FITTING_WEIGHTS = (300.0, 3.0)  # of a state that has waypoints, and of a control
 FITTING_STEPS = 40
+HEEDED = (0.2, 0.5, 0.8)  # shares of a tube that runs away, in its first rounds
 MOST_HALVINGS = 12  # of the first level,
 THIN = 0.2  # until the tube takes up this share of a range
 
 # The rounds. A stiffness is that of the penalty. A low one lets the design move far at once.
 SOFT_STIFFNESSES = (0.4, 1.3, 4.0)
 STIFFNESSES = (8.0, 20.0, 50.0, 150.0)
+SETTLED = 0.01  # those end once a round leaves less violation than this, and raises the level less
 LAST_STIFFNESS = 400.0
 LAST_ROUNDS = (2, 4, 8)  # the fewest; the most to reach the limits; the most while the level rises
 RISE_WORTH_A_ROUND = 0.03
-RETREATS = (0.05, 0.1, 0.2, 0.4)  # of the level, in turn, while the checker's tube runs away
+# Shares of its tube over which the model relaxes f. It is to err on the safe side.
+USUALLY_HEEDED = 1.08
+HEEDED_MORE = (1.2, 1.4, 1.7)  # in turn, while the checker's tube runs away
+HEEDED_RANGE = (0.95, 1.8)  # within which calibration fits it
 MOST_RISE = 4.0  # of the level in a round, and its fall; under a soft penalty it could run away
 
-# The budget, in stages of a small tube, each of which takes about 30 µs forward and back.
-WORK_OF_A_ROUND = 30_000
+WORK_OF_A_ROUND = 1.6  # in the unit of the budget
 EVALUATIONS = (30, 70)  # in a round: the fewest and the most
-ENTRIES_A_STAGE = (400, 6000)  # of a stage's matrix, and of the generators, that cost as much
 
 # L-BFGS.
 CORRECTIONS = 30
-KNOTS = 9  # in time, of the regulator's weights
+PATIENCE = 16  # evaluations, in which the cost must fall
+LEAST_GAIN = 3e-4  # by this much, which is about a share of the level
+HATS = 9  # functions of time, in the regulator's weights
 WEIGHT_STEP = 2.0  # of their logarithms, for a step of 1 in a variable
 LEAST_COST_SHARE = 0.1  # of what a direction would have at an optimum
 
 # Margins, as shares of the tube's width.
 LEAST_SCALES = (0.03, 1.0)  # of half a range: the least width taken for a state, and for a control
 SLAB_SHARE = 0.15  # of a goal's width, if that is less
+WALL_STEEPNESS = 10.0  # how much more it counts where the centre itself lies in a wall of a map
 PAD = 0.002  # kept for the checker
 PLANNING_MARGIN = 0.05  # within this, the margins of two choices count as alike
 
 # Which guesses are finished. A promise is the level that exploring a guess has led to.
 LEAST_PROMISE_KEPT = 0.75  # of the level that is then proved, a promise is seldom less than this
 MOST_PROMISE_LOST = 0.9  # and of a promise, what is proved is seldom less than this
+HOPELESS = (0.4, 0.65)  # of the best level: a promise after the first round, and after the second
+SLOW_ROUND = 2.5  # in the unit of the budget
 DETOURS = 3  # random guesses, for when no other leads to a proof
 
 # Which levels are submitted, as shares by which they lie below the optimiser's.
@@ -65,5 +96,7 @@ MOST_MOVES_A_STEP = 40
 ROUTE_ROOM = 0.05  # of the lattice's side: the distance from a wall that doubles a move's cost
 WALL_TOLL = 1e4  # for a node on a wall, which is more than any detour costs
 GUARD_WEIGHT = 10.0  # of a goal's toll, against that of one move
+STAY_WEIGHT = 0.1  # of the toll for a step's time; with more, the point would rush past walls
 
 BYTES_A_SYMBOL = 4_000  # for each entry of a stage's matrix, with its derivative
+COPIES_OF_THE_GAINS = 8  # on their way to the checker and the file

@@ -10,13 +10,15 @@ import scipy.linalg
 from drstl_cli.checker.transitions import RemainderTracker
 from drstl_cli.engines.gains.calibration import corrections
 from drstl_cli.engines.gains.design import Design
+from drstl_cli.engines.gains.fitting import fitted
 from drstl_cli.engines.gains.formula_cost import FormulaCost
 from drstl_cli.engines.gains.literals import Literals
 from drstl_cli.engines.gains.lqr import Regulator
 from drstl_cli.engines.gains.model import Model
 from drstl_cli.engines.gains.optimiser import Optimiser
 from drstl_cli.engines.gains.routes import STANDING_STILL
-from drstl_cli.engines.gains.tube import Sections
+from drstl_cli.engines.gains.sections import Sections
+from drstl_cli.engines.gains.tuning import SOFT_STIFFNESSES
 from drstl_cli.expression.tree import Name, call
 from drstl_cli.progress import Progress
 from drstl_cli.stl.formula import Atom, horizon
@@ -34,6 +36,8 @@ LOOPS = {
         "synthesis.norm=2",
         "loop={sensor_error: {y: 0.02}, delay: [0.1, 0.2]}",
     ),
+    "many steps": ("synthesis.period=0.01", "loop={sensor_error: {y: 0.02}, delay: [0, 0.005]}"),
+    "for ever": ("formula=G[1,inf] hypot(x - 1, y) <= 0.8", "disturbances.dx.scale=[1, 2]"),
 }
 
 
@@ -47,7 +51,8 @@ def test_a_long_regulator_has_the_gain_of_the_riccati_equation():
 @pytest.mark.parametrize("loop", LOOPS)
 def test_the_gradient_is_that_of_finite_differences(loop):
     model, generator = Model(plane(*CURVED, *OBLIQUE, *LOOPS[loop])), np.random.default_rng(0)
-    design = Design(model, model.linearisation.along(STANDING_STILL))
+    times = model.timing.times[: model.timing.decided + 1]
+    design = Design(model, fitted(model.plant, model.stretches, times, STANDING_STILL))
     shapes = design.no_change.shape, design.equal_weights.shape
     weights = generator.normal(size=design.evaluate(0.1, design.equal_weights).margins.shape)
     weights[0] = 0
@@ -70,14 +75,16 @@ def test_the_gradient_is_that_of_finite_differences(loop):
 def test_its_tube_is_near_the_checkers(loop):
     model = Model(plane(*CURVED, *OBLIQUE, *LOOPS[loop]))
     optimiser = Optimiser(model, STANDING_STILL, (0.1, 0.1), Progress())
-    optimiser.explore()
+    for stiffness in SOFT_STIFFNESSES:
+        optimiser.explore(stiffness)
     candidate = optimiser._candidate
     widths = (
         model.margins(Sections(candidate.sections.centres, 0 * candidate.sections.radii))
         - candidate.margins
     )
-    added = corrections(model, optimiser._funnel(), candidate.level, candidate.margins, Progress())
-    assert 0 < abs(added[model.tube.samples[1:]]).max() < 0.5 * widths.max()
+    added = corrections(model, optimiser._funnel(), candidate.level, candidate.margins)
+    added = np.where(optimiser._needed, added, 0)
+    assert 0 < abs(added[model.samples[1:]]).max() < 0.5 * widths.max()
 
 
 @pytest.mark.parametrize("seed", range(40))

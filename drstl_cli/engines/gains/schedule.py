@@ -1,0 +1,91 @@
+"""From a design over stretches to its certificate, which has a decision for every tick."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from drstl_cli.checker.boxes import Flags, Floats
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.engines.gains import tuning
+from drstl_cli.engines.gains.design import Candidate, Design
+from drstl_cli.engines.gains.fitting import fitted
+from drstl_cli.engines.gains.formula_cost import Way
+from drstl_cli.engines.gains.model import Model
+from drstl_cli.engines.gains.precision import precision_of
+from drstl_cli.engines.gains.reference import Reference
+from drstl_cli.search.reports import Route
+
+
+def funnel_of(model: Model, design: Design, candidate: Candidate, plan: Way) -> Funnel:
+    """That of a candidate which has no changes, and was the last to be evaluated."""
+    plant, timing, gains = model.plant, model.timing, candidate.gains[: model.timing.decided]
+    settling = _settling(model, candidate) if timing.settling else 0
+    asked = np.flatnonzero((plan.guards | np.roll(plan.holds, 1, axis=0)).any(axis=1)).max(
+        initial=0
+    )
+    reference, tracking = design.reference, design.tracking
+    if not timing.settling and asked < timing.decided - 1:
+        rest = Design(model, _at_rest(model, reference, asked))
+        later = rest.evaluate(candidate.level, _held_from(candidate.log_weights)).gains
+        reference = rest.reference
+        gains, tracking = (
+            np.concatenate([own[:asked], other[asked:]])
+            for own, other in [(gains, later), (tracking, rest.tracking)]
+        )
+    path = model.at_every_tick(candidate.level, reference, tracking)
+    states, controls = model.at_every_tick.at(path, timing.ticks[:-1])
+    if timing.settling:
+        states[-1, plant.states :] = controls[-1, : plant.measured - plant.states]
+    knots = timing.knots[: min(max(asked, 1), timing.decided)]
+    points = np.hstack([states[knots, : plant.states], controls[knots]])
+    return Funnel(
+        tuple(timing.ticks.tolist()),
+        np.nan_to_num(states, posinf=0, neginf=0),
+        np.nan_to_num(controls, posinf=0, neginf=0),
+        np.repeat(
+            np.nan_to_num(gains, posinf=0, neginf=0), timing.repeats[: timing.decided], axis=0
+        ),
+        list(model.literals.conditions),
+        *_at_every_tick(model, plan),
+        precision_of(plant, timing, plant.paces_at(points, timing.ticks[knots], 100)),
+        settling,
+    )
+
+
+def _at_rest(model: Model, reference: Reference, knot: int) -> Reference:
+    """From a knot on, the states that the formula reads stay where they are, if they can."""
+    names, state = model.problem.state_names, reference.states[knot]
+    route = Route("at rest", np.zeros(1), {names[n]: state[[n]] for n in model.literals.read})
+    before = Reference(*(table[: knot + 1] for table in reference))
+    return fitted(model.plant, model.stretches, model.timing.times, route, before)
+
+
+def _held_from(log_weights: Floats) -> Floats:
+    """Their constant part, which serves where nothing has shaped the rest."""
+    return np.vstack([log_weights[:1], 0 * log_weights[1:]])
+
+
+def _at_every_tick(model: Model, plan: Way) -> tuple[Flags, Flags]:
+    timing = model.timing
+    knots = np.arange(timing.decided + 1).clip(max=timing.decided - bool(timing.settling))
+    guards, holds = np.zeros((2, len(timing.ticks), plan.guards.shape[1]), bool)
+    guards[timing.knots] = plan.guards[knots]
+    holds[:] = np.repeat(plan.holds[knots], [*timing.repeats[: timing.decided], 1], axis=0)
+    if model.problem.is_discrete:  # a stretch's condition is asked at each of its ticks
+        guards |= holds
+        guards[1:] |= holds[:-1]
+        holds[:] = False
+    return guards, holds
+
+
+def _settling(model: Model, candidate: Candidate) -> int:
+    """The steps in which the last decision forgets nearly all of a start within its tube."""
+    scales = model.plant.loop_scales[: model.plant.measured]
+    radii = np.maximum(candidate.sections.radii[-1, : len(scales)], 1e-6 * scales)
+    (kept,) = np.isfinite(scales).nonzero()
+    matrix = model.tube.last_matrix[np.ix_(kept, kept)] * radii[kept] / radii[kept, None]
+    steps: list[int] = np.unique(np.geomspace(*tuning.CHECKED_SETTLING, 32).astype(int)).tolist()
+    left = [abs(np.linalg.matrix_power(matrix, n)).sum(axis=1).max(initial=0) for n in steps]
+    # A state that rests never forgets, so the least that is left may be far from 0.
+    enough = tuning.FORGOTTEN + np.nanmin([*left, np.inf]) * (1 + tuning.FORGOTTEN)
+    return next((n for n, share in zip(steps, left, strict=True) if share <= enough), steps[-1])

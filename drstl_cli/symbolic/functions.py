@@ -1,0 +1,129 @@
+"""CasADi expressions as functions of NumPy arrays, with their reverse derivatives."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from drstl_cli.checker.boxes import Floats
+
+Symbols = Any  # casadi.SX
+
+
+class Compiled:
+    """A function from one vector to another, for `count` rows at a time.
+
+    It reads and writes arrays of its own, as a plain call spends 50 µs on converting them.
+    """
+
+    def __init__(self, inputs: Symbols, outputs: Symbols, count: int = 1) -> None:
+        function = ca.Function("f", [inputs], [ca.densify(outputs)], {"cse": True})
+        self._function = function.map(count) if count > 1 else function
+        self._buffer, self._run = self._function.buffer()
+        shape = (count,) * (count > 1)
+        self.inputs = np.zeros((*shape, inputs.numel()))
+        self._outputs = np.zeros((*shape, outputs.numel()))
+        self._buffer.set_arg(0, self.inputs.reshape(-1).data)
+        self._buffer.set_res(0, self._outputs.reshape(-1).data)
+
+    def __call__(self, inputs: Floats | None = None) -> Floats:
+        """At some inputs, or else at those that the caller has put in `inputs`."""
+        if inputs is not None:
+            self.inputs[...] = inputs
+        self._run()
+        return self._outputs.copy()
+
+
+class Differentiable(Compiled):
+    """`reverse` gives the gradient by the first `wanted` inputs, from that by the outputs."""
+
+    def __init__(self, inputs: Symbols, outputs: Symbols, wanted: int, count: int = 1) -> None:
+        outputs = ca.cse(ca.densify(outputs))
+        super().__init__(inputs, outputs, count)
+        seeds, self._size = ca.SX.sym("seeds", outputs.numel()), inputs.numel()
+        gradient = ca.jtimes(outputs, inputs[:wanted], seeds, True)
+        self._reverse = Compiled(ca.vertcat(inputs, seeds), gradient, count)
+        self.seeds = self._reverse.inputs[..., self._size :]
+
+    def reverse(self, inputs: Floats, seeds: Floats | None = None) -> Floats:
+        """With these seeds, or else with those that the caller has put in `seeds`."""
+        self._reverse.inputs[..., : self._size] = inputs
+        if seeds is not None:
+            self.seeds[...] = seeds
+        return self._reverse()
+
+
+def symbols(*sizes: int) -> list[Symbols]:
+    """One vector of symbols, and then its parts."""
+    whole = ca.SX.sym("v", sum(sizes))
+    return [whole, *ca.vertsplit(whole, np.cumsum([0, *sizes]).tolist())]
+
+
+def entries(vector: Symbols) -> list[Symbols]:
+    return [vector[n] for n in range(vector.numel())]
+
+
+def column(values: Any) -> Symbols:
+    """Also of no entries, or of plain numbers."""
+    return ca.vertcat(ca.SX(0, 1), *values)
+
+
+class Scan:
+    """A recurrence: each row of a table leads from one state to the next. The loop runs in CasADi.
+
+    `table` is the caller's to fill. The gradient is by its first `wanted` columns.
+    """
+
+    def __init__(
+        self, state: Symbols, row: Symbols, following: Symbols, count: int, wanted: int = 0
+    ) -> None:
+        self._symbols, self._wanted = (state, row, ca.cse(ca.densify(following))), wanted
+        self._forward = _Loop([state, row], [self._symbols[2]], count)
+        self.table = self._forward.table
+
+    def __call__(self, start: Floats) -> Floats:
+        """The start, and the state after each row."""
+        self._states = np.vstack([start, self._forward(start)[0]])
+        return self._states
+
+    def reverse(self, by_states: Floats) -> tuple[Floats, Floats]:
+        """The gradient by the start and by the rows, from that by the states of the last call."""
+        loop, size = self._backward, by_states.shape[1]
+        loop.table[::-1, :size], loop.table[::-1, size : 2 * size] = (
+            by_states[1:],
+            self._states[:-1],
+        )
+        loop.table[::-1, 2 * size :] = self.table
+        by_earlier, by_rows = loop(np.zeros(size))
+        return by_earlier[-1] + by_states[0], by_rows[::-1, : self._wanted]
+
+    @cached_property
+    def _backward(self) -> _Loop:
+        state, row, following = self._symbols
+        by_later, seeds = (ca.SX.sym(name, state.numel()) for name in ("later", "seeds"))
+        variables = ca.vertcat(state, row[: max(self._wanted, 1)])
+        gradient = ca.densify(ca.jtimes(following, variables, by_later + seeds, True))
+        outputs = ca.vertsplit(gradient, [0, state.numel(), variables.numel()])
+        return _Loop([by_later, ca.vertcat(seeds, state, row)], outputs, len(self.table))
+
+
+class _Loop:
+    """The first output of each turn is the first input of the next."""
+
+    def __init__(self, inputs: list[Symbols], outputs: list[Symbols], count: int) -> None:
+        self._function = ca.Function("f", inputs, outputs, {"cse": True}).mapaccum(count)
+        self._buffer, self._run = self._function.buffer()
+        self._start, self.table = np.zeros(inputs[0].numel()), np.zeros((count, inputs[1].numel()))
+        self._outputs = [np.zeros((count, each.numel())) for each in outputs]
+        for number, array in enumerate([self._start, self.table]):
+            self._buffer.set_arg(number, array.reshape(-1).data)
+        for number, array in enumerate(self._outputs):
+            self._buffer.set_res(number, array.reshape(-1).data)
+
+    def __call__(self, start: Floats) -> list[Floats]:
+        self._start[:] = start
+        self._run()
+        return self._outputs
