@@ -156,12 +156,10 @@ def _result_scene(stored: StoredResult, view: View, with_sets: bool, progress: P
     from drstl_cli.plots.tracks import Track
     from drstl_cli.plots.tube import CellTube
     from drstl_cli.plots.winning import WinningSets
-    from drstl_cli.validation.trial import run_trial
+    from drstl_cli.studies.simulation import Simulation
 
-    progress.begin("simulating", _ROLLOUTS)
-    trial = run_trial(
-        stored.law, stored.bound, _ROLLOUTS, 0, on_batch=lambda t: progress.reach(t.rollouts)
-    )
+    simulation = Simulation(stored, stored.bound, stored.problem.loop, is_filter=False, seed=0)
+    trial = simulation.trial(simulation.rig(), _ROLLOUTS, None, False, progress)
     if trial.violations:
         warn("the worst-case trajectory violates the formula; `drstl simulate` says more")
     tracks = [Track(name, stored.law, traces) for name, traces in trial.shown().items()]

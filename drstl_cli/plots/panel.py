@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import islice, product
 from typing import Any, Literal
 
 import numpy as np
@@ -24,6 +24,7 @@ from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
 from drstl_cli.plots.data import draw_fields
 from drstl_cli.plots.fields import Raster, initial_margin, region_field
+from drstl_cli.plots.heading import headings
 from drstl_cli.plots.labels import Label, place_labels
 from drstl_cli.plots.regions import Role, ShownRegion, out_of_sight, regions_of
 from drstl_cli.plots.tracks import Track, wrapped
@@ -57,6 +58,14 @@ _TIME_TEXT: dict[str, Any] = {
     "zorder": 9,
     "in_layout": False,
     "path_effects": [withStroke(linewidth=2, foreground="white")],
+}
+_HEADINGS = 25
+_ARROW = 0.05  # of the panel's width
+_HEADING: dict[str, Any] = {
+    "arrowprops": {"arrowstyle": "-|>", "color": style.BLUE, "shrinkA": 0, "shrinkB": 0, "lw": 0.9},
+    "zorder": 6.5,
+    "in_layout": False,
+    "fontsize": 7,
 }
 _START: dict[str, Any] = {"markerfacecolor": "white", "color": style.INK, "markersize": 5}
 
@@ -179,6 +188,33 @@ class Panel:
                 self.key[when] = Line2D([], [], marker="X", **{**cross, "linestyle": ""})
         if tracks and until == math.inf and not self.view.has_time:
             self._mark_times(tracks)
+        if tracks:
+            self._draw_headings(tracks[-1], until)
+
+    def _draw_headings(self, track: Track, until: float) -> None:
+        """Arrows at even times, but for those that would cover one another."""
+        view, count = self.view, track.samples(until)
+        samples = np.linspace(0, count - 1, _HEADINGS).astype(int)[
+            :: 1 if until == math.inf else -1
+        ]
+        if (ahead := headings(view, track.traces.states[:, samples, 0])) is None:
+            return
+        shown, page = (
+            (view.across, view.up),
+            np.array([view.across.length, view.up.length / view.aspect]),
+        )
+        points, ahead, drawn = track.points(shown)[samples], ahead / page, list[Floats]()
+        for point, direction in islice(
+            zip(points, ahead, strict=True), None if until == math.inf else 1
+        ):
+            is_clear = all(np.linalg.norm((point - each) / page) > _ARROW for each in drawn)
+            if is_clear and np.linalg.norm(direction) > 0:
+                drawn.append(point)
+                point = wrapped(point[None], shown)[0]
+                tip = point + _ARROW * page * direction / np.linalg.norm(direction)
+                self.axes.annotate("", tuple(tip), tuple(point), **_HEADING)
+                self._lines.append(np.array([point, tip]))
+                self.key["heading"] = Line2D([], [], color=style.BLUE, marker=">", linewidth=0.9)
 
     def _mark_times(self, tracks: Sequence[Track]) -> None:
         """Dots at round times. Those of the last track are named, where they do not crowd."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,16 +18,20 @@ from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
 from drstl_cli.plots.files import is_animation, save_figure
 from drstl_cli.plots.funnel import FunnelTube
+from drstl_cli.plots.margins import asked, draw_margin
 from drstl_cli.plots.panel import Panel, finish
 from drstl_cli.plots.scene import Scene, animate
 from drstl_cli.plots.tracks import Track, wrapped
-from drstl_cli.plots.view import View, time_axis, time_label
+from drstl_cli.plots.units import with_unit
+from drstl_cli.plots.view import View, time_axis
 from drstl_cli.problem.model import Axis, Ends, label
 from drstl_cli.progress import Progress
+from drstl_cli.stl.normal import normal_form
 from drstl_cli.validation.rollout import Traces
 
 _STRIP_HEIGHT = 0.72  # inches
 _MOST_INPUTS = 8  # of each kind; the CSV has them all
+_MOST_MARGINS = 8
 _FRAMES = 49
 _LIMIT = "limits of an input"
 
@@ -44,16 +49,18 @@ def draw_rollouts(
     problem, key = law.problem, style.Key()
     tracks = [Track(name, law, traces) for name, traces in rollouts.items()]
     tube = None
-    if isinstance(law.proof, Funnel) and proved is not None:
+    if isinstance(law.proof, Funnel) and proved is not None and not view.definitions:
         tube = FunnelTube(view, law.proof, proved, Progress())
         tube = tube if tube.is_proved else None
     if is_animation(path):
         times = np.linspace(0, max(track.end for track in tracks), _FRAMES).tolist()
         animate(Scene(view, title, tracks, tube=tube), times, path, Progress())
         return
+    view = _fitted_to(view, tracks)
     states = () if view.has_time else problem.axes
+    margins = list(dict.fromkeys(asked(normal_form(problem.formula))))[:_MOST_MARGINS]
     controls, disturbances = problem.controls[:_MOST_INPUTS], problem.disturbances[:_MOST_INPUTS]
-    count = len(states) + len(controls) + len(disturbances)
+    count = len(states) + len(controls) + len(disturbances) + len(margins)
     # Over time the strips share the main panel's axis; under a plane they fill two columns.
     columns = 1 if view.has_time else 2
     rows, top = math.ceil(count / columns), min(6.2 * view.aspect, 4.2)
@@ -63,8 +70,9 @@ def draw_rollouts(
         cells = figure.add_gridspec(1 + rows, columns, height_ratios=[top, *[_STRIP_HEIGHT] * rows])
         panel = Panel(figure.add_subplot(cells[0, :]), view, key)
         panel.draw_tracks(tracks)
-        panel.draw_initial_set()
-        panel.draw_regions(over="sets" if tube else None)
+        if not view.definitions:
+            panel.draw_initial_set()
+            panel.draw_regions(over="sets" if tube else None)
         places = [cells[1 + n % rows, n // rows] for n in range(count - 1)]
         places += [cells[1 + (count - 1) % rows :, -1]] if count else []  # fills its column
         strips = [figure.add_subplot(place) for place in places]
@@ -84,9 +92,11 @@ def draw_rollouts(
         for n, push in enumerate(disturbances):
             held = [track.traces.disturbances[n, :, 0] for track in tracks]
             _draw_input(next(unused), label(push), push.interval(bound), tracks, held, key)
+        for part in margins:
+            draw_margin(next(unused), part, tracks, key)
         for n, strip in enumerate(strips, start=1):
             lowest = n % rows == 0 or n == count
-            strip.set(xlim=(0, view.horizon), xlabel=time_label(problem) * lowest)
+            strip.set(xlim=(0, view.horizon), xlabel=view.label(time_axis(problem)) * lowest)
             strip.tick_params(labelbottom=lowest)
         if view.has_time and strips:
             panel.axes.set(box_aspect=None, xlabel="")
@@ -95,6 +105,20 @@ def draw_rollouts(
         style.add_title(figure, title)
         finish(figure, [panel], key)
         save_figure(figure, path)
+
+
+def _fitted_to(view: View, tracks: Sequence[Track]) -> View:
+    """With the range that the rollouts give each definition."""
+
+    def fitted(axis: Axis) -> Axis:
+        if axis.name not in view.definitions:
+            return axis
+        values = np.concatenate([track.points([axis]) for track in tracks])
+        values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+        spare = 0.06 * (np.ptp(values) or abs(values[0]) or 1)
+        return replace(axis, low=values.min() - spare, high=values.max() + spare)
+
+    return replace(view, across=fitted(view.across), up=fitted(view.up))
 
 
 def _draw_state(strip: Axes, axis: Axis, tracks: Sequence[Track]) -> None:
@@ -106,7 +130,7 @@ def _draw_state(strip: Axes, axis: Axis, tracks: Sequence[Track]) -> None:
     spare = 0 if axis.periodic else 0.1 * axis.length
     if max(low, axis.low - spare) < min(high, axis.high + spare):
         strip.set_ylim(max(low, axis.low - spare), min(high, axis.high + spare))
-    strip.set_ylabel(_fitted(label(axis)))
+    strip.set_ylabel(_fitted(label(with_unit(axis))))
 
 
 def _draw_input(

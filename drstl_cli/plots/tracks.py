@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from drstl_cli.control.laws import Law
+from drstl_cli.expression.evaluate import evaluate
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.grid import Floats
 from drstl_cli.plots import style
@@ -67,7 +68,18 @@ class Track:
         states = self.law.problem.state_names
         columns = dict(zip(states, self.traces.states[..., 0], strict=True))
         columns[TIME] = self.traces.times
+        for name in {axis.name for axis in axes} - columns.keys():
+            columns[name] = self._defined(name, columns)
         return np.column_stack([columns[axis.name][: self.samples(until)] for axis in axes])
+
+    def _defined(self, name: str, columns: Mapping[str, Floats]) -> Floats:
+        """A definition may read the inputs too. The last sample repeats the last of those."""
+        problem, traces = self.law.problem, self.traces
+        held = np.vstack([traces.controls[..., 0], traces.disturbances[..., 0]])
+        names = (each.name for each in problem.variables[len(problem.axes) :])
+        inputs = dict(zip(names, np.hstack([held, held[:, -1:]]), strict=True))
+        values = evaluate(problem.definitions[name], {**columns, **inputs})
+        return np.broadcast_to(values, traces.times.shape)
 
 
 def wrapped(points: Floats, axes: Sequence[Axis]) -> Floats:

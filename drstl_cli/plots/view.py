@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.expression.tree import TIME, names
+from drstl_cli.plots.units import time_unit, with_unit
 from drstl_cli.problem.loading.assignments import parse_assignments
 from drstl_cli.problem.model import Axis, Problem, label
 from drstl_cli.stl.formula import Atom, horizon, walk
@@ -31,6 +32,11 @@ class View:
     @property
     def has_time(self) -> bool:
         return self.across.name == TIME
+
+    @property
+    def definitions(self) -> list[str]:
+        """Its axes that are no states. Only rollouts can be drawn along them."""
+        return [a.name for a in (self.across, self.up) if a.name in self.problem.definitions]
 
     @property
     def horizon(self) -> float:
@@ -58,7 +64,9 @@ class View:
         return "; ".join(parts)
 
     def label(self, axis: Axis) -> str:
-        return time_label(self.problem) if axis.name == TIME else label(axis)
+        if axis.name == TIME:
+            return label(replace(axis, name=time_label(self.problem), unit=time_unit(self.problem)))
+        return label(with_unit(axis))
 
 
 def spell_state(state: Mapping[str, float]) -> str:
@@ -75,12 +83,21 @@ def time_axis(problem: Problem, duration: float | None = None) -> Axis:
 
 
 def choose_view(
-    problem: Problem, axes: str | None = None, at: str | None = None, duration: float | None = None
+    problem: Problem,
+    axes: str | None = None,
+    at: str | None = None,
+    duration: float | None = None,
+    has_only_rollouts: bool = False,
 ) -> View:
     """The view that --axes and --at ask for. The default is the states that the formula reads."""
     sliced = {} if at is None else parse_assignments(at, problem.axes, "--at")
     shown = _default_axes(problem, sliced) if axes is None else _parse_axes(axes, problem)
     for axis in shown:
+        if axis.name in problem.definitions and not has_only_rollouts:
+            raise InputError(
+                f"--axes: {quote(axis.name)} is a definition, along which only rollouts can be "
+                "drawn; use `drstl simulate --plot` with a still figure"
+            )
         if axis.name in sliced:
             raise InputError(
                 f"--at: {quote(axis.name)} is an axis of the figure; slice only the other states"
@@ -99,6 +116,9 @@ def _default_axes(problem: Problem, sliced: Mapping[str, float]) -> list[Axis]:
 
 def _parse_axes(text: str, problem: Problem) -> list[Axis]:
     known = dict.fromkeys(["t", "time"], time_axis(problem)) | {a.name: a for a in problem.axes}
+    known |= {
+        name: Axis(name, 0.0, 1.0, 2) for name in problem.definitions
+    }  # rollouts set its range
     words = [word.strip() for word in text.split(",")]
     for word in words:
         if word not in known:

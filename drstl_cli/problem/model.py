@@ -200,6 +200,7 @@ class Problem:
     # How to begin a message about `formula`, `dynamics.<state>` or `predicates.<name>`: the file,
     # the line and the user's own text.
     places: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+    definitions: Mapping[str, Expression] = field(default_factory=dict, compare=False, repr=False)
     chosen: tuple[str, ...] = field(default=(), compare=False)  # axes whose points drstl chose
 
     @property

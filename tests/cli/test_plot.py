@@ -71,8 +71,8 @@ def test_the_drawn_reachable_set_is_the_funnel_into_the_goal(arrive, figures):
 
 def test_simulate_draws_inputs_that_explain_the_trajectory(arrive, figures):
     assert run(["simulate", arrive, "-q", "--rollouts", "20", "--plot", "a.pdf"]) == 0
-    state, *inputs = figures[0].axes
-    assert [axes.get_ylabel() for axes in figures[0].axes] == ["x", "u", "d"]
+    state, *inputs, _ = figures[0].axes
+    assert [axes.get_ylabel() for axes in figures[0].axes] == ["x", "u", "d", "margin"]
     t, x = [line for line in state.lines if len(line.get_xdata()) > 2][-1].get_data()
     u, d = (np.array(axes.lines[-1].get_ydata()) for axes in inputs)
     assert np.diff(x) / np.diff(t) == pytest.approx((u + d)[1:])
@@ -114,7 +114,7 @@ def test_six_states_with_awkward_names(figures, capsys):
     title = "$\\nonsense$ at bound 0.1 (proved)\nsliced at t = 3.142, b = 1; projected along z, a"
     assert figures[0].get_suptitle() == title
     assert run(["simulate", "result.h5", "-q", "--rollouts", "9", "--plot", "six.png"]) == 0
-    assert len(figures[1].axes) == 1 + 6 + 2 + 1
+    assert len(figures[1].axes) == 1 + 6 + 2 + 1 + 2
 
 
 def test_a_result_is_drawn_without_halide_or_pyplot(arrive, tmp_path):

@@ -107,6 +107,7 @@ def read_problem(root: Node, report: Report, default_name: str, data: DataSource
         is_discrete=is_discrete,
         data=scope.data,
         places=_places(sections, scope),
+        definitions=scope.definitions,
     )
     check_coverage(problem, scope)
     report.raise_if_any()
