@@ -35,7 +35,7 @@ def blocks(page):
     [*GROUPS[:2], *(pytest.param(group, marks=pytest.mark.thorough) for group in GROUPS[2:])],
     ids=lambda group: group[0],
 )
-def test_the_examples_run(group, tmp_path, monkeypatch, capsys):
+def test_the_examples_run(group, tmp_path, monkeypatch, capsys, both_engines):
     monkeypatch.chdir(tmp_path)
     if group != ["README.md"]:  # whose reader starts with nothing
         shutil.copytree(PROBLEMS, tmp_path, dirs_exist_ok=True)

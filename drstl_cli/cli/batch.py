@@ -150,9 +150,8 @@ def _print(report: dict[str, Any]) -> None:
     skipped = sum(row["skipped"] for row in rows)
     unchanged = f"; {skipped} unchanged since an earlier run" if skipped else ""
     emit(styled(f"{counted(len(rows), 'job')}: {tally}", bold=True) + unchanged)
-    emit_table(
-        map(_cells, rows), ["file", *rows[0]["values"], "status", "bound", "assurance", "result"]
-    )
+    findings = "status", "bound", "assurance", "tested at", "broken at", "result"
+    emit_table(map(_cells, rows), ["file", *rows[0]["values"], *findings])
     emit(f"Wrote {' and '.join(filter(None, [report['csv'], report['plot']]))}.")
 
 
@@ -164,5 +163,6 @@ def _cells(row: dict[str, Any]) -> list[str]:
         remarks.append(f"{row['proved_bound']:g} proved")
     if row["assurance"] and row["stopped_early"]:
         remarks.append("stopped early")
-    cells += [", ".join(remarks), row["result"] or "-"]
+    levels = ("-" if row[key] is None else f"{row[key]:g}" for key in ("tested_bound", "broken_at"))
+    cells += [", ".join(remarks), *levels, row["result"] or "-"]
     return [printable(cell, 1000) for cell in cells]

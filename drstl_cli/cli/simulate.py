@@ -133,13 +133,13 @@ def _prepare_figure(
     simulation: Simulation, axes: str | None, path: Path
 ) -> Callable[[Trial], None]:
     """Refuses a figure that cannot be drawn before any rollout is run."""
-    from drstl_cli.plots.files import check_figure_path
+    from drstl_cli.plots.files import check_figure_path, is_animation
     from drstl_cli.plots.rollouts import draw_rollouts
     from drstl_cli.plots.view import choose_view
 
     check_figure_path(path, may_animate=True)
     law, level, title = simulation.law, simulation.level, simulation.title
-    view = choose_view(law.problem, axes, duration=law.automaton.times[-1])
+    view = choose_view(law.problem, axes, None, law.automaton.times[-1], not is_animation(path))
     proved = simulation.stored.bound if simulation.assurance == "proved" else None
     return lambda trial: draw_rollouts(law, view, trial.shown(), level, proved, title, path)
 

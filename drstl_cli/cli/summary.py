@@ -37,6 +37,8 @@ def print_summary(summary: Mapping[str, Any]) -> None:
     entries = {
         "stopped": _why_stopped(summary),
         "proved": _lower_proof(summary),
+        "tested": _tested(summary),
+        "limited by": _limit(summary),
         "disturbances": intervals,
         "known range": _known(summary),
         "branch": branches,
@@ -123,6 +125,30 @@ def _why_stopped(summary: Mapping[str, Any]) -> list[str]:
     if summary.get("stopped_early"):
         return ["at the time limit; this is the best so far"]
     return ["by the budget; a higher --effort may raise the bound"] * summary.get("budget_spent", 0)
+
+
+def _tested(summary: Mapping[str, Any]) -> list[str]:
+    bound, tested, broken = (summary.get(key) for key in ["bound", "tested_bound", "broken_at"])
+    lines = []
+    if tested is not None and tested > bound:
+        unproved = ", which is not proved" * (summary["assurance"] == "proved")
+        lines.append(f"no attack broke this controller at {tested:g}{unproved}")
+    if broken is not None:
+        lines.append(
+            f"one broke it at {broken:g}; see `drstl simulate --falsify --bound {broken:g}`"
+        )
+    return lines
+
+
+def _limit(summary: Mapping[str, Any]) -> list[str]:
+    if not (limit := summary.get("limited_by")):
+        return []
+    what = {
+        "condition": "`{}`",
+        "control": "the range of the control {}",
+        "range": "the range of {}",
+    }
+    return [f"{what[limit['kind']].format(limit['name'])}, at t = {limit['time']:.4g}"]
 
 
 def _lower_proof(summary: Mapping[str, Any]) -> list[str]:

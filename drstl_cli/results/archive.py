@@ -137,6 +137,8 @@ def _read(path: Path, file: Any) -> Archive:
         if version == 1
         else summary
     )
+    if version < 4:
+        summary |= dict.fromkeys(["tested_bound", "broken_at", "limited_by"])
     if not 0 <= summary["bound"] < math.inf:
         raise ValueError("its bound is not a finite number from 0 up")
     return Archive(path, summary, problem, automaton, margins, proof, small, values)

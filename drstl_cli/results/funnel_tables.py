@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from drstl_cli.checker.boxes import Floats
-from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.certificate import Funnel, Precision
 from drstl_cli.checker.gains.tube import fault_in_shape
 from drstl_cli.problem.model import Problem
 from drstl_cli.results.tables import Tables
@@ -17,6 +17,7 @@ SLACK_RULE = "funnel/slack_rule"  # without it, the bounds have a slack that goe
 
 def funnel_tables(funnel: Funnel, bounds: Floats) -> Tables:
     """A funnel's datasets, by HDF5 path."""
+    precision = funnel.precision
     tables = {
         "times": np.array(funnel.times),
         "states": funnel.states,
@@ -24,9 +25,14 @@ def funnel_tables(funnel: Funnel, bounds: Floats) -> Tables:
         "gains": funnel.gains,
         "guards": funnel.guards.astype(np.uint8),
         "holds": funnel.holds.astype(np.uint8),
-        "substeps": np.array(funnel.substeps),
+        "substeps": np.array(precision.substeps),
         "settling": np.array(funnel.settling),
     }
+    if precision.padding is not None:
+        tables |= {
+            key: np.array(getattr(precision, key))
+            for key in ["events", "openings", "generators", "padding"]
+        }
     named = {f"funnel/{name}": table for name, table in tables.items()}
     return {BOUNDS: bounds, SLACK_RULE: np.array(2), **named}
 
@@ -39,7 +45,12 @@ def read_funnel(tables: Tables, problem: Problem) -> Funnel:
     )
     if times.ndim != 1 or len(times) < 2 or times[0] != 0 or not (np.diff(times) > 0).all():
         raise ValueError("the sample instants do not increase from 0")
-    counts = int(tables["funnel/substeps"]), int(tables["funnel/settling"])
+    precision = Precision(int(tables["funnel/substeps"]), padding=None)
+    if "funnel/padding" in tables:
+        cuts = (tables[f"funnel/{name}"].astype(np.float64) for name in ["events", "openings"])
+        generators, padding = int(tables["funnel/generators"]), float(tables["funnel/padding"])
+        precision = Precision(precision.substeps, next(cuts), next(cuts), generators, padding)
+    counts = precision, int(tables["funnel/settling"])
     asks = conditions_of(problem.formula), guards != 0, holds != 0
     funnel = Funnel(tuple(times.tolist()), states, controls, gains, *asks, *counts)
     if fault := fault_in_shape(problem, funnel):

@@ -24,6 +24,7 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.results import slices, tables
 from drstl_cli.results.archive import Archive, open_archive, refusing_damage
 from drstl_cli.results.funnel_tables import BOUNDS, SLACK_RULE
+from drstl_cli.results.script import Script, read_script
 from drstl_cli.stl.automaton import Automaton
 
 
@@ -54,6 +55,12 @@ class StoredResult:
     @property
     def assurance(self) -> str:
         return str(self.summary["assurance"])
+
+    @property
+    def violation(self) -> Script | None:
+        """What broke the controller at the summary's `broken_at`."""
+        with refusing_damage(self.path):
+            return read_script(self.archive.tables, self.problem)
 
     def values_for(self, purpose: str) -> Lookahead:
         """Raises InputError if the file has no value functions."""

@@ -16,7 +16,7 @@ from drstl_cli.results import tuning
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
 
 FORMAT = "drstl-result"
-FORMAT_VERSION = 3  # version 2 is the same without funnels, and 1 without any proof
+FORMAT_VERSION = 4  # version 3 has no precision in its funnels, 2 no funnels, and 1 no proofs
 VALUES, BEST_CONTROLS = "values", "controller/best_control"
 COARSE = "coarse/"  # before those names and their checksums', for the grid outside a band
 

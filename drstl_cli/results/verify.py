@@ -13,6 +13,7 @@ from drstl_cli.errors import InputError
 from drstl_cli.progress import Progress
 from drstl_cli.results.archive import Archive, open_archive
 
+_PLACE = "time", "mode", "box", "condition"
 _NO_PROOF = "the file has no proof, so its bound is only tested; synthesize with --proof required"
 
 
@@ -58,6 +59,6 @@ def verify_archive(stored: Archive, bound: float | None, progress: Progress) -> 
         "proved": proved,
         "assurance": "proved" if proved else None if failure else "tested",
         "reason": failure.condition if failure else None if proved else _NO_PROOF,
-        "failure": failure._asdict() if failure else None,
+        "failure": {key: getattr(failure, key) for key in _PLACE} if failure else None,
         "seconds": round(time.perf_counter() - started, 3),
     }

@@ -29,6 +29,7 @@ from drstl_cli.results.funnel_tables import funnel_tables
 from drstl_cli.results.hdf5 import format_of, is_checkpoint
 from drstl_cli.results.proof_tables import proof_tables
 from drstl_cli.results.read import open_result
+from drstl_cli.results.script import Script, script_tables
 from drstl_cli.results.store import SliceStore
 
 
@@ -59,13 +60,18 @@ def check_free_space(path: Path, stored_nodes: int, data_bytes: int = 0) -> None
 
 
 def write_result(
-    path: Path, law: Law, values: tuple[Lookahead, SliceStore] | None, summary: Mapping[str, Any]
+    path: Path,
+    law: Law,
+    values: tuple[Lookahead, SliceStore] | None,
+    summary: Mapping[str, Any],
+    violation: Script | None = None,
 ) -> None:
     """Write a draft, read it back, and only then put it in the place of any earlier result.
 
     Args:
         law: the controller, with its proof if it has one.
         values: the solved game and its stored slices, or None for a funnel without a grid.
+        violation: what breaks the controller at the summary's `broken_at`.
 
     Whatever goes wrong, an earlier file at `path` stays whole. A checkpoint, as the summary may
     call it, replaces nothing but a checkpoint.
@@ -76,7 +82,9 @@ def write_result(
         # From format 1.10 on, HDF5 keeps checksums of its own structures.
         with h5py.File(draft, "w", libver=("v110", "v110")) as file:
             small = _write_values(file, *values, draft.check) if values else {}
-            _write_tables(file, law.problem, small | _proof_tables(law), summary)
+            _write_tables(
+                file, law.problem, small | _proof_tables(law) | script_tables(violation), summary
+            )
         draft.check()
         _check_written(draft.path, law)
         check(draft.destination)  # it may have changed during a long run
@@ -172,7 +180,8 @@ def _check_written(path: Path, law: Law) -> None:
 
 def _contents(certificate: Proof) -> list[object]:
     if isinstance(certificate, Funnel):
-        parts = (getattr(certificate, field.name) for field in fields(certificate))
+        wholes = certificate, certificate.precision
+        parts = (getattr(w, f.name) for w in wholes for f in fields(w) if f.name != "precision")
         return [part.tolist() if isinstance(part, np.ndarray) else part for part in parts]
     trees = [(c.axis, c.threshold, c.transition, c.control) for c in certificate.cells]
     automaton = certificate.automaton.unrolled(0)

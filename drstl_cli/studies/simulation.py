@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from drstl_cli.control.controller import checked
 from drstl_cli.control.laws import Law
+from drstl_cli.control.laws.gains import GainLaw
 from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import quote, suggest
@@ -25,6 +26,7 @@ from drstl_cli.problem.model import Loop, Problem
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import StoredResult
 from drstl_cli.results.result import Result, stored_of
+from drstl_cli.results.script import Script
 from drstl_cli.results.verify import level_of
 from drstl_cli.stl.formula import describe, horizon, outer_operators
 from drstl_cli.studies import tuning
@@ -33,9 +35,11 @@ from drstl_cli.validation.adversaries import Constant
 from drstl_cli.validation.disturbances import DisturbanceSet
 from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.rollout import roll_out
+from drstl_cli.validation.script import Scripted
 from drstl_cli.validation.starts import Starts
 from drstl_cli.validation.trace_monitor import TraceMonitor
 from drstl_cli.validation.trial import Trial, run_trial
+from drstl_cli.validation.tuning import ATTACK_WORK
 from drstl_cli.validation.validate import within_the_proof
 
 Report = dict[str, Any]
@@ -184,29 +188,46 @@ class Simulation:
         return f"{name} (as a filter, tested)" if self.is_filter else self.stored.spell(self.level)
 
     def run(self, rollouts: int, start: Floats | None, falsify: bool, progress: Progress) -> Trial:
-        law, seed = self.law, self.seed
-
         def trial_in(rig: Rig) -> Trial:
-            progress.begin("simulating", rollouts)
-            trial = run_trial(
-                law,
-                self.level,
-                rollouts,
-                seed,
-                start=start,
-                rig=rig,
-                on_batch=lambda so_far: progress.reach(so_far.rollouts),
-            )
-            if falsify:
-                progress.begin("falsifying", falsifier.ROUNDS)
-                falsifier.falsify(law, self.level, seed, trial, start, progress.reach)
-            return trial
+            return self.trial(rig, rollouts, start, falsify, progress)
 
-        rig = Rig(self.loop, self.is_filter, np.random.default_rng([seed, 2]))
         if self.assurance != "proved" or start is not None:
-            return trial_in(rig)
+            return trial_in(self.rig())
         remedy = "so do not rely on it; if `drstl verify` accepts the file, this is a bug in drstl"
-        return within_the_proof(trial_in, rig, remedy)
+        return within_the_proof(trial_in, self.rig(), remedy)
+
+    def rig(self) -> Rig:
+        return Rig(self.loop, self.is_filter, np.random.default_rng([self.seed, 2]))
+
+    def trial(
+        self, rig: Rig, rollouts: int, start: Floats | None, falsify: bool, progress: Progress
+    ) -> Trial:
+        law, level, problem = self.law, self.level, self.stored.problem
+        progress.begin("simulating", rollouts)
+        scripts = self._worst_scripts(start, falsify)[: rollouts // 2]
+        trial = run_trial(
+            law,
+            level,
+            rollouts - len(scripts),
+            self.seed,
+            start=start,
+            rig=rig,
+            also=[Scripted(problem, scripts, [level] * len(scripts))] if scripts else [],
+            on_batch=lambda so_far: progress.reach(so_far.rollouts),
+        )
+        if falsify:
+            progress.begin("falsifying", falsifier.ROUNDS)
+            known = self.stored.violation if start is None else None
+            falsifier.falsify(law, level, self.seed, trial, start, known, progress.reach)
+        return trial
+
+    def _worst_scripts(self, start: Floats | None, falsify: bool) -> list[Script]:
+        if not isinstance(self.law, GainLaw):
+            return []
+        from drstl_cli.validation.attack.search import Attack
+
+        attack = Attack(self.law, self.loop, start, self.seed)
+        return attack.between(self.level, self.level, ATTACK_WORK[1 + falsify]).scripts
 
     def report(self, trial: Trial) -> Report:
         problem = self.stored.problem

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from drstl_cli.engines.gains.routes import smaller_funnel
+from drstl_cli.engines.gains.routes import SMALLER_FUNNEL
 from drstl_cli.engines.grid.engine import Round
 from drstl_cli.errors import (
     DrstlError,
@@ -58,5 +58,5 @@ def _in_plain_words(problem: Problem, name: str, error: BaseException) -> DrstlE
         )
     if isinstance(error, DrstlError):
         return error
-    remedy = smaller_funnel(problem) if name == "gains" else "use fewer grid points"
+    remedy = SMALLER_FUNNEL if name == "gains" else "use fewer grid points"
     return ExhaustedError(f"out of memory; {remedy}")

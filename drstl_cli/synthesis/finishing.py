@@ -16,11 +16,15 @@ from drstl_cli.engines.grid.values import values_beside_gains
 from drstl_cli.errors import ExhaustedError, RunError
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
+from drstl_cli.search.budget import USUAL_WORK
+from drstl_cli.search.levels import Levels
 from drstl_cli.search.referee import Answer, Candidate, judge
 from drstl_cli.search.scheduler import Outcome
+from drstl_cli.synthesis.assessment import Assessment, assessed
 from drstl_cli.synthesis.failures import warnings_of
 from drstl_cli.synthesis.summary import Summary, summarise
-from drstl_cli.validation.tuning import ROLLOUTS
+from drstl_cli.validation.script import script_of
+from drstl_cli.validation.tuning import ATTACK_SHARE, ATTACK_WORK, ROLLOUTS
 from drstl_cli.validation.validate import check_proof
 from drstl_cli.work import metered
 
@@ -38,7 +42,7 @@ class _OutOfTimeError(Exception):
 def finished(
     problem: Problem,
     outcome: Outcome,
-    cap: float,
+    levels: Levels,
     beside: Path,
     progress: Progress,
     deadline: float,
@@ -46,11 +50,11 @@ def finished(
     """The answer as it is to be written, and its summary.
 
     Args:
-        cap: the highest level that the search could try.
+        levels: those that the search could try.
         beside: a file, into whose folder large values may spill.
         deadline: by `time.perf_counter`. What only adds to a result is left out after it.
     """
-    answer, is_late = outcome.best, outcome.ended_by == "clock"
+    answer, is_late, cap = outcome.best, outcome.ended_by == "clock", levels.cap
     assert answer is not None
     surveys = [each for each in outcome.findings if isinstance(each, Survey)]
     if not is_late:
@@ -58,17 +62,30 @@ def finished(
         with _until(deadline):
             progress.begin("solving for the result's value functions", 1)
             answer, is_late = _with_values(problem, answer, surveys, beside), False
-    if answer.trial is None:
-        with _until(deadline + _GRACE_SECONDS):
-            answer = _validated(answer, progress)
     searched = [each for each in surveys if each.is_searched]
     own = [s for s in searched if s.method.problem.axes == answer.law.problem.axes]
     last = next(reversed(searched if answer.law.kind == "gains" else own), None)
     if answer.law.kind != "gains" and last:
         cap = min(cap, last.method.levels.cap) if answer.bound >= cap else last.method.levels.cap
+    found = Assessment(answer.bound)
+    with _until(deadline if not is_late else 0.0):
+        progress.begin(f"attacking the controller above {answer.bound:g}", 1)
+        spent = min(sum(outcome.spent.values()), problem.settings.effort * USUAL_WORK / 2)
+        work = max(ATTACK_SHARE * spent, ATTACK_WORK[0])
+        claim = last.claim.bound if last and last.claim else None
+        found = assessed(answer.law, answer.bound, claim, replace(levels, cap=cap), work)
+    if answer.trial is None:
+        with _until(deadline + _GRACE_SECONDS):
+            answer = _validated(answer, found, progress)
     summary = summarise(answer, last.claim if last else None, cap, is_late, has_searched=bool(last))
+    summary |= found.keys
+    if found.violation and found.broken is not None:
+        answer = replace(answer, violation=script_of(found.violation, problem, found.broken))
     summary["stopped_early"], summary["budget_spent"] = is_late, outcome.ended_by == "budget"
     summary["warnings"] += warnings_of(problem, outcome)
+    given = zip(problem.axes, answer.law.problem.axes, strict=True)
+    if any(not asked.is_open and used.points < asked.points for asked, used in given):
+        summary["notes"].append("the best proof was found on fewer points than the file gives")
     summary["rounds"] = _rounds(outcome, surveys, answer)
     first = next((each for each in searched if each.round == 0 and each.claim), None)
     if first and answer.law.kind != "gains" and problem.settings.method == "direct":
@@ -111,10 +128,10 @@ def _with_values(
     return answer
 
 
-def _validated(answer: Answer, progress: Progress) -> Answer:
+def _validated(answer: Answer, found: Assessment, progress: Progress) -> Answer:
     progress.begin(f"validating {answer.bound:g}", ROLLOUTS)
     try:
-        return replace(answer, trial=check_proof(answer.law, answer.bound))
+        return replace(answer, trial=check_proof(answer.law, answer.bound, found.scripts))
     except RunError as error:
         raise FailedValidationError(str(error)) from None
 

@@ -88,15 +88,17 @@ def run_synthesis(
             ).run()
         if outcome.best is None:
             raise why_no_answer(problem, outcome)
-        answer, summary = finished(problem, outcome, levels.cap, output, progress, period[1])
+        answer, summary = finished(problem, outcome, levels, output, progress, period[1])
         checkpoint.close(keep_latest=False)
         summary["notes"] += notes
         summary["warnings"] += filter(None, [checkpoint.warning])
-        for each in summary["rounds"] if refine else summary.pop("rounds")[:0]:
-            each["seconds"] = round(each["seconds"] - now, 3)
+        rounds = summary.pop("rounds")
+        if refine:
+            summary["rounds"] = [r | {"seconds": round(r["seconds"] - now, 3)} for r in rounds]
         summary["seconds"] = round(time.perf_counter() - now, 3)
         progress.begin("writing the result", 1)
-        write_result(output, answer.law, answer.values and answer.values[:2], summary)
+        values = answer.values and answer.values[:2]
+        write_result(output, answer.law, values, summary, answer.violation)
     except FailedValidationError:
         checkpoint.remove()
         raise
@@ -110,7 +112,8 @@ def _hosts(problem: Problem, output: Path, refine: int, gains: GainsEngine) -> d
     """The engines that can take the problem, each with a place to run."""
     settings, takes_turns, hosts = problem.settings, thread_count() == 1, dict[str, Host]()
     if settings.method != "funnel":
-        hosts[GridEngine.name] = OnThread(GridEngine(problem, output, refine), takes_turns)
+        grid = GridEngine(problem, output, refine, lends_routes=_takes_gains(problem))
+        hosts[grid.name] = OnThread(grid, takes_turns)
     if settings.method == "funnel" or _takes_gains(problem):
         hosts[gains.name] = OnThread(gains, takes_turns)
         # Only a process can use a second core, or be ended in the middle of a call to CasADi.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drstl_cli.control.laws import Outcomes
+from drstl_cli.control.laws.lookahead import Outcomes
 from drstl_cli.hj.grid import ROUNDING, Floats
 from drstl_cli.validation import tuning
 from drstl_cli.validation.disturbances import DisturbanceSet

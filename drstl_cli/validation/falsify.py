@@ -8,10 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drstl_cli.control.laws import Law
+from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.hj.grid import Floats
+from drstl_cli.results.script import Script
 from drstl_cli.validation import tuning
 from drstl_cli.validation.disturbances import DisturbanceSet
 from drstl_cli.validation.rollout import Move, Turn
+from drstl_cli.validation.script import Scripted
 from drstl_cli.validation.starts import Starts
 from drstl_cli.validation.trial import Trial, wide_beam
 
@@ -20,7 +23,7 @@ ROUNDS = len(tuning.FALSIFIER_BEAM_RESOLUTIONS) + len(tuning.SIGNAL_SEGMENTS) * 
 
 
 @dataclass
-class _Scripted:
+class _Evolved:
     """An adversary that plays piecewise-constant signals, and notes each rollout's least value."""
 
     starts: Floats
@@ -40,9 +43,12 @@ def falsify(
     seed: int,
     trial: Trial,
     start: Floats | None = None,
+    known: Script | None = None,
     on_round: Callable[[int], None] = lambda done: None,
 ) -> None:
-    """Add the falsifier's rollouts to a trial: wide beams, then differential evolution."""
+    """Add the falsifier's rollouts to a trial: a script that is `known` to do harm, wide beams
+    where there are values to steer by, and then differential evolution.
+    """
     from scipy.optimize import differential_evolution  # which is slow to import
 
     problem, generator = law.problem, np.random.default_rng([seed, 1])
@@ -55,7 +61,9 @@ def falsify(
         return starts.pulled_inside(low + (units + 1) / 2 * (high - low))
 
     rounds = iter(range(1, ROUNDS + 1))
-    for resolution in tuning.FALSIFIER_BEAM_RESOLUTIONS:
+    if known:
+        trial.play(law, [Scripted(problem, [known], [bound], FALSIFIER)])
+    for resolution in tuning.FALSIFIER_BEAM_RESOLUTIONS * isinstance(law, LookaheadLaw):
         beam = wide_beam(law, bound, tuning.FALSIFIER_BEAM_WIDTH, resolution, generator, start)
         trial.play(law, [replace(beam, kind=FALSIFIER)])
         on_round(next(rounds))
@@ -65,7 +73,7 @@ def falsify(
         count = units.shape[1]
         script = units[len(low) :].reshape(-1, len(problem.disturbances) or 1, count)
         script = script.swapaxes(1, 2)[..., : len(problem.disturbances)]
-        attack = _Scripted(origins(units[: len(low)]), within.at(script), np.full(count, np.inf))
+        attack = _Evolved(origins(units[: len(low)]), within.at(script), np.full(count, np.inf))
         scores = np.nan_to_num([trial.play(law, [attack]), attack.least_value]).clip(-1e9, 1e9)
         # Robustness alone is flat where a claim on a boundary sets it, so the value counts too.
         scales[:] = scales if scales.any() else scores.std(axis=1) + 1e-12

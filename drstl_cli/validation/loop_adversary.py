@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from drstl_cli.checker.boxes import Flags
 from drstl_cli.control.laws import Law
+from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.control.lookahead import Decision, Lookahead, rows_of
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.problem.model import Loop
@@ -29,14 +31,23 @@ class LoopAdversary:
     """Of every three rollouts, one gets the choice that looks worst, one a fresh random choice at
     each instant, and one the same random choice throughout. Beam searches keep those that hurt.
 
-    `calm` rollouts get no error and the shortest delay.
+    `calm` rollouts get no error and the shortest delay. Those that are `given` have their own.
     """
 
-    def __init__(self, law: Law, rig: Rig, calm: Flags) -> None:
-        self._law, self._rig, self._calm = law, rig, calm
+    def __init__(
+        self,
+        law: Law,
+        rig: Rig,
+        calm: Flags,
+        given: Sequence[tuple[slice, Callable[[int], tuple[Floats, Floats]]]] = (),
+    ) -> None:
+        self._law, self._rig, self._calm, self._given = law, rig, calm, given
+        self._guide = law if isinstance(law, LookaheadLaw) else None  # gains have no values
         strategy = rig.generator.integers(3, size=len(calm))
-        self._greedy, self._steady = strategy == 0, strategy == 1
+        self._greedy, self._steady = (strategy == 0) & bool(self._guide), strategy == 1
         self._kept: dict[str, Floats] = {}
+        # The latest choices, as shares.
+        self.errors, self.lateness = np.zeros((len(rig.loop.sensor_error), len(calm))), 0.0 * calm
 
     def measured(self, instant: int, states: Floats, modes: Integers) -> Floats:
         """The worst error is taken to be that which makes the state look best."""
@@ -46,13 +57,17 @@ class LoopAdversary:
         signs = 2 * self._shares("error", len(states)) - 1
         (runs,) = (self._greedy & (modes != ACCEPTING)).nonzero()
         for axis in np.flatnonzero(error).tolist() if len(runs) else ():
+            assert self._guide
             nudge = error * (np.arange(len(states)) == axis)[:, None]
             up, down = (
-                self._law.values(instant, states[:, runs] + side, modes[runs])
+                self._guide.values(instant, states[:, runs] + side, modes[runs])
                 for side in (nudge, -nudge)
             )
             signs[axis, runs] = np.where(up == down, signs[axis, runs], np.sign(up - down))
-        return np.asarray(states + error * signs * ~self._calm)
+        for share, faults in self._given:
+            signs[:, share] = faults(instant)[0]
+        self.errors = signs * ~self._calm
+        return np.asarray(states + error * self.errors)
 
     def preferred(
         self, lookahead: Lookahead, instant: int, measured: Floats, modes: Integers
@@ -70,15 +85,15 @@ class LoopAdversary:
         self, instant: int, states: Floats, last: Floats, modes: Integers, decision: Decision
     ) -> tuple[Floats, Floats]:
         """Each rollout's delay, and a start from which the new command alone ends alike."""
-        law, (shortest, longest) = self._law, self._rig.loop.delay
+        law, (shortest, longest) = self._guide, self._rig.loop.delay
         if not longest:
             return np.zeros(len(modes)), states
-        scheme, now = law.scheme, law.automaton.times[instant]
-        new = decision.command.T
-        ends = [scheme.drifted(states, control, now, longest) for control in (last, new)]
-        lag = np.nan_to_num(ends[0] - ends[1]) / longest
-        shares = self._shares("delay", 1)[0]
-        if shortest < longest:
+        shares, lag = self._shares("delay", 1)[0], np.zeros(states.shape)
+        if law:
+            scheme, now, new = law.scheme, law.automaton.times[instant], decision.command.T
+            ends = [scheme.drifted(states, control, now, longest) for control in (last, new)]
+            lag = np.nan_to_num(ends[0] - ends[1]) / longest
+        if law and shortest < longest:
             centre = scheme.disturbances.mean(axis=0, keepdims=True)
             soon, late = (
                 np.minimum(
@@ -87,7 +102,10 @@ class LoopAdversary:
                 for delay in (shortest, longest)
             )
             shares = np.where(self._greedy & (soon != late)[0], (late < soon)[0], shares)
-        delays = shortest + (longest - shortest) * shares * ~self._calm
+        for share, faults in self._given:
+            shares[share] = faults(instant)[1]
+        self.lateness = shares * ~self._calm
+        delays = shortest + (longest - shortest) * self.lateness
         return delays, states + delays * lag
 
     def _shares(

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from drstl_cli.control.laws import Law, Outcomes
-from drstl_cli.control.laws.lookahead import LookaheadLaw
+from drstl_cli.control.laws import Law
+from drstl_cli.control.laws.lookahead import LookaheadLaw, Outcomes
 from drstl_cli.control.lookahead import Decision
+from drstl_cli.expression.cost import operations
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.hj.sampling.instants import window_ends
 from drstl_cli.hj.scheme import Scheme
@@ -36,6 +37,7 @@ class Turn:
     decision: Decision
 
     def outcomes(self, candidates: Floats) -> Outcomes:
+        assert isinstance(self.law, LookaheadLaw)
         return self.law.outcomes(self.instant, self.states, self.modes, self.decision, candidates)
 
 
@@ -55,6 +57,14 @@ class Adversary(Protocol):
     def move(self, turn: Turn) -> Move: ...
 
 
+@runtime_checkable
+class HasFaults(Protocol):
+    """An adversary that also chooses its rollouts' sensor errors and delays."""
+
+    def faults(self, instant: int) -> tuple[Floats, Floats]:
+        """As shares: of each state's error, shaped (state, rollout), and of the delay's range."""
+
+
 @dataclass(frozen=True)
 class Traces:
     """The recorded states, inputs and modes of a batch of rollouts.
@@ -69,6 +79,7 @@ class Traces:
     disturbances: Floats  # (disturbance, time - 1, rollout)
     controls: Floats  # (control, time - 1, rollout), as they act
     modes: Integers  # (instant, rollout), the mode that each step leads to
+    faults: Floats  # (state + 1, instant, rollout): the sensor's errors and the delay, as shares
     least_value: float = np.inf  # in cells, over every state that the controller acted on
     # Where f has sharp features: between each two times, the state farthest off their chord.
     detours: Floats | None = None
@@ -83,24 +94,24 @@ class Traces:
         return np.array([low, at.max(axis=2, where=going, initial=-np.inf)])
 
     def only(self, rollouts: Sequence[int] | Integers) -> Traces:
-        by_rollout = ["kinds", "states", "disturbances", "controls", "modes"]
+        by_rollout = ["kinds", "states", "disturbances", "controls", "modes", "faults"]
         by_rollout += ["detours"] * (self.detours is not None)
         return replace(self, **{name: getattr(self, name)[..., rollouts] for name in by_rollout})
 
 
-def substep_clocks(law: Law, loop: Loop) -> list[Floats]:
-    """Each step's substep times. Window ends and the extreme delays are among them."""
-    ends = np.array(window_ends(law.problem.formula))
-    scheme, clocks = law.scheme, []
-    substeps = 1 if scheme.problem.is_discrete else tuning.ROLLOUT_SUBSTEPS * scheme.substeps
-    for start, stop in pairwise(law.automaton.times):
-        clock = np.linspace(start, stop, substeps + 1)
-        for marks in ends, start + np.unique(loop.delay):
-            within = marks[(start < marks) & (marks < stop)]
-            missed = within[np.abs(within[:, None] - clock).min(axis=1) > 1e-9 * ends[-1]]
-            clock = np.sort(np.concatenate([clock, missed]))
-        clocks.append(clock)
-    return clocks
+def substep_clocks(law: Law, loop: Loop, substeps: int | None = None) -> list[Floats]:
+    """Each step's substep times. Window ends, events and the extreme delays are among them."""
+    ends, times = np.array(window_ends(law.problem.formula)), np.array(law.automaton.times)
+    substeps = substeps or tuning.ROLLOUT_SUBSTEPS * law.scheme.substeps
+    clock = np.linspace(times[:-1], times[1:], (1 if law.problem.is_discrete else substeps) + 1)
+    clock = np.unique(clock)
+    for marks in ends, *(times[:-1] + delay for delay in np.unique(loop.delay)):
+        marks = marks[(marks > 0) & (marks < times[-1])]
+        after = clock.searchsorted(marks)
+        gaps = np.minimum(marks - clock[after - 1], clock[after] - marks)
+        clock = np.union1d(clock, marks[gaps > 1e-9 * ends[-1]])
+    clock = np.union1d(clock, law.events[law.events < times[-1]])
+    return [clock[first : last + 1] for first, last in pairwise(clock.searchsorted(times).tolist())]
 
 
 def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
@@ -113,8 +124,11 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
     pushes = np.empty((len(scheme.problem.disturbances), rows[-1], runs))
     controls = np.empty((len(scheme.problem.controls), rows[-1], runs))
     modes, parents = np.empty((2, len(clocks), runs), np.int32)
+    chosen = np.empty((len(states) + 1, len(clocks), runs), np.float32)
     kinds = np.repeat([adversary.kind for adversary in adversaries], sizes)
-    faults = LoopAdversary(law, rig, calm=kinds == UNDISTURBED)
+    pairs = zip(shares, adversaries, strict=True)
+    given = [(share, each.faults) for share, each in pairs if isinstance(each, HasFaults)]
+    faults = LoopAdversary(law, rig, kinds == UNDISTURBED, given)
     last = np.repeat(np.reshape(rig.loop.idle, (-1, 1)), runs, axis=1)
     states[:, 0] = np.hstack([adversary.starts for adversary in adversaries])
     detours = np.empty(states[:, 1:].shape) if scheme.is_sharp else None
@@ -123,9 +137,14 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
     # Far off the grid a run has long failed or finished; stop it there, before it overflows.
     low, high = ranges_of(scheme.grid.axes)[:, :, None]
     far, ends = 1e6 * (high - low), [not axis.periodic for axis in scheme.grid.axes]
+    size = operations(scheme.problem.dynamics) + len(states)
+    outcomes = isinstance(law, LookaheadLaw) * len(scheme.controls) * len(scheme.disturbances)
+    outcomes *= scheme.substeps * size + 2 ** len(states)
 
     for instant, clock in enumerate(clocks):
         count("rollout step")
+        count("rollout operation", (len(clock) - 1) * size * (runs + tuning.RUNS_A_CALL))
+        count("rollout outcome", outcomes * runs)
         state, step = states[:, rows[instant]], slice(rows[instant], rows[instant + 1])
         measured = faults.measured(instant, state, mode)
         run = instant, measured, last, mode, proved
@@ -138,7 +157,7 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
             decision, proved = law.act(*run)
         if law.proof and not proved.all():
             left_proof_at = min(left_proof_at, float(clock[0]))
-        if (covered := proved & (mode != ACCEPTING)).any():
+        if isinstance(law, LookaheadLaw) and (covered := proved & (mode != ACCEPTING)).any():
             decision.value[covered] = law.values(instant, state[:, covered], mode[covered])
         delays, start = faults.delays(instant, state, last, mode, decision)
         parent, least_value = np.arange(runs), min(least_value, float(decision.value.min()))
@@ -150,6 +169,7 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
                 parent[share] = share.start + move.parents
         state, mode, proved = state[:, parent], decision.mode[parent], proved[parent]
         modes[instant], parents[instant] = mode, parent
+        chosen[:, instant] = np.vstack([faults.errors, faults.lateness])[:, parent]
         command = decision.command[parent].T
         acts = clock[:-1, None] - clock[0] >= delays[parent] - 1e-9 * clocks[-1][-1]
         controls[:, step] = np.where(acts, command[:, None], last[:, None, parent])
@@ -172,7 +192,7 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
         records = [states[:, 1:], pushes, controls, *([] if detours is None else [detours])]
         for record in (whole[:, rows[instant] : rows[instant + 1]] for whole in records):
             record[...] = record[..., line]
-        modes[instant] = modes[instant, line]
+        modes[instant], chosen[:, instant] = modes[instant, line], chosen[:, instant, line]
         line = parents[instant, line]
     states[:, 0] = states[:, 0, line]
     return Traces(
@@ -183,6 +203,7 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
         pushes,
         controls,
         modes,
+        chosen,
         least_value,
         detours,
         left_proof_at,

@@ -9,6 +9,7 @@ from functools import reduce
 
 import numpy as np
 
+from drstl_cli.checker.failure import Limit
 from drstl_cli.expression.intervals import TINY
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.grid import ROUNDING, Floats
@@ -26,6 +27,7 @@ from drstl_cli.stl.formula import (
     describe,
     is_condition,
 )
+from drstl_cli.stl.normal import conjuncts
 from drstl_cli.validation.rollout import Traces
 from drstl_cli.validation.signals import signal_of
 
@@ -75,6 +77,24 @@ class TraceMonitor:
         formula, margin = self._sampled(self._problem.formula), self._problem.settings.margin
         when = monitor.broken_at(formula, self._times[self._seen], self._signal, margin)
         return np.where(self.left_grid_at() < when, self.left_grid_at(), when)
+
+    def first_to_break(self) -> Limit | None:
+        """The range or the conjunct that the first rollout breaks soonest."""
+        problem, when = self._problem, float(self.broken_at()[0])
+        if np.isnan(when):
+            return None
+        if when == self.left_grid_at()[0]:
+            state = self._traces.states[:, self._traces.times.searchsorted(when), 0]
+            beyond = [
+                max(a.low - x, x - a.high) / a.length
+                for a, x in zip(problem.axes, state, strict=True)
+            ]
+            axis = np.argmax(np.where([a.periodic for a in problem.axes], -np.inf, beyond))
+            return Limit("range", problem.axes[axis].name, when)
+        clock = self._times[self._seen], self._signal, problem.settings.margin
+        parts = conjuncts(problem.formula)
+        times = [monitor.broken_at(self._sampled(part), *clock)[0] for part in parts]
+        return Limit("condition", describe(parts[np.nan_to_num(times, nan=np.inf).argmin()]), when)
 
     def left_grid_at(self) -> Floats:
         """When each rollout first lay off the grid, or NaN."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from drstl_cli.control.laws import Law
+from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.hj.grid import Floats
 from drstl_cli.machine.memory import BLOCK
 from drstl_cli.validation import tuning
@@ -68,6 +69,11 @@ class Trial:
         worst = min(disturbed, key=lambda tally: tally.min_robustness, default=Tally())
         pairs = (UNDISTURBED, self.tallies[UNDISTURBED]), (WORST_CASE, worst)
         return {name: tally.weakest for name, tally in pairs if tally.weakest is not None}
+
+    def violation(self) -> Traces | None:
+        """The weakest rollout that violated the formula."""
+        broken = [tally for tally in self.tallies.values() if tally.violations]
+        return min(broken, key=lambda tally: tally.min_robustness, default=Tally()).weakest
 
     def totals(self) -> dict[str, float]:
         return Tally(self.rollouts, self.violations, self.min_robustness).totals()
@@ -132,7 +138,8 @@ def run_trial(
         rig: the loop to run in; by default the problem's own.
         every_corner: adds rollouts until each constant corner disturbance has met each landmark
             of the initial set.
-        also: further adversaries, which join the first batch.
+        also: further adversaries, which join the first batch. Gains have no values for searching
+            adversaries to steer by, so against them these are the only worst cases.
         on_batch: sees the tallies so far, and ends the trial by returning True.
     """
     problem, generator = law.problem, np.random.default_rng(seed)
@@ -167,13 +174,15 @@ def run_trial(
         (tuning.FINE_BEAM_SHARE, lambda n: beam(n, tuning.FINE_BEAM_RESOLUTION)),
         (tuning.COARSE_BEAM_SHARE, lambda n: beam(n, tuning.COARSE_BEAM_RESOLUTION)),
     ]
+    if not isinstance(law, LookaheadLaw):
+        makers = [(0.5, maker) for _, maker in makers[1:3]]
 
     def batches() -> Iterator[list[Adversary]]:
         first: list[Adversary] = [
             Constant(landmarks[:, :1], within.centre[None], UNDISTURBED),
             *also,
         ]
-        count = -(-rollouts // batch_size(law))
+        count = max(-(-rollouts // batch_size(law)), 1)
         for size in map(len, np.array_split(range(rollouts - 1), count)):
             shares = _shares(size, [share for share, _ in makers])
             yield first + [make(n) for n, (_, make) in zip(shares, makers, strict=True) if n]

@@ -54,3 +54,26 @@ MOST_SEGMENT_PARTS = 200_000  # past this halving stops, and the bound stands as
 BATCH_ENTRIES = 1 << 23  # numbers in one batch's traces
 SMALLEST_BATCH = 64  # rollouts
 LARGEST_BATCH = 2048
+RUNS_A_CALL = 1200  # that cost NumPy as much as the call itself does
+
+# The attack by gradients.
+ATTACK_SUBSTEPS = (400, 6000)  # in a mission: the fewest, and the most for an explicit method
+ATTACK_GROWTH = 1.6  # of the level, until a steady script breaks the controller
+ATTACK_GAP = 0.006  # of the level: how closely that of a violation is found
+STEADY_SCRIPTS = 16
+FIRST_STEADY_SCRIPTS = 4
+MOST_LITERALS = 10  # that are attacked
+MOST_DESCENTS = 8
+MOST_MOVES = 24  # in a descent,
+MOST_STALLS = 3  # of which so many in a row end it
+LEAST_GAIN = 0.002  # of the undisturbed margin; a move that gains less is a stall
+NUDGE = 1e-5  # of a range, for a literal's slope
+MOST_SCRIPTS = 16  # that are played again in ordinary rollouts
+ATTACK_WORK = (1.0, 3.0, 30.0)  # counted: the least; that of `simulate`; and with --falsify
+
+# The tested bound.
+ATTACK_SHARE = 0.2  # of the search's work, or of half of its budget if that is less
+HIGHEST_TEST = 64  # times the bound
+REPLAY_RISES = (0.002, 0.01, 0.02, 0.05, 0.1)  # for a violation that a finer integrator may miss
+CLOSE_TEST = 0.02  # between levels that are tested by trials
+LIMIT_RISES = (0.03, 0.15, 1.0)  # above a bound, at which the checker is asked what gives way

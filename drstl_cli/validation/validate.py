@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from drstl_cli.control.laws import Law
 from drstl_cli.errors import RunError
+from drstl_cli.results.script import Script
 from drstl_cli.validation import tuning
 from drstl_cli.validation.loop_adversary import Rig
+from drstl_cli.validation.script import Scripted
 from drstl_cli.validation.trial import Trial, batch_size, run_trial, wide_beam
 
 
@@ -30,11 +32,18 @@ def within_the_proof(run: Callable[[Rig], Trial], rig: Rig, remedy: str) -> Tria
     return trial
 
 
-def check_proof(law: Law, bound: float) -> Trial:
-    """Rollouts of a proved controller, as a test of drstl itself. Raises RunError."""
+def check_proof(law: Law, bound: float, scripts: Sequence[Script] = ()) -> Trial:
+    """Rollouts of a proved controller, as a test of drstl itself. Raises RunError.
+
+    `scripts` are an attack's. As that has tried the corners, one batch of others is then enough.
+    """
+    also = [Scripted(law.problem, scripts, [bound] * len(scripts))] if scripts else []
+    rollouts = min(tuning.ROLLOUTS, batch_size(law)) if scripts else tuning.ROLLOUTS
 
     def run(rig: Rig) -> Trial:
-        return run_trial(law, bound, tuning.ROLLOUTS, tuning.SEED, rig=rig, every_corner=True)
+        return run_trial(
+            law, bound, rollouts, tuning.SEED, rig=rig, every_corner=not scripts, also=also
+        )
 
     remedy = "so nothing was written; this is a bug in drstl"
     trial = within_the_proof(run, Rig(law.problem.loop), remedy)

@@ -112,4 +112,4 @@ def test_a_job_with_no_result_in_time_is_stopped_and_not_remembered(capsys):
         assert (code, row["status"], row["skipped"]) == (1, "stopped", False)
     assert row["stopped_early"] and row["proved_bound"] is None and "time limit" in row["message"]
     header = Path("results/summary.csv").read_text().splitlines()[0]
-    assert header.endswith("result,message,assurance,proved_bound,stopped_early")
+    assert ",result,message,assurance,proved_bound,stopped_early," in header

@@ -25,6 +25,7 @@ def test_the_size_of_the_auv_mission(capsys):
     finer = check(capsys, "synthesis.period=0.125", "grid.x.points=177", "grid.y.points=145")
     assert finer["memory_bytes"] > report["memory_bytes"]
     assert finer["estimated_seconds"][0] > 4 * report["estimated_seconds"][0]
+    assert finer["estimated_seconds"][1] > report["estimated_seconds"][1]
 
 
 def test_the_formula_is_shown_as_it_binds(capsys):

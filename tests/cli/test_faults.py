@@ -47,7 +47,8 @@ def test_a_signal_while_writing(folder, line_result, sent, code):
     )
     process = start(
         folder,
-        "plane.yaml",
+        "line.yaml",
+        "--proof=off",  # so there is no checkpoint
         program=("-c", stalling),
         preexec_fn=lambda: signal.signal(2, signal.SIG_DFL),
     )
@@ -75,7 +76,7 @@ def test_a_disk_that_fills_up(folder, line_result):
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
-    process = start(folder, "plane.yaml", "--quiet", preexec_fn=limit_file_size)
+    process = start(folder, "plane.yaml", "--quiet", "--proof=off", preexec_fn=limit_file_size)
     errors = process.communicate()[1]
     assert process.returncode == 3 and "cannot write" in errors and "Traceback" not in errors
     assert (folder / "result.h5").read_bytes() == line_result.read_bytes() and not drafts(folder)
@@ -84,7 +85,9 @@ def test_a_disk_that_fills_up(folder, line_result):
 def test_closed_pipes_lose_nothing(folder):
     reader, writer = os.pipe()
     os.close(reader)
-    process = start(folder, "line.yaml", "-o", "new.h5", stdout=writer, stderr=writer)
+    process = start(
+        folder, "line.yaml", "-o", "new.h5", "--proof=off", stdout=writer, stderr=writer
+    )
     os.close(writer)
     assert process.wait() == 0 and drstl_cli.load_result(folder / "new.h5").bound > 0.47
 

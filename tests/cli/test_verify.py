@@ -51,7 +51,7 @@ def test_verifying_imports_only_what_the_docs_say_is_trusted(line_result):
     folders = {name.split(".")[1] for name in modules if name.startswith("drstl_cli.")}
     trusted = {"checker", "expression", "stl", "problem", "results"}
     assert "halide" not in modules
-    assert folders - trusted <= {"cli", "errors", "machine", "progress", "studies"}
+    assert folders - trusted <= {"cli", "errors", "machine", "progress", "studies", "work"}
     page = (ROOT / "docs" / "method.md").read_text().split("### What must be trusted")[1]
     assert [folder for folder in trusted if f"`{folder}/`" not in page] == []
     read = [name.split(".")[2] for name in modules if name.startswith("drstl_cli.results.")]
@@ -108,9 +108,7 @@ def test_proof_off_gives_a_tested_bound_without_a_warning(problem, tmp_path, cap
     assert report(capsys, "verify", output)[0] == 1
 
 
-def test_past_the_budget_auto_warns_and_required_fails(
-    problem, tmp_path, capsys, monkeypatch, no_funnels
-):
+def test_past_the_budget_auto_warns_and_required_fails(problem, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(tuning, "OVERRUN", 0)
     output = tmp_path / "r.h5"
     code, found, _ = report(capsys, "synthesize", problem, "-o", output, "--proof", "required")

@@ -21,7 +21,7 @@ def copy(line_result, tmp_path):
 
 def test_plain_h5py_reads_the_reachable_set_and_the_best_controls(line_result):
     with h5py.File(line_result) as file:
-        assert (file.attrs["format_version"], file.attrs["method"]) == (3, "direct")
+        assert (file.attrs["format_version"], file.attrs["method"]) == (4, "direct")
         assert file["problem"].asstr()[()] == LINE
         k, values = file.attrs["bound"], file["values"]
         x, start = values.dims[1]["x"][...], values[0]
@@ -48,6 +48,7 @@ def test_there_is_a_fixture_for_each_method():
         "v2-direct.h5",
         "v3-cells.h5",
         "v3-funnel.h5",
+        "v4-funnel.h5",
     ]
 
 
@@ -76,7 +77,7 @@ def as_virtual(file, other):
 
 
 TAMPERING = {
-    "newer": ("upgrade drstl", lambda f, _: f.attrs.modify("format_version", 4)),
+    "newer": ("upgrade drstl", lambda f, _: f.attrs.modify("format_version", 5)),
     "its assurance": ("damaged", lambda f, _: f.attrs.modify("assurance", np.bytes_("tested"))),
     "a cell": ("checksum", lambda f, _: f["proof/position"].__setitem__(0, 7)),
     "foreign": ("did not write", lambda f, _: f.attrs.pop("format")),

@@ -6,7 +6,6 @@ import drstl_cli
 from drstl_cli.engines.grid.claims import Claim
 from drstl_cli.progress import Progress
 from drstl_cli.synthesis.run import run_synthesis
-from drstl_cli.synthesis.summary import advice_on_a_gap
 from tests.support import line, plane
 
 pytestmark = pytest.mark.slow
@@ -46,7 +45,7 @@ def test_an_edge_that_binds_is_named_and_no_other(tmp_path):
     ],
 )
 def test_a_bound_below_its_claim_gets_the_advice_that_fits(changes, coarse, advice):
-    assert advice_on_a_gap(line(*changes), Claim(0.5, 0.0, 1.0, coarse)).startswith(advice)
+    assert Claim(0.5, 0.0, 1.0, coarse).advice(line(*changes)).startswith(advice)
 
 
 def test_a_finer_grid_is_not_advised_for_a_near_miss_that_is_real(tmp_path):

@@ -38,8 +38,8 @@ def test_a_closed_form(name, tmp_path):
     assert 0.88 * exact <= result.bound <= exact and result.assurance == "proved"
 
 
-@pytest.mark.slow
-def test_the_ferry_docks_in_a_real_loop_from_python_and_from_c(tmp_path, no_funnels):
+@pytest.mark.thorough
+def test_the_ferry_docks_in_a_real_loop_from_python_and_from_c(tmp_path, both_engines):
     path, generator = tmp_path / "r.h5", np.random.default_rng(1)
     # The search for its highest bound takes a minute, and is among the benchmarks.
     problem = drstl_cli.load_problem(CASES / "ferry-loop.yaml", ["synthesis.max_bound=0.4"])

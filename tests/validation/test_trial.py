@@ -13,7 +13,9 @@ from tests.support import line, plane
 def monitor_of(problem, positions):
     """For one rollout that is at these positions at the times 0 to 4."""
     states, none = np.array(positions, float).reshape(1, 5, 1), np.empty((0, 1))
-    traces = Traces(np.array(["test"]), np.arange(5.0), np.arange(4), states, none, none, none)
+    traces = Traces(
+        np.array(["test"]), np.arange(5.0), np.arange(4), states, none, none, none, none
+    )
     return TraceMonitor(problem, traces)
 
 

@@ -25,10 +25,12 @@ def earlier_outcome(job: Job) -> Outcome | None:
         stored = open_result(job.output)
         solved = stored.problem
         chosen = {k: axis["points"] for k, axis in stored.summary.get("chosen_grid", {}).items()}
-        added = points_as_overrides(chosen)
-        asked = solved.overrides[: len(job.overrides)], solved.text, solved.data
-        is_same = asked == (job.overrides, job.text, job.data or {})
-        is_same &= set(solved.overrides[len(job.overrides) :]) <= set(added)
+        overrides = (*job.overrides, *points_as_overrides(chosen))
+        is_same = (solved.text, solved.overrides, solved.data) == (
+            job.text,
+            overrides,
+            job.data or {},
+        )
         if is_same and not stored.summary.get("checkpoint"):
             return Outcome.of_summary(stored.summary)
     with suppress(OSError, ValueError, LookupError, TypeError):

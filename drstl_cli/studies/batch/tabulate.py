@@ -21,6 +21,9 @@ _FINDINGS = (
     "assurance",
     "proved_bound",
     "stopped_early",
+    "tested_bound",
+    "broken_at",
+    "limited_by",
 )
 
 
@@ -48,7 +51,9 @@ def record(entry: Entry) -> Record:
 def csv_rows(records: Sequence[Record]) -> Iterator[list[object]]:
     yield ["file", *records[0]["values"], *_FINDINGS]
     for row in records:
-        yield [row["file"], *row["values"].values(), *(row[key] for key in _FINDINGS)]
+        limit = row["limited_by"] and "{kind} {name} at t = {time:g}".format(**row["limited_by"])
+        findings = map({**row, "limited_by": limit}.__getitem__, _FINDINGS)
+        yield [row["file"], *row["values"].values(), *findings]
 
 
 def curves(

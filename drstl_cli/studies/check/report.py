@@ -56,13 +56,13 @@ def _of_a_funnel(problem: Problem) -> dict[str, Any]:
     from drstl_cli.engines.gains.size import Size
     from drstl_cli.engines.gains.timing import timing_of
 
-    notes, instants = check_for_a_funnel(problem), timing_of(Plant(problem), 1)
-    (size := Size.of(problem, Literals(problem), instants)).check(problem)
-    entries = instants.decisions * len(problem.loop_axes) * (len(problem.controls) + 3)
+    notes, instants = check_for_a_funnel(problem), timing_of(plant := Plant(problem))
+    (size := Size.of(plant, Literals(problem), instants)).check()
+    entries = size.decisions * len(problem.loop_axes) * (len(problem.controls) + 3)
     return {
         "grid": {},
         "nodes": 0,
-        **timing(problem, instants.times[: instants.decisions + 1]),
+        **timing(problem, tuple(instants.ticks.tolist())),
         "modes": 1,
         "control_samples": 0,
         "disturbance_samples": 0,

@@ -1,0 +1,105 @@
+"""What a controller holds as it really runs: where it was tested, where it broke, and why."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.checker.failure import Limit
+from drstl_cli.checker.gains.tube import check
+from drstl_cli.control.laws import Law
+from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.results.script import Script
+from drstl_cli.search.levels import Levels
+from drstl_cli.validation import tuning
+from drstl_cli.validation.loop_adversary import Rig
+from drstl_cli.validation.rollout import Traces, roll_out
+from drstl_cli.validation.script import Scripted
+from drstl_cli.validation.trace_monitor import TraceMonitor
+from drstl_cli.validation.validate import validate
+from drstl_cli.work import limited
+
+
+class Assessment(NamedTuple):
+    tested: float
+    broken: float | None = None
+    violation: Traces | None = None  # a rollout at that level
+    scripts: Sequence[Script] = ()  # those of the attack by gradients, the most harmful first
+    limit: Limit | None = None  # what gives way first above the bound
+
+    @property
+    def keys(self) -> dict[str, object]:
+        """Those of the summary."""
+        limit = self.limit and self.limit._replace(time=float(f"{self.limit.time:.10g}"))._asdict()
+        return {"tested_bound": self.tested, "broken_at": self.broken, "limited_by": limit}
+
+
+def assessed(
+    law: Law, bound: float, claim: float | None, levels: Levels, work: float
+) -> Assessment:
+    """Attack a controller above its bound, for about so much counted work.
+
+    `claim` is the level that its value functions say they can meet, if it steers by any.
+    """
+    if bound >= levels.cap:
+        return Assessment(bound)
+    if isinstance(law, GainLaw):
+        found = _by_gradients(law, bound, levels, work)
+    else:
+        found = _by_trials(law, bound, max(claim or 0.0, bound), levels, work)
+    limit = _limit_of_the_proof(law, bound, levels)
+    if limit is None and found.violation:
+        limit = TraceMonitor(law.problem, found.violation).first_to_break()
+    return found._replace(limit=limit)
+
+
+def _by_gradients(law: GainLaw, bound: float, levels: Levels, work: float) -> Assessment:
+    """A script counts as breaking it only if it does so in an ordinary rollout too."""
+    from drstl_cli.validation.attack.search import Attack
+
+    problem = law.problem
+    highest = min(tuning.HIGHEST_TEST * bound or levels.after(0.0), levels.cap)
+    held, broken, scripts = Attack(law, problem.loop).between(bound, highest, work)
+    tested = max(levels.below(held * (1 - tuning.ATTACK_GAP * bool(broken))), bound)
+    if broken is None:
+        return Assessment(tested, scripts=scripts)
+    least = levels.after(tested)
+    ladder = [levels.above(max(broken * (1 + rise), least)) for rise in tuning.REPLAY_RISES]
+    replay = Scripted(problem, [scripts[0]] * len(ladder), ladder)
+    traces = roll_out(law, [replay], Rig(problem.loop))
+    for run in np.flatnonzero(TraceMonitor(problem, traces).robustness() < problem.settings.margin):
+        return Assessment(tested, ladder[run], traces.only([int(run)]), scripts)
+    return Assessment(tested, scripts=scripts)
+
+
+def _by_trials(law: Law, bound: float, claim: float, levels: Levels, work: float) -> Assessment:
+    """From the claim, in steps that double until it is bracketed, and then by bisection."""
+    found, level, step = Assessment(bound), claim, 2 * tuning.CLOSE_TEST
+    with limited(work):
+        while (broken := found.broken or math.inf) > found.tested * (1 + 1.5 * tuning.CLOSE_TEST):
+            level = max(level, found.tested * (1 + tuning.CLOSE_TEST))
+            level = max(levels.below(level), levels.after(found.tested))
+            if not found.tested < level < broken:
+                break
+            if violation := validate(law, level, True, lambda _: None)[0].violation():
+                found = found._replace(broken=level, violation=violation)
+                level = max(level * (1 - step), (found.tested + level) / 2)
+            else:
+                found = found._replace(tested=level)
+                level = min(level * (1 + step), (level + broken) / 2)
+            step = min(2 * step, 1.0)
+    return found
+
+
+def _limit_of_the_proof(law: Law, bound: float, levels: Levels) -> Limit | None:
+    """A proof by cells gives way at a cell's side, which says nothing of the mission."""
+    if not isinstance(law, GainLaw):
+        return None
+    for rise in tuning.LIMIT_RISES:
+        level = max(bound * (1 + rise), levels.after(bound))
+        if failure := check(law.problem, law.proof, level):
+            return failure.limit
+    return None

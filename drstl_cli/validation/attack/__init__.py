@@ -1,0 +1,1 @@
+"""The attack by adjoint gradients, on a controller whose law can be differentiated."""

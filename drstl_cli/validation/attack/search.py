@@ -1,0 +1,199 @@
+"""The search for the lowest level at which some script breaks a controller.
+
+It takes a margin's gradient by every choice of the script, moves to the corner that this points to,
+and repeats. For a linear loop and one instant, that finds the worst case in one move. Whenever a
+script breaks the controller, the search goes on just below the lowest level at which it still does.
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from itertools import islice, product
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.hj.grid import Floats
+from drstl_cli.problem.model import Loop
+from drstl_cli.results.script import Script
+from drstl_cli.validation import tuning
+from drstl_cli.validation.attack.adjoint import AdjointRun
+from drstl_cli.validation.attack.margins import Margins
+from drstl_cli.validation.starts import Starts
+from drstl_cli.work import tallied
+
+
+class Finding(NamedTuple):
+    held: float  # the level at which the search ended without a violation, unless it is the lowest
+    broken: float | None  # the lowest at which it found one
+    scripts: list[Script]  # the most harmful first
+
+
+class _Try(NamedTuple):
+    used: float  # the share of the literal's undisturbed margin that the script takes
+    literal: int
+    script: Script
+
+
+class _AtTheLowestError(Exception):
+    pass
+
+
+class Attack:
+    """On gains, in a loop, from the initial set or from one start. The same arguments give the same
+    finding.
+    """
+
+    def __init__(
+        self, law: GainLaw, loop: Loop, start: Floats | None = None, seed: int = 0
+    ) -> None:
+        self._problem, self._run = law.problem, AdjointRun(law, loop)
+        self._margins, self._starts = Margins(law.problem, self._run.times), Starts(law.problem)
+        self._origins = self._starts.landmarks if start is None else start[:, None]
+        self._is_start_free, self._generator = start is None, np.random.default_rng(seed)
+
+    def between(self, lowest: float, highest: float, work: float) -> Finding:
+        """Within some levels. After about so much counted `work`, it tries nothing new."""
+        self._lowest, self._level, self._broken = lowest, lowest, math.inf
+        self._breaker: list[Script] = []
+        tries, steady = list[_Try](), self._steady_scripts()
+        with suppress(_AtTheLowestError), tallied() as tally, np.errstate(all="ignore"):
+            while self._level < highest and self._broken == math.inf:
+                self._level = min(tuning.ATTACK_GROWTH * self._level or highest, highest)
+                for script in steady[: tuning.FIRST_STEADY_SCRIPTS]:
+                    self._table(script)
+            seeds = self._seeds(steady)
+            for time, seed in product(self._times(), seeds):
+                if not tries or tally.work < work / 2:
+                    tries.append(self._moved(seed, time))
+            # The best try for each literal goes first, as the others may all be of one kind.
+            tries.sort(key=lambda each: -each.used)
+            firsts = {each.literal: n for n, each in reversed(list(enumerate(tries)))}
+            order = dict.fromkeys([*sorted(firsts.values())[:3], *range(len(tries))])
+            for number in islice(order, tuning.MOST_DESCENTS):
+                if not number or tally.work < work:
+                    tries[number] = self._descended(tries[number])
+        tries.sort(key=lambda each: -each.used)
+        broken = None if self._broken == math.inf else self._broken
+        scripts = [*self._breaker, *(each.script for each in tries)] or steady
+        return Finding(self._level, broken, scripts[: tuning.MOST_SCRIPTS])
+
+    def _steady_scripts(self) -> list[Script]:
+        """Corners of the disturbances in opposite pairs, with errors, delays and starts by lot."""
+        n, p, lots = len(self._problem.axes), len(self._problem.disturbances), self._generator
+        signs = [np.ones(p), *lots.choice([-1.0, 1.0], (4 * tuning.STEADY_SCRIPTS, p))]
+        halves = list(dict.fromkeys(tuple(each * each[:1]) for each in signs))
+        scripts = []
+        for push in halves[: tuning.STEADY_SCRIPTS // 2]:
+            error, delay = lots.choice([-1.0, 1.0], n), float(lots.random() < 0.75)
+            for side in 1, -1:
+                start = self._origins[:, lots.integers(self._origins.shape[1])]
+                scripts.append(self._run.steady(start, side * np.array(push), side * error, delay))
+        return scripts
+
+    def _seeds(self, steady: list[Script]) -> list[_Try]:
+        """For the literals that come nearest to breaking, the two scripts that harm each most."""
+        margins, problem = self._margins, self._problem
+        nothing = np.zeros(len(problem.disturbances)), np.zeros(len(problem.axes))
+        calm = self._table(self._run.steady(self._origins[:, 0], *nothing, 0.0))[1]
+        tables = [self._table(script)[1] for script in steady]
+        self._calm, seeds = [margins.of(n, calm) for n in range(len(margins))], []
+        for literal, script_and_table in product(
+            range(len(margins)), zip(steady, tables, strict=True)
+        ):
+            script, table = script_and_table
+            if (margin := margins.of(literal, table)) < math.inf:
+                self._calm[literal] = max(
+                    margin, np.nan_to_num(self._calm[literal], posinf=2 * margin)
+                )
+                seeds.append((literal, margin, script))
+        ranked = sorted((self._try(*each) for each in seeds), key=lambda each: -each.used)
+        by_literal: dict[int, list[_Try]] = {}
+        for each in ranked:
+            by_literal.setdefault(each.literal, []).append(each)
+        kept = list(by_literal.values())[: tuning.MOST_LITERALS]
+        return [own[place] for place in (0, 1) for own in kept if place < len(own)]
+
+    def _times(self) -> list[float | None]:
+        """At which to press: where a seed does most harm, at the end, and ever more densely."""
+        shares = [1.0, 0.5, 0.25, 0.75, 0.125, 0.375, 0.625, 0.875, 0.06, 0.03]
+        return [None, *(share * self._margins.times[-1] for share in shares)]
+
+    def _moved(self, seed: _Try, time: float | None) -> _Try:
+        margins, literal = self._margins, seed.literal
+        states, table = self._table(seed.script)
+        sample = int(np.argmin(abs(table[literal] - margins.of(literal, table))))
+        if time is not None:
+            sample = margins.nearest_that_counts(literal, table, time)
+        script = self._corner(seed.script, literal, states, np.arange(len(table[0])) == sample)
+        return self._try(literal, margins.of(literal, self._table(script)[1]), script)
+
+    def _descended(self, first: _Try) -> _Try:
+        """Where pressing at one time lets another take over, as in an F, it presses at both."""
+        margins, literal, script = self._margins, first.literal, first.script
+        best, least, level, stalls = script, math.inf, self._level, 0
+        weights = np.zeros(len(margins.times))
+        for _ in range(tuning.MOST_MOVES):
+            states, table = self._table(script)
+            if level != self._level:
+                least, level = math.inf, self._level
+            margin = margins.of(literal, table)
+            gain = (least - margin) / (self._calm[literal] or 1)
+            best, least = (script, margin) if margin < least else (best, least)
+            stalls = 0 if gain > tuning.LEAST_GAIN else stalls + 1
+            if stalls == tuning.MOST_STALLS or margin == math.inf:
+                break
+            weights *= stalls / (stalls + 1)
+            weights[np.argmin(abs(table[literal] - margin))] += 1 / (stalls + 1)
+            script = self._corner(script, literal, states, weights)
+        return self._try(literal, least, best)
+
+    def _try(self, literal: int, margin: float, script: Script) -> _Try:
+        return _Try(
+            1 - margin / (self._calm[literal] or math.inf) if margin < math.inf else -1.0,
+            literal,
+            script,
+        )
+
+    def _corner(self, script: Script, literal: int, states: Floats, weights: Floats) -> Script:
+        """Of the script that was run last. A choice that has no effect stays as it is."""
+        slopes = self._run.gradient(self._margins.gradient(literal, states, weights), self._level)
+        pushes = np.where(slopes.pushes, -np.sign(slopes.pushes), script.pushes)
+        if members := self._problem.ball_members:
+            lengths = np.linalg.norm(along := slopes.pushes[:, members], axis=1, keepdims=True)
+            pushes[:, members] = np.where(lengths > 0, -along / lengths, script.pushes[:, members])
+        start, initial = script.start, self._problem.initial
+        if self._is_start_free:
+            corner = np.where(
+                slopes.start, np.where(slopes.start > 0, initial.low, initial.high), start
+            )
+            start = self._starts.pulled_inside(corner[:, None])[:, 0]
+        errors = np.where(slopes.errors, -np.sign(slopes.errors), script.errors)
+        return Script(
+            start,
+            script.times,
+            pushes,
+            errors,
+            np.where(slopes.delays, slopes.delays < 0, script.delays),
+        )
+
+    def _table(self, script: Script) -> tuple[Floats, Floats]:
+        """The states and the literals' values, at a level that the script does not break."""
+        while True:
+            states, table, is_broken = self._played(script, self._level)
+            if not is_broken:
+                return states, table
+            low, high, drop = self._lowest, self._level, tuning.ATTACK_GAP
+            while high - low > tuning.ATTACK_GAP * high / 2 and high > 1e-6 * self._level:
+                middle, drop = max(high * (1 - drop), (low + high) / 2), 4 * drop
+                low, high = (low, middle) if self._played(script, middle)[2] else (middle, high)
+            self._broken, self._breaker = high, [script]
+            if self._level <= self._lowest:
+                raise _AtTheLowestError
+            self._level = max(min(low, high * (1 - tuning.ATTACK_GAP)), self._lowest)
+
+    def _played(self, script: Script, level: float) -> tuple[Floats, Floats, bool]:
+        table = self._margins.table(states := self._run.states(script, level))
+        return states, table, self._margins.of(0, table) < 0

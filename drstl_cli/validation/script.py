@@ -1,0 +1,52 @@
+"""Scripts: all that an adversary does in one run, fixed beforehand."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from drstl_cli.hj.grid import Floats
+from drstl_cli.problem.model import Problem
+from drstl_cli.results.script import Script
+from drstl_cli.validation.disturbances import DisturbanceSet
+from drstl_cli.validation.rollout import WORST_CASE, Move, Traces, Turn
+
+
+@dataclass
+class Scripted:
+    """An adversary that plays some scripts with the same times, each at a level of its own.
+
+    A run that outlasts its script keeps the script's last choices.
+    """
+
+    problem: Problem
+    scripts: Sequence[Script]
+    levels: Sequence[float]
+    kind: str = WORST_CASE
+
+    def __post_init__(self) -> None:
+        self.starts = np.array([each.start for each in self.scripts]).T
+        pairs = zip(self.scripts, self.levels, strict=True)
+        pushes = [DisturbanceSet(self.problem, k).at(each.pushes) for each, k in pairs]
+        self._pushes = np.stack(pushes, axis=-1)
+        self._errors = np.stack([each.errors for each in self.scripts], axis=-1)
+        self._delays = np.stack([each.delays for each in self.scripts], axis=-1)
+
+    def move(self, turn: Turn) -> Move:
+        middles = (turn.clock[:-1] + turn.clock[1:]) / 2
+        return Move(self._pushes[np.searchsorted(self.scripts[0].times[1:-1], middles)])
+
+    def faults(self, instant: int) -> tuple[Floats, Floats]:
+        step = min(instant, len(self._delays) - 1)
+        return self._errors[step], self._delays[step]
+
+
+def script_of(traces: Traces, problem: Problem, level: float) -> Script:
+    """That of the first of some rollouts, which were at this level."""
+    low, high = np.reshape([d.interval(level) for d in problem.disturbances], (-1, 2)).T
+    offsets = 2 * traces.disturbances[..., 0].T - low - high
+    pushes = np.divide(offsets, high - low, out=np.zeros(offsets.shape), where=high > low)
+    faults = traces.faults[..., 0].T.astype(float)
+    return Script(traces.states[:, 0, 0], traces.times, pushes, faults[:, :-1], faults[:, -1])
