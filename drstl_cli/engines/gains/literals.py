@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import casadi as ca
+import numpy as np
 
+from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.gains.idle import idle_states
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.arithmetic import Estimate, fixed_normal
@@ -39,6 +41,13 @@ class Junction(NamedTuple):
 
     is_all: bool
     parts: Sequence[Junction | int]
+
+
+def slab_widths(values: Floats) -> Floats:
+    """From margins shaped (point, literal). Two bound a slab if their sum is constant."""
+    sums = values[:, :, None] + values[:, None]
+    is_slab = (np.ptp(sums, axis=0) < 1e-6 * sums[0]) & (len(values) > 1)
+    return np.asarray(sums[0].min(axis=1, where=is_slab, initial=np.inf))
 
 
 class Literals:

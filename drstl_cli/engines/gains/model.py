@@ -11,7 +11,7 @@ import numpy as np
 from drstl_cli.checker.boxes import Floats
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.formula_cost import FormulaCost
-from drstl_cli.engines.gains.literals import Literals
+from drstl_cli.engines.gains.literals import Literals, slab_widths
 from drstl_cli.engines.gains.plant import Plant
 from drstl_cli.engines.gains.precision import padding_of, precision_of
 from drstl_cli.engines.gains.reference import Linearisation, Nominal, Reference
@@ -98,10 +98,7 @@ class Model:
         shape, scales = (len(self.times), self.centred), self.plant.loop_scales
         centres = np.random.default_rng(0).uniform(-1, 1, shape) * scales
         radii = np.zeros((shape[0], self.centred + self.literals.normal_count))
-        values = self.margins(Sections(centres, radii))[1:5]
-        sums = values[:, :, None] + values[:, None]
-        is_slab = (np.ptp(sums, axis=0) < 1e-6 * sums[0]) & (len(values) > 1)
-        return np.asarray(sums[0].min(axis=1, where=is_slab, initial=np.inf))
+        return slab_widths(self.margins(Sections(centres, radii))[1:5])
 
     def margins(self, sections: Sections) -> Floats:
         """The least of each literal, shaped (sample, literal)."""

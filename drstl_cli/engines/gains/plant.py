@@ -93,9 +93,16 @@ class Plant:
     @cached_property
     def paces(self) -> Paces:
         """Typical ones, over the ranges."""
-        count, generator = tuning.PROBES, np.random.default_rng(0)
-        points = self.middles + self.scales * generator.uniform(-1, 1, (count, len(self.scales)))
-        return self.paces_at(points, np.linspace(0, horizon(self.problem.formula), count), 75)
+        times = np.linspace(0, horizon(self.problem.formula), tuning.PROBES)
+        return self.paces_at(self.probes, times, 75)
+
+    @cached_property
+    def probes(self) -> Floats:
+        """Values of (x, u) from all over the ranges, one a row."""
+        shape = tuning.PROBES, len(self.scales)
+        return np.asarray(
+            self.middles + self.scales * np.random.default_rng(0).uniform(-1, 1, shape)
+        )
 
     def paces_at(self, points: Floats, times: Floats, percentile: float) -> Paces:
         """Over some values of (x, u), one a row."""

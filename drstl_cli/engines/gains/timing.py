@@ -11,15 +11,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
+import casadi as ca
 import numpy as np
 
 from drstl_cli.checker.boxes import Floats, Integers
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.events import events_of
+from drstl_cli.engines.gains.literals import Literals, slab_widths
 from drstl_cli.engines.gains.plant import Paces, Plant
+from drstl_cli.expression.evaluate import Program
+from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.sampling.instants import instants_of
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import horizon
+from drstl_cli.symbolic.functions import Compiled, column, entries, symbols
+from drstl_cli.symbolic.points import POINTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +77,9 @@ def timing_of(plant: Plant) -> Timing:
 
     usual = tuning.DECISIONS[bool(tick)]
     step = period(pace * (4 if problem.is_forever else 1), usual, tuning.DECISIONS[2])
+    if problem.is_forever and not problem.is_discrete:  # there may be no window to set the step
+        across = _slab_crossing(plant) / tuning.LONGEST_STEP
+        step = max(step / max(across * step, 1), step / tuning.MOST_SHORTENING)
     step = max(step, problem.loop.delay[1])
     if tick:
         step = tick * (1 if problem.is_discrete else max(round(step / tick), 1))
@@ -88,6 +97,17 @@ def timing_of(plant: Plant) -> Timing:
     inner = [_ticks_within(problem, *pair, step) for pair in pairwise(times)]
     ticks = np.concatenate([*inner, times[-1:]])
     return Timing(ticks, np.cumsum([0, *map(len, inner)]), settling, events_of(problem, ticks))
+
+
+def _slab_crossing(plant: Plant) -> float:
+    """The typical rate at which the state crosses the narrowest slab that the formula bounds."""
+    literals, (inputs, x, u) = Literals(plant.problem), symbols(plant.states, plant.controls)
+    variables = {**dict(zip(plant.problem.state_names, entries(x), strict=True)), TIME: 0.0}
+    margins = column(Program(literals.margins[: literals.ranges.start])(variables, POINTS))
+    rates = ca.jtimes(margins, x, plant.field(x, u, plant.disturbances(0.0)[0], 0.0))
+    at = Compiled(inputs, ca.vertcat(margins, rates))
+    values, speeds = np.hsplit(np.nan_to_num([at(each) for each in plant.probes]), 2)
+    return float((np.percentile(abs(speeds), 75, axis=0) / slab_widths(values[:4])).max(initial=0))
 
 
 def _ticks_within(problem: Problem, start: float, end: float, step: float) -> Floats:

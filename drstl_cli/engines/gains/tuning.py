@@ -7,6 +7,7 @@ LONGEST_STEP = 0.3  # of the time in which a state crosses its range, or a mode 
 # In a mission: as a rule; if the file's period allows them; and the most that a pace may ask for.
 DECISIONS = (320, 1000, 3000)
 STRETCHES = (64, 128, 600)  # as a rule; the most that a pace may ask for; and an unstable mode
+MOST_SHORTENING = 8  # of a step, for a narrow slab; slow modes must still settle in the steps below
 APPROACH = 24  # for ever, the stretches after the last window that lead to a steady state
 SETTLING = 16  # and those in which the last decision repeats,
 SETTLING_STEPS = (2, 300)  # from the first of which to the last the steps grow

@@ -59,3 +59,9 @@ def test_powers_add_up(count):
     )
     np.testing.assert_allclose(powers.whole, each[-1], atol=1e-12)
     np.testing.assert_allclose(powers.bins.sum(axis=0), np.sum(each[:-1], axis=0), atol=1e-12)
+
+
+@pytest.mark.parametrize("room", [0.2, 0.5])
+def test_for_ever_a_step_is_too_short_to_cross_what_the_formula_allows(room):
+    ticks = timing_of(Plant(line(f"formula=G abs(x) <= {room}"))).ticks
+    assert np.diff(ticks).max() <= room  # at the greatest speed, which is 1
