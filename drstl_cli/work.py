@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-# In seconds of the machine that docs/benchmarks.md calls the reference.
+# In about seconds of one core. Their ratios matter most; `benchmarks.work --fit` measures them.
 PRICES = {
     # The grid.
     "mode": 7.8e-6,  # of an automaton, at one instant

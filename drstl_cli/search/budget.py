@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-USUAL_WORK = 64.0  # of all engines together, at an effort of 1
+USUAL_WORK = 96.0  # of all engines together, at an effort of 1
+# The engine that expects most goes first for this share. A proof by cells is worth nothing until it
+# is whole, and one near the claim can take most of a minute.
+FAVOURED_SHARE = 2 / 3
 SLICE = 0.05  # that an engine does between two reports
 
 # A step that can raise the bound by less than this share only polishes it. An engine may polish

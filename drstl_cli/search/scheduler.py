@@ -22,7 +22,7 @@ from typing import Literal
 from drstl_cli.errors import ExhaustedError, InfeasibleError, TooLargeError
 from drstl_cli.progress import Progress
 from drstl_cli.search import reports
-from drstl_cli.search.budget import USUAL_WORK, Budget
+from drstl_cli.search.budget import FAVOURED_SHARE, USUAL_WORK, Budget
 from drstl_cli.search.hosts import Host
 from drstl_cli.search.referee import Answer
 from drstl_cli.search.reports import Report, Route
@@ -131,7 +131,7 @@ class Scheduler:
         if not self._has_answer or any(seat.expects is None for seat in working):
             return None
         seat = max(working, key=lambda seat: seat.expects or 0.0)
-        return seat if seat.spent < USUAL_WORK / len(self._outcome.spent) else None
+        return seat if seat.spent < FAVOURED_SHARE * USUAL_WORK else None
 
     def _take(self, seat: _Seat, report: Report) -> None:
         outcome = self._outcome

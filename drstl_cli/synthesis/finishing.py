@@ -70,7 +70,7 @@ def finished(
     found = Assessment(answer.bound)
     with _until(deadline if not is_late else 0.0):
         progress.begin(f"attacking the controller above {answer.bound:g}", 1)
-        spent = min(sum(outcome.spent.values()), problem.settings.effort * USUAL_WORK / 2)
+        spent = min(sum(outcome.spent.values()), problem.settings.effort * USUAL_WORK / 3)
         work = max(ATTACK_SHARE * spent, ATTACK_WORK[0])
         claim = last.claim.bound if last and last.claim else None
         found = assessed(answer.law, answer.bound, claim, replace(levels, cap=cap), work)

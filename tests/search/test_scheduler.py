@@ -79,7 +79,7 @@ def test_an_engine_that_never_ends_gets_half_of_the_budget(takes_turns):
     assert outcome.spent == pytest.approx(dict.fromkeys("ab", USUAL_WORK / 2), abs=1)
 
 
-@pytest.mark.parametrize(("gain", "spent"), [(1, 1), (0, USUAL_WORK / 2)])
+@pytest.mark.parametrize(("gain", "spent"), [(1, 1), (0, USUAL_WORK / 3)])
 def test_the_most_hopeful_engine_goes_first_and_the_other_catches_up(gain, spent):
     def hopeful(desk, seen):
         desk.submit(1)
