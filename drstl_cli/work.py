@@ -31,12 +31,12 @@ PRICES = {
     "curved clearance": 1.6e-11,
     "compiled clearance": 4.7e-10,
     "stored node": 1.6e-9,
-    # Cells. These include the checker's share.
-    "try": 7.1e-3,  # at deciding some cells of an instant
-    "box": 3.2e-6,  # and axis
-    "box outcome": 3.3e-9,
-    "enclosure": 3.4e-5,  # one operation of f or of a condition, over a batch of boxes
-    "enclosed box": 8.6e-9,  # the same, for each box
+    # Cells. The checker runs beside the builder, so its share is left out.
+    "try": 3.6e-3,  # at deciding some cells of an instant
+    "box": 1.6e-6,  # and axis
+    "box outcome": 1.7e-9,
+    "enclosure": 1.7e-5,  # one operation of f or of a condition, over a batch of boxes
+    "enclosed box": 4.3e-9,  # the same, for each box
     # Gains.
     "route move": 5.5e-10,
     "table value": 7.8e-6,  # of a field or a map
