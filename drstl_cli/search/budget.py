@@ -1,18 +1,17 @@
-"""The budget of a run, in counted work. Its unit is about a second: see `drstl_cli.work`."""
+"""The budget of a run: about its seconds on two cores, but counted. See `drstl_cli.work`."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-USUAL_WORK = 96.0  # of all engines together, at an effort of 1
-# The engine that expects most goes first for this share. A proof by cells is worth nothing until it
-# is whole, and one near the claim can take most of a minute.
-FAVOURED_SHARE = 2 / 3
+USUAL_WORK = 50.0  # at an effort of 1
+# The grid can use both cores, so two engines side by side each take this much longer than alone.
+SLOWDOWN = 1.3
 SLICE = 0.05  # that an engine does between two reports
 
 # A step that can raise the bound by less than this share only polishes it. An engine may polish
 # until it has spent so much. Further polishing waits for an effort above 1.
-SMALL_GAIN = 0.05
+SMALL_GAIN = 0.03
 QUICK_WORK = 15.0
 
 

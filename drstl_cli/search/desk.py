@@ -129,10 +129,6 @@ class Desk(Progress):
         route: Route | None = self._ask(reports.AsksRoute())
         return route
 
-    def expect(self, level: float) -> None:
-        """Of engines that have all said what they hope to prove, the most hopeful goes first."""
-        self._report(reports.Expects(level))
-
     def need(self, work: float) -> None:
         """Have the budget allow for what the user has asked of this engine."""
         self._report(reports.Needs(work))

@@ -33,13 +33,6 @@ class Needs:
 
 
 @dataclass(frozen=True)
-class Expects:
-    """The level that the engine hopes to prove next."""
-
-    level: float
-
-
-@dataclass(frozen=True)
 class Noted:
     """Something that the engine wants back when the result is made."""
 
@@ -81,4 +74,4 @@ class AsksToPolish:
 
 
 Question = AsksBest | AsksRoute | AsksToPolish
-Report = Spent | Needs | Expects | Noted | Ended | Began | Said | Answer | Route | Question
+Report = Spent | Needs | Noted | Ended | Began | Said | Answer | Route | Question

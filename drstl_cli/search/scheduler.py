@@ -2,9 +2,6 @@
 
 Reports are taken in the order of counted work, whenever they arrive. So the same problem always
 gives the same sequence of answers, of which the budget takes a first part.
-
-Once there is a proof, the engine that expects most may take its share of a usual budget in one go.
-If it succeeds, the others' work is often needless. If it fails, they catch up.
 """
 
 from __future__ import annotations
@@ -22,7 +19,7 @@ from typing import Literal
 from drstl_cli.errors import ExhaustedError, InfeasibleError, TooLargeError
 from drstl_cli.progress import Progress
 from drstl_cli.search import reports
-from drstl_cli.search.budget import FAVOURED_SHARE, USUAL_WORK, Budget
+from drstl_cli.search.budget import SLOWDOWN, Budget
 from drstl_cli.search.hosts import Host
 from drstl_cli.search.referee import Answer
 from drstl_cli.search.reports import Report, Route
@@ -40,23 +37,18 @@ class Outcome:
     findings: list[object] = field(default_factory=list)  # that engines have noted, in order
     failures: dict[str, BaseException] = field(default_factory=dict)
     spent: dict[str, float] = field(default_factory=dict)
+    used: float = 0.0  # of the budget
 
 
 @dataclass(eq=False)
 class _Seat:
     name: str
     host: Host
-    spent: float = 0.0
-    idled: float = 0.0  # work that the others did while it waited, which it may not make up for
+    clock: float = 0.0  # its work; time that it spends waiting is not made up for
     waits_for: reports.AsksRoute | reports.AsksToPolish | None = None
     borrowed: Route | None = None  # the last
-    expects: float | None = None
     phase: str = "starting"
     pending: deque[Report] = field(default_factory=deque)
-
-    @property
-    def clock(self) -> float:
-        return self.spent + self.idled
 
 
 class _OutOfTimeError(Exception):
@@ -80,7 +72,7 @@ class Scheduler:
         Args:
             hosts: each engine's, by its name. They are started and closed here.
             wants_proof: whether the budget may end the search only once there is a proof.
-            on_answer: is told at once of each answer that is better than all before it.
+            on_answer: is told of each answer that is better than all before it.
             period: the start and the end of the time limit, by `time.perf_counter`.
         """
         self._seats = [_Seat(name, host) for name, host in hosts.items()]
@@ -89,6 +81,7 @@ class Scheduler:
         self._inbox: SimpleQueue[tuple[_Seat, Report]] = SimpleQueue()
         self._outcome = Outcome(spent=dict.fromkeys(hosts, 0.0))
         self._arrived: Answer | None = None  # the best, whether or not its turn has come
+        self._announced: Answer | None = None
         self._route: Route | None = None
         self._now = 0.0  # the clock of the engine that worked last
 
@@ -104,6 +97,7 @@ class Scheduler:
                     self._take(chosen, self._next_report(chosen))
             except _OutOfTimeError:
                 self._outcome.ended_by, self._outcome.best = "clock", self._arrived
+                self._announce(self._arrived)
         return self._outcome
 
     def _post(self, seat: _Seat, report: Report) -> None:
@@ -113,35 +107,31 @@ class Scheduler:
         """None once the search is over."""
         if not self._seats:
             return None
-        if self._has_answer and self._spent >= self._budget.total:
+        if self._has_answer and self._outcome.used >= self._budget.total:
             self._outcome.ended_by = "budget"
             return None
-        if working := [seat for seat in self._seats if seat.waits_for is None]:
-            return self._favourite(working) or min(working, key=lambda seat: seat.clock)
+        if working := self._working:
+            return min(working, key=lambda seat: seat.clock)
         # All are waiting. No route will come now, and polishing is for last.
         seat = min(self._seats, key=lambda s: (s.waits_for != reports.AsksRoute(), s.clock))
-        wish, spare = seat.waits_for, self._budget.for_polishing - self._spent
+        wish, spare = seat.waits_for, self._budget.for_polishing - self._outcome.used
         if isinstance(wish, reports.AsksToPolish) and wish.work > spare:
             self._outcome.ended_by = "budget"
             return None
         self._wake(seat, None)
         return seat
 
-    def _favourite(self, working: list[_Seat]) -> _Seat | None:
-        if not self._has_answer or any(seat.expects is None for seat in working):
-            return None
-        seat = max(working, key=lambda seat: seat.expects or 0.0)
-        return seat if seat.spent < FAVOURED_SHARE * USUAL_WORK else None
-
     def _take(self, seat: _Seat, report: Report) -> None:
         outcome = self._outcome
         match report:
             case reports.Spent(work):
-                outcome.spent[seat.name] = seat.spent = seat.spent + work
-                self._now = seat.clock
-                self._progress.reach(min(int(100 * self._spent / self._budget.total), 100))
+                outcome.spent[seat.name] += work
+                outcome.used += work * min(SLOWDOWN / len(self._working), 1)
+                self._now = seat.clock = seat.clock + work
+                self._progress.reach(min(int(100 * outcome.used / self._budget.total), 100))
             case Answer():
                 outcome.best = _better(outcome.best, report)
+                self._announce(report)
             case reports.AsksBest():
                 is_proved = outcome.best is not None and outcome.best.is_proved
                 seat.host.reply(outcome.best.bound if outcome.best and is_proved else None)
@@ -159,8 +149,6 @@ class Scheduler:
                         self._wake(other, report)
             case reports.Needs(work):
                 self._budget.needed = max(self._budget.needed, work)
-            case reports.Expects(level):
-                seat.expects = level
             case reports.Noted(finding):
                 outcome.findings.append(finding)
             case reports.Ended(error):
@@ -169,7 +157,7 @@ class Scheduler:
                 self._show_phases()
 
     def _wake(self, seat: _Seat, reply: object) -> None:
-        seat.waits_for, seat.idled = None, seat.idled + max(self._now - seat.clock, 0)
+        seat.waits_for, seat.clock = None, max(self._now, seat.clock)
         seat.host.reply(reply)
 
     def _next_report(self, seat: _Seat) -> Report:
@@ -198,18 +186,25 @@ class Scheduler:
                 raise error
             case _:
                 seat.pending.append(report)
-        if isinstance(report, Answer) and _better(self._arrived, report) is report:
-            self._arrived = report
-            self._progress.show_best(f"{report.bound:g}, {report.assurance}")
-            self._on_answer(report)
+        if isinstance(report, Answer):
+            self._arrived = _better(self._arrived, report)
+            # Later ones wait, as the budget may end before their turn.
+            if not (self._announced and self._announced.is_proved):
+                self._announce(report)
+
+    def _announce(self, answer: Answer | None) -> None:
+        if answer and _better(self._announced, answer) is not self._announced:
+            self._announced = answer
+            self._progress.show_best(f"{answer.bound:g}, {answer.assurance}")
+            self._on_answer(answer)
 
     def _show_phases(self) -> None:
-        if phases := [seat.phase for seat in self._seats if seat.waits_for is None]:
+        if phases := [seat.phase for seat in self._working]:
             self._progress.begin(", and ".join(dict.fromkeys(phases)), 100)
 
     @property
-    def _spent(self) -> float:
-        return sum(self._outcome.spent.values())
+    def _working(self) -> list[_Seat]:
+        return [seat for seat in self._seats if seat.waits_for is None]
 
     @property
     def _has_answer(self) -> bool:

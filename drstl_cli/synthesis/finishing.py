@@ -16,7 +16,6 @@ from drstl_cli.engines.grid.values import values_beside_gains
 from drstl_cli.errors import ExhaustedError, RunError
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
-from drstl_cli.search.budget import USUAL_WORK
 from drstl_cli.search.levels import Levels
 from drstl_cli.search.referee import Answer, Candidate, judge
 from drstl_cli.search.scheduler import Outcome
@@ -70,8 +69,7 @@ def finished(
     found = Assessment(answer.bound)
     with _until(deadline if not is_late else 0.0):
         progress.begin(f"attacking the controller above {answer.bound:g}", 1)
-        spent = min(sum(outcome.spent.values()), problem.settings.effort * USUAL_WORK / 3)
-        work = max(ATTACK_SHARE * spent, ATTACK_WORK[0])
+        work = max(ATTACK_SHARE * outcome.used, ATTACK_WORK[0])
         claim = last.claim.bound if last and last.claim else None
         found = assessed(answer.law, answer.bound, claim, replace(levels, cap=cap), work)
     if answer.trial is None:

@@ -72,7 +72,7 @@ MOST_SCRIPTS = 16  # that are played again in ordinary rollouts
 ATTACK_WORK = (1.0, 3.0, 30.0)  # counted: the least; that of `simulate`; and with --falsify
 
 # The tested bound.
-ATTACK_SHARE = 0.2  # of the search's work, or of half of its budget if that is less
+ATTACK_SHARE = 0.15  # of what the search has used of its budget
 HIGHEST_TEST = 64  # times the bound
 REPLAY_RISES = (0.002, 0.01, 0.02, 0.05, 0.1)  # for a violation that a finer integrator may miss
 CLOSE_TEST = 0.02  # between levels that are tested by trials

@@ -22,7 +22,7 @@ def test_the_size_of_the_auv_mission(capsys):
     report = check(capsys, "synthesis.period=0.25")
     assert (report["nodes"], report["steps"], report["horizon"]) == (45 * 37 * 9 * 24, 48, 12)
     assert report["modes"] > 1 and report["warnings"] == []
-    finer = check(capsys, "synthesis.period=0.0625", "grid.x.points=177", "grid.y.points=145")
+    finer = check(capsys, "synthesis.period=0.125", "grid.x.points=177", "grid.y.points=145")
     assert finer["memory_bytes"] > report["memory_bytes"]
     assert finer["estimated_seconds"][0] > 4 * report["estimated_seconds"][0]
     assert finer["estimated_seconds"][1] > report["estimated_seconds"][1]

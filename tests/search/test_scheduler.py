@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.progress import Progress
 from drstl_cli.search import desk as desks
-from drstl_cli.search.budget import QUICK_WORK, USUAL_WORK, Budget
+from drstl_cli.search.budget import QUICK_WORK, SLOWDOWN, USUAL_WORK, Budget
 from drstl_cli.search.hosts import OnThread
 from drstl_cli.search.referee import Answer
 from drstl_cli.search.reports import Route
@@ -69,36 +69,34 @@ def proving(*steps):
 
 
 @pytest.mark.parametrize("takes_turns", [False, True])
-def test_an_engine_that_never_ends_gets_half_of_the_budget(takes_turns):
+def test_an_engine_that_never_ends_gets_no_more_than_the_other(takes_turns):
     def late(desk, seen):
         proving((20, 1))(desk, seen)
         endless(desk, seen)
 
     outcome, *_ = search(endless, late, takes_turns=takes_turns)
     assert (outcome.best.bound, outcome.ended_by) == (1, "budget")
-    assert outcome.spent == pytest.approx(dict.fromkeys("ab", USUAL_WORK / 2), abs=1)
-
-
-@pytest.mark.parametrize(("gain", "spent"), [(1, 1), (0, USUAL_WORK / 3)])
-def test_the_most_hopeful_engine_goes_first_and_the_other_catches_up(gain, spent):
-    def hopeful(desk, seen):
-        desk.submit(1)
-        desk.expect(2)
-        proving((10, gain))(desk, seen)
-        if not gain:
-            endless(desk, seen)
-
-    def modest(desk, seen):
-        desk.expect(1.5)
-        with desk.aiming_at(1.5):
-            endless(desk, seen)
-
-    assert search(hopeful, modest)[0].spent["b"] == pytest.approx(spent, abs=1)
+    assert outcome.spent == pytest.approx(dict.fromkeys("ab", USUAL_WORK / SLOWDOWN), abs=1)
 
 
 def test_what_a_retired_engine_leaves_goes_to_the_other():
     outcome, *_ = search(proving((4, 1)), endless, effort=0.5)
-    assert outcome.spent == pytest.approx({"a": 4, "b": USUAL_WORK / 2 - 4}, abs=0.5)
+    assert outcome.spent == pytest.approx({"a": 4, "b": USUAL_WORK / 2 - 4 * (SLOWDOWN - 1)}, abs=0.5)
+
+
+def test_an_answer_that_the_budget_cuts_off_is_never_announced():
+    def slow(desk, seen):
+        desk.submit(1)
+        time.sleep(0.2)
+        endless(desk, seen)
+
+    def ahead(desk, seen):
+        time.sleep(0.1)
+        work(2 * USUAL_WORK)
+        desk.submit(2)
+
+    announced = []
+    assert [search(slow, ahead, on_answer=announced.append)[0].best] == announced
 
 
 STEPS = st.lists(st.tuples(st.integers(0, 25), st.integers(1, 9)), max_size=5)

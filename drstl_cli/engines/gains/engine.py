@@ -36,7 +36,7 @@ class GainsEngine:
     name = "gains"
 
     def run(self, desk: Desk) -> None:
-        self._desk, self._reason, self._promised = desk, "", 0.0
+        self._desk, self._reason = desk, ""
         self._finished: list[float] = []  # the promises of the designs that have been finished
         with desk.aiming_at(self.levels.cap):
             self._follow_every_guess()
@@ -82,8 +82,6 @@ class GainsEngine:
                 decisions, promise = len(optimiser.model.timing.ticks) - 1, optimiser.promise
                 design = f"funnel of {decisions} decisions, first guess {guess.name}"
                 desk.say(f"{design}: about {promise:.2g}")
-                self._promised = max(self._promised, promise)
-                desk.expect(self._promised)
             # Something is to be proved early. Slow rounds are not waited for.
             is_due = is_last or (done == 1 and desk.spent - before > tuning.SLOW_ROUND)
             if is_due and not (optimiser.is_stuck or desk.best()):

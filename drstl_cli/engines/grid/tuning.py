@@ -8,8 +8,8 @@ Margins are in cells of the grid, and work is in the units of `limits.work_of_a_
 ROUGHLY = 0.04  # of the bound: a bracket that is enough to choose a period, or start a finer grid
 FEWEST_POINTS_HALVED = 9  # on an axis of the coarser grid that brackets the bound first
 OUTCOMES_A_SECOND = 1e10  # the units of `work_of_a_pass` in one of the budget
-PASSES_A_ROUND = 25  # that the budget allows for on a large grid, with its share of the gains' work
-WORK_WORTH_A_COARSE_PROOF = 15.0  # of such a round, in the unit of the budget
+PASSES_A_ROUND = 10  # that the budget allows for on a large grid
+WORK_WORTH_A_COARSE_PROOF = 6.0  # of such a round, in the unit of the budget
 WORK_OF_A_CLAIM = 6.0  # in that unit too; past it, neither a claim nor a choice of points is honed
 MOST_VALUES_BESIDE_GAINS = 3e7  # in a result, where the file gives no points
 
@@ -25,9 +25,7 @@ MOST_FAVOUR = 1.5  # of one axis over another: coarse claims are noisy, and a pr
 OPENING_SHARE = 0.5  # the first level, which is to be proved soon
 AIM = 0.95  # the next level after the opening, as a large tube's hulls always lose some
 FIRST_RISE = 0.03  # above a claim that is proved with value to spare
-DROP_A_MISSION = 0.11  # after a failure, times the share of the mission that was left
-LEAST_DROP = 0.015  # either is doubled at each further failure
-DROP_FOR_SIZE = 0.2  # after a tube has outgrown its boxes
+DROP = 0.09  # after the first failure; proofs mostly hold at 0.85 to 0.95 of the claim
 CLOSE_ENOUGH = 0.012  # between a level that is proved and one that has failed
 SPARE_VALUE = 0.1  # cells, that the worst box gains along such a tube
 ROOM = 0.5  # cells between a guide's runs and the walls: as much as interpolation errs at a corner

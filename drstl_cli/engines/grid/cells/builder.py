@@ -92,6 +92,8 @@ def build(
     failures, reached, rise, credit = 0, 0.0, 0.0, guide.credit(level)
     closing = Closing(repairs.values, sensor, lookahead.automaton)
     steps = steps_to_prove(lookahead.automaton)
+    costs: list[int] = []  # of each instant's cells; repairs have undone all else that is spent
+    most_undone = max(tuning.REPAIRS_SHARE * most_boxes, tuning.BUDGET[0])
     most_lost = width if problem.loop.is_ideal else tuning.MOST_RETRIES
 
     def failure(reason: str, too_large: bool = False, hit_a_wall: bool = False) -> Attempt:
@@ -100,7 +102,7 @@ def build(
 
     try:
         while len(fronts[-1].modes) and not closing.is_closed(cells, fronts):
-            instant, front, before = len(cells), fronts[-1], layers.boxes
+            instant, front, before, spent = len(cells), fronts[-1], layers.boxes, layers.spent
             reached, rise = max(reached, times[instant] / times[-1]), max(rise, front.worst - worst)
             on_instant(certificate, before)
             lost_below = -tuning.LOST_BELOW - credit * (1 - times[instant] / times[-1])
@@ -117,15 +119,17 @@ def build(
                 continue
             if isinstance(built, Lost):
                 failures += 1
-                if not instant or failures > tuning.MOST_REPAIRS or len(built.modes) > most_lost:
+                is_spent = failures > tuning.MOST_REPAIRS or layers.spent - sum(costs) > most_undone
+                if not instant or is_spent or len(built.modes) > most_lost:
                     reason = built.reason or "no control keeps the mission within reach"
                     return failure(
                         f"at t = {times[instant]:g}, {reason}", False, bool(built.reason)
                     )
                 repairs.learn(instant, built)
-                del cells[-1], fronts[-1]
+                del cells[-1], fronts[-1], costs[-1]
                 continue
             cells.append(built[0])
+            costs.append(layers.spent - spent)
             fronts.append(built[1])
             layers.fitter.adapt((layers.boxes - before) / (tuning.WHOLE_WIDTHS if seed else 1))
             if not problem.is_forever:

@@ -28,15 +28,20 @@ class Descent:
         self._width = tuning.NARROW_TUBE if self._is_exact else 1.0
         self._success: Attempt | None = None
         self._failures: list[Attempt] = []
-        self._failed, self._work = math.inf, 0.0
+        self._failed, self._work, self._has_opened = math.inf, 0.0, False
         self.reason = ""
 
     def open(self) -> None:
         """Prove something soon, with a narrow tube, unless another engine does so first."""
         if not self._desk.best():
-            with self._desk.aiming_at(ANY_PROOF):
-                level = self._levels.below(tuning.OPENING_SHARE * self._claimed)
-                self._attempt(level, tuning.NARROW_TUBE)
+            self._open(unless=ANY_PROOF)
+
+    def _open(self, unless: float) -> None:
+        """It is left once the level `unless` is proved."""
+        with self._desk.aiming_at(unless):
+            level = self._levels.below(tuning.OPENING_SHARE * self._claimed)
+            self._attempt(level, tuning.NARROW_TUBE)
+            self._has_opened = True
 
     def run(self, may_wait: bool) -> None:
         """Until no gap is left. `may_wait` is that of `Desk.is_worth`."""
@@ -46,7 +51,6 @@ class Descent:
                     return
                 continue
             before = self._desk.spent
-            self._desk.expect(level)
             with self._desk.aiming_at(level):
                 tried = self._attempt(level, self._width)
                 self._work = self._desk.spent - before
@@ -59,6 +63,10 @@ class Descent:
                 elif not tried.certificate:
                     self._failed = level
                     self._failures.append(tried)
+            # The next attempt may fail too, and the budget end before a third.
+            enough = tuning.OPENING_SHARE * self._claimed / 2
+            if self._failures and not self._has_opened and (self._desk.best() or 0.0) < enough:
+                self._open(unless=enough)
 
     def _next_level(self, best: float | None) -> float | None:
         levels, failed = self._levels, self._failed
@@ -90,10 +98,8 @@ class Descent:
         return claimed if is_close else (held + claimed) / 2
 
     def _falling(self) -> float:
-        """An earlier failure gives a larger reduction, and each further one doubles it."""
-        last = self._failures[-1]
-        drop = max(tuning.DROP_A_MISSION * (1 - last.reached), tuning.LEAST_DROP)
-        drop = tuning.DROP_FOR_SIZE if last.too_large else drop * 2 ** (len(self._failures) - 1)
+        """A failure costs about as much as a proof, so each one doubles the reduction."""
+        drop = tuning.DROP * 2 ** (len(self._failures) - 1)
         return self._levels.below(self._failed - drop * self._claimed)
 
     @property

@@ -28,6 +28,7 @@ FLOW_TOLERANCE = 0.02
 # Repair.
 MOST_RETRIES = 2000  # cells that fail again and again in one instant; more are no local fault
 MOST_REPAIRS = 10  # in one attempt; successful ones took up to 5
+REPAIRS_SHARE = 0.1  # of its most boxes; a doomed attempt would spend far more on repairs
 PENALTY = 0.1  # by which the guide is lowered below zero round a state that failed
 MOST_FAILURES_KEPT = 500  # states, at each instant, that later attempts must steer clear of
 SUDDEN_FALL = 0.6  # below the worst box: a hole in the guide, best avoided while repairs are left
