@@ -40,17 +40,17 @@ class Compiled:
 class Differentiable(Compiled):
     """`reverse` gives the gradient by the first `wanted` inputs, from that by the outputs."""
 
-    def __init__(self, inputs: Symbols, outputs: Symbols, wanted: int, count: int = 1) -> None:
+    def __init__(self, inputs: Symbols, outputs: Symbols, wanted: int) -> None:
         outputs = ca.cse(ca.densify(outputs))
-        super().__init__(inputs, outputs, count)
+        super().__init__(inputs, outputs)
         seeds, self._size = ca.SX.sym("seeds", outputs.numel()), inputs.numel()
         gradient = ca.jtimes(outputs, inputs[:wanted], seeds, True)
-        self._reverse = Compiled(ca.vertcat(inputs, seeds), gradient, count)
-        self.seeds = self._reverse.inputs[..., self._size :]
+        self._reverse = Compiled(ca.vertcat(inputs, seeds), gradient)
+        self.seeds = self._reverse.inputs[self._size :]
 
     def reverse(self, inputs: Floats, seeds: Floats | None = None) -> Floats:
         """With these seeds, or else with those that the caller has put in `seeds`."""
-        self._reverse.inputs[..., : self._size] = inputs
+        self._reverse.inputs[: self._size] = inputs
         if seeds is not None:
             self.seeds[...] = seeds
         return self._reverse()

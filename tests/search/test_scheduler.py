@@ -81,7 +81,9 @@ def test_an_engine_that_never_ends_gets_no_more_than_the_other(takes_turns):
 
 def test_what_a_retired_engine_leaves_goes_to_the_other():
     outcome, *_ = search(proving((4, 1)), endless, effort=0.5)
-    assert outcome.spent == pytest.approx({"a": 4, "b": USUAL_WORK / 2 - 4 * (SLOWDOWN - 1)}, abs=0.5)
+    assert outcome.spent == pytest.approx(
+        {"a": 4, "b": USUAL_WORK / 2 - 4 * (SLOWDOWN - 1)}, abs=0.5
+    )
 
 
 def test_an_answer_that_the_budget_cuts_off_is_never_announced():

@@ -63,7 +63,8 @@ class Model:
         own = [*range(plant.states), *range(plant.measured, self.centred)]
         least = literals.least(centre[own], radii[own], thinness, time)
         self.least = Compiled(inputs, least)  # over one cross-section
-        self._least = Differentiable(inputs, least, inputs.numel() - 1, len(self.times))
+        self._least = Compiled(inputs, least, len(self.times))
+        self._slopes = Differentiable(inputs, least, inputs.numel() - 1)
         inputs, x, time = symbols(plant.states, 1)
         self._normals = Compiled(inputs, ca.vertcat(0, ca.vec(literals.normals(x, time).T)))
 
@@ -108,7 +109,10 @@ class Model:
         return margins
 
     def reverse(self, sections: Sections, by_margins: Floats) -> Sections:
-        gradient = self._least.reverse(np.column_stack([*sections, self.times]), by_margins)
+        table = np.column_stack([*sections, self.times])
+        gradient = np.zeros(table[:, :-1].shape)
+        for sample in np.flatnonzero(by_margins.any(axis=1)).tolist():  # most have room to spare
+            gradient[sample] = self._slopes.reverse(table[sample], by_margins[sample])
         return Sections(*np.split(gradient, [self.centred], axis=1))
 
     def normals_at(self, x: Floats, time: float) -> Floats:

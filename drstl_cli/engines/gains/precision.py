@@ -28,7 +28,8 @@ def precision_of(plant: Plant, timing: Timing, paces: Paces) -> Precision:
     """`paces` are those along the funnel."""
     problem, steps, longest = plant.problem, len(timing.ticks) - 1, timing.steps.max()
     padding = padding_of(plant, timing)
-    generators = tuning.CHECKED_GENERATORS // min(1 + steps // 1000, 4)
+    fewest, each = tuning.CHECKED_GENERATORS
+    generators = min(max(fewest, each * plant.states), limits.MOST_GENERATORS)
     if problem.is_discrete:
         return Precision(1, generators=generators, padding=padding)
     usual, most = (n // (steps + sum(timing.settling)) for n in tuning.CHECKED_SUBSTEPS)

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 
 from drstl_cli.checker.boxes import Flags, Floats
@@ -38,6 +42,8 @@ def funnel_of(model: Model, design: Design, candidate: Candidate, plan: Way) -> 
         states[-1, plant.states :] = controls[-1, : plant.measured - plant.states]
     knots = timing.knots[: min(max(asked, 1), timing.decided)]
     points = np.hstack([states[knots, : plant.states], controls[knots]])
+    precision = precision_of(plant, timing, plant.paces_at(points, timing.ticks[knots], 100))
+    cuts = _cuts_near_walls(model, states[: timing.knots[len(knots)]], precision.substeps)
     return Funnel(
         tuple(timing.ticks.tolist()),
         np.nan_to_num(states, posinf=0, neginf=0),
@@ -47,9 +53,30 @@ def funnel_of(model: Model, design: Design, candidate: Candidate, plan: Way) -> 
         ),
         list(model.literals.conditions),
         *_at_every_tick(model, plan),
-        precision_of(plant, timing, plant.paces_at(points, timing.ticks[knots], 100)),
+        replace(precision, events=np.union1d(precision.events, cuts)),
         settling,
     )
+
+
+def _cuts_near_walls(model: Model, states: Floats, substeps: int) -> list[float]:
+    """Further ends of the checker's substeps. It tests a map on the box round all of a substep, so
+    the motion in one must be small against the room. `states` are the reference's, at each tick.
+    """
+    ticks, walls, cuts = model.timing.ticks, model.literals.walls, list[float]()
+    for tick, (start, end) in enumerate(pairwise(states) if walls else ()):
+        centre, travel = np.zeros((2, model.centred))
+        centre[: len(start)], travel[: len(start)] = (start + end) / 2, abs(end - start) / 2
+        rest = np.append(np.ones(model.literals.normal_count), ticks[tick])
+        room, left = (
+            model.least(np.concatenate([centre, radii, rest]))[walls]
+            for radii in (0 * travel, travel)
+        )
+        taken = np.nan_to_num(1 - left / room)[room > 0].max(initial=0)
+        parts = min(math.ceil(taken / tuning.SWEPT_SHARE), tuning.MOST_PARTS_NEAR_A_WALL)
+        if (each := math.ceil(parts / substeps)) > 1:
+            times = np.linspace(ticks[tick], ticks[tick + 1], each * substeps, endpoint=False)
+            cuts += times.reshape(substeps, each)[:, 1:].ravel().tolist()
+    return cuts
 
 
 def _at_rest(model: Model, reference: Reference, knot: int) -> Reference:

@@ -84,7 +84,9 @@ def timing_of(plant: Plant) -> Timing:
     if tick:
         step = tick * (1 if problem.is_discrete else max(round(step / tick), 1))
     # The reference is steered once a stretch, so an unstable mode must not grow much in one.
-    stretch = min(period(pace, *tuning.STRETCHES[:2]), period(paces.growth, 1, tuning.STRETCHES[2]))
+    stable = period(paces.growth / tuning.MOST_GROWTH, 1, tuning.STRETCHES[2])
+    most = int(np.clip(tuning.STRETCHED_ROWS / len(plant.loop_scales), *tuning.STRETCHES[:2]))
+    stretch = min(period(pace, tuning.STRETCHES[0], most), stable)
     if problem.is_discrete and end <= tuning.STRETCHES[1] * step:
         stretch = step
     repeats = max(round(stretch / step), 1)

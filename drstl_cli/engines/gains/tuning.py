@@ -7,13 +7,15 @@ LONGEST_STEP = 0.3  # of the time in which a state crosses its range, or a mode 
 # In a mission: as a rule; if the file's period allows them; and the most that a pace may ask for.
 DECISIONS = (320, 1000, 3000)
 STRETCHES = (64, 128, 600)  # as a rule; the most that a pace may ask for; and an unstable mode
+STRETCHED_ROWS = 800  # stretches times states and commands: past this, a round gets too few steps
+MOST_GROWTH = 2.0  # of the most unstable mode in a stretch, as an exponent
 MOST_SHORTENING = 8  # of a step, for a narrow slab; slow modes must still settle in the steps below
 APPROACH = 24  # for ever, the stretches after the last window that lead to a steady state
 SETTLING = 16  # and those in which the last decision repeats,
 SETTLING_STEPS = (2, 300)  # from the first of which to the last the steps grow
 
 # The model of the tube.
-MOST_GENERATORS = 1000
+MOST_GENERATORS = 600
 MOST_SUBSTEPS = 1500  # of the reference, past which a stiff plant gets an implicit method
 MOST_SAMPLES = 400  # of the margins, in a mission
 MOST_SAMPLES_A_STRETCH = 4
@@ -28,8 +30,10 @@ MOST_PROBES = 12  # times in a stretch at which the model relaxes f
 # The checker's precision. It loses in proportion to a substep, and to the padding.
 CHECKED_SUBSTEPS = (320, 2000)  # in a mission: the fewest, and the most for a fast mode
 SUBSTEPS_A_RADIAN = 3  # of the fastest mode
+SWEPT_SHARE = 0.1  # of the room on a map, that the motion in a substep may take
+MOST_PARTS_NEAR_A_WALL = 8  # of a step
 GRADING = 2  # the ratio of each substep to the one before, after a command stirs a stiff mode
-CHECKED_GENERATORS = 8192
+CHECKED_GENERATORS = (2048, 256)  # the fewest, and for each state; the checker's time follows them
 RELAXED_WORK = 12_000  # substeps times the cost of relaxing f, past which the padding grows
 MOST_PADDING = 0.03
 CHECKED_SETTLING = (8, 2000)  # for ever, the fewest steps and the most

@@ -113,12 +113,17 @@ class GridEngine:
 
     def _start_coarse(self, method: Method) -> None:
         """On the way to a large grid, so that it does not delay the first proof."""
-        if self.problem.settings.proof != "off" and not method.problem.chosen:
-            with self._desk.aiming_at(ANY_PROOF):
-                for coarse, claim in () if self._desk.best() else method.coarse_claims():
-                    self._learn_from_coarse(coarse, claim)
-                    if self._desk.best():
-                        return
+        desk, is_large = self._desk, method.work >= tuning.WORK_WORTH_A_COARSE_PROOF
+        if self.problem.settings.proof == "off" or method.problem.chosen or not is_large:
+            return
+        with desk.aiming_at(ANY_PROOF):
+            for coarse, claim in () if desk.best() else method.coarse_claims():
+                self._learn_from_coarse(coarse, claim)
+                if desk.best():
+                    return
+            # No coarse grid shows a way. One pass finds it, where a claim would take several.
+            if self.lends_routes and not self._has_lent and method.solve(0.0).automaton.layers[0]:
+                desk.lend(_rollout_of(Solver(method, self.beside, desk).at(0.0).lookahead))
 
     def _learn_from_coarse(self, method: Method, claim: Claim) -> None:
         settings = self.problem.settings

@@ -80,7 +80,7 @@ class Method(Protocol):
         """The method whose values keep clear of the walls, as far as that costs nothing."""
 
     def coarse_claims(self) -> Iterator[tuple[Method, Claim]]:
-        """Rough claims on ever finer grids that cost far less than this one, if it is costly."""
+        """Rough claims on ever finer grids that cost far less than this one."""
         return iter(())
 
     def narrow_to(self, band: Callable[[], Band]) -> None:

@@ -9,7 +9,7 @@ ROUGHLY = 0.04  # of the bound: a bracket that is enough to choose a period, or 
 FEWEST_POINTS_HALVED = 9  # on an axis of the coarser grid that brackets the bound first
 OUTCOMES_A_SECOND = 1e10  # the units of `work_of_a_pass` in one of the budget
 PASSES_A_ROUND = 10  # that the budget allows for on a large grid
-WORK_WORTH_A_COARSE_PROOF = 6.0  # of such a round, in the unit of the budget
+WORK_WORTH_A_COARSE_PROOF = 0.6  # of a pass, in the unit of the budget
 WORK_OF_A_CLAIM = 6.0  # in that unit too; past it, neither a claim nor a choice of points is honed
 MOST_VALUES_BESIDE_GAINS = 3e7  # in a result, where the file gives no points
 

@@ -138,8 +138,6 @@ class Direct(Method):
 
     def coarse_claims(self) -> Iterator[tuple[Direct, Claim]]:
         ladder, problem = [self], self.problem
-        if self.work * tuning.PASSES_A_ROUND < tuning.WORK_WORTH_A_COARSE_PROOF:
-            return
         with suppress(InputError):  # as when a window is shorter than its step
             while not self._is_cheap(ladder[-1].game) and (coarser := coarsened(problem)):
                 ladder.append(Direct(problem := coarser, SILENT))
