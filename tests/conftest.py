@@ -7,8 +7,8 @@ import drstl_cli
 from drstl_cli.hj.kernels import backup as kernel
 from drstl_cli.machine.allocator import keep_freed_memory
 from drstl_cli.machine.threads import use_threads
+from drstl_cli.search.assessment import Assessment
 from drstl_cli.synthesis import finishing, run
-from drstl_cli.synthesis.assessment import Assessment
 from tests.support import line
 
 # The tests' kernels check the bounds of their buffers.

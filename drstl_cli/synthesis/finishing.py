@@ -16,10 +16,10 @@ from drstl_cli.engines.grid.values import values_beside_gains
 from drstl_cli.errors import ExhaustedError, RunError
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
+from drstl_cli.search.assessment import Assessment, assessed
 from drstl_cli.search.levels import Levels
 from drstl_cli.search.referee import Answer, Candidate, judge
 from drstl_cli.search.scheduler import Outcome
-from drstl_cli.synthesis.assessment import Assessment, assessed
 from drstl_cli.synthesis.failures import warnings_of
 from drstl_cli.synthesis.summary import Summary, summarise
 from drstl_cli.validation.script import script_of

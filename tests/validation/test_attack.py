@@ -8,9 +8,9 @@ import yaml
 from drstl_cli.checker.gains.certificate import Funnel, Precision
 from drstl_cli.control.laws.gains import GainLaw
 from drstl_cli.problem.loading.load import parse_problem
+from drstl_cli.search.assessment import assessed
 from drstl_cli.search.levels import Levels
 from drstl_cli.stl.conditions import conditions_of
-from drstl_cli.synthesis.assessment import assessed
 from drstl_cli.validation.attack.adjoint import AdjointRun
 from tests.checker.gains.test_tube import ALL_ALONG, NEAR, WIDE, steady
 from tests.support import line, plane
