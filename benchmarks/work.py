@@ -74,17 +74,24 @@ def phases_of(file: str, *overrides: str) -> dict[str, Any]:
             print(f"[{', '.join(clocks)}] {line}", file=sys.stderr)
 
     keep_freed_memory()
-    summary = {}
+    found: dict[str, Any] = {"bound": None, "by": None}
+
+    def stop(problem: Any, outcome: Any, *rest: Any) -> None:
+        """What follows the search is no engine's work."""
+        found.update(bound=outcome.best.bound, by=outcome.best.law.kind)
+        raise InfeasibleError
+
     with (
         patch.object(hosts, "Desk", Timed),
         patch.object(run, "thread_count", lambda: 1),
+        patch.object(run, "finished", stop),
         tempfile.TemporaryDirectory() as folder,
         suppress(InfeasibleError),
     ):
         output = Path(folder) / "result.h5"
         problem = load_problem(file, overrides)
-        summary = run.run_synthesis(problem, output, Told(), keeps_checkpoint=False)
-    return {"phases": phases, "bound": summary.get("bound"), "by": summary.get("controller")}
+        run.run_synthesis(problem, output, Told(), keeps_checkpoint=False)
+    return {"phases": phases, **found}
 
 
 def total(phases: dict[str, Any], engine: str) -> Counter[str]:

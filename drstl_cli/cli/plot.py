@@ -166,9 +166,8 @@ def _result_scene(stored: StoredResult, view: View, with_sets: bool, progress: P
     proof, sets = stored.law.proof, None
     tube: CellTube | FunnelTube | None = None
     if with_sets and stored.lookahead:  # a funnel's runs are in none of the grid's modes
-        sets = WinningSets(
-            view, stored.lookahead, None if isinstance(proof, Funnel) else tracks[-1]
-        )
+        track = None if stored.law.kind == "gains" else tracks[-1]
+        sets = WinningSets(view, stored.lookahead, track)
     if isinstance(proof, Funnel):
         tube = FunnelTube(view, proof, stored.bound, progress)
     elif proof:

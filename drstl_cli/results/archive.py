@@ -117,7 +117,7 @@ def _read(path: Path, file: Any) -> Archive:
     )
     is_proved = summary.setdefault("assurance", "tested") == "proved"
     kind = summary.setdefault("controller", "cells" if is_proved else "look-ahead")
-    if kind not in (("cells", "gains") if is_proved else ("look-ahead",)):
+    if kind not in (("cells", "gains") if is_proved else ("look-ahead", "gains")):
         raise ValueError("its controller does not fit its assurance")
     automaton, margins, values = None, list[Expression](), {}
     if groups or kind != "gains":
@@ -125,7 +125,7 @@ def _read(path: Path, file: Any) -> Archive:
         values = {g: _packed(g, large[g], small, automaton.rows) for g in groups}
         if values[""].shape != tuple(axis.points for axis in problem.axes):
             raise ValueError("its values do not fit its grid")
-    proof: Proof | None = read_funnel(small, problem) if kind == "gains" else None
+    proof: Proof | None = read_funnel(small, problem) if kind == "gains" and is_proved else None
     if automaton and kind == "cells":
         proof = read_certificate(small, problem, automaton, small["controller/control_samples"])
         if len(proof.conditions) != len(margins):

@@ -23,7 +23,7 @@ from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
 from drstl_cli.results import slices, tables
 from drstl_cli.results.archive import Archive, open_archive, refusing_damage
-from drstl_cli.results.funnel_tables import BOUNDS, SLACK_RULE
+from drstl_cli.results.funnel_tables import BOUNDS, SLACK_RULE, read_funnel
 from drstl_cli.results.script import Script, read_script
 from drstl_cli.stl.automaton import Automaton
 
@@ -95,6 +95,10 @@ def open_result(location: str | os.PathLike[str]) -> StoredResult:
         if SLACK_RULE not in archive.tables:
             bounds = tightened(archive.problem, proof, bounds)
         return StoredResult(archive, GainLaw(archive.problem, proof, bounds), lookahead)
+    if archive.summary["controller"] == GainLaw.kind:
+        with refusing_damage(archive.path):
+            funnel = read_funnel(archive.tables, archive.problem)
+        return StoredResult(archive, GainLaw(archive.problem, funnel), lookahead)
     assert lookahead is not None
     return StoredResult(
         archive, CellLaw(lookahead, proof) if proof else LookaheadLaw(lookahead), lookahead

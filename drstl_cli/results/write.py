@@ -114,7 +114,7 @@ def _write_values(
 
 def _proof_tables(law: Law) -> tables.Tables:
     if isinstance(law, GainLaw):
-        return funnel_tables(law.proof, law.bounds)
+        return funnel_tables(law.funnel, law.bounds)
     return proof_tables(law.problem, law.proof) if isinstance(law, CellLaw) else {}
 
 

@@ -12,14 +12,16 @@ from drstl_cli.checker.failure import Limit
 from drstl_cli.checker.gains.tube import check
 from drstl_cli.control.laws import Law
 from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.problem.model import Problem
 from drstl_cli.results.script import Script
 from drstl_cli.search.levels import Levels
 from drstl_cli.validation import tuning
 from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.rollout import Traces, roll_out
-from drstl_cli.validation.script import Scripted
+from drstl_cli.validation.script import Scripted, script_of
 from drstl_cli.validation.trace_monitor import TraceMonitor
-from drstl_cli.validation.validate import validate
+from drstl_cli.validation.trial import Trial
+from drstl_cli.validation.validate import trial_of, validate
 from drstl_cli.work import limited
 
 
@@ -36,6 +38,11 @@ class Assessment(NamedTuple):
         limit = self.limit and self.limit._replace(time=float(f"{self.limit.time:.10g}"))._asdict()
         return {"tested_bound": self.tested, "broken_at": self.broken, "limited_by": limit}
 
+    def breaking_script(self, problem: Problem) -> Script | None:
+        if self.violation is None or self.broken is None:
+            return None
+        return script_of(self.violation, problem, self.broken)
+
 
 def assessed(
     law: Law, bound: float, claim: float | None, levels: Levels, work: float
@@ -47,21 +54,41 @@ def assessed(
     if bound >= levels.cap:
         return Assessment(bound)
     if isinstance(law, GainLaw):
-        found = _by_gradients(law, bound, levels, work)
+        found = _by_gradients(law, bound, bound, levels, work)
     else:
         found = _by_trials(law, bound, max(claim or 0.0, bound), levels, work)
-    limit = _limit_of_the_proof(law, bound, levels)
-    if limit is None and found.violation:
-        limit = TraceMonitor(law.problem, found.violation).first_to_break()
-    return found._replace(limit=limit)
+    return found._replace(
+        limit=_limit_of_the_proof(law, bound, levels) or _first_to_break(law, found)
+    )
 
 
-def _by_gradients(law: GainLaw, bound: float, levels: Levels, work: float) -> Assessment:
+def assessed_without_proof(
+    law: GainLaw, guess: float, levels: Levels, work: float
+) -> tuple[Assessment, Trial] | None:
+    """Attack gains at all levels, for about so much counted work. `guess` is about what they hold.
+
+    Their tested level has also passed the trial of ordinary rollouts that comes with it. None if
+    no level above zero does.
+    """
+    found = _by_gradients(law, 0.0, guess, levels, work)
+    for level in (levels.below(found.tested * (1 - drop)) for drop in tuning.UNPROVED_DROPS):
+        if not level:
+            break
+        trial = trial_of(law, level, found.scripts, Rig(law.problem.loop))
+        if not (violation := trial.violation()):
+            return found._replace(tested=level, limit=_first_to_break(law, found)), trial
+        found = found._replace(broken=level, violation=violation)
+    return None
+
+
+def _by_gradients(
+    law: GainLaw, bound: float, guess: float, levels: Levels, work: float
+) -> Assessment:
     """A script counts as breaking it only if it does so in an ordinary rollout too."""
     from drstl_cli.validation.attack.search import Attack
 
     problem = law.problem
-    highest = min(tuning.HIGHEST_TEST * bound or levels.after(0.0), levels.cap)
+    highest = min(tuning.HIGHEST_TEST * guess or levels.after(0.0), levels.cap)
     held, broken, scripts = Attack(law, problem.loop).between(bound, highest, work)
     tested = max(levels.below(held * (1 - tuning.ATTACK_GAP * bool(broken))), bound)
     if broken is None:
@@ -76,8 +103,12 @@ def _by_gradients(law: GainLaw, bound: float, levels: Levels, work: float) -> As
 
 
 def _by_trials(law: Law, bound: float, claim: float, levels: Levels, work: float) -> Assessment:
-    """From the claim, in steps that double until it is bracketed, and then by bisection."""
-    found, level, step = Assessment(bound), claim, 2 * tuning.CLOSE_TEST
+    """From below the claim, in steps that double until it is bracketed, and then by bisection.
+
+    There is work for only a few trials, and a claim that a proof fell far short of seldom holds.
+    """
+    found, step = Assessment(bound), 2 * tuning.CLOSE_TEST
+    level = claim - min((claim - bound) / 2, tuning.FIRST_TEST_DROP * claim)
     with limited(work):
         while (broken := found.broken or math.inf) > found.tested * (1 + 1.5 * tuning.CLOSE_TEST):
             level = max(level, found.tested * (1 + tuning.CLOSE_TEST))
@@ -94,12 +125,16 @@ def _by_trials(law: Law, bound: float, claim: float, levels: Levels, work: float
     return found
 
 
+def _first_to_break(law: Law, found: Assessment) -> Limit | None:
+    return TraceMonitor(law.problem, found.violation).first_to_break() if found.violation else None
+
+
 def _limit_of_the_proof(law: Law, bound: float, levels: Levels) -> Limit | None:
     """A proof by cells gives way at a cell's side, which says nothing of the mission."""
     if not isinstance(law, GainLaw):
         return None
     for rise in tuning.LIMIT_RISES:
         level = max(bound * (1 + rise), levels.after(bound))
-        if failure := check(law.problem, law.proof, level):
+        if failure := check(law.problem, law.funnel, level):
             return failure.limit
     return None

@@ -10,15 +10,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from drstl_cli.checker.cells.certificate import Certificate
 from drstl_cli.checker.failure import Failure
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.checker.proofs import Proof, check
 from drstl_cli.control.laws import Law
 from drstl_cli.control.laws.cells import CellLaw
-from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.control.laws.gains import GainLaw, unbounded
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.expression.tree import Number
 from drstl_cli.problem.model import Problem
@@ -26,8 +24,8 @@ from drstl_cli.results import tables
 from drstl_cli.results.funnel_tables import funnel_tables, read_funnel
 from drstl_cli.results.hdf5 import DAMAGE
 from drstl_cli.results.proof_tables import proof_tables, read_certificate
-from drstl_cli.results.script import Script
 from drstl_cli.results.store import SliceStore
+from drstl_cli.search.assessment import Assessment
 from drstl_cli.search.follower import Follower
 from drstl_cli.validation.trial import Trial
 from drstl_cli.work import count
@@ -62,7 +60,7 @@ class Answer:
     values_at_bound: Callable[[], Values] | None = None
     trial: Trial | None = None  # its rollouts, once it has had them
     tested_at: float | None = None  # their level, if that is not the bound
-    violation: Script | None = None  # that breaks it at some higher level
+    assessment: Assessment | None = None  # once it has been attacked
 
     @property
     def is_proved(self) -> bool:
@@ -97,8 +95,7 @@ def judge(candidate: Candidate, follower: Follower | None = None) -> Answer | Fa
 def as_stored(problem: Problem, certificate: Proof) -> Proof:
     """The certificate as it will be read from a file. Raises one of DAMAGE if it could not be."""
     if isinstance(certificate, Funnel):
-        unbounded = np.multiply.outer([-np.inf, np.inf], np.ones(certificate.states.shape))
-        return read_funnel(funnel_tables(certificate, unbounded), problem)
+        return read_funnel(funnel_tables(certificate, unbounded(certificate)), problem)
     return _stored_cells(problem, certificate)
 
 

@@ -45,7 +45,9 @@ def warnings_of(problem: Problem, outcome: Outcome) -> Iterator[str]:
                 what = f"the search {'for gains' if name == 'gains' else 'on the grid'} stopped"
             yield f"{what}: {_in_plain_words(problem, name, error)}"
     if not outcome.best.is_proved and problem.settings.proof != "off":
-        yield f"the bound is tested, not proved: {outcome.failures.get('grid', 'time ran out')}"
+        reason = outcome.failures.get("gains" if outcome.best.law.kind == "gains" else "grid")
+        cut_short = "time ran out" if outcome.ended_by == "clock" else "the budget ran out"
+        yield f"the bound is tested, not proved: {reason or cut_short}"
 
 
 def _in_plain_words(problem: Problem, name: str, error: BaseException) -> DrstlError:

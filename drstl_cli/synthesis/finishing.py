@@ -22,7 +22,6 @@ from drstl_cli.search.referee import Answer, Candidate, judge
 from drstl_cli.search.scheduler import Outcome
 from drstl_cli.synthesis.failures import warnings_of
 from drstl_cli.synthesis.summary import Summary, summarise
-from drstl_cli.validation.script import script_of
 from drstl_cli.validation.tuning import ATTACK_SHARE, ATTACK_WORK, ROLLOUTS
 from drstl_cli.validation.validate import check_proof
 from drstl_cli.work import metered
@@ -66,19 +65,18 @@ def finished(
     last = next(reversed(searched if answer.law.kind == "gains" else own), None)
     if answer.law.kind != "gains" and last:
         cap = min(cap, last.method.levels.cap) if answer.bound >= cap else last.method.levels.cap
-    found = Assessment(answer.bound)
-    with _until(deadline if not is_late else 0.0):
-        progress.begin(f"attacking the controller above {answer.bound:g}", 1)
-        work = max(ATTACK_SHARE * outcome.used, ATTACK_WORK[0])
-        claim = last.claim.bound if last and last.claim else None
-        found = assessed(answer.law, answer.bound, claim, replace(levels, cap=cap), work)
+    found = answer.assessment or Assessment(answer.bound)
+    if not (answer.assessment or is_late):
+        with _until(deadline):
+            progress.begin(f"attacking the controller above {answer.bound:g}", 1)
+            work = max(ATTACK_SHARE * outcome.used, ATTACK_WORK[0])
+            claim = last.claim.bound if last and last.claim else None
+            found = assessed(answer.law, answer.bound, claim, replace(levels, cap=cap), work)
     if answer.trial is None:
         with _until(deadline + _GRACE_SECONDS):
             answer = _validated(answer, found, progress)
     summary = summarise(answer, last.claim if last else None, cap, is_late, has_searched=bool(last))
     summary |= found.keys
-    if found.violation and found.broken is not None:
-        answer = replace(answer, violation=script_of(found.violation, problem, found.broken))
     summary["stopped_early"], summary["budget_spent"] = is_late, outcome.ended_by == "budget"
     summary["warnings"] += warnings_of(problem, outcome)
     given = zip(problem.axes, answer.law.problem.axes, strict=True)
@@ -89,7 +87,7 @@ def finished(
     if first and answer.law.kind != "gains" and problem.settings.method == "direct":
         progress.begin("solving with wider ranges", 1)
         _add_binding_ranges(summary, first, answer, deadline)
-    return answer, summary
+    return replace(answer, assessment=found), summary
 
 
 @contextmanager
@@ -108,20 +106,18 @@ def _with_values(
     problem: Problem, answer: Answer, surveys: Sequence[Survey], beside: Path
 ) -> Answer:
     """Those of the bound itself, for the fall-back, the safety filter and the figures."""
-    proof = answer.law.proof
+    law = answer.law
     with suppress(MemoryError, ExhaustedError):  # they must not cost the result
-        if isinstance(answer.law, CellLaw) and answer.values_at_bound:
+        if isinstance(law, CellLaw) and answer.values_at_bound:
             values = answer.values_at_bound()
-            return replace(answer, law=CellLaw(values.lookahead, answer.law.proof), values=values)
-        if proof is None or problem.settings.method == "funnel":
+            return replace(answer, law=CellLaw(values.lookahead, law.proof), values=values)
+        if not isinstance(law, GainLaw) or problem.settings.method == "funnel":
             return answer
         stored, found = values_beside_gains(problem, surveys, answer.bound, beside)
-        if stored.axes == problem.axes:
-            assert isinstance(answer.law, GainLaw)
-            law = GainLaw(stored, answer.law.proof, answer.law.bounds)
-            return replace(answer, law=law, values=found)
+        if stored.axes == problem.axes or not law.proof:
+            return replace(answer, law=law.on(stored), values=found)
         # The checker allows for a sensor error of a tiny share of a cell, so it must see the grid.
-        if isinstance(verdict := judge(Candidate(stored, answer.bound, proof, found)), Answer):
+        if isinstance(verdict := judge(Candidate(stored, answer.bound, law.proof, found)), Answer):
             return verdict
     return answer
 

@@ -82,7 +82,7 @@ def run_synthesis(
                 _hosts(problem, output, refine, GainsEngine(problem, levels)),
                 Budget(settings.effort),
                 progress,
-                wants_proof=settings.proof != "off",
+                wants_proof=settings.proof == "required",
                 on_answer=checkpoint.offer,
                 period=period,
             ).run()
@@ -98,7 +98,8 @@ def run_synthesis(
         summary["seconds"] = round(time.perf_counter() - now, 3)
         progress.begin("writing the result", 1)
         values = answer.values and answer.values[:2]
-        write_result(output, answer.law, values, summary, answer.violation)
+        violation = answer.assessment and answer.assessment.breaking_script(problem)
+        write_result(output, answer.law, values, summary, violation)
     except FailedValidationError:
         checkpoint.remove()
         raise

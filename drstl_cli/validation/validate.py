@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -32,21 +33,19 @@ def within_the_proof(run: Callable[[Rig], Trial], rig: Rig, remedy: str) -> Tria
     return trial
 
 
-def check_proof(law: Law, bound: float, scripts: Sequence[Script] = ()) -> Trial:
-    """Rollouts of a proved controller, as a test of drstl itself. Raises RunError.
-
-    `scripts` are an attack's. As that has tried the corners, one batch of others is then enough.
-    """
-    also = [Scripted(law.problem, scripts, [bound] * len(scripts))] if scripts else []
+def trial_of(law: Law, level: float, scripts: Sequence[Script], rig: Rig) -> Trial:
+    """`scripts` are an attack's. As that has tried the corners, one batch of others is enough."""
+    also = [Scripted(law.problem, scripts, [level] * len(scripts))] if scripts else []
     rollouts = min(tuning.ROLLOUTS, batch_size(law)) if scripts else tuning.ROLLOUTS
+    return run_trial(
+        law, level, rollouts, tuning.SEED, rig=rig, every_corner=not scripts, also=also
+    )
 
-    def run(rig: Rig) -> Trial:
-        return run_trial(
-            law, bound, rollouts, tuning.SEED, rig=rig, every_corner=not scripts, also=also
-        )
 
+def check_proof(law: Law, bound: float, scripts: Sequence[Script] = ()) -> Trial:
+    """Rollouts of a proved controller, as a test of drstl itself. Raises RunError."""
     remedy = "so nothing was written; this is a bug in drstl"
-    trial = within_the_proof(run, Rig(law.problem.loop), remedy)
+    trial = within_the_proof(partial(trial_of, law, bound, scripts), Rig(law.problem.loop), remedy)
     if trial.violations:
         raise RunError(
             f"{trial.violations} of {trial.rollouts} rollouts violate the formula at the "

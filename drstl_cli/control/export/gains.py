@@ -12,7 +12,7 @@ from drstl_cli.control.laws.gains import GainLaw
 
 
 def gain_files(stored: GainLaw, bound: float, name: str) -> Exported:
-    problem, funnel = stored.problem, stored.proof
+    problem, funnel = stored.problem, stored.funnel
     if isinstance(law := GainLaw.checked(problem, funnel, bound), Failure):
         raise refusal(law)
     decisions = len(funnel.gains)

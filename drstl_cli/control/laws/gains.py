@@ -27,14 +27,16 @@ from drstl_cli.stl.automaton import ACCEPTING
 
 class GainLaw(Law):
     """`bounds` has the least and the greatest x - z that the proof allows, shaped (2, decision,
-    state). They tell a run that has left the funnel, and are no part of the proof.
+    state). They tell a run that has left the funnel, and are no part of the proof. Without them the
+    gains are only tested.
     """
 
     kind = "gains"
-    proof: Funnel
+    proof: Funnel | None
 
-    def __init__(self, problem: Problem, funnel: Funnel, bounds: Floats) -> None:
-        self.proof, self.bounds = funnel, bounds
+    def __init__(self, problem: Problem, funnel: Funnel, bounds: Floats | None = None) -> None:
+        self.funnel, self.proof = funnel, None if bounds is None else funnel
+        self.bounds = unbounded(funnel) if bounds is None else bounds
         calm = np.array([[sum(d.interval(0.0)) / 2 for d in problem.disturbances]])
         self.pace = _pace(problem, funnel, calm[0])
         substeps = max(funnel.precision.substeps // 4, math.ceil(self.pace / 6), 1)  # of 4 each
@@ -47,7 +49,7 @@ class GainLaw(Law):
         # The checker keeps so many decisions within the controls' ranges. Once the formula is met,
         # a run that it covers may well be clipped.
         until_met = self._last + int(funnel.holds[self._last].any())
-        self.unclipped = len(funnel.gains) if funnel.settling else until_met
+        self.unclipped = (len(funnel.gains) if funnel.settling else until_met) if self.proof else 0
 
     @classmethod
     def checked(cls, problem: Problem, funnel: Funnel, bound: float) -> GainLaw | Failure:
@@ -66,16 +68,20 @@ class GainLaw(Law):
         low[:, np.flatnonzero(idle_states(problem, funnel.gains))] = np.nan
         return cls(problem, funnel, with_slack(problem, funnel, np.array([low, high])))
 
+    def on(self, problem: Problem) -> GainLaw:
+        """For the same problem with other settings."""
+        return GainLaw(problem, self.funnel, self.bounds if self.proof else None)
+
     @property
     def events(self) -> Floats:
-        return self.proof.precision.events
+        return self.funnel.precision.events
 
     def act(
         self, instant: int, measured: Floats, last: Floats, modes: Integers, proved: Flags
     ) -> tuple[Decision, Flags]:
-        decision = self.proof.folded(instant)
+        decision = self.funnel.folded(instant)
         offsets = self._offsets(decision, self.with_last(measured, last))
-        wanted = self.proof.controls[decision] + offsets @ self.proof.gains[decision].T
+        wanted = self.funnel.controls[decision] + offsets @ self.funnel.gains[decision].T
         commands = np.fmin(np.fmax(wanted, self._limits[0]), self._limits[1])
         # The box holds more than the funnel does, and these tell some of the rest.
         fits = (commands == wanted).all(axis=1) | (decision >= self.unclipped)
@@ -83,13 +89,14 @@ class GainLaw(Law):
             fits &= self.start.passes(measured)
         values = self._room(decision, offsets)
         values[~fits & (values >= 0)] = -1.0
-        is_over = instant >= self._last and not self.proof.settling
+        is_over = instant >= self._last and not self.funnel.settling
         transitions = np.zeros(len(modes), np.intp)
         targets = transitions + ACCEPTING * is_over
-        return Decision(commands, transitions, targets, values, values), proved & (values >= 0)
+        is_covered = proved & (values >= 0) & (self.proof is not None)
+        return Decision(commands, transitions, targets, values, values), is_covered
 
     def folded(self, instant: int) -> int:
-        return self.proof.folded(instant)
+        return self.funnel.folded(instant)
 
     def unrolled(self, repeats: int | None = None) -> GainLaw:
         other = copy(self)
@@ -100,12 +107,12 @@ class GainLaw(Law):
 
     def after_dropping(self, dropped: range, memory: Memory, state: Floats) -> Memory:
         """The schedule goes by the clock alone. But what was due meanwhile was not seen."""
-        was_due = self.proof.guards[dropped.start : dropped.stop].any()
+        was_due = self.funnel.guards[dropped.start : dropped.stop].any()
         return memory._replace(has_missed=memory.has_missed or bool(was_due))
 
     def _offsets(self, decision: int, states: Floats) -> Floats:
         """x - z, one run a row, the short way round. The last command may be left out."""
-        offsets = states.T - self.proof.states[decision, : len(states)]
+        offsets = states.T - self.funnel.states[decision, : len(states)]
         turns = self.turns[: len(states)]
         if turns.any():
             offsets -= turns * np.rint(offsets / np.where(turns, turns, np.inf))
@@ -118,6 +125,11 @@ class GainLaw(Law):
         low, high, offsets = low[is_known], high[is_known], offsets[:, is_known]
         room = np.minimum(offsets - low, high - offsets) / (high - low)
         return np.asarray(np.fmax(2 * room.min(axis=1, initial=0.5), -1e9))
+
+
+def unbounded(funnel: Funnel) -> Floats:
+    """Bounds that say nothing."""
+    return np.multiply.outer([-np.inf, np.inf], np.ones(funnel.states.shape))
 
 
 def _pace(problem: Problem, funnel: Funnel, calm: Floats) -> float:

@@ -24,6 +24,7 @@ from drstl_cli.symbolic.points import POINTS, clipped
 
 _SAMPLES = (-1.0, -0.577, 0.0, 0.577, 1.0)  # where a parabola or a cubic is farthest off its chord
 _SAMPLES_OF_A_CURVE = (-1.0, -0.8, -0.5, -0.25, 0.0, 0.25, 0.5, 0.8, 1.0)
+_SOFTNESS = 0.5  # pixels, of the least distance on a map
 _LEAST_RADIUS = 1e-6  # of a variable's scale, so that a chord is never of one point
 
 
@@ -181,7 +182,28 @@ class Estimate:
     def _curve(self, curve: Program, x: Any) -> Form:
         return self._sampled(lambda at: curve({ARGUMENT: at}, POINTS)[0], [x], _SAMPLES_OF_A_CURVE)
 
+    def _on_a_map(self, data: Occupancy, *point: Any) -> Form:
+        """The checker takes the least distance over a box. This is a soft minimum round its rim, as
+        the optimiser would stall where two walls are equally near. It is low by about as much as
+        the checker's rounding to whole pixels.
+        """
+        (left, right), (bottom, top) = (self.range_of(self.form(each)) for each in point)
+
+        def at(across: float, up: float) -> Symbols:
+            x, y = left + across * (right - left), bottom + up * (top - bottom)
+            return POINTS["lookup"](data, x, y)
+
+        centre, shares = at(0.5, 0.5), (0, 1 / 3, 2 / 3, 1)
+        rim = [at(a, b) for a in shares for b in shares if {a, b} & {0, 1}]
+        low, high = (
+            side * _SOFTNESS * ca.logsumexp(side / _SOFTNESS * ca.vertcat(centre, *rim))
+            for side in (-1, 1)
+        )
+        return Form(centre, {}, ca.fmax(centre - low, high - centre), low, high)
+
     def _curved(self, name: str, *arguments: Any) -> Form:
+        if isinstance(arguments[0], Occupancy):
+            return self._on_a_map(*arguments)
         return self._sampled(
             POINTS[name], arguments, _SAMPLES, name in ("abs", "min", "max", "pow")
         )
@@ -214,6 +236,4 @@ class Estimate:
             error = error + (above - below) / 2
             low, high = low + reduce(ca.fmin, rises), high + reduce(ca.fmax, rises)
         line = self._linear(terms, shift)
-        if isinstance(arguments[0], Occupancy):  # the checker knows a distance to about a pixel
-            return Form(value, {}, value - low + 1, low - 1, high + 1)
         return Form(*line[:2], line.error + error, low, high)

@@ -9,20 +9,24 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from drstl_cli.control.laws.gains import GainLaw
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.graph_search import routes_of_a_point
-from drstl_cli.engines.gains.routes import STANDING_STILL, detours, hurried
+from drstl_cli.engines.gains.routes import STANDING_STILL, chooses_times, detours, hurried
 from drstl_cli.errors import NoFunnelError
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.sampling.resolution import Resolution
 from drstl_cli.problem.model import Problem
+from drstl_cli.search.assessment import assessed_without_proof
 from drstl_cli.search.desk import Desk
 from drstl_cli.search.levels import Levels
-from drstl_cli.search.referee import Candidate
+from drstl_cli.search.referee import Answer, Candidate
 from drstl_cli.search.reports import Route
 
 if TYPE_CHECKING:  # CasADi is imported only where the engine runs
     from drstl_cli.engines.gains.optimiser import Optimiser
+
+_RUNS_AWAY = "the errors of linearising the dynamics feed on themselves, even without disturbance"
 
 
 @dataclass
@@ -37,6 +41,11 @@ class GainsEngine:
 
     def run(self, desk: Desk) -> None:
         self._desk, self._reason = desk, ""
+        self._promised = 0.0  # the highest promise so far
+        self._leader: Optimiser | None = None  # the design that was finished last
+        settings = self.problem.settings  # whoever names the method `funnel` asks for a proof
+        is_named = settings.is_method_named and settings.method == "funnel"
+        self._may_test = settings.proof != "required" and not is_named
         self._finished: list[float] = []  # the promises of the designs that have been finished
         with desk.aiming_at(self.levels.cap):
             self._follow_every_guess()
@@ -52,14 +61,15 @@ class GainsEngine:
         self._model = Model(problem)
         self._natural = Resolution(problem, Grid(problem.axes)).natural_bound()
         routes: list[Route] = []
-        explored = []
+        explored: list[Optimiser] = []
         for route in routes_of_a_point(problem, desk):
             routes.append(route)
             explored.append(self._explored(route))
-        if routes and all(each.is_stuck or each.is_strained for each in explored):
+        if routes and chooses_times(problem):
             explored.append(self._explored(hurried(routes[0])))
-        self._finish_the_best(explored)
-        self._finish_the_best([self._explored(STANDING_STILL)])
+        self._finish_the_best([*explored, self._explored(STANDING_STILL)])
+        while (leader := self._leader) and leader.may_rise and self._is_level_with_the_best(leader):
+            self._finish_again(leader)
         while borrowed := desk.borrow():
             self._finish_the_best([self._explored(borrowed)])
         for detour in islice(detours(problem), tuning.DETOURS):
@@ -67,28 +77,55 @@ class GainsEngine:
                 explored = [self._explored(detour)]
                 self._finish_the_best(explored if desk.best() else [])
 
-    def _explored(self, guess: Route) -> Optimiser:
+    def _optimiser(self, guess: Route, is_for_proof: bool = True) -> Optimiser:
         from drstl_cli.engines.gains.optimiser import Optimiser
 
-        desk = self._desk
-        optimiser = Optimiser(self._model, guess, (self._natural, self.levels.cap), desk)
+        levels = self._natural, self.levels.cap
+        return Optimiser(self._model, guess, levels, self._desk, is_for_proof)
+
+    def _explored(self, guess: Route) -> Optimiser:
+        desk, optimiser = self._desk, self._optimiser(guess)
         for done, stiffness in enumerate(tuning.SOFT_STIFFNESSES, start=1):
             before, level = desk.spent, optimiser.level
             optimiser.explore(stiffness)
             is_last = done == len(tuning.SOFT_STIFFNESSES)
             if not is_last and optimiser.level < 0.9 * tuning.MOST_RISE * level:
-                is_last = optimiser.promise < tuning.HOPELESS[done - 1] * (desk.best() or 0.0)
+                rival = max(desk.best() or 0.0, self._promised)
+                is_last = optimiser.promise < tuning.HOPELESS[done - 1] * rival
+            is_last |= optimiser.runs_away
             if is_last:
                 decisions, promise = len(optimiser.model.timing.ticks) - 1, optimiser.promise
                 design = f"funnel of {decisions} decisions, first guess {guess.name}"
                 desk.say(f"{design}: about {promise:.2g}")
             # Something is to be proved early. Slow rounds are not waited for.
             is_due = is_last or (done == 1 and desk.spent - before > tuning.SLOW_ROUND)
-            if is_due and not (optimiser.is_stuck or desk.best()):
+            is_due &= not (optimiser.is_stuck or optimiser.runs_away)
+            if is_due and optimiser.promise >= tuning.WORTH_AN_EARLY_PROOF * (desk.best() or 0.0):
                 self._submit(copy(optimiser), tuning.FIRST_DROPS[not is_last :], closes_in=False)
             if is_last:
                 break
+        self._promised = max(self._promised, optimiser.promise)
+        if self._may_test and optimiser.runs_away and not desk.best():
+            self._test(guess)
         return optimiser
+
+    def _test(self, guess: Route) -> None:
+        """Where the checker's own losses rule a proof out, good gains are still an answer."""
+        desk, optimiser = self._desk, self._optimiser(guess, is_for_proof=False)
+        for done in range(tuning.MOST_ROUNDS_FOR_A_TEST):
+            before, last = optimiser.level, len(tuning.SOFT_STIFFNESSES) - 1
+            optimiser.explore(tuning.SOFT_STIFFNESSES[min(done, last)])
+            if done >= last and optimiser.level < before * (1 + tuning.RISE_WORTH_A_ROUND):
+                break
+        if optimiser.is_stuck:
+            return
+        desk.begin("attacking gains that have no proof", 1)
+        law = GainLaw(self.problem, optimiser.funnel())
+        if found := assessed_without_proof(law, optimiser.level, self.levels, tuning.ATTACK_WORK):
+            assessment, trial = found
+            desk.say(f"bound {assessment.tested:g}, by gains without a proof: tested")
+            desk.submit_tested(Answer(assessment.tested, law, trial=trial, assessment=assessment))
+            raise NoFunnelError(_RUNS_AWAY)  # as it would from any other first guess
 
     def _finish_the_best(self, explored: Sequence[Optimiser]) -> None:
         for optimiser in sorted(explored, key=lambda each: -each.promise):
@@ -100,6 +137,19 @@ class GainsEngine:
             with self._desk.aiming_at(optimiser.hope):
                 optimiser.finish()
                 self._submit(optimiser, tuning.DROPS if optimiser.is_within else tuning.DROPS[3::2])
+                self._leader = optimiser
+
+    def _is_level_with_the_best(self, optimiser: Optimiser) -> bool:
+        best = self._desk.best()
+        return bool(best and abs(optimiser.level / best - 1) < tuning.CLOSE_ENOUGH)
+
+    def _finish_again(self, leader: Optimiser) -> None:
+        self._leader, hope = None, leader.level * (1 + tuning.HOPE_OF_FINISHING_AGAIN)
+        with self._desk.aiming_at(hope):
+            leader.explore(tuning.SOFT_STIFFNESSES[1])
+            leader.finish()
+            self._submit(leader, tuning.DROPS[:3])
+            self._leader = leader
 
     def _is_worth_finishing(self, optimiser: Optimiser) -> bool:
         """A promise errs either way. One that beats all before it gets the benefit of the doubt."""

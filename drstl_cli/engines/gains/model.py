@@ -75,6 +75,13 @@ class Model:
             self.count_an_evaluation()
         return int(np.clip(tuning.WORK_OF_A_ROUND / tally.work, *tuning.EVALUATIONS))
 
+    @cached_property
+    def is_relaxed(self) -> bool:
+        """Whether the checker's tube is wider than the true one by more than rounding."""
+        problem = self.problem
+        inputs = frozenset(variable.name for variable in problem.variables)
+        return not all(is_affine(rate, inputs) for rate in problem.dynamics)
+
     def count_an_evaluation(self) -> None:
         """Forward and back."""
         stretches, rows = len(self.timing.repeats), self.tube.stage.widths

@@ -24,6 +24,7 @@ from drstl_cli.engines.gains.formula_cost import Way
 from drstl_cli.engines.gains.model import Model
 from drstl_cli.engines.gains.schedule import funnel_of
 from drstl_cli.engines.gains.sections import Sections
+from drstl_cli.engines.gains.true_runs import TrueRuns
 from drstl_cli.progress import Progress
 from drstl_cli.search.reports import Route
 
@@ -39,21 +40,31 @@ class Optimiser:
     """`promise` is about the level that a guess leads to, less what its tube still violates."""
 
     def __init__(
-        self, model: Model, route: Route, levels: tuple[float, float], progress: Progress
+        self,
+        model: Model,
+        route: Route,
+        levels: tuple[float, float],
+        progress: Progress,
+        is_for_proof: bool = True,
     ) -> None:
-        """`levels` are a first guess at the level, and the highest that may be tried."""
+        """`levels` are a first guess at the level, and the highest that may be tried.
+
+        Unless it `is_for_proof`, it leaves out most of what only the checker's linearisation loses.
+        """
         self.model, self._progress, self.name = model, progress, route.name
         self.promise, self._cap, self._corrections = 0.0, levels[1], np.zeros((1, 1))
         self._scales: Floats
         self._rise = 1.0  # of the level, in the last soft round
-        self._heeded = tuning.USUALLY_HEEDED  # the share of its tube over which the model relaxes f
+        # The share of its tube over which the model relaxes f.
+        self._heeded = tuning.USUALLY_HEEDED if is_for_proof else tuning.HEEDED_FOR_A_TEST
+        self._was_tamed = self.may_rise = False
         with self._working("fitting"):
             times = model.timing.times[: model.timing.decided + 1]
             self._design: Design = Design(model, fitted(model.plant, model.stretches, times, route))
             self._candidate: Candidate = self._first_candidate(min(levels))
             self._rescale()
             self._multipliers: Floats = np.zeros(self._candidate.margins.shape)
-            if _width(model, self._candidate) > 1:
+            if is_for_proof and _width(model, self._candidate) > 1:
                 self._tame(min(levels))
 
     def _first_candidate(self, level: float) -> Candidate:
@@ -89,6 +100,7 @@ class Optimiser:
         wild, self._heeded = self._candidate, tuning.HEEDED[0]
         self._candidate = self._first_candidate(level)
         if _width(self.model, self._candidate) < _width(self.model, wild) / 2:
+            self._was_tamed = True
             for share in tuning.HEEDED:
                 self._heed(share)
                 self._soft_round(tuning.SOFT_STIFFNESSES[0])
@@ -107,14 +119,15 @@ class Optimiser:
 
     def finish(self) -> None:
         """The last rounds are calibrated. They end once the tube keeps to all that it must, and
-        the level has stopped rising.
+        the level has stopped rising. They are too stiff to move far, so if calibration has
+        freed much, the level `may_rise` further by exploring and finishing again.
         """
         with self._working("optimising"):
             for done, stiffness in enumerate(tuning.STIFFNESSES):
                 self._revive()
                 self._multipliers = self._multipliers * bool(done)  # not those of a soft round
                 before = self.level or 1.0
-                self._round(stiffness)
+                self._round(stiffness, self._true_runs())
                 if max(-self._least_margin, self.level / before - 1) < tuning.SETTLED:
                     break
             # Where errors feed on themselves, a slightly wider tube runs away. So the design must
@@ -124,12 +137,14 @@ class Optimiser:
                     break
                 self._heed(share)
                 self._round(tuning.STIFFNESSES[1])
+            uncalibrated = self.level
             for done in range(1, tuning.LAST_ROUNDS[2] + 1):
                 before = self.level
                 self._round(tuning.LAST_STIFFNESS)
                 is_rising = self.level > before * (1 + tuning.RISE_WORTH_A_ROUND)
                 if not is_rising and done >= tuning.LAST_ROUNDS[not self.is_within]:
                     break
+            self.may_rise = self.level > uncalibrated * (1 + tuning.RISE_WORTH_A_ROUND)
 
     @property
     def is_stuck(self) -> bool:
@@ -145,9 +160,10 @@ class Optimiser:
         return min(self.level * max(self._rise, 1) ** 2, self.promise / tuning.LEAST_PROMISE_KEPT)
 
     @property
-    def is_strained(self) -> bool:
-        """Whether its tube is still far from keeping to the formula."""
-        return self.promise < tuning.LEAST_PROMISE_KEPT * self.level
+    def runs_away(self) -> bool:
+        """Whether the linearisation's errors keep it far from any proof."""
+        is_far = self.promise < tuning.NO_PROMISE * self.level
+        return self._was_tamed and is_far
 
     @property
     def level(self) -> float:
@@ -191,7 +207,15 @@ class Optimiser:
         """The gradient of the last round's penalty."""
         return self.model.reverse(candidate.sections, -self._multipliers / self._scales)
 
-    def _round(self, stiffness: float) -> None:
+    def _true_runs(self) -> TrueRuns | None:
+        """None where the checker's tube is about that of the true runs anyway."""
+        if not self.model.is_relaxed:
+            return None
+        runs = TrueRuns(self.model, self._scales, self._needed, self.level)
+        runs.start_at(self._design, self._candidate.log_weights)
+        return runs
+
+    def _round(self, stiffness: float, runs: TrueRuns | None = None) -> None:
         needed = self._needed
         shifts = tuning.PAD + self._multipliers / stiffness
 
@@ -199,7 +223,7 @@ class Optimiser:
             excess = np.maximum(shifts - margins, 0) * needed
             return stiffness / 2 * (excess**2).sum(), -stiffness * excess
 
-        self._minimise(penalty, stiffness)
+        self._minimise(penalty, stiffness, runs=runs)
         self._multipliers = -penalty(self._margins)[1]
 
     def _calibrate(self) -> bool:
@@ -209,7 +233,7 @@ class Optimiser:
         themselves and run away, which no correction describes.
         """
         own, needed = self._candidate.margins - self._corrections, self._needed
-        found = corrections(self.model, self._funnel(), self.level, own)
+        found = corrections(self.model, self.funnel(), self.level, own)
         theirs = own + np.nan_to_num(found)
         if not ((own + found) / self._scales)[needed].min(initial=0) > -1:
             return False
@@ -244,7 +268,7 @@ class Optimiser:
             for pad in tuning.PAD / 2 + doubt / 8, tuning.PAD / 4:
                 self._make_room(pad)
                 if self.is_within:  # for ever, the checker may also have needed longer to settle
-                    funnel = self._funnel()
+                    funnel = self.funnel()
                     return replace(funnel, settling=funnel.settling * (2 if doubt else 1))
         return None
 
@@ -259,7 +283,8 @@ class Optimiser:
 
         self._minimise(penalty, stiffness, is_level_fixed=True)
 
-    def _funnel(self) -> Funnel:
+    def funnel(self) -> Funnel:
+        """The design as it stands."""
         self._candidate = self._evaluate(self.level, self._candidate.log_weights)
         return funnel_of(self.model, self._design, self._candidate, self._plan)
 
@@ -311,33 +336,43 @@ class Optimiser:
         candidate = self._design.evaluate(level, log_weights, changes)
         return candidate._replace(margins=candidate.margins + self._corrections)
 
-    def _minimise(self, penalty: Penalty, stiffness: float, is_level_fixed: bool = False) -> float:
-        """Moves to the best design that it meets. Gives its penalty, less the log level's rise."""
+    def _minimise(
+        self,
+        penalty: Penalty,
+        stiffness: float,
+        is_level_fixed: bool = False,
+        runs: TrueRuns | None = None,
+    ) -> float:
+        """Moves to the best design that it meets. Gives its penalty, less the log level's rise.
+
+        The last two variables raise the logarithms of the level of the `runs`, and of its own.
+        """
         start, best, bests = self._candidate, math.inf, list[float]()
         no_change = self._design.no_change
-        first = np.concatenate([no_change.ravel(), start.log_weights.ravel(), [0.0]])
+        first = np.concatenate([no_change.ravel(), start.log_weights.ravel(), [0.0, 0.0]])
+
+        most = max(self.model.evaluations * 2 // (2 + bool(runs)), tuning.EVALUATIONS[0])
 
         def cost_of(variables: Floats) -> tuple[float, Floats]:
             nonlocal best
-            changes, logs, rise = np.split(variables, [no_change.size, -1])
-            level = min(start.level * math.exp(rise[0]), self._cap)
-            candidate = self._evaluate(
-                level,
-                logs.reshape(start.log_weights.shape).copy(),
-                changes.reshape(no_change.shape),
-            )
+            changes, logs, (true_rise, rise) = np.split(variables, [no_change.size, -2])
+            own = logs.reshape(start.log_weights.shape).copy(), changes.reshape(no_change.shape)
+            cost, gradient = 0.0, np.zeros(len(variables))
+            if runs:
+                cost, gradient[:-1] = runs.cost(self._design, *own, true_rise)
+            candidate = self._evaluate(min(start.level * math.exp(rise), self._cap), *own)
             broken, by_margins = penalty(candidate.margins / self._scales)
             by_sections = self.model.reverse(candidate.sections, by_margins / self._scales)
             broken += _drift(self.model, candidate.sections, by_sections, stiffness)
-            cost = broken - (not is_level_fixed) * rise[0]
+            cost += broken - (not is_level_fixed) * rise
             if cost < best:
                 best, self._candidate = cost, candidate
             bests.append(best)
             gain = bests[-tuning.PATIENCE] - best if len(bests) >= tuning.PATIENCE else math.inf
-            is_spent = len(bests) == self.model.evaluations or gain < tuning.LEAST_GAIN
+            is_spent = len(bests) == most or gain < tuning.LEAST_GAIN
             if is_spent or (is_level_fixed and not broken):
                 raise _DoneError
-            gradient = self._design.gradient(candidate, by_sections)
+            gradient += np.insert(self._design.gradient(candidate, by_sections), -1, 0)
             gradient[-1] = 0 if is_level_fixed else gradient[-1] - 1
             if not math.isfinite(cost + gradient.sum()):
                 return 30.0, 0 * variables
@@ -345,7 +380,7 @@ class Optimiser:
             return math.log(60 + cost), gradient / (60 + cost)
 
         lowest, highest = np.full((2, len(first)), [[-np.inf], [np.inf]])
-        lowest[-1] = -math.log(tuning.MOST_RISE)
+        lowest[-2:], highest[-2] = -math.log(tuning.MOST_RISE), math.log(tuning.MOST_RISE)
         highest[-1] = (
             math.log(min(self._cap / start.level, tuning.MOST_RISE)) if start.level else 0.0
         )

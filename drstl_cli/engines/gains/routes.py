@@ -12,10 +12,17 @@ from drstl_cli.expression.tree import names
 from drstl_cli.problem.model import Problem
 from drstl_cli.search.reports import Route
 from drstl_cli.stl.conditions import conditions_of
-from drstl_cli.stl.formula import horizon, margin
+from drstl_cli.stl.formula import Eventually, Until, horizon, margin, walk
+from drstl_cli.stl.normal import normal_form
 
 STANDING_STILL = Route("standing still", np.zeros(1), {})
 SMALLER_FUNNEL = "shorten the mission, slow its fastest mode, or use fewer states and controls"
+
+
+def chooses_times(problem: Problem) -> bool:
+    """Whether the formula leaves open when something is to be met."""
+    parts = walk(normal_form(problem.formula))
+    return any(isinstance(p, Eventually | Until) and p.start < p.end for p in parts)
 
 
 def hurried(route: Route) -> Route:

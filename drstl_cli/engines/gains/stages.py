@@ -71,7 +71,7 @@ class Stage:
         if self.changes:
             noises = 2 * ca.fabs(gain[:, :n]) @ ca.DM(problem.loop.sensor_error)
             change = ca.fmax(change - noises, 0) + ca.fabs(u - before) / repeats
-            jitter = change * float(np.ptp(problem.loop.delay)) / 2 / step
+            jitter = ca.fmin(heed, 1) * change * float(np.ptp(problem.loop.delay)) / 2 / step
             segments += ca.horzsplit(by_control @ ca.diag(jitter))
         segments += ca.horzsplit(ca.diag(ca.sparsify(error)))
         segments = [each for each in segments if not each.is_zero()]

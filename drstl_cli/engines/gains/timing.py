@@ -91,6 +91,8 @@ def timing_of(plant: Plant) -> Timing:
         stretch = step
     repeats = max(round(stretch / step), 1)
     times = list(instants_of(problem, repeats * step))
+    if len(times) > 1.5 * end / (repeats * step) + 2:  # a stretch must divide nested windows
+        times = list(instants_of(problem, math.ceil(1.3 * repeats) * step))
     settling: tuple[int, ...] = ()
     if problem.is_forever:  # a steady state is reached first, and then held
         times[-1:] = times[-2] + step * repeats * np.arange(1, tuning.APPROACH + 1)

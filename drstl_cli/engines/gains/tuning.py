@@ -55,6 +55,9 @@ LAST_ROUNDS = (2, 4, 8)  # the fewest; the most to reach the limits; the most wh
 RISE_WORTH_A_ROUND = 0.03
 # Shares of its tube over which the model relaxes f. It is to err on the safe side.
 USUALLY_HEEDED = 1.08
+HEEDED_FOR_A_TEST = 0.1  # a true run seldom stays far out in its tube
+TEST_WEIGHT = 0.4  # the share of the proof's level that it gives for a like share of the test's
+TRUE_LEVEL_STEP = 1.2
 HEEDED_MORE = (1.2, 1.4, 1.7)  # in turn, while the checker's tube runs away
 HEEDED_RANGE = (0.95, 1.8)  # within which calibration fits it
 MOST_RISE = 4.0  # of the level in a round, and its fall; under a soft penalty it could run away
@@ -80,12 +83,17 @@ PLANNING_MARGIN = 0.05  # within this, the margins of two choices count as alike
 # Which guesses are finished. A promise is the level that exploring a guess has led to.
 LEAST_PROMISE_KEPT = 0.75  # of the level that is then proved, a promise is seldom less than this
 MOST_PROMISE_LOST = 0.9  # and of a promise, what is proved is seldom less than this
-HOPELESS = (0.4, 0.65)  # of the best level: a promise after the first round, and after the second
+HOPELESS = (0.4, 0.85)  # of the best so far: a promise after the first round, and after the second
+WORTH_AN_EARLY_PROOF = 1.3  # times the best level
+HOPE_OF_FINISHING_AGAIN = 0.25  # the most that it is likely to gain
+NO_PROMISE = 0.01  # of its own level
+MOST_ROUNDS_FOR_A_TEST = 10
 SLOW_ROUND = 2.5  # in the unit of the budget
+ATTACK_WORK = 6.0  # on gains that have no proof
 DETOURS = 3  # random guesses, for when no other leads to a proof
 
 # Which levels are submitted, as shares by which they lie below the optimiser's.
-FIRST_DROPS = (0.3, 0.6)  # after exploring, for a first answer
+FIRST_DROPS = (0.1, 0.35, 0.6)  # after exploring, as the budget may end before a design is finished
 DROPS = (0.001, 0.012, 0.03, 0.07, 0.15, 0.3, 0.6, 1.0)
 CLOSE_ENOUGH = 0.025  # between a level that is proved and one that has failed
 

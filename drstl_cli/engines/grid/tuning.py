@@ -27,6 +27,7 @@ AIM = 0.95  # the next level after the opening, as a large tube's hulls always l
 FIRST_RISE = 0.03  # above a claim that is proved with value to spare
 DROP = 0.09  # after the first failure; proofs mostly hold at 0.85 to 0.95 of the claim
 CLOSE_ENOUGH = 0.012  # between a level that is proved and one that has failed
+LOW_PROOF = 0.8  # below this, a result stores the claim's values
 SPARE_VALUE = 0.1  # cells, that the worst box gains along such a tube
 ROOM = 0.5  # cells between a guide's runs and the walls: as much as interpolation errs at a corner
 # Shares of an attempt's usual boxes.

@@ -54,7 +54,7 @@ class AdjointRun:
         self._scan = Scan(state, row, ca.vertcat(end, held), len(middles), p + n + 1)
 
         decisions = [law.folded(instant) for instant in self._steps.tolist()]
-        funnel, decides_here = law.proof, np.isin(range(len(middles)), self._firsts)
+        funnel, decides_here = law.funnel, np.isin(range(len(middles)), self._firsts)
         schedule = funnel.controls, funnel.gains.reshape(len(funnel.gains), -1), funnel.states
         clock = decides_here, self.times[:-1], np.diff(self.times)
         self._scan.table[:, p + n + 1 :] = np.column_stack([np.hstack(schedule)[decisions], *clock])

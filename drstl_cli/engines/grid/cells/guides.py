@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from drstl_cli.control.tuning import STEPS_FOR_EVER
+from drstl_cli.engines.grid import tuning
 from drstl_cli.engines.grid.cells.builder import Attempt
 from drstl_cli.engines.grid.cells.guide import Guide
 from drstl_cli.engines.grid.claims import Claim
@@ -53,8 +54,11 @@ class Guides:
         return self._guide_of(self.solver.at(self.plan.level, like=self._first), self.plan.level)
 
     def values_at(self, level: float) -> Values:
-        """Those that a result stores with a proof of this level."""
-        return self.solver.at(level, like=self._first).values
+        """Those that a result stores with a proof of this level. The look-ahead steers by them
+        outside the proof, so a low proof gets those of the claim, which hold far more.
+        """
+        is_low = level < tuning.LOW_PROOF * self.claim.bound
+        return self.solver.at(self.claim.bound if is_low else level, like=self._first).values
 
     def _guide_of(self, solved: Solved, level: float) -> Guide:
         lookahead = solved.lookahead.unrolled(STEPS_FOR_EVER)
