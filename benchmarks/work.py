@@ -107,7 +107,7 @@ def fitted(rows: list[dict[str, float]]) -> dict[str, float]:
     seconds = np.array([row.get(SECONDS, 0.0) for row in rows])
     seconds *= sum(map(counted, rows)) / seconds.sum()
     work = np.array([[row.get(kind, 0) * price for kind, price in PRICES.items()] for row in rows])
-    weights, keep = 1 / (seconds + 1), 0.05 * np.eye(len(PRICES))  # an unused price stays
+    weights, keep = 1 / (seconds + 1), 0.15 * np.eye(len(PRICES))  # a rare price stays
     factors, _ = nnls(
         np.vstack([work * weights[:, None], keep]), np.append(seconds * weights, keep.diagonal())
     )

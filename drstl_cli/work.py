@@ -12,53 +12,53 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-# In about seconds of one core. Their ratios matter most; `benchmarks.work --fit` measures them.
+# In about the seconds of an engine that has two cores to itself.
 PRICES = {
     # The grid.
-    "mode": 7.8e-6,  # of an automaton, at one instant
-    "game": 1.2e-1,  # its samples, margins and instants
-    "pass": 1.6e-1,
-    "backup": 2.8e-4,
-    "node": 4.7e-9,  # of one slice, in one backup
-    "dense outcome": 6.1e-11,
-    "gathered corner": 2.8e-10,
-    "table": 9.4e-5,
-    "compiled table": 2.4e-4,
-    "plane clearance": 4.6e-10,
-    "flow": 4.9e-9,  # one operation of f at one point, in NumPy
-    "compiled flow": 1.8e-10,
-    "clearance": 3.4e-10,
+    "mode": 8.6e-6,  # of an automaton, at one instant
+    "game": 4.2e-2,  # its samples, margins and instants
+    "pass": 1.9e-1,
+    "backup": 1.5e-4,
+    "node": 4.6e-9,  # of one slice, in one backup
+    "dense outcome": 6.4e-11,
+    "gathered corner": 3.8e-10,
+    "table": 1.4e-4,
+    "compiled table": 2.3e-4,
+    "plane clearance": 6.0e-10,
+    "flow": 9.1e-9,  # one operation of f at one point, in NumPy
+    "compiled flow": 1.7e-10,
+    "clearance": 3.8e-10,
     "curved clearance": 1.6e-11,
-    "compiled clearance": 4.7e-10,
-    "stored node": 1.6e-9,
+    "compiled clearance": 1.4e-9,
+    "stored node": 1.5e-9,
     # Cells. The checker runs beside the builder, so its share is left out.
-    "try": 3.6e-3,  # at deciding some cells of an instant
-    "box": 1.6e-6,  # and axis
-    "box outcome": 1.7e-9,
-    "enclosure": 1.7e-5,  # one operation of f or of a condition, over a batch of boxes
-    "enclosed box": 4.3e-9,  # the same, for each box
+    "try": 6.2e-3,  # at deciding some cells of an instant
+    "box": 2.9e-6,  # and axis
+    "box outcome": 2.8e-9,
+    "enclosure": 2.4e-5,  # one operation of f or of a condition, over a batch of boxes
+    "enclosed box": 5.2e-9,  # the same, for each box
     # Gains.
-    "route move": 5.5e-10,
-    "table value": 7.8e-6,  # of a field or a map
-    "symbol": 2.4e-6,
-    "formula step": 2.9e-5,
-    "evaluation": 4.2e-4,
-    "stage": 2e-4,
-    "regulated step": 2.2e-5,
-    "substep operation": 6e-8,
-    "stage operation": 3.2e-8,
-    "stage entry": 1e-7,
-    "generator entry": 9.9e-9,
-    "literal": 3e-7,
-    "fitted step": 2.1e-5,
-    "sweep": 9e-4,
-    "relaxed operation": 1e-4,
+    "route move": 6.7e-10,
+    "table value": 1.3e-5,  # of a field or a map
+    "symbol": 1.9e-6,
+    "formula step": 2.5e-5,
+    "evaluation": 5.0e-4,
+    "stage": 7.8e-5,
+    "regulated step": 5.5e-5,
+    "substep operation": 8.1e-8,
+    "stage operation": 0.0e00,
+    "stage entry": 8.6e-8,
+    "generator entry": 1.3e-8,
+    "literal": 5.3e-7,
+    "fitted step": 1.2e-5,
+    "sweep": 4.5e-4,
+    "relaxed operation": 9.5e-5,
     # Both.
-    "rollout step": 3e-4,
-    "rollout operation": 4e-9,
-    "rollout outcome": 3e-9,
-    "attack operation": 2e-8,
-    "attack margin": 2e-8,
+    "rollout step": 3.7e-4,
+    "rollout operation": 5.6e-9,
+    "rollout outcome": 3.8e-9,
+    "attack operation": 2.5e-8,
+    "attack margin": 2.5e-8,
 }
 
 Meter = Callable[[str, float], None]  # is told a kind of work and its amount; it may raise

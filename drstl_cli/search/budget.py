@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-USUAL_WORK = 48.0  # at an effort of 1
+USUAL_WORK = 50.0  # at an effort of 1
 # The grid can use both cores, so two engines side by side each take this much longer than alone.
-SLOWDOWN = 1.3
+SLOWDOWN = 1.25
 SLICE = 0.05  # that an engine does between two reports
 
 # A step that can raise the bound by less than this share only polishes it. An engine may polish
 # until it has spent so much. Further polishing waits for an effort above 1.
 SMALL_GAIN = 0.03
-QUICK_WORK = 15.0
+QUICK_WORK = 18.0
 
 
 @dataclass

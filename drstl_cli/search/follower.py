@@ -6,6 +6,7 @@ it has been sent.
 
 from __future__ import annotations
 
+import os
 import pickle
 import subprocess
 import sys
@@ -101,6 +102,9 @@ def _write(process: subprocess.Popen[bytes], message: bytes) -> None:
 def serve() -> None:
     """The other process. Whatever goes wrong here, the referee just checks by itself."""
     keep_freed_memory()
+    # It takes only idle time from the engines, as its work is lost if the builder fails.
+    with suppress(AttributeError, OSError):
+        os.nice(19)
     with suppress(Exception):
         problem, bound, certificate = pickle.load(sys.stdin.buffer)
         cells = _Arriving(len(certificate.automaton.times))

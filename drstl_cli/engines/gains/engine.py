@@ -67,7 +67,11 @@ class GainsEngine:
             explored.append(self._explored(route))
         if routes and chooses_times(problem):
             explored.append(self._explored(hurried(routes[0])))
-        self._finish_the_best([*explored, self._explored(STANDING_STILL)])
+        explored.append(self._explored(STANDING_STILL))
+        # Finishing seldom saves a design that fails even far below its level.
+        if not desk.best() and (borrowed := desk.borrow()):
+            explored.append(self._explored(borrowed))
+        self._finish_the_best(explored)
         while (leader := self._leader) and leader.may_rise and self._is_level_with_the_best(leader):
             self._finish_again(leader)
         while borrowed := desk.borrow():
@@ -101,7 +105,9 @@ class GainsEngine:
             is_due = is_last or (done == 1 and desk.spent - before > tuning.SLOW_ROUND)
             is_due &= not (optimiser.is_stuck or optimiser.runs_away)
             if is_due and optimiser.promise >= tuning.WORTH_AN_EARLY_PROOF * (desk.best() or 0.0):
-                self._submit(copy(optimiser), tuning.FIRST_DROPS[not is_last :], closes_in=False)
+                strain = 1 - optimiser.promise / (optimiser.level or 1)
+                drops = [drop for drop in tuning.FIRST_DROPS[not is_last :] if drop > strain / 2]
+                self._submit(copy(optimiser), drops, closes_in=False)
             if is_last:
                 break
         self._promised = max(self._promised, optimiser.promise)

@@ -69,16 +69,16 @@ class Descent:
                 self._open(unless=enough)
 
     def _next_level(self, best: float | None) -> float | None:
-        levels, failed = self._levels, self._failed
+        levels, failed, drop = self._levels, self._failed, tuning.DROP * self._claimed
         if failed == math.inf:
             level = self._rising(best)
         elif best is None:
-            level = self._falling()
+            level = failed - drop * 2 ** (len(self._failures) - 1)
         elif failed - best <= tuning.CLOSE_ENOUGH * self._claimed:
             return None
         else:
             has_held = self._success and self._success.level > tuning.OPENING_SHARE * self._claimed
-            level = max((best + failed) / 2, 0.0 if has_held else self._falling())
+            level = max((best + failed) / 2, 0.0 if has_held else failed - drop)
         level = max(levels.below(level), 0.0 if best is None else levels.after(best))
         is_new = level < failed and (best is None or level > best)
         return level if is_new and (level <= self._claimed or self._may_pass_the_claim) else None
@@ -96,11 +96,6 @@ class Descent:
             return aim
         is_close = claimed - held <= 2 * tuning.CLOSE_ENOUGH * claimed
         return claimed if is_close else (held + claimed) / 2
-
-    def _falling(self) -> float:
-        """A failure costs about as much as a proof, so each one doubles the reduction."""
-        drop = tuning.DROP * 2 ** (len(self._failures) - 1)
-        return self._levels.below(self._failed - drop * self._claimed)
 
     @property
     def _may_pass_the_claim(self) -> bool:
