@@ -46,7 +46,7 @@ PRICES = {
     "stage": 7.8e-5,
     "regulated step": 5.5e-5,
     "substep operation": 8.1e-8,
-    "stage operation": 0.0e00,
+    "stage operation": 1e-8,
     "stage entry": 8.6e-8,
     "generator entry": 1.3e-8,
     "literal": 5.3e-7,
@@ -55,6 +55,7 @@ PRICES = {
     "relaxed operation": 9.5e-5,
     # Both.
     "rollout step": 3.7e-4,
+    "look-ahead step": 3.5e-3,
     "rollout operation": 5.6e-9,
     "rollout outcome": 3.8e-9,
     "attack operation": 2.5e-8,

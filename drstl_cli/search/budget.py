@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-USUAL_WORK = 50.0  # at an effort of 1
+USUAL_WORK = 47.0  # at an effort of 1
 # The grid can use both cores, so two engines side by side each take this much longer than alone.
 SLOWDOWN = 1.25
 SLICE = 0.05  # that an engine does between two reports

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -19,7 +20,10 @@ from drstl_cli.search.referee import Answer, Candidate, judge
 from drstl_cli.search.reports import Report, Route
 from drstl_cli.work import PRICES, metered
 
-_WORK_BETWEEN_LOOKS = 1.0  # at the best level, each of which waits for the other engines
+_WORK_BETWEEN_LOOKS = 0.5  # at the best level
+# A look is answered once the other engines have caught up. It is read only after so many more, so
+# that an engine need not stand idle whenever another is a little slow.
+_LOOKS_AHEAD = 6
 
 
 class Engine(Protocol):
@@ -53,7 +57,9 @@ class Desk(Progress):
         """`reply` waits for the answer to a question. Either may raise StoppedError."""
         self._send, self._reply, self._follower = send, reply, Follower()
         self.spent = self._reported = self._looked = 0.0
-        self._aim: float | None = None
+        self._aim = math.inf
+        self._seen: float | None = None
+        self._unread = 0  # looks
 
     def serve(self, engine: Engine) -> None:
         """Run an engine to its end, which is the last thing to be reported."""
@@ -67,9 +73,12 @@ class Desk(Progress):
 
     def best(self) -> float | None:
         """The highest level that any engine has had proved."""
-        self._looked = self.spent
-        level: float | None = self._ask(reports.AsksBest())
-        return level
+        self._look(ahead=0)
+        return self._seen
+
+    def best_seen(self) -> float | None:
+        """As `best` was a moment ago. This never waits."""
+        return self._seen
 
     def submit(self, candidate: Candidate) -> Failure | None:
         """Take a candidate to the referee. None if it is proved."""
@@ -107,12 +116,12 @@ class Desk(Progress):
     @contextmanager
     def aiming_at(self, level: float) -> Iterator[None]:
         """The block is left early once this level has been proved elsewhere."""
-        outer, self._looked = self._aim, self.spent
-        self._aim = level if outer is None else outer
+        outer = self._aim
+        self._aim = min(level, outer)
         try:
             yield
         except _OvertakenError:
-            if outer is not None:
+            if (self._seen or 0.0) >= outer:
                 raise
         finally:
             self._aim = outer
@@ -147,11 +156,20 @@ class Desk(Progress):
         self.spent += PRICES[kind] * amount
         if self.spent - self._reported >= SLICE or not amount:
             self._report_work()
-        is_due = self._aim is not None and self.spent - self._looked >= _WORK_BETWEEN_LOOKS
-        if is_due and (best := self.best()) is not None and best >= (self._aim or 0.0):
-            raise _OvertakenError
+        if self.spent - self._looked >= _WORK_BETWEEN_LOOKS:
+            self._look(_LOOKS_AHEAD)
+            if self._seen is not None and self._seen >= self._aim:
+                raise _OvertakenError
+
+    def _look(self, ahead: int) -> None:
+        """Ask for the best level, and read all replies but the last `ahead`."""
+        self._looked, self._unread = self.spent, self._unread + 1
+        self._report(reports.AsksBest())
+        while self._unread > ahead:
+            self._seen, self._unread = self._reply(), self._unread - 1
 
     def _ask(self, question: reports.Question) -> Any:
+        self._look(ahead=0)
         self._report(question)
         return self._reply()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,6 +17,7 @@ class Route(NamedTuple):
     name: str
     times: Floats  # (point,)
     states: Mapping[str, Floats]  # each (point,), by name
+    claim: float = math.inf  # the level that its lender hopes to meet along it
 
 
 @dataclass(frozen=True)

@@ -142,7 +142,7 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
     outcomes *= scheme.substeps * size + 2 ** len(states)
 
     for instant, clock in enumerate(clocks):
-        count("rollout step")
+        count("look-ahead step" if outcomes else "rollout step", 1 + runs / tuning.RUNS_A_CALL)
         count("rollout operation", (len(clock) - 1) * size * (runs + tuning.RUNS_A_CALL))
         count("rollout outcome", outcomes * runs)
         state, step = states[:, rows[instant]], slice(rows[instant], rows[instant + 1])

@@ -177,7 +177,19 @@ def test_work_on_a_level_is_left_once_it_is_proved_elsewhere():
             endless(desk, seen)
         seen.append(desk.spent)
 
-    assert search(script, proving((3, 1), (3, 1)))[1] == [pytest.approx(6.5, abs=1)]
+    assert search(script, proving((3, 1), (3, 1)))[1] == [pytest.approx(9.5, abs=1)]
+
+
+@pytest.mark.parametrize(("outer", "left"), [(9, ["inner", "outer"]), (1, ["outer"])])
+def test_of_nested_aims_each_one_that_is_reached_is_left(outer, left):
+    def script(desk, seen):
+        with desk.aiming_at(outer):
+            with desk.aiming_at(2):
+                endless(desk, seen)
+            seen.append("inner")
+        seen.append("outer")
+
+    assert search(script, proving((3, 2)))[1] == left
 
 
 @pytest.mark.parametrize("lends", [True, False])
@@ -219,7 +231,7 @@ def test_at_the_time_limit_a_proof_counts_even_if_its_turn_has_not_come():
             count("pass", 0)
 
     def script(desk, seen):
-        work(50)
+        work(2)
         desk.submit(1)
 
     now = time.perf_counter()

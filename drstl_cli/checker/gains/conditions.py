@@ -11,6 +11,7 @@ from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.gains.rows import Rows
 from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
 from drstl_cli.expression.affine import Affine
+from drstl_cli.expression.cost import operations
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import INTERVALS, Interval, as_interval
 from drstl_cli.expression.seams import split_at_seams
@@ -18,6 +19,7 @@ from drstl_cli.expression.tree import TIME, Expression, names
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.conditions import in_literals, seamless, strict_margin
 from drstl_cli.stl.formula import And, Formula, Or, children
+from drstl_cli.work import count
 
 Test = Callable[[Zonotope | Sweep], bool]  # whether a condition holds all over a set
 
@@ -43,9 +45,11 @@ class Conditions:
         over_boxes = Program([split_at_seams(margin)])
         pieces = cache(lambda: list(map(self._test_of, children(part))))
         read = {name: n for name, n in self._rows.items() if name in names(margin)}
+        size = operations([margin])
         places, proved = list(read.values()), [Interval(np.inf, -np.inf)]
 
         def on_box(low: Floats, high: Floats) -> Interval:
+            count("enclosure", size)
             intervals = dict(zip(read, map(Interval, low, high), strict=True))
             return as_interval(over_boxes(intervals, INTERVALS)[0])
 
@@ -69,6 +73,7 @@ class Conditions:
 
     def least(self, margin: Expression, states: Zonotope | Sweep) -> float:
         """A lower bound over the set; NaN if the margin may be undefined."""
+        count("relaxed operation", operations([margin]))
         affine = Affine(states.box, states.extent)
         forms = {name: affine.variable(n) for name, n in self._rows.items()}
         form = affine.form(self._over_sets(margin)(forms, affine.backend)[0])

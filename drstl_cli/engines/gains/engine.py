@@ -75,7 +75,11 @@ class GainsEngine:
         while (leader := self._leader) and leader.may_rise and self._is_level_with_the_best(leader):
             self._finish_again(leader)
         while borrowed := desk.borrow():
-            self._finish_the_best([self._explored(borrowed)])
+            # It is no use once its lender has proved nearly all, and more than gains promise.
+            enough = tuning.MOST_PROMISE_LOST * borrowed.claim, self._promised / tuning.HOPELESS[1]
+            if (desk.best() or 0.0) < max(enough):
+                with desk.aiming_at(max(enough)):
+                    self._finish_the_best([self._explored(borrowed)])
         for detour in islice(detours(problem), tuning.DETOURS):
             if not desk.best():
                 explored = [self._explored(detour)]

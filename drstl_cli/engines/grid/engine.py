@@ -133,7 +133,7 @@ class GridEngine:
             self._has_lent = True
             self._desk.lend(_rollout_of(guides.main.lookahead))
         if settings.method == "direct" and settings.proof != "off" and claim.bound:
-            Descent(guides, self._desk).open()
+            Descent(guides, self._desk).open(unless=ANY_PROOF)
 
     def _round(self, method: Method, number: int) -> None:
         """Raises InfeasibleError if it finds no controller, and no engine has a proof yet."""
@@ -141,7 +141,7 @@ class GridEngine:
         check_free_space(self.beside, method.stored_nodes, stored_bytes(method.problem))
         guess = (desk.best() or self._tested) if number else None
         try:
-            claim = method.search(guess, desk.best)
+            claim = method.search(guess, desk.best_seen)
         except InfeasibleError:
             desk.note(Survey(copy(method), number, is_searched=True))
             self._end_round(method)
@@ -152,8 +152,8 @@ class GridEngine:
         descent = Descent(guides, desk)
         if wanted != "off":
             if self.lends_routes and not number:
-                desk.lend(_rollout_of(guides.main.lookahead))
-            descent.open()
+                desk.lend(_rollout_of(guides.main.lookahead)._replace(claim=claim.bound))
+            descent.open(unless=descent.opening)
             descent.run(may_wait=number == self.refinements)
         if wanted != "required" and desk.best() is None:
             for answer in tested_answers(solver, claim):

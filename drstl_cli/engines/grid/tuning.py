@@ -10,6 +10,7 @@ FEWEST_POINTS_HALVED = 9  # on an axis of the coarser grid that brackets the bou
 OUTCOMES_A_SECOND = 1e10  # the units of `work_of_a_pass` in one of the budget
 PASSES_A_ROUND = 10  # that the budget allows for on a large grid
 WORK_WORTH_A_COARSE_PROOF = 0.6  # of a pass, in the unit of the budget
+NARROW_WAY = 1 / 8  # of the usual first level, if a grid with half the points shows no way
 WORK_OF_A_CLAIM = 7.0  # in that unit too; past it, neither a claim nor a choice of points is honed
 MOST_VALUES_BESIDE_GAINS = 3e7  # in a result, where the file gives no points
 
@@ -24,6 +25,9 @@ MOST_FAVOUR = 1.5  # of one axis over another: coarse claims are noisy, and a pr
 # Proving the claim. These are shares of it.
 OPENING_SHARE = 0.5  # the first level, which is to be proved soon
 AIM = 0.95  # the next level after the opening, as a large tube's hulls always lose some
+# They lose more if the opening needed coarse cells, over which the value varies by so much.
+HARMLESS_COARSENESS = 0.1
+LOSS_BY_COARSENESS = 0.25  # for each cell more
 FIRST_RISE = 0.03  # above a claim that is proved with value to spare
 DROP = 0.09  # after a failure; proofs mostly hold at 0.85 to 0.95 of the claim
 CLOSE_ENOUGH = 0.012  # between a level that is proved and one that has failed

@@ -39,6 +39,7 @@ class Attempt(NamedTuple):
     hit_a_wall: bool = False  # whether it broke a held condition, or a range
     was_coarse: bool = False  # whether the budget made some cells coarser than they could be
     rise: float = 0.0  # the most by which the worst value came to lie above its first
+    coarseness: float = 0.0  # the mean over its instants of what the value may vary by in a cell
     level: float = 0.0
 
 
@@ -93,6 +94,7 @@ def build(
     closing = Closing(repairs.values, sensor, lookahead.automaton)
     steps = steps_to_prove(lookahead.automaton)
     costs: list[int] = []  # of each instant's cells; repairs have undone all else that is spent
+    variations: list[float] = []
     most_undone = max(tuning.REPAIRS_SHARE * most_boxes, tuning.BUDGET[0])
     most_lost = width if problem.loop.is_ideal else tuning.MOST_RETRIES
 
@@ -130,6 +132,7 @@ def build(
                 continue
             cells.append(built[0])
             costs.append(layers.spent - spent)
+            variations.append(layers.fitter.variation)
             fronts.append(built[1])
             layers.fitter.adapt((layers.boxes - before) / (tuning.WHOLE_WIDTHS if seed else 1))
             if not problem.is_forever:
@@ -139,9 +142,8 @@ def build(
     except NotClosingError:
         return failure("the tube does not close on itself")._replace(reached=0.0)  # of for ever
     certificate = replace(certificate, cycle_start=closing.start)
-    return Attempt(
-        certificate, layers.spent, reached, was_coarse=layers.fitter.was_coarse, rise=rise
-    )
+    found = Attempt(certificate, layers.spent, reached, was_coarse=layers.fitter.was_coarse)
+    return found._replace(rise=rise, coarseness=float(np.mean(variations or 0)))
 
 
 def _axes_on_a_lattice(lookahead: Lookahead) -> Flags:

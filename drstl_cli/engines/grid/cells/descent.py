@@ -28,20 +28,21 @@ class Descent:
         self._width = tuning.NARROW_TUBE if self._is_exact else 1.0
         self._success: Attempt | None = None
         self._failures: list[Attempt] = []
-        self._failed, self._work, self._has_opened = math.inf, 0.0, False
+        self._failed, self._work, self._coarseness, self._is_cheap = math.inf, 0.0, 0.0, False
+        self.opening = self._levels.below(tuning.OPENING_SHARE * self._claimed)
         self.reason = ""
 
-    def open(self) -> None:
-        """Prove something soon, with a narrow tube, unless another engine does so first."""
-        if not self._desk.best():
-            self._open(unless=ANY_PROOF)
+    def open(self, unless: float) -> None:
+        """Prove the `opening` level soon, with a narrow tube, unless another is proved first.
 
-    def _open(self, unless: float) -> None:
-        """It is left once the level `unless` is proved."""
-        with self._desk.aiming_at(unless):
-            level = self._levels.below(tuning.OPENING_SHARE * self._claimed)
-            self._attempt(level, tuning.NARROW_TUBE)
-            self._has_opened = True
+        That is something to fall back on, it spares other engines their work on lower levels, and
+        it shows how much a tube loses.
+        """
+        if (best := self._desk.best_seen()) is None or best < unless:
+            with self._desk.aiming_at(unless):
+                before = self._desk.spent
+                self._coarseness = self._attempt(self.opening, tuning.NARROW_TUBE).coarseness
+                self._is_cheap = self._desk.spent - before < tuning.CHEAP_ATTEMPT / 2
 
     def run(self, may_wait: bool) -> None:
         """Until no gap is left. `may_wait` is that of `Desk.is_worth`."""
@@ -63,10 +64,6 @@ class Descent:
                 elif not tried.certificate:
                     self._failed = level
                     self._failures.append(tried)
-            # The next attempt may fail too, and the budget end before a third.
-            enough = tuning.OPENING_SHARE * self._claimed / 2
-            if self._failures and not self._has_opened and (self._desk.best() or 0.0) < enough:
-                self._open(unless=enough)
 
     def _next_level(self, best: float | None) -> float | None:
         levels, failed, drop = self._levels, self._failed, tuning.DROP * self._claimed
@@ -77,7 +74,7 @@ class Descent:
         elif failed - best <= tuning.CLOSE_ENOUGH * self._claimed:
             return None
         else:
-            has_held = self._success and self._success.level > tuning.OPENING_SHARE * self._claimed
+            has_held = self._success and self._success.level > self.opening
             level = max((best + failed) / 2, 0.0 if has_held else failed - drop)
         level = max(levels.below(level), 0.0 if best is None else levels.after(best))
         is_new = level < failed and (best is None or level > best)
@@ -89,11 +86,17 @@ class Descent:
         if best is not None and held >= claimed:  # interpolation also understates values
             beyond = claimed + 2.5 * (held - claimed) if self._success else 0.0
             return max(held * (1 + tuning.FIRST_RISE), beyond)
-        loses_little = self._is_exact or (self._success and not self._success.was_coarse)
-        if loses_little or claimed >= self._levels.cap:
+        is_fine = self._success and not self._success.was_coarse
+        if self._is_exact or (is_fine and self._is_cheap) or claimed >= self._levels.cap:
             return claimed
-        if held < self._levels.below(aim := self._guides.plan.aim):
+        excess = max(self._coarseness - tuning.HARMLESS_COARSENESS, 0)
+        aim = min(
+            self._guides.plan.aim, (tuning.AIM - tuning.LOSS_BY_COARSENESS * excess) * claimed
+        )
+        if held < self._levels.below(aim):
             return aim
+        if is_fine:
+            return claimed
         is_close = claimed - held <= 2 * tuning.CLOSE_ENOUGH * claimed
         return claimed if is_close else (held + claimed) / 2
 

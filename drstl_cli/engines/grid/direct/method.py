@@ -47,7 +47,7 @@ class Direct(Method):
         discretisation = Discretisation.of(problem, period)
         self._progress, self._starts = progress, Starts(problem)
         self._builder = AutomatonBuilder(problem, discretisation.grid)
-        self._may_change_period, self._keeps_room = period is None, False
+        self._may_change_period, self._keeps_room, self._is_narrow = period is None, False, False
         self._proved: Callable[[], float | None] = lambda: None
         self.game = self._game(discretisation, problem.formula)
 
@@ -113,8 +113,8 @@ class Direct(Method):
         elif guess:
             search = partial(self._largest, guess * 1.2, growth=1.05)
         else:
-            natural = self.game.discretisation.natural_bound
-            search = partial(self._largest, min(natural, self.levels.cap))
+            first = min(self.game.discretisation.natural_bound, self.levels.cap)
+            search = partial(self._largest, first * (tuning.NARROW_WAY if self._is_narrow else 1))
         claimed = search(close_enough=0 if is_cheap else tuning.ROUGHLY)
         if (best := self._proved()) and (
             not claimed or claimed.bound * (1 + tuning.ROUGHLY) < best
@@ -283,7 +283,9 @@ class Direct(Method):
         except InputError:
             return None
         guess = min(discretisation.natural_bound, self.levels.cap)
-        return other._largest(guess, close_enough=tuning.ROUGHLY)
+        claim = other._largest(guess, close_enough=tuning.ROUGHLY)
+        self._is_narrow = not (claim and claim.bound)
+        return claim
 
     def _is_cheap(self, game: Game) -> bool:
         return self._work_of(game) <= tuning.CHEAP_PASS_WORK
