@@ -152,6 +152,16 @@ def horizon(output: Path) -> None:
         row(end, bound, found.seconds, round(found.megabytes))
 
 
+def steps(output: Path) -> None:
+    """A cart with quadratic drag keeps station at 10 Hz, for ever more steps."""
+    command_header()
+    for end in 30, 300, 3000:
+        changes = f"--set=formula=G[0,{end}] abs(x) <= 1", "--method=funnel"
+        command_row(
+            f"{10 * end:,} steps", output, str(ROOT / "benchmarks/problems/cart.yaml"), *changes
+        )
+
+
 def large_map(output: Path) -> None:
     """The same room, drawn with as many pixels as a map of 2,000 by 2,000 has."""
     header("the store room's map", "bound", "seconds", "MB", "file MB")
@@ -252,6 +262,7 @@ SECTIONS: dict[str, Callable[[Path], None]] = {
         kernel,
         scaling,
         horizon,
+        steps,
         refine,
         large_map,
         large_field,

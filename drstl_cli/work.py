@@ -15,6 +15,7 @@ from dataclasses import dataclass
 # In about the seconds of an engine that has two cores to itself.
 PRICES = {
     # The grid.
+    "start": 2.0,  # compiling the kernels
     "mode": 8.6e-6,  # of an automaton, at one instant
     "game": 4.2e-2,  # its samples, margins and instants
     "pass": 1.9e-1,
@@ -42,7 +43,7 @@ PRICES = {
     "table value": 1.3e-5,  # of a field or a map
     "symbol": 1.9e-6,
     "formula step": 2.5e-5,
-    "evaluation": 5.0e-4,
+    "evaluation": 2e-3,
     "stage": 7.8e-5,
     "regulated step": 5.5e-5,
     "substep operation": 8.1e-8,
@@ -52,6 +53,7 @@ PRICES = {
     "literal": 5.3e-7,
     "fitted step": 1.2e-5,
     "sweep": 4.5e-4,
+    "swept entry": 2e-8,  # of a generator
     "relaxed operation": 9.5e-5,
     # Both.
     "rollout step": 3.7e-4,

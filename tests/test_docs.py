@@ -32,7 +32,7 @@ def blocks(page):
 
 @pytest.mark.parametrize(
     "group",
-    [*GROUPS[:2], *(pytest.param(group, marks=pytest.mark.thorough) for group in GROUPS[2:])],
+    [pytest.param(g, marks=[pytest.mark.thorough] * (g != ["docs/commands.md"])) for g in GROUPS],
     ids=lambda group: group[0],
 )
 def test_the_examples_run(group, tmp_path, monkeypatch, capsys, both_engines):

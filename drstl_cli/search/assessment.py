@@ -16,6 +16,7 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.results.script import Script
 from drstl_cli.search.levels import Levels
 from drstl_cli.validation import tuning
+from drstl_cli.validation.disturbances import DisturbanceSet
 from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.rollout import Traces, roll_out
 from drstl_cli.validation.script import Scripted, script_of
@@ -63,14 +64,21 @@ def assessed(
 
 
 def assessed_without_proof(
-    law: GainLaw, guess: float, levels: Levels, work: float
+    law: GainLaw, guess: float, levels: Levels
 ) -> tuple[Assessment, Trial] | None:
-    """Attack gains at all levels, for about so much counted work. `guess` is about what they hold.
+    """Attack gains at all levels. `guess` is about what they hold.
 
     Their tested level has also passed the trial of ordinary rollouts that comes with it. None if
-    no level above zero does.
+    no level above zero does, or if f has jumps or pulses that those rollouts could step over.
     """
-    found = _by_gradients(law, 0.0, guess, levels, work)
+    scheme, times = law.scheme, law.automaton.times
+    substep = max(np.diff(times)) / scheme.substeps
+    pushes = DisturbanceSet(law.problem, guess).corners
+    if not law.problem.is_discrete and scheme.dynamics.features.exist(
+        pushes, substep, (0, times[-1])
+    ):
+        return None
+    found = _by_gradients(law, 0.0, guess, levels, tuning.UNPROVED_WORK)
     for level in (levels.below(found.tested * (1 - drop)) for drop in tuning.UNPROVED_DROPS):
         if not level:
             break

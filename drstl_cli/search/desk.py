@@ -10,12 +10,16 @@ from typing import Any, Protocol
 
 from drstl_cli.checker.cells.certificate import Certificate
 from drstl_cli.checker.failure import Failure
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.control.laws.gains import GainLaw
 from drstl_cli.machine.threads import thread_count
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.search import reports
+from drstl_cli.search.assessment import assessed_without_proof
 from drstl_cli.search.budget import QUICK_WORK, SLICE, SMALL_GAIN
 from drstl_cli.search.follower import Follower
+from drstl_cli.search.levels import Levels
 from drstl_cli.search.referee import Answer, Candidate, judge
 from drstl_cli.search.reports import Report, Route
 from drstl_cli.work import PRICES, metered
@@ -92,6 +96,18 @@ class Desk(Progress):
         # It must know from the start where a cycle is.
         if thread_count() > 1 and not problem.is_forever:
             self._follower.follow(problem, bound, replace(so_far, cells=so_far.cells[:-lag]))
+
+    def test(self, problem: Problem, funnel: Funnel, guess: float, levels: Levels) -> float | None:
+        """Attack gains that have no proof, and submit them as tested. Gives their level, if any.
+
+        `guess` is about what they hold.
+        """
+        law = GainLaw(problem, funnel)
+        if not (found := assessed_without_proof(law, guess, levels)):
+            return None
+        assessment, trial = found
+        self.submit_tested(Answer(assessment.tested, law, trial=trial, assessment=assessment))
+        return assessment.tested
 
     def submit_tested(self, answer: Answer) -> None:
         """A controller that has passed its rollouts. Any proof outranks it."""

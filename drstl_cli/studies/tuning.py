@@ -4,7 +4,8 @@ bound of a synthesis.
 
 # check: the estimate of a synthesis's time.
 START_SECONDS = 2.0  # compiling the kernels
-LEAST_SHARE_NEEDED = 0.3  # of the work that the budget allows for a grid: that of its claim
+FINISHING_SHARE = 0.25  # of the budget, for the attack and the rollouts
+LEAST_SHARE_NEEDED = 0.75  # of the work that the budget allows for a grid: that of its claim
 SMALLEST_RESULT = 20_000  # bytes
 
 # check: warnings of a coarse grid.

@@ -24,7 +24,7 @@ def check_for_a_funnel(problem: Problem) -> list[str]:
     unused = ["`points`"] * any(not axis.is_open for axis in problem.axes)
     unused += ["`levels`"] * any(control.levels for control in problem.controls)
     notes = [f"a funnel has no grid, so {' and '.join(unused)} have no effect"] * bool(unused)
-    return notes + ["a funnel is always proved, whatever `proof` says"] * (
+    return notes + ["a funnel is proved wherever it can be, whatever `proof` says"] * (
         problem.settings.proof == "off"
     )
 

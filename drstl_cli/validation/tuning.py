@@ -75,6 +75,7 @@ ATTACK_WORK = (1.0, 3.0, 30.0)  # counted: the least; that of `simulate`; and wi
 ATTACK_SHARE = 0.12  # of what the search has used of its budget
 HIGHEST_TEST = 64  # times the bound
 REPLAY_RISES = (0.002, 0.01, 0.02, 0.05, 0.1)  # for a violation that a finer integrator may miss
+UNPROVED_WORK = 6.0  # of the attack on gains that have no proof
 UNPROVED_DROPS = (0.01, 0.04, 0.1, 0.25, 0.5)  # below the attack's level, until a trial passes
 FIRST_TEST_DROP = 0.1  # below the claim, at most
 CLOSE_TEST = 0.02  # between levels that are tested by trials

@@ -96,7 +96,7 @@ def test_the_figures_and_the_studies_take_it(gains, tmp_path, capsys):
         (["--set=controls.u={values: [-1, 1]}"], 2, "use the method `direct`"),
         (["--refine=1"], 2, "no grid to --refine"),
         (["--set=formula=G[1,1] goal"], 1, "no funnel was found"),
-        (["--proof=off"], 0, "always proved"),
+        (["--proof=off"], 0, "proved wherever it can be"),
     ],
 )
 def test_what_a_funnel_cannot_do_is_said(flags, code, words, tmp_path, capsys):

@@ -16,10 +16,12 @@ EXPECTED = yaml.safe_load((CASES / "expected.yml").read_text())
 
 RIGOUR = [name for name, case in EXPECTED.items() if case["needs"] == "rigour"]
 
-# Each takes over 8 s.
+# Each takes over 5 s.
 LONG = {"relay", "patrol", "harbour", "gears", "decide-late", "flexible", "dwell", "tripwire"}
 LONG |= {"stream", "brake", "door", "until-window", "radius", "key-first", "convoy", "softplus"}
-LONG |= {"two-legs", "greenwich", "marathon", "stiff", "crowd", "lags", "aeons"}
+LONG |= {"two-legs", "greenwich", "marathon", "stiff", "crowd", "lags", "aeons", "saturate"}
+LONG |= {"throttle", "either-by-start", "chase", "dated", "delayed", "hold", "stones", "sigmoid"}
+LONG |= {"forecast", "tailwind", "corridor", "biased", "swarm", "cascade", "pair", "eventually"}
 QUICK_FOR_BOTH = {"arrive", "steps", "strict-less"}
 BY_CELLS = [pytest.param(n, "auto", marks=[pytest.mark.thorough] * (n in LONG)) for n in EXPECTED]
 
@@ -128,7 +130,10 @@ def test_a_ball_of_disturbances_is_weaker_along_the_diagonal(norm, exact, tmp_pa
     "wall",
     [
         "abs(x - 1.05) <= 1e-5 & y <= 2",
-        "{polygon: {axes: [x, y], vertices: [[0.6, -4], [0.61, -4], [1.21, 2], [1.2, 2]]}}",
+        pytest.param(
+            "{polygon: {axes: [x, y], vertices: [[0.6, -4], [0.61, -4], [1.21, 2], [1.2, 2]]}}",
+            marks=pytest.mark.thorough,
+        ),
     ],
 )
 def test_a_thin_wall_is_gone_round(wall, tmp_path):

@@ -34,7 +34,7 @@ COVERED = [
     "seam",
     "dwell",
 ]
-QUICK = {"two-legs", "noisy", "delayed", "steps", "forever", "harbour"}
+QUICK = {"two-legs", "noisy", "delayed", "steps", "forever"}
 OTHERS = [
     name
     for name, case in EXPECTED.items()

@@ -78,7 +78,7 @@ def test_more_effort_never_gives_less_and_the_least_still_proves(tmp_path, both_
         True,
         False,
     )
-    assert 0 < least["bound"] < 0.4 < usual["bound"] and not least["stopped_early"]
+    assert 0 < least["bound"] < 0.48 <= usual["bound"] and not least["stopped_early"]
 
 
 def test_an_engine_in_its_own_process_finds_the_same(tmp_path, monkeypatch, both_engines):
@@ -130,7 +130,7 @@ def test_at_the_time_limit_the_best_so_far_is_written(method, tmp_path, monkeypa
     problem = line(*QUICK, "synthesis.time_limit=99", f"synthesis.method={method}")
     summary = run_synthesis(problem, tmp_path / "r.h5", told)
     assert (summary["stopped_early"], [summary["bound"]]) == (True, told.proved)
-    assert summary["bound"] < 0.45 and summary["validation"]["rollouts"] >= 400
+    assert summary["bound"] < 0.48 and summary["validation"]["rollouts"] >= 400
     assert drstl_cli.verify(tmp_path / "r.h5")["proved"]
 
 

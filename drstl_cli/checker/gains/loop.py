@@ -86,6 +86,7 @@ class ClosedLoop:
         for phase, share in spans(self._problem.loop, times):
             for span in pairwise(self._cuts(*phase, times[1] - times[0])):
                 count("sweep")
+                count("swept entry", states.segments.size + 8 * states.balls.size)
                 sweep = enclosure.swept(states, span, share)
                 yield sweep
                 states = sweep.end.reduced(most)

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from drstl_cli.control.laws.gains import GainLaw
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.graph_search import routes_of_a_point
 from drstl_cli.engines.gains.routes import STANDING_STILL, chooses_times, detours, hurried
@@ -17,10 +16,9 @@ from drstl_cli.errors import NoFunnelError
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.sampling.resolution import Resolution
 from drstl_cli.problem.model import Problem
-from drstl_cli.search.assessment import assessed_without_proof
 from drstl_cli.search.desk import Desk
 from drstl_cli.search.levels import Levels
-from drstl_cli.search.referee import Answer, Candidate
+from drstl_cli.search.referee import Candidate
 from drstl_cli.search.reports import Route
 
 if TYPE_CHECKING:  # CasADi is imported only where the engine runs
@@ -74,7 +72,8 @@ class GainsEngine:
         self._finish_the_best(explored)
         while (leader := self._leader) and leader.may_rise and self._is_level_with_the_best(leader):
             self._finish_again(leader)
-        while borrowed := desk.borrow():
+        # With linear dynamics and no way to choose, every first guess leads to the same design.
+        while (routes or self._model.is_relaxed or not desk.best()) and (borrowed := desk.borrow()):
             # It is no use once its lender has proved nearly all, and more than gains promise.
             enough = tuning.MOST_PROMISE_LOST * borrowed.claim, self._promised / tuning.HOPELESS[1]
             if (desk.best() or 0.0) < max(enough):
@@ -125,16 +124,13 @@ class GainsEngine:
         for done in range(tuning.MOST_ROUNDS_FOR_A_TEST):
             before, last = optimiser.level, len(tuning.SOFT_STIFFNESSES) - 1
             optimiser.explore(tuning.SOFT_STIFFNESSES[min(done, last)])
-            if done >= last and optimiser.level < before * (1 + tuning.RISE_WORTH_A_ROUND):
+            if done >= last and optimiser.level < before * (1 + tuning.SETTLED):
                 break
         if optimiser.is_stuck:
             return
         desk.begin("attacking gains that have no proof", 1)
-        law = GainLaw(self.problem, optimiser.funnel())
-        if found := assessed_without_proof(law, optimiser.level, self.levels, tuning.ATTACK_WORK):
-            assessment, trial = found
-            desk.say(f"bound {assessment.tested:g}, by gains without a proof: tested")
-            desk.submit_tested(Answer(assessment.tested, law, trial=trial, assessment=assessment))
+        if level := desk.test(self.problem, optimiser.funnel(), optimiser.level, self.levels):
+            desk.say(f"bound {level:g}, by gains without a proof: tested")
             raise NoFunnelError(_RUNS_AWAY)  # as it would from any other first guess
 
     def _finish_the_best(self, explored: Sequence[Optimiser]) -> None:

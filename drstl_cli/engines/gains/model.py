@@ -35,7 +35,7 @@ class Model:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.plant, self.literals = problem, Plant(problem), Literals(problem)
         plant, literals = self.plant, self.literals
-        self.timing = timing = timing_of(plant)
+        self.timing = timing = timing_of(plant, literals)
         (size := Size.of(plant, literals, timing)).check()
         count("symbol", size.rows * (size.rows**2 + 100 * plant.operations))
         for data in problem.data.values():

@@ -28,8 +28,9 @@ def precision_of(plant: Plant, timing: Timing, paces: Paces) -> Precision:
     """`paces` are those along the funnel."""
     problem, steps, longest = plant.problem, len(timing.ticks) - 1, timing.steps.max()
     padding = padding_of(plant, timing)
-    fewest, each = tuning.CHECKED_GENERATORS
-    generators = min(max(fewest, each * plant.states), limits.MOST_GENERATORS)
+    # Fewer lose along a diagonal, so they are cut only where the check would take long.
+    is_dear = padding > 3 * limits.LEAST_PADDING and not problem.ball_members
+    generators = limits.MOST_GENERATORS // min(1 + steps // 1000 + 3 * is_dear, 4)
     if problem.is_discrete:
         return Precision(1, generators=generators, padding=padding)
     usual, most = (n // (steps + sum(timing.settling)) for n in tuning.CHECKED_SUBSTEPS)

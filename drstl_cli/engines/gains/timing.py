@@ -64,7 +64,7 @@ class Timing:
         return np.minimum(np.arange(len(self.repeats)), self.decided - 1)
 
 
-def timing_of(plant: Plant) -> Timing:
+def timing_of(plant: Plant, literals: Literals) -> Timing:
     """Both steps and stretches are short against the mission and against the plant's own pace, as
     far as the loop allows and their number can be afforded.
     """
@@ -78,7 +78,7 @@ def timing_of(plant: Plant) -> Timing:
     usual = tuning.DECISIONS[bool(tick)]
     step = period(pace * (4 if problem.is_forever else 1), usual, tuning.DECISIONS[2])
     if problem.is_forever and not problem.is_discrete:  # there may be no window to set the step
-        across = _slab_crossing(plant) / tuning.LONGEST_STEP
+        across = _slab_crossing(plant, literals) / tuning.LONGEST_STEP
         step = max(step / max(across * step, 1), step / tuning.MOST_SHORTENING)
     step = max(step, problem.loop.delay[1])
     if tick:
@@ -103,9 +103,9 @@ def timing_of(plant: Plant) -> Timing:
     return Timing(ticks, np.cumsum([0, *map(len, inner)]), settling, events_of(problem, ticks))
 
 
-def _slab_crossing(plant: Plant) -> float:
+def _slab_crossing(plant: Plant, literals: Literals) -> float:
     """The typical rate at which the state crosses the narrowest slab that the formula bounds."""
-    literals, (inputs, x, u) = Literals(plant.problem), symbols(plant.states, plant.controls)
+    inputs, x, u = symbols(plant.states, plant.controls)
     variables = {**dict(zip(plant.problem.state_names, entries(x), strict=True)), TIME: 0.0}
     margins = column(Program(literals.margins[: literals.ranges.start])(variables, POINTS))
     rates = ca.jtimes(margins, x, plant.field(x, u, plant.disturbances(0.0)[0], 0.0))

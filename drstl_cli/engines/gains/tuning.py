@@ -33,7 +33,6 @@ SUBSTEPS_A_RADIAN = 3  # of the fastest mode
 SWEPT_SHARE = 0.1  # of the room on a map, that the motion in a substep may take
 MOST_PARTS_NEAR_A_WALL = 8  # of a step
 GRADING = 2  # the ratio of each substep to the one before, after a command stirs a stiff mode
-CHECKED_GENERATORS = (2048, 256)  # the fewest, and for each state; the checker's time follows them
 RELAXED_WORK = 12_000  # substeps times the cost of relaxing f, past which the padding grows
 MOST_PADDING = 0.03
 CHECKED_SETTLING = (8, 2000)  # for ever, the fewest steps and the most
@@ -87,9 +86,8 @@ HOPELESS = (0.4, 0.85)  # of the best so far: a promise after the first round, a
 WORTH_AN_EARLY_PROOF = 1.3  # times the best level
 HOPE_OF_FINISHING_AGAIN = 0.25  # the most that it is likely to gain
 NO_PROMISE = 0.01  # of its own level
-MOST_ROUNDS_FOR_A_TEST = 10
+MOST_ROUNDS_FOR_A_TEST = 12
 SLOW_ROUND = 2.5  # in the unit of the budget
-ATTACK_WORK = 6.0  # on gains that have no proof
 DETOURS = 3  # random guesses, for when no other leads to a proof
 
 # Which levels are submitted, as shares by which they lie below the optimiser's.

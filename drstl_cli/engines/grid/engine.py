@@ -40,6 +40,7 @@ from drstl_cli.validation.rollout import UNDISTURBED, roll_out
 from drstl_cli.validation.starts import Starts
 from drstl_cli.validation.trial import run_trial
 from drstl_cli.validation.tuning import ROLLOUTS, SEED
+from drstl_cli.work import count
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,7 @@ class GridEngine:
         self._desk, self._has_lent = desk, False
         self._tested: float | None = None  # the highest such bound
         self._guides: Guides | None = None  # of the last round that had a claim
+        count("start")
         problem = with_points_chosen(self.problem, desk, self._learn_from_coarse)
         if problem.settings.method == "funnel":
             return

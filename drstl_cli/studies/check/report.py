@@ -32,7 +32,9 @@ def check(problem: Problem) -> dict[str, Any]:
     budget = Budget(problem.settings.effort, own.pop("work"))
     # Engines may retire long before the budget is spent, and a run goes on until it has a bound.
     least = tuning.START_SECONDS + min(budget.total, budget.needed * tuning.LEAST_SHARE_NEEDED)
-    most = min(least + budget.total, problem.settings.time_limit or math.inf)
+    most = min(
+        least + budget.total * (1 + tuning.FINISHING_SHARE), problem.settings.time_limit or math.inf
+    )
     dates = {field.start_time for field, _ in calls_of_fields(problem)}
     return {
         "name": problem.name,
@@ -56,8 +58,8 @@ def _of_a_funnel(problem: Problem) -> dict[str, Any]:
     from drstl_cli.engines.gains.size import Size
     from drstl_cli.engines.gains.timing import timing_of
 
-    notes, instants = check_for_a_funnel(problem), timing_of(plant := Plant(problem))
-    (size := Size.of(plant, Literals(problem), instants)).check()
+    notes, plant, literals = check_for_a_funnel(problem), Plant(problem), Literals(problem)
+    (size := Size.of(plant, literals, instants := timing_of(plant, literals))).check()
     entries = size.decisions * len(problem.loop_axes) * (len(problem.controls) + 3)
     return {
         "grid": {},

@@ -82,9 +82,25 @@ def test_its_tube_is_near_the_checkers(loop):
         model.margins(Sections(candidate.sections.centres, 0 * candidate.sections.radii))
         - candidate.margins
     )
-    added = corrections(model, optimiser._funnel(), candidate.level, candidate.margins)
+    added = corrections(model, optimiser.funnel(), candidate.level, candidate.margins)
     added = np.where(optimiser._needed, added, 0)
     assert 0 < abs(added[model.samples[1:]]).max() < 0.5 * widths.max()
+
+
+def test_the_gradient_of_the_true_runs_is_that_of_finite_differences():
+    model, generator = Model(plane(*CURVED, *OBLIQUE)), np.random.default_rng(0)
+    optimiser = Optimiser(model, STANDING_STILL, (0.5, 9), Progress())
+    design, runs = optimiser._design, optimiser._true_runs()
+    shapes = design.no_change.shape, design.equal_weights.shape
+
+    def cost(variables):
+        changes, logs, rise = np.split(variables, [np.prod(shapes[0]), -1])
+        return runs.cost(design, logs.reshape(shapes[1]), changes.reshape(shapes[0]), rise[0])
+
+    point, step = generator.normal(size=(2, sum(map(np.prod, shapes)) + 1)) * [[0.1], [1e-6]]
+    rise = (cost(point + step)[0] - cost(point - step)[0]) / 2
+    assert cost(point)[1] @ step == pytest.approx(rise, rel=1e-4) and cost(point)[1][:-1].any()
+    assert Optimiser(Model(plane()), STANDING_STILL, (0.5, 9), Progress())._true_runs() is None
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -5,6 +5,7 @@ import pytest
 
 from drstl_cli.checker.claim import fault_in_claim
 from drstl_cli.engines.gains.events import events_of
+from drstl_cli.engines.gains.literals import Literals
 from drstl_cli.engines.gains.plant import Plant
 from drstl_cli.engines.gains.powers import Powers
 from drstl_cli.engines.gains.timing import timing_of
@@ -29,7 +30,7 @@ LOOPS = (
 @pytest.mark.parametrize("mission", MISSIONS)
 def test_the_instants_are_ones_that_the_checker_takes_in_few_stretches(mission, loop):
     problem = line(f"formula={mission}", *loop)
-    timing = timing_of(Plant(problem))
+    timing = timing_of(Plant(problem), Literals(problem))
     cycle = len(timing.ticks) - 2 if problem.is_forever else None
     assert fault_in_claim(problem, timing.ticks.tolist(), cycle, 0.1) is None
     assert len(timing.repeats) < 200
@@ -63,5 +64,6 @@ def test_powers_add_up(count):
 
 @pytest.mark.parametrize("room", [0.2, 0.5])
 def test_for_ever_a_step_is_too_short_to_cross_what_the_formula_allows(room):
-    ticks = timing_of(Plant(line(f"formula=G abs(x) <= {room}"))).ticks
+    problem = line(f"formula=G abs(x) <= {room}")
+    ticks = timing_of(Plant(problem), Literals(problem)).ticks
     assert np.diff(ticks).max() <= room  # at the greatest speed, which is 1

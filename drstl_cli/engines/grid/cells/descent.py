@@ -38,7 +38,7 @@ class Descent:
         That is something to fall back on, it spares other engines their work on lower levels, and
         it shows how much a tube loses.
         """
-        if (best := self._desk.best_seen()) is None or best < unless:
+        if (best := self._desk.best()) is None or best < unless:
             with self._desk.aiming_at(unless):
                 before = self._desk.spent
                 self._coarseness = self._attempt(self.opening, tuning.NARROW_TUBE).coarseness
@@ -66,16 +66,16 @@ class Descent:
                     self._failures.append(tried)
 
     def _next_level(self, best: float | None) -> float | None:
-        levels, failed, drop = self._levels, self._failed, tuning.DROP * self._claimed
+        levels, failed = self._levels, self._failed
         if failed == math.inf:
             level = self._rising(best)
         elif best is None:
-            level = failed - drop * 2 ** (len(self._failures) - 1)
+            level = self._falling(doubles=True)
         elif failed - best <= tuning.CLOSE_ENOUGH * self._claimed:
             return None
         else:
             has_held = self._success and self._success.level > self.opening
-            level = max((best + failed) / 2, 0.0 if has_held else failed - drop)
+            level = max((best + failed) / 2, 0.0 if has_held else self._falling(doubles=False))
         level = max(levels.below(level), 0.0 if best is None else levels.after(best))
         is_new = level < failed and (best is None or level > best)
         return level if is_new and (level <= self._claimed or self._may_pass_the_claim) else None
@@ -99,6 +99,16 @@ class Descent:
             return claimed
         is_close = claimed - held <= 2 * tuning.CLOSE_ENOUGH * claimed
         return claimed if is_close else (held + claimed) / 2
+
+    def _falling(self, doubles: bool) -> float:
+        """A failure costs about as much as a proof. Only a cheap one that came late is worth
+        another try just below it. With nothing to fall back on, each one `doubles` the reduction.
+        """
+        growth, drop = 2 ** (len(self._failures) - 1), tuning.DROP
+        if self._work < tuning.CHEAP_ATTEMPT:
+            left = 1 - self._failures[-1].reached
+            drop, doubles = max(drop * left, tuning.CLOSE_ENOUGH), True
+        return self._failed - drop * (growth if doubles else 1) * self._claimed
 
     @property
     def _may_pass_the_claim(self) -> bool:
