@@ -12,11 +12,14 @@ from drstl_cli.checker.failure import Limit
 from drstl_cli.checker.gains.tube import check
 from drstl_cli.control.laws import Law
 from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.expression.derivative import derivative
+from drstl_cli.expression.evaluate import Program
+from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
+from drstl_cli.expression.tree import TIME, Number
 from drstl_cli.problem.model import Problem
 from drstl_cli.results.script import Script
 from drstl_cli.search.levels import Levels
 from drstl_cli.validation import tuning
-from drstl_cli.validation.disturbances import DisturbanceSet
 from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.rollout import Traces, roll_out
 from drstl_cli.validation.script import Scripted, script_of
@@ -71,12 +74,7 @@ def assessed_without_proof(
     Their tested level has also passed the trial of ordinary rollouts that comes with it. None if
     no level above zero does, or if f has jumps or pulses that those rollouts could step over.
     """
-    scheme, times = law.scheme, law.automaton.times
-    substep = max(np.diff(times)) / scheme.substeps
-    pushes = DisturbanceSet(law.problem, guess).corners
-    if not law.problem.is_discrete and scheme.dynamics.features.exist(
-        pushes, substep, (0, times[-1])
-    ):
+    if not _is_smooth(law, guess):
         return None
     found = _by_gradients(law, 0.0, guess, levels, tuning.UNPROVED_WORK)
     for level in (levels.below(found.tested * (1 - drop)) for drop in tuning.UNPROVED_DROPS):
@@ -87,6 +85,23 @@ def assessed_without_proof(
             return found._replace(tested=level, limit=_first_to_break(law, found)), trial
         found = found._replace(broken=level, violation=violation)
     return None
+
+
+def _is_smooth(law: GainLaw, level: float) -> bool:
+    """Whether intervals show that, all over the ranges, f changes little within a step."""
+    problem, times = law.problem, law.automaton.times
+    ranges = {axis.name: (axis.low, axis.high) for axis in problem.axes}
+    ranges |= {control.name: (control.low, control.high) for control in problem.controls}
+    ranges |= {d.name: d.interval(level) for d in problem.disturbances} | {TIME: (0, times[-1])}
+    box = {name: Interval(*map(np.float64, ends)) for name, ends in ranges.items()}
+    lengths = {axis.name: axis.length for axis in problem.axes} | {TIME: times[1]}
+    slopes = [
+        derivative(f, {x: Number(size)}) for f in problem.dynamics for x, size in lengths.items()
+    ]
+    with np.errstate(all="ignore"):
+        sizes = np.abs(list(map(as_interval, Program(slopes)(box, UNROUNDED)))).max(axis=1)
+    changes = sizes.reshape(len(problem.axes), -1).T / [axis.length for axis in problem.axes]
+    return problem.is_discrete or bool((changes * times[1] <= tuning.MOST_STEEPNESS).all())
 
 
 def _by_gradients(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 USUAL_WORK = 47.0  # at an effort of 1
 # The grid can use both cores, so two engines side by side each take this much longer than alone.
-SLOWDOWN = 1.25
+SLOWDOWN = 1.3
 SLICE = 0.05  # that an engine does between two reports
 
 # A step that can raise the bound by less than this share only polishes it. An engine may polish

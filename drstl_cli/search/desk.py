@@ -143,6 +143,10 @@ class Desk(Progress):
             self._aim = outer
             self._follower.stop()
 
+    def give_way(self) -> None:
+        """Leave the cores and the budget to the other engines, until they have nothing to do."""
+        self._ask(reports.GivesWay())
+
     def lend(self, route: Route) -> None:
         self._report(route)
 

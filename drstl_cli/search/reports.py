@@ -69,11 +69,16 @@ class AsksRoute:
 
 
 @dataclass(frozen=True)
+class GivesWay:
+    """A question that is answered once no other engine has anything to do."""
+
+
+@dataclass(frozen=True)
 class AsksToPolish:
     """A question that is answered only if the budget can spare so much work."""
 
     work: float
 
 
-Question = AsksBest | AsksRoute | AsksToPolish
+Question = AsksBest | AsksRoute | GivesWay | AsksToPolish
 Report = Spent | Needs | Noted | Ended | Began | Said | Answer | Route | Question

@@ -26,6 +26,8 @@ from drstl_cli.search.reports import Report, Route
 
 _LONGEST_WAIT = 0.5  # seconds, so that a signal is seen on every platform
 _FINISHING_SHARE = 0.1  # of a time limit, that is kept for validating and writing an answer
+# Once all are waiting: only an engine that has given way may still lend a route. Polishing is last.
+_WOKEN: list[type] = [reports.GivesWay, reports.AsksRoute, reports.AsksToPolish]
 
 
 @dataclass
@@ -45,7 +47,7 @@ class _Seat:
     name: str
     host: Host
     clock: float = 0.0  # its work; time that it spends waiting is not made up for
-    waits_for: reports.AsksRoute | reports.AsksToPolish | None = None
+    waits_for: reports.Question | None = None
     borrowed: Route | None = None  # the last
     phase: str = "starting"
     pending: deque[Report] = field(default_factory=deque)
@@ -112,8 +114,7 @@ class Scheduler:
             return None
         if working := self._working:
             return min(working, key=lambda seat: seat.clock)
-        # All are waiting. No route will come now, and polishing is for last.
-        seat = min(self._seats, key=lambda s: (s.waits_for != reports.AsksRoute(), s.clock))
+        seat = min(self._seats, key=lambda s: (_WOKEN.index(type(s.waits_for)), s.clock))
         wish, spare = seat.waits_for, self._budget.for_polishing - self._outcome.used
         if isinstance(wish, reports.AsksToPolish) and wish.work > spare:
             self._outcome.ended_by = "budget"
@@ -138,7 +139,7 @@ class Scheduler:
             case reports.AsksRoute() if self._route is not seat.borrowed:
                 seat.borrowed = self._route
                 seat.host.reply(self._route)
-            case reports.AsksRoute() | reports.AsksToPolish():
+            case reports.AsksRoute() | reports.GivesWay() | reports.AsksToPolish():
                 seat.waits_for = report
                 self._show_phases()
             case Route():

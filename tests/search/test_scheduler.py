@@ -192,6 +192,22 @@ def test_of_nested_aims_each_one_that_is_reached_is_left(outer, left):
     assert search(script, proving((3, 2)))[1] == left
 
 
+def test_an_engine_that_gives_way_goes_on_when_the_other_waits_for_its_route():
+    route = Route("lent", [0], {})
+
+    def modest(desk, seen):
+        desk.give_way()
+        seen.append(desk.best())
+        desk.lend(route)
+
+    def other(desk, seen):
+        proving((20, 1))(desk, seen)
+        seen.append(desk.borrow())
+
+    outcome, first, second = search(modest, other)
+    assert (first, second[-1], outcome.used) == ([1], route, pytest.approx(20))
+
+
 @pytest.mark.parametrize("lends", [True, False])
 def test_waiting_for_a_route_costs_nothing(lends):
     route = Route("lent", [0], {})

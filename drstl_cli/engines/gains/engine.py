@@ -58,14 +58,17 @@ class GainsEngine:
         desk.begin("preparing a funnel", 1)
         self._model = Model(problem)
         self._natural = Resolution(problem, Grid(problem.axes)).natural_bound()
-        routes: list[Route] = []
+        routes, is_dear = list(routes_of_a_point(problem, desk)), self._model.is_checked_roughly
+        earlier = [hurried(route) for route in routes[:1] if chooses_times(problem)]
         explored: list[Optimiser] = []
-        for route in routes_of_a_point(problem, desk):
-            routes.append(route)
-            explored.append(self._explored(route))
-        if routes and chooses_times(problem):
-            explored.append(self._explored(hurried(routes[0])))
-        explored.append(self._explored(STANDING_STILL))
+        for guess in *routes, *earlier, STANDING_STILL:
+            if guess is STANDING_STILL and self._finished and desk.best():
+                break
+            before = desk.spent
+            explored.append(self._explored(guess))
+            # The budget might end before all of such guesses have been compared.
+            if (is_dear or desk.spent - before > tuning.DEAR_GUESS) and desk.best():
+                self._finish_the_best(explored)
         # Finishing seldom saves a design that fails even far below its level.
         if not desk.best() and (borrowed := desk.borrow()):
             explored.append(self._explored(borrowed))
@@ -109,7 +112,8 @@ class GainsEngine:
             is_due &= not (optimiser.is_stuck or optimiser.runs_away)
             if is_due and optimiser.promise >= tuning.WORTH_AN_EARLY_PROOF * (desk.best() or 0.0):
                 strain = 1 - optimiser.promise / (optimiser.level or 1)
-                drops = [drop for drop in tuning.FIRST_DROPS[not is_last :] if drop > strain / 2]
+                is_bold = is_last and not self._model.is_checked_roughly
+                drops = [drop for drop in tuning.FIRST_DROPS[not is_bold :] if drop > strain / 2]
                 self._submit(copy(optimiser), drops, closes_in=False)
             if is_last:
                 break
@@ -128,6 +132,7 @@ class GainsEngine:
                 break
         if optimiser.is_stuck:
             return
+        self._may_test = False
         desk.begin("attacking gains that have no proof", 1)
         if level := desk.test(self.problem, optimiser.funnel(), optimiser.level, self.levels):
             desk.say(f"bound {level:g}, by gains without a proof: tested")

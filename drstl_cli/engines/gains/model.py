@@ -13,7 +13,7 @@ from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.formula_cost import FormulaCost
 from drstl_cli.engines.gains.literals import Literals, slab_widths
 from drstl_cli.engines.gains.plant import Plant
-from drstl_cli.engines.gains.precision import padding_of, precision_of
+from drstl_cli.engines.gains.precision import is_rough, padding_of, precision_of
 from drstl_cli.engines.gains.reference import Linearisation, Nominal, Reference
 from drstl_cli.engines.gains.sections import Frame, Sampler, Sections
 from drstl_cli.engines.gains.size import Size
@@ -42,6 +42,7 @@ class Model:
             count("table value", min(data.working_bytes / 50, MOST_TABLE_VALUES))
         checked = timing.steps.max() / precision_of(plant, timing, plant.paces).substeps
         self.tube = Tube(plant, timing, checked, padding_of(plant, timing))
+        self.is_checked_roughly = is_rough(plant, timing)
         self.sampler = Sampler(plant, timing, self.tube, self._samples_a_stretch())
         self.times, self.samples = self.sampler.times, self.sampler.samples
         starts, ends = timing.times[: timing.decided], timing.times[1 : timing.decided + 1]

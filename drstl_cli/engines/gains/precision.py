@@ -24,12 +24,17 @@ def padding_of(plant: Plant, timing: Timing) -> float:
     return float(np.clip(share * limits.LEAST_PADDING, limits.LEAST_PADDING, tuning.MOST_PADDING))
 
 
+def is_rough(plant: Plant, timing: Timing) -> bool:
+    """Whether the check takes so long that it must give up some precision."""
+    return padding_of(plant, timing) > 3 * limits.LEAST_PADDING
+
+
 def precision_of(plant: Plant, timing: Timing, paces: Paces) -> Precision:
     """`paces` are those along the funnel."""
     problem, steps, longest = plant.problem, len(timing.ticks) - 1, timing.steps.max()
     padding = padding_of(plant, timing)
     # Fewer lose along a diagonal, so they are cut only where the check would take long.
-    is_dear = padding > 3 * limits.LEAST_PADDING and not problem.ball_members
+    is_dear = is_rough(plant, timing) and not problem.ball_members
     generators = limits.MOST_GENERATORS // min(1 + steps // 1000 + 3 * is_dear, 4)
     if problem.is_discrete:
         return Precision(1, generators=generators, padding=padding)

@@ -87,6 +87,7 @@ WORTH_AN_EARLY_PROOF = 1.3  # times the best level
 HOPE_OF_FINISHING_AGAIN = 0.25  # the most that it is likely to gain
 NO_PROMISE = 0.01  # of its own level
 MOST_ROUNDS_FOR_A_TEST = 12
+DEAR_GUESS = 11.0  # in the unit of the budget, with its first proof
 SLOW_ROUND = 2.5  # in the unit of the budget
 DETOURS = 3  # random guesses, for when no other leads to a proof
 

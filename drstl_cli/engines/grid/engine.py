@@ -92,7 +92,7 @@ class GridEngine:
     name = "grid"
 
     def run(self, desk: Desk) -> None:
-        self._desk, self._has_lent = desk, False
+        self._desk, self._has_lent, self._has_opened = desk, False, False
         self._tested: float | None = None  # the highest such bound
         self._guides: Guides | None = None  # of the last round that had a claim
         count("start")
@@ -135,7 +135,10 @@ class GridEngine:
             self._has_lent = True
             self._desk.lend(_rollout_of(guides.main.lookahead))
         if settings.method == "direct" and settings.proof != "off" and claim.bound:
-            Descent(guides, self._desk).open(unless=ANY_PROOF)
+            descent = Descent(guides, self._desk)
+            # Only the first is worth its work once there is a proof: it tells if cells fit at all.
+            descent.open(unless=ANY_PROOF if self._has_opened else descent.opening)
+            self._has_opened = True
 
     def _round(self, method: Method, number: int) -> None:
         """Raises InfeasibleError if it finds no controller, and no engine has a proof yet."""

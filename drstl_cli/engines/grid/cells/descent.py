@@ -41,8 +41,12 @@ class Descent:
         if (best := self._desk.best()) is None or best < unless:
             with self._desk.aiming_at(unless):
                 before = self._desk.spent
-                self._coarseness = self._attempt(self.opening, tuning.NARROW_TUBE).coarseness
+                tried = self._attempt(self.opening, tuning.NARROW_TUBE)
+                self._coarseness = tried.coarseness
                 self._is_cheap = self._desk.spent - before < tuning.CHEAP_ATTEMPT / 2
+                # Cells can hardly do better than another engine has already.
+                if tried.too_large and (self._desk.best() or 0.0) >= self.opening / 2:
+                    self._desk.give_way()
 
     def run(self, may_wait: bool) -> None:
         """Until no gap is left. `may_wait` is that of `Desk.is_worth`."""
