@@ -14,6 +14,11 @@ SLICE = 0.05  # that an engine does between two reports
 SMALL_GAIN = 0.03
 QUICK_WORK = 18.0
 
+# An attempt counts only when it is whole. One that would raise the bound by this share or more
+# may overrun the budget, by this share of it.
+LARGE_GAIN = 0.2
+OVERRUN = 0.3
+
 
 @dataclass
 class Budget:

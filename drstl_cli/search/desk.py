@@ -17,7 +17,7 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.search import reports
 from drstl_cli.search.assessment import assessed_without_proof
-from drstl_cli.search.budget import QUICK_WORK, SLICE, SMALL_GAIN
+from drstl_cli.search.budget import LARGE_GAIN, QUICK_WORK, SLICE, SMALL_GAIN
 from drstl_cli.search.follower import Follower
 from drstl_cli.search.levels import Levels
 from drstl_cli.search.referee import Answer, Candidate, judge
@@ -142,6 +142,18 @@ class Desk(Progress):
         finally:
             self._aim = outer
             self._follower.stop()
+
+    @contextmanager
+    def attempting(self, level: float) -> Iterator[None]:
+        """As `aiming_at`, for one step that ends in a candidate. The budget may wait for it."""
+        self._report(reports.Attempts(level >= (self.best() or 0.0) * (1 + LARGE_GAIN)))
+        with self.aiming_at(level):
+            try:
+                yield
+            except _OvertakenError:
+                self._report(reports.Attempts(False))
+                raise
+            self._report(reports.Attempts(False))
 
     def give_way(self) -> None:
         """Leave the cores and the budget to the other engines, until they have nothing to do."""

@@ -35,6 +35,13 @@ class Needs:
 
 
 @dataclass(frozen=True)
+class Attempts:
+    """An attempt at a large gain has begun, or has ended."""
+
+    is_open: bool
+
+
+@dataclass(frozen=True)
 class Noted:
     """Something that the engine wants back when the result is made."""
 
@@ -81,4 +88,4 @@ class AsksToPolish:
 
 
 Question = AsksBest | AsksRoute | GivesWay | AsksToPolish
-Report = Spent | Needs | Noted | Ended | Began | Said | Answer | Route | Question
+Report = Spent | Needs | Attempts | Noted | Ended | Began | Said | Answer | Route | Question

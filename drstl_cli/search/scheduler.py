@@ -19,7 +19,7 @@ from typing import Literal
 from drstl_cli.errors import ExhaustedError, InfeasibleError, TooLargeError
 from drstl_cli.progress import Progress
 from drstl_cli.search import reports
-from drstl_cli.search.budget import SLOWDOWN, Budget
+from drstl_cli.search.budget import OVERRUN, SLOWDOWN, Budget
 from drstl_cli.search.hosts import Host
 from drstl_cli.search.referee import Answer
 from drstl_cli.search.reports import Report, Route
@@ -50,6 +50,7 @@ class _Seat:
     waits_for: reports.Question | None = None
     borrowed: Route | None = None  # the last
     phase: str = "starting"
+    is_awaited: bool = False  # in an attempt at a large gain, which began within the budget
     pending: deque[Report] = field(default_factory=deque)
 
 
@@ -109,7 +110,8 @@ class Scheduler:
         """None once the search is over."""
         if not self._seats:
             return None
-        if self._has_answer and self._outcome.used >= self._budget.total:
+        overrun = OVERRUN * any(seat.is_awaited for seat in self._seats)
+        if self._has_answer and self._outcome.used >= self._budget.total * (1 + overrun):
             self._outcome.ended_by = "budget"
             return None
         if working := self._working:
@@ -150,6 +152,8 @@ class Scheduler:
                         self._wake(other, report)
             case reports.Needs(work):
                 self._budget.needed = max(self._budget.needed, work)
+            case reports.Attempts(is_open):
+                seat.is_awaited = is_open and outcome.used < self._budget.total
             case reports.Noted(finding):
                 outcome.findings.append(finding)
             case reports.Ended(error):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from drstl_cli.errors import InfeasibleError, InputError
 from drstl_cli.progress import Progress
 from drstl_cli.search import desk as desks
-from drstl_cli.search.budget import QUICK_WORK, SLOWDOWN, USUAL_WORK, Budget
+from drstl_cli.search.budget import OVERRUN, QUICK_WORK, SLOWDOWN, USUAL_WORK, Budget
 from drstl_cli.search.hosts import OnThread
 from drstl_cli.search.referee import Answer
 from drstl_cli.search.reports import Route
@@ -68,6 +68,18 @@ def proving(*steps):
     return script
 
 
+def attempting(*steps):
+    """Each step is some work on a level that lies so far above the best."""
+
+    def script(desk, seen):
+        for amount, rise in steps:
+            with desk.attempting(level := (desk.best() or 0) + rise):
+                work(amount)
+                desk.submit(level)
+
+    return script
+
+
 @pytest.mark.parametrize("takes_turns", [False, True])
 def test_an_engine_that_never_ends_gets_no_more_than_the_other(takes_turns):
     def late(desk, seen):
@@ -105,15 +117,30 @@ STEPS = st.lists(st.tuples(st.integers(0, 25), st.integers(1, 9)), max_size=5)
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)
-@given(STEPS, STEPS)
-def test_more_effort_never_gives_less_and_the_cores_change_nothing(first, second):
+@given(STEPS, STEPS, st.sampled_from([proving, attempting]))
+def test_more_effort_never_gives_less_and_the_cores_change_nothing(first, second, script):
     def bound(effort, takes_turns):
-        best = search(proving(*first), proving(*second), effort=effort, takes_turns=takes_turns)[0]
+        best = search(script(*first), script(*second), effort=effort, takes_turns=takes_turns)[0]
         return best.best.bound if best.best else 0
 
-    bounds = [bound(effort, takes_turns=False) for effort in (0.01, 0.25, 1, 4)]
-    assert bounds == sorted(bounds) == [bound(effort, True) for effort in (0.01, 0.25, 1, 4)]
+    efforts = 0.01, 0.25, 0.3, 1, 4
+    bounds = [bound(effort, takes_turns=False) for effort in efforts]
+    assert bounds == sorted(bounds) == [bound(effort, True) for effort in efforts]
     assert (bounds[0] > 0) == bool(first or second)
+
+
+@pytest.mark.parametrize(
+    ("steps", "bound", "used"),
+    [
+        ([(10, 1)], 2, USUAL_WORK + 5),
+        ([(10, 1), (1, 1)], 2, USUAL_WORK + 5),
+        ([(10, 0.1)], 1, USUAL_WORK),
+        ([(USUAL_WORK, 1)], 1, USUAL_WORK * (1 + OVERRUN)),
+    ],
+)
+def test_only_an_open_attempt_at_a_large_gain_may_overrun_the_budget(steps, bound, used):
+    outcome, _ = search(attempting((USUAL_WORK - 5, 1), *steps))
+    assert (outcome.best.bound, outcome.used) == (bound, pytest.approx(used, abs=0.6))
 
 
 def test_an_engine_sees_what_was_proved_before_its_own_count_however_slow_the_other_is():

@@ -145,10 +145,16 @@ class GainsEngine:
     def _finish(self, optimiser: Optimiser) -> None:
         if self._is_worth_finishing(optimiser):
             self._finished.append(optimiser.promise)
-            with self._desk.aiming_at(optimiser.hope):
+            with self._desk.attempting(optimiser.hope):
                 optimiser.finish()
-                self._submit(optimiser, tuning.DROPS if optimiser.is_within else tuning.DROPS[3::2])
+                self._submit(optimiser, self._drops(optimiser))
                 self._leader = optimiser
+
+    def _drops(self, finished: Optimiser) -> Sequence[float]:
+        """A refusal costs as much as a proof, so a dear check starts at a surer level."""
+        if self._model.is_checked_roughly:
+            return tuning.DROPS[1 if finished.is_within else 4 :]
+        return tuning.DROPS if finished.is_within else tuning.DROPS[3::2]
 
     def _is_level_with_the_best(self, optimiser: Optimiser) -> bool:
         best = self._desk.best()

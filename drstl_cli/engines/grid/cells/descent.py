@@ -56,7 +56,7 @@ class Descent:
                     return
                 continue
             before = self._desk.spent
-            with self._desk.aiming_at(level):
+            with self._desk.attempting(level):
                 tried = self._attempt(level, self._width)
                 self._work = self._desk.spent - before
                 if tried.too_large and self._width >= tuning.WIDE_TUBE:
