@@ -43,6 +43,7 @@ def test_a_wider_range_helps_where_the_edge_binds(quick, capsys):
     assert row["helps"] and (report["bound"], row["bound"]) == pytest.approx((2.5, 3.25), abs=0.15)
 
 
+@pytest.mark.thorough
 def test_an_infeasible_problem_shows_what_makes_it_feasible(quick, capsys):
     assert run([*quick, "--set", "formula=G[1,1] goal & G[0,4] x >= -1"]) == 1
     out, err = capsys.readouterr()

@@ -11,6 +11,7 @@ from tests.support import line, plane
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.thorough
 def test_an_edge_that_binds_is_named_and_no_other(tmp_path):
     # Pushed off a line by y' = dy alone, it reaches the edge at 1 by t = 4 if k > 0.25.
     def solved(top, *changes):

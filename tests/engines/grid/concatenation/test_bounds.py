@@ -23,10 +23,18 @@ pytestmark = pytest.mark.slow
 
 EXPECTED = yaml.safe_load((ROOT / "tests/cases/expected.yml").read_text(encoding="utf-8"))
 REGIONS = {"S": [-0.5, 0.5], "A": [1, 2], "B": [4, 5], "odd": [1.024, 2], "wide": [-1, 5]}
+LONG = {"flexible", "either", "corridor"}
 FLEXIBLE = {"A": [2, 3], "B": [-2, -1]}
 
 
-@pytest.mark.parametrize("case", [name for name, row in EXPECTED.items() if "concatenation" in row])
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(name, marks=[pytest.mark.thorough] * (name in LONG))
+        for name, row in EXPECTED.items()
+        if "concatenation" in row
+    ],
+)
 def test_cases(case, tmp_path):
     problem, exact = from_file(f"tests/cases/{case}.yaml"), EXPECTED[case]["concatenation"]
     summary = run_synthesis(problem, tmp_path / "r.h5", Progress())
