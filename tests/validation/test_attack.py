@@ -121,6 +121,16 @@ def test_it_tells_what_gives_way_first_and_what_the_controller_really_holds(kind
     assert 0.98 * exact <= found.tested <= exact <= found.broken <= 1.02 * exact
 
 
+def test_it_finds_the_worst_of_many_corners_that_each_look_worst_to_a_gradient():
+    names = [f"d{n}" for n in range(12)]
+    push = " + ".join(f"abs({d}) {'+-'[n % 2]} 0.3 * {d}" for n, d in enumerate(names))
+    disturbances = "disturbances=" + str({d: {} for d in names})
+    problem = line(NEAR, WIDE, disturbances, f"dynamics.x=u + ({push}) / (12 * 1.3)")
+    law = law_of(problem, steady(problem, gain=-2, **ALL_ALONG))
+    found = assessed(law, 0.5, None, Levels(1e9, None), 3)
+    assert 0.98 <= found.tested <= 1 <= found.broken <= 1.02
+
+
 def test_nothing_is_tested_above_the_cap():
     problem = line(NEAR, WIDE)
     law = law_of(problem, steady(problem, gain=-2, **ALL_ALONG))

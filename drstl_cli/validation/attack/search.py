@@ -8,8 +8,9 @@ script breaks the controller, the search goes on just below the lowest level at 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
-from itertools import islice, product
+from itertools import cycle, product
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,7 @@ class Attack:
     ) -> None:
         self._problem, self._run = law.problem, AdjointRun(law, loop)
         self._margins, self._starts = Margins(law.problem, self._run.times), Starts(law.problem)
+        self._sensor_error = loop.sensor_error
         self._origins = self._starts.landmarks if start is None else start[:, None]
         self._is_start_free, self._generator = start is None, np.random.default_rng(seed)
 
@@ -65,16 +67,18 @@ class Attack:
                 for script in steady[: tuning.FIRST_STEADY_SCRIPTS]:
                     self._table(script)
             seeds = self._seeds(steady)
-            for time, seed in product(self._times(), seeds):
-                if not tries or tally.work < work / 2:
-                    tries.append(self._moved(seed, time))
-            # The best try for each literal goes first, as the others may all be of one kind.
+            # The tries from one seed are much alike, so only the best of each is pursued.
+            tries = seeds.copy()
+            for done, (time, number) in enumerate(product(self._times(), range(len(seeds)))):
+                if not done or tally.work < work / 2:
+                    moved = self._moved(seeds[number], time)
+                    tries[number] = max(moved, tries[number], key=lambda each: each.used)
             tries.sort(key=lambda each: -each.used)
-            firsts = {each.literal: n for n, each in reversed(list(enumerate(tries)))}
-            order = dict.fromkeys([*sorted(firsts.values())[:3], *range(len(tries))])
-            for number in islice(order, tuning.MOST_DESCENTS):
+            for number, each in enumerate(tries[: tuning.MOST_DESCENTS]):
                 if not number or tally.work < work:
-                    tries[number] = self._descended(tries[number])
+                    tries[number] = self._descended(each)
+            for seed in sorted(seeds, key=lambda each: -each.used)[: tuning.MOST_DESCENTS]:
+                self._flip(seed, lambda: tally.work < work)
         tries.sort(key=lambda each: -each.used)
         broken = None if self._broken == math.inf else self._broken
         scripts = [*self._breaker, *(each.script for each in tries)] or steady
@@ -128,7 +132,7 @@ class Attack:
         if time is not None:
             sample = margins.nearest_that_counts(literal, table, time)
         script = self._corner(seed.script, literal, states, np.arange(len(table[0])) == sample)
-        return self._try(literal, margins.of(literal, self._table(script)[1]), script)
+        return self._try(literal, self._margin(literal, script), script)
 
     def _descended(self, first: _Try) -> _Try:
         """Where pressing at one time lets another take over, as in an F, it presses at both."""
@@ -149,6 +153,27 @@ class Attack:
             weights[np.argmin(abs(table[literal] - margin))] += 1 / (stalls + 1)
             script = self._corner(script, literal, states, weights)
         return self._try(literal, least, best)
+
+    def _flip(self, seed: _Try, has_work: Callable[[], bool]) -> None:
+        """Turn each choice of a steady script round, for as long as one does more harm. This gets
+        past a kink, such as a clipped command, beyond which no gradient sees.
+        """
+        script, least, level = seed.script, math.inf, self._level
+        choices = [("pushes", n) for n in range(script.pushes.shape[1])]
+        choices += [("errors", int(n)) for n in np.flatnonzero(self._sensor_error)]
+        left, turns = len(choices), cycle(choices)
+        while left and has_work():
+            if least == math.inf or level != self._level:
+                least, level = self._margin(seed.literal, script), self._level
+            kind, column = next(turns)
+            signs = getattr(script, kind).copy()
+            signs[:, column] *= -1
+            turned, left = script._replace(**{kind: signs}), left - 1
+            if (margin := self._margin(seed.literal, turned)) < least:
+                script, least, left = turned, margin, len(choices) - 1
+
+    def _margin(self, literal: int, script: Script) -> float:
+        return self._margins.of(literal, self._table(script)[1])
 
     def _try(self, literal: int, margin: float, script: Script) -> _Try:
         return _Try(

@@ -39,7 +39,7 @@ class Descent:
         it shows how much a tube loses.
         """
         if (best := self._desk.best()) is None or best < unless:
-            with self._desk.aiming_at(unless):
+            with self._desk.attempting(unless):
                 before = self._desk.spent
                 tried = self._attempt(self.opening, tuning.NARROW_TUBE)
                 self._coarseness = tried.coarseness
