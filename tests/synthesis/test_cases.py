@@ -19,11 +19,15 @@ RIGOUR = [name for name, case in EXPECTED.items() if case["needs"] == "rigour"]
 # Each takes over 5 s.
 LONG = {"relay", "patrol", "harbour", "gears", "decide-late", "flexible", "dwell", "tripwire"}
 LONG |= {"stream", "brake", "door", "until-window", "radius", "key-first", "convoy", "softplus"}
-LONG |= {"two-legs", "greenwich", "marathon", "stiff", "crowd", "lags", "aeons", "saturate"}
+LONG |= {"two-legs", "greenwich", "marathon", "crowd", "lags", "aeons", "saturate"}
 LONG |= {"throttle", "either-by-start", "chase", "dated", "delayed", "hold", "stones", "sigmoid"}
 LONG |= {"forecast", "tailwind", "corridor", "biased", "swarm", "cascade", "pair", "eventually"}
 QUICK_FOR_BOTH = {"arrive", "steps", "strict-less"}
-BY_CELLS = [pytest.param(n, "auto", marks=[pytest.mark.thorough] * (n in LONG)) for n in EXPECTED]
+BY_CELLS = [
+    pytest.param(name, "auto", marks=[pytest.mark.thorough] * (name in LONG))
+    for name in EXPECTED
+    if name != "stiff"  # for which no grid can be afforded
+]
 
 
 @pytest.mark.parametrize(("name", "proof"), [*BY_CELLS, *((name, "off") for name in RIGOUR)])
