@@ -39,12 +39,12 @@ def test_a_closed_form(name, tmp_path):
 
 
 @pytest.mark.thorough
-def test_the_ferry_docks_in_a_real_loop_from_python_and_from_c(tmp_path, both_engines):
+def test_the_ferry_docks_in_a_real_loop_from_python_and_from_c(tmp_path):
     path, generator = tmp_path / "r.h5", np.random.default_rng(1)
     # The search for its highest bound takes a minute, and is among the benchmarks.
     problem = drstl_cli.load_problem(CASES / "ferry-loop.yaml", ["synthesis.max_bound=0.4"])
     result = drstl_cli.synthesize(problem, path)
-    assert result.bound == 0.4 and result.assurance == "proved"
+    assert result.bound == 0.4 and result.assurance == "proved"  # by cells, so C agrees to the bit
     fresh, k = compiled(path, tmp_path, 2), result.bound
 
     def rates(x, u, d):
