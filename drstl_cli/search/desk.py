@@ -147,12 +147,10 @@ class Desk(Progress):
     def attempting(self, level: float) -> Iterator[None]:
         """As `aiming_at`, for one step that ends in a candidate. The budget may wait for it."""
         self._report(reports.Attempts(level >= (self.best() or 0.0) * (1 + LARGE_GAIN)))
-        with self.aiming_at(level):
-            try:
+        try:
+            with self.aiming_at(level):
                 yield
-            except _OvertakenError:
-                self._report(reports.Attempts(False))
-                raise
+        finally:
             self._report(reports.Attempts(False))
 
     def give_way(self) -> None:

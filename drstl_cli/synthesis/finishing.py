@@ -75,7 +75,7 @@ def finished(
     if answer.trial is None:
         with _until(deadline + _GRACE_SECONDS):
             answer = _validated(answer, found, progress)
-    summary = summarise(answer, last.claim if last else None, cap, is_late, has_searched=bool(last))
+    summary = summarise(answer, last.claim if last else None, cap, is_late, has_searched=bool(own))
     summary |= found.keys
     summary["stopped_early"], summary["budget_spent"] = is_late, outcome.ended_by == "budget"
     summary["warnings"] += warnings_of(problem, outcome)

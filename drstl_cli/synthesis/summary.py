@@ -25,9 +25,10 @@ def summarise(
     """The summary of a run that found a bound.
 
     Args:
-        claim: the grid's, if it `has_searched` and shows a way.
+        claim: that of the last grid that was searched, if it shows a way.
         cap: the highest level that the search may try.
         has_stopped: whether the time limit has cut it short.
+        has_searched: whether the grid of the result's values was searched.
     """
     law, trial, bound, values = found.law, found.trial, found.bound, found.values
     problem, automaton, proof = law.problem, law.automaton.unrolled(0), law.proof
