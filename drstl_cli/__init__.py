@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from drstl_cli.problem.loading.load import load_problem
     from drstl_cli.results.result import load_result
     from drstl_cli.results.verify import verify
+    from drstl_cli.studies.assessment import assess
     from drstl_cli.studies.simulation import simulate
     from drstl_cli.synthesis.run import synthesize
 
@@ -21,6 +22,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "RunError",
+    "assess",
     "load_problem",
     "load_result",
     "simulate",
@@ -29,6 +31,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "assess": "studies.assessment",
     "load_problem": "problem.loading.load",
     "load_result": "results.result",
     "simulate": "studies.simulation",

@@ -61,4 +61,6 @@ def _can_repeat(problem: Problem) -> bool:
     held = [always.body for always in endless(problem.formula)]
     if list(misplaced(problem.formula)) or not all(map(is_condition, held)):
         return False
+    if problem.controller and TIME in problem.controller.reads:
+        return False
     return not any(TIME in names(each) for each in (*problem.dynamics, *map(margin, held)))

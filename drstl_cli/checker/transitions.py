@@ -51,10 +51,15 @@ class RemainderTracker:
 
         It is called for each instant in turn, from 0.
         """
+        layer, pairs = self._automaton.layers[instant], list(used)
+        moves = [(mode, layer[mode].transitions[number]) for mode, number in pairs]
+        return None if (illegal := self.take(instant, moves)) is None else pairs[illegal]
+
+    def take(self, instant: int, moves: Sequence[tuple[int, Transition]]) -> int | None:
+        """The same for any transitions, each with its mode. Gives the first one's place."""
         by_mode = self._options(instant)
         reached: dict[int, set[Remainder]] = {}
-        for mode, number in used:
-            transition = self._automaton.layers[instant][mode].transitions[number]
+        for place, (mode, transition) in enumerate(moves):
             now = transition.guards + transition.holds * self._holds_at_instant
             for options in by_mode[mode]:
                 rest = weakest(
@@ -64,7 +69,7 @@ class RemainderTracker:
                     and self._entails(transition.holds, option.along)
                 )
                 if not rest or (transition.target == ACCEPTING and rest != NOTHING_LEFT):
-                    return mode, number
+                    return place
                 reached.setdefault(transition.target, set()).add(rest)
         self._left = {mode: rests for mode, rests in reached.items() if mode != ACCEPTING}
         return None

@@ -20,6 +20,7 @@ MOST_TRIES = 400  # for one step; then the box is given up
 MOST_GENERATORS = 8192  # that a certificate may ask for
 MOST_ROWS = 256  # and up to as many again for the noise
 MOST_SUBSTEPS = 1024  # of a step
+MOST_PIECES = 256  # at an instant, and so many cuts and joins
 MOST_SETTLING = 1 << 15  # steps, for ever
 MOST_HALVINGS = 16  # of a stiff substep; rounding doubles with each
 MOST_TRIAL_SETS = 12  # for one substep

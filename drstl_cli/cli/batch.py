@@ -44,6 +44,7 @@ from drstl_cli.expression.spelling import printable
     help="The bound against the first varied key.  [default: FOLDER/bounds.png]",
 )
 @click.option("--force", is_flag=True, help="Also solve what is finished and unchanged.")
+@options.assess_option
 @options.method_option
 @options.proof_option
 @options.effort_option
@@ -58,6 +59,7 @@ def batch(
     folder: Path,
     plot_file: Path | None,
     force: bool,
+    assess: bool,
     overrides: tuple[str, ...],
     jobs: int | None,
     threads: int | None,
@@ -80,12 +82,13 @@ def batch(
     from drstl_cli.studies.batch.vary import parse_varied
     from drstl_cli.studies.jobs.job import EXIT_CODES
 
+    options.check_assess(assess, flags)
     changes = options.with_flags(overrides, **flags)
     varied = parse_varied(vary, changes)
     if plot_file and not varied:
         raise InputError("--plot draws the bound against a varied key; add --vary key.path=a,b,c")
     runner = choose_runner(jobs, threads, scheduler)
-    entries = plan_batch(_expanded(files), changes, varied, folder)
+    entries = plan_batch(_expanded(files), changes, varied, folder, assess)
     for warning in dict.fromkeys(warning for entry in entries for warning in entry.warnings):
         warn(warning)
     csv_file = folder / "summary.csv"

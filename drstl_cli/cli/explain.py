@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,9 +13,13 @@ from drstl_cli.cli.output import emit, emit_json, emit_table, emit_wrapped, styl
 from drstl_cli.cli.placement import choose_runner, placement_options
 from drstl_cli.cli.progress import showing_progress
 
+if TYPE_CHECKING:
+    from drstl_cli.problem.model import Problem
+
 
 @click.command(short_help="Find out what limits the bound.")
-@options.problem_argument
+@click.argument("problem_file", metavar="PROBLEM.yaml|RESULT.h5", type=options.FILE)
+@options.assess_option
 @options.method_option
 @options.proof_option
 @options.effort_option
@@ -25,6 +30,7 @@ from drstl_cli.cli.progress import showing_progress
 @options.quiet_option
 def explain(
     problem_file: Path,
+    assess: bool,
     overrides: tuple[str, ...],
     jobs: int | None,
     threads: int | None,
@@ -36,19 +42,20 @@ def explain(
     """Solve the problem again with each operator dropped in turn, with each disturbance alone,
     with each control's and each state's range wider, and with each sensor error and the delay
     halved, and rank the bounds. It writes no file. Exits 1 if the problem as it stands has no
-    controller.
+    controller. Given a result, it takes the problem in it, and assesses if that was assessed.
 
     \b
     Example:
       drstl explain auv-inspection.yaml
     """
     runner = choose_runner(jobs, threads, scheduler)
-    problem = options.load(problem_file, overrides, **flags)
+    problem, assess = _subject(problem_file, assess, options.with_flags(overrides, **flags))
+    options.check_assess(assess, flags)
     from drstl_cli.studies.explain.run import explain as explain_problem
     from drstl_cli.studies.jobs.job import EXIT_CODES
 
     with showing_progress(quiet) as progress:
-        report = explain_problem(problem, str(problem_file), runner, progress)
+        report = explain_problem(problem, str(problem_file), runner, progress, assess)
     for row in report["changes"]:
         if row["status"] in ("invalid", "failed"):
             warn(f"{row['change']}: {row['message']}")
@@ -59,6 +66,21 @@ def explain(
     # A change of ours that the solver refuses is no fault in the user's input.
     failed = any(row["status"] == "failed" for row in report["changes"])
     return EXIT_CODES["failed" if failed else report["status"]]
+
+
+def _subject(file: Path, assess: bool, overrides: tuple[str, ...]) -> tuple[Problem, bool]:
+    """The problem, and whether its own controller is to be assessed."""
+    from drstl_cli.results.hdf5 import format_of
+
+    if format_of(file) is None:
+        return options.load(file, overrides), assess
+    from drstl_cli.results.archive import open_archive
+    from drstl_cli.studies.jobs.job import Job
+
+    archive = open_archive(file)
+    solved, assess = archive.problem, assess or archive.summary.get("assessed", False)
+    job = Job(str(file), solved.text, (*solved.overrides, *overrides), data=solved.data)
+    return replace(job.problem(), name=solved.name), assess
 
 
 def _print(report: dict[str, Any]) -> None:

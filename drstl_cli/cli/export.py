@@ -31,12 +31,13 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
     Example:
       drstl export result.h5 -o pilot.c
     """
-    from drstl_cli.control.export.source import OPENING, exported
+    from drstl_cli.control.export.templates import OPENING, check_name
     from drstl_cli.results.outputs import check_output, write_together
     from drstl_cli.results.read import open_result
 
     if output.suffix != ".c":
         raise InputError(f"{output} does not end in .c; name the source file, as in -o pilot.c")
+    check_name(output.stem)
     header = output.with_suffix(".h")
     for path in output, header:
         check_output(path)
@@ -48,7 +49,7 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
             f"{result_file} has no proof, and only a proved controller can be exported; "
             "synthesize with --proof required"
         )
-    files = exported(stored.law, stored.bound, output.stem)
+    files = stored.law.exported(stored.bound, output.stem)
     write_together({header: files.header.encode(), output: files.source.encode()})
     report = {
         "name": stored.problem.name,
@@ -71,6 +72,6 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
         [
             ["files", f"{output} ({size_text(len(files.source))}) and {header}"],
             ["tables", f"{size_text(files.table_bytes)} of constant data ({exactly})"],
-            *[["cells", merged]] * (stored.law.kind == "cells"),
+            *[["cells", merged]] * bool(files.cells),
         ]
     )

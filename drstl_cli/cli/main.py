@@ -16,6 +16,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 import click
 
+from drstl_cli.cli.assess import assess
 from drstl_cli.cli.batch import batch
 from drstl_cli.cli.check import check
 from drstl_cli.cli.explain import explain
@@ -53,6 +54,7 @@ drstl.add_command(init)
 drstl.add_command(check)
 drstl.add_command(schema)
 drstl.add_command(synthesize)
+drstl.add_command(assess)
 drstl.add_command(verify)
 drstl.add_command(simulate)
 drstl.add_command(export)

@@ -30,6 +30,17 @@ class FiniteRange(click.FloatRange):
 
 problem_argument = click.argument("problem_file", metavar="PROBLEM.yaml", type=FILE)
 result_argument = click.argument("result_file", metavar="RESULT.h5", type=FILE)
+result_option = click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    default="result.h5",
+    show_default=True,
+    help="The result file. Only an earlier result is ever replaced.",
+)
+assess_option = click.option(
+    "--assess", is_flag=True, help="Assess the file's own controller, as `drstl assess` does."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 quiet_option = click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
 method_option = click.option(
@@ -82,6 +93,11 @@ threads_option = click.option(
     expose_value=False,
     help="Cores to solve on.  [default: all]",
 )
+
+
+def check_assess(assess: bool, flags: dict[str, Flag]) -> None:
+    if assess and flags["method"]:
+        raise click.UsageError("an assessment has no --method; leave one of the two out")
 
 
 def with_flags(overrides: tuple[str, ...], **flags: Flag) -> tuple[str, ...]:

@@ -76,7 +76,7 @@ def plot(
     if times is not None:
         moments = _parse_times(times, view, moving)
     else:
-        has_sets = stored is not None and stored.law.kind != "gains" and not no_sets
+        has_sets = stored is not None and bool(stored.law.guide) and not no_sets
         over_time = has_sets and not view.has_time
         moments = np.linspace(
             0, view.horizon, _FRAMES if moving else _SNAPSHOTS * over_time
@@ -166,7 +166,7 @@ def _result_scene(stored: StoredResult, view: View, with_sets: bool, progress: P
     proof, sets = stored.law.proof, None
     tube: CellTube | FunnelTube | None = None
     if with_sets and stored.lookahead:  # a funnel's runs are in none of the grid's modes
-        track = None if stored.law.kind == "gains" else tracks[-1]
+        track = tracks[-1] if stored.law.guide else None
         sets = WinningSets(view, stored.lookahead, track)
     if isinstance(proof, Funnel):
         tube = FunnelTube(view, proof, stored.bound, progress)

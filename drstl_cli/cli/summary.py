@@ -10,6 +10,8 @@ from drstl_cli.cli.output import emit, emit_table, styled
 from drstl_cli.cli.semantics import print_concatenation
 from drstl_cli.expression.spelling import inward
 
+_LAWS = {"gains": "with a gain schedule as the controller", "own": "with your own controller"}
+
 
 def print_summary(summary: Mapping[str, Any]) -> None:
     capped = "; the most that was tried, so raise synthesis.max_bound for more"
@@ -32,13 +34,14 @@ def print_summary(summary: Mapping[str, Any]) -> None:
     validation, proof = summary["validation"], summary["proof"]
     kind = f"up to {counted(summary['modes'], 'mode')} at a time"
     tube = proof and counted(proof["cells"], "cell")
-    if summary.get("controller") == "gains":
-        kind, tube = "with a gain schedule as the controller", "a funnel of zonotopes"
+    if law := _LAWS.get(summary.get("controller", "")):
+        kind, tube = law, "a funnel of zonotopes"
     entries = {
         "stopped": _why_stopped(summary),
         "proved": _lower_proof(summary),
         "tested": _tested(summary),
         "limited by": _limit(summary),
+        "your own": _rival(summary),
         "disturbances": intervals,
         "known range": _known(summary),
         "branch": branches,
@@ -149,6 +152,24 @@ def _limit(summary: Mapping[str, Any]) -> list[str]:
         "range": "the range of {}",
     }
     return [f"{what[limit['kind']].format(limit['name'])}, at t = {limit['time']:.4g}"]
+
+
+def _rival(summary: Mapping[str, Any]) -> list[str]:
+    """How the file's own controller compares with the one that was synthesised."""
+    if not (own := summary.get("own_controller")):
+        return []
+    if summary["controller"] == "own":
+        return ["nothing better was found, so the result has your controller"]
+    if own["reason"]:
+        return [f"it has no bound: {own['reason']}"]
+    words = {"proved_bound": "proved", "tested_bound": "tested", "broken_at": "broken"}
+    lines = [", ".join(f"{v} at {own[k]:g}" for k, v in words.items() if own[k] is not None)]
+    ratios = [
+        f"{summary[key] / own[key]:.3g} times its {words[key]} bound"
+        for key in ["proved_bound", "tested_bound"]
+        if own[key] and summary[key]
+    ]
+    return lines + [f"the new controller has {', and '.join(ratios)}"] * bool(ratios)
 
 
 def _lower_proof(summary: Mapping[str, Any]) -> list[str]:

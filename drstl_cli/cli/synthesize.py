@@ -3,33 +3,18 @@
 from __future__ import annotations
 
 import time
+from functools import partial
 from pathlib import Path
 
 import click
 
 from drstl_cli.cli import options
-from drstl_cli.cli.output import emit, emit_json, emit_wrapped, styled, warn
-from drstl_cli.cli.progress import showing_progress
-from drstl_cli.cli.summary import print_summary
-from drstl_cli.errors import InfeasibleError, NoFunnelError, RunError
-
-_VERDICTS = {
-    "infeasible": "infeasible, even without disturbance",
-    "unproved": "no bound was proved",
-    "stopped": "no bound yet",
-}
+from drstl_cli.cli.answering import answer
 
 
 @click.command(short_help="Find the largest bound and write its controller.")
 @options.problem_argument
-@click.option(
-    "-o",
-    "--output",
-    type=options.FILE,
-    default="result.h5",
-    show_default=True,
-    help="The result file. Only an earlier result is ever replaced.",
-)
+@options.result_option
 @options.method_option
 @options.proof_option
 @options.effort_option
@@ -66,32 +51,7 @@ def synthesize(
 
     warm_up()
     problem = options.load(problem_file, overrides, **flags)
-    from drstl_cli.results.hdf5 import is_checkpoint
-    from drstl_cli.search.checkpoint import checkpoint_of
     from drstl_cli.synthesis.run import run_synthesis
-    from drstl_cli.synthesis.summary import infeasible_summary, status_of
 
-    try:
-        with showing_progress(quiet) as progress:
-            summary = run_synthesis(problem, output, progress, refine, started)
-        summary["result"] = str(output)
-    except (KeyboardInterrupt, SystemExit, RunError):
-        if is_checkpoint(kept := checkpoint_of(output)):
-            emit(f"the best proof so far is in {kept}", err=True)
-        raise
-    except InfeasibleError as error:
-        if as_json:
-            emit_json(infeasible_summary(problem, error, time.perf_counter() - started))
-        else:
-            is_local = isinstance(error, NoFunnelError)
-            verdict = "no funnel was found" if is_local else _VERDICTS[status_of(error)]
-            emit(styled(f"{problem.name}: {verdict}", bold=True))
-            emit_wrapped(f"{error}.")
-        return 1
-    for warning in summary["warnings"]:
-        warn(warning)
-    if as_json:
-        emit_json(summary)
-    else:
-        print_summary(summary)
-    return 0
+    run = partial(run_synthesis, problem, output, refine=refine, started=started)
+    return answer(run, problem, output, as_json=as_json, quiet=quiet)

@@ -27,11 +27,13 @@ class Controller:
     """
 
     def __init__(self, law: Law, strict: bool, on_the_grid: LookaheadLaw | None = None) -> None:
-        """Gains are no filter. They hand a run that has a preference over to `on_the_grid`."""
+        """A law without values is no filter. It hands a preference over to `on_the_grid`."""
         self._law, self._problem = law, law.problem
         self._clock = Clock(law.problem, law.automaton, strict)
         self._allowance = law.allowance + ROUNDING
-        self._before = self._after = Memory(0, np.array(law.problem.loop.idle))
+        self._before = self._after = Memory(
+            0, np.array(law.problem.loop.idle), kept=law.first_memory
+        )
         self.winning, self.proved, self._warned = True, law.proof is not None, False
         self._on_the_grid, self._calls = on_the_grid, list[tuple[float, Floats]]()
         self._successor: Controller | None = None
@@ -58,7 +60,7 @@ class Controller:
         return command.copy()
 
     def _command(self, t: float, state: Floats, prefer: Floats | None) -> Floats:
-        if prefer is not None and not (isinstance(self._law, LookaheadLaw) or self._successor):
+        if prefer is not None and not (self._law.guide or self._successor):
             self._successor = self._handed_over()
         previous, call = self._clock.instant, self._clock.advance(t)
         if self._successor:
@@ -91,16 +93,18 @@ class Controller:
             shift = self._clock.time_of(call.instant) - self._clock.time_of(instant)
             law = law.starting(instant, t - shift)
         covered = np.array([self.proved and call.on_time])
-        run = instant, state[:, None], memory.command[:, None], np.array([memory.mode]), covered
+        seen = instant, state[:, None], np.concatenate([memory.command, memory.kept])[:, None]
+        run = *seen, np.array([memory.mode]), covered
         if prefer is None:
             decision, proved = law.act(*run)
         else:
-            assert isinstance(law, LookaheadLaw)
-            decision, proved = law.offering(prefer).filter(
+            assert law.guide
+            decision, proved = law.guide.offering(prefer).filter(
                 *run, np.array([len(law.scheme.controls)])
             )
         has_missed = memory.has_missed or bool(decision.guard[0] < -self._allowance)
-        self._after = Memory(int(decision.mode[0]), decision.command[0], state, has_missed)
+        kept = law.updated(*seen, decision.command.T)[:, 0]
+        self._after = Memory(int(decision.mode[0]), decision.command[0], state, has_missed, kept)
         self.proved = bool(proved[0])
         self.winning = self.proved or bool(decision.value[0] >= 0 and not has_missed)
 

@@ -31,3 +31,6 @@ SLACK_OF_TRAVEL = 1e-6
 SLACK_OF_SIZE = 1e-12  # of the state's largest value, for the rounding of many steps
 
 SLACK_OF_START = 1e-9  # of the initial set's width: a search finds a thin set no more exactly
+
+# Of f: its slope times a step, with each state in its range. Ordinary rollouts can miss more.
+MOST_STEEPNESS = 100

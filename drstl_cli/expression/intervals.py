@@ -1,7 +1,7 @@
 """Interval arithmetic over arrays: each result holds every value that its function can take.
 
 NumPy cannot round in a chosen direction, so results are widened by the units in the last place
-(ulps) of `_ULPS`. NaN means that nothing is known, as where a function is undefined somewhere.
+(ulps) of `ULPS`. NaN means that nothing is known, as where a function is undefined somewhere.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ _HUGE = 1e308  # less than anything that overflows
 # IEEE 754 rounds + - * / and sqrt correctly. NumPy's other functions are assumed to err by
 # at most 16 ulps.
 _LIBRARY = ["sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"]
-_ULPS = {
+ULPS = {
     **dict.fromkeys(["add", "sub", "mul", "div", "sqrt"], 1),
     **dict.fromkeys([*_LIBRARY, "exp", "log", "pow"], 16),
 }
@@ -156,7 +156,7 @@ _RULES: dict[str, Callable[..., Interval]] = {
 
 def _outward(name: str, *arguments: Interval) -> Interval:
     """A rule's result, widened. An exact zero stays, so a start may lie on a boundary."""
-    share, floor = _ULPS[name] * ULP, TINY * (name in _SILENT_UNDERFLOW)
+    share, floor = ULPS[name] * ULP, TINY * (name in _SILENT_UNDERFLOW)
 
     def widened(low: Any, high: Any) -> Interval:
         return Interval(low - abs(low) * share, high + abs(high) * share)
@@ -192,6 +192,6 @@ def _backend(rules: Backend) -> Backend:
     return table
 
 
-INTERVALS = _backend({**_RULES, **{name: partial(_outward, name) for name in _ULPS}})
+INTERVALS = _backend({**_RULES, **{name: partial(_outward, name) for name in ULPS}})
 # The same rules without the widening, for the solver and the tests in closed loop.
 UNROUNDED = _backend(_RULES)

@@ -1,4 +1,4 @@
-"""The tube of a gain schedule, as a view sees it: the shadows of the checker's zonotopes."""
+"""The tube of a funnel, as a view sees it: the shadows of the checker's zonotopes."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.law import law_of
 from drstl_cli.checker.gains.rows import Rows
 from drstl_cli.checker.gains.tube import check
 from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
@@ -24,11 +25,12 @@ _MEANING = "proved funnel"
 
 
 class FunnelTube:
-    """The checker is run again for it, as a file holds only the gains."""
+    """The checker is run again for it, as a file does not hold the tube."""
 
     def __init__(self, view: View, funnel: Funnel, bound: float, progress: Progress) -> None:
-        self._view, self._funnel, self._rows = view, funnel, Rows.of(view.problem)
-        self._at_instants: dict[int, Floats] = {}  # polygons
+        self._view, self._funnel = view, funnel
+        self._rows = Rows.of(view.problem, memory=len(law_of(view.problem, funnel)[0].memory))
+        self._at_instants: dict[int, list[Floats]] = {}  # polygons
         self._all: list[Floats] = []
         self._boxes: list[tuple[int, Floats]] = []  # over all the rows, each with its instant
 
@@ -38,7 +40,7 @@ class FunnelTube:
             if not view.has_time:
                 self._all.append(self._shadow(states))
                 if isinstance(states, Zonotope):
-                    self._at_instants[instant] = self._all[-1]
+                    self._at_instants.setdefault(instant, []).append(self._all[-1])
 
         progress.begin("following the proof", len(funnel.gains))
         self.is_proved = check(view.problem, funnel, bound, watch) is None
@@ -53,7 +55,7 @@ class FunnelTube:
         if time is not None:
             instant = int(np.abs(np.array(self._funnel.times) - time).argmin())
             instant = self._funnel.folded(instant) if self._funnel.settling else instant
-            polygons = [self._at_instants[instant]] if instant in self._at_instants else []
+            polygons = self._at_instants.get(instant, [])
         turns = (
             {0.0, *(n * a.length * a.periodic for n in (-1, 1))} for a in (view.across, view.up)
         )

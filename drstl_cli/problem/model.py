@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.expression.data.gridded import Gridded
-from drstl_cli.expression.tree import Expression
+from drstl_cli.expression.tree import TIME, Expression, names
 from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula
 
@@ -173,6 +173,24 @@ class Loop:
 
 
 @dataclass(frozen=True)
+class Feedback:
+    """A control law as expressions of the measurement, the memory and the instant's row of a table.
+
+    Each command is then moved to the nearest value that its control allows. An update may read that
+    value, by the control's name.
+    """
+
+    commands: tuple[Expression, ...]  # one for each control
+    memory: Mapping[str, float] = field(default_factory=dict)  # with its values at the start
+    updates: tuple[Expression, ...] = ()  # one for each name of the memory
+    columns: tuple[str, ...] = (TIME,)  # of the table
+
+    @property
+    def reads(self) -> frozenset[str]:
+        return frozenset().union(*map(names, (*self.commands, *self.updates)))
+
+
+@dataclass(frozen=True)
 class Problem:
     """A synthesis problem: dynamics dx/dt = f(x, u, d, t), a grid, an initial set and a formula.
 
@@ -194,6 +212,7 @@ class Problem:
     text: str
     overrides: tuple[str, ...] = ()
     is_discrete: bool = False
+    controller: Feedback | None = None  # the user's own
     data: Mapping[str, Gridded] = field(default_factory=dict)  # its fields and maps, by key
     # Things that are allowed but look like slips, such as a name that nothing uses.
     warnings: tuple[str, ...] = ()

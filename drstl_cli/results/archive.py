@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
+from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.checker.proofs import Proof
 from drstl_cli.errors import DrstlError, InputError
 from drstl_cli.expression.tree import Expression
@@ -27,10 +28,11 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.results import tables, tuning
 from drstl_cli.results.chunks import DamagedSliceError, checked_chunks
 from drstl_cli.results.data_tables import KINDS, read_data
-from drstl_cli.results.funnel_tables import read_funnel
 from drstl_cli.results.hdf5 import DAMAGE, format_in, is_hdf5, plain_attribute, reading
-from drstl_cli.results.proof_tables import read_certificate
 from drstl_cli.stl.automaton import Automaton
+from drstl_cli.tables import Tables
+from drstl_cli.tables.cells import read_certificate
+from drstl_cli.tables.funnel import read_funnel
 
 
 class Packed(NamedTuple):
@@ -49,8 +51,9 @@ class Archive:
     problem: Problem
     automaton: Automaton | None  # of the values; a funnel may come without any
     margins: list[Expression]
+    funnel: Funnel | None  # which is no proof if the bound is only tested
     proof: Proof | None
-    tables: tables.Tables  # the small datasets
+    tables: Tables  # the small datasets
     values: dict[str, Packed]  # by group
 
     @property
@@ -117,15 +120,19 @@ def _read(path: Path, file: Any) -> Archive:
     )
     is_proved = summary.setdefault("assurance", "tested") == "proved"
     kind = summary.setdefault("controller", "cells" if is_proved else "look-ahead")
-    if kind not in (("cells", "gains") if is_proved else ("look-ahead", "gains")):
+    has_funnel = kind in ("gains", "own")
+    if not (has_funnel or kind == ("cells" if is_proved else "look-ahead")):
         raise ValueError("its controller does not fit its assurance")
     automaton, margins, values = None, list[Expression](), {}
-    if groups or kind != "gains":
+    if groups or not has_funnel:
         automaton, margins = tables.read_automaton(small, problem.data)
         values = {g: _packed(g, large[g], small, automaton.rows) for g in groups}
         if values[""].shape != tuple(axis.points for axis in problem.axes):
             raise ValueError("its values do not fit its grid")
-    proof: Proof | None = read_funnel(small, problem) if kind == "gains" and is_proved else None
+    funnel = read_funnel(small, problem) if has_funnel else None
+    if funnel and funnel.is_own != (kind == "own"):
+        raise ValueError("its funnel is for another controller")
+    proof: Proof | None = funnel if is_proved else None
     if automaton and kind == "cells":
         proof = read_certificate(small, problem, automaton, small["controller/control_samples"])
         if len(proof.conditions) != len(margins):
@@ -141,10 +148,10 @@ def _read(path: Path, file: Any) -> Archive:
         summary |= dict.fromkeys(["tested_bound", "broken_at", "limited_by"])
     if not 0 <= summary["bound"] < math.inf:
         raise ValueError("its bound is not a finite number from 0 up")
-    return Archive(path, summary, problem, automaton, margins, proof, small, values)
+    return Archive(path, summary, problem, automaton, margins, funnel, proof, small, values)
 
 
-def _packed(group: str, datasets: list[Any], small: tables.Tables, rows: int) -> Packed:
+def _packed(group: str, datasets: list[Any], small: Tables, rows: int) -> Packed:
     """After checking every chunk of the values and of the best controls."""
     values, best = datasets
     if len(values) != rows:

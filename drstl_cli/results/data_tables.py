@@ -6,7 +6,7 @@ from drstl_cli.expression.data.field import Field
 from drstl_cli.expression.data.gridded import Gridded
 from drstl_cli.expression.data.occupancy import Occupancy
 from drstl_cli.problem.model import Problem
-from drstl_cli.results.tables import Tables
+from drstl_cli.tables import Tables
 
 KINDS: dict[str, type[Field | Occupancy]] = {"fields": Field, "maps": Occupancy}
 

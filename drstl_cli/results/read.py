@@ -10,7 +10,7 @@ from typing import Any
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.control.laws import Law
 from drstl_cli.control.laws.cells import CellLaw
-from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.control.laws.kinds import kind_of
 from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.control.laws.slack import tightened
 from drstl_cli.control.lookahead import Lookahead
@@ -23,9 +23,9 @@ from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.problem.model import Problem
 from drstl_cli.results import slices, tables
 from drstl_cli.results.archive import Archive, open_archive, refusing_damage
-from drstl_cli.results.funnel_tables import BOUNDS, SLACK_RULE, read_funnel
 from drstl_cli.results.script import Script, read_script
 from drstl_cli.stl.automaton import Automaton
+from drstl_cli.tables.funnel import BOUNDS, SLACK_RULE
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,16 +90,13 @@ def open_result(location: str | os.PathLike[str]) -> StoredResult:
             scheme, margins = _scheme(archive), list(map(Margin, archive.margins))
             values = _values(archive, archive.automaton, scheme.grid)
         lookahead = Lookahead(scheme, archive.automaton, margins, values).unrolled()
-    if isinstance(proof, Funnel):
+    if funnel := archive.funnel:
         bounds = archive.tables[BOUNDS].astype(float)
         if SLACK_RULE not in archive.tables:
-            bounds = tightened(archive.problem, proof, bounds)
-        return StoredResult(archive, GainLaw(archive.problem, proof, bounds), lookahead)
-    if archive.summary["controller"] == GainLaw.kind:
-        with refusing_damage(archive.path):
-            funnel = read_funnel(archive.tables, archive.problem)
-        return StoredResult(archive, GainLaw(archive.problem, funnel), lookahead)
-    assert lookahead is not None
+            bounds = tightened(archive.problem, funnel, bounds)
+        law = kind_of(funnel)(archive.problem, funnel, bounds if proof else None)
+        return StoredResult(archive, law, lookahead)
+    assert lookahead is not None and not isinstance(proof, Funnel)
     return StoredResult(
         archive, CellLaw(lookahead, proof) if proof else LookaheadLaw(lookahead), lookahead
     )

@@ -52,7 +52,7 @@ class Result:
             stored.law.prepare()
             self._is_prepared = True
         strict = not self._problem.loop.is_declared if strict is None else strict
-        if isinstance(stored.law, LookaheadLaw) or stored.lookahead is None:
+        if stored.law.guide or stored.lookahead is None:
             return Controller(stored.law, strict)
         return Controller(stored.law, strict, LookaheadLaw(stored.lookahead))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from drstl_cli.checker.boxes import Floats
 from drstl_cli.problem.model import Problem
-from drstl_cli.results.tables import Tables
+from drstl_cli.tables import Tables
 
 
 class Script(NamedTuple):

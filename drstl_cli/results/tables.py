@@ -14,13 +14,12 @@ from drstl_cli.expression.data.gridded import Gridded
 from drstl_cli.expression.tree import FUNCTIONS, OPERATORS, Call, Data, Expression, Name, Number
 from drstl_cli.results import tuning
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition
+from drstl_cli.tables import Tables
 
 FORMAT = "drstl-result"
 FORMAT_VERSION = 4  # version 3 has no precision in its funnels, 2 no funnels, and 1 no proofs
 VALUES, BEST_CONTROLS = "values", "controller/best_control"
 COARSE = "coarse/"  # before those names and their checksums', for the grid outside a band
-
-Tables = dict[str, NDArray[Any]]
 
 
 def text_table(text: str) -> NDArray[np.bytes_]:

@@ -13,11 +13,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.certificate import Funnel, Precision
 from drstl_cli.checker.proofs import Proof
 from drstl_cli.control.laws import Law
-from drstl_cli.control.laws.cells import CellLaw
-from drstl_cli.control.laws.gains import GainLaw
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import ExhaustedError, InputError, RunError
 from drstl_cli.problem.model import Problem
@@ -25,12 +23,11 @@ from drstl_cli.results import tables, tuning
 from drstl_cli.results.chunks import checksum, content_sum
 from drstl_cli.results.data_tables import data_tables
 from drstl_cli.results.draft import check_writable, drafting
-from drstl_cli.results.funnel_tables import funnel_tables
 from drstl_cli.results.hdf5 import format_of, is_checkpoint
-from drstl_cli.results.proof_tables import proof_tables
 from drstl_cli.results.read import open_result
 from drstl_cli.results.script import Script, script_tables
 from drstl_cli.results.store import SliceStore
+from drstl_cli.tables import Tables
 
 
 def check_destination(path: Path) -> None:
@@ -82,9 +79,8 @@ def write_result(
         # From format 1.10 on, HDF5 keeps checksums of its own structures.
         with h5py.File(draft, "w", libver=("v110", "v110")) as file:
             small = _write_values(file, *values, draft.check) if values else {}
-            _write_tables(
-                file, law.problem, small | _proof_tables(law) | script_tables(violation), summary
-            )
+            small |= law.tables() | script_tables(violation)
+            _write_tables(file, law.problem, small, summary)
         draft.check()
         _check_written(draft.path, law)
         check(draft.destination)  # it may have changed during a long run
@@ -93,7 +89,7 @@ def write_result(
 
 def _write_values(
     file: Any, lookahead: Lookahead, store: SliceStore, check: Callable[[], None]
-) -> tables.Tables:
+) -> Tables:
     """Writes the slices, and gives the small tables that go with them."""
     scheme, automaton = lookahead.scheme, lookahead.automaton.unrolled(0)
     checksums = _write_slices(file, "", automaton.rows, store, check)
@@ -112,15 +108,9 @@ def _write_values(
     }
 
 
-def _proof_tables(law: Law) -> tables.Tables:
-    if isinstance(law, GainLaw):
-        return funnel_tables(law.funnel, law.bounds)
-    return proof_tables(law.problem, law.proof) if isinstance(law, CellLaw) else {}
-
-
 def _write_slices(
     file: Any, group: str, rows: int, store: SliceStore, check: Callable[[], None]
-) -> tables.Tables:
+) -> Tables:
     shape = store.grid.shape
     datasets = [
         file.create_dataset(
@@ -139,9 +129,7 @@ def _write_slices(
     return {f"{group}slice_checksums": checksums, f"{group}slice_contents": contents}
 
 
-def _write_tables(
-    file: Any, problem: Problem, small: tables.Tables, summary: Mapping[str, Any]
-) -> None:
+def _write_tables(file: Any, problem: Problem, small: Tables, summary: Mapping[str, Any]) -> None:
     small = {
         **small,
         "problem": tables.text_table(problem.text),
@@ -180,9 +168,7 @@ def _check_written(path: Path, law: Law) -> None:
 
 def _contents(certificate: Proof) -> list[object]:
     if isinstance(certificate, Funnel):
-        wholes = certificate, certificate.precision
-        parts = (getattr(w, f.name) for w in wholes for f in fields(w) if f.name != "precision")
-        return [part.tolist() if isinstance(part, np.ndarray) else part for part in parts]
+        return [_plain(certificate)]
     trees = [(c.axis, c.threshold, c.transition, c.control) for c in certificate.cells]
     automaton = certificate.automaton.unrolled(0)
     transitions = [[mode.transitions for mode in layer] for layer in automaton.layers]
@@ -196,3 +182,12 @@ def _contents(certificate: Proof) -> list[object]:
         certificate.cycle_start,
         arrays,
     ]
+
+
+def _plain(part: Any) -> object:
+    """With lists in place of a funnel's arrays, so that it can be compared."""
+    if isinstance(part, Funnel | Precision):
+        return [_plain(getattr(part, field.name)) for field in fields(part)]
+    if isinstance(part, dict | tuple):
+        return list(map(_plain, part.items() if isinstance(part, dict) else part))
+    return part.tolist() if isinstance(part, np.ndarray) else part

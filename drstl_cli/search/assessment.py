@@ -9,20 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from drstl_cli.checker.failure import Limit
+from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.checker.gains.tube import check
 from drstl_cli.control.laws import Law
-from drstl_cli.control.laws.gains import GainLaw
-from drstl_cli.expression.derivative import derivative
-from drstl_cli.expression.evaluate import Program
-from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
-from drstl_cli.expression.tree import TIME, Number
+from drstl_cli.control.laws.funnel import FunnelLaw
+from drstl_cli.errors import InfeasibleError
 from drstl_cli.problem.model import Problem
 from drstl_cli.results.script import Script
 from drstl_cli.search.levels import Levels
 from drstl_cli.validation import tuning
+from drstl_cli.validation.attack.probing import Probing
 from drstl_cli.validation.loop_adversary import Rig
-from drstl_cli.validation.rollout import Traces, roll_out
-from drstl_cli.validation.script import Scripted, script_of
+from drstl_cli.validation.rollout import UNDISTURBED, WORST_CASE, Traces
+from drstl_cli.validation.script import lowest_violation, script_of
 from drstl_cli.validation.trace_monitor import TraceMonitor
 from drstl_cli.validation.trial import Trial
 from drstl_cli.validation.validate import trial_of, validate
@@ -48,6 +47,22 @@ class Assessment(NamedTuple):
         return script_of(self.violation, problem, self.broken)
 
 
+class BrokenError(InfeasibleError):
+    """A controller violates the formula even at level 0. Exit code 1."""
+
+    def __init__(self, law: Law, violation: Traces) -> None:
+        self.limit = limit = TraceMonitor(law.problem, violation).first_to_break()
+        kind = UNDISTURBED if violation.kinds[0] == UNDISTURBED else WORST_CASE
+        self.law, self.shown = law, {kind: violation}
+        what = "it violates the formula"
+        if limit:
+            names = {"range": f"{limit.name} leaves its range"}
+            what = f"{names.get(limit.kind, f'`{limit.name}` is violated')} at t = {limit.time:.4g}"
+        if kind != UNDISTURBED:
+            what += ", for a start, a fixed disturbance or a fault of the loop that the file allows"
+        super().__init__(what)
+
+
 def assessed(
     law: Law, bound: float, claim: float | None, levels: Levels, work: float
 ) -> Assessment:
@@ -57,71 +72,69 @@ def assessed(
     """
     if bound >= levels.cap:
         return Assessment(bound)
-    if isinstance(law, GainLaw):
-        found = _by_gradients(law, bound, bound, levels, work)
+    if isinstance(law, FunnelLaw):
+        found = _by_scripts(law, bound, bound, levels, work)
     else:
         found = _by_trials(law, bound, max(claim or 0.0, bound), levels, work)
-    return found._replace(
-        limit=_limit_of_the_proof(law, bound, levels) or _first_to_break(law, found)
-    )
+    return with_proof(found._replace(limit=_first_to_break(law, found)), law, bound, levels)
+
+
+def with_proof(found: Assessment, law: Law, bound: float, levels: Levels) -> Assessment:
+    """Once a level is proved. A proof by cells gives way at a cell's side, which says nothing."""
+    found = found._replace(tested=max(found.tested, bound))
+    if isinstance(law.proof, Funnel) and bound < levels.cap:
+        for rise in tuning.LIMIT_RISES:
+            level = max(bound * (1 + rise), levels.after(bound))
+            if failure := check(law.problem, law.proof, level):
+                return found._replace(limit=failure.limit or found.limit)
+    return found
 
 
 def assessed_without_proof(
-    law: GainLaw, guess: float, levels: Levels
-) -> tuple[Assessment, Trial] | None:
-    """Attack gains at all levels. `guess` is about what they hold.
+    law: FunnelLaw, guess: float, levels: Levels
+) -> tuple[Assessment, Trial]:
+    """Attack a controller at all levels. `guess` is about what it holds.
 
-    Their tested level has also passed the trial of ordinary rollouts that comes with it. None if
-    no level above zero does, or if f has jumps or pulses that those rollouts could step over.
+    Its tested level has also passed the trial of ordinary rollouts that comes with it.
+    Raises BrokenError if none does.
     """
-    if not _is_smooth(law, guess):
-        return None
-    found = _by_gradients(law, 0.0, guess, levels, tuning.UNPROVED_WORK)
-    for level in (levels.below(found.tested * (1 - drop)) for drop in tuning.UNPROVED_DROPS):
-        if not level:
-            break
+    found = _by_scripts(law, 0.0, guess, levels, tuning.UNPROVED_WORK)
+    if found.broken is None and tuning.HIGHEST_TEST / 2 * guess < found.tested < levels.cap:
+        found = _by_scripts(law, 0.0, levels.cap, levels, tuning.UNPROVED_WORK)
+    top = found.tested
+    for drop in [0.0] * (top >= levels.cap) + [*tuning.UNPROVED_DROPS]:
+        level = levels.below(top * (1 - drop))
         trial = trial_of(law, level, found.scripts, Rig(law.problem.loop))
         if not (violation := trial.violation()):
             return found._replace(tested=level, limit=_first_to_break(law, found)), trial
-        found = found._replace(broken=level, violation=violation)
-    return None
+        calm = trial.tallies[UNDISTURBED]
+        if calm.violations or not level:
+            break
+        # What the attack has missed may do harm far below this level.
+        script = script_of(violation, law.problem, level)
+        ladder = sorted({levels.below(level * share) for share in np.linspace(0, 1, 101)})
+        top, _, violation = lowest_violation(law, [script], ladder) or (level, 0, violation)
+        found = found._replace(broken=top, violation=violation)
+    assert violation and calm.weakest
+    raise BrokenError(law, calm.weakest if calm.violations else violation)
 
 
-def _is_smooth(law: GainLaw, level: float) -> bool:
-    """Whether intervals show that, all over the ranges, f changes little within a step."""
-    problem, times = law.problem, law.automaton.times
-    ranges = {axis.name: (axis.low, axis.high) for axis in problem.axes}
-    ranges |= {control.name: (control.low, control.high) for control in problem.controls}
-    ranges |= {d.name: d.interval(level) for d in problem.disturbances} | {TIME: (0, times[-1])}
-    box = {name: Interval(*map(np.float64, ends)) for name, ends in ranges.items()}
-    lengths = {axis.name: axis.length for axis in problem.axes} | {TIME: times[1]}
-    slopes = [
-        derivative(f, {x: Number(size)}) for f in problem.dynamics for x, size in lengths.items()
-    ]
-    with np.errstate(all="ignore"):
-        sizes = np.abs(list(map(as_interval, Program(slopes)(box, UNROUNDED)))).max(axis=1)
-    changes = sizes.reshape(len(problem.axes), -1).T / [axis.length for axis in problem.axes]
-    return problem.is_discrete or bool((changes * times[1] <= tuning.MOST_STEEPNESS).all())
-
-
-def _by_gradients(
-    law: GainLaw, bound: float, guess: float, levels: Levels, work: float
+def _by_scripts(
+    law: FunnelLaw, bound: float, guess: float, levels: Levels, work: float
 ) -> Assessment:
     """A script counts as breaking it only if it does so in an ordinary rollout too."""
     from drstl_cli.validation.attack.search import Attack
 
-    problem = law.problem
+    attack = Attack(law, law.problem.loop) if law.has_slopes else Probing(law)
     highest = min(tuning.HIGHEST_TEST * guess or levels.after(0.0), levels.cap)
-    held, broken, scripts = Attack(law, problem.loop).between(bound, highest, work)
+    held, broken, scripts = attack.between(bound, highest, work)
     tested = max(levels.below(held * (1 - tuning.ATTACK_GAP * bool(broken))), bound)
     if broken is None:
         return Assessment(tested, scripts=scripts)
     least = levels.after(tested)
     ladder = [levels.above(max(broken * (1 + rise), least)) for rise in tuning.REPLAY_RISES]
-    replay = Scripted(problem, [scripts[0]] * len(ladder), ladder)
-    traces = roll_out(law, [replay], Rig(problem.loop))
-    for run in np.flatnonzero(TraceMonitor(problem, traces).robustness() < problem.settings.margin):
-        return Assessment(tested, ladder[run], traces.only([int(run)]), scripts)
+    if found := lowest_violation(law, scripts[:1], ladder):
+        return Assessment(tested, found.level, found.rollout, scripts)
     return Assessment(tested, scripts=scripts)
 
 
@@ -150,14 +163,3 @@ def _by_trials(law: Law, bound: float, claim: float, levels: Levels, work: float
 
 def _first_to_break(law: Law, found: Assessment) -> Limit | None:
     return TraceMonitor(law.problem, found.violation).first_to_break() if found.violation else None
-
-
-def _limit_of_the_proof(law: Law, bound: float, levels: Levels) -> Limit | None:
-    """A proof by cells gives way at a cell's side, which says nothing of the mission."""
-    if not isinstance(law, GainLaw):
-        return None
-    for rise in tuning.LIMIT_RISES:
-        level = max(bound * (1 + rise), levels.after(bound))
-        if failure := check(law.problem, law.funnel, level):
-            return failure.limit
-    return None

@@ -12,11 +12,12 @@ from drstl_cli.checker.cells.certificate import Certificate
 from drstl_cli.checker.failure import Failure
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.control.laws.pace import is_smooth
 from drstl_cli.machine.threads import thread_count
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.search import reports
-from drstl_cli.search.assessment import assessed_without_proof
+from drstl_cli.search.assessment import BrokenError, assessed_without_proof
 from drstl_cli.search.budget import LARGE_GAIN, QUICK_WORK, SLICE, SMALL_GAIN
 from drstl_cli.search.follower import Follower
 from drstl_cli.search.levels import Levels
@@ -100,14 +101,18 @@ class Desk(Progress):
     def test(self, problem: Problem, funnel: Funnel, guess: float, levels: Levels) -> float | None:
         """Attack gains that have no proof, and submit them as tested. Gives their level, if any.
 
-        `guess` is about what they hold.
+        `guess` is about what they hold. They get none if f has jumps or pulses, which their
+        rollouts could step over.
         """
-        law = GainLaw(problem, funnel)
-        if not (found := assessed_without_proof(law, guess, levels)):
+        if not is_smooth(problem, funnel.times, guess):
             return None
-        assessment, trial = found
-        self.submit_tested(Answer(assessment.tested, law, trial=trial, assessment=assessment))
-        return assessment.tested
+        try:
+            found, trial = assessed_without_proof(law := GainLaw(problem, funnel), guess, levels)
+        except BrokenError:
+            return None
+        if found.tested:
+            self.submit_tested(Answer(found.tested, law, trial=trial, assessment=found))
+        return found.tested or None
 
     def submit_tested(self, answer: Answer) -> None:
         """A controller that has passed its rollouts. Any proof outranks it."""

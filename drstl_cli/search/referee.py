@@ -16,17 +16,18 @@ from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.checker.proofs import Proof, check
 from drstl_cli.control.laws import Law
 from drstl_cli.control.laws.cells import CellLaw
-from drstl_cli.control.laws.gains import GainLaw, unbounded
+from drstl_cli.control.laws.funnel import unbounded
+from drstl_cli.control.laws.kinds import kind_of
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.expression.tree import Number
 from drstl_cli.problem.model import Problem
 from drstl_cli.results import tables
-from drstl_cli.results.funnel_tables import funnel_tables, read_funnel
 from drstl_cli.results.hdf5 import DAMAGE
-from drstl_cli.results.proof_tables import proof_tables, read_certificate
 from drstl_cli.results.store import SliceStore
 from drstl_cli.search.assessment import Assessment
 from drstl_cli.search.follower import Follower
+from drstl_cli.tables.cells import proof_tables, read_certificate
+from drstl_cli.tables.funnel import funnel_tables, read_funnel
 from drstl_cli.validation.trial import Trial
 from drstl_cli.work import count
 
@@ -48,6 +49,7 @@ class Candidate(NamedTuple):
     certificate: Proof
     values: Values | None = None
     values_at_bound: Callable[[], Values] | None = None  # better ones, which cost a pass
+    assessment: Assessment | None = None  # if its controller has been attacked already
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +78,14 @@ def judge(candidate: Candidate, follower: Follower | None = None) -> Answer | Fa
 
     A `follower` may have checked most of its cells already, on another core.
     """
-    problem, bound, certificate, values, values_at_bound = candidate
+    problem, bound, certificate, values, values_at_bound, found = candidate
     try:
         proof = as_stored(problem, certificate)
     except DAMAGE as fault:
         return Failure(0.0, "start", {}, f"the certificate cannot be stored: {fault}")
     if isinstance(proof, Funnel):
-        law = GainLaw.checked(problem, proof, bound)
-        return law if isinstance(law, Failure) else Answer(bound, law, values)
+        law = kind_of(proof).checked(problem, proof, bound)
+        return law if isinstance(law, Failure) else Answer(bound, law, values, assessment=found)
     assert values is not None
     is_accepted = follower is not None and follower.accepts(problem, bound, proof)
     # The builder has counted this work, so that the count is the same with a follower or without.

@@ -70,6 +70,7 @@ class Scheduler:
         wants_proof: bool = True,
         on_answer: Callable[[Answer], None] = lambda answer: None,
         period: tuple[float, float] = (0.0, math.inf),
+        incumbent: Answer | None = None,
     ) -> None:
         """
         Args:
@@ -77,19 +78,21 @@ class Scheduler:
             wants_proof: whether the budget may end the search only once there is a proof.
             on_answer: is told of each answer that is better than all before it.
             period: the start and the end of the time limit, by `time.perf_counter`.
+            incumbent: an answer of an earlier search, which the engines must beat.
         """
         self._seats = [_Seat(name, host) for name, host in hosts.items()]
         self._budget, self._progress, self._period = budget, progress, period
         self._wants_proof, self._on_answer = wants_proof, on_answer
         self._inbox: SimpleQueue[tuple[_Seat, Report]] = SimpleQueue()
-        self._outcome = Outcome(spent=dict.fromkeys(hosts, 0.0))
-        self._arrived: Answer | None = None  # the best, whether or not its turn has come
+        self._outcome = Outcome(incumbent, spent=dict.fromkeys(hosts, 0.0))
+        self._arrived = incumbent  # the best, whether or not its turn has come
         self._announced: Answer | None = None
         self._route: Route | None = None
         self._now = 0.0  # the clock of the engine that worked last
 
     def run(self) -> Outcome:
         """Raises what an engine raises, unless that only says why it has no answer."""
+        self._announce(self._arrived)
         with ExitStack() as stack:
             for seat in self._seats:
                 stack.enter_context(closing(seat.host))

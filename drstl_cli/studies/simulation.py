@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from drstl_cli.control.controller import checked
 from drstl_cli.control.laws import Law
-from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.control.laws.funnel import FunnelLaw
 from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import quote, suggest
@@ -160,9 +160,9 @@ class Simulation:
 
     @cached_property
     def law(self) -> Law:
-        """Gains are no filter, so the look-ahead on the grid stands in for them."""
+        """A law without values is no filter, so the look-ahead on the grid stands in for it."""
         law = self.stored.law
-        if not self.is_filter or isinstance(law, LookaheadLaw):
+        if not self.is_filter or law.guide:
             return law
         return LookaheadLaw(self.stored.values_for("the safety filter"))
 
@@ -222,7 +222,7 @@ class Simulation:
         return trial
 
     def _worst_scripts(self, start: Floats | None, falsify: bool) -> list[Script]:
-        if not isinstance(self.law, GainLaw):
+        if not isinstance(self.law, FunnelLaw):
             return []
         from drstl_cli.validation.attack.search import Attack
 

@@ -18,6 +18,8 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.search.scheduler import Outcome
 from drstl_cli.synthesis.causes import plain_causes
 
+_SEARCHES = {"grid": "on the grid", "gains": "for gains", "own": "for a proof of your controller"}
+
 
 def why_no_answer(problem: Problem, outcome: Outcome) -> DrstlError:
     """The error of a search that found nothing. The grid's reason goes first, as it is global."""
@@ -27,6 +29,8 @@ def why_no_answer(problem: Problem, outcome: Outcome) -> DrstlError:
             f"the time limit of {problem.settings.time_limit:g} s came before any bound was proved "
             "or tested; raise it" + ", or use fewer grid points" * has_points
         )
+    if "own" in outcome.failures:
+        return _in_plain_words(problem, "own", outcome.failures["own"])
     name = "grid" if "grid" in outcome.failures else "gains"
     error = _in_plain_words(problem, name, outcome.failures[name])
     if isinstance(error, InfeasibleError) and (causes := plain_causes(problem)):
@@ -41,11 +45,11 @@ def warnings_of(problem: Problem, outcome: Outcome) -> Iterator[str]:
     for name, error in outcome.failures.items():
         if not isinstance(error, InfeasibleError):
             what = f"refinement stopped after round {rounds}"
-            if name == "gains" or not rounds:
-                what = f"the search {'for gains' if name == 'gains' else 'on the grid'} stopped"
+            if name != "grid" or not rounds:
+                what = f"the search {_SEARCHES[name]} stopped"
             yield f"{what}: {_in_plain_words(problem, name, error)}"
     if not outcome.best.is_proved and problem.settings.proof != "off":
-        reason = outcome.failures.get("gains" if outcome.best.law.kind == "gains" else "grid")
+        reason = outcome.failures.get("grid" if outcome.best.law.guide else outcome.best.law.kind)
         cut_short = "time ran out" if outcome.ended_by == "clock" else "the budget ran out"
         yield f"the bound is tested, not proved: {reason or cut_short}"
 
@@ -60,5 +64,5 @@ def _in_plain_words(problem: Problem, name: str, error: BaseException) -> DrstlE
         )
     if isinstance(error, DrstlError):
         return error
-    remedy = SMALLER_FUNNEL if name == "gains" else "use fewer grid points"
+    remedy = "use fewer grid points" if name == "grid" else SMALLER_FUNNEL
     return ExhaustedError(f"out of memory; {remedy}")

@@ -9,14 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from drstl_cli.control.laws.cells import CellLaw
-from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.control.laws.funnel import FunnelLaw
 from drstl_cli.engines.grid.edges import advice_on_ranges
 from drstl_cli.engines.grid.engine import Round, Survey
 from drstl_cli.engines.grid.values import values_beside_gains
 from drstl_cli.errors import ExhaustedError, RunError
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
-from drstl_cli.search.assessment import Assessment, assessed
+from drstl_cli.search.assessment import Assessment, assessed, with_proof
 from drstl_cli.search.levels import Levels
 from drstl_cli.search.referee import Answer, Candidate, judge
 from drstl_cli.search.scheduler import Outcome
@@ -62,11 +62,15 @@ def finished(
             answer, is_late = _with_values(problem, answer, surveys, beside), False
     searched = [each for each in surveys if each.is_searched]
     own = [s for s in searched if s.method.problem.axes == answer.law.problem.axes]
-    last = next(reversed(searched if answer.law.kind == "gains" else own), None)
-    if answer.law.kind != "gains" and last:
+    last = next(reversed(own if answer.law.guide else searched), None)
+    if answer.law.guide and last:
         cap = min(cap, last.method.levels.cap) if answer.bound >= cap else last.method.levels.cap
     found = answer.assessment or Assessment(answer.bound)
-    if not (answer.assessment or is_late):
+    if answer.assessment and answer.is_proved:
+        found = found._replace(tested=max(found.tested, answer.bound))
+        with _until(deadline):
+            found = with_proof(found, answer.law, answer.bound, levels)
+    elif not (answer.assessment or is_late):
         with _until(deadline):
             progress.begin(f"attacking the controller above {answer.bound:g}", 1)
             work = max(ATTACK_SHARE * outcome.used, ATTACK_WORK[0])
@@ -84,7 +88,7 @@ def finished(
         summary["notes"].append("the best proof was found on fewer points than the file gives")
     summary["rounds"] = _rounds(outcome, surveys, answer)
     first = next((each for each in searched if each.round == 0 and each.claim), None)
-    if first and answer.law.kind != "gains" and problem.settings.method == "direct":
+    if first and answer.law.guide and problem.settings.method == "direct":
         progress.begin("solving with wider ranges", 1)
         _add_binding_ranges(summary, first, answer, deadline)
     return replace(answer, assessment=found), summary
@@ -111,14 +115,14 @@ def _with_values(
         if isinstance(law, CellLaw) and answer.values_at_bound:
             values = answer.values_at_bound()
             return replace(answer, law=CellLaw(values.lookahead, law.proof), values=values)
-        if not isinstance(law, GainLaw) or problem.settings.method == "funnel":
+        if not isinstance(law, FunnelLaw) or problem.settings.method == "funnel":
             return answer
         stored, found = values_beside_gains(problem, surveys, answer.bound, beside)
         if stored.axes == problem.axes or not law.proof:
             return replace(answer, law=law.on(stored), values=found)
         # The checker allows for a sensor error of a tiny share of a cell, so it must see the grid.
         if isinstance(verdict := judge(Candidate(stored, answer.bound, law.proof, found)), Answer):
-            return verdict
+            return replace(verdict, assessment=answer.assessment)
     return answer
 
 

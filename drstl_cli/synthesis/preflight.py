@@ -21,12 +21,17 @@ def check_for_a_funnel(problem: Problem) -> list[str]:
         raise InputError(reason)
     check_largest_exists(problem)
     check_finite(problem)
-    unused = ["`points`"] * any(not axis.is_open for axis in problem.axes)
-    unused += ["`levels`"] * any(control.levels for control in problem.controls)
+    unused = grid_keys(problem)
     notes = [f"a funnel has no grid, so {' and '.join(unused)} have no effect"] * bool(unused)
     return notes + ["a funnel is proved wherever it can be, whatever `proof` says"] * (
         problem.settings.proof == "off"
     )
+
+
+def grid_keys(problem: Problem) -> list[str]:
+    """Those that the file gives, and that only a grid reads."""
+    keys = ["`points`"] * any(not axis.is_open for axis in problem.axes)
+    return keys + ["`levels`"] * any(control.levels for control in problem.controls)
 
 
 def levels_of(problem: Problem) -> Levels:

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import os
-import time
 import warnings
 from contextlib import suppress
 from pathlib import Path
-
-from threadpoolctl import threadpool_limits
 
 from drstl_cli.engines.gains.engine import GainsEngine
 from drstl_cli.engines.gains.routes import why_no_funnel
@@ -19,16 +15,15 @@ from drstl_cli.machine.threads import thread_count
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import Progress
 from drstl_cli.results.result import Result, load_result
-from drstl_cli.results.write import check_destination, write_result
-from drstl_cli.search.budget import Budget
-from drstl_cli.search.checkpoint import Checkpoint
 from drstl_cli.search.hosts import Host, InProcess, OnThread
-from drstl_cli.search.referee import Answer
-from drstl_cli.search.scheduler import Scheduler
-from drstl_cli.synthesis.failures import why_no_answer
-from drstl_cli.synthesis.finishing import FailedValidationError, finished
-from drstl_cli.synthesis.preflight import check_for_a_funnel, levels_of
-from drstl_cli.synthesis.summary import Summary, checkpoint_summary
+from drstl_cli.search.reports import Route
+from drstl_cli.search.scheduler import Outcome
+from drstl_cli.synthesis.assess import assessment_in, rival_summary
+from drstl_cli.synthesis.conduct import Run
+from drstl_cli.synthesis.preflight import check_for_a_funnel
+from drstl_cli.synthesis.summary import Summary
+
+_RIVALS_SHARE = 0.5  # of a time limit, for the assessment of the file's own controller
 
 
 def synthesize(problem: Problem, output: str | os.PathLike[str] = "result.h5") -> Result:
@@ -59,54 +54,31 @@ def run_synthesis(
     The file is written whole or not at all. Its bound is called proved only if the checker has
     accepted it. Raises InputError, InfeasibleError or RunError.
     """
-    now, settings = time.perf_counter(), problem.settings
-    period = started or now, (started or now) + (settings.time_limit or math.inf)
-    check_destination(output)
+    settings = problem.settings
     if refine and settings.method == "funnel":
         raise InputError(
             "a funnel has no grid to --refine; leave it out, or use the method `direct`"
         )
     notes = check_for_a_funnel(problem) if settings.method == "funnel" else []
-    progress.show_best("none yet")
-    levels = levels_of(problem)
-
-    def write_checkpoint(path: Path, answer: Answer) -> None:
-        summary = checkpoint_summary(answer, levels.cap, time.perf_counter() - now)
-        write_result(path, answer.law, answer.values and answer.values[:2], summary)
-
-    checkpoint = Checkpoint(output, period[0] if keeps_checkpoint else math.inf, write_checkpoint)
-    try:
-        # The matrices are too thin for BLAS's threads, which would only spin.
-        with threadpool_limits(1, "blas"):
-            outcome = Scheduler(
-                _hosts(problem, output, refine, GainsEngine(problem, levels)),
-                Budget(settings.effort),
-                progress,
-                wants_proof=settings.proof == "required",
-                on_answer=checkpoint.offer,
-                period=period,
-            ).run()
-        if outcome.best is None:
-            raise why_no_answer(problem, outcome)
-        answer, summary = finished(problem, outcome, levels, output, progress, period[1])
-        checkpoint.close(keep_latest=False)
+    has_rival = problem.controller is not None and settings.method != "concatenation"
+    if problem.controller and not has_rival:
+        notes.append("the method `concatenation` has no use for the file's `controller`")
+    with Run(problem, output, progress, started, keeps_checkpoint) as run:
+        own = assessment_in(run, share=_RIVALS_SHARE) if has_rival else Outcome()
+        route = next((each for each in own.findings if isinstance(each, Route)), None)
+        gains = GainsEngine(problem, run.levels, route)
+        outcome = run.search(_hosts(problem, output, refine, gains), own.best)
+        outcome.failures |= own.failures if own.best else {}
+        answer, summary = run.finish(outcome)
         summary["notes"] += notes
-        summary["warnings"] += filter(None, [checkpoint.warning])
+        if has_rival:
+            summary["own_controller"] = rival_summary(problem, own)
         rounds = summary.pop("rounds")
         if refine:
-            summary["rounds"] = [r | {"seconds": round(r["seconds"] - now, 3)} for r in rounds]
-        summary["seconds"] = round(time.perf_counter() - now, 3)
-        progress.begin("writing the result", 1)
-        values = answer.values and answer.values[:2]
-        violation = answer.assessment and answer.assessment.breaking_script(problem)
-        write_result(output, answer.law, values, summary, violation)
-    except FailedValidationError:
-        checkpoint.remove()
-        raise
-    finally:
-        checkpoint.close(keep_latest=True)
-    checkpoint.remove()
-    return summary
+            summary["rounds"] = [
+                r | {"seconds": round(r["seconds"] - run.began, 3)} for r in rounds
+            ]
+        return run.write(answer, summary)
 
 
 def _hosts(problem: Problem, output: Path, refine: int, gains: GainsEngine) -> dict[str, Host]:

@@ -11,6 +11,7 @@ from drstl_cli.engines.grid.claims import Claim
 from drstl_cli.errors import InfeasibleError, NoFunnelError, NoResultYetError, NotProvedError
 from drstl_cli.hj.sampling.instants import ticks_of
 from drstl_cli.problem.model import Problem
+from drstl_cli.search.assessment import Assessment, BrokenError
 from drstl_cli.search.referee import Answer
 
 Summary = dict[str, Any]
@@ -32,11 +33,11 @@ def summarise(
     """
     law, trial, bound, values = found.law, found.trial, found.bound, found.values
     problem, automaton, proof = law.problem, law.automaton.unrolled(0), law.proof
-    notes = list(values.notes if values and law.kind != "gains" else ())
+    notes = list(values.notes if values and law.guide else ())
     has_grid = problem.settings.method != "funnel" and not any(a.is_open for a in problem.axes)
     if problem.settings.method != "funnel" and values is None:
         notes.append("the result has no value functions")
-    elif has_searched and (claim is None or bound > claim.bound) and law.kind == "gains":
+    elif has_searched and (claim is None or bound > claim.bound) and not law.guide:
         shown = "shows no way" if claim is None else f"claims only {claim.bound:g}"
         notes.append(f"the grid {shown}, so its value functions say little of this bound")
     if claim and bound < claim.bound * _NOTEWORTHY_SHARE:
@@ -113,8 +114,10 @@ def status_of(error: InfeasibleError) -> str:
     return statuses.get(type(error), "infeasible")
 
 
-def infeasible_summary(problem: Problem, error: InfeasibleError, seconds: float) -> Summary:
-    return {
+def infeasible_summary(
+    problem: Problem, error: InfeasibleError, seconds: float, is_assessment: bool = False
+) -> Summary:
+    summary = {
         "name": problem.name,
         "status": status_of(error),
         "stopped_early": isinstance(error, NoResultYetError),
@@ -130,3 +133,8 @@ def infeasible_summary(problem: Problem, error: InfeasibleError, seconds: float)
         "validation": dict(_NO_ROLLOUTS),
         "reason": str(error),
     }
+    if is_assessment:
+        summary |= {"assessed": True, "controller": "own", "method": "funnel", "rollout": None}
+    if isinstance(error, BrokenError):
+        summary |= Assessment(0.0, 0.0, limit=error.limit).keys | {"tested_bound": None}
+    return summary

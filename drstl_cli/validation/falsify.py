@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drstl_cli.control.laws import Law
-from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.hj.grid import Floats
 from drstl_cli.results.script import Script
 from drstl_cli.validation import tuning
@@ -63,7 +62,7 @@ def falsify(
     rounds = iter(range(1, ROUNDS + 1))
     if known:
         trial.play(law, [Scripted(problem, [known], [bound], FALSIFIER)])
-    for resolution in tuning.FALSIFIER_BEAM_RESOLUTIONS * isinstance(law, LookaheadLaw):
+    for resolution in tuning.FALSIFIER_BEAM_RESOLUTIONS * bool(law.guide):
         beam = wide_beam(law, bound, tuning.FALSIFIER_BEAM_WIDTH, resolution, generator, start)
         trial.play(law, [replace(beam, kind=FALSIFIER)])
         on_round(next(rounds))

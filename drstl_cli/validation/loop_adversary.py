@@ -9,7 +9,6 @@ import numpy as np
 
 from drstl_cli.checker.boxes import Flags
 from drstl_cli.control.laws import Law
-from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.control.lookahead import Decision, Lookahead, rows_of
 from drstl_cli.hj.grid import Floats, Integers
 from drstl_cli.problem.model import Loop
@@ -42,7 +41,7 @@ class LoopAdversary:
         given: Sequence[tuple[slice, Callable[[int], tuple[Floats, Floats]]]] = (),
     ) -> None:
         self._law, self._rig, self._calm, self._given = law, rig, calm, given
-        self._guide = law if isinstance(law, LookaheadLaw) else None  # gains have no values
+        self._guide = law.guide
         strategy = rig.generator.integers(3, size=len(calm))
         self._greedy, self._steady = (strategy == 0) & bool(self._guide), strategy == 1
         self._kept: dict[str, Floats] = {}

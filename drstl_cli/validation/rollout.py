@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from drstl_cli.control.laws import Law
-from drstl_cli.control.laws.lookahead import LookaheadLaw, Outcomes
+from drstl_cli.control.laws.lookahead import Outcomes
 from drstl_cli.control.lookahead import Decision
 from drstl_cli.expression.cost import operations
 from drstl_cli.hj.grid import Floats, Integers
@@ -37,8 +37,9 @@ class Turn:
     decision: Decision
 
     def outcomes(self, candidates: Floats) -> Outcomes:
-        assert isinstance(self.law, LookaheadLaw)
-        return self.law.outcomes(self.instant, self.states, self.modes, self.decision, candidates)
+        guide = self.law.guide
+        assert guide
+        return guide.outcomes(self.instant, self.states, self.modes, self.decision, candidates)
 
 
 class Move(NamedTuple):
@@ -130,6 +131,7 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
     given = [(share, each.faults) for share, each in pairs if isinstance(each, HasFaults)]
     faults = LoopAdversary(law, rig, kinds == UNDISTURBED, given)
     last = np.repeat(np.reshape(rig.loop.idle, (-1, 1)), runs, axis=1)
+    kept = np.repeat(law.first_memory[:, None], runs, axis=1)
     states[:, 0] = np.hstack([adversary.starts for adversary in adversaries])
     detours = np.empty(states[:, 1:].shape) if scheme.is_sharp else None
     mode, proved = np.zeros(runs, np.intp), np.ones(runs, bool)
@@ -138,7 +140,7 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
     low, high = ranges_of(scheme.grid.axes)[:, :, None]
     far, ends = 1e6 * (high - low), [not axis.periodic for axis in scheme.grid.axes]
     size = operations(scheme.problem.dynamics) + len(states)
-    outcomes = isinstance(law, LookaheadLaw) * len(scheme.controls) * len(scheme.disturbances)
+    outcomes = bool(law.guide) * len(scheme.controls) * len(scheme.disturbances)
     outcomes *= scheme.substeps * size + 2 ** len(states)
 
     for instant, clock in enumerate(clocks):
@@ -147,18 +149,17 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
         count("rollout outcome", outcomes * runs)
         state, step = states[:, rows[instant]], slice(rows[instant], rows[instant + 1])
         measured = faults.measured(instant, state, mode)
-        run = instant, measured, last, mode, proved
+        known = instant, measured, np.vstack([last, kept])
         if rig.is_filter:
-            assert isinstance(law, LookaheadLaw)
-            decision, proved = law.filter(
-                *run, faults.preferred(law.lookahead, instant, measured, mode)
-            )
+            assert law.guide
+            preferred = faults.preferred(law.guide.lookahead, instant, measured, mode)
+            decision, proved = law.guide.filter(*known, mode, proved, preferred)
         else:
-            decision, proved = law.act(*run)
+            decision, proved = law.act(*known, mode, proved)
         if law.proof and not proved.all():
             left_proof_at = min(left_proof_at, float(clock[0]))
-        if isinstance(law, LookaheadLaw) and (covered := proved & (mode != ACCEPTING)).any():
-            decision.value[covered] = law.values(instant, state[:, covered], mode[covered])
+        if law.guide and (covered := proved & (mode != ACCEPTING)).any():
+            decision.value[covered] = law.guide.values(instant, state[:, covered], mode[covered])
         delays, start = faults.delays(instant, state, last, mode, decision)
         parent, least_value = np.arange(runs), min(least_value, float(decision.value.min()))
         for adversary, share in zip(adversaries, shares, strict=True):
@@ -173,7 +174,7 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
         command = decision.command[parent].T
         acts = clock[:-1, None] - clock[0] >= delays[parent] - 1e-9 * clocks[-1][-1]
         controls[:, step] = np.where(acts, command[:, None], last[:, None, parent])
-        last = command
+        last, kept = command, law.updated(*known, decision.command.T)[:, parent]
         with np.errstate(all="ignore"):
             for row, (now, then) in enumerate(pairwise(clock.tolist()), start=step.start):
                 substep = state, controls[:, row], pushes[:, row], now, then - now

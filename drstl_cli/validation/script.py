@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+from drstl_cli.control.laws import Law
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem
 from drstl_cli.results.script import Script
 from drstl_cli.validation.disturbances import DisturbanceSet
-from drstl_cli.validation.rollout import WORST_CASE, Move, Traces, Turn
+from drstl_cli.validation.loop_adversary import Rig
+from drstl_cli.validation.rollout import WORST_CASE, Move, Traces, Turn, roll_out
+from drstl_cli.validation.trace_monitor import TraceMonitor
 
 
 @dataclass
@@ -41,6 +46,24 @@ class Scripted:
     def faults(self, instant: int) -> tuple[Floats, Floats]:
         step = min(instant, len(self._delays) - 1)
         return self._errors[step], self._delays[step]
+
+
+class Violation(NamedTuple):
+    level: float
+    script: int
+    rollout: Traces
+
+
+def lowest_violation(
+    law: Law, scripts: Sequence[Script], ladder: Sequence[float]
+) -> Violation | None:
+    """Of some scripts, each played at each of some rising levels in the problem's loop."""
+    problem, runs = law.problem, list(product(ladder, range(len(scripts))))
+    played = Scripted(problem, [scripts[n] for _, n in runs], [level for level, _ in runs])
+    traces = roll_out(law, [played], Rig(problem.loop))
+    for run in np.flatnonzero(TraceMonitor(problem, traces).robustness() < problem.settings.margin):
+        return Violation(*runs[run], traces.only([int(run)]))
+    return None
 
 
 def script_of(traces: Traces, problem: Problem, level: float) -> Script:

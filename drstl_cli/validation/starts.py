@@ -10,7 +10,6 @@ import numpy as np
 from drstl_cli.checker.boxes import pick
 from drstl_cli.checker.initial import initial_cover
 from drstl_cli.control.laws import Law
-from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.errors import InputError
 from drstl_cli.expression.evaluate import evaluate
@@ -51,7 +50,7 @@ class Starts:
 
     def hardest_for(self, law: Law) -> Floats:
         """Without a value function there are only the corners to go by."""
-        return self.hardest(law.lookahead)[0] if isinstance(law, LookaheadLaw) else self.landmarks
+        return self.hardest(law.guide.lookahead)[0] if law.guide else self.landmarks
 
     def hardest(self, lookahead: Lookahead) -> tuple[Floats, Floats]:
         """Starts from all over the set in rising order of value, and their values."""

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from drstl_cli.control.laws import Law
-from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.hj.grid import Floats
 from drstl_cli.machine.memory import BLOCK
 from drstl_cli.validation import tuning
@@ -174,7 +173,7 @@ def run_trial(
         (tuning.FINE_BEAM_SHARE, lambda n: beam(n, tuning.FINE_BEAM_RESOLUTION)),
         (tuning.COARSE_BEAM_SHARE, lambda n: beam(n, tuning.COARSE_BEAM_RESOLUTION)),
     ]
-    if not isinstance(law, LookaheadLaw):
+    if not law.guide:
         makers = [(0.5, maker) for _, maker in makers[1:3]]
 
     def batches() -> Iterator[list[Adversary]]:

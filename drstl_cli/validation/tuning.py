@@ -71,13 +71,17 @@ NUDGE = 1e-5  # of a range, for a literal's slope
 MOST_SCRIPTS = 16  # that are played again in ordinary rollouts
 ATTACK_WORK = (1.0, 3.0, 30.0)  # counted: the least; that of `simulate`; and with --falsify
 
+# The attack without gradients.
+PROBES = 320  # rollouts in a batch
+PROBING_DROP = 0.03  # below the level that breaks, so that the literals are still true
+MOST_PROBING_ROUNDS = 6
+
 # The tested bound.
 ATTACK_SHARE = 0.12  # of what the search has used of its budget
 HIGHEST_TEST = 64  # times the bound
 REPLAY_RISES = (0.002, 0.01, 0.02, 0.05, 0.1)  # for a violation that a finer integrator may miss
-UNPROVED_WORK = 6.0  # of the attack on gains that have no proof
-MOST_STEEPNESS = 100  # of f for those: its slope times a step, with each state in its range
-UNPROVED_DROPS = (0.01, 0.04, 0.1, 0.25, 0.5)  # below the attack's level, until a trial passes
+UNPROVED_WORK = 6.0  # of the attack on a controller that has no proof
+UNPROVED_DROPS = (0.01, 0.02, 0.04, 0.1, 0.25, 0.5, 0.9, 1.0)  # in turn, until a trial passes
 FIRST_TEST_DROP = 0.1  # below the claim, at most
 CLOSE_TEST = 0.02  # between levels that are tested by trials
 LIMIT_RISES = (0.05, 1.0)  # above a bound, at which the checker is asked what gives way

@@ -12,7 +12,6 @@ import pytest
 
 import drstl_cli
 from drstl_cli.cli.main import run
-from drstl_cli.control.export.source import exported
 from drstl_cli.control.laws.cells import CellLaw
 from drstl_cli.results.draft import DraftFile
 from drstl_cli.results.read import open_result
@@ -146,8 +145,8 @@ def folder_contents(folder):
 def test_no_failure_leaves_a_new_file_beside_an_old_one(
     line_result, tmp_path, monkeypatch, error, has_earlier
 ):
-    files = exported(open_result(line_result).law, 0.4, "a")
-    monkeypatch.setattr("drstl_cli.control.export.source.exported", lambda *_: files)
+    files = open_result(line_result).law.exported(0.4, "a")
+    monkeypatch.setattr("drstl_cli.control.laws.cells.CellLaw.exported", lambda *_: files)
     earlier = {"a.c": files.source[:99].encode(), "a.h": files.header[:99].encode()}
     earlier = earlier if has_earlier else {}
     for name, data in earlier.items():
@@ -184,12 +183,12 @@ def with_cuts(law, change):
 def test_a_cut_that_the_c_would_move_is_refused(line_result, change):
     stored = open_result(line_result)
     with pytest.raises(drstl_cli.InputError, match="off the grid's lattice"):
-        exported(with_cuts(stored.law, change), stored.bound, "a")
+        with_cuts(stored.law, change).exported(stored.bound, "a")
 
 
 def test_a_bound_that_the_checker_refuses_is_not_exported(line_result):
     with pytest.raises(drstl_cli.InputError, match="the proof does not hold"):
-        exported(open_result(line_result).law, 0.51, "a")
+        open_result(line_result).law.exported(0.51, "a")
 
 
 @pytest.mark.parametrize(("ticks_a_step", "words"), [(0.5, "between the ticks"), (4096, "uint16")])
@@ -199,4 +198,4 @@ def test_ticks_that_the_c_cannot_count_are_refused(line_result, monkeypatch, tic
     problem = line(f"synthesis.period={lookahead.automaton.times[1] / ticks_a_step!r}")
     with pytest.raises(drstl_cli.InputError, match=words):
         other = replace(lookahead, scheme=replace(lookahead.scheme, problem=problem))
-        exported(CellLaw(other, open_result(line_result).law.proof), 0.4, "a")
+        CellLaw(other, open_result(line_result).law.proof).exported(0.4, "a")

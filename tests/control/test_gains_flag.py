@@ -9,7 +9,6 @@ import pytest
 
 import drstl_cli
 from drstl_cli.checker.gains.certificate import Funnel, Precision
-from drstl_cli.control.export.source import exported
 from drstl_cli.control.export.start import start_fields
 from drstl_cli.control.laws.gains import GainLaw
 from drstl_cli.control.laws.slack import with_slack
@@ -54,7 +53,7 @@ def law_of(problem, bound, gain, steps, period=1.0, asked=None):
 
 def flags_of(law, bound, folder):
     """Gives the flag after each of some measurements, on which Python and the C must agree."""
-    files = exported(law, bound, "pilot")
+    files = law.exported(bound, "pilot")
     (folder / "pilot.h").write_text(files.header)
     functions, count = built(files.source, folder), len(law.problem.controls)
 

@@ -12,6 +12,7 @@ from drstl_cli.search.assessment import assessed
 from drstl_cli.search.levels import Levels
 from drstl_cli.stl.conditions import conditions_of
 from drstl_cli.validation.attack.adjoint import AdjointRun
+from drstl_cli.validation.attack.steady import Steady
 from tests.checker.gains.test_tube import ALL_ALONG, NEAR, WIDE, steady
 from tests.support import line, plane
 
@@ -92,7 +93,7 @@ def test_the_gradient_by_every_choice_is_that_of_finite_differences():
     run = AdjointRun(
         law_of(problem, steady(problem, 0.2, -0.2 * lots.random((2, 4)))), problem.loop
     )
-    script = run.steady(np.zeros(2), np.array([0.5, -0.3]), np.array([0.2, 0.6]), 0.4)
+    script = run.script(Steady(np.zeros(2), np.array([0.5, -0.3]), np.array([0.2, 0.6]), 0.4))
     weights = lots.normal(size=run.states(script, 0.3).shape)
     gradient = run.gradient(weights, 0.3)
     for name in "start", "pushes", "errors", "delays":

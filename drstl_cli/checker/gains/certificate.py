@@ -1,15 +1,17 @@
-"""What the checker of gain schedules is given."""
+"""What the checker of funnels is given."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from drstl_cli.checker import tuning
 from drstl_cli.checker.boxes import Flags, Floats
+from drstl_cli.checker.gains.pieces import Cut, Join
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition, folded
 from drstl_cli.stl.formula import Formula, describe
 
@@ -29,12 +31,22 @@ class Precision:
     padding: float | None = tuning.LEAST_PADDING  # more lets one relaxation of f serve for longer
 
 
+class Stage(NamedTuple):
+    """How the tube is regrouped at an instant, and what each of its pieces then meets."""
+
+    changes: tuple[Cut | Join, ...]  # in turn
+    guards: Flags  # shaped (piece, condition)
+    holds: Flags
+
+
 @dataclass(frozen=True, eq=False)
 class Funnel:
     """The controller u = v + K (x - z), and when it meets each condition. Nothing is trusted.
 
     With a delay, the last command follows the states in x and z. On a periodic axis, x - z is taken
     the short way round. For ever, the last decision and its step repeat.
+
+    If it `is_own`, the controller is the problem's. K is then 0, and z and v are a calm run's.
     """
 
     times: tuple[float, ...]  # of the decisions, and then the end of the last step
@@ -46,6 +58,19 @@ class Funnel:
     holds: Flags  # and those that hold all along the step after it
     precision: Precision
     settling: int = 0  # for ever, the steps in which the last decision forgets a start; else 0
+    is_own: bool = False
+    may_clip: bool = False  # whether gains may ask for more than the controls allow
+    # By instant, where the tube is not one piece. `guards` and `holds` then have what any meets.
+    stages: Mapping[int, Stage] = field(default_factory=dict)
+
+    @property
+    def follows_limits(self) -> bool:
+        """Whether the proof allows for clipped commands."""
+        return self.is_own or self.may_clip
+
+    def stage(self, instant: int) -> Stage:
+        rows = slice(instant, instant + 1)
+        return self.stages.get(instant) or Stage((), self.guards[rows], self.holds[rows])
 
     @cached_property
     def automaton(self) -> Automaton:

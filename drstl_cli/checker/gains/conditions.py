@@ -27,9 +27,10 @@ Test = Callable[[Zonotope | Sweep], bool]  # whether a condition holds all over 
 class Conditions:
     """One part of a union must hold over the whole set, so a sweep cannot step over a wall."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, memory: int = 0) -> None:
+        """For zonotopes with so many rows of a controller's memory."""
         self._rows = {name: n for n, name in enumerate(problem.state_names)}
-        self._rows[TIME] = Rows.of(problem).time
+        self._rows[TIME] = Rows.of(problem, memory=memory).time
         self._spare = problem.settings.margin
         self._over_sets = cache(lambda margin: Program([margin]))
 

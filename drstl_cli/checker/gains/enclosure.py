@@ -79,7 +79,8 @@ class WithinSlabs:
     def over(self, states: Zonotope, time: float) -> Relaxation:
         """In discrete time nothing is swept, so f need only be relaxed over the states."""
         if self._padding <= tuning.LEAST_PADDING or self._has_a_known_side(states):
-            return self._relaxer.relax(states.box, states.extent)
+            box = self._rows.of_inputs(states.box, 1.0)
+            return self._relaxer.relax(box, partial(self._extent, states, share=1.0))
         if not (self._last and self._holds(self._last[0], states, 1.0, must_fill=True)):
             self._last = self._relaxed(states, (time, time), 1.0, self._padding, is_sharp=False)
             if not self._holds(self._last[0], states, 1.0):

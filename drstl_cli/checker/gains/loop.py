@@ -24,9 +24,12 @@ from drstl_cli.work import count
 class ClosedLoop:
     """The plant, the sensor and the delay of a problem, under every disturbance within a bound."""
 
-    def __init__(self, problem: Problem, bound: float, precision: Precision) -> None:
-        self._problem, self._precision = problem, precision
-        self.rows = Rows.of(problem, may_have_noise=precision.padding is not None)
+    def __init__(
+        self, problem: Problem, bound: float, precision: Precision, memory: Sequence[float] = ()
+    ) -> None:
+        """`memory` is the controller's, at the start."""
+        self._problem, self._precision, self._memory = problem, precision, memory
+        self.rows = Rows.of(problem, precision.padding is not None, len(memory))
         self.relaxer = Relaxer(problem, bound, finds_curves=precision.padding is not None)
         self.sensor = Sensor(problem)
         self._enclosure = (
@@ -38,7 +41,7 @@ class ClosedLoop:
     def start(self) -> Zonotope:
         """The box round the initial set, with the idle control, at time 0."""
         initial, idle = self._problem.initial, self._problem.loop.idle
-        rest = [*idle * (1 + self._problem.loop.is_delayed), 0.0]
+        rest = [*idle * self._problem.loop.is_delayed, *self._memory, *idle, 0.0]
         rest += [0.0] * (self.rows.size - 1 - self.rows.time)
         return self.of_box(
             Interval(np.array([*initial.low, *rest]), np.array([*initial.high, *rest]))
@@ -113,7 +116,10 @@ class ClosedLoop:
         return sorted({begin, *(time for time in inner if begin < time < end), end})
 
     def _updated(self, states: Zonotope, f: Relaxation) -> Zonotope:
-        """In discrete time there is no delay, so the rows are just (x, u, t)."""
-        ends = states.assigned(self.rows.states, f.centre, f.slopes, f.origin, f.error)
+        """In discrete time there is no delay, so the command acts at once."""
+        inputs, origin = self.rows.inputs(self.rows.command), np.zeros(self.rows.size)
+        slopes = np.zeros((len(f.centre), self.rows.size))
+        origin[inputs], slopes[:, inputs] = f.origin, f.slopes
+        ends = states.assigned(self.rows.states, f.centre, slopes, origin, f.error)
         ends = ends.plus(*Input.of(self.rows, f.segments, f.ball, 0 * f.centre))
         return ends.within(self.rows.states, f.values)

@@ -14,7 +14,7 @@ from drstl_cli.problem.model import Problem
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The states, with a delay the last command, the command, and the time, in this order.
+    """The states, with a delay the last command, the memory, the command and the time.
 
     If it `has_noise`, the sensor's part in the last command and in the command follow.
     """
@@ -27,13 +27,13 @@ class Rows:
     has_noise: bool = False
 
     @classmethod
-    def of(cls, problem: Problem, may_have_noise: bool = False) -> Rows:
+    def of(cls, problem: Problem, may_have_noise: bool = False, memory: int = 0) -> Rows:
         states, measured, loop = len(problem.axes), len(problem.loop_axes), problem.loop
-        time = measured + len(problem.controls)
+        time = measured + memory + len(problem.controls)
         of_controls = [control.high - control.low for control in problem.controls]
         lengths = np.array([*(axis.length for axis in problem.axes), *of_controls, 0.0])
         has_noise = may_have_noise and any(loop.sensor_error) and loop.delay[0] < loop.delay[1]
-        slices = slice(0, states), slice(states, measured), slice(measured, time)
+        slices = slice(0, states), slice(states, measured), slice(measured + memory, time)
         return cls(*slices, time, lengths, has_noise)
 
     @property
@@ -49,8 +49,12 @@ class Rows:
         return slice(self.last_noise.stop, self.size)
 
     @property
+    def memory(self) -> slice:
+        return slice(self.last.stop, self.command.start)
+
+    @property
     def measured(self) -> slice:
-        """What the controller reads."""
+        """What gains read."""
         return slice(0, self.last.stop)
 
     def scales(self, step: float) -> Floats:

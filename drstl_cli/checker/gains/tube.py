@@ -1,44 +1,48 @@
-"""Runs a gain schedule forward as a tube of zonotopes. It is proved if that meets the formula.
+"""Runs a law forward as a tube of zonotopes. It is proved if that meets the formula.
 
 For ever, see `_Tube.repeat`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from typing import NoReturn
 
 import numpy as np
 
 from drstl_cli.checker import tuning
+from drstl_cli.checker.boxes import Flags
 from drstl_cli.checker.claim import fault_in_claim
 from drstl_cli.checker.failure import Failure, Limit, RefusedError
-from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.certificate import Funnel, Stage
 from drstl_cli.checker.gains.conditions import Conditions
 from drstl_cli.checker.gains.enclosure import NotEnclosedError, padded
 from drstl_cli.checker.gains.idle import idle_states, resting_states
+from drstl_cli.checker.gains.law import law_of
 from drstl_cli.checker.gains.loop import ClosedLoop
+from drstl_cli.checker.gains.pieces import Piece
 from drstl_cli.checker.gains.relaxation import Relaxation
+from drstl_cli.checker.gains.shape import fault_in_shape
+from drstl_cli.checker.gains.steering import Steering
 from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
 from drstl_cli.checker.initial import is_given
 from drstl_cli.checker.transitions import RemainderTracker
 from drstl_cli.expression.intervals import INTERVALS, Interval
 from drstl_cli.problem.model import Problem
-from drstl_cli.stl.automaton import ACCEPTING
-from drstl_cli.stl.conditions import conditions_of
+from drstl_cli.stl.automaton import ACCEPTING, Transition
 from drstl_cli.stl.formula import describe
 
 hull, sub = INTERVALS["hull"], INTERVALS["sub"]
 
-# Is shown the tube at each instant, with its command, and each sweep of the step that follows.
+# Is shown each piece at each instant, with its command, and each sweep of the step that follows.
 Watcher = Callable[[int, Zonotope | Sweep], None]
 
 
 def check(
     problem: Problem, funnel: Funnel, bound: float, watch: Watcher = lambda instant, states: None
 ) -> Failure | None:
-    """None if the gains meet the formula under every disturbance within the bound.
+    """None if the law meets the formula under every disturbance within the bound.
 
     Otherwise the first thing that could not be shown, which need not be a true violation. Only
     `problem` is trusted. `_Tube.follow` takes the steps that docs/checkers.md lists.
@@ -57,92 +61,71 @@ def check(
     return None
 
 
-def fault_in_shape(problem: Problem, funnel: Funnel) -> str | None:
-    decisions, controls = len(funnel.times) - 1, len(problem.controls)
-    tables, states = (funnel.states, funnel.controls, funnel.gains), len(problem.loop_axes)
-    shapes = [(decisions, states), (decisions, controls), (decisions, controls, states)]
-    if [table.shape for table in tables] != shapes:
-        return "the gains do not fit the problem and the instants"
-    if not all(np.isfinite(table).all() for table in tables):
-        return "a gain or a reference is not a finite number"
-    if any(
-        control.values is not None and control.low < control.high for control in problem.controls
-    ):
-        return "gains cannot keep to a control's finite set of values"
-    if list(funnel.conditions) != conditions_of(problem.formula):
-        return "the conditions are not those of the formula"
-    if {funnel.guards.shape, funnel.holds.shape} != {(decisions + 1, len(funnel.conditions))}:
-        return "the conditions do not fit the instants"
-    precision = funnel.precision
-    if not (
-        0 < precision.substeps <= tuning.MOST_SUBSTEPS
-        and 0 <= funnel.settling <= tuning.MOST_SETTLING
-    ):
-        return "the counts of steps are out of range"
-    if not (
-        2 <= precision.generators <= tuning.MOST_GENERATORS and 0 <= (precision.padding or 0) <= 1
-    ):
-        return "the checker's precision is out of range"
-    for cuts in precision.events, precision.openings:
-        if cuts.ndim != 1 or not (np.diff(cuts, prepend=0) > 0).all():
-            return "the ends of the substeps do not rise from 0"
-    if 2 * controls + states > tuning.MOST_ROWS:
-        return "the problem has too many controls"
-    return None
-
-
 class _Tube:
-    """Every run that has yet to meet the formula lies in `states`."""
+    """Every run lies in one of the `pieces`, until all have met the formula."""
 
     def __init__(self, problem: Problem, funnel: Funnel, bound: float, watch: Watcher) -> None:
         self._problem, self._funnel, self._watch = problem, funnel, watch
-        self._loop = ClosedLoop(problem, bound, funnel.precision)
-        self._tests = list(map(Conditions(problem).test_of, funnel.conditions))
-        self._times, self._is_idle = funnel.times, idle_states(problem, funnel.gains)
+        feedback, table = law_of(problem, funnel)
+        self._loop = ClosedLoop(problem, bound, funnel.precision, [*feedback.memory.values()])
+        self._steering = Steering(problem, self._loop.rows, feedback, table)
+        conditions = Conditions(problem, len(feedback.memory))
+        self._tests = list(map(conditions.test_of, funnel.conditions))
+        self._times, self._is_idle = funnel.times, idle_states(problem, feedback.reads)
         if problem.is_discrete and (period := problem.settings.period):  # they are the model's own
             self._times = tuple(period * step for step in range(len(self._times)))
-        self.instant, self.states = 0, self._loop.start()
+        self.instant, self.pieces = 0, list[Zonotope | None]([self._loop.start()])
 
     def follow(self) -> None:
         funnel, layers = self._funnel, self._funnel.automaton.layers
         obligations = RemainderTracker(self._problem, funnel.automaton, funnel.conditions, stride=1)
         while True:
             self._refuse(not layers[self.instant], "the formula is not met by the last instant")
-            (transition,) = layers[self.instant][0].transitions
-            is_illegal = obligations.advance(self.instant, [(0, 0)]) is not None
+            is_last = layers[self.instant][0].transitions[0].target == ACCEPTING
+            stage, pieces = self._stage, self._regrouped()
+            moves = [
+                (origin, Transition(_numbers(guards), _numbers(holds), ACCEPTING if is_last else n))
+                for n, (guards, holds) in enumerate(zip(stage.guards, stage.holds, strict=True))
+                for origin in pieces[n].origins
+            ]
+            is_illegal = obligations.take(self.instant, moves) is not None
             self._refuse(is_illegal, "the formula asks for more than the funnel promises")
-            self._check(self.states, transition.guards, is_first=not self.instant)
-            if transition.accepts_now:
-                self._watch(self.instant, self.states)
-                return
-            self._refuse(self.instant == len(funnel.gains), "the formula is not met by the end")
             if funnel.settling and self.instant == len(funnel.gains) - 1:
                 self.repeat()
                 return
+            self._enter(pieces)
+            if is_last and not stage.holds.any():
+                for _, states in self._live():
+                    self._watch(self.instant, states)
+                return
+            self._refuse(self.instant == len(funnel.gains), "the formula is not met by the end")
             self.step()
-            if transition.target == ACCEPTING:
+            if is_last:
                 return
             self.instant += 1
 
     def step(self, f: Relaxation | None = None) -> Interval:
         """Decide and move, and check all on the way. Gives the box round all that occurs."""
-        loop = self._loop
-        holds = self._funnel.automaton.layers[self.instant][0].transitions[0].holds
-        self.states = self._decided(self.states)
-        self._check_decision()
-        self._watch(self.instant, self.states)
-        low, high = self.states.box
-        try:
-            for states in loop.moved(self.states, self._times[self.instant : self.instant + 2], f):
-                if isinstance(states, Sweep):
-                    self._watch(self.instant, states)
-                self._check(states, holds if self._is_held_on(states) else ())
-                low, high = np.minimum(low, states.box.low), np.maximum(high, states.box.high)
-        except NotEnclosedError:
-            self._refuse(True, "the dynamics may be undefined, or too fast for the substeps")
-        assert isinstance(states, Zonotope)
-        self.states = states
-        return Interval(low, high)
+        boxes, times = [], self._times[self.instant : self.instant + 2]
+        for number, before in self._live():
+            holds, decided = _numbers(self._stage.holds[number]), self._decided(before)
+            self._check_decision(decided)
+            self._watch(self.instant, decided)
+            low, high = decided.box
+            try:
+                for states in self._loop.moved(decided, times, f):
+                    if isinstance(states, Sweep):
+                        self._watch(self.instant, states)
+                    self._check(states, holds if self._is_held_on(states) else ())
+                    low, high = np.minimum(low, states.box.low), np.maximum(high, states.box.high)
+            except NotEnclosedError:
+                reason = "the dynamics may be undefined, or too fast for the substeps"
+                self._give_way(reason, None, decided)
+            assert isinstance(states, Zonotope)
+            self.pieces[number] = states
+            boxes.append(Interval(low, high))
+        box: Interval = reduce(hull, boxes)
+        return box
 
     def repeat(self) -> None:
         """Shows that the last decision keeps its conditions for ever. Let j be `settling`.
@@ -151,70 +134,111 @@ class _Tube:
         where that relaxation leads in j steps from the whole of D. A run that has been in D for j
         steps is then in S. If one step from S is safe and stays in D, so is every later one.
 
-        An idle state need not stay in D, as nothing reads it. One that rests cannot leave.
+        D is a box of (memory, x, u, t). An idle state need not stay in it, as nothing reads it. One
+        that rests cannot leave. The memory is not moved by f, so it may touch the sides.
         """
-        is_excused = np.zeros(len(self._loop.rows.lengths), bool)
-        is_excused[self._loop.rows.states] = self._is_idle | resting_states(self._problem)
+        rows = self._loop.rows
+        memory = rows.command.start - rows.memory.start
+        is_excused = np.zeros(len(rows.lengths), bool)
+        is_excused[rows.states] = self._is_idle | resting_states(self._problem)
         is_excused[-1] = True  # the time
         boxes = [self._repeated_step() for _ in range(2 * self._funnel.settling)]
         domain = reduce(hull, boxes[self._funnel.settling :])
         for _ in range(tuning.MOST_TRIAL_BOXES):
             domain = hull(domain, padded(domain, Interval(*np.zeros_like(domain))))
-            domain.low[-1], domain.high[-1] = self._times[-2:]  # f does not read the time
-            f = self._loop.relaxer.relax(domain)
-            self.states = self._settled(domain, f)
+            domain.low[-1], domain.high[-1] = self._times[-2:]  # nothing reads the time
+            f = self._loop.relaxer.relax(Interval(domain.low[memory:], domain.high[memory:]))
+            self._settle(domain, memory, f)
             low, high = self._repeated_step(f)
-            if ((domain.low < low) & (high < domain.high) | is_excused).all():
+            touches = (domain.low <= low) & (high <= domain.high)
+            is_inside = (domain.low < low) & (high < domain.high)
+            if touches[:memory].all() and (is_inside[memory:] | is_excused).all():
                 return
             domain = hull(domain, Interval(2 * low - domain.low, 2 * high - domain.high))
         self._refuse(True, "the tube does not settle")
 
     def _repeated_step(self, f: Relaxation | None = None) -> Interval:
-        """Gives the box of the (x, u, t) that occur."""
-        self.states = self.states.at(self._loop.rows.time, self._times[-2])
-        self._check(
-            self.states, self._funnel.automaton.layers[self.instant][0].transitions[0].guards
-        )
-        share = 0.5 if self._problem.loop.is_delayed else 1.0
-        return self._loop.rows.of_inputs(self.step(f), share)
+        """Gives the box of the (memory, x, u, t) that occur."""
+        rows = self._loop.rows
+        self._turn_back()
+        self._enter(self._regrouped())
+        before = reduce(hull, (states.box for _, states in self._live()))
+        during = self.step(f)
+        inputs = rows.of_inputs(during, 0.5 if self._problem.loop.is_delayed else 1.0)
+        sides = zip(hull(before, during), inputs, strict=True)
+        return Interval(*(np.append(whole[rows.memory], rest) for whole, rest in sides))
 
-    def _settled(self, domain: Interval, f: Relaxation) -> Zonotope:
-        """S. Nothing is checked on the way, as most of D is no state that a run is in."""
+    def _settle(self, domain: Interval, memory: int, f: Relaxation) -> None:
+        """Makes the tube S. Nothing is checked on the way, as most of D is no state of a run."""
         rows, corners = self._loop.rows, np.zeros((2, self._loop.rows.size))
+        corners[:, rows.memory], inputs = np.hsplit(np.array(domain), [memory])
         for acting in [rows.command, rows.last][: 1 + self._problem.loop.is_delayed]:
-            corners[:, rows.inputs(acting)] = domain
+            corners[:, rows.inputs(acting)] = inputs
         corners[:, rows.time] = self._times[-2]
-        states = self._loop.of_box(Interval(*corners))
+        self.pieces = [self._loop.of_box(Interval(*corners))]
         for _ in range(self._funnel.settling):
-            decided = self._decided(states.at(rows.time, self._times[-2]))
-            *_, end = self._loop.moved(decided, self._times[-2:], f)
-            assert isinstance(end, Zonotope)
-            states = end
-        return states
+            self._turn_back()
+            self.pieces = [piece.states for piece in self._regrouped()]
+            for number, states in self._live():
+                decided = self._decided(states, Interval(*corners[:, rows.command]))
+                *_, end = self._loop.moved(decided, self._times[-2:], f)
+                assert isinstance(end, Zonotope)
+                self.pieces[number] = end
 
-    def _decided(self, states: Zonotope) -> Zonotope:
+    def _turn_back(self) -> None:
+        """To the time of the last decision."""
+        for number, states in self._live():
+            self.pieces[number] = states.at(self._loop.rows.time, self._times[-2])
+
+    def _regrouped(self) -> list[Piece]:
+        """After this instant's cuts and joins."""
+        pieces = [Piece(states, frozenset([number])) for number, states in enumerate(self.pieces)]
+        try:
+            for change in self._stage.changes:
+                pieces = change.applied(pieces)
+        except IndexError:
+            self._refuse(True, "a cut or a join names no piece")
+        self._refuse(len(pieces) != len(self._stage.guards), "the pieces do not cover the tube")
+        return pieces
+
+    def _enter(self, pieces: Sequence[Piece]) -> None:
+        self.pieces = [piece.states for piece in pieces]
+        for number, states in self._live():
+            self._check(states, _numbers(self._stage.guards[number]), is_first=not self.instant)
+
+    def _live(self) -> Iterator[tuple[int, Zonotope]]:
+        return ((n, states) for n, states in enumerate(self.pieces) if states is not None)
+
+    def _decided(self, states: Zonotope, commands_within: Interval | None = None) -> Zonotope:
         funnel, n = self._funnel, self.instant
+        if funnel.follows_limits:
+            return self._steering.decided(states, n, commands_within)
         return self._loop.decided(states, funnel.states[n], funnel.controls[n], funnel.gains[n])
 
-    def _check_decision(self) -> None:
-        rows, (low, high) = self._loop.rows, self.states.box
+    def _check_decision(self, states: Zonotope) -> None:
+        """`ClosedLoop.decided` is one linear map. The gains are that only where nothing is clipped,
+        and where the short way round from z is the way that x - z is.
+        """
+        rows, (low, high) = self._loop.rows, states.box
+        if self._funnel.follows_limits:
+            if not np.isfinite(high - low).all():
+                self._give_way("the controller may be undefined or unbounded", None, states)
+            return
         commands = zip(self._problem.controls, low[rows.command], high[rows.command], strict=True)
         for control, least, most in commands:
             if not (control.low <= least and most <= control.high):
                 reason = f"the control {control.name} may leave its range"
-                self._give_way(reason, Limit("control", control.name, self._now), self.states)
+                self._give_way(reason, Limit("control", control.name, self._now), states)
         if not any(axis.periodic for axis in self._problem.axes):
             return
-        # The controller takes x - z the short way round, which must then be the way that it is.
         measured = self._loop.sensor.widened(
             Interval(low[rows.measured, None], high[rows.measured, None])
         )
         offsets = np.abs(sub(measured, self._funnel.states[self.instant][:, None])).max(axis=(0, 2))
         is_read = self._funnel.gains[self.instant].any(axis=0)
         for axis, offset, read in zip(self._problem.axes, offsets, is_read, strict=False):
-            if axis.periodic and read:
-                is_near = offset < 0.499 * axis.length
-                self._refuse(not is_near, f"{axis.name} may be half a turn from its reference")
+            if axis.periodic and read and not offset < 0.499 * axis.length:
+                self._give_way(f"{axis.name} may be half a turn from its reference", None, states)
 
     def _is_held_on(self, states: Zonotope | Sweep) -> bool:
         """A step's conditions hold on its sweeps, or in discrete time at its end."""
@@ -224,9 +248,8 @@ class _Tube:
         self, states: Zonotope | Sweep, conditions: Sequence[int], is_first: bool = False
     ) -> None:
         low, high = states.box
-        self._refuse(
-            not np.isfinite(high - low).all(), "the dynamics may be undefined or unbounded"
-        )
+        if not np.isfinite(high - low).all():
+            self._give_way("the dynamics may be undefined or unbounded", None, states)
         sides = zip(self._problem.axes, low.tolist(), high.tolist(), self._is_idle, strict=False)
         for axis, least, most, is_idle in sides:
             if not (axis.periodic or is_idle or (axis.low <= least and most <= axis.high)):
@@ -240,12 +263,16 @@ class _Tube:
                 self._give_way(f"`{limit.name}` may not hold", limit, states)
 
     @property
+    def _stage(self) -> Stage:
+        return self._funnel.stage(self.instant)
+
+    @property
     def _now(self) -> float:
         return self._funnel.times[self.instant]
 
     def _refuse(self, is_wrong: bool, reason: str) -> None:
         if is_wrong:
-            self._give_way(reason, None, self.states)
+            self._give_way(reason, None, next(self._live())[1])
 
     def _give_way(self, reason: str, limit: Limit | None, states: Zonotope | Sweep) -> NoReturn:
         sides = zip(*(corner.tolist() for corner in states.box), strict=True)
@@ -253,3 +280,7 @@ class _Tube:
         layer = self._funnel.automaton.layers[self.instant]
         mode = layer[0].label if layer else "done"
         raise RefusedError(Failure(self._now, mode, box, reason, limit))
+
+
+def _numbers(flags: Flags) -> tuple[int, ...]:
+    return tuple(flags.nonzero()[0].tolist())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from drstl_cli.checker.boxes import Floats, clipped
+from drstl_cli.checker.boxes import Floats, Integers, clipped
 from drstl_cli.expression.affine import LARGEST, middle_and_radius
 from drstl_cli.expression.intervals import TINY, ULP, Interval
 
@@ -69,7 +69,7 @@ class Zonotope:
         return widened(middle, middle, radius)
 
     def assigned(
-        self, rows: slice, offset: Floats, matrix: Floats, origin: Floats, error: Floats
+        self, rows: slice | Integers, offset: Floats, matrix: Floats, origin: Floats, error: Floats
     ) -> Zonotope:
         """With some rows set to offset + matrix·(y - origin) ± error. Nothing else is `known` of
         those, and the others stay as they are.

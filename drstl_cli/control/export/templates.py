@@ -18,6 +18,8 @@ from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import inward
 from drstl_cli.problem.model import Problem
 
+OPENING = b"/* The proved controller of the mission"  # of each file
+
 
 class Exported(NamedTuple):
     source: str
@@ -36,6 +38,7 @@ def filled(
     own: Mapping[str, object],
 ) -> Exported:
     """With the header and the clock that all controllers share. `own` has its other fields."""
+    check_name(name)
     arrays = {
         **arrays,
         "times": fitted(timetable.listed, "f8"),
@@ -72,6 +75,15 @@ def filled(
 
     fields["clock"] = text("clock.c.in")
     return Exported(text(template), text("controller.h.in"), sum(a.nbytes for a in arrays.values()))
+
+
+def check_name(name: str) -> None:
+    """The functions' names begin with it."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
+        raise InputError(
+            f"{name!r} cannot name C functions; begin the file's name with a letter, "
+            "and use only letters, digits and _"
+        )
 
 
 def _assumptions(problem: Problem, bound: float) -> Iterator[str]:

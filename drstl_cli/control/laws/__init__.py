@@ -1,18 +1,24 @@
-"""The three kinds of controller, behind one interface: the look-ahead, cells and gains."""
+"""The kinds of controller, behind one interface: the look-ahead, cells, gains and one's own."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
 from drstl_cli.checker.boxes import Flags, Floats, Integers
 from drstl_cli.checker.proofs import Proof
 from drstl_cli.control.lookahead import Decision
+from drstl_cli.errors import InputError
 from drstl_cli.hj.scheme import Scheme
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.automaton import Automaton
+from drstl_cli.tables import Tables
+
+if TYPE_CHECKING:
+    from drstl_cli.control.export.templates import Exported
+    from drstl_cli.control.laws.lookahead import LookaheadLaw
 
 
 class Memory(NamedTuple):
@@ -22,6 +28,7 @@ class Memory(NamedTuple):
     command: Floats  # the last one
     state: Floats | None = None  # as last measured
     has_missed: bool = False  # an obligation
+    kept: Floats = np.empty(0)  # the law's own memory
 
 
 class Law(ABC):
@@ -49,17 +56,42 @@ class Law(ABC):
         """How far below zero a real loop may put the value of a state that wins."""
         return 0.0
 
+    @property
+    def guide(self) -> LookaheadLaw | None:
+        """Itself, if it steers by value functions. Adversaries and the safety filter need those."""
+        return None
+
+    @property
+    def first_memory(self) -> Floats:
+        """What it remembers besides its mode and its last command, at the start."""
+        return np.empty(0)
+
     @abstractmethod
     def act(
-        self, instant: int, measured: Floats, last: Floats, modes: Integers, proved: Flags
+        self, instant: int, measured: Floats, past: Floats, modes: Integers, proved: Flags
     ) -> tuple[Decision, Flags]:
         """The decisions at an instant, and which runs the proof still covers.
 
         Args:
             measured: the states as the sensor gives them, shaped (state, run).
-            last: the commands of the instant before, shaped (control, run).
+            past: the commands of the instant before and then the memory, shaped (row, run).
             modes, proved: each run's, shaped (run,). A run that has left the proof never returns.
         """
+
+    def updated(self, instant: int, measured: Floats, past: Floats, commands: Floats) -> Floats:
+        """The memory after `act` has given some commands. All have a column for each run."""
+        return past[:0]
+
+    def tables(self) -> Tables:
+        """What a result file keeps of it, besides any value functions."""
+        return {}
+
+    def exported(self, bound: float, name: str) -> Exported:
+        """Its C source and header, whose functions begin with `name`.
+
+        The proof is checked first, at `bound`. Raises InputError if it fails, or C cannot hold it.
+        """
+        raise InputError("only a proved controller can be exported")
 
     @abstractmethod
     def folded(self, instant: int) -> int:

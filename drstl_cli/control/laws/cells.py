@@ -7,10 +7,13 @@ import numpy as np
 from drstl_cli.checker.boxes import Flags, Floats, Integers
 from drstl_cli.checker.cells.certificate import Certificate
 from drstl_cli.control import tuning
+from drstl_cli.control.export.templates import Exported
 from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.control.lookahead import Decision, Lookahead
 from drstl_cli.control.proved import ProvedCells
 from drstl_cli.stl.automaton import ACCEPTING
+from drstl_cli.tables import Tables
+from drstl_cli.tables.cells import proof_tables
 
 
 class CellLaw(LookaheadLaw):
@@ -22,9 +25,9 @@ class CellLaw(LookaheadLaw):
         self.proof, self.cells = certificate, ProvedCells(self.lookahead, certificate)
 
     def act(
-        self, instant: int, measured: Floats, last: Floats, modes: Integers, proved: Flags
+        self, instant: int, measured: Floats, past: Floats, modes: Integers, proved: Flags
     ) -> tuple[Decision, Flags]:
-        states = self.with_last(measured, last)
+        states = self.with_last(measured, past)
         decision, proved = self._from_cells(instant, states, modes, proved)
         if (rest := ~proved).any():
             _fill(decision, rest, self.lookahead.decide(instant, states[:, rest], modes[rest]))
@@ -58,6 +61,14 @@ class CellLaw(LookaheadLaw):
 
     def prepare(self) -> None:
         self.cells.prepare()
+
+    def tables(self) -> Tables:
+        return proof_tables(self.problem, self.proof)
+
+    def exported(self, bound: float, name: str) -> Exported:
+        from drstl_cli.control.export.cells import cell_files
+
+        return cell_files(self, bound, name)
 
     def _from_cells(
         self, instant: int, states: Floats, modes: Integers, proved: Flags

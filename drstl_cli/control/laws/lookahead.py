@@ -45,10 +45,14 @@ class LookaheadLaw(Law):
     def allowance(self) -> float:
         return allowance_of(self.scheme)
 
+    @property
+    def guide(self) -> LookaheadLaw:
+        return self
+
     def act(
-        self, instant: int, measured: Floats, last: Floats, modes: Integers, proved: Flags
+        self, instant: int, measured: Floats, past: Floats, modes: Integers, proved: Flags
     ) -> tuple[Decision, Flags]:
-        return self.lookahead.decide(instant, self.with_last(measured, last), modes), proved & False
+        return self.lookahead.decide(instant, self.with_last(measured, past), modes), proved & False
 
     def filter(
         self,

@@ -35,6 +35,7 @@ class GainsEngine:
 
     problem: Problem
     levels: Levels
+    first_guess: Route | None = None
     name = "gains"
 
     def run(self, desk: Desk) -> None:
@@ -61,7 +62,7 @@ class GainsEngine:
         routes, is_dear = list(routes_of_a_point(problem, desk)), self._model.is_checked_roughly
         earlier = [hurried(route) for route in routes[:1] if chooses_times(problem)]
         explored: list[Optimiser] = []
-        for guess in *routes, *earlier, STANDING_STILL:
+        for guess in *filter(None, [self.first_guess]), *routes, *earlier, STANDING_STILL:
             if guess is STANDING_STILL and self._finished and desk.best():
                 break
             before = desk.spent

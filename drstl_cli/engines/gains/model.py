@@ -13,12 +13,12 @@ from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.formula_cost import FormulaCost
 from drstl_cli.engines.gains.literals import Literals, slab_widths
 from drstl_cli.engines.gains.plant import Plant
-from drstl_cli.engines.gains.precision import is_rough, padding_of, precision_of
 from drstl_cli.engines.gains.reference import Linearisation, Nominal, Reference
 from drstl_cli.engines.gains.sections import Frame, Sampler, Sections
 from drstl_cli.engines.gains.size import Size
 from drstl_cli.engines.gains.timing import timing_of
 from drstl_cli.engines.gains.tube import Tube
+from drstl_cli.engines.tubes.precision import is_rough, padding_of, precision_of
 from drstl_cli.expression.tree import is_affine
 from drstl_cli.problem.model import Problem
 from drstl_cli.symbolic.functions import Compiled, Differentiable, symbols
@@ -40,9 +40,9 @@ class Model:
         count("symbol", size.rows * (size.rows**2 + 100 * plant.operations))
         for data in problem.data.values():
             count("table value", min(data.working_bytes / 50, MOST_TABLE_VALUES))
-        checked = timing.steps.max() / precision_of(plant, timing, plant.paces).substeps
-        self.tube = Tube(plant, timing, checked, padding_of(plant, timing))
-        self.is_checked_roughly = is_rough(plant, timing)
+        checked = timing.steps.max() / precision_of(problem, timing.span, plant.paces).substeps
+        self.tube = Tube(plant, timing, checked, padding_of(problem, timing.span))
+        self.is_checked_roughly = is_rough(problem, timing.span)
         self.sampler = Sampler(plant, timing, self.tube, self._samples_a_stretch())
         self.times, self.samples = self.sampler.times, self.sampler.samples
         starts, ends = timing.times[: timing.decided], timing.times[1 : timing.decided + 1]

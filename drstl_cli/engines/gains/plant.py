@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -14,6 +13,7 @@ from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.gains.idle import idle_states
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.arithmetic import Estimate, with_thin_arguments
+from drstl_cli.engines.tubes.precision import Paces
 from drstl_cli.expression.cost import operations
 from drstl_cli.expression.curves import with_curves
 from drstl_cli.expression.evaluate import Program
@@ -22,15 +22,6 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import horizon
 from drstl_cli.symbolic.field import VectorField
 from drstl_cli.symbolic.functions import Compiled, Symbols, column, symbols
-
-
-class Paces(NamedTuple):
-    """Rates, in units of 1/time."""
-
-    crossing: float = 0.0  # at which a state crosses its range
-    fastest: float = 0.0  # of the fastest mode
-    lasting: float = 0.0  # of the fastest that does not die away before it turns
-    growth: float = 0.0  # of the most unstable one
 
 
 class Plant:
@@ -113,9 +104,7 @@ class Plant:
         # A state that settles within any step that can be afforded does not run away.
         settling = -jacobians[:, :: self.states + 1] * horizon(self.problem.formula)
         crossing[settling > tuning.DECISIONS[2]] = 0
-        lasting = np.where(modes.real < -abs(modes.imag), 0, abs(modes))
-        each = np.max([crossing, abs(modes), lasting, modes.real.clip(0)], axis=2)
-        return Paces(*np.percentile(each, percentile, axis=1).tolist())
+        return Paces.of(crossing, modes, percentile)
 
     @cached_property
     def _with_slopes(self) -> Compiled:

@@ -15,8 +15,9 @@ from drstl_cli.engines.gains.design import Candidate, Design
 from drstl_cli.engines.gains.fitting import fitted
 from drstl_cli.engines.gains.formula_cost import Way
 from drstl_cli.engines.gains.model import Model
-from drstl_cli.engines.gains.precision import precision_of
 from drstl_cli.engines.gains.reference import Reference
+from drstl_cli.engines.tubes.precision import precision_of
+from drstl_cli.engines.tubes.tuning import CHECKED_SETTLING, FORGOTTEN
 from drstl_cli.search.reports import Route
 
 
@@ -42,7 +43,9 @@ def funnel_of(model: Model, design: Design, candidate: Candidate, plan: Way) -> 
         states[-1, plant.states :] = controls[-1, : plant.measured - plant.states]
     knots = timing.knots[: min(max(asked, 1), timing.decided)]
     points = np.hstack([states[knots, : plant.states], controls[knots]])
-    precision = precision_of(plant, timing, plant.paces_at(points, timing.ticks[knots], 100))
+    precision = precision_of(
+        plant.problem, timing.span, plant.paces_at(points, timing.ticks[knots], 100)
+    )
     cuts = _cuts_near_walls(model, states[: timing.knots[len(knots)]], precision.substeps)
     return Funnel(
         tuple(timing.ticks.tolist()),
@@ -111,8 +114,8 @@ def _settling(model: Model, candidate: Candidate) -> int:
     radii = np.maximum(candidate.sections.radii[-1, : len(scales)], 1e-6 * scales)
     (kept,) = np.isfinite(scales).nonzero()
     matrix = model.tube.last_matrix[np.ix_(kept, kept)] * radii[kept] / radii[kept, None]
-    steps: list[int] = np.unique(np.geomspace(*tuning.CHECKED_SETTLING, 32).astype(int)).tolist()
+    steps: list[int] = np.unique(np.geomspace(*CHECKED_SETTLING, 32).astype(int)).tolist()
     left = [abs(np.linalg.matrix_power(matrix, n)).sum(axis=1).max(initial=0) for n in steps]
     # A state that rests never forgets, so the least that is left may be far from 0.
-    enough = tuning.FORGOTTEN + np.nanmin([*left, np.inf]) * (1 + tuning.FORGOTTEN)
+    enough = FORGOTTEN + np.nanmin([*left, np.inf]) * (1 + FORGOTTEN)
     return next((n for n, share in zip(steps, left, strict=True) if share <= enough), steps[-1])

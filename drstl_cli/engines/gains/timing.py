@@ -16,9 +16,10 @@ import numpy as np
 
 from drstl_cli.checker.boxes import Floats, Integers
 from drstl_cli.engines.gains import tuning
-from drstl_cli.engines.gains.events import events_of
 from drstl_cli.engines.gains.literals import Literals, slab_widths
-from drstl_cli.engines.gains.plant import Paces, Plant
+from drstl_cli.engines.gains.plant import Plant
+from drstl_cli.engines.tubes.events import events_of
+from drstl_cli.engines.tubes.precision import Paces, Span
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.sampling.instants import instants_of
@@ -57,6 +58,10 @@ class Timing:
     def steps(self) -> Floats:
         """The mean length of a step in each stretch."""
         return np.asarray(np.diff(self.times) / self.repeats)
+
+    @property
+    def span(self) -> Span:
+        return Span(len(self.ticks) - 1, sum(self.settling), self.steps.max(), self.events)
 
     @cached_property
     def decision_of(self) -> Integers:

@@ -20,23 +20,11 @@ MOST_SUBSTEPS = 1500  # of the reference, past which a stiff plant gets an impli
 MOST_SAMPLES = 400  # of the margins, in a mission
 MOST_SAMPLES_A_STRETCH = 4
 MOST_REGULATED = 4  # steps of a stretch, in the Riccati recursion
-
-# Events.
-EVENT_SHARE = 0.02  # of a signal's range: how far it may lie off its chord between two events
-SLIVER = 1e-10  # of the mission: the time to which a jump is found
-MOST_EVENTS = 2000
 MOST_PROBES = 12  # times in a stretch at which the model relaxes f
 
-# The checker's precision. It loses in proportion to a substep, and to the padding.
-CHECKED_SUBSTEPS = (320, 2000)  # in a mission: the fewest, and the most for a fast mode
-SUBSTEPS_A_RADIAN = 3  # of the fastest mode
+# The checker's substeps near a wall.
 SWEPT_SHARE = 0.1  # of the room on a map, that the motion in a substep may take
 MOST_PARTS_NEAR_A_WALL = 8  # of a step
-GRADING = 2  # the ratio of each substep to the one before, after a command stirs a stiff mode
-RELAXED_WORK = 12_000  # substeps times the cost of relaxing f, past which the padding grows
-MOST_PADDING = 0.03
-CHECKED_SETTLING = (8, 2000)  # for ever, the fewest steps and the most
-FORGOTTEN = 0.003  # the share of a start that may be left after those
 
 # The first reference. Weights are of shares of a range, beside 1 for a state that has no waypoints.
 FITTING_WEIGHTS = (300.0, 3.0)  # of a state that has waypoints, and of a control

@@ -13,14 +13,17 @@ from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
 from drstl_cli.expression.spelling import quote
 from drstl_cli.expression.tree import TIME, Call, Data, lookups, names
 from drstl_cli.problem.loading.scope import Scope
-from drstl_cli.problem.model import Problem
+from drstl_cli.problem.model import Feedback, Problem
 from drstl_cli.stl.formula import Atom, horizon, walk
 
 
 def calls_of_data(problem: Problem) -> Iterator[tuple[Gridded, Call]]:
+    """But for those that read a controller's memory, which has no range."""
     atoms = (part.margin for part in walk(problem.formula) if isinstance(part, Atom))
-    for call in dict.fromkeys(c for each in (*problem.dynamics, *atoms) for c in lookups(each)):
-        if isinstance(data := call.arguments[0], Data):
+    own = problem.controller or Feedback(())
+    readers, memory = (*problem.dynamics, *atoms, *own.commands, *own.updates), own.memory
+    for call in dict.fromkeys(c for each in readers for c in lookups(each)):
+        if isinstance(data := call.arguments[0], Data) and names(call).isdisjoint(memory):
             yield data.value, call
 
 

@@ -42,6 +42,7 @@ def _put(node: Node, new: Node, depth: int) -> Node:
         "disturbances",
         "predicates",
     )
+    is_users_name |= (section, depth) == ("controller", 2)
     if key not in entries and not is_users_name:
         key = next((other for other in entries if keyword(other) == keyword(key)), key)
     absent = Node(None, new.source, None, new.path[: depth + 1])

@@ -32,6 +32,13 @@ def json_schema() -> Json:
         "map": _entry(MapEntry),
     }
     region = _object(shapes, minProperties=1, maxProperties=1)
+    parts = {
+        "memory": "What it remembers: each name, with its value at the start.",
+        "definitions": "Named expressions. Each may use earlier ones.",
+        "commands": "The command for each control. It is clipped to the control's range.",
+        "updates": "The next value of each name of the memory. It may read the commands.",
+    }
+    controller = {k: {"description": about, **_optional(NUMBER_JSON)} for k, about in parts.items()}
     sections = {
         "name": ("The problem's name; the file's stem by default.", text),
         "start_time": ("The ISO 8601 date and time of t = 0, for fields that have dates.", text),
@@ -54,6 +61,10 @@ def json_schema() -> Json:
         "updates": (
             "In place of `dynamics`: the next value of each state, in discrete time.",
             _mapping(NUMBER_JSON, minProperties=1),
+        ),
+        "controller": (
+            "A controller of your own, for `drstl assess`.",
+            _any_of(_object(controller), empty),
         ),
         "predicates": (
             "Named sets: a box, a ball, a polygon, a map, or comparisons and earlier predicates.",

@@ -22,6 +22,7 @@ from drstl_cli.stl.grammar import KEYWORDS
 from drstl_cli.stl.parser import FALSE, TRUE, parse_branching, parse_formula, parts_of
 
 MAX_NAME_LENGTH = 64
+OWN_DEFINITION = "definition of the controller"
 NOT_FINITE = re.compile(r"[-+−]? ?(\.?(inf|infinity|nan)|∞)", re.IGNORECASE)
 
 
@@ -38,6 +39,16 @@ class Use(Enum):
     REGION = "numbers, parameters and the time t"
     CONDITION = "states, parameters and the time t"
     DYNAMICS = "states, controls, disturbances, parameters and the time t"
+    COMMAND = "states, the memory, parameters and the time t"
+    UPDATE = "states, the memory, controls, parameters and the time t"
+
+
+# The kinds of variable that a use reads as they are. Each of these uses may also read predicates.
+_VARIABLES = {
+    Use.DYNAMICS: ("state", "control", "disturbance"),
+    Use.COMMAND: ("state", "memory"),
+    Use.UPDATE: ("state", "memory", "control"),
+}
 
 
 class Scope:
@@ -57,6 +68,7 @@ class Scope:
         self.kinds: dict[str, str] = {}
         self.parameters: dict[str, Number] = {}
         self.definitions: dict[str, Expression] = {}
+        self.own_definitions: dict[str, Expression] = {}  # the controller's
         self.axes: dict[str, Axis] = {}
         # Predicates are apart from the other names: where one stands shows which is meant.
         self.predicates: dict[str, Formula] = {}
@@ -152,18 +164,19 @@ class Scope:
 
     def _condition(self, use: Use, name: str) -> Formula:
         """A predicate, as an `if` in some kind of expression reads it."""
-        if use is not Use.DYNAMICS and ("predicate", name) in self.declared:
+        if use not in _VARIABLES and ("predicate", name) in self.declared:
             raise refusal(f"the predicate {quote(name)} cannot be used here; use only {use.value}")
         if ("predicate", name) in self.declared:
             self.read_predicates()
         return self.predicate(name)
 
-    def _defined(self, use: Use, name: str) -> Expression:
+    def _defined(self, use: Use, kind: str, name: str) -> Expression:
         """A definition, if all that it reads may be read here."""
-        if use is Use.CONSTANT and ("definition", name) not in self.reached:
+        if use is Use.CONSTANT and (kind, name) not in self.reached:
             raise refusal(f"the definition {quote(name)} cannot be used here; make it a parameter")
-        self._take("definition", name, name in self.definitions)
-        tree = self.definitions[name]
+        trees = self.own_definitions if kind == OWN_DEFINITION else self.definitions
+        self._take(kind, name, name in trees)
+        tree = trees[name]
         try:
             read = {
                 n: self._built_in(use, "t") if n == TIME else self._resolve(use, n)
@@ -182,10 +195,10 @@ class Scope:
             return self.parameters[name]
         if kind == "field":
             raise refusal(f"{quote(name)} is a field; call it, as in {name}(x, y)")
-        if kind == "definition":
-            return self._defined(use, name)
+        if kind in ("definition", OWN_DEFINITION):
+            return self._defined(use, kind, name)
         self.used.add((kind, name))
-        if use is Use.DYNAMICS:
+        if kind in _VARIABLES.get(use, ()):
             return Name(name)
         if use is Use.CONDITION and kind == "state":
             axis = self.axes.get(name)

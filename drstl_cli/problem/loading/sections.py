@@ -13,6 +13,7 @@ from typing import TypeVar
 from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import printable, quote
 from drstl_cli.expression.tree import Expression, Number
+from drstl_cli.problem.loading.controller import read_controller
 from drstl_cli.problem.loading.coverage import check_coverage
 from drstl_cli.problem.loading.entries import (
     read_axis,
@@ -30,7 +31,7 @@ from drstl_cli.problem.loading.mission import read_formula
 from drstl_cli.problem.loading.node import Fault, Node, Report, located
 from drstl_cli.problem.loading.reach import reach_of
 from drstl_cli.problem.loading.scope import DataSource, Reach, Scope, Use
-from drstl_cli.problem.model import Control, Disturbance, Problem, Settings
+from drstl_cli.problem.model import Control, Disturbance, Feedback, Problem, Settings
 from drstl_cli.problem.regions.shapes import read_region
 from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula
@@ -51,6 +52,7 @@ EXAMPLES = {
     "definitions": "definitions: {thrust: 2 * u}",
     "dynamics": "dynamics: {x: u + d}",
     "updates": "updates: {x: x / 2 + u + d}",
+    "controller": "controller: {commands: {u: -2 * x}}",
     "predicates": "predicates: {goal: {box: {x: [2, 3]}}}",
     "initial": "initial: {x: 0}",
     "formula": 'formula: "F[0,4] x >= 2"',
@@ -90,6 +92,7 @@ def read_problem(root: Node, report: Report, default_name: str, data: DataSource
             report.add(scope.declared["disturbance", d.name].say(cause))
     with report.collect():
         loop = read_loop(sections.get("loop"), scope, controls, settings, is_discrete)
+    controller = _read_controller(sections, scope, settings, formula)
     report.raise_if_any()
     assert dynamics and initial and formula
     problem = Problem(
@@ -105,6 +108,7 @@ def read_problem(root: Node, report: Report, default_name: str, data: DataSource
         loop=loop,
         text="",
         is_discrete=is_discrete,
+        controller=controller,
         data=scope.data,
         places=_places(sections, scope),
         definitions=scope.definitions,
@@ -125,6 +129,7 @@ def _survey(root: Node, data: DataSource) -> Reach:
             settings, formula, _ = _read_mission(sections, scope)
             with scope.report.collect():  # its numbers may come from fields too
                 read_loop(sections.get("loop"), scope, controls, settings, "updates" in sections)
+            _read_controller(sections, scope, settings, formula)
             return reach_of(scope, controls.values(), formula, start)
     return {}
 
@@ -164,6 +169,14 @@ def _read_mission(
     equations = partial(read_equations, is_forever=bool(formula and endless(formula)))
     dynamics = _section(sections, "updates" if is_discrete else "dynamics", scope, equations)
     return settings, formula, dynamics
+
+
+def _read_controller(
+    sections: dict[str, Node], scope: Scope, settings: Settings, formula: Formula | None
+) -> Feedback | None:
+    is_forever = bool(formula and endless(formula))
+    reader = partial(read_controller, settings=settings, is_forever=is_forever)
+    return _section(sections, "controller", scope, reader)
 
 
 def _section(

@@ -1,4 +1,4 @@
-"""In discrete time, makes a test of the time come out as it would on paper.
+"""In discrete time, and in a controller, makes a test of the time come out as it would on paper.
 
 Step 3 of 0.1 is t = 0.3, so `t <= 0.3` holds there and floor(t / 0.1) is 3, though neither is so in
 floating point. A value that only rounding can tell from a threshold is *tied* with it. Where some
@@ -23,10 +23,16 @@ _MOST_STEPS = 100_000  # far more than a mission may have
 
 
 def with_ties_settled(problem: Problem) -> Problem:
-    if not problem.is_discrete or not (period := problem.settings.period):
+    own, period = problem.controller, problem.settings.period
+    if not period or not (problem.is_discrete or own):
         return problem
     steps = round(min(horizon(problem.formula) / period, _MOST_STEPS))
     ties = _Ties(period * np.arange(steps + 1))
+    if own:  # it runs in steps, whatever the plant does
+        commands, updates = (tuple(map(ties.expression, x)) for x in (own.commands, own.updates))
+        problem = replace(problem, controller=replace(own, commands=commands, updates=updates))
+    if not problem.is_discrete:
+        return problem
     return replace(
         problem,
         dynamics=tuple(map(ties.expression, problem.dynamics)),

@@ -31,6 +31,7 @@ def earlier_outcome(job: Job) -> Outcome | None:
             overrides,
             job.data or {},
         )
+        is_same &= stored.summary.get("assessed", False) == job.assesses
         if is_same and not stored.summary.get("checkpoint"):
             return Outcome.of_summary(stored.summary)
     with suppress(OSError, ValueError, LookupError, TypeError):
@@ -53,7 +54,8 @@ def remember(job: Job, outcome: Outcome) -> None:
 def _identity(job: Job) -> dict[str, Any]:
     # A controller stays valid whichever version found it, but a failure to find one may not.
     data = {"data": [each.digest for each in job.data.values()]} if job.data else {}
-    return {"drstl": version("drstl"), "problem": job.text, "overrides": [*job.overrides], **data}
+    task = {"problem": job.text, "overrides": [*job.overrides], "assesses": job.assesses}
+    return {"drstl": version("drstl"), **task, **data}
 
 
 def _record_path(job: Job) -> Path:

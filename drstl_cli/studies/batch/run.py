@@ -36,7 +36,11 @@ class Entry:
 
 
 def plan_batch(
-    files: Sequence[Path], overrides: Sequence[str], varied: Mapping[str, list[str]], folder: Path
+    files: Sequence[Path],
+    overrides: Sequence[str],
+    varied: Mapping[str, list[str]],
+    folder: Path,
+    assesses: bool = False,
 ) -> list[Entry]:
     """An entry for each file and combination of values. Raises InputError if none can run."""
     if (count := len(files) * math.prod(map(len, varied.values()))) > MOST_JOBS:
@@ -48,7 +52,11 @@ def plan_batch(
     runs = list(itertools.product(files, choices))
     texts = {file: _text_or_error(file) for file in files}
     entries = [
-        _entry(file, texts[file], overrides, values, folder / f"{name}.h5")
+        _entry(
+            Job(str(file), "", tuple(overrides), str(folder / f"{name}.h5"), None, assesses),
+            texts[file],
+            values,
+        )
         for (file, values), name in zip(runs, result_names(runs), strict=True)
     ]
     refusals = [entry.outcome.message for entry in entries if entry.outcome]
@@ -86,15 +94,9 @@ def _text_or_error(file: Path) -> str | InputError:
         return error
 
 
-def _entry(
-    file: Path,
-    text: str | InputError,
-    overrides: Sequence[str],
-    values: dict[str, str],
-    output: Path,
-) -> Entry:
+def _entry(job: Job, text: str | InputError, values: dict[str, str]) -> Entry:
     changes = [f"{key}={value}" for key, value in values.items()]
-    job = Job(str(file), "", (*overrides, *changes), str(output))
+    job = replace(job, overrides=(*job.overrides, *changes))
     if isinstance(text, InputError):
         return Entry(job, values, outcome=Outcome.of_error(text))
     job = replace(job, text=text)

@@ -16,14 +16,19 @@ from drstl_cli.studies.jobs.job import Job, Outcome, Runner, reporting
 _NO_MISSION = Outcome("unbounded", message="nothing is left of the formula")
 
 
-def explain(problem: Problem, source: str, runner: Runner, progress: Progress) -> dict[str, Any]:
+def explain(
+    problem: Problem, source: str, runner: Runner, progress: Progress, assesses: bool = False
+) -> dict[str, Any]:
     """The report: the problem's own bound, and the changes ranked by the bound that each gives."""
-    problem = with_points_chosen(problem, progress)  # once, so that all jobs have the same cells
+    if not assesses:
+        problem = with_points_chosen(problem, progress)  # once, so that all have the same cells
     tried = changes(problem)
     solved = [change for change in tried if change.overrides]
     extras = [(), *(change.overrides or () for change in solved)]
     jobs = [
-        Job(source, problem.text, (*problem.overrides, *extra), data=problem.data)
+        Job(
+            source, problem.text, (*problem.overrides, *extra), data=problem.data, assesses=assesses
+        )
         for extra in extras
     ]
     labels = ["as it stands", *(change.label for change in solved)]
@@ -47,7 +52,8 @@ def explain(problem: Problem, source: str, runner: Runner, progress: Progress) -
         "assurance": base.assurance,
         "stopped_early": base.stopped_early,
         "chosen_grid": problem.describe_chosen(),
-        "method": problem.settings.method,
+        "method": "funnel" if assesses else problem.settings.method,
+        "assessed": assesses,
         "reason": base.message or None,
         "limit": limits[0] if limits else None,
         "changes": rows,

@@ -35,6 +35,7 @@ class Job:
     overrides: tuple[str, ...]
     output: str | None = None  # where the runner puts the result; None if only the bound matters
     data: Mapping[str, Gridded] | None = None  # None until the problem has been loaded
+    assesses: bool = False  # the problem's own controller, in place of a synthesis
 
     def problem(self) -> Problem:
         file = Path(self.source)

@@ -17,6 +17,7 @@ from drstl_cli.machine.allocator import keep_freed_memory
 from drstl_cli.machine.threads import use_threads
 from drstl_cli.progress import Progress
 from drstl_cli.studies.jobs.job import Job, Outcome
+from drstl_cli.synthesis.assess import run_assessment
 from drstl_cli.synthesis.run import run_synthesis
 from drstl_cli.synthesis.summary import infeasible_summary
 
@@ -49,12 +50,11 @@ def _solve(job: Job, result: Path) -> Outcome:
     started = time.perf_counter()
     try:
         problem = job.problem()
-        return Outcome.of_summary(
-            run_synthesis(problem, result, Progress(), keeps_checkpoint=False)
-        )
+        run = run_assessment if job.assesses else run_synthesis
+        return Outcome.of_summary(run(problem, result, Progress(), keeps_checkpoint=False))
     except InfeasibleError as error:
         seconds = time.perf_counter() - started
-        return Outcome.of_summary(infeasible_summary(problem, error, seconds))
+        return Outcome.of_summary(infeasible_summary(problem, error, seconds, job.assesses))
     except (DrstlError, OSError) as error:
         return Outcome.of_error(error)
     except MemoryError:

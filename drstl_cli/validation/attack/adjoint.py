@@ -1,4 +1,4 @@
-"""One run of gains under a script, and the gradient of its states by the script's choices."""
+"""One run of a law under a script, and the gradient of its states by the script's choices."""
 
 from __future__ import annotations
 
@@ -7,14 +7,16 @@ import math
 import casadi as ca
 import numpy as np
 
-from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.control.laws.funnel import FunnelLaw
 from drstl_cli.expression.cost import operations
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Loop
 from drstl_cli.results.script import Script
 from drstl_cli.symbolic.field import VectorField
-from drstl_cli.symbolic.functions import Scan, entries, symbols
+from drstl_cli.symbolic.functions import Scan, column, entries, symbols
+from drstl_cli.symbolic.points import POINTS
 from drstl_cli.validation import tuning
+from drstl_cli.validation.attack.steady import Steady
 from drstl_cli.validation.disturbances import DisturbanceSet
 from drstl_cli.validation.rollout import substep_clocks
 from drstl_cli.work import count
@@ -23,7 +25,7 @@ from drstl_cli.work import count
 class AdjointRun:
     """`times` bound its substeps, which are some of a rollout's joined together."""
 
-    def __init__(self, law: GainLaw, loop: Loop) -> None:
+    def __init__(self, law: FunnelLaw, loop: Loop) -> None:
         self._problem, self._loop, problem = law.problem, loop, law.problem
         n, m, p = len(problem.axes), len(problem.controls), len(problem.disturbances)
         measured, self._sizes = len(problem.loop_axes), np.cumsum([p, n])
@@ -35,18 +37,16 @@ class AdjointRun:
         self._is_open = (loop.delay[0] < since) & (since < loop.delay[1])
         self._is_late = since >= loop.delay[1]
 
-        row, d, error, share, v, gain, z, decides, time, step = symbols(
-            p, n, 1, m, m * measured, measured, 1, 1, 1
+        self._rest = [*loop.idle * 2, *law.first_memory]  # of the start, after the states
+        row, d, error, share, read, decides, time, step = symbols(
+            p, n, 1, law.table.shape[1], 1, 1, 1
         )
-        state, x, last, command = symbols(n, m, m)
-        offsets = ca.vertcat(x + error, command)[:measured, 0] - z
-        for place in np.flatnonzero(law.turns).tolist():
-            offsets[place] -= law.turns[place] * ca.floor(offsets[place] / law.turns[place] + 0.5)
-        wanted = v + ca.reshape(gain, measured, m).T @ offsets
-        limits = [[getattr(c, end) for c in problem.controls] for end in ("low", "high")]
-        wanted = ca.fmin(ca.fmax(wanted, ca.DM(limits[0])), ca.DM(limits[1])) if m else wanted
-        held = ca.if_else(decides, ca.vertcat(command, wanted), ca.vertcat(last, command))
-        acting = share * held[m:, 0] + (1 - share) * held[:m, 0]
+        state, x, last, command, memory = symbols(n, m, m, len(law.first_memory))
+        inputs = ca.vertcat(ca.vertcat(x + error, command)[:measured, 0], memory, read)
+        _, commands, updates = law.decider(entries(inputs), POINTS)
+        decided = column([command, *commands, *updates])
+        held = ca.if_else(decides, decided, ca.vertcat(last, command, memory))
+        acting = share * held[m : 2 * m, 0] + (1 - share) * held[:m, 0]
         end = VectorField(problem).advance(x, acting, entries(d), (time, step), is_stiff)
         for number, axis in enumerate(problem.axes):
             if axis.saturates:
@@ -54,17 +54,12 @@ class AdjointRun:
         self._scan = Scan(state, row, ca.vertcat(end, held), len(middles), p + n + 1)
 
         decisions = [law.folded(instant) for instant in self._steps.tolist()]
-        funnel, decides_here = law.funnel, np.isin(range(len(middles)), self._firsts)
-        schedule = funnel.controls, funnel.gains.reshape(len(funnel.gains), -1), funnel.states
-        clock = decides_here, self.times[:-1], np.diff(self.times)
-        self._scan.table[:, p + n + 1 :] = np.column_stack([np.hstack(schedule)[decisions], *clock])
+        clock = np.isin(range(len(middles)), self._firsts), self.times[:-1], np.diff(self.times)
+        self._scan.table[:, p + n + 1 :] = np.column_stack([law.table[decisions], *clock])
         self._work = len(middles) * (operations(problem.dynamics) + m * measured / 2 + 20)
 
-    def steady(self, start: Floats, push: Floats, error: Floats, delay: float) -> Script:
-        """The script that keeps to the same choices throughout."""
-        steps = len(self._firsts)
-        pushes, errors = np.tile(push, (len(self._steps), 1)), np.tile(error, (steps, 1))
-        return Script(start, self.times, pushes, errors, np.full(steps, delay))
+    def script(self, steady: Steady) -> Script:
+        return steady.script(self.times, len(self._firsts))
 
     def states(self, script: Script, level: float) -> Floats:
         """At each of the times, shaped (state, time)."""
@@ -73,13 +68,13 @@ class AdjointRun:
         table[:, :p] = DisturbanceSet(self._problem, level).at(script.pushes)
         table[self._firsts, p:both] = script.errors * self._loop.sensor_error
         table[:, both] = np.where(self._is_open, 1 - script.delays[self._steps], self._is_late)
-        return self._scan(np.array([*script.start, *self._loop.idle * 2]))[:, : both - p].T
+        return self._scan(np.array([*script.start, *self._rest]))[:, : both - p].T
 
     def gradient(self, by_states: Floats, level: float) -> Script:
         """By each choice of the script that was run last."""
         count("attack operation", 3 * self._work)
-        by_idle = ((0, 0), (0, 2 * len(self._problem.controls)))
-        by_start, by_rows = map(np.nan_to_num, self._scan.reverse(np.pad(by_states.T, by_idle)))
+        by_rest = ((0, 0), (0, len(self._rest)))
+        by_start, by_rows = map(np.nan_to_num, self._scan.reverse(np.pad(by_states.T, by_rest)))
         by_pushes, by_errors, by_shares = np.split(by_rows, self._sizes, axis=1)
         reach = np.array([np.ptp(d.interval(level)) for d in self._problem.disturbances]) / 2
         return Script(
@@ -91,7 +86,7 @@ class AdjointRun:
         )
 
 
-def _times(law: GainLaw, loop: Loop) -> tuple[Floats, bool]:
+def _times(law: FunnelLaw, loop: Loop) -> tuple[Floats, bool]:
     """And whether they lie too far apart for Runge-Kutta."""
     steps = len(law.automaton.times) - 1
     wanted = max(math.ceil(tuning.ATTACK_SUBSTEPS[0] / steps), math.ceil(law.pace / 1.5), 1)

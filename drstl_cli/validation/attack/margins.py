@@ -71,6 +71,11 @@ class Margins:
 
         return float(monitor.robustness(self._formula, self.times, signal)[0])
 
+    def at(self, literal: int, states: Floats, sample: int) -> Floats:
+        """Its values at one of the times, for states shaped (state, run)."""
+        program = Program([self._literals[literal]])
+        return self._values(program, states, self.times[sample]).ravel()
+
     def nearest_that_counts(self, literal: int, table: Floats, time: float) -> int:
         """Of the samples at which the formula depends on a literal, the nearest to a time."""
         distances = abs(self.times - time)

@@ -15,21 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.control.laws.funnel import FunnelLaw
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Loop
 from drstl_cli.results.script import Script
 from drstl_cli.validation import tuning
 from drstl_cli.validation.attack.adjoint import AdjointRun
 from drstl_cli.validation.attack.margins import Margins
+from drstl_cli.validation.attack.steady import Finding, Steady, corners
 from drstl_cli.validation.starts import Starts
 from drstl_cli.work import tallied
-
-
-class Finding(NamedTuple):
-    held: float  # the level at which the search ended without a violation, unless it is the lowest
-    broken: float | None  # the lowest at which it found one
-    scripts: list[Script]  # the most harmful first
 
 
 class _Try(NamedTuple):
@@ -43,12 +38,12 @@ class _AtTheLowestError(Exception):
 
 
 class Attack:
-    """On gains, in a loop, from the initial set or from one start. The same arguments give the same
+    """On a law, in a loop, from the initial set or from one start. The same arguments give the same
     finding.
     """
 
     def __init__(
-        self, law: GainLaw, loop: Loop, start: Floats | None = None, seed: int = 0
+        self, law: FunnelLaw, loop: Loop, start: Floats | None = None, seed: int = 0
     ) -> None:
         self._problem, self._run = law.problem, AdjointRun(law, loop)
         self._margins, self._starts = Margins(law.problem, self._run.times), Starts(law.problem)
@@ -60,7 +55,8 @@ class Attack:
         """Within some levels. After about so much counted `work`, it tries nothing new."""
         self._lowest, self._level, self._broken = lowest, lowest, math.inf
         self._breaker: list[Script] = []
-        tries, steady = list[_Try](), self._steady_scripts()
+        tries, choices = list[_Try](), corners(self._problem, self._origins, self._generator)
+        steady = list(map(self._run.script, choices))
         with suppress(_AtTheLowestError), tallied() as tally, np.errstate(all="ignore"):
             while self._level < highest and self._broken == math.inf:
                 self._level = min(tuning.ATTACK_GROWTH * self._level or highest, highest)
@@ -84,24 +80,11 @@ class Attack:
         scripts = [*self._breaker, *(each.script for each in tries)] or steady
         return Finding(self._level, broken, scripts[: tuning.MOST_SCRIPTS])
 
-    def _steady_scripts(self) -> list[Script]:
-        """Corners of the disturbances in opposite pairs, with errors, delays and starts by lot."""
-        n, p, lots = len(self._problem.axes), len(self._problem.disturbances), self._generator
-        signs = [np.ones(p), *lots.choice([-1.0, 1.0], (4 * tuning.STEADY_SCRIPTS, p))]
-        halves = list(dict.fromkeys(tuple(each * each[:1]) for each in signs))
-        scripts = []
-        for push in halves[: tuning.STEADY_SCRIPTS // 2]:
-            error, delay = lots.choice([-1.0, 1.0], n), float(lots.random() < 0.75)
-            for side in 1, -1:
-                start = self._origins[:, lots.integers(self._origins.shape[1])]
-                scripts.append(self._run.steady(start, side * np.array(push), side * error, delay))
-        return scripts
-
     def _seeds(self, steady: list[Script]) -> list[_Try]:
         """For the literals that come nearest to breaking, the two scripts that harm each most."""
         margins, problem = self._margins, self._problem
         nothing = np.zeros(len(problem.disturbances)), np.zeros(len(problem.axes))
-        calm = self._table(self._run.steady(self._origins[:, 0], *nothing, 0.0))[1]
+        calm = self._table(self._run.script(Steady(self._origins[:, 0], *nothing, 0.0)))[1]
         tables = [self._table(script)[1] for script in steady]
         self._calm, seeds = [margins.of(n, calm) for n in range(len(margins))], []
         for literal, script_and_table in product(

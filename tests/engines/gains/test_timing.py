@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from drstl_cli.checker.claim import fault_in_claim
-from drstl_cli.engines.gains.events import events_of
 from drstl_cli.engines.gains.literals import Literals
 from drstl_cli.engines.gains.plant import Plant
 from drstl_cli.engines.gains.powers import Powers
 from drstl_cli.engines.gains.timing import timing_of
+from drstl_cli.engines.tubes.events import events_of
 from tests.support import line
 
 MISSIONS = (

@@ -11,9 +11,9 @@ from drstl_cli.checker.cells.certificate import Certificate, Precision
 from drstl_cli.checker.cells.lattice import Lattice
 from drstl_cli.checker.cells.tree import LEAF, NO_CELL, Cells
 from drstl_cli.problem.model import Problem
-from drstl_cli.results.tables import Tables
 from drstl_cli.stl.automaton import Automaton
 from drstl_cli.stl.conditions import conditions_of
+from drstl_cli.tables import Tables
 
 _TOLERANCES = (1e-6, 1.0)  # cells; drstl writes none outside these, so one that is was edited
 

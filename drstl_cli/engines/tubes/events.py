@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from drstl_cli.checker.boxes import Flags, Floats
-from drstl_cli.engines.gains import tuning
+from drstl_cli.engines.tubes import tuning
 from drstl_cli.expression.derivative import ONE, derivative
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval

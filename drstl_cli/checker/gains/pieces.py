@@ -1,0 +1,113 @@
+"""A tube in several pieces. A cut or a join only changes how a set is written down: whatever its
+numbers, the new pieces hold all that the old ones did.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.gains.zonotope import SLACK, Zonotope
+from drstl_cli.expression.affine import middle_and_radius
+from drstl_cli.expression.intervals import INTERVALS, TINY, ULP, Interval
+from drstl_cli.work import count
+
+hull = INTERVALS["hull"]
+
+
+class Piece(NamedTuple):
+    states: Zonotope | None  # None if it is empty
+    origins: frozenset[int]  # the pieces of the instant before that its runs may come from
+
+
+class Cut(NamedTuple):
+    """A piece keeps the y with normal·y ≤ offset, and the others become a new last piece.
+
+    Here and below, y is the first rows: the states, any delayed command, and the memory.
+    """
+
+    piece: int
+    normal: Floats
+    offset: float
+
+    def applied(self, pieces: Sequence[Piece]) -> list[Piece]:
+        """Raises IndexError."""
+        states, origins = pieces[self.piece]
+        below, above = (None, None) if states is None else halves(states, self.normal, self.offset)
+        changed = [*pieces, Piece(above, origins)]
+        changed[self.piece] = Piece(below, origins)
+        return changed
+
+
+class Join(NamedTuple):
+    """Two pieces, or else all, give way to a new last one: a parallelotope with these normals."""
+
+    pair: tuple[int, int] | None
+    normals: Floats  # one a row
+
+    def applied(self, pieces: Sequence[Piece]) -> list[Piece]:
+        """Raises IndexError."""
+        numbers = range(len(pieces)) if self.pair is None else self.pair
+        parts = [pieces[number] for number in numbers]
+        sets = [part.states for part in parts if part.states is not None]
+        states = joined(sets, self.normals) if len(sets) > 1 else next(iter(sets), None)
+        others = [piece for number, piece in enumerate(pieces) if number not in numbers]
+        return [*others, Piece(states, frozenset().union(*(part.origins for part in parts)))]
+
+
+def halves(
+    states: Zonotope, normal: Floats, offset: float
+) -> tuple[Zonotope | None, Zonotope | None]:
+    """Where normal·y is at most the offset, and where it is at least that."""
+    normal = np.pad(normal, (0, len(states.centre) - len(normal)))
+    least, most = states.extent(normal, 0 * states.centre)
+    if most <= offset:
+        return states, None
+    if least >= offset:
+        return None, states
+    below, above = Interval(least, offset), Interval(offset, most)
+    return _within_slab(states, normal, below), _within_slab(states, normal, above)
+
+
+def _within_slab(states: Zonotope, normal: Floats, slab: Interval) -> Zonotope:
+    """For any λ, y = (y - λ normal·y) + λ s, where s = normal·y lies in the slab.
+
+    The least squares λ leaves the least in the first term (Alamo, Bravo and Camacho, 2005).
+    """
+    count("sweep", 0.5)
+    size, centre = len(normal), states.centre
+    spans = np.hstack([states.segments, states.balls.reshape(size, -1), np.diag(states.fuzz)])
+    spread = spans @ (normal @ spans)
+    lean = np.nan_to_num(spread / (normal @ spread), posinf=0, neginf=0)
+    rows = lean.nonzero()[0]  # the time is never among them, as it has no generators
+    middle, radius = middle_and_radius(slab)
+    offset = centre + lean * (middle - normal @ centre)
+    matrix, reach = np.eye(size) - np.outer(lean, normal), states.reach(centre)
+    sizes = abs(middle) + abs(normal) @ (abs(centre) + reach)
+    error = SLACK * (abs(lean) * sizes + reach) + ULP * abs(offset)
+    rest = states.assigned(rows, offset[rows], matrix[rows], centre, error[rows])
+    whole = rest.plus((lean * radius)[:, None], states.balls[:, :0], np.zeros(size))
+    return whole.within(slice(None), states.box)
+
+
+def joined(sets: Sequence[Zonotope], normals: Floats) -> Zonotope:
+    """With W for the normals and any E, y = E (W y) + (I - E W) y. The later rows get a box."""
+    count("sweep", 0.5 * len(sets))
+    box, first = reduce(hull, (each.box for each in sets)), slice(0, len(normals))
+    origin, radii = middle_and_radius(box)
+    directions = np.pad(normals, ((0, 0), (0, len(origin) - len(normals))))
+    middles, widths = middle_and_radius(reduce(hull, (z.extent(directions, origin) for z in sets)))
+    edges: Floats = 0 * normals
+    with suppress(np.linalg.LinAlgError):
+        edges = np.asarray(np.linalg.inv(normals), np.float64)
+    left = abs(np.eye(len(normals)) - edges @ normals) + SLACK * abs(edges) @ abs(normals)
+    centre, fuzz, segments = origin.copy(), radii.copy(), np.zeros((len(origin), len(normals)))
+    centre[first], segments[first] = origin[first] + edges @ middles, edges * widths
+    rounding = SLACK * abs(edges) @ (abs(middles) + widths) + ULP * abs(centre[first])
+    fuzz[first] = (left @ radii[first] + rounding) * (1 + SLACK) + TINY
+    return Zonotope(centre, segments, sets[0].balls[:, :0], fuzz, box)

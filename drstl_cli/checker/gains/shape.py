@@ -1,0 +1,78 @@
+"""What must be so of a funnel's tables before its tube is followed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from drstl_cli.checker import tuning
+from drstl_cli.checker.gains.certificate import Funnel, Precision, Stage
+from drstl_cli.checker.gains.pieces import Cut
+from drstl_cli.problem.model import Problem
+from drstl_cli.stl.conditions import conditions_of
+from drstl_cli.stl.obligations import SAME_TIME
+
+
+def fault_in_shape(problem: Problem, funnel: Funnel) -> str | None:
+    decisions, controls = len(funnel.times) - 1, len(problem.controls)
+    tables, states = (funnel.states, funnel.controls, funnel.gains), len(problem.loop_axes)
+    shapes = [(decisions, states), (decisions, controls), (decisions, controls, states)]
+    if [table.shape for table in tables] != shapes:
+        return "the gains do not fit the problem and the instants"
+    if not all(np.isfinite(table).all() for table in tables):
+        return "a gain or a reference is not a finite number"
+    if problem.finite_controls and not funnel.follows_limits:
+        return "gains cannot keep to a control's finite set of values"
+    if list(funnel.conditions) != conditions_of(problem.formula):
+        return "the conditions are not those of the formula"
+    if {funnel.guards.shape, funnel.holds.shape} != {(decisions + 1, len(funnel.conditions))}:
+        return "the conditions do not fit the instants"
+    if not 0 <= funnel.settling <= tuning.MOST_SETTLING:
+        return "the counts of steps are out of range"
+    if funnel.is_own:
+        if fault := _fault_in_own(problem, funnel):
+            return fault
+        states += len(problem.controller.memory if problem.controller else ())
+    if 2 * controls + states > tuning.MOST_ROWS:
+        return "the problem has too many controls"
+    if not all(_fits(stage, states, len(funnel.conditions)) for stage in funnel.stages.values()):
+        return "the pieces do not fit the problem"
+    return _fault_in_precision(funnel.precision)
+
+
+def _fault_in_own(problem: Problem, funnel: Funnel) -> str | None:
+    """Gains may hold a command for several ticks, but the user's controller runs at each."""
+    if problem.controller is None or not (period := problem.settings.period):
+        return "the problem has no controller of its own"
+    ticks = period * np.arange(len(funnel.times))
+    is_each = np.allclose(funnel.times[:-1], ticks[:-1], rtol=SAME_TIME, atol=0)
+    if not (is_each and funnel.times[-1] <= ticks[-1] * (1 + SAME_TIME)):
+        return "the instants are not the ticks of the controller"
+    return "the checker's precision is out of range" if funnel.precision.padding is None else None
+
+
+def _fits(stage: Stage, rows: int, conditions: int) -> bool:
+    for change in stage.changes:
+        if isinstance(change, Cut):
+            is_sized = change.normal.shape == (rows,) and change.piece >= 0
+            numbers = np.append(change.normal, change.offset)
+        else:
+            is_sized = change.normals.shape == (rows, rows) and min(change.pair or [0]) >= 0
+            numbers = change.normals
+        if not (is_sized and np.isfinite(numbers).all()):
+            return False
+    pieces = len(stage.guards)
+    is_whole = stage.guards.shape == stage.holds.shape == (pieces, conditions)
+    return is_whole and 0 < pieces <= tuning.MOST_PIECES >= len(stage.changes)
+
+
+def _fault_in_precision(precision: Precision) -> str | None:
+    if not 0 < precision.substeps <= tuning.MOST_SUBSTEPS:
+        return "the counts of steps are out of range"
+    if not (
+        2 <= precision.generators <= tuning.MOST_GENERATORS and 0 <= (precision.padding or 0) <= 1
+    ):
+        return "the checker's precision is out of range"
+    for cuts in precision.events, precision.openings:
+        if cuts.ndim != 1 or not (np.diff(cuts, prepend=0) > 0).all():
+            return "the ends of the substeps do not rise from 0"
+    return None

@@ -1,0 +1,185 @@
+"""A controller that decides by a `Feedback` at each instant, and whose proof is a funnel."""
+
+from __future__ import annotations
+
+import math
+from copy import copy
+from typing import TypeVar
+
+import numpy as np
+
+from drstl_cli.checker.boxes import Flags, Floats, Integers
+from drstl_cli.checker.failure import Failure
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.idle import idle_states
+from drstl_cli.checker.gains.law import law_of
+from drstl_cli.checker.gains.tube import check
+from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
+from drstl_cli.control import tuning
+from drstl_cli.control.export.templates import Exported, refusal
+from drstl_cli.control.laws import Law, Memory
+from drstl_cli.control.laws.pace import calm_of, modes_along
+from drstl_cli.control.laws.slack import with_slack
+from drstl_cli.control.lookahead import Decision
+from drstl_cli.control.start import StartTest
+from drstl_cli.hj.grid import Grid
+from drstl_cli.hj.scheme import Scheme
+from drstl_cli.problem.feedback import Decider
+from drstl_cli.problem.model import Problem
+from drstl_cli.stl.automaton import ACCEPTING
+from drstl_cli.tables import Tables
+from drstl_cli.tables.funnel import funnel_tables
+
+Kind = TypeVar("Kind", bound="FunnelLaw")
+
+
+class FunnelLaw(Law):
+    """`bounds` has the least and the greatest x - z that the proof allows, shaped (2, decision,
+    state). They tell a run that has left the funnel, and are no part of the proof. Without them the
+    law is only tested.
+    """
+
+    proof: Funnel | None
+    has_slopes = True  # whether `feedback` says all that it does, so that an attack can follow it
+
+    def __init__(self, problem: Problem, funnel: Funnel, bounds: Floats | None = None) -> None:
+        self.funnel, self.proof = funnel, None if bounds is None else funnel
+        self.bounds = unbounded(funnel) if bounds is None else bounds
+        self.feedback, self.table = law_of(problem, funnel)
+        self.decider = Decider(problem, self.feedback)
+        fastest = self._fastest(problem) * np.diff(funnel.times).max()
+        self.pace = min(float(fastest), 1e5)  # of the fastest mode, in a step
+        substeps = max(funnel.precision.substeps // 4, math.ceil(self.pace / 6), 1)  # of 4 each
+        calm = calm_of(problem)[None]
+        self.scheme = Scheme(problem, Grid(problem.axes), funnel.controls, calm, substeps)
+        self.automaton = funnel.automaton.unrolled(tuning.STEPS_FOR_EVER)
+        self.turns = np.array([a.length * a.periodic for a in problem.loop_axes])
+        self._last = sum(map(len, funnel.automaton.layers)) - 1  # that asks for anything
+        self.start = StartTest(problem)
+        # The checker keeps so many decisions within the controls' ranges. Once the formula is met,
+        # a run that it covers may well be clipped.
+        until_met = self._last + int(funnel.holds[self._last].any())
+        self.unclipped = len(funnel.gains) if funnel.settling else until_met
+        self.unclipped *= bool(self.proof) and not funnel.follows_limits
+
+    @classmethod
+    def checked(cls: type[Kind], problem: Problem, funnel: Funnel, bound: float) -> Kind | Failure:
+        """The law, if the checker accepts its funnel."""
+        low, high = np.full((2, *funnel.states.shape), np.nan)
+
+        def watch(instant: int, states: Zonotope | Sweep) -> None:
+            if isinstance(states, Zonotope) and instant < len(low):
+                least, most = (end[: low.shape[1]] - funnel.states[instant] for end in states.box)
+                low[instant] = np.fmin(low[instant], least)
+                high[instant] = np.fmax(high[instant], most)
+
+        if failure := check(problem, funnel, bound, watch):
+            return failure
+        # The tube need not hold these: they may turn for ever, or stop at their ends.
+        low[:, np.flatnonzero(idle_states(problem, law_of(problem, funnel)[0].reads))] = np.nan
+        return cls(problem, funnel, with_slack(problem, funnel, np.array([low, high])))
+
+    def on(self: Kind, problem: Problem) -> Kind:
+        """For the same problem with other settings."""
+        return type(self)(problem, self.funnel, self.bounds if self.proof else None)
+
+    @property
+    def events(self) -> Floats:
+        return self.funnel.precision.events
+
+    @property
+    def first_memory(self) -> Floats:
+        return np.array([*self.feedback.memory.values()])
+
+    def act(
+        self, instant: int, measured: Floats, past: Floats, modes: Integers, proved: Flags
+    ) -> tuple[Decision, Flags]:
+        decision, last = self.funnel.folded(instant), past[: len(self.problem.controls)]
+        offsets = self._offsets(decision, self.with_last(measured, last))
+        with np.errstate(all="ignore"):
+            wanted, commands = self._commands(instant, measured, past, offsets)
+        is_undefined = np.isnan(wanted) | np.isnan(commands)
+        commands = np.where(is_undefined, self.problem.loop.idle, commands)
+        # The box holds more than the funnel does, and these tell some of the rest.
+        fits = (commands == wanted).all(axis=1) | (decision >= self.unclipped)
+        fits &= ~is_undefined.any(axis=1)
+        if not instant:
+            fits &= self.start.passes(measured)
+        values = self._room(decision, offsets)
+        values[~fits & (values >= 0)] = -1.0
+        is_over = instant >= self._last and not self.funnel.settling
+        transitions = np.zeros(len(modes), np.intp)
+        targets = transitions + ACCEPTING * is_over
+        is_covered = proved & (values >= 0) & (self.proof is not None)
+        return Decision(commands, transitions, targets, values, values), is_covered
+
+    def updated(self, instant: int, measured: Floats, past: Floats, commands: Floats) -> Floats:
+        if not self.feedback.memory:
+            return super().updated(instant, measured, past, commands)
+        with np.errstate(all="ignore"):
+            memory = self.decider.updated(self._inputs(instant, measured, past), list(commands))
+        return np.array(np.broadcast_arrays(measured[0], *memory)[1:], float)
+
+    def folded(self, instant: int) -> int:
+        return self.funnel.folded(instant)
+
+    def unrolled(self: Kind, repeats: int | None = None) -> Kind:
+        other = copy(self)
+        other.automaton = self.automaton.unrolled(
+            tuning.STEPS_FOR_EVER if repeats is None else repeats
+        )
+        return other
+
+    def after_dropping(self, dropped: range, memory: Memory, state: Floats) -> Memory:
+        """The law goes by the clock alone. But what was due meanwhile was not seen."""
+        was_due = self.funnel.guards[dropped.start : dropped.stop].any()
+        return memory._replace(has_missed=memory.has_missed or bool(was_due))
+
+    def tables(self) -> Tables:
+        return funnel_tables(self.funnel, self.bounds)
+
+    def exported(self, bound: float, name: str) -> Exported:
+        from drstl_cli.control.export.funnel import funnel_files
+
+        if isinstance(law := self.checked(self.problem, self.funnel, bound), Failure):
+            raise refusal(law)
+        return funnel_files(law, bound, name)
+
+    def _fastest(self, problem: Problem) -> float:
+        """The rate of the fastest mode that a run meets."""
+        return float(abs(modes_along(problem, self.funnel)).max())
+
+    def _commands(
+        self, instant: int, measured: Floats, past: Floats, offsets: Floats
+    ) -> tuple[Floats, Floats]:
+        """As wanted and as allowed, one run a row. `offsets` are x - z."""
+        wanted = self.decider.wanted(self._inputs(instant, measured, past))
+        both = np.broadcast_arrays(measured[0], *wanted, *self.decider.allowed(wanted))[1:]
+        wanted_rows, allowed_rows = np.reshape(both, (2, len(wanted), measured.shape[1]))
+        return wanted_rows.T, allowed_rows.T
+
+    def _inputs(self, instant: int, measured: Floats, past: Floats) -> list[Floats]:
+        """A loop may have a delay that the problem has not. The law then does not read `last`."""
+        last, memory = np.split(past, [len(self.problem.controls)])
+        return [*self.with_last(measured, last), *memory, *self.table[self.funnel.folded(instant)]]
+
+    def _offsets(self, decision: int, states: Floats) -> Floats:
+        """x - z, one run a row, the short way round. The last command may be left out."""
+        offsets = states.T - self.funnel.states[decision, : len(states)]
+        turns = self.turns[: len(states)]
+        if turns.any():
+            offsets -= turns * np.rint(offsets / np.where(turns, turns, np.inf))
+        return np.asarray(offsets)
+
+    def _room(self, decision: int, offsets: Floats) -> Floats:
+        """To the nearest side of the bounds, as a share of half their width."""
+        low, high = self.bounds[:, decision, : offsets.shape[1]]
+        is_known = np.isfinite(low)
+        low, high, offsets = low[is_known], high[is_known], offsets[:, is_known]
+        room = np.minimum(offsets - low, high - offsets) / (high - low)
+        return np.asarray(np.fmax(2 * room.min(axis=1, initial=0.5), -1e9))
+
+
+def unbounded(funnel: Funnel) -> Floats:
+    """Bounds that say nothing."""
+    return np.multiply.outer([-np.inf, np.inf], np.ones(funnel.states.shape))

@@ -1,0 +1,72 @@
+"""How fast a plant is, which decides how finely a funnel and its rollouts must follow it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.control import tuning
+from drstl_cli.expression.derivative import derivative
+from drstl_cli.expression.evaluate import Program
+from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
+from drstl_cli.expression.tree import TIME, Number
+from drstl_cli.hj.dynamics import Dynamics
+from drstl_cli.problem.model import Problem, ranges_of
+
+_POINTS = 64
+
+
+def calm_of(problem: Problem) -> Floats:
+    """The disturbances in the middle of their ranges."""
+    return np.array([sum(d.interval(0.0)) / 2 for d in problem.disturbances])
+
+
+def modes_along(problem: Problem, funnel: Funnel) -> NDArray[Any]:
+    """The eigenvalues of f's slopes at some points of the reference, shaped (point, state)."""
+    rows = np.linspace(0, len(funnel.gains) - 1, _POINTS).astype(int)
+    states = funnel.states[rows, : len(problem.axes)]
+    return _modes(problem, states, funnel.controls[rows], np.array(funnel.times)[rows])
+
+
+def modes_within(problem: Problem, end: float) -> NDArray[Any]:
+    """The same at points from all over the ranges, up to a time."""
+    lots, limits = np.random.default_rng(0), [(c.low, c.high) for c in problem.controls]
+    states, controls = (
+        lots.uniform(low, high, (_POINTS, len(low)))
+        for low, high in (ranges_of(problem.axes), np.reshape(limits, (-1, 2)).T)
+    )
+    return _modes(problem, states, controls, np.linspace(0, end, _POINTS))
+
+
+def _modes(problem: Problem, states: Floats, controls: Floats, times: Any) -> NDArray[Any]:
+    """They are 0 in discrete time."""
+    if problem.is_discrete:
+        return np.zeros(states.shape)
+    n, nudges = len(problem.axes), 1e-6 * np.array([axis.length for axis in problem.axes])
+    points = states.T[:, None] + np.eye(n, n + 1)[..., None] * nudges[:, None, None]
+    with np.errstate(all="ignore"):
+        found = Dynamics(problem).rates(points, controls.T, calm_of(problem), times)
+        rates = np.array(np.broadcast_arrays(*found, points[0])[:n])
+        slopes = np.nan_to_num((rates[:, :n] - rates[:, n:]) / nudges[:, None], posinf=0, neginf=0)
+    return np.linalg.eigvals(slopes.T)
+
+
+def is_smooth(problem: Problem, times: Sequence[float], level: float) -> bool:
+    """Whether intervals show that, all over the ranges, f changes little within a step."""
+    ranges = {axis.name: (axis.low, axis.high) for axis in problem.axes}
+    ranges |= {control.name: (control.low, control.high) for control in problem.controls}
+    ranges |= {d.name: d.interval(level) for d in problem.disturbances} | {TIME: (0, times[-1])}
+    box = {name: Interval(*map(np.float64, ends)) for name, ends in ranges.items()}
+    lengths = {axis.name: axis.length for axis in problem.axes} | {TIME: times[1]}
+    slopes = [
+        derivative(f, {x: Number(size)}) for f in problem.dynamics for x, size in lengths.items()
+    ]
+    with np.errstate(all="ignore"):
+        sizes = np.abs(list(map(as_interval, Program(slopes)(box, UNROUNDED)))).max(axis=1)
+    changes = sizes.reshape(len(problem.axes), -1).T / [axis.length for axis in problem.axes]
+    return problem.is_discrete or bool((changes * times[1] <= tuning.MOST_STEEPNESS).all())

@@ -1,0 +1,57 @@
+"""The engine for the user's own controller: an attack on it, and then proofs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drstl_cli.control.laws.funnel import FunnelLaw
+from drstl_cli.control.laws.own import OwnLaw
+from drstl_cli.engines.own.outline import Maker, outlined
+from drstl_cli.engines.tubes.climb import Climb
+from drstl_cli.engines.tubes.tuning import PIECES
+from drstl_cli.errors import NotProvedError
+from drstl_cli.hj.grid import Grid
+from drstl_cli.hj.sampling.resolution import Resolution
+from drstl_cli.problem.model import Problem
+from drstl_cli.search.assessment import assessed_without_proof
+from drstl_cli.search.desk import Desk
+from drstl_cli.search.levels import Levels
+from drstl_cli.search.referee import Answer
+from drstl_cli.search.reports import Route
+
+_GENTLE = 0.01  # of the level at which the disturbances rival the controls
+
+
+@dataclass
+class OwnEngine:
+    """It notes its calm run as a `Route`. Raises BrokenError if the controller fails at level 0."""
+
+    problem: Problem
+    levels: Levels
+    make: Maker = OwnLaw
+    name = "own"
+
+    def run(self, desk: Desk) -> None:
+        problem, levels, proof = self.problem, self.levels, self.problem.settings.proof
+        desk.begin("running your controller", 1)
+        natural = Resolution(problem, Grid(problem.axes)).natural_bound()
+        law = outlined(problem, self.make, min(_GENTLE * natural, levels.cap))
+        desk.begin("attacking your controller", 1)
+        found, trial = assessed_without_proof(law, natural, levels)
+        desk.say(f"bound {found.tested:g}, by your controller: tested")
+        desk.note(_route_of(law))
+        if proof != "required":
+            desk.submit_tested(Answer(found.tested, law, trial=trial, assessment=found))
+        if proof == "off":
+            return
+        climb = Climb(desk, problem, levels, found.broken or found.tested, found)
+        climb.run(law.funnel, found.tested, PIECES)
+        if desk.best() is None:
+            raise NotProvedError(climb.reason)
+
+
+def _route_of(law: FunnelLaw) -> Route:
+    states = dict(zip(law.problem.state_names, law.funnel.states.T, strict=False))
+    return Route("your controller", np.array(law.funnel.times[:-1]), states)

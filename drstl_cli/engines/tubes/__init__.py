@@ -1,0 +1,1 @@
+"""What the engines that submit funnels share. It is untrusted."""

@@ -1,0 +1,111 @@
+"""The highest level at which a given law can be proved, with ever dearer tubes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from drstl_cli.checker import tuning as limits
+from drstl_cli.checker.failure import Failure
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.engines.tubes import tuning
+from drstl_cli.engines.tubes.builder import Builder
+from drstl_cli.problem.model import Problem
+from drstl_cli.search.assessment import Assessment
+from drstl_cli.search.desk import Desk
+from drstl_cli.search.levels import Levels
+from drstl_cli.search.referee import Candidate
+
+
+@dataclass
+class Climb:
+    """`reason` tells afterwards why the last level that failed did."""
+
+    desk: Desk
+    problem: Problem
+    levels: Levels
+    ceiling: float  # a level that is known or thought to fail
+    assessment: Assessment | None = None
+    reason: str = ""
+
+    def run(self, outline: Funnel, first: float, most_pieces: Iterable[int]) -> None:
+        """From the level `first` down, or from the best so far up.
+
+        `outline` has the law, which must follow the limits, and the precision.
+        """
+        self._first, self._is_cramped, finer = first, False, _finer(outline)
+        self._follow(outline, 1)
+        is_cramped = self._is_cramped
+        if not self.problem.is_discrete and self._follow(finer, 1):
+            outline = finer
+        for pieces in most_pieces:
+            if is_cramped:
+                self._follow(outline, pieces)
+                is_cramped = self._is_cramped
+
+    def _follow(self, outline: Funnel, pieces: int) -> bool:
+        """Whether this kind of tube proves more than those before it."""
+        levels, best, self._is_cramped = self.levels, self.desk.best(), False
+        ladder = [levels.below(self._first * (1 - drop)) for drop in tuning.DROPS]
+        if best is not None:
+            least = max(levels.below(best * (1 + tuning.WORTH_A_PLAN)), levels.after(best))
+            ladder = [least] * (best < least < self.ceiling)
+        failed = self.ceiling
+        for held in dict.fromkeys(ladder):
+            if (funnel := self._built(outline, held, pieces)) and self._is_proved(funnel, held):
+                break
+            failed = held
+        else:
+            return False
+        # Building costs as much as checking, so a small gain waits for the last.
+        proved, rise = held, tuning.WORTH_A_CHECK
+        while failed - held > tuning.CLOSE_ENOUGH * held:
+            level = levels.below(min((held + failed) / 2, held * (1 + rise) or failed))
+            if level <= held:
+                break
+            higher, rise = self._built(outline, level, pieces), 2 * rise
+            if higher and (outline.settling or level > proved * (1 + tuning.WORTH_A_CHECK)):
+                higher, proved = (
+                    (higher, level) if self._is_proved(higher, level) else (None, proved)
+                )
+            funnel, held, failed = (higher, level, failed) if higher else (funnel, held, level)
+        if held > proved:
+            self._is_proved(funnel, held)
+        return True
+
+    def _built(self, outline: Funnel, level: float, pieces: int) -> Funnel | None:
+        self._tube = "a funnel" + f" of up to {pieces} pieces" * (pieces > 1)
+        self.desk.begin(f"following the tube at {level:g}", 1)
+        builder = Builder(self.problem, outline, level, pieces)
+        funnel = builder.build()
+        self._is_cramped |= builder.is_cramped
+        if isinstance(funnel, Failure):
+            self._tell(level, funnel)
+            return None
+        return funnel
+
+    def _is_proved(self, funnel: Funnel, level: float) -> bool:
+        """The builder does not look past the last decision, so a slow loop gets a second try."""
+        self.desk.begin(f"checking the funnel at {level:g}", 1)
+        longer = min(tuning.FINER * funnel.settling, tuning.CHECKED_SETTLING[1])
+        for settling in dict.fromkeys([funnel.settling, max(longer, funnel.settling)]):
+            proof = replace(funnel, settling=settling)
+            candidate = Candidate(self.problem, level, proof, assessment=self.assessment)
+            if not (failure := self.desk.submit(candidate)):
+                self.desk.say(f"bound {level:g}, by {self._tube}: proved")
+                return True
+        assert failure
+        self._tell(level, failure)
+        return False
+
+    def _tell(self, level: float, failure: Failure) -> None:
+        reason = f"at t = {failure.time:g}, {failure.condition}"
+        self.desk.say(f"bound {level:g}, by {self._tube}: {reason}")
+        self.reason = f"at {level:g}, {reason}"
+
+
+def _finer(outline: Funnel) -> Funnel:
+    precision = outline.precision
+    substeps = min(tuning.FINER * precision.substeps, limits.MOST_SUBSTEPS)
+    padding = max((precision.padding or 0) / tuning.FINER, limits.LEAST_PADDING)
+    return replace(outline, precision=replace(precision, substeps=substeps, padding=padding))

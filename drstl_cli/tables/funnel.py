@@ -1,0 +1,114 @@
+"""Conversion between a funnel and the group `funnel` of a result file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.gains.certificate import Funnel, Precision, Stage
+from drstl_cli.checker.gains.pieces import Cut, Join
+from drstl_cli.checker.gains.shape import fault_in_shape
+from drstl_cli.problem.model import Problem
+from drstl_cli.stl.conditions import conditions_of
+from drstl_cli.tables import Tables
+
+BOUNDS = "funnel/bounds"
+SLACK_RULE = "funnel/slack_rule"  # without it, the bounds have a slack that goes by the ranges
+_CUT, _JOIN, _JOIN_ALL = range(3)
+
+
+def funnel_tables(funnel: Funnel, bounds: Floats) -> Tables:
+    """A funnel's datasets, by HDF5 path."""
+    precision = funnel.precision
+    tables = {
+        "times": np.array(funnel.times),
+        "states": funnel.states,
+        "controls": funnel.controls,
+        "gains": funnel.gains,
+        "guards": funnel.guards.astype(np.uint8),
+        "holds": funnel.holds.astype(np.uint8),
+        "substeps": np.array(precision.substeps),
+        "settling": np.array(funnel.settling),
+    }
+    if precision.padding is not None:
+        tables |= {
+            key: np.array(getattr(precision, key))
+            for key in ["events", "openings", "generators", "padding"]
+        }
+    tables |= {key: np.array(1, np.uint8) for key in ["is_own", "may_clip"] if getattr(funnel, key)}
+    tables |= _stage_tables(funnel.stages) if funnel.stages else {}
+    named = {f"funnel/{name}": table for name, table in tables.items()}
+    return {BOUNDS: bounds, SLACK_RULE: np.array(2), **named}
+
+
+def read_funnel(tables: Tables, problem: Problem) -> Funnel:
+    """The funnel in a file's tables. Raises ValueError or LookupError if they disagree."""
+    times, states, controls, gains, guards, holds = (
+        tables[f"funnel/{name}"].astype(np.float64)
+        for name in ["times", "states", "controls", "gains", "guards", "holds"]
+    )
+    if times.ndim != 1 or len(times) < 2 or times[0] != 0 or not (np.diff(times) > 0).all():
+        raise ValueError("the sample instants do not increase from 0")
+    precision = Precision(int(tables["funnel/substeps"]), padding=None)
+    if "funnel/padding" in tables:
+        cuts = (tables[f"funnel/{name}"].astype(np.float64) for name in ["events", "openings"])
+        generators, padding = int(tables["funnel/generators"]), float(tables["funnel/padding"])
+        precision = Precision(precision.substeps, next(cuts), next(cuts), generators, padding)
+    stages = _read_stages(tables) if "funnel/pieces/instants" in tables else {}
+    conditions, settling = conditions_of(problem.formula), int(tables["funnel/settling"])
+    is_own, may_clip = (bool(tables.get(f"funnel/{key}", 0)) for key in ["is_own", "may_clip"])
+    rest = guards != 0, holds != 0, precision, settling, is_own, may_clip, stages
+    funnel = Funnel(tuple(times.tolist()), states, controls, gains, conditions, *rest)
+    if fault := fault_in_shape(problem, funnel):
+        raise ValueError(fault)
+    bounds = tables[BOUNDS]
+    if bounds.shape != (2, *states.shape) or not (bounds[0] < bounds[1]).all():
+        raise ValueError("its bounds do not fit its funnel")
+    return funnel
+
+
+def _stage_tables(stages: Mapping[int, Stage]) -> Tables:
+    """A row for each piece, and for each change. A cut has one row of normals, a join several."""
+    changes, normals, offsets = [], list[Floats](), []
+    for instant, stage in stages.items():
+        for change in stage.changes:
+            if isinstance(change, Cut):
+                changes.append((instant, _CUT, change.piece, 0))
+                normals.append(change.normal)
+                offsets.append(change.offset)
+            else:
+                kind = _JOIN if change.pair else _JOIN_ALL
+                changes.append((instant, kind, *(change.pair or (0, 0))))
+                normals.extend(change.normals)
+    return {
+        "pieces/instants": np.repeat([*stages], [len(each.guards) for each in stages.values()]),
+        "pieces/guards": np.vstack([each.guards for each in stages.values()]).astype(np.uint8),
+        "pieces/holds": np.vstack([each.holds for each in stages.values()]).astype(np.uint8),
+        "pieces/changes": np.array(changes, np.int64).reshape(-1, 4),
+        "pieces/normals": np.array(normals, np.float64),
+        "pieces/offsets": np.array(offsets, np.float64),
+    }
+
+
+def _read_stages(tables: Tables) -> dict[int, Stage]:
+    instants, guards, holds, changes = (
+        tables[f"funnel/pieces/{name}"].astype(np.int64)
+        for name in ["instants", "guards", "holds", "changes"]
+    )
+    normals, offsets = (tables[f"funnel/pieces/{n}"].astype(float) for n in ["normals", "offsets"])
+    rows: dict[int, list[int]] = {}
+    for row, instant in enumerate(instants.tolist()):
+        rows.setdefault(instant, []).append(row)
+    found: dict[int, list[Cut | Join]] = {instant: [] for instant in rows}
+    normal = cut = 0
+    for instant, kind, first, second in changes.tolist():
+        if kind == _CUT:
+            found[instant].append(Cut(first, normals[normal], float(offsets[cut])))
+            normal, cut = normal + 1, cut + 1
+        else:
+            pair = {_JOIN: (first, second), _JOIN_ALL: None}[kind]
+            found[instant].append(Join(pair, normals[normal : normal + normals.shape[1]]))
+            normal += normals.shape[1]
+    return {n: Stage(tuple(found[n]), guards[at] != 0, holds[at] != 0) for n, at in rows.items()}

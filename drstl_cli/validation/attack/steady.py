@@ -1,0 +1,44 @@
+"""Where an attack starts, and what it finds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from drstl_cli.hj.grid import Floats
+from drstl_cli.problem.model import Problem
+from drstl_cli.results.script import Script
+from drstl_cli.validation import tuning
+
+
+class Finding(NamedTuple):
+    held: float  # the level at which the search ended without a violation, unless it is the lowest
+    broken: float | None  # the lowest at which it found one
+    scripts: list[Script]  # the most harmful first
+
+
+class Steady(NamedTuple):
+    """Choices that stay the same throughout a run."""
+
+    start: Floats
+    push: Floats
+    error: Floats
+    delay: float
+
+    def script(self, times: Floats, steps: int) -> Script:
+        pushes, errors = np.tile(self.push, (len(times) - 1, 1)), np.tile(self.error, (steps, 1))
+        return Script(self.start, times, pushes, errors, np.full(steps, self.delay))
+
+
+def corners(problem: Problem, origins: Floats, lots: np.random.Generator) -> Iterator[Steady]:
+    """Those of the disturbances in opposite pairs, with errors, delays and starts by lot."""
+    n, p = len(problem.axes), len(problem.disturbances)
+    signs = [np.ones(p), *lots.choice([-1.0, 1.0], (4 * tuning.STEADY_SCRIPTS, p))]
+    halves = list(dict.fromkeys(tuple(each * each[:1]) for each in signs))
+    for push in halves[: tuning.STEADY_SCRIPTS // 2]:
+        error, delay = lots.choice([-1.0, 1.0], n), float(lots.random() < 0.75)
+        for side in 1, -1:
+            start = origins[:, lots.integers(origins.shape[1])]
+            yield Steady(start, side * np.array(push), side * error, delay)
