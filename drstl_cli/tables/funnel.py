@@ -8,7 +8,7 @@ import numpy as np
 
 from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.gains.certificate import Funnel, Precision, Stage
-from drstl_cli.checker.gains.pieces import Cut, Join
+from drstl_cli.checker.gains.pieces import Branch, Change, Cut, Join
 from drstl_cli.checker.gains.shape import fault_in_shape
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.conditions import conditions_of
@@ -16,7 +16,7 @@ from drstl_cli.tables import Tables
 
 BOUNDS = "funnel/bounds"
 SLACK_RULE = "funnel/slack_rule"  # without it, the bounds have a slack that goes by the ranges
-_CUT, _JOIN, _JOIN_ALL = range(3)
+_CUT, _JOIN, _JOIN_ALL, _BRANCH = range(4)
 
 
 def funnel_tables(funnel: Funnel, bounds: Floats) -> Tables:
@@ -78,6 +78,8 @@ def _stage_tables(stages: Mapping[int, Stage]) -> Tables:
                 changes.append((instant, _CUT, change.piece, 0))
                 normals.append(change.normal)
                 offsets.append(change.offset)
+            elif isinstance(change, Branch):
+                changes.append((instant, _BRANCH, *change))
             else:
                 kind = _JOIN if change.pair else _JOIN_ALL
                 changes.append((instant, kind, *(change.pair or (0, 0))))
@@ -101,12 +103,14 @@ def _read_stages(tables: Tables) -> dict[int, Stage]:
     rows: dict[int, list[int]] = {}
     for row, instant in enumerate(instants.tolist()):
         rows.setdefault(instant, []).append(row)
-    found: dict[int, list[Cut | Join]] = {instant: [] for instant in rows}
+    found: dict[int, list[Change]] = {instant: [] for instant in rows}
     normal = cut = 0
     for instant, kind, first, second in changes.tolist():
         if kind == _CUT:
             found[instant].append(Cut(first, normals[normal], float(offsets[cut])))
             normal, cut = normal + 1, cut + 1
+        elif kind == _BRANCH:
+            found[instant].append(Branch(first, second))
         else:
             pair = {_JOIN: (first, second), _JOIN_ALL: None}[kind]
             found[instant].append(Join(pair, normals[normal : normal + normals.shape[1]]))

@@ -11,7 +11,7 @@ import numpy as np
 
 from drstl_cli.checker import tuning
 from drstl_cli.checker.boxes import Flags, Floats
-from drstl_cli.checker.gains.pieces import Cut, Join
+from drstl_cli.checker.gains.pieces import Change
 from drstl_cli.stl.automaton import ACCEPTING, Automaton, Mode, Transition, folded
 from drstl_cli.stl.formula import Formula, describe
 
@@ -34,7 +34,7 @@ class Precision:
 class Stage(NamedTuple):
     """How the tube is regrouped at an instant, and what each of its pieces then meets."""
 
-    changes: tuple[Cut | Join, ...]  # in turn
+    changes: tuple[Change, ...]  # in turn
     guards: Flags  # shaped (piece, condition)
     holds: Flags
 

@@ -1,10 +1,10 @@
-"""A tube in several pieces. A cut or a join only changes how a set is written down: whatever its
-numbers, the new pieces hold all that the old ones did.
+"""A tube in several pieces. A change only alters how a set is written down: whatever its numbers,
+the new pieces hold every run that the old ones did.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import reduce
 from typing import NamedTuple
@@ -19,29 +19,64 @@ from drstl_cli.work import count
 
 hull = INTERVALS["hull"]
 
+Outcomes = tuple[tuple[int, bool], ...]  # some tests of the law, and whether each holds
+
 
 class Piece(NamedTuple):
     states: Zonotope | None  # None if it is empty
     origins: frozenset[int]  # the pieces of the instant before that its runs may come from
+    outcomes: Outcomes = ()  # that all its runs have at this instant
+
+
+class Test(NamedTuple):
+    """The value of a test is within `slack` of normal·y - offset, with room for rounding."""
+
+    normal: Floats
+    offset: float
+    slack: float
+
+
+Tests = Callable[[Piece, int], Test]  # by number; raises IndexError
 
 
 class Cut(NamedTuple):
     """A piece keeps the y with normal·y ≤ offset, and the others become a new last piece.
 
-    Here and below, y is the first rows: the states, any delayed command, and the memory.
+    In a cut and a join, y is the first rows: the states, any delayed command, and the memory.
     """
 
     piece: int
     normal: Floats
     offset: float
 
-    def applied(self, pieces: Sequence[Piece]) -> list[Piece]:
+    def applied(self, pieces: Sequence[Piece], tests: Tests) -> list[Piece]:
         """Raises IndexError."""
-        states, origins = pieces[self.piece]
-        below, above = (None, None) if states is None else halves(states, self.normal, self.offset)
-        changed = [*pieces, Piece(above, origins)]
-        changed[self.piece] = Piece(below, origins)
-        return changed
+        whole, changed = pieces[self.piece], list(pieces)
+        changed[self.piece] = whole._replace(states=below(whole.states, self.normal, self.offset))
+        return [*changed, whole._replace(states=below(whole.states, -self.normal, -self.offset))]
+
+
+class Branch(NamedTuple):
+    """A piece keeps the runs for which a test of the law fails, and the others become a new last
+    piece. The two overlap where the sensor's error decides.
+    """
+
+    piece: int
+    test: int
+
+    def applied(self, pieces: Sequence[Piece], tests: Tests) -> list[Piece]:
+        """Raises IndexError. An undefined test has no outcome, so the piece is only copied."""
+        whole, changed = pieces[self.piece], list(pieces)
+        if whole.states is None:
+            return [*changed, whole]
+        normal, offset, slack = tests(whole, self.test)
+        if not np.isfinite([*normal, offset, slack]).all():
+            return [*changed, whole]
+        fails, holds = ((*whole.outcomes, (self.test, outcome)) for outcome in (False, True))
+        changed[self.piece] = Piece(
+            below(whole.states, normal, offset + slack), whole.origins, fails
+        )
+        return [*changed, Piece(below(whole.states, -normal, slack - offset), whole.origins, holds)]
 
 
 class Join(NamedTuple):
@@ -50,7 +85,7 @@ class Join(NamedTuple):
     pair: tuple[int, int] | None
     normals: Floats  # one a row
 
-    def applied(self, pieces: Sequence[Piece]) -> list[Piece]:
+    def applied(self, pieces: Sequence[Piece], tests: Tests) -> list[Piece]:
         """Raises IndexError."""
         numbers = range(len(pieces)) if self.pair is None else self.pair
         parts = [pieces[number] for number in numbers]
@@ -60,18 +95,18 @@ class Join(NamedTuple):
         return [*others, Piece(states, frozenset().union(*(part.origins for part in parts)))]
 
 
-def halves(
-    states: Zonotope, normal: Floats, offset: float
-) -> tuple[Zonotope | None, Zonotope | None]:
-    """Where normal·y is at most the offset, and where it is at least that."""
+Change = Cut | Branch | Join
+
+
+def below(states: Zonotope | None, normal: Floats, offset: float) -> Zonotope | None:
+    """It holds the states with normal·y ≤ offset. None if there are none."""
+    if states is None:
+        return None
     normal = np.pad(normal, (0, len(states.centre) - len(normal)))
     least, most = states.extent(normal, 0 * states.centre)
-    if most <= offset:
-        return states, None
-    if least >= offset:
-        return None, states
-    below, above = Interval(least, offset), Interval(offset, most)
-    return _within_slab(states, normal, below), _within_slab(states, normal, above)
+    if least > offset:
+        return None
+    return states if most <= offset else _within_slab(states, normal, Interval(least, offset))
 
 
 def _within_slab(states: Zonotope, normal: Floats, slab: Interval) -> Zonotope:

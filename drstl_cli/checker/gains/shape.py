@@ -6,7 +6,7 @@ import numpy as np
 
 from drstl_cli.checker import tuning
 from drstl_cli.checker.gains.certificate import Funnel, Precision, Stage
-from drstl_cli.checker.gains.pieces import Cut
+from drstl_cli.checker.gains.pieces import Branch, Cut
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.conditions import conditions_of
 from drstl_cli.stl.obligations import SAME_TIME
@@ -55,6 +55,8 @@ def _fits(stage: Stage, rows: int, conditions: int) -> bool:
         if isinstance(change, Cut):
             is_sized = change.normal.shape == (rows,) and change.piece >= 0
             numbers = np.append(change.normal, change.offset)
+        elif isinstance(change, Branch):
+            is_sized, numbers = min(change) >= 0, np.zeros(0)
         else:
             is_sized = change.normals.shape == (rows, rows) and min(change.pair or [0]) >= 0
             numbers = change.normals
@@ -62,7 +64,7 @@ def _fits(stage: Stage, rows: int, conditions: int) -> bool:
             return False
     pieces = len(stage.guards)
     is_whole = stage.guards.shape == stage.holds.shape == (pieces, conditions)
-    return is_whole and 0 < pieces <= tuning.MOST_PIECES >= len(stage.changes)
+    return is_whole and 0 < pieces <= tuning.MOST_PIECES >= len(stage.changes) / 2
 
 
 def _fault_in_precision(precision: Precision) -> str | None:

@@ -6,7 +6,7 @@ For ever, see `_Tube.repeat`.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import NoReturn
 
 import numpy as np
@@ -74,7 +74,7 @@ class _Tube:
         self._times, self._is_idle = funnel.times, idle_states(problem, feedback.reads)
         if problem.is_discrete and (period := problem.settings.period):  # they are the model's own
             self._times = tuple(period * step for step in range(len(self._times)))
-        self.instant, self.pieces = 0, list[Zonotope | None]([self._loop.start()])
+        self.instant, self.pieces = 0, [Piece(self._loop.start(), frozenset())]
 
     def follow(self) -> None:
         funnel, layers = self._funnel, self._funnel.automaton.layers
@@ -108,7 +108,7 @@ class _Tube:
         """Decide and move, and check all on the way. Gives the box round all that occurs."""
         boxes, times = [], self._times[self.instant : self.instant + 2]
         for number, before in self._live():
-            holds, decided = _numbers(self._stage.holds[number]), self._decided(before)
+            holds, decided = _numbers(self._stage.holds[number]), self._decided(number, before)
             self._check_decision(decided)
             self._watch(self.instant, decided)
             low, high = decided.box
@@ -122,7 +122,7 @@ class _Tube:
                 reason = "the dynamics may be undefined, or too fast for the substeps"
                 self._give_way(reason, None, decided)
             assert isinstance(states, Zonotope)
-            self.pieces[number] = states
+            self._put(number, states)
             boxes.append(Interval(low, high))
         box: Interval = reduce(hull, boxes)
         return box
@@ -175,44 +175,47 @@ class _Tube:
         for acting in [rows.command, rows.last][: 1 + self._problem.loop.is_delayed]:
             corners[:, rows.inputs(acting)] = inputs
         corners[:, rows.time] = self._times[-2]
-        self.pieces = [self._loop.of_box(Interval(*corners))]
+        self.pieces = [Piece(self._loop.of_box(Interval(*corners)), frozenset())]
         for _ in range(self._funnel.settling):
             self._turn_back()
-            self.pieces = [piece.states for piece in self._regrouped()]
+            self.pieces = self._regrouped()
             for number, states in self._live():
-                decided = self._decided(states, Interval(*corners[:, rows.command]))
+                decided = self._decided(number, states, Interval(*corners[:, rows.command]))
                 *_, end = self._loop.moved(decided, self._times[-2:], f)
                 assert isinstance(end, Zonotope)
-                self.pieces[number] = end
+                self._put(number, end)
 
     def _turn_back(self) -> None:
         """To the time of the last decision."""
         for number, states in self._live():
-            self.pieces[number] = states.at(self._loop.rows.time, self._times[-2])
+            self._put(number, states.at(self._loop.rows.time, self._times[-2]))
 
     def _regrouped(self) -> list[Piece]:
-        """After this instant's cuts and joins."""
-        pieces = [Piece(states, frozenset([number])) for number, states in enumerate(self.pieces)]
+        """After this instant's changes. What was known of the last instant's tests is dropped."""
+        pieces = [Piece(piece.states, frozenset([n])) for n, piece in enumerate(self.pieces)]
         try:
             for change in self._stage.changes:
-                pieces = change.applied(pieces)
+                pieces = change.applied(pieces, partial(self._steering.test, self.instant))
         except IndexError:
-            self._refuse(True, "a cut or a join names no piece")
+            self._refuse(True, "a change names a piece or a test that is not there")
         self._refuse(len(pieces) != len(self._stage.guards), "the pieces do not cover the tube")
         return pieces
 
     def _enter(self, pieces: Sequence[Piece]) -> None:
-        self.pieces = [piece.states for piece in pieces]
+        self.pieces = list(pieces)
         for number, states in self._live():
             self._check(states, _numbers(self._stage.guards[number]), is_first=not self.instant)
 
     def _live(self) -> Iterator[tuple[int, Zonotope]]:
-        return ((n, states) for n, states in enumerate(self.pieces) if states is not None)
+        return ((n, each.states) for n, each in enumerate(self.pieces) if each.states is not None)
 
-    def _decided(self, states: Zonotope, commands_within: Interval | None = None) -> Zonotope:
+    def _put(self, number: int, states: Zonotope) -> None:
+        self.pieces[number] = Piece(states, frozenset())
+
+    def _decided(self, piece: int, states: Zonotope, within: Interval | None = None) -> Zonotope:
         funnel, n = self._funnel, self.instant
         if funnel.follows_limits:
-            return self._steering.decided(states, n, commands_within)
+            return self._steering.decided(states, n, self.pieces[piece].outcomes, within)
         return self._loop.decided(states, funnel.states[n], funnel.controls[n], funnel.gains[n])
 
     def _check_decision(self, states: Zonotope) -> None:

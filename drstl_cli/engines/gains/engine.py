@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.graph_search import routes_of_a_point
 from drstl_cli.engines.gains.routes import STANDING_STILL, chooses_times, detours, hurried
+from drstl_cli.engines.tubes.climb import Climb
+from drstl_cli.engines.tubes.tuning import PIECES
 from drstl_cli.errors import NoFunnelError
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.sampling.resolution import Resolution
@@ -40,6 +43,7 @@ class GainsEngine:
 
     def run(self, desk: Desk) -> None:
         self._desk, self._reason = desk, ""
+        self._proved: tuple[float, Funnel] | None = None  # the best so far
         self._promised = 0.0  # the highest promise so far
         self._leader: Optimiser | None = None  # the design that was finished last
         settings = self.problem.settings  # whoever names the method `funnel` asks for a proof
@@ -48,6 +52,7 @@ class GainsEngine:
         self._finished: list[float] = []  # the promises of the designs that have been finished
         with desk.aiming_at(self.levels.cap):
             self._follow_every_guess()
+            self._let_saturate()
         if desk.best() is None:
             raise NoFunnelError(self._reason)
 
@@ -87,6 +92,12 @@ class GainsEngine:
             if not desk.best():
                 explored = [self._explored(detour)]
                 self._finish_the_best(explored if desk.best() else [])
+
+    def _let_saturate(self) -> None:
+        """The best gains so far may hold more if they can clip, or if their tube is in pieces."""
+        if self._proved and self._proved[0] == self._desk.best():
+            climb = Climb(self._desk, self.problem, self.levels, self._proved[0], self.levels.cap)
+            climb.follow(replace(self._proved[1], may_clip=True), PIECES[0])
 
     def _optimiser(self, guess: Route, is_for_proof: bool = True) -> Optimiser:
         from drstl_cli.engines.gains.optimiser import Optimiser
@@ -201,7 +212,7 @@ class GainsEngine:
                 self._desk.begin(f"checking the funnel at {level:g}", len(funnel.gains))
                 if not (failure := self._desk.submit(Candidate(self.problem, level, funnel))):
                     self._desk.say(f"bound {level:g}, by a funnel: proved")
-                    held = level
+                    held, self._proved = level, (level, funnel)
                     continue
                 was_refused, reason = True, f"at t = {failure.time:g}, {failure.condition}"
             self._desk.say(f"bound {level:g}, by a funnel: {reason}")

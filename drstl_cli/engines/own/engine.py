@@ -10,7 +10,6 @@ from drstl_cli.control.laws.funnel import FunnelLaw
 from drstl_cli.control.laws.own import OwnLaw
 from drstl_cli.engines.own.outline import Maker, outlined
 from drstl_cli.engines.tubes.climb import Climb
-from drstl_cli.engines.tubes.tuning import PIECES
 from drstl_cli.errors import NotProvedError
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.sampling.resolution import Resolution
@@ -46,8 +45,8 @@ class OwnEngine:
             desk.submit_tested(Answer(found.tested, law, trial=trial, assessment=found))
         if proof == "off":
             return
-        climb = Climb(desk, problem, levels, found.broken or found.tested, found)
-        climb.run(law.funnel, found.tested, PIECES)
+        climb = Climb(desk, problem, levels, found.tested, found.broken or found.tested, found)
+        climb.run(law.funnel)
         if desk.best() is None:
             raise NotProvedError(climb.reason)
 

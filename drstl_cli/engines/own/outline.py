@@ -62,7 +62,7 @@ def _at_rest(problem: Problem, settling: int) -> Funnel:
     states = np.tile([*problem.initial.middle, *idle][: len(problem.loop_axes)], (steps, 1))
     controls, gains = np.tile(idle, (steps, 1)), np.zeros((steps, len(idle), states.shape[1]))
     guards, holds = np.zeros((2, steps + 1, len(conditions)), bool)
-    holds[-2] = True
+    holds[-2], holds[-1] = True, bool(settling)
     precision = Precision(1, events_of(problem, np.array(times)))
     return Funnel(
         times, states, controls, gains, conditions, guards, holds, precision, settling, is_own=True

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import count
+from operator import itemgetter
 from typing import NoReturn
 
 import numpy as np
@@ -21,12 +22,12 @@ from drstl_cli.checker.gains.enclosure import NotEnclosedError
 from drstl_cli.checker.gains.idle import idle_states
 from drstl_cli.checker.gains.law import law_of
 from drstl_cli.checker.gains.loop import ClosedLoop
-from drstl_cli.checker.gains.pieces import Cut, Join, Piece
+from drstl_cli.checker.gains.pieces import Change, Join, Piece, joined
 from drstl_cli.checker.gains.steering import Steering
 from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
 from drstl_cli.checker.initial import is_given
 from drstl_cli.engines.tubes.claims import Asks, Claims, Left
-from drstl_cli.engines.tubes.cuts import Goal, Wish, at_kinks, curved_states, in_half
+from drstl_cli.engines.tubes.cuts import Goal, Wish, at_a_test, curved_states, in_half
 from drstl_cli.engines.tubes.joins import Joiner
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import describe
@@ -69,13 +70,15 @@ class Builder:
         guards, holds = np.zeros((2, *self._outline.guards.shape), bool)
         for instant, stage in enumerate(stages):
             guards[instant], holds[instant] = stage.guards.any(axis=0), stage.holds.any(axis=0)
+        if self._is_repeated:
+            guards[-1], holds[-1] = guards[-2], holds[-2]
         split = {n: each for n, each in enumerate(stages) if each.changes or len(each.guards) > 1}
         return replace(self._outline, guards=guards, holds=holds, stages=split)
 
     def _stage(self) -> Stage:
         """Regroup the pieces, and take them through the instant and the step after it."""
         self._pieces = [Piece(states, frozenset([n])) for n, states in enumerate(self._sets)]
-        self._changes: list[Cut | Join] = []
+        self._changes: list[Change] = []
         self._asks = cache(partial(self._claims.asks, instant=self._instant))
         self._join()
         self._cut()
@@ -83,8 +86,8 @@ class Builder:
         now, along = list(map(self._guards, sets, asks)), [list[int]() for _ in sets]
         is_over = all(each.left(met, ()) == _DONE for each, met in zip(asks, now, strict=True))
         if not is_over and self._instant < len(self._outline.gains):
-            for number, states in enumerate(sets):
-                sets[number], along[number] = self._stepped(states, asks[number].along)
+            for number, piece in enumerate(self._pieces):
+                sets[number], along[number] = self._stepped(piece, asks[number].along)
         self._sets, self._left = sets, list(map(self._progressed, asks, now, along))
         guards, holds = np.zeros((2, len(sets), len(self._tests)), bool)
         for number in range(len(sets)):
@@ -92,17 +95,22 @@ class Builder:
         return Stage(tuple(self._changes), guards & ~holds, holds)
 
     def _join(self) -> None:
-        """Half of the pieces are kept free for cuts. For ever, any number may come back."""
-        if len(self._sets) <= max(self._most // 2, 1) and not (
-            self._is_repeated and self._most > 1
-        ):
+        """Until half of the pieces are free for cuts, as far as that loses little. For ever, any
+        number may come back.
+        """
+        if self._most == 1 or (len(self._sets) == 1 and not self._is_repeated):
             return
         joiner = Joiner(self._sets, self._rows.command.start)
         if self._is_repeated:
             self._change(Join(None, joiner.normals(self._sets)))
-        while len(sets := self._live()) > self._most // 2:
-            first, second = joiner.closest(sets, list(map(self._left_of, self._pieces)))
-            self._change(Join((first, second), joiner.normals([sets[first], sets[second]])))
+        while len(sets := self._live()) > 1:
+            pair, is_covered = joiner.closest(sets, list(map(self._left_of, self._pieces)))
+            if not (is_covered or len(sets) > self._most // 2):
+                return
+            normals = joiner.normals(parts := [sets[number] for number in pair])
+            if not joiner.is_close(parts, joined(parts, normals)):
+                return
+            self._change(Join(pair, normals))
 
     def _cut(self) -> None:
         if not self._instant and (curved := curved_states(self._problem)):
@@ -114,25 +122,25 @@ class Builder:
         @cache
         def best(piece: Piece) -> Wish | None:
             assert piece.states
-            return max(wishes(piece, piece.states), key=lambda wish: wish.weight, default=None)
+            return max(wishes(piece, piece.states), key=itemgetter(0), default=None)
 
         while found := [(w, n) for n, piece in enumerate(self._pieces) if (w := best(piece))]:
             if len(self._pieces) >= most:
                 self.is_cramped = True
                 return
-            wish, number = max(found, key=lambda pair: pair[0].weight)
-            self._change(Cut(number, wish.normal, wish.offset))
+            (_, cut), number = max(found, key=lambda pair: pair[0][0])
+            self._change(cut._replace(piece=number))
 
     def _wishes(self, piece: Piece, states: Zonotope) -> Iterator[Wish]:
         if self._instant < len(self._outline.gains):
-            yield from at_kinks(self._steering, self._rows, states, self._instant)
+            yield from at_a_test(self._steering, self._rows, piece, self._instant)
         for number in self._asks(self._left_of(piece)).goals:
             if not self._tests[number](states):
                 yield from self._goal(number).at_edges(states)
 
-    def _change(self, change: Cut | Join) -> None:
+    def _change(self, change: Change) -> None:
         self._changes.append(change)
-        self._pieces = change.applied(self._pieces)
+        self._pieces = change.applied(self._pieces, partial(self._steering.test, self._instant))
 
     def _guards(self, states: Zonotope, asks: Asks) -> list[int]:
         self._check_ranges(states)
@@ -143,9 +151,11 @@ class Builder:
             or (not self._instant and is_given(self._problem, self._outline.conditions[number]))
         ]
 
-    def _stepped(self, states: Zonotope, asked: Sequence[int]) -> tuple[Zonotope, list[int]]:
+    def _stepped(self, piece: Piece, asked: Sequence[int]) -> tuple[Zonotope, list[int]]:
         """The end of the step, and those of some conditions that hold all along it."""
-        decided, held = self._steering.decided(states, self._instant), list(asked)
+        assert piece.states
+        decided = self._steering.decided(piece.states, self._instant, piece.outcomes)
+        held = list(asked)
         if not np.isfinite(decided.box).all():
             self._give_up("the controller may be undefined or unbounded")
         try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from drstl_cli.checker import tuning as limits
@@ -24,32 +23,32 @@ class Climb:
     desk: Desk
     problem: Problem
     levels: Levels
+    first: float  # the level to go down from, while nothing is proved
     ceiling: float  # a level that is known or thought to fail
     assessment: Assessment | None = None
     reason: str = ""
 
-    def run(self, outline: Funnel, first: float, most_pieces: Iterable[int]) -> None:
-        """From the level `first` down, or from the best so far up.
-
-        `outline` has the law, which must follow the limits, and the precision.
-        """
-        self._first, self._is_cramped, finer = first, False, _finer(outline)
-        self._follow(outline, 1)
+    def run(self, outline: Funnel) -> None:
+        """`outline` has the law, which must follow the limits, and the precision."""
+        self.follow(outline, 1)
         is_cramped = self._is_cramped
-        if not self.problem.is_discrete and self._follow(finer, 1):
+        if not self.problem.is_discrete and self.follow(finer := _finer(outline), 1):
             outline = finer
-        for pieces in most_pieces:
-            if is_cramped:
-                self._follow(outline, pieces)
-                is_cramped = self._is_cramped
+        for number, pieces in enumerate(tuning.PIECES):
+            # The first few pieces may be too few to gain anything, but then more must pay.
+            if not is_cramped or not (self.follow(outline, pieces) or not number):
+                return
+            is_cramped = self._is_cramped
 
-    def _follow(self, outline: Funnel, pieces: int) -> bool:
-        """Whether this kind of tube proves more than those before it."""
+    def follow(self, outline: Funnel, pieces: int) -> bool:
+        """Whether a tube of up to so many pieces proves more than the best so far."""
         levels, best, self._is_cramped = self.levels, self.desk.best(), False
-        ladder = [levels.below(self._first * (1 - drop)) for drop in tuning.DROPS]
+        ladder = [levels.below(self.first * (1 - drop)) for drop in tuning.DROPS]
         if best is not None:
             least = max(levels.below(best * (1 + tuning.WORTH_A_PLAN)), levels.after(best))
             ladder = [least] * (best < least < self.ceiling)
+        elif self.reason and not self._built(outline, ladder[-1], pieces):
+            return False  # as it has already failed all the way down, that is tried first
         failed = self.ceiling
         for held in dict.fromkeys(ladder):
             if (funnel := self._built(outline, held, pieces)) and self._is_proved(funnel, held):

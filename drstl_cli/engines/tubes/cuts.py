@@ -1,4 +1,4 @@
-"""Where to cut a tube: at a kink or a jump of the law, at the edge of a goal, or in half.
+"""Where to cut a tube: at a test of the law, at the edge of a goal, or in half.
 
 Each function gives the cuts that it wishes for. None of this is trusted.
 """
@@ -6,12 +6,10 @@ Each function gives the cuts that it wishes for. None of this is trusted.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.gains.pieces import Branch, Cut, Piece
 from drstl_cli.checker.gains.rows import Rows
 from drstl_cli.checker.gains.steering import Steering
 from drstl_cli.checker.gains.zonotope import Zonotope
@@ -26,61 +24,32 @@ from drstl_cli.stl.conditions import in_literals, strict_margin
 from drstl_cli.stl.formula import Formula
 from drstl_cli.work import count
 
-_ROOM = 1e-8  # of a form's size: far more than a cut's rounding, so that a side is clear of a jump
+_ROOM = 1e-8  # of a form's size: far more than a cut's rounding, so that a side is within a goal
 
 
-class Wish(NamedTuple):
-    """A cut along normal·y = offset. Those with more `weight` are made first."""
-
-    weight: float
-    normal: Floats
-    offset: float
+Wish = tuple[float, Cut | Branch]  # with a weight, by which cuts take their turns; of piece 0
 
 
-class _Line(NamedTuple):
-    """A value that is within `slack` of normal·y - offset, which lies from `low` to `high`."""
+def at_a_test(steering: Steering, rows: Rows, piece: Piece, decision: int) -> Iterator[Wish]:
+    """At the first test whose outcome would make the decision much more certain. A later one may
+    read what it leaves open.
+    """
+    assert piece.states
+    arithmetic, forms = steering.evaluated(piece.states, decision, piece.outcomes)
+    memory = [np.ptp(form.interval) for form in forms[: rows.command.start - rows.memory.start]]
+    scales = np.array([*memory, *rows.lengths[rows.states.stop : -1]])
 
-    normal: Floats
-    offset: float
-    slack: float
-    low: float
-    high: float
+    def loss(forms: list[Form]) -> float:
+        return float(np.dot([form.error for form in forms], 1 / np.where(scales, scales, np.inf)))
 
-    @classmethod
-    def of(cls, form: Form, affine: Affine, states: Zonotope, rows: Rows, noise: float) -> _Line:
-        normal, origin = form.slopes[: rows.command.start], affine.origin[: rows.command.start]
-        offset = float(normal @ origin - form.centre)
-        ends = states.extent(np.pad(normal, (0, rows.size - len(normal))), 0 * states.centre)
-        low, high = float(ends.low - offset), float(ends.high - offset)
-        slack = 1.01 * (form.error + noise) + _ROOM * (abs(offset) + high - low)
-        return cls(normal, offset, slack, low, high)
-
-    def cut(self, at: float, least: float) -> Iterator[Wish]:
-        """Where the value is `at`, if more than `least` of its range lies on each side."""
-        if (overhang := min(at - self.low, self.high - at)) > least:
-            yield Wish(overhang / (self.high - self.low), self.normal, self.offset + at)
-
-
-def at_kinks(steering: Steering, rows: Rows, states: Zonotope, decision: int) -> Iterator[Wish]:
-    """A jump gets a cut on each side, with what the sensor cannot tell apart between them."""
-    computed, inputs = steering.inputs(states, decision)
-    affine, tests = computed.affine, list[tuple[Form, bool]]()
-
-    def noting(name: str, *arguments: Any) -> Any:
-        test = affine.backend["sub"](*arguments) if name in ("min", "max") else arguments[0]
-        tests.append((affine.form(test), name in ("if", "sign")))
-        return computed.backend[name](*arguments)
-
-    noted = {name: partial(noting, name) for name in ["min", "max", "abs", "if", "sign"]}
-    steering.decider(inputs, {**computed.backend, **noted})
-    for form, is_jump in tests:
-        noise = float(abs(form.slopes[rows.size :]) @ steering.error)
-        line = _Line.of(form, affine, states, rows, noise)
-        if is_jump:
-            for side in line.slack, -line.slack:
-                yield from (w._replace(weight=1 + w.weight) for w in line.cut(side, line.slack / 9))
-        else:
-            yield from line.cut(0, max(line.slack, tuning.LEAST_OVERHANG * (line.high - line.low)))
+    for number, test in enumerate(arithmetic.tests if loss(forms) > tuning.LEAST_LOSS else ()):
+        low, high = arithmetic.affine.range_of(test)
+        if low < 0 <= high and number not in dict(piece.outcomes):
+            sides = ((*piece.outcomes, (number, holds)) for holds in (False, True))
+            least = min(loss(steering.evaluated(piece.states, decision, s)[1]) for s in sides)
+            if (gain := loss(forms) - least) > tuning.LEAST_LOSS:
+                yield gain, Branch(0, number)
+                return
 
 
 class Goal:
@@ -96,13 +65,16 @@ class Goal:
         affine = Affine(states.box, states.extent)
         variables = {name: affine.variable(row) for name, row in self._places.items()}
         forms = map(affine.form, self._program(variables, affine.backend))
-        lines = [_Line.of(form, affine, states, self._rows, 0.0) for form in forms]
-        if all(
-            line.high - line.slack > tuning.LEAST_OVERHANG * (line.high - line.low)
-            for line in lines
-        ):
-            for line in lines:
-                yield from line.cut(line.slack, line.slack / 9)
+        size, wishes = self._rows.command.start, []
+        for centre, slopes, error, _ in forms:
+            low, high = (centre + end - error for end in states.extent(slopes, affine.origin))
+            room = _ROOM * (abs(slopes) @ abs(affine.origin) + high - low)
+            if not high > tuning.LEAST_OVERHANG * (high - low) + room:
+                return
+            if low < 0:
+                offset = slopes[:size] @ affine.origin[:size] - centre + error + room
+                wishes.append((min(high, -low) / (high - low), Cut(0, slopes[:size], offset)))
+        yield from wishes
 
 
 def _sides(margin: Expression) -> Iterator[Expression]:
@@ -137,4 +109,4 @@ def in_half(rows: Rows, states: Zonotope, among: list[int]) -> Iterator[Wish]:
     """Along some states. The widest for its range weighs most."""
     for row in among:
         if (share := states.radii[row] / rows.lengths[row]) > _ROOM:
-            yield Wish(float(share), np.eye(rows.command.start)[row], float(states.centre[row]))
+            yield share, Cut(0, np.eye(rows.command.start)[row], float(states.centre[row]))

@@ -21,9 +21,14 @@ class Joiner:
         self._size, self._scales = size, widths + 1e-9 * abs(high).max(axis=0) + 1e-30
         self._extents: dict[Zonotope, Floats] = {}
         self._frame = self.normals(sets)
+        self._probes = np.random.default_rng(0).normal(size=(8 * size, size)) / self._scales
 
-    def closest(self, sets: Sequence[Zonotope], kinds: Sequence[Hashable]) -> tuple[int, int]:
-        """The pair whose box has the least dead space, as in an R-tree. Like kinds go first."""
+    def closest(
+        self, sets: Sequence[Zonotope], kinds: Sequence[Hashable]
+    ) -> tuple[tuple[int, int], bool]:
+        """The pair whose box has the least dead space, as in an R-tree; like kinds go first. And
+        whether half of one of them lies within the other, so that two are no better than one.
+        """
         for each in sets:
             if each not in self._extents:
                 self._extents[each] = self._extent(self._frame, each)
@@ -34,7 +39,16 @@ class Joiner:
         waste = volumes - np.add.outer(volumes.diagonal(), volumes.diagonal())
         waste += 4 * np.array([[mine != other for mine in kinds] for other in kinds])
         np.fill_diagonal(waste, np.inf)
-        return divmod(int(waste.argmin()), len(sets))
+        is_covered = waste < -np.minimum.outer(volumes.diagonal(), volumes.diagonal()) / 2
+        pair = divmod(int((waste - 4 * is_covered).argmin()), len(sets))
+        return pair, bool(is_covered[pair])
+
+    def is_close(self, sets: Sequence[Zonotope], joined: Zonotope) -> bool:
+        """Whether a join holds little more than the hull of its parts."""
+        parts = [self._extent(self._probes, each) for each in sets]
+        widths = np.ptp(np.vstack(parts), axis=0)
+        gained = np.ptp(self._extent(self._probes, joined), axis=0) - widths
+        return bool((gained <= tuning.MOST_GROWTH * widths + 1e-6).all())
 
     def normals(self, sets: Sequence[Zonotope]) -> Floats:
         """Those of the axes or of the principal axes, whichever hold the sets more closely."""

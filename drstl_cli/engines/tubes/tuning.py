@@ -17,7 +17,9 @@ CHECKED_SETTLING = (8, 2000)  # for ever, the fewest steps and the most
 FORGOTTEN = 0.003  # the share of a start that may be left after those
 
 # Pieces.
-LEAST_OVERHANG = 0.02  # of a piece's width, that must lie on each side of a kink for a cut there
+LEAST_LOSS = 0.005  # of a control's range or a memory's width, that a branch must save
+LEAST_OVERHANG = 0.02  # of a piece's width, that must lie within a goal for a cut there
+MOST_GROWTH = 0.03  # of the width of two pieces along any direction, for a join
 LEAST_WIDTH = 0.05  # of the whole tube's: what a thinner piece counts as, in a join
 
 # The levels that are tried.
