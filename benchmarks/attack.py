@@ -16,10 +16,12 @@ import drstl_cli
 from drstl_cli.machine.allocator import keep_freed_memory
 from drstl_cli.machine.threads import use_threads
 from drstl_cli.progress import Progress
+from drstl_cli.synthesis.assess import run_assessment
 from drstl_cli.synthesis.run import run_synthesis
 
 VIOLATED, UNSOUND, ERROR = "VIOLATED", "ACCEPTED WHEN BROKEN", "INTERNAL ERROR"
 OUT_OF_TIME = "out of time"
+OWN = "own"  # in place of a method: the problem's own controller is assessed
 
 # Shares of the bound by which it is raised, until the controller breaks.
 _RISES = [0.01 * 2**n for n in range(20)]
@@ -39,13 +41,16 @@ def attack(path: Path, seed: int, method: str, overrides: Sequence[str]) -> Iter
     output = path.with_name("result.h5")
     yield Finding(OUT_OF_TIME, "while solving")
     try:
-        problem = drstl_cli.load_problem(path, [f"synthesis.method={method}", *overrides])
-        summary = run_synthesis(problem, output, Progress())
+        if method == OWN:
+            summary = run_assessment(drstl_cli.load_problem(path, overrides), output, Progress())
+        else:
+            problem = drstl_cli.load_problem(path, [f"synthesis.method={method}", *overrides])
+            summary = run_synthesis(problem, output, Progress())
     except drstl_cli.InfeasibleError:
         yield Finding("infeasible")
         return
     except drstl_cli.InputError:
-        if method == "direct":
+        if method in ("direct", OWN):
             raise
         yield Finding("outside the method")
         return

@@ -19,14 +19,16 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.attack import ERROR, OUT_OF_TIME, UNSOUND, VIOLATED, Finding
+from benchmarks.attack import ERROR, OUT_OF_TIME, OWN, UNSOUND, VIOLATED, Finding
 from benchmarks.process import ROOT
+from benchmarks.random_loops import write_loop
 from benchmarks.random_machines import write_machine
 from benchmarks.random_problems import FEATURES, random_problem
 from drstl_cli.machine.threads import available_cores
 
 METHODS = "direct", "concatenation", "funnel"
 LARGE = "large"  # a funnel too, but on a problem of its own, with 4 to 12 states
+WRITERS = {LARGE: write_machine, OWN: write_loop}
 FAILURES = VIOLATED, UNSOUND, ERROR
 
 
@@ -41,9 +43,8 @@ class Audit(NamedTuple):
 def audit(seed: int, method: str, overrides: Sequence[str], limit: float) -> Audit:
     """In a process of its own, which can be ended and whose crash is seen."""
     started, drawn = time.perf_counter(), random_problem(seed)
-    write, flag = (
-        (partial(write_machine, seed), "funnel") if method == LARGE else (drawn.write, method)
-    )
+    write = partial(WRITERS[method], seed) if method in WRITERS else drawn.write
+    flag = "funnel" if method == LARGE else method
     with tempfile.TemporaryDirectory() as name:
         path, printed, errors = write(Path(name)), Path(name, "out"), Path(name, "errors")
         command = [sys.executable, "-m", "benchmarks.attack", path, str(seed), flag, *overrides]
@@ -60,7 +61,7 @@ def audit(seed: int, method: str, overrides: Sequence[str], limit: float) -> Aud
     return Audit(
         seed,
         method,
-        set() if method == LARGE else drawn.features,
+        set() if method in WRITERS else drawn.features,
         finding,
         time.perf_counter() - started,
     )
@@ -68,7 +69,7 @@ def audit(seed: int, method: str, overrides: Sequence[str], limit: float) -> Aud
 
 def report(audits: Sequence[Audit]) -> None:
     verdicts = Counter((each.method, each.finding.verdict) for each in audits)
-    for method in *METHODS, LARGE:
+    for method in *METHODS, *WRITERS:
         names = "proved", "tested", "infeasible", "outside the method", OUT_OF_TIME, *FAILURES
         print(f"  {method}: " + ", ".join(f"{verdicts[method, name]} {name}" for name in names))
     if proved := [each.finding for each in audits if each.finding.verdict == "proved"]:
@@ -96,7 +97,7 @@ def main(arguments: Sequence[str]) -> int:
     parser.add_argument("overrides", nargs="*", metavar="KEY.PATH=VALUE")
     parser.add_argument("--seconds", type=float, default=240, help="for each problem and method")
     parser.add_argument(
-        "--methods", nargs="+", default=[*METHODS, LARGE], choices=[*METHODS, LARGE]
+        "--methods", nargs="+", default=[*METHODS, *WRITERS], choices=[*METHODS, *WRITERS]
     )
     parser.add_argument("--jobs", type=int, default=available_cores())
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="write the problems there too")

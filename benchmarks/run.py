@@ -222,6 +222,16 @@ def field(output: Path) -> None:
         row(file.stem, states, bound, kind, seconds, seconds / peer_pass(), source)
 
 
+def assess(output: Path) -> None:
+    """Written controllers, with no flags."""
+    header("problem", "states", "proved", "tested", "broken", "seconds", "MB")
+    for file in [ROOT / "problems" / "depth-hold.yaml", *sorted(ROOT.glob("benchmarks/arch/*"))]:
+        summary, seconds, megabytes = drstl("assess", file, "-o", output)
+        levels = (str(summary[key]) for key in ["proved_bound", "tested_bound", "broken_at"])
+        states = len(yaml.safe_load(file.read_text())["grid"])
+        row(summary["name"], states, *levels, seconds, round(megabytes))
+
+
 def work(output: Path) -> None:
     compare(measured(sorted(map(str, ROOT.glob("problems/*.yaml"))), ["synthesis.effort=0.5"]))
 
@@ -256,6 +266,7 @@ SECTIONS: dict[str, Callable[[Path], None]] = {
         models,
         funnels,
         field,
+        assess,
         work,
         effort,
         peer,

@@ -25,6 +25,11 @@ def test_any_26_seeds_in_a_row_draw_every_feature(tmp_path):
     assert sorted(seen) == FEATURES
 
 
+def test_every_written_controller_loads_and_has_memory(tmp_path):
+    for seed in range(21):
+        assert drstl_cli.load_problem(audit.write_loop(seed, tmp_path)).controller.memory
+
+
 def test_the_falsifier_lowers_the_level_that_ordinary_rollouts_break():
     assert attack.broken_level(1, lambda level, falsify: level > (1.03 if falsify else 1.5)) == 1.04
     assert attack.broken_level(1, lambda level, falsify: False) is None
@@ -45,7 +50,7 @@ def test_every_verdict_is_reported_and_a_failure_sets_the_exit_code(verdict, mon
 
     monkeypatch.setattr(audit, "audit", finding)
     assert audit.main(["2", "0"]) == (verdict not in ("proved", attack.OUT_OF_TIME))
-    assert capsys.readouterr().out.count(f" 1 {verdict}") == len(audit.METHODS)
+    assert capsys.readouterr().out.count(f" 1 {verdict}") == len(audit.METHODS) + 1  # and `own`
 
 
 def test_a_slow_problem_is_ended_and_a_crash_is_an_error():

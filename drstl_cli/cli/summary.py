@@ -164,6 +164,7 @@ def _rival(summary: Mapping[str, Any]) -> list[str]:
         return [f"it has no bound: {own['reason']}"]
     words = {"proved_bound": "proved", "tested_bound": "tested", "broken_at": "broken"}
     lines = [", ".join(f"{v} at {own[k]:g}" for k, v in words.items() if own[k] is not None)]
+    lines[0] += "; `drstl assess` may prove more" * own["budget_spent"]
     ratios = [
         f"{summary[key] / own[key]:.3g} times its {words[key]} bound"
         for key in ["proved_bound", "tested_bound"]

@@ -66,6 +66,8 @@ class Computed:
         if (integers := self._integers([a, low, high])) and integers[1] < integers[2]:
             return float(NUMPY["wrap"](*integers))
         ranges = list(map(self._range, (a, low, high)))
+        if not (ranges[1].high < ranges[2].low or ranges[2].high < ranges[1].low):
+            return self._level(Interval(math.nan, math.nan))  # the period may be 0
         room = 8 * ULP * sum(map(_size, ranges))
         if ranges[1].high + room < ranges[0].low and ranges[0].high + room < ranges[2].low:
             return a

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,21 @@ class Program:
             elif isinstance(node, Call):
                 self._operations.append((slot, node.function, arguments))
         return self._slots[key]
+
+
+def sharing(backend: Backend) -> Backend:
+    """The same back end for several programs, in which the same operation on the same objects
+    runs once.
+    """
+    done: dict[tuple[object, ...], tuple[Any, Any]] = {}  # which keeps those objects alive
+
+    def once(name: str, *arguments: Any) -> Any:
+        key = name, *(x.hex() if isinstance(x, float) else id(x) for x in arguments)
+        if key not in done:
+            done[key] = backend[name](*arguments), arguments
+        return done[key][0]
+
+    return {name: partial(once, name) for name in backend}
 
 
 def evaluate(expression: Expression, variables: Mapping[str, Any]) -> Any:

@@ -71,6 +71,7 @@ class Scheduler:
         on_answer: Callable[[Answer], None] = lambda answer: None,
         period: tuple[float, float] = (0.0, math.inf),
         incumbent: Answer | None = None,
+        announced: Answer | None = None,
     ) -> None:
         """
         Args:
@@ -79,6 +80,7 @@ class Scheduler:
             on_answer: is told of each answer that is better than all before it.
             period: the start and the end of the time limit, by `time.perf_counter`.
             incumbent: an answer of an earlier search, which the engines must beat.
+            announced: one that `on_answer` has been told of already.
         """
         self._seats = [_Seat(name, host) for name, host in hosts.items()]
         self._budget, self._progress, self._period = budget, progress, period
@@ -86,7 +88,7 @@ class Scheduler:
         self._inbox: SimpleQueue[tuple[_Seat, Report]] = SimpleQueue()
         self._outcome = Outcome(incumbent, spent=dict.fromkeys(hosts, 0.0))
         self._arrived = incumbent  # the best, whether or not its turn has come
-        self._announced: Answer | None = None
+        self._announced = announced
         self._route: Route | None = None
         self._now = 0.0  # the clock of the engine that worked last
 
@@ -136,7 +138,7 @@ class Scheduler:
                 self._now = seat.clock = seat.clock + work
                 self._progress.reach(min(int(100 * outcome.used / self._budget.total), 100))
             case Answer():
-                outcome.best = _better(outcome.best, report)
+                outcome.best = better(outcome.best, report)
                 self._announce(report)
             case reports.AsksBest():
                 is_proved = outcome.best is not None and outcome.best.is_proved
@@ -195,13 +197,13 @@ class Scheduler:
             case _:
                 seat.pending.append(report)
         if isinstance(report, Answer):
-            self._arrived = _better(self._arrived, report)
+            self._arrived = better(self._arrived, report)
             # Later ones wait, as the budget may end before their turn.
             if not (self._announced and self._announced.is_proved):
                 self._announce(report)
 
     def _announce(self, answer: Answer | None) -> None:
-        if answer and _better(self._announced, answer) is not self._announced:
+        if answer and better(self._announced, answer) is not self._announced:
             self._announced = answer
             self._progress.show_best(f"{answer.bound:g}, {answer.assurance}")
             self._on_answer(answer)
@@ -224,7 +226,7 @@ class Scheduler:
 _GIVING_UP = InfeasibleError, TooLargeError, ExhaustedError, MemoryError
 
 
-def _better(earlier: Answer | None, later: Answer) -> Answer:
+def better(earlier: Answer | None, later: Answer) -> Answer:
     """Any proof beats any test, and then the higher bound wins."""
     if earlier is None or (later.is_proved, later.bound) > (earlier.is_proved, earlier.bound):
         return later

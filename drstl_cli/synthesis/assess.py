@@ -18,7 +18,6 @@ from drstl_cli.progress import Progress
 from drstl_cli.search.hosts import OnThread
 from drstl_cli.search.scheduler import Outcome
 from drstl_cli.synthesis.conduct import Run
-from drstl_cli.synthesis.failures import why_no_answer
 from drstl_cli.synthesis.preflight import grid_keys, levels_of
 from drstl_cli.synthesis.summary import Summary
 
@@ -57,21 +56,9 @@ def run_assessment(
 
 
 def assessment_in(run: Run, make: Maker = OwnLaw, share: float = 1.0) -> Outcome:
-    """It takes the same steps whatever the problem's method, within a `share` of any time limit."""
+    """It takes the same steps whatever the problem's method. See `Run.search` for `share`."""
     engine = OwnEngine(run.problem, levels_of(_without_a_grid(run.problem)), make)
     return run.search({engine.name: OnThread(engine, takes_turns=False)}, share=share)
-
-
-def rival_summary(problem: Problem, outcome: Outcome) -> Summary:
-    """What a synthesis reports of the user's controller."""
-    best = outcome.best
-    found = best and best.assessment
-    return {
-        "proved_bound": best.bound if best and best.is_proved else None,
-        "tested_bound": max(found.tested, best.bound) if best and found else None,
-        "broken_at": found.broken if found else None,
-        "reason": None if best else str(why_no_answer(problem, outcome)),
-    }
 
 
 def _for_a_function(problem: Problem, output: Path | None) -> Problem:

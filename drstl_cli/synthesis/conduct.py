@@ -43,6 +43,7 @@ class Run:
         self.problem, self.progress, self.began = problem, progress, time.perf_counter()
         self._output, self._started = output, started or self.began
         self._limit = problem.settings.time_limit or math.inf
+        self._best: Answer | None = None
         if output:
             check_destination(output)
         progress.show_best("none yet")
@@ -63,18 +64,19 @@ class Run:
     def search(
         self, hosts: Mapping[str, Host], incumbent: Answer | None = None, share: float = 1.0
     ) -> Outcome:
-        """Within a `share` of any time limit. The engines must beat the `incumbent`."""
-        settings, checkpoint = self.problem.settings, self._checkpoint
+        """Within a `share` of the budget and of any time limit. Engines must beat `incumbent`."""
+        settings = self.problem.settings
         # The matrices are too thin for BLAS's threads, which would only spin.
         with threadpool_limits(1, "blas"):
             return Scheduler(
                 hosts,
-                Budget(settings.effort),
+                Budget(share * settings.effort),
                 self.progress,
                 wants_proof=settings.proof == "required",
-                on_answer=checkpoint.offer if checkpoint else lambda answer: None,
+                on_answer=self._keep,
                 period=(self._started, self._started + share * self._limit),
                 incumbent=incumbent,
+                announced=self._best,
             ).run()
 
     def finish(self, outcome: Outcome) -> tuple[Answer, Summary]:
@@ -99,6 +101,11 @@ class Run:
             violation = answer.assessment and answer.assessment.breaking_script(self.problem)
             write_result(self._output, answer.law, values, summary, violation)
         return summary
+
+    def _keep(self, answer: Answer) -> None:
+        self._best = answer
+        if self._checkpoint:
+            self._checkpoint.offer(answer)
 
     def _write_checkpoint(self, path: Path, answer: Answer) -> None:
         summary = checkpoint_summary(answer, self.levels.cap, time.perf_counter() - self.began)

@@ -18,12 +18,10 @@ from drstl_cli.results.result import Result, load_result
 from drstl_cli.search.hosts import Host, InProcess, OnThread
 from drstl_cli.search.reports import Route
 from drstl_cli.search.scheduler import Outcome
-from drstl_cli.synthesis.assess import assessment_in, rival_summary
 from drstl_cli.synthesis.conduct import Run
 from drstl_cli.synthesis.preflight import check_for_a_funnel
+from drstl_cli.synthesis.rival import against_the_rival, rival_summary
 from drstl_cli.synthesis.summary import Summary
-
-_RIVALS_SHARE = 0.5  # of a time limit, for the assessment of the file's own controller
 
 
 def synthesize(problem: Problem, output: str | os.PathLike[str] = "result.h5") -> Result:
@@ -64,14 +62,16 @@ def run_synthesis(
     if problem.controller and not has_rival:
         notes.append("the method `concatenation` has no use for the file's `controller`")
     with Run(problem, output, progress, started, keeps_checkpoint) as run:
-        own = assessment_in(run, share=_RIVALS_SHARE) if has_rival else Outcome()
-        route = next((each for each in own.findings if isinstance(each, Route)), None)
-        gains = GainsEngine(problem, run.levels, route)
-        outcome = run.search(_hosts(problem, output, refine, gains), own.best)
-        outcome.failures |= own.failures if own.best else {}
+
+        def search(first: Outcome) -> Outcome:
+            route = next((each for each in first.findings if isinstance(each, Route)), None)
+            gains = GainsEngine(problem, run.levels, route)
+            return run.search(_hosts(problem, output, refine, gains), first.best)
+
+        outcome, own = against_the_rival(run, search) if has_rival else (search(Outcome()), None)
         answer, summary = run.finish(outcome)
         summary["notes"] += notes
-        if has_rival:
+        if own:
             summary["own_controller"] = rival_summary(problem, own)
         rounds = summary.pop("rounds")
         if refine:

@@ -49,7 +49,7 @@ def test_verifying_imports_only_what_the_docs_say_is_trusted(line_result):
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
     modules = done.stdout.decode().splitlines()[-1].split()
     folders = {name.split(".")[1] for name in modules if name.startswith("drstl_cli.")}
-    trusted = {"checker", "expression", "stl", "problem", "results"}
+    trusted = {"checker", "expression", "stl", "problem", "results", "tables"}
     assert "halide" not in modules
     assert folders - trusted <= {"cli", "errors", "machine", "progress", "studies", "work"}
     page = (ROOT / "docs" / "method.md").read_text().split("### What must be trusted")[1]

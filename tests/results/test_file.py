@@ -49,6 +49,7 @@ def test_there_is_a_fixture_for_each_method():
         "v3-cells.h5",
         "v3-funnel.h5",
         "v4-funnel.h5",
+        "v4-own.h5",
     ]
 
 

@@ -12,7 +12,7 @@ from tests.support import CASES, line, plane
 pytestmark = pytest.mark.slow
 
 EXPECTED = yaml.safe_load((CASES / "expected.yml").read_text())
-
+EXPECTED = {name: case for name, case in EXPECTED.items() if "assess" not in case["needs"]}
 
 RIGOUR = [name for name, case in EXPECTED.items() if case["needs"] == "rigour"]
 

@@ -19,6 +19,7 @@ pytestmark = pytest.mark.slow
 
 FUNNEL = "synthesis.method=funnel"
 EXPECTED = yaml.safe_load((CASES / "expected.yml").read_text())
+EXPECTED = {name: case for name, case in EXPECTED.items() if "assess" not in case["needs"]}
 # One for each of: a second order, two windows, a region that moves, a sensor, a delay, discrete
 # time, for ever, a field, a map, a seam, and nesting.
 COVERED = [

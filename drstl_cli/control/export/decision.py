@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from drstl_cli.errors import InputError
+from drstl_cli.expression.evaluate import sharing
 from drstl_cli.expression.tree import FUNCTIONS
 from drstl_cli.problem.feedback import Decider
 
@@ -32,7 +33,7 @@ def decision_lines(decider: Decider, inputs: Sequence[str]) -> str:
         return f"s{len(lines) - 1}"
 
     backend = {name: partial(assigned, spelling) for name, spelling in _SPELLINGS.items()}
-    outputs = decider(inputs, {**backend, "lookup": _refuse_data})
+    outputs = decider(inputs, sharing({**backend, "lookup": _refuse_data}))
     for array, values in zip(["wanted", "u", "next"], outputs, strict=True):
         lines += [f"{array}[{number}] = {_spelt(value)};" for number, value in enumerate(values)]
     return "".join(f"    {line}\n" for line in lines)

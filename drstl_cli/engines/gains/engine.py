@@ -96,7 +96,7 @@ class GainsEngine:
     def _let_saturate(self) -> None:
         """The best gains so far may hold more if they can clip, or if their tube is in pieces."""
         if self._proved and self._proved[0] == self._desk.best():
-            climb = Climb(self._desk, self.problem, self.levels, self._proved[0], self.levels.cap)
+            climb = Climb(self._desk, self.problem, self.levels, self._proved[0])
             climb.follow(replace(self._proved[1], may_clip=True), PIECES[0])
 
     def _optimiser(self, guess: Route, is_for_proof: bool = True) -> Optimiser:

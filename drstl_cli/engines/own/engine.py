@@ -45,7 +45,7 @@ class OwnEngine:
             desk.submit_tested(Answer(found.tested, law, trial=trial, assessment=found))
         if proof == "off":
             return
-        climb = Climb(desk, problem, levels, found.tested, found.broken or found.tested, found)
+        climb = Climb(desk, problem, levels, found.tested, found.broken or np.inf, found)
         climb.run(law.funnel)
         if desk.best() is None:
             raise NotProvedError(climb.reason)

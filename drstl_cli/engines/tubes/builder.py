@@ -6,7 +6,7 @@ guessed. The same steps in the same order give the checker the same sets.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import count
@@ -103,8 +103,8 @@ class Builder:
         joiner = Joiner(self._sets, self._rows.command.start)
         if self._is_repeated:
             self._change(Join(None, joiner.normals(self._sets)))
-        while len(sets := self._live()) > 1:
-            pair, is_covered = joiner.closest(sets, list(map(self._left_of, self._pieces)))
+        while found := joiner.closest(sets := self._live(), list(map(self._kind_of, self._pieces))):
+            pair, is_covered = found
             if not (is_covered or len(sets) > self._most // 2):
                 return
             normals = joiner.normals(parts := [sets[number] for number in pair])
@@ -191,6 +191,12 @@ class Builder:
 
     def _left_of(self, piece: Piece) -> Left:
         return Left().union(*(self._left[origin] for origin in piece.origins))
+
+    def _kind_of(self, piece: Piece) -> Hashable:
+        """What a join must not blur: what is left to do, and memory that is a mode or a count."""
+        assert piece.states
+        low, high = (side[self._rows.memory] for side in piece.states.box)
+        return self._left_of(piece), *np.where(low == high, low, np.inf).tolist()
 
     @property
     def _is_repeated(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 from drstl_cli.checker import tuning as limits
@@ -24,9 +25,10 @@ class Climb:
     problem: Problem
     levels: Levels
     first: float  # the level to go down from, while nothing is proved
-    ceiling: float  # a level that is known or thought to fail
+    ceiling: float = math.inf  # a level that is known to fail
     assessment: Assessment | None = None
     reason: str = ""
+    _failed_at: float = 0.0  # the time at which it did
 
     def run(self, outline: Funnel) -> None:
         """`outline` has the law, which must follow the limits, and the precision."""
@@ -35,8 +37,11 @@ class Climb:
         if not self.problem.is_discrete and self.follow(finer := _finer(outline), 1):
             outline = finer
         for number, pieces in enumerate(tuning.PIECES):
-            # The first few pieces may be too few to gain anything, but then more must pay.
-            if not is_cramped or not (self.follow(outline, pieces) or not number):
+            if not is_cramped:
+                return
+            before = self._failed_at
+            # The first pieces may be too few to gain anything, but they must not do harm.
+            if not self.follow(outline, pieces) and (number or self._failed_at < before):
                 return
             is_cramped = self._is_cramped
 
@@ -60,7 +65,7 @@ class Climb:
         proved, rise = held, tuning.WORTH_A_CHECK
         while failed - held > tuning.CLOSE_ENOUGH * held:
             level = levels.below(min((held + failed) / 2, held * (1 + rise) or failed))
-            if level <= held:
+            if not held < (level := max(level, levels.after(held))) < failed:
                 break
             higher, rise = self._built(outline, level, pieces), 2 * rise
             if higher and (outline.settling or level > proved * (1 + tuning.WORTH_A_CHECK)):
@@ -100,7 +105,7 @@ class Climb:
     def _tell(self, level: float, failure: Failure) -> None:
         reason = f"at t = {failure.time:g}, {failure.condition}"
         self.desk.say(f"bound {level:g}, by {self._tube}: {reason}")
-        self.reason = f"at {level:g}, {reason}"
+        self.reason, self._failed_at = f"at {level:g}, {reason}", failure.time
 
 
 def _finer(outline: Funnel) -> Funnel:

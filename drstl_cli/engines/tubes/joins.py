@@ -25,8 +25,8 @@ class Joiner:
 
     def closest(
         self, sets: Sequence[Zonotope], kinds: Sequence[Hashable]
-    ) -> tuple[tuple[int, int], bool]:
-        """The pair whose box has the least dead space, as in an R-tree; like kinds go first. And
+    ) -> tuple[tuple[int, int], bool] | None:
+        """The pair of one kind whose box has the least dead space, as in an R-tree, if any. And
         whether half of one of them lies within the other, so that two are no better than one.
         """
         for each in sets:
@@ -37,11 +37,11 @@ class Joiner:
         widths = np.maximum(high[:, None], high) - np.minimum(low[:, None], low) + least
         volumes = (widths / widths.max(axis=(0, 1))).prod(axis=2)  # at most 1
         waste = volumes - np.add.outer(volumes.diagonal(), volumes.diagonal())
-        waste += 4 * np.array([[mine != other for mine in kinds] for other in kinds])
+        waste[np.array([[mine != other for mine in kinds] for other in kinds])] = np.inf
         np.fill_diagonal(waste, np.inf)
         is_covered = waste < -np.minimum.outer(volumes.diagonal(), volumes.diagonal()) / 2
         pair = divmod(int((waste - 4 * is_covered).argmin()), len(sets))
-        return pair, bool(is_covered[pair])
+        return (pair, bool(is_covered[pair])) if waste[pair] < np.inf else None
 
     def is_close(self, sets: Sequence[Zonotope], joined: Zonotope) -> bool:
         """Whether a join holds little more than the hull of its parts."""
