@@ -15,6 +15,7 @@ pytestmark = pytest.mark.slow
 # Pages in one group share a folder, as a later one uses what an earlier one wrote.
 GROUPS = [
     ["README.md"],
+    ["docs/assess.md"],
     ["docs/commands.md"],
     ["docs/problem-file.md"],
     ["docs/modelling.md"],
