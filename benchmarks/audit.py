@@ -22,13 +22,14 @@ from typing import NamedTuple
 from benchmarks.attack import ERROR, OUT_OF_TIME, OWN, UNSOUND, VIOLATED, Finding
 from benchmarks.process import ROOT
 from benchmarks.random_loops import write_loop
-from benchmarks.random_machines import write_machine
+from benchmarks.random_machines import write_machine, write_observed
 from benchmarks.random_problems import FEATURES, random_problem
 from drstl_cli.machine.threads import available_cores
 
 METHODS = "direct", "concatenation", "funnel"
 LARGE = "large"  # a funnel too, but on a problem of its own, with 4 to 12 states
-WRITERS = {LARGE: write_machine, OWN: write_loop}
+OBSERVED = "observed"  # a funnel too, with rates and unmeasured states
+WRITERS = {LARGE: write_machine, OBSERVED: write_observed, OWN: write_loop}
 FAILURES = VIOLATED, UNSOUND, ERROR
 
 
@@ -44,7 +45,7 @@ def audit(seed: int, method: str, overrides: Sequence[str], limit: float) -> Aud
     """In a process of its own, which can be ended and whose crash is seen."""
     started, drawn = time.perf_counter(), random_problem(seed)
     write = partial(WRITERS[method], seed) if method in WRITERS else drawn.write
-    flag = "funnel" if method == LARGE else method
+    flag = "funnel" if method in (LARGE, OBSERVED) else method
     with tempfile.TemporaryDirectory() as name:
         path, printed, errors = write(Path(name)), Path(name, "out"), Path(name, "errors")
         command = [sys.executable, "-m", "benchmarks.attack", path, str(seed), flag, *overrides]
@@ -118,8 +119,9 @@ def main(arguments: Sequence[str]) -> int:
         )
         return each
 
-    # A large problem takes as long as several small ones, so every third seed draws one.
-    jobs = [(n, m) for n in seeds for m in given.methods if m != LARGE or (n - seeds[0]) % 3 == 0]
+    # These take as long as several others, so only some seeds draw them.
+    every = {LARGE: 3, OBSERVED: 2}
+    jobs = [(n, m) for n in seeds for m in given.methods if (n - seeds[0]) % every.get(m, 1) == 0]
     with ThreadPoolExecutor(given.jobs) as pool:
         audits = list(pool.map(announced, jobs))
     print(f"\nSeeds {seeds[0]} to {seeds[-1]}, in {time.perf_counter() - started:.0f} s:")

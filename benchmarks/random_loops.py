@@ -60,5 +60,9 @@ def write_loop(seed: int, folder: Path) -> Path:
         file["dynamics"] = {"x": rate.replace("u", "a"), "a": "5 * (u - a)"}
     if draw.random() < 0.5 and "delay" not in file["loop"]:
         file["updates"] = {x: f"{x} + {period} * ({f})" for x, f in file.pop("dynamics").items()}
+    if draw.random() < 0.4:
+        file["disturbances"]["d"] = {"rate": draw.choice([0, 0.01, 0.1])}
+    if "a" in file["grid"]:
+        file["loop"]["unmeasured"] = ["a"]
     (path := folder / f"loop-{seed}.yaml").write_text(yaml.safe_dump(file, sort_keys=False))
     return path

@@ -35,6 +35,25 @@ def train(carts: int, duration: float) -> str:
     return yaml.safe_dump(file, sort_keys=False)
 
 
+def write_observed(seed: int, folder: Path) -> Path:
+    """One body with no speed sensor, or in a slow push, or both."""
+    draw = random.Random(seed)
+    force = draw.choice(["-0.3 * v0", "-0.2 * v0 * abs(v0)", "0.5 * sin(x0)", "0.2 * d0 * x0"])
+    file = _chain([f"{force} + e"], draw.choice([0, 0.1]))
+    file["disturbances"]["e"] = draw.choice([{"scale": 0.3}, {"fixed": [-0.05, 0.1], "rate": 0.02}])
+    near = f"abs(x0 - {draw.uniform(0.5, 2):.2f}) <= {draw.uniform(0.2, 0.5):.2f}"
+    file["formula"] = draw.choice([f"G[5,8] {near}", f"F[0,6] G[0,2] {near}", f"F[0,6] G {near}"])
+    file["synthesis"] = {"norm": draw.choice(["inf", "2"]), "period": draw.choice([0.125, 0.25])}
+    file["loop"] = draw.choice([{}, {"delay": 0.05}, {"delay": [0, 0.04]}])
+    file["loop"]["sensor_error"] = {"x0": draw.choice([0, 0.01])}
+    if seed % 3 != 1:
+        file["disturbances"]["d0"] = {"rate": draw.choice([0, 0.01, 0.1])}
+    if seed % 3 != 2:
+        file["loop"]["unmeasured"] = ["v0"]
+    (path := folder / f"observed-{seed}.yaml").write_text(yaml.safe_dump(file, sort_keys=False))
+    return path
+
+
 def write_machine(seed: int, folder: Path) -> Path:
     """Two to six bodies, with random forces, loop and mission."""
     draw = random.Random(seed)

@@ -35,7 +35,7 @@ def phases_of(file: str, *overrides: str) -> dict[str, Any]:
     from drstl_cli.progress import Progress
     from drstl_cli.search import hosts
     from drstl_cli.search.desk import Desk
-    from drstl_cli.synthesis import run
+    from drstl_cli.synthesis import conduct, run
 
     phases: dict[str, Counter[str]] = {}
 
@@ -84,7 +84,7 @@ def phases_of(file: str, *overrides: str) -> dict[str, Any]:
     with (
         patch.object(hosts, "Desk", Timed),
         patch.object(run, "thread_count", lambda: 1),
-        patch.object(run, "finished", stop),
+        patch.object(conduct, "finished", stop),
         tempfile.TemporaryDirectory() as folder,
         suppress(InfeasibleError),
     ):

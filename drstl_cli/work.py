@@ -61,6 +61,7 @@ PRICES = {
     "rollout operation": 5.6e-9,
     "rollout outcome": 3.8e-9,
     "attack operation": 2.5e-8,
+    "linear program": 6e-3,
     "attack margin": 2.5e-8,
 }
 

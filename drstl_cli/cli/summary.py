@@ -23,6 +23,7 @@ def print_summary(summary: Mapping[str, Any]) -> None:
     units = summary.get("units", {})
     intervals = [
         f"{name} in [{', '.join(inward(*ends))}] {units.get(name, '')}".rstrip()
+        + _rate(summary.get("rates", {}).get(name))
         for name, ends in summary["disturbances"].items()
     ]
     if summary["norm"] == "2":
@@ -72,6 +73,10 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         emit_table(map(_round_row, summary["rounds"]), ["grid", "period", "bound", "seconds"])
 
 
+def _rate(rate: float | None) -> str:
+    return "" if rate is None else f", at a rate of up to {rate:g}" if rate else ", constant"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -91,6 +96,8 @@ def loop_lines(loop: Mapping[str, Any] | None) -> list[str]:
             f"{name} {inward(0, error)[1]}" for name, error in loop["sensor_error"].items()
         )
         lines.append(f"sensor error up to {errors}")
+    if loop and loop.get("unmeasured"):
+        lines.append(f"no sensor for {', '.join(loop['unmeasured'])}")
     if loop and any(loop["delay"]):
         lines.append("a delay of " + " to ".join(dict.fromkeys(inward(*loop["delay"]))))
     return lines

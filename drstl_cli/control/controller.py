@@ -47,8 +47,8 @@ class Controller:
 
         It sets `proved` and `winning`. After an InputError the controller is unchanged.
         """
-        state, controls = checked(x, self._problem.state_names, "the state"), self._problem.controls
-        wanted = None
+        state = checked(x, self._problem.state_names, "the state", self._problem.loop.unmeasured)
+        controls, wanted = self._problem.controls, None
         if prefer is not None:
             given = checked(prefer, [control.name for control in controls], "`prefer`").tolist()
             wanted = np.array([c.nearest(u) for c, u in zip(controls, given, strict=True)])
@@ -109,12 +109,16 @@ class Controller:
         self.winning = self.proved or bool(decision.value[0] >= 0 and not has_missed)
 
 
-def checked(vector: ArrayLike, names: Sequence[str], noun: str) -> Floats:
-    """A copy of a caller's vector, which must have one finite number for each name."""
+def checked(
+    vector: ArrayLike, names: Sequence[str], noun: str, ignored: Sequence[str] = ()
+) -> Floats:
+    """A copy of a caller's vector, which must have a finite number for each name not `ignored`."""
     try:
         array = np.array(vector, dtype=np.float64)
     except (TypeError, ValueError):
-        array = np.full(1, np.nan)
+        array = np.full((), np.nan)
+    if ignored and array.shape == (len(names),):
+        array[np.isin(names, ignored)] = 0.0
     if array.shape != (len(names),) or not np.isfinite(array).all():
         raise InputError(f"{noun} must be the finite numbers [{', '.join(names)}], not {vector!r}")
     return array

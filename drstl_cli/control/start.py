@@ -34,6 +34,7 @@ class StartTest:
             self.margin = split_at_seams(_within_domains(margin(initial.condition)))
         self._program = Program([] if self.margin is None else [self.margin])
         error, box = np.array(problem.loop.sensor_error), np.array([initial.low, initial.high])
+        error += ~problem.is_measured * (box[1] - box[0]) / 2  # it is taken to be in the middle
         size = abs(box).max(axis=0) + error + [a.length * a.periodic for a in problem.axes]
         rounding = tuning.SLACK_OF_SIZE * size + tuning.SLACK_OF_START * (box[1] - box[0])
         self.error: Floats = error + rounding + TINY

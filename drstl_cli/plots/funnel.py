@@ -13,6 +13,7 @@ from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.checker.gains.law import law_of
 from drstl_cli.checker.gains.rows import Rows
+from drstl_cli.checker.gains.slow import slowed
 from drstl_cli.checker.gains.tube import check
 from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
 from drstl_cli.plots import style
@@ -29,7 +30,8 @@ class FunnelTube:
 
     def __init__(self, view: View, funnel: Funnel, bound: float, progress: Progress) -> None:
         self._view, self._funnel = view, funnel
-        self._rows = Rows.of(view.problem, memory=len(law_of(view.problem, funnel)[0].memory))
+        plant = slowed(view.problem, funnel.precision.leaks, bound)
+        self._rows = Rows.of(plant, memory=len(law_of(view.problem, funnel)[0].memory))
         self._at_instants: dict[int, list[Floats]] = {}  # polygons
         self._all: list[Floats] = []
         self._boxes: list[tuple[int, Floats]] = []  # over all the rows, each with its instant

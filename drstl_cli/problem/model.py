@@ -33,6 +33,7 @@ class Axis:
     saturates: bool = False  # whether the state stops at the ends of the range
     is_limit: bool = False  # whether the range is meant as a limit, and so is not to be widened
     is_open: bool = False  # whether `points` is still to be chosen, and is the fewest until then
+    is_unlimited: bool = False  # whether the range is only a scale; never so in a file
 
     @property
     def length(self) -> float:
@@ -71,7 +72,8 @@ class Disturbance:
     """A disturbance input, which at bound k ranges over center ± k·scale, or else over `fixed`.
 
     A pair of scales is for below and above the centre. `known` is its measured range, with which
-    the bound is compared.
+    the bound is compared. With a `rate` it changes by at most so much in a unit of time, or in a
+    step of discrete time.
     """
 
     name: str
@@ -80,6 +82,7 @@ class Disturbance:
     known: Ends | None = None
     fixed: Ends | None = None
     unit: str = ""
+    rate: float | None = None
 
     @property
     def sides(self) -> Ends:
@@ -152,6 +155,7 @@ class Loop:
     delay: Ends  # from measuring to acting; each command may take any time in this range
     idle: tuple[float, ...]  # the control that acts until the first command does
     is_declared: bool = False  # whether the file has a `loop` section
+    unmeasured: tuple[str, ...] = ()  # the states that the controller never reads
 
     @property
     def is_delayed(self) -> bool:
@@ -159,7 +163,7 @@ class Loop:
 
     @property
     def is_ideal(self) -> bool:
-        return not (self.is_delayed or any(self.sensor_error))
+        return not (self.is_delayed or any(self.sensor_error) or self.unmeasured)
 
     def covers(self, other: Loop) -> bool:
         """Whether all that the other loop can do, this one can."""
@@ -267,6 +271,21 @@ class Problem:
         return [axis.name for axis, error in errors if 2 * error >= axis.spacing * (1 - 1e-9)]
 
     @property
+    def rates(self) -> dict[str, float]:
+        return {d.name: d.rate for d in self.disturbances if d.rate is not None}
+
+    @property
+    def is_measured(self) -> NDArray[np.bool_]:
+        """For each state."""
+        return ~np.isin(self.state_names, self.loop.unmeasured)
+
+    def as_measured(self, states: NDArray[np.float64]) -> NDArray[np.float64]:
+        """States shaped (state, run), with the start's middle for each that is not measured."""
+        if not self.loop.unmeasured:
+            return states
+        return np.where(self.is_measured[:, None], states, self.initial.middle[:, None])
+
+    @property
     def known_ranges(self) -> dict[str, list[float]]:
         return {d.name: list(d.known) for d in self.disturbances if d.known and d.grows}
 
@@ -304,6 +323,7 @@ class Problem:
             "sensor_error": {name: error for name, error in errors if error},
             "delay": list(loop.delay),
             "idle": {c.name: value for c, value in zip(self.controls, loop.idle, strict=True)},
+            **({"unmeasured": list(loop.unmeasured)} if loop.unmeasured else {}),
         }
 
     def allows(self, control: Sequence[float]) -> bool:

@@ -185,9 +185,9 @@ def _contents(certificate: Proof) -> list[object]:
 
 
 def _plain(part: Any) -> object:
-    """With lists in place of a funnel's arrays, so that it can be compared."""
+    """With bytes in place of a funnel's arrays, so that it can be compared, NaN and all."""
     if isinstance(part, Funnel | Precision):
         return [_plain(getattr(part, field.name)) for field in fields(part)]
     if isinstance(part, dict | tuple):
         return list(map(_plain, part.items() if isinstance(part, dict) else part))
-    return part.tolist() if isinstance(part, np.ndarray) else part
+    return (part.shape, part.astype(float).tobytes()) if isinstance(part, np.ndarray) else part

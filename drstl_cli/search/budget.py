@@ -19,6 +19,10 @@ QUICK_WORK = 18.0
 LARGE_GAIN = 0.2
 OVERRUN = 0.3
 
+# A search ends once it has used this share of its budget, if it is still far below a rival.
+FAIR_TRIAL = 0.4
+FAR_BELOW = 0.5
+
 
 @dataclass
 class Budget:
@@ -28,6 +32,7 @@ class Budget:
 
     effort: float
     needed: float = 0.0  # by the points that the file gives, and by refinement
+    rival: float = 0.0  # a level that another search has proved
 
     @property
     def total(self) -> float:

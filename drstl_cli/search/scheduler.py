@@ -19,7 +19,7 @@ from typing import Literal
 from drstl_cli.errors import ExhaustedError, InfeasibleError, TooLargeError
 from drstl_cli.progress import Progress
 from drstl_cli.search import reports
-from drstl_cli.search.budget import OVERRUN, SLOWDOWN, Budget
+from drstl_cli.search.budget import FAIR_TRIAL, FAR_BELOW, OVERRUN, SLOWDOWN, Budget
 from drstl_cli.search.hosts import Host
 from drstl_cli.search.referee import Answer
 from drstl_cli.search.reports import Report, Route
@@ -114,6 +114,10 @@ class Scheduler:
     def _next_seat(self) -> _Seat | None:
         """None once the search is over."""
         if not self._seats:
+            return None
+        best, budget = self._outcome.best, self._budget
+        is_behind = (best.bound if best and best.is_proved else 0.0) < FAR_BELOW * budget.rival
+        if is_behind and self._outcome.used >= FAIR_TRIAL * budget.total:
             return None
         overrun = OVERRUN * any(seat.is_awaited for seat in self._seats)
         if self._has_answer and self._outcome.used >= self._budget.total * (1 + overrun):

@@ -130,6 +130,8 @@ def loop_for(
     for name, error in given.items():
         if name not in names:
             raise InputError(f"sensor error: {quote(name)} is not a state; {suggest(name, names)}")
+        if name in loop.unmeasured:
+            raise InputError(f"sensor error: {name} is not measured; leave it out")
         if not 0 <= error < math.inf:
             raise InputError(f"the sensor error of {name} must be 0 or more, not {error:g}")
     errors = tuple(given.get(*pair) for pair in zip(names, loop.sensor_error, strict=True))
@@ -239,6 +241,7 @@ class Simulation:
             "duration": float(f"{self.law.automaton.times[-1]:.10g}"),
             "forever": problem.is_forever,
             "loop": problem.describe_loop(self.loop),
+            "rates": problem.rates,
             "filter": self.is_filter,
             **_findings(problem, trial),
         }

@@ -1,4 +1,4 @@
-"""Causes of an infeasible mission that show without solving: in its data, or in its margin."""
+"""Causes of an infeasible mission that show without solving: in its data, margin or sensors."""
 
 from __future__ import annotations
 
@@ -16,13 +16,15 @@ from drstl_cli.problem.loading.coverage import calls_of_data
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.conditions import conditions_of
 from drstl_cli.stl.formula import And, Formula, Or, describe, horizon, margin
+from drstl_cli.synthesis.unseen import unseen_modes
 
 _STARTS = 4096  # points of the initial set that are tried
 
 
 def plain_causes(problem: Problem) -> list[str]:
     """Each with its remedy. None is certain to be fatal, as the formula may have other branches."""
-    return list(dict.fromkeys([*_starts_without_data(problem), *_emptied_regions(problem)]))
+    found = *_starts_without_data(problem), *_emptied_regions(problem), *unseen_modes(problem)
+    return list(dict.fromkeys(found))
 
 
 def _starts_without_data(problem: Problem) -> Iterator[str]:

@@ -62,7 +62,11 @@ class Run:
             self._checkpoint.close(keep_latest=True)
 
     def search(
-        self, hosts: Mapping[str, Host], incumbent: Answer | None = None, share: float = 1.0
+        self,
+        hosts: Mapping[str, Host],
+        incumbent: Answer | None = None,
+        share: float = 1.0,
+        rival: float = 0.0,
     ) -> Outcome:
         """Within a `share` of the budget and of any time limit. Engines must beat `incumbent`."""
         settings = self.problem.settings
@@ -70,7 +74,7 @@ class Run:
         with threadpool_limits(1, "blas"):
             return Scheduler(
                 hosts,
-                Budget(share * settings.effort),
+                Budget(share * settings.effort, rival=rival),
                 self.progress,
                 wants_proof=settings.proof == "required",
                 on_answer=self._keep,

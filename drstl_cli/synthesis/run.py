@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import warnings
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from drstl_cli.engines.gains.engine import GainsEngine
@@ -17,11 +19,13 @@ from drstl_cli.progress import Progress
 from drstl_cli.results.result import Result, load_result
 from drstl_cli.search.hosts import Host, InProcess, OnThread
 from drstl_cli.search.reports import Route
-from drstl_cli.search.scheduler import Outcome
+from drstl_cli.search.scheduler import Outcome, better
 from drstl_cli.synthesis.conduct import Run
 from drstl_cli.synthesis.preflight import check_for_a_funnel
 from drstl_cli.synthesis.rival import against_the_rival, rival_summary
 from drstl_cli.synthesis.summary import Summary
+
+_SHARE_FOR_RATES = 0.7  # of a budget and of a time limit
 
 
 def synthesize(problem: Problem, output: str | os.PathLike[str] = "result.h5") -> Result:
@@ -62,12 +66,7 @@ def run_synthesis(
     if problem.controller and not has_rival:
         notes.append("the method `concatenation` has no use for the file's `controller`")
     with Run(problem, output, progress, started, keeps_checkpoint) as run:
-
-        def search(first: Outcome) -> Outcome:
-            route = next((each for each in first.findings if isinstance(each, Route)), None)
-            gains = GainsEngine(problem, run.levels, route)
-            return run.search(_hosts(problem, output, refine, gains), first.best)
-
+        search = partial(_search, run, output, refine)
         outcome, own = against_the_rival(run, search) if has_rival else (search(Outcome()), None)
         answer, summary = run.finish(outcome)
         summary["notes"] += notes
@@ -81,6 +80,32 @@ def run_synthesis(
         return run.write(answer, summary)
 
 
+def _search(run: Run, output: Path, refine: int, first: Outcome) -> Outcome:
+    """With what a `first` look at the file's own controller has found.
+
+    Where disturbances have rates, gains that observe them go first. The usual search follows as it
+    would without those rates, so that declaring one does not lower the bound.
+    """
+    problem, slow = run.problem, Outcome()
+    route = next((each for each in first.findings if isinstance(each, Route)), None)
+    gains = GainsEngine(problem, run.levels, route)
+    if problem.rates and problem.settings.method != "concatenation" and not why_no_funnel(problem):
+        host = _host_of(replace(gains, uses_rates=True))
+        slow = run.search({gains.name: host}, first.best, _SHARE_FOR_RATES)
+    if not slow.best or slow.best is first.best:
+        return run.search(_hosts(problem, output, refine, gains), first.best)
+    rival = slow.best.bound * (slow.best.is_proved and problem.settings.proof != "off")
+    outcome = run.search(_hosts(problem, output, refine, gains), first.best, rival=rival)
+    is_higher = (
+        problem.settings.proof == "off" and outcome.best and outcome.best.bound > slow.best.bound
+    )
+    if not is_higher and better(outcome.best, slow.best) is slow.best:
+        outcome.best, outcome.failures = slow.best, outcome.failures | slow.failures
+        outcome.ended_by = "clock" if outcome.ended_by == "clock" else slow.ended_by
+        outcome.used += slow.used
+    return outcome
+
+
 def _hosts(problem: Problem, output: Path, refine: int, gains: GainsEngine) -> dict[str, Host]:
     """The engines that can take the problem, each with a place to run."""
     settings, takes_turns, hosts = problem.settings, thread_count() == 1, dict[str, Host]()
@@ -88,12 +113,17 @@ def _hosts(problem: Problem, output: Path, refine: int, gains: GainsEngine) -> d
         grid = GridEngine(problem, output, refine, lends_routes=_takes_gains(problem))
         hosts[grid.name] = OnThread(grid, takes_turns)
     if settings.method == "funnel" or _takes_gains(problem):
-        hosts[gains.name] = OnThread(gains, takes_turns)
-        # Only a process can use a second core, or be ended in the middle of a call to CasADi.
-        if not takes_turns or settings.time_limit:
-            with suppress(OSError):
-                hosts[gains.name] = InProcess(gains, problem)
+        hosts[gains.name] = _host_of(gains)
     return hosts
+
+
+def _host_of(gains: GainsEngine) -> Host:
+    """Only a process can use a second core, or be ended in the middle of a call to CasADi."""
+    takes_turns = thread_count() == 1
+    if not takes_turns or gains.problem.settings.time_limit:
+        with suppress(OSError):
+            return InProcess(gains, gains.problem)
+    return OnThread(gains, takes_turns)
 
 
 def _takes_gains(problem: Problem) -> bool:

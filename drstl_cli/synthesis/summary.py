@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from drstl_cli.checker.cells.certificate import Certificate
+from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.slow import slow_ones
 from drstl_cli.engines.grid.claims import Claim
 from drstl_cli.errors import InfeasibleError, NoFunnelError, NoResultYetError, NotProvedError
 from drstl_cli.hj.sampling.instants import ticks_of
@@ -46,6 +48,11 @@ def summarise(
         if has_stopped:
             fault, advice = "was not reached in time", "a longer time limit may give a higher bound"
         notes.append(f"the value function claimed {claim.bound:g}, which {fault}; {advice}")
+    used = slow_ones(proof.precision.leaks) if isinstance(proof, Funnel) else []
+    ignored = set(problem.rates) - {problem.disturbances[number].name for number in used}
+    if ignored and (proof or law.guide):
+        listed = " and ".join(name for name in problem.rates if name in ignored)
+        notes.append(f"this bound makes no use of the `rate` of {listed}, so it holds without it")
     rollouts = trial.totals() if trial else _NO_ROLLOUTS
     shares = {text: n / trial.rollouts for text, n in trial.branches.most_common()} if trial else {}
     if is_saturated := bound >= cap and problem.settings.max_bound is None:
@@ -66,6 +73,7 @@ def summarise(
         "method": problem.settings.method,
         "norm": problem.settings.norm,
         "disturbances": {d.name: list(d.interval(bound)) for d in problem.disturbances},
+        "rates": problem.rates,
         "units": {v.name: v.unit for v in problem.variables if v.unit},
         "known": problem.known_ranges,
         "known_margin": known_margin(problem, bound),

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from drstl_cli.checker.boxes import Floats
-from drstl_cli.checker.gains.certificate import Funnel, Precision, Stage
+from drstl_cli.checker.gains.certificate import Funnel, Observer, Precision, Stage
 from drstl_cli.checker.gains.pieces import Branch, Change, Cut, Join
 from drstl_cli.checker.gains.shape import fault_in_shape
 from drstl_cli.problem.model import Problem
@@ -38,6 +38,9 @@ def funnel_tables(funnel: Funnel, bounds: Floats) -> Tables:
             for key in ["events", "openings", "generators", "padding"]
         }
     tables |= {key: np.array(1, np.uint8) for key in ["is_own", "may_clip"] if getattr(funnel, key)}
+    tables |= {"leaks": precision.leaks} if len(precision.leaks) else {}
+    if funnel.observer:
+        tables |= {f"observer/{key}": table for key, table in funnel.observer._asdict().items()}
     tables |= _stage_tables(funnel.stages) if funnel.stages else {}
     named = {f"funnel/{name}": table for name, table in tables.items()}
     return {BOUNDS: bounds, SLACK_RULE: np.array(2), **named}
@@ -55,11 +58,19 @@ def read_funnel(tables: Tables, problem: Problem) -> Funnel:
     if "funnel/padding" in tables:
         cuts = (tables[f"funnel/{name}"].astype(np.float64) for name in ["events", "openings"])
         generators, padding = int(tables["funnel/generators"]), float(tables["funnel/padding"])
-        precision = Precision(precision.substeps, next(cuts), next(cuts), generators, padding)
+        leaks = tables.get("funnel/leaks", np.empty(0)).astype(np.float64)
+        precision = Precision(
+            precision.substeps, next(cuts), next(cuts), generators, padding, leaks
+        )
+    observer = None
+    if "funnel/observer/keep" in tables:
+        observer = Observer._make(
+            tables[f"funnel/observer/{key}"].astype(np.float64) for key in Observer._fields
+        )
     stages = _read_stages(tables) if "funnel/pieces/instants" in tables else {}
     conditions, settling = conditions_of(problem.formula), int(tables["funnel/settling"])
     is_own, may_clip = (bool(tables.get(f"funnel/{key}", 0)) for key in ["is_own", "may_clip"])
-    rest = guards != 0, holds != 0, precision, settling, is_own, may_clip, stages
+    rest = guards != 0, holds != 0, precision, settling, is_own, may_clip, stages, observer
     funnel = Funnel(tuple(times.tolist()), states, controls, gains, conditions, *rest)
     if fault := fault_in_shape(problem, funnel):
         raise ValueError(fault)

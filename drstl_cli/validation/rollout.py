@@ -20,6 +20,7 @@ from drstl_cli.problem.model import Loop, ranges_of
 from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.validation import tuning
 from drstl_cli.validation.loop_adversary import LoopAdversary, Rig
+from drstl_cli.validation.rates import Slew
 from drstl_cli.work import count
 
 UNDISTURBED, WORST_CASE, CONSTANT, RANDOM = "undisturbed", "worst-case", "constant", "random"
@@ -134,6 +135,8 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
     kept = np.repeat(law.first_memory[:, None], runs, axis=1)
     states[:, 0] = np.hstack([adversary.starts for adversary in adversaries])
     detours = np.empty(states[:, 1:].shape) if scheme.is_sharp else None
+    times = np.concatenate([[0.0], *(clock[1:] for clock in clocks)])
+    slew = Slew(scheme.problem, times)
     mode, proved = np.zeros(runs, np.intp), np.ones(runs, bool)
     least_value = left_proof_at = np.inf
     # Far off the grid a run has long failed or finished; stop it there, before it overflows.
@@ -171,6 +174,9 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
         state, mode, proved = state[:, parent], decision.mode[parent], proved[parent]
         modes[instant], parents[instant] = mode, parent
         chosen[:, instant] = np.vstack([faults.errors, faults.lateness])[:, parent]
+        for row in range(max(step.start, 1), step.stop) if slew else ():
+            before = pushes[:, row - 1, parent if row == step.start else slice(None)]
+            pushes[:, row] = slew.towards(pushes[:, row], before, row)
         command = decision.command[parent].T
         acts = clock[:-1, None] - clock[0] >= delays[parent] - 1e-9 * clocks[-1][-1]
         controls[:, step] = np.where(acts, command[:, None], last[:, None, parent])
@@ -198,7 +204,7 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
     states[:, 0] = states[:, 0, line]
     return Traces(
         kinds,
-        np.concatenate([[0.0], *(clock[1:] for clock in clocks)]),
+        times,
         np.repeat(np.arange(len(clocks)), np.diff(rows)),
         states,
         pushes,

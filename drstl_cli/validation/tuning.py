@@ -58,6 +58,7 @@ RUNS_A_CALL = 1200  # that cost NumPy as much as the call itself does
 
 # The attack by gradients.
 ATTACK_SUBSTEPS = (400, 6000)  # in a mission: the fewest, and the most for an explicit method
+ATTACK_KNOTS = 200  # of a disturbance that has a rate
 ATTACK_GROWTH = 1.6  # of the level, until a steady script breaks the controller
 ATTACK_GAP = 0.006  # of the level: how closely that of a violation is found
 STEADY_SCRIPTS = 16

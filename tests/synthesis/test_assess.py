@@ -17,7 +17,7 @@ GUSTS = CASES / "pi-gusts.yaml"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [n for n, case in EXPECTED.items() if case["needs"] == "assess"])
+@pytest.mark.parametrize("name", [n for n, case in EXPECTED.items() if "assess" in case["needs"]])
 def test_case(name, tmp_path):
     exact, path = EXPECTED[name]["exact"], tmp_path / "own.h5"
     found = drstl_cli.assess(CASES / f"{name}.yaml", output=path)

@@ -22,6 +22,7 @@ LONG |= {"stream", "brake", "door", "until-window", "radius", "key-first", "conv
 LONG |= {"two-legs", "greenwich", "marathon", "crowd", "lags", "aeons", "saturate"}
 LONG |= {"throttle", "either-by-start", "chase", "dated", "delayed", "hold", "stones", "sigmoid"}
 LONG |= {"forecast", "tailwind", "corridor", "biased", "swarm", "cascade", "pair", "eventually"}
+LONG |= {"blind"}
 QUICK_FOR_BOTH = {"arrive", "steps", "strict-less"}
 BY_CELLS = [
     pytest.param(name, "auto", marks=[pytest.mark.thorough] * (name in LONG))

@@ -40,6 +40,8 @@ def check(
     times, start = certificate.automaton.times, certificate.cycle_start
     if fault := fault_in_claim(problem, times, start, bound) or _fault_in_shape(certificate):
         return Failure(0.0, "start", {}, fault)
+    if problem.loop.unmeasured:
+        return Failure(0.0, "start", {}, "cells read every state, and one is not measured")
     try:
         tube = _Tube(problem, certificate, bound)
         while len(tube.modes):

@@ -29,6 +29,8 @@ class Precision:
     openings: Floats = field(default_factory=lambda: np.empty(0))
     generators: int = tuning.MOST_GENERATORS
     padding: float | None = tuning.LEAST_PADDING  # more lets one relaxation of f serve for longer
+    # For each disturbance, or for none. See `slow.py`.
+    leaks: Floats = field(default_factory=lambda: np.empty(0))
 
 
 class Stage(NamedTuple):
@@ -37,6 +39,19 @@ class Stage(NamedTuple):
     changes: tuple[Change, ...]  # in turn
     guards: Flags  # shaped (piece, condition)
     holds: Flags
+
+
+class Observer(NamedTuple):
+    """The memory m of gains, which starts at 0. Each table has a matrix for each decision.
+
+    The wanted command is w = v + K (x - z) + recall m, and u is that within the controls' ranges.
+    The next memory is keep m + learn (x - z) + unwind (u - w).
+    """
+
+    recall: Floats
+    keep: Floats
+    learn: Floats
+    unwind: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +77,17 @@ class Funnel:
     may_clip: bool = False  # whether gains may ask for more than the controls allow
     # By instant, where the tube is not one piece. `guards` and `holds` then have what any meets.
     stages: Mapping[int, Stage] = field(default_factory=dict)
+    observer: Observer | None = None
+
+    def linear(self, decision: int) -> tuple[Floats, Floats]:
+        """The next memory and the command where nothing is clipped: an offset, and a matrix over
+        x - z and the memory.
+        """
+        v, gain = self.controls[decision], self.gains[decision]
+        if self.observer is None:
+            return v, gain
+        recall, keep, learn, _ = (table[decision] for table in self.observer)
+        return np.append(np.zeros(len(keep)), v), np.block([[learn, keep], [gain, recall]])
 
     @property
     def follows_limits(self) -> bool:

@@ -14,6 +14,7 @@ from drstl_cli.checker.gains.enclosure import Flows, WithinBoxes, WithinSlabs
 from drstl_cli.checker.gains.flow import Input
 from drstl_cli.checker.gains.relaxation import Relaxation, Relaxer
 from drstl_cli.checker.gains.rows import Rows
+from drstl_cli.checker.gains.slow import seen_rows, slow_ones, slowed
 from drstl_cli.checker.gains.zonotope import SLACK, Sweep, Zonotope
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.expression.intervals import Interval
@@ -22,14 +23,20 @@ from drstl_cli.work import count
 
 
 class ClosedLoop:
-    """The plant, the sensor and the delay of a problem, under every disturbance within a bound."""
+    """The plant, the sensor and the delay of a problem, under every disturbance within a bound.
+
+    Its `plant` is that problem, with a further state for each slow disturbance.
+    """
 
     def __init__(
         self, problem: Problem, bound: float, precision: Precision, memory: Sequence[float] = ()
     ) -> None:
         """`memory` is the controller's, at the start."""
-        self._problem, self._precision, self._memory = problem, precision, memory
-        self.rows = Rows.of(problem, precision.padding is not None, len(memory))
+        self._slow, self.seen = slow_ones(precision.leaks), seen_rows(problem, precision.leaks)
+        self.plant = problem = slowed(problem, precision.leaks, bound)
+        self._precision, self._memory = precision, memory
+        self.rows = rows = Rows.of(problem, precision.padding is not None, len(memory))
+        self._read = [*self.seen, *range(rows.memory.start, rows.memory.stop)]  # by a linear law
         self.relaxer = Relaxer(problem, bound, finds_curves=precision.padding is not None)
         self.sensor = Sensor(problem)
         self._enclosure = (
@@ -40,35 +47,48 @@ class ClosedLoop:
 
     def start(self) -> Zonotope:
         """The box round the initial set, with the idle control, at time 0."""
-        initial, idle = self._problem.initial, self._problem.loop.idle
-        rest = [*idle * self._problem.loop.is_delayed, *self._memory, *idle, 0.0]
+        initial, idle = self.plant.initial, self.plant.loop.idle
+        rest = [*idle * self.plant.loop.is_delayed, *self._memory, *idle, 0.0]
         rest += [0.0] * (self.rows.size - 1 - self.rows.time)
-        return self.of_box(
-            Interval(np.array([*initial.low, *rest]), np.array([*initial.high, *rest]))
+        low, high = np.array([*initial.low, *rest]), np.array([*initial.high, *rest])
+        if not self._slow:
+            return self.of_box(Interval(low, high))
+        # Each slow disturbance starts at any value that it may have.
+        slow = slice(self.rows.states.stop - len(self._slow), self.rows.states.stop)
+        f = self.relaxer.of_disturbances(self._slow)
+        low[slow] = high[slow] = f.centre
+        pushes = (
+            np.pad(x, [(slow.start, len(low) - slow.stop)] + [(0, 0)] * (x.ndim - 1))
+            for x in (f.segments, f.ball[:, None], f.error)
         )
+        return self.of_box(Interval(low, high)).plus(*pushes).within(slow, f.values)
 
     def of_box(self, box: Interval) -> Zonotope:
-        return Zonotope.of_box(box, len(self._problem.ball_members))
+        return Zonotope.of_box(box, len(self.plant.ball_members))
 
     def decided(self, states: Zonotope, z: Floats, v: Floats, gain: Floats) -> Zonotope:
-        """With the command v + K (x - z), for any measurement x, as floating point computes it."""
-        rows, error = self.rows, self.sensor.error[:, 0]
-        origin, matrix = np.zeros(rows.size), np.zeros((len(v), rows.size))
-        origin[rows.measured], matrix[:, rows.measured] = z, gain
-        rounding = SLACK * (abs(v) + abs(gain) @ (states.reach(origin)[rows.measured] + error))
+        """With the new memory and command v + gain (x - z, memory), for any measurement x, as
+        floating point computes them.
+        """
+        rows, changed = self.rows, slice(self.rows.memory.start, self.rows.time)
+        origin, error, is_declared = np.zeros((3, rows.size))
+        matrix = np.zeros((len(v), rows.size))
+        origin[self.seen], matrix[:, self._read] = z, gain
+        error[rows.measured] = self.sensor.error[:, 0]
+        is_declared[rows.measured] = self.sensor.declared[:, 0] > 0
+        rounding = SLACK * (abs(v) + abs(gain) @ (states.reach(origin) + error)[self._read])
         # An error that the file declares gets a generator. The least one is too small to need it.
-        is_declared = self.sensor.declared[:, 0] > 0
-        rounding += abs(gain) @ (error * ~is_declared)
-        decided = states.assigned(rows.command, v, matrix, origin, rounding)
+        rounding += abs(gain) @ (error * (1 - is_declared))[self._read]
+        decided = states.assigned(changed, v, matrix, origin, rounding)
         if is_declared.any():
-            noise = np.zeros((rows.size, len(z)))
-            noise[rows.command] = gain * error * is_declared
+            noise = np.zeros((rows.size, rows.size))
+            noise[changed] = matrix * error * is_declared
             if rows.has_noise:  # those rows are at 0 between two steps
                 noise[rows.noise] = noise[rows.command]
             decided = decided.plus(noise[:, noise.any(axis=0)], states.balls[:, :0], 0 * origin)
         is_exact = ~gain.any(axis=1)
         exact = Interval(np.where(is_exact, v, -np.inf), np.where(is_exact, v, np.inf))
-        return decided.within(rows.command, exact)
+        return decided.within(changed, exact)
 
     def moved(
         self, states: Zonotope, times: Sequence[float], f: Relaxation | None = None
@@ -79,22 +99,22 @@ class ClosedLoop:
         Raises NotEnclosedError.
         """
         rows, most = self.rows, self._precision.generators
-        if self._problem.is_discrete:
+        if self.plant.is_discrete:
             count("sweep", 0.4)
             f = f or self._enclosure.over(states, times[0])
             yield self._updated(states, f).at(rows.time, times[1]).reduced(most)
             return
         is_new = self._precision.padding is not None
         enclosure = self._enclosure if f is None else Flows(rows, f, may_be_stiff=is_new)
-        for phase, share in spans(self._problem.loop, times):
+        for phase, share in spans(self.plant.loop, times):
             for span in pairwise(self._cuts(*phase, times[1] - times[0])):
                 count("sweep")
                 count("swept entry", states.segments.size + 8 * states.balls.size)
                 sweep = enclosure.swept(states, span, share)
                 yield sweep
                 states = sweep.end.reduced(most)
-        if self._problem.loop.is_delayed:
-            copy, zeros = np.eye(rows.size)[rows.command], np.zeros(len(self._problem.controls))
+        if self.plant.loop.is_delayed:
+            copy, zeros = np.eye(rows.size)[rows.command], np.zeros(len(self.plant.controls))
             commands = Interval(*(corner[rows.command] for corner in states.box))
             states = states.assigned(rows.last, zeros, copy, np.zeros(rows.size), zeros)
             states = states.within(rows.last, commands)

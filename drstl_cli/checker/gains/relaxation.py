@@ -60,6 +60,19 @@ class Relaxer:
         centres = np.array([d.center for d in problem.disturbances])
         self._off_centre = self._in_ball * abs(centres - self._middles)
 
+    def of_disturbances(self, numbers: list[int]) -> Relaxation:
+        """The same for some disturbances themselves, in place of f."""
+        pushes, nothing = np.diag(self._radii)[numbers], np.zeros((len(numbers), 0))
+        return Relaxation(
+            np.zeros(0),
+            self._middles[numbers],
+            nothing,
+            pushes[:, ~self._in_ball],
+            pushes[:, self._in_ball],
+            2 * self._off_centre[numbers],
+            Interval(*(end[numbers] for end in self._disturbances)),
+        )
+
     def relax(
         self, box: Interval, extent: Callable[[Floats, Floats], Interval] | None = None
     ) -> Relaxation:

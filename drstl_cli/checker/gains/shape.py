@@ -6,7 +6,9 @@ import numpy as np
 
 from drstl_cli.checker import tuning
 from drstl_cli.checker.gains.certificate import Funnel, Precision, Stage
+from drstl_cli.checker.gains.law import law_of
 from drstl_cli.checker.gains.pieces import Branch, Cut
+from drstl_cli.checker.gains.slow import slow_ones
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.conditions import conditions_of
 from drstl_cli.stl.obligations import SAME_TIME
@@ -28,10 +30,14 @@ def fault_in_shape(problem: Problem, funnel: Funnel) -> str | None:
         return "the conditions do not fit the instants"
     if not 0 <= funnel.settling <= tuning.MOST_SETTLING:
         return "the counts of steps are out of range"
-    if funnel.is_own:
-        if fault := _fault_in_own(problem, funnel):
-            return fault
-        states += len(problem.controller.memory if problem.controller else ())
+    if funnel.is_own and (fault := _fault_in_own(problem, funnel)):
+        return fault
+    if fault := _fault_in_observer(problem, funnel) or _fault_in_leaks(problem, funnel.precision):
+        return fault
+    feedback = law_of(problem, funnel)[0]
+    if not feedback.reads.isdisjoint(problem.loop.unmeasured):
+        return "the controller reads a state that is not measured"
+    states += len(feedback.memory) + len(slow_ones(funnel.precision.leaks))
     if 2 * controls + states > tuning.MOST_ROWS:
         return "the problem has too many controls"
     if not all(_fits(stage, states, len(funnel.conditions)) for stage in funnel.stages.values()):
@@ -48,6 +54,30 @@ def _fault_in_own(problem: Problem, funnel: Funnel) -> str | None:
     if not (is_each and funnel.times[-1] <= ticks[-1] * (1 + SAME_TIME)):
         return "the instants are not the ticks of the controller"
     return "the checker's precision is out of range" if funnel.precision.padding is None else None
+
+
+def _fault_in_observer(problem: Problem, funnel: Funnel) -> str | None:
+    if funnel.observer is None:
+        return None
+    (decisions, m, n), q = funnel.gains.shape, (0, *funnel.observer.keep.shape)[-1]
+    shapes = [(decisions, *shape) for shape in [(m, q), (q, q), (q, n), (q, m)]]
+    if (
+        funnel.is_own
+        or q > tuning.MOST_ROWS
+        or [table.shape for table in funnel.observer] != shapes
+    ):
+        return "the observer does not fit the gains"
+    is_finite = all(np.isfinite(table).all() for table in funnel.observer)
+    return None if is_finite else "the observer has a number that is not finite"
+
+
+def _fault_in_leaks(problem: Problem, precision: Precision) -> str | None:
+    leaks = precision.leaks
+    if leaks.shape not in [(0,), (len(problem.disturbances),)] or np.isinf(leaks).any():
+        return "the leaks do not fit the disturbances"
+    if any(problem.disturbances[number].rate is None for number in slow_ones(leaks)):
+        return "a disturbance that may jump is taken to be slow"
+    return None
 
 
 def _fits(stage: Stage, rows: int, conditions: int) -> bool:

@@ -68,10 +68,10 @@ class _Tube:
         self._problem, self._funnel, self._watch = problem, funnel, watch
         feedback, table = law_of(problem, funnel)
         self._loop = ClosedLoop(problem, bound, funnel.precision, [*feedback.memory.values()])
-        self._steering = Steering(problem, self._loop.rows, feedback, table)
-        conditions = Conditions(problem, len(feedback.memory))
+        self._steering = Steering(self._loop.plant, self._loop.rows, feedback, table)
+        conditions = Conditions(self._loop.plant, len(feedback.memory))
         self._tests = list(map(conditions.test_of, funnel.conditions))
-        self._times, self._is_idle = funnel.times, idle_states(problem, feedback.reads)
+        self._times, self._is_idle = funnel.times, idle_states(self._loop.plant, feedback.reads)
         if problem.is_discrete and (period := problem.settings.period):  # they are the model's own
             self._times = tuple(period * step for step in range(len(self._times)))
         self.instant, self.pieces = 0, [Piece(self._loop.start(), frozenset())]
@@ -140,7 +140,7 @@ class _Tube:
         rows = self._loop.rows
         memory = rows.command.start - rows.memory.start
         is_excused = np.zeros(len(rows.lengths), bool)
-        is_excused[rows.states] = self._is_idle | resting_states(self._problem)
+        is_excused[rows.states] = self._is_idle | resting_states(self._loop.plant)
         is_excused[-1] = True  # the time
         boxes = [self._repeated_step() for _ in range(2 * self._funnel.settling)]
         domain = reduce(hull, boxes[self._funnel.settling :])
@@ -216,7 +216,7 @@ class _Tube:
         funnel, n = self._funnel, self.instant
         if funnel.follows_limits:
             return self._steering.decided(states, n, self.pieces[piece].outcomes, within)
-        return self._loop.decided(states, funnel.states[n], funnel.controls[n], funnel.gains[n])
+        return self._loop.decided(states, funnel.states[n], *funnel.linear(n))
 
     def _check_decision(self, states: Zonotope) -> None:
         """`ClosedLoop.decided` is one linear map. The gains are that only where nothing is clipped,
@@ -237,8 +237,9 @@ class _Tube:
         measured = self._loop.sensor.widened(
             Interval(low[rows.measured, None], high[rows.measured, None])
         )
+        measured = Interval(*(corner[self._loop.seen] for corner in measured))
         offsets = np.abs(sub(measured, self._funnel.states[self.instant][:, None])).max(axis=(0, 2))
-        is_read = self._funnel.gains[self.instant].any(axis=0)
+        is_read = [column.any() for column in self._funnel.linear(self.instant)[1].T]
         for axis, offset, read in zip(self._problem.axes, offsets, is_read, strict=False):
             if axis.periodic and read and not offset < 0.499 * axis.length:
                 self._give_way(f"{axis.name} may be half a turn from its reference", None, states)

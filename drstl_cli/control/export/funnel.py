@@ -42,7 +42,11 @@ def funnel_files(law: FunnelLaw, bound: float, name: str) -> Exported:
     }
     arrays = {key: fitted(table, "f8") for key, table in tables.items()}
     width, kept = len(arrays["idle"]), len(feedback.memory)
+    stand_ins = zip(problem.is_measured, problem.initial.middle.tolist(), strict=True)
+    seen = ", ".join(f"x[{n}]" if has else x.hex() for n, (has, x) in enumerate(stand_ins))
     fields = {
+        "unmeasured": f"    const double seen[STATES] = {{{seen}}};\n    x = seen;\n"
+        * bool(problem.loop.unmeasured),
         "control_width": width,
         "memory_width": max(kept, 1),
         "memory_count": kept,

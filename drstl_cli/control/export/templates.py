@@ -91,10 +91,12 @@ def _assumptions(problem: Problem, bound: float) -> Iterator[str]:
     for number, each in enumerate(problem.disturbances):
         low, high = inward(*each.interval(bound))
         ball = ", within the ball" * (number in problem.ball_members)
-        yield _plain(f"{each.name} from {low} to {high} {each.unit}".strip() + ball)
+        rate = "" if each.rate is None else f", at a rate of at most {inward(0, each.rate)[1]}"
+        yield _plain(f"{each.name} from {low} to {high} {each.unit}".strip() + ball + rate)
     for axis, error in zip(problem.axes, problem.loop.sensor_error, strict=True):
         accuracy = f"to within {inward(0, error)[1]} {axis.unit}".strip() if error else "exactly"
-        yield _plain(f"{axis.name} measured {accuracy}")
+        how = "not read" if axis.name in problem.loop.unmeasured else f"measured {accuracy}"
+        yield _plain(f"{axis.name} {how}")
     shortest, longest = inward(*problem.loop.delay)
     yield f"a delay from {shortest} to {longest}" if problem.loop.is_delayed else "no delay"
     if problem.loop.is_delayed:

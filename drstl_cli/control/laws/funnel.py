@@ -13,6 +13,7 @@ from drstl_cli.checker.failure import Failure
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.checker.gains.idle import idle_states
 from drstl_cli.checker.gains.law import law_of
+from drstl_cli.checker.gains.slow import seen_rows
 from drstl_cli.checker.gains.tube import check
 from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
 from drstl_cli.control import tuning
@@ -66,17 +67,19 @@ class FunnelLaw(Law):
     def checked(cls: type[Kind], problem: Problem, funnel: Funnel, bound: float) -> Kind | Failure:
         """The law, if the checker accepts its funnel."""
         low, high = np.full((2, *funnel.states.shape), np.nan)
+        seen = seen_rows(problem, funnel.precision.leaks)
 
         def watch(instant: int, states: Zonotope | Sweep) -> None:
             if isinstance(states, Zonotope) and instant < len(low):
-                least, most = (end[: low.shape[1]] - funnel.states[instant] for end in states.box)
+                least, most = (end[seen] - funnel.states[instant] for end in states.box)
                 low[instant] = np.fmin(low[instant], least)
                 high[instant] = np.fmax(high[instant], most)
 
         if failure := check(problem, funnel, bound, watch):
             return failure
         # The tube need not hold these: they may turn for ever, or stop at their ends.
-        low[:, np.flatnonzero(idle_states(problem, law_of(problem, funnel)[0].reads))] = np.nan
+        is_idle = idle_states(problem, law_of(problem, funnel)[0].reads)
+        low[:, np.flatnonzero(is_idle | ~problem.is_measured)] = np.nan
         return cls(problem, funnel, with_slack(problem, funnel, np.array([low, high])))
 
     def on(self: Kind, problem: Problem) -> Kind:
@@ -95,6 +98,7 @@ class FunnelLaw(Law):
         self, instant: int, measured: Floats, past: Floats, modes: Integers, proved: Flags
     ) -> tuple[Decision, Flags]:
         decision, last = self.funnel.folded(instant), past[: len(self.problem.controls)]
+        measured = self.problem.as_measured(measured)
         offsets = self._offsets(decision, self.with_last(measured, last))
         with np.errstate(all="ignore"):
             wanted, commands = self._commands(instant, measured, past, offsets)

@@ -58,7 +58,8 @@ class FunctionLaw(OwnLaw):
         states, wanted = measured.T - turns * (high - low), past.T.copy()
         # A run that has left its ranges is over, and the function need not work there.
         for run in np.flatnonzero(((low - error <= states) & (states <= high + error)).all(axis=1)):
-            wanted[run] = self._called(self._functions[run], time, states[run])
+            state = np.where(problem.is_measured, states[run], np.nan)
+            wanted[run] = self._called(self._functions[run], time, state)
         return wanted, np.reshape(self.decider.allowed(list(wanted.T)), wanted.T.shape).T
 
     def _fresh(self) -> Any:

@@ -35,25 +35,35 @@ def modes_along(problem: Problem, funnel: Funnel) -> NDArray[Any]:
 
 def modes_within(problem: Problem, end: float) -> NDArray[Any]:
     """The same at points from all over the ranges, up to a time."""
+    return _modes(problem, *probes(problem, _POINTS), np.linspace(0, end, _POINTS))
+
+
+def probes(problem: Problem, count: int) -> tuple[Floats, Floats]:
+    """Seeded random states and controls, one a row."""
     lots, limits = np.random.default_rng(0), [(c.low, c.high) for c in problem.controls]
     states, controls = (
-        lots.uniform(low, high, (_POINTS, len(low)))
+        lots.uniform(low, high, (count, len(low)))
         for low, high in (ranges_of(problem.axes), np.reshape(limits, (-1, 2)).T)
     )
-    return _modes(problem, states, controls, np.linspace(0, end, _POINTS))
+    return states, controls
 
 
 def _modes(problem: Problem, states: Floats, controls: Floats, times: Any) -> NDArray[Any]:
     """They are 0 in discrete time."""
     if problem.is_discrete:
         return np.zeros(states.shape)
+    return np.linalg.eigvals(slopes_at(problem, states, controls, times))
+
+
+def slopes_at(problem: Problem, states: Floats, controls: Floats, times: Any) -> Floats:
+    """f's by the states, at points that are one a row; shaped (point, rate, state)."""
     n, nudges = len(problem.axes), 1e-6 * np.array([axis.length for axis in problem.axes])
     points = states.T[:, None] + np.eye(n, n + 1)[..., None] * nudges[:, None, None]
     with np.errstate(all="ignore"):
         found = Dynamics(problem).rates(points, controls.T, calm_of(problem), times)
         rates = np.array(np.broadcast_arrays(*found, points[0])[:n])
         slopes = np.nan_to_num((rates[:, :n] - rates[:, n:]) / nudges[:, None], posinf=0, neginf=0)
-    return np.linalg.eigvals(slopes.T)
+    return np.asarray(slopes.transpose(2, 0, 1))
 
 
 def is_smooth(problem: Problem, times: Sequence[float], level: float) -> bool:

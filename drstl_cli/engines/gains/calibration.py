@@ -48,9 +48,13 @@ def _checked_margins(
     model: Model, funnel: Funnel, level: float
 ) -> Iterator[tuple[float, Floats, Floats]]:
     """After each of the checker's substeps and along it, while the formula asks for anything."""
-    loop = ClosedLoop(model.problem, level, funnel.precision)
+    loop = ClosedLoop(model.given, level, funnel.precision, [0.0] * model.plant.remembered)
     states, rows = loop.start(), loop.rows
-    conditions, names = Conditions(model.problem), frozenset(model.problem.state_names)
+    conditions, names = (
+        Conditions(model.problem, model.plant.remembered),
+        frozenset(model.problem.state_names),
+    )
+    own = np.r_[rows.measured, rows.command]
     asked = model.literals.margins[: model.literals.ranges.start]
     curved = np.array([not is_affine(margin, names) for margin in asked], bool)
 
@@ -58,14 +62,14 @@ def _checked_margins(
         end, bulge = (
             (moved.end, moved.bulge) if isinstance(moved, Sweep) else (moved, 0 * moved.fuzz)
         )
-        centre, radii = end.centre[: rows.time], end.radii + bulge
+        centre, radii = end.centre[own], end.radii + bulge
         normals = np.zeros((model.literals.normal_count, rows.size))
         thinness = np.zeros(len(normals))
         if len(normals):
             normals[:, rows.states] = model.normals_at(centre[rows.states], time)
             widths = end.extent(normals, end.centre).high + abs(normals) @ bulge
             thinness = widths / (abs(normals) @ radii + 1e-100)
-        at_end = model.least(np.concatenate([centre, radii[: rows.time], thinness, [time]]))
+        at_end = model.least(np.concatenate([centre, radii[own], thinness, [time]]))
         on_the_way = at_end.copy()
         if curved.any():
             at_centre = model.least(np.concatenate([centre, 0 * centre, thinness, [time]]))
@@ -83,7 +87,7 @@ def _checked_margins(
         times = funnel.times[n : n + 2]
         later = (step - n) * (times[1] - times[0])  # for ever, the last step repeats
         states = states.at(rows.time, times[0])
-        states = loop.decided(states, funnel.states[n], funnel.controls[n], funnel.gains[n])
+        states = loop.decided(states, funnel.states[n], *funnel.linear(n))
         for moved in loop.moved(states, times):
             if isinstance(moved, Sweep):
                 yield least(moved, moved.end.centre[rows.time] + later)

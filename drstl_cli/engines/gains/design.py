@@ -1,7 +1,7 @@
 """A funnel's variables, the tube that they give, and its gradient by them.
 
 They are changes to a reference's controls, the logarithms of a regulator's weights, which give the
-gains, and the logarithm of the level.
+gains, those of any observer's, and the logarithm of the level.
 """
 
 from __future__ import annotations
@@ -14,6 +14,8 @@ from drstl_cli.checker.boxes import Floats
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.lqr import Regulator
 from drstl_cli.engines.gains.model import Model
+from drstl_cli.engines.gains.observer import Estimated, Filter
+from drstl_cli.engines.gains.plant import Plant
 from drstl_cli.engines.gains.reference import Reference
 from drstl_cli.engines.gains.sections import Sections
 from drstl_cli.engines.gains.timing import Timing
@@ -25,7 +27,8 @@ class Candidate(NamedTuple):
     level: float
     log_weights: Floats  # (function of time, direction)
     regulator: Regulator
-    gains: Floats  # (stretch, control, measured)
+    estimated: Estimated | None
+    gains: Floats  # (stretch, control, row), with any observer's rows below the controls'
     path: Floats  # of its reference
     sections: Sections
     margins: Floats  # (sample, literal), in the user's units
@@ -47,7 +50,11 @@ class Design:
         self._stretch_of = np.repeat(np.arange(len(counts) + 1), np.append(counts, 1))
         self._firsts = np.cumsum(counts) - counts
         self._taken = (self._firsts + (counts - 1) // 2)[timing.decision_of]
-        self._dynamics = model.steps.at(reference)[1][timing.decision_of[self._stretch_of[:-1]]]
+        self._dynamics = _slopes(model, reference)[timing.decision_of[self._stretch_of[:-1]]]
+        self.filter = Filter(plant, self._dynamics, self._taken) if plant.remembered else None
+        if plant.is_slow.any():
+            trims = _trims(plant, self._dynamics[np.append(self._firsts, -1)])
+            self._directions = np.concatenate([self._directions, trims], axis=1)
 
         weights = np.tile(np.diag(plant.loop_scales**-2.0), (timing.decided + 1, 1, 1))
         tracking = Regulator(model.stretches.at(reference)[1], weights)
@@ -65,26 +72,34 @@ class Design:
         self, level: float, log_weights: Floats, changes: Floats | None = None
     ) -> Candidate:
         model, reference = self._model, self.reference
-        weighted = self._directions * self._weights(log_weights)[..., None]
+        own, filters = np.hsplit(self._weights(log_weights), [self._directions.shape[1]])
+        weighted = self._directions * own[..., None]
         weights = weighted.swapaxes(1, 2) @ self._directions
         regulator = Regulator(self._dynamics, weights[self._stretch_of])
         if changes is not None:
             controls = reference.controls + (self._whitening @ changes[..., None])[..., 0]
             reference = Reference(reference.states, controls)
-        gains = regulator.gains[self._taken]
+        gains, estimated = regulator.gains[self._taken], None
+        if self.filter:
+            gains, estimated = self.filter.law(gains, filters[self._stretch_of[:-1]])
         sections, path = model.sampler.forward(level, reference, self.tracking, gains, self._frame)
         margins = model.margins(sections)
-        return Candidate(level, log_weights, regulator, gains, path, sections, margins)
+        return Candidate(level, log_weights, regulator, estimated, gains, path, sections, margins)
 
     def gradient(self, candidate: Candidate, by_sections: Sections) -> Floats:
         """By the changes, the log weights and the log level, of the last candidate evaluated."""
         by_level, by_controls, by_gains = self._model.sampler.reverse(by_sections)
+        by_filters = np.zeros((len(self._basis), self.filter.count if self.filter else 0))
+        if self.filter and candidate.estimated:
+            by_gains, by_weights = self.filter.reverse(candidate.estimated, by_gains)
+            by_filters[:-1] = np.add.reduceat(by_weights, self._firsts)
         by_steps = np.zeros(candidate.regulator.gains.shape)
         np.add.at(by_steps, self._taken, by_gains)
         by_matrices = np.add.reduceat(
             candidate.regulator.reverse(by_steps), np.append(self._firsts, len(by_steps))
         )
         by_weights = (self._directions @ by_matrices * self._directions).sum(axis=2)
+        by_weights = np.hstack([by_weights, by_filters])
         by_logs = self._basis.T @ (by_weights * self._weights(candidate.log_weights))
         by_changes = by_controls[:, None] @ self._whitening
         return np.concatenate([by_changes.ravel(), by_logs.ravel(), [by_level * candidate.level]])
@@ -97,7 +112,8 @@ class Design:
 
     @property
     def equal_weights(self) -> Floats:
-        return np.zeros((self._basis.shape[1], self._directions.shape[1]))
+        count = self._directions.shape[1] + (self.filter.count if self.filter else 0)
+        return np.zeros((self._basis.shape[1], count))
 
     def revived(self, candidate: Candidate, by_sections: Sections) -> Floats:
         """Log weights, of which none is too low to matter if the tube's width along it does.
@@ -117,6 +133,32 @@ class Design:
 
     def _weights(self, log_weights: Floats) -> Floats:
         return np.asarray(np.exp(np.clip(self._basis @ log_weights, -30, 30)))
+
+
+def _slopes(model: Model, reference: Reference) -> Floats:
+    """[A B] for one step. Through a quadratic drag, a slow current has no slope at its centre. So
+    they are the mean of those half way to each side.
+    """
+    if not (model.plant.is_slow.any() and model.is_relaxed):
+        return model.steps.at(reference)[1]
+    shift, n = np.zeros(model.plant.measured), model.plant.states
+    shift[:n] = model.plant.is_slow * model.plant.scales[:n] / 4
+    sides = (Reference(reference.states + each, reference.controls) for each in (shift, -shift))
+    return np.asarray(np.mean([model.steps.at(each)[1] for each in sides], axis=0))
+
+
+def _trims(plant: Plant, dynamics: Floats) -> Floats:
+    """For each knot, the directions of each command less the one that best cancels the slow
+    disturbances. A weight on those, unlike one on the command itself, leaves no steady error.
+    """
+    (slow,), (own,), n = plant.is_slow.nonzero(), (~plant.is_slow).nonzero(), plant.states
+    effects = dynamics[:, own] / plant.loop_scales[own, None]
+    by_commands = effects[..., plant.measured :].copy()
+    by_commands[..., : plant.measured - n] += effects[..., n : plant.measured]
+    trims = np.zeros((len(dynamics), plant.controls, dynamics.shape[2]))
+    trims[..., slow] = np.linalg.pinv(by_commands * plant.scales[n:], 1e-2) @ effects[..., slow]
+    trims[..., plant.measured :] = np.diag(1 / plant.scales[n:])
+    return trims
 
 
 def _functions_of_time(timing: Timing) -> Floats:

@@ -9,11 +9,14 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.slow import NO_LEAKS
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.graph_search import routes_of_a_point
 from drstl_cli.engines.gains.routes import STANDING_STILL, chooses_times, detours, hurried
 from drstl_cli.engines.tubes.climb import Climb
+from drstl_cli.engines.tubes.leaks import leaks_to_try
 from drstl_cli.engines.tubes.tuning import PIECES
 from drstl_cli.errors import NoFunnelError
 from drstl_cli.hj.grid import Grid
@@ -39,31 +42,36 @@ class GainsEngine:
     problem: Problem
     levels: Levels
     first_guess: Route | None = None
+    uses_rates: bool = False  # whether it observes the disturbances that have one
     name = "gains"
 
     def run(self, desk: Desk) -> None:
         self._desk, self._reason = desk, ""
         self._proved: tuple[float, Funnel] | None = None  # the best so far
-        self._promised = 0.0  # the highest promise so far
-        self._leader: Optimiser | None = None  # the design that was finished last
         settings = self.problem.settings  # whoever names the method `funnel` asks for a proof
         is_named = settings.is_method_named and settings.method == "funnel"
         self._may_test = settings.proof != "required" and not is_named
-        self._finished: list[float] = []  # the promises of the designs that have been finished
+        self._natural = Resolution(self.problem, Grid(self.problem.axes)).natural_bound()
         with desk.aiming_at(self.levels.cap):
-            self._follow_every_guess()
+            for number in range(tuning.LEAKS if self.uses_rates else 1):
+                level = desk.best() or min(self._natural, self.levels.cap)
+                choices = leaks_to_try(self.problem, level) if self.uses_rates else [NO_LEAKS]
+                if number < len(choices):
+                    self._follow_every_guess(choices[number], level)
             self._let_saturate()
         if desk.best() is None:
             raise NoFunnelError(self._reason)
 
-    def _follow_every_guess(self) -> None:
+    def _follow_every_guess(self, leaks: Floats, level: float) -> None:
         """In the order of their likelihood. The last few are for when all others have failed."""
         from drstl_cli.engines.gains.model import Model
 
         desk, problem = self._desk, self.problem
         desk.begin("preparing a funnel", 1)
-        self._model = Model(problem)
-        self._natural = Resolution(problem, Grid(problem.axes)).natural_bound()
+        self._model = Model(problem, leaks, 2 * level)
+        self._promised = 0.0  # the highest promise so far
+        self._leader: Optimiser | None = None  # the design that was finished last
+        self._finished: list[float] = []  # the promises of the designs that have been finished
         routes, is_dear = list(routes_of_a_point(problem, desk)), self._model.is_checked_roughly
         earlier = [hurried(route) for route in routes[:1] if chooses_times(problem)]
         explored: list[Optimiser] = []
@@ -88,7 +96,7 @@ class GainsEngine:
             if (desk.best() or 0.0) < max(enough):
                 with desk.aiming_at(max(enough)):
                     self._finish_the_best([self._explored(borrowed)])
-        for detour in islice(detours(problem), tuning.DETOURS):
+        for detour in islice(detours(problem), tuning.DETOURS * (not self.uses_rates)):
             if not desk.best():
                 explored = [self._explored(detour)]
                 self._finish_the_best(explored if desk.best() else [])

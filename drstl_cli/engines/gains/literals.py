@@ -69,7 +69,8 @@ class Literals:
         self.walls = [n for n, margin in enumerate(self.margins) if lookups(margin)]
         self.margins += [gap.margin for gap in gaps_of(problem)]
         limited = zip(problem.axes, idle_states(problem), strict=True)
-        self.margins += [m for a, idle in limited if not (a.periodic or idle) for m in _sides(a)]
+        axes = (a for a, is_idle in limited if not (a.periodic or is_idle or a.is_unlimited))
+        self.margins += [margin for axis in axes for margin in _sides(axis)]
         self.ranges = slice(first, len(self.margins))
         self.margins += [m for c in problem.controls if c.low < c.high for m in _sides(c)]
         self.limits = slice(self.ranges.stop, len(self.margins))

@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from drstl_cli.checker.boxes import Floats
+from drstl_cli.checker.gains.slow import NO_LEAKS, slowed
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.formula_cost import FormulaCost
 from drstl_cli.engines.gains.literals import Literals, slab_widths
@@ -32,7 +33,9 @@ class Model:
     `stretches` linearises each stretch that has a decision, and `steps` the first step of each.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, given: Problem, leaks: Floats = NO_LEAKS, level: float = 1.0) -> None:
+        """Its `problem` is the `given` one, slowed by the `leaks` at about a `level`."""
+        self.given, self.leaks, problem = given, leaks, slowed(given, leaks, level)
         self.problem, self.plant, self.literals = problem, Plant(problem), Literals(problem)
         plant, literals = self.plant, self.literals
         self.timing = timing = timing_of(plant, literals)
@@ -85,12 +88,13 @@ class Model:
 
     def count_an_evaluation(self) -> None:
         """Forward and back."""
-        stretches, rows = len(self.timing.repeats), self.tube.stage.widths
+        stretches, rows = len(self.timing.repeats), self.tube.stage.widths + self.plant.remembered
         count("evaluation")
         count("stage", stretches)
         count("stage entry", stretches * rows**2)
         count("stage operation", stretches * self.plant.operations * self.plant.states)
-        count("regulated step", self.timing.repeats.clip(max=tuning.MOST_REGULATED).sum())
+        regulated = self.timing.repeats.clip(max=tuning.MOST_REGULATED).sum()
+        count("regulated step", regulated * (1 + bool(self.plant.remembered)))
         count("generator entry", self.tube.generators * (rows + self.literals.normal_count))
         count("literal", len(self.times) * len(self.literals.margins))
 

@@ -150,7 +150,7 @@ class Optimiser:
     def is_stuck(self) -> bool:
         """Whether even the tube's centre breaks the formula, by more than a soft round allows."""
         centres, radii = self._candidate.sections
-        margins = self.model.margins(Sections(centres, 0 * radii)) / self._scales
+        margins = self.model.margins(Sections(centres, np.zeros_like(radii))) / self._scales
         least = np.where(self._needed, margins, 0)[:, : self.model.literals.ranges.start]
         return not least.min(initial=0) > -1 / tuning.SOFT_STIFFNESSES[-1]
 

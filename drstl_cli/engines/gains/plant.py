@@ -25,7 +25,8 @@ from drstl_cli.symbolic.functions import Compiled, Symbols, column, symbols
 
 
 class Plant:
-    """`measured` counts what the controller reads: the states, and any delayed command.
+    """`measured` counts what a regulator reads: the states, and any delayed command. If some state
+    is not `is_seen`, an observer has `remembered` an estimate of each. The tube's `rows` are both.
 
     `normals` are those of the nonlinear functions' arguments that lie along no axis, one a row.
     """
@@ -45,7 +46,10 @@ class Plant:
         self.middles, self.scales = ranges.mean(axis=1), np.ptp(ranges, axis=1) / 2
         self.is_free = self.scales[self.states :] > 0  # whether a control has a range to move in
         self.scales[self.scales == 0] = 1.0
-        self.start = problem.initial.middle
+        self.start, self.is_seen = problem.initial.middle, problem.is_measured
+        self.is_slow = np.array([axis.is_unlimited for axis in problem.axes])
+        self.remembered = 0 if (self.is_seen | idle_states(problem)).all() else self.states
+        self.rows = self.measured + self.remembered
 
     @cached_property
     def loop_scales(self) -> Floats:

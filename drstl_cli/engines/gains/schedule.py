@@ -9,13 +9,15 @@ from itertools import pairwise
 import numpy as np
 
 from drstl_cli.checker.boxes import Flags, Floats
-from drstl_cli.checker.gains.certificate import Funnel
+from drstl_cli.checker.gains.certificate import Funnel, Observer
+from drstl_cli.checker.gains.slow import seen_rows
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.design import Candidate, Design
 from drstl_cli.engines.gains.fitting import fitted
 from drstl_cli.engines.gains.formula_cost import Way
 from drstl_cli.engines.gains.model import Model
 from drstl_cli.engines.gains.reference import Reference
+from drstl_cli.engines.tubes.leaks import with_leaks
 from drstl_cli.engines.tubes.precision import precision_of
 from drstl_cli.engines.tubes.tuning import CHECKED_SETTLING, FORGOTTEN
 from drstl_cli.search.reports import Route
@@ -47,18 +49,27 @@ def funnel_of(model: Model, design: Design, candidate: Candidate, plan: Way) -> 
         plant.problem, timing.span, plant.paces_at(points, timing.ticks[knots], 100)
     )
     cuts = _cuts_near_walls(model, states[: timing.knots[len(knots)]], precision.substeps)
-    return Funnel(
+    seen, m, observer = seen_rows(model.given, model.leaks), plant.controls, None
+
+    def ticked(table: Floats) -> Floats:
+        finite = np.nan_to_num(table[: timing.decided], posinf=0, neginf=0)
+        return np.repeat(finite, timing.repeats[: timing.decided], axis=0)
+
+    if design.filter:
+        recall, keep = np.split(gains[..., plant.measured :], [m], axis=1)
+        observer = Observer(*map(ticked, (recall, keep, gains[:, m:, seen], design.filter.effects)))
+    funnel = Funnel(
         tuple(timing.ticks.tolist()),
-        np.nan_to_num(states, posinf=0, neginf=0),
+        np.nan_to_num(states[:, seen], posinf=0, neginf=0),
         np.nan_to_num(controls, posinf=0, neginf=0),
-        np.repeat(
-            np.nan_to_num(gains, posinf=0, neginf=0), timing.repeats[: timing.decided], axis=0
-        ),
+        ticked(gains[:, :m, seen]),
         list(model.literals.conditions),
         *_at_every_tick(model, plan),
         replace(precision, events=np.union1d(precision.events, cuts)),
         settling,
+        observer=observer,
     )
+    return with_leaks(funnel, model.leaks)
 
 
 def _cuts_near_walls(model: Model, states: Floats, substeps: int) -> list[float]:
@@ -112,6 +123,7 @@ def _settling(model: Model, candidate: Candidate) -> int:
     """The steps in which the last decision forgets nearly all of a start within its tube."""
     scales = model.plant.loop_scales[: model.plant.measured]
     radii = np.maximum(candidate.sections.radii[-1, : len(scales)], 1e-6 * scales)
+    radii, scales = (np.append(x, x[: model.plant.remembered]) for x in (radii, scales))
     (kept,) = np.isfinite(scales).nonzero()
     matrix = model.tube.last_matrix[np.ix_(kept, kept)] * radii[kept] / radii[kept, None]
     steps: list[int] = np.unique(np.geomspace(*CHECKED_SETTLING, 32).astype(int)).tolist()

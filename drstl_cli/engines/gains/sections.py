@@ -63,22 +63,23 @@ class Sampler:
         )
 
     def forward(
-        self, level: float, reference: Reference, tracking: Floats, gains: Floats, frame: Frame
+        self, level: float, reference: Reference, tracking: Floats, law: Floats, frame: Frame
     ) -> tuple[Sections, Floats]:
         """The sections, and the reference's path.
 
         Args:
             reference, tracking: what the reference is steered to, and by which gains.
-            gains: of each stretch, shaped (stretch, control, measured).
+            law: each stretch's gain, with any observer's below it; shaped (stretch, output, row).
         """
         n, measured = self._plant.states, self._plant.measured
+        gains = law[:, : self._plant.controls]
         path, normals = self.nominal(level, reference, tracking), frame.normals
         states, commands = path[self._at_knots, :n], path[self._commands, measured:]
         before = np.vstack([path[:1, measured:], commands[:-1]])
         given = [np.full((len(gains), 1), level), states[:-1], states[1:], commands, before]
         directions, noise = self._directions(gains, *frame)
         knots = self._tube.forward(
-            np.hstack([*given, gains.reshape(len(gains), -1)]), directions, noise
+            np.hstack([*given, law.reshape(len(law), -1)]), directions, noise
         )
 
         # A command's range is widest at one end of its stretch.
@@ -89,7 +90,7 @@ class Sampler:
         thinness = (knots.radii[:, self._earlier.stop :] + 1e-100) / boxes
         self._last = knots, gains, normals, is_at_end, boxes, thinness, len(path)
         centres = [
-            self._mix @ knots.offsets + path[self._at_samples, :measured],
+            self._mix @ knots.offsets[:, :measured] + path[self._at_samples, :measured],
             commands[self._stretch],
         ]
         widths = np.where(is_at_end, at_end, at_start)[self._stretch]
@@ -97,7 +98,7 @@ class Sampler:
         return Sections(np.hstack(centres), np.hstack(radii)), path
 
     def reverse(self, by_sections: Sections) -> tuple[float, Floats, Floats]:
-        """The gradient by the level, the reference's controls and the gains, after `forward`."""
+        """The gradient by the level, the reference's controls and the law, after `forward`."""
         knots, gains, normals, is_at_end, boxes, thinness, rows = self._last
         n, m, measured = self._plant.states, self._plant.controls, self._plant.measured
         by_centres, by_commands = np.split(by_sections.centres, [measured], axis=1)
@@ -105,7 +106,8 @@ class Sampler:
             by_sections.radii, [measured, measured + m], axis=1
         )
         by_commands, by_widths = map(self._by_stretch, (by_commands, by_widths))
-        by_knots = Knots(self._mix.T @ by_centres, np.zeros(knots.radii.shape))
+        by_knots = Knots(np.zeros(knots.offsets.shape), np.zeros(knots.radii.shape))
+        by_knots.offsets[:, :measured] = self._mix.T @ by_centres
         by_knots.offsets[:-1] += (by_commands[:, None] @ gains)[:, 0]
         by_knots.radii[:, :measured] = self._mix.T @ by_own
         by_knots.radii[:-1, self._command] = by_widths * ~is_at_end
@@ -114,10 +116,12 @@ class Sampler:
         by_knots.radii[:, :n] -= ((by_along * thinness)[:, None] @ abs(normals))[:, 0]
 
         by_given, by_directions, by_noise = self._tube.reverse(by_knots)
-        by_level, by_starts, by_ends, by_u, by_before, by_gains = np.split(
+        by_level, by_starts, by_ends, by_u, by_before, by_law = np.split(
             by_given, np.cumsum([1, n, n, m, m]), axis=1
         )
-        by_gains = by_gains.reshape(gains.shape) + by_commands[..., None] * knots.offsets[:-1, None]
+        by_law = by_law.reshape(len(gains), -1, self._plant.rows).copy()
+        by_gains = by_law[:, :m]
+        by_gains += by_commands[..., None] * knots.offsets[:-1, None]
         slopes = np.sign(gains) * self._errors
         for own, knot in self._rows_of_the_gain():
             by_gains += by_directions[knot, own] + by_noise[knot, own, None] * slopes
@@ -128,7 +132,7 @@ class Sampler:
         np.add.at(by_path[:, :n], self._at_knots[1:], by_ends)
         np.add.at(by_path[:, measured:], self._commands, by_u)
         through_path, by_controls = self.nominal.reverse(by_path)
-        return float(by_level.sum()) + through_path, by_controls, by_gains
+        return float(by_level.sum()) + through_path, by_controls, by_law
 
     def _by_stretch(self, by_samples: Floats) -> Floats:
         totals = np.zeros((len(self._timing.repeats), by_samples.shape[1]))
@@ -139,12 +143,12 @@ class Sampler:
         """Those of a stage's radii, then the gain of the stretch before, and then the normals."""
         plant, n, measured = self._plant, self._plant.states, self._plant.measured
         widths, changes = self._tube.stage.widths, self._tube.stage.changes
-        directions = np.zeros((len(normals), self._earlier.stop + normals.shape[1], measured))
+        directions = np.zeros((len(normals), self._earlier.stop + normals.shape[1], plant.rows))
         noise = np.zeros(directions.shape[:2])
-        directions[:, :measured] = np.eye(measured)
-        directions[:, self._command.stop :][:, :changes] = -np.eye(measured)[n:][:changes]
+        directions[:, :measured] = own_rows = np.eye(measured, plant.rows)
+        directions[:, self._command.stop :][:, :changes] = -own_rows[n:][:changes]
         first = widths - len(plant.normals)
-        directions[:-1, first - midway.shape[1] : first] = midway
+        directions[:-1, first - midway.shape[1] : first, :measured] = midway
         directions[:, first:widths, :n] = plant.normals
         directions[:, self._earlier.stop :, :n] = normals
         for own, knot in self._rows_of_the_gain():
@@ -169,4 +173,4 @@ class Sampler:
     @property
     def _errors(self) -> Floats:
         errors = np.array(self._plant.problem.loop.sensor_error)
-        return np.pad(errors, (0, self._plant.measured - len(errors)))
+        return np.pad(errors, (0, self._plant.rows - len(errors)))

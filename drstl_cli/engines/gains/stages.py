@@ -26,26 +26,27 @@ class Stage:
       starts to act, and the plant's normals;
     - the tube's centre, less the reference;
     - the level; the reference's states at both ends of the stretch, and its command; the command
-      before; and the gain;
+      before; and the gain, with any observer's rows below it;
     - the share of the tube over which f is relaxed; the step, the checker's substep, the stretch's
       length, the steps in it, whether the reference is held still, and some `probes` of time with
       their weights.
 
-    Its outputs are rows over what is measured: the transposed matrix, the shift, and the
+    Its outputs are over the tube's rows: the transposed matrix, the shift, and the
     generators, of which the last `ball` share a ball.
     """
 
     def __init__(self, plant: Plant, longest: float, probes: int, padding: float) -> None:
         self._plant, problem = plant, plant.problem
         n, m, measured = plant.states, plant.controls, plant.measured
+        rows, outputs = plant.rows, m + plant.remembered
         self.changes = m * bool(np.ptp(problem.loop.delay))
         self.midway = n * problem.loop.is_delayed
         parts = [n, measured - n, m, self.changes, self.midway, len(plant.normals)]
         self.widths = sum(parts)
-        sizes = self.widths, measured, 1, n, n, m, m, m * measured, _CONSTANTS, probes, probes
+        sizes = self.widths, rows, 1, n, n, m, m, outputs * rows, _CONSTANTS, probes, probes
         inputs, radii, centre, level, start, end, u, before, gain, *constants = symbols(*sizes)
         heed, step, checked, length, repeats, is_held = entries(constants[0])
-        gain = ca.reshape(gain, measured, m).T
+        gain, learning = ca.vertsplit(ca.reshape(gain, rows, outputs).T, [0, m, outputs])
         own, last, command, change, midway, across = ca.vertsplit(radii, [0, *accumulate(parts)])
         early = ca.fmin(float(np.mean(problem.loop.delay)), step)  # while the last command acts
         share = 1 - early / step
@@ -55,7 +56,7 @@ class Stage:
 
         point = start + (end - start) * (0.5 - 0.5 / repeats if problem.is_discrete else 0.5)
         sweeps = 1 + SWEEPS_AHEAD * padding
-        offsets = ca.vertcat(centre[:n, 0], acting(centre[n:, 0], gain @ centre))
+        offsets = ca.vertcat(centre[:n, 0], acting(centre[n:measured, 0], gain @ centre))
         travel = 0 if problem.is_discrete else sweeps / 2 * checked / length * ca.fabs(end - start)
         # Under a high gain, a state can be far wider between two instants than at them.
         widest = ca.fmax(own, midway) if self.midway else own
@@ -77,7 +78,7 @@ class Stage:
         segments = [each for each in segments if not each.is_zero()]
         new = ca.horzcat(shift, *segments, *(pushes[j] for j in problem.ball_members))
 
-        everything = ca.SX.eye(measured)
+        everything = ca.SX.eye(rows)
         kept, by_new = by_state @ everything[:n, :], by_control
         if not problem.is_discrete:
             doublings = math.ceil(math.log2(max(longest * plant.paces.fastest, 1)))
@@ -85,14 +86,15 @@ class Stage:
             kept, new, by_new = everything[:n, :] + whole @ kept, whole @ new, whole @ by_control
             if problem.loop.is_delayed:
                 late = _integral(by_state, step - early, doublings) @ by_control
-                kept, by_new = kept + (by_new - late) @ everything[n:, :], late
+                kept, by_new = kept + (by_new - late) @ everything[n:measured, :], late
         errors = np.array(problem.loop.sensor_error)
         commanded = ca.vertcat(by_new, ca.SX.eye(m)[: measured - n, :]) @ gain
+        commanded = ca.vertcat(commanded, learning)
         noise = [commanded[:, j] * errors[j] for j in np.flatnonzero(errors).tolist()]
-        kept, new = (ca.vertcat(x, ca.SX(measured - n, x.shape[1])) for x in (kept, new))
-        outputs = ca.horzcat(kept + commanded, new[:, 0], *noise, new[:, 1:])
-        self.ball, self.generators = len(problem.ball_members), outputs.shape[1] - measured - 1
-        self.function = Differentiable(inputs, ca.vec(outputs), sum(sizes[:8]))
+        kept, new = (ca.vertcat(x, ca.SX(rows - n, x.shape[1])) for x in (kept, new))
+        found = ca.horzcat(kept + commanded, new[:, 0], *noise, new[:, 1:])
+        self.ball, self.generators = len(problem.ball_members), found.shape[1] - rows - 1
+        self.function = Differentiable(inputs, ca.vec(found), sum(sizes[:8]))
 
     def _relaxed(
         self,

@@ -35,7 +35,7 @@ class Tube:
         """`checked` is the length of the checker's substeps, and `padding` that of its slabs."""
         probes = _probes(timing)
         self.stage = stage = Stage(plant, timing.steps.max(), probes.shape[1] // 2, padding)
-        self._repeats, self._size = timing.repeats.tolist(), plant.measured
+        self._repeats, self._size = timing.repeats.tolist(), plant.rows
         is_held = np.arange(len(probes)) >= timing.decided - bool(timing.settling)
         constants = (
             np.ones(len(probes)),
@@ -46,15 +46,11 @@ class Tube:
         constants_table = np.column_stack([*constants, timing.repeats, is_held, probes])
         self._table = np.zeros((len(probes), stage.function.inputs.size))
         self._table[:, -constants_table.shape[1] :] = constants_table
-        self._given = slice(stage.widths + plant.measured, -constants_table.shape[1])
+        self._given = slice(stage.widths + plant.rows, -constants_table.shape[1])
 
-        initial = plant.problem.initial
-        radii = np.subtract(initial.high, initial.low) / 2
-        self._start = np.eye(plant.states, plant.measured)[radii > 0] * radii[radii > 0, None]
+        self._start, self._growth = _start_of(plant)
         block, self._bins = max(stage.generators, 1), max(map(bins_of, self._repeats))
-        self._fresh = slice(
-            1 + len(self._start), 1 + len(self._start) + self._bins * stage.generators
-        )
+        self._fresh = slice(len(self._start), len(self._start) + self._bins * stage.generators)
         self._ring = max(tuning.MOST_GENERATORS // block - self._bins - 1, 1)
         blocks = 1 + np.minimum(np.arange(len(probes) + 1), self._ring)
         self._counts = (self._fresh.stop + stage.generators * blocks).tolist()
@@ -66,13 +62,13 @@ class Tube:
         """
         Args:
             given: each stretch's inputs to its stage, from the level to the gain.
-            directions: shaped (knot, direction, measured). The first are those of a stage's radii.
+            directions: shaped (knot, direction, row). The first are those of a stage's radii.
             noise: what the sensor adds to each radius, shaped (knot, direction).
         """
         stage, n, fresh, size = self.stage, self._size, self._fresh, self.stage.generators
         self._table[:, self._given], self._directions = given, directions
         rows = np.zeros((self._counts[0], n))
-        rows[1 : fresh.start] = self._start
+        rows[: fresh.start] = self._start + given[0, 0] * self._growth
         found = Knots(np.empty((len(directions), n)), noise.copy())
         self._trace = []
         for knot, (inputs, repeats) in enumerate(zip(self._table, self._repeats, strict=True)):
@@ -125,6 +121,7 @@ class Tube:
             by_given[knot] = by_inputs[self._given.start :]
             by_moved = by_moved @ powers.whole.T + through_radii(knot, rows, pulls)
             by_moved[0] += by_inputs[stage.widths : self._given.start]
+        by_given[0, 0] += (by_moved[: fresh.start] * self._growth).sum()
         return by_given, by_directions, by_noise
 
     def heed(self, share: float) -> None:
@@ -153,6 +150,20 @@ class Tube:
         found.offsets[knot] = rows[0]
         found.radii[knot] += self._ones[: len(rows)] @ np.multiply(along, pulls, out=along)
         return np.asarray(pulls)
+
+
+def _start_of(plant: Plant) -> tuple[Floats, Floats]:
+    """The first centre and generators, one a row; and what a level of 1 adds to them."""
+    problem, tables = plant.problem, []
+    slow = {f"slow {d.name}": d for d in problem.disturbances}
+    for level in 0.0, 1.0:
+        ends = np.array([problem.initial.low, problem.initial.high])
+        for row in np.flatnonzero(plant.is_slow):
+            ends[:, row] = slow[problem.axes[row].name].interval(level)
+        table = np.vstack([ends.mean(axis=0) - plant.start, np.diag(np.ptp(ends, axis=0) / 2)])
+        tables.append(np.pad(table, ((0, 0), (0, plant.rows - plant.states))))
+    is_kept = np.append(True, tables[1][1:].any(axis=1))
+    return tables[0][is_kept], (tables[1] - tables[0])[is_kept]
 
 
 def _probes(timing: Timing) -> Floats:

@@ -60,6 +60,10 @@ HATS = 9  # functions of time, in the regulator's weights
 WEIGHT_STEP = 2.0  # of their logarithms, for a step of 1 in a variable
 LEAST_COST_SHARE = 0.1  # of what a direction would have at an optimum
 
+# The observer's first covariances, as shares of half a range.
+PROCESS_NOISE = 0.03
+LEAST_NOISE = 0.003  # of a sensor
+
 # Margins, as shares of the tube's width.
 LEAST_SCALES = (0.03, 1.0)  # of half a range: the least width taken for a state, and for a control
 SLAB_SHARE = 0.15  # of a goal's width, if that is less
@@ -77,6 +81,7 @@ NO_PROMISE = 0.01  # of its own level
 MOST_ROUNDS_FOR_A_TEST = 12
 DEAR_GUESS = 11.0  # in the unit of the budget, with its first proof
 SLOW_ROUND = 2.5  # in the unit of the budget
+LEAKS = 2  # choices of them that are tried
 DETOURS = 3  # random guesses, for when no other leads to a proof
 
 # Which levels are submitted, as shares by which they lie below the optimiser's.

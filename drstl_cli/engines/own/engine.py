@@ -10,6 +10,7 @@ from drstl_cli.control.laws.funnel import FunnelLaw
 from drstl_cli.control.laws.own import OwnLaw
 from drstl_cli.engines.own.outline import Maker, outlined
 from drstl_cli.engines.tubes.climb import Climb
+from drstl_cli.engines.tubes.leaks import leaks_to_try, with_leaks
 from drstl_cli.errors import NotProvedError
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.sampling.resolution import Resolution
@@ -46,7 +47,12 @@ class OwnEngine:
         if proof == "off":
             return
         climb = Climb(desk, problem, levels, found.tested, found.broken or np.inf, found)
-        climb.run(law.funnel)
+        outlines = [with_leaks(law.funnel, each) for each in leaks_to_try(problem, found.tested)]
+        outlines.append(law.funnel)  # with every disturbance free to jump
+        # One piece is cheap, and shows which of them deserves dearer tubes.
+        best = [each for each in outlines[:-1] if climb.follow(each, 1, gain=0.0)]
+        for outline in *(best[-1:] or outlines[:-1][:1]), law.funnel:
+            climb.run(outline)
         if desk.best() is None:
             raise NotProvedError(climb.reason)
 

@@ -44,12 +44,12 @@ class Builder:
         self._problem, self._outline, self._most = problem, outline, most_pieces
         feedback, table = law_of(problem, outline)
         self._loop = ClosedLoop(problem, bound, outline.precision, [*feedback.memory.values()])
-        self._rows = self._loop.rows
-        self._steering = Steering(problem, self._rows, feedback, table)
+        self._rows, plant = self._loop.rows, self._loop.plant
+        self._steering = Steering(plant, self._rows, feedback, table)
         self._claims = Claims(problem, outline.times)
-        conditions = Conditions(problem, len(feedback.memory))
+        conditions = Conditions(plant, len(feedback.memory))
         self._tests = list(map(conditions.test_of, outline.conditions))
-        self._goal = cache(lambda n: Goal(problem, self._rows, outline.conditions[n]))
+        self._goal = cache(lambda n: Goal(plant, self._rows, outline.conditions[n]))
         self._is_idle = idle_states(problem, feedback.reads)
         self._instant, self.is_cramped = 0, False
         # The pieces that came out of the last step, with what is left for each.
@@ -113,7 +113,7 @@ class Builder:
             self._change(Join(pair, normals))
 
     def _cut(self) -> None:
-        if not self._instant and (curved := curved_states(self._problem)):
+        if not self._instant and (curved := curved_states(self._loop.plant)):
             self._cut_until(self._most // 2, lambda p, states: in_half(self._rows, states, curved))
         if self._most > 1 or not self.is_cramped:
             self._cut_until(self._most, self._wishes)

@@ -32,7 +32,7 @@ class Climb:
 
     def run(self, outline: Funnel) -> None:
         """`outline` has the law, which must follow the limits, and the precision."""
-        self.follow(outline, 1)
+        self.follow(outline, 1, gain=0.0)
         is_cramped = self._is_cramped
         if not self.problem.is_discrete and self.follow(finer := _finer(outline), 1):
             outline = finer
@@ -45,12 +45,12 @@ class Climb:
                 return
             is_cramped = self._is_cramped
 
-    def follow(self, outline: Funnel, pieces: int) -> bool:
-        """Whether a tube of up to so many pieces proves more than the best so far."""
+    def follow(self, outline: Funnel, pieces: int, gain: float = tuning.WORTH_A_PLAN) -> bool:
+        """Whether a tube of up to so many pieces proves more than the best so far, by a share."""
         levels, best, self._is_cramped = self.levels, self.desk.best(), False
         ladder = [levels.below(self.first * (1 - drop)) for drop in tuning.DROPS]
         if best is not None:
-            least = max(levels.below(best * (1 + tuning.WORTH_A_PLAN)), levels.after(best))
+            least = max(levels.below(best * (1 + gain)), levels.after(best))
             ladder = [least] * (best < least < self.ceiling)
         elif self.reason and not self._built(outline, ladder[-1], pieces):
             return False  # as it has already failed all the way down, that is tried first

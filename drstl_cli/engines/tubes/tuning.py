@@ -29,3 +29,6 @@ DROPS = (0.0, 0.04, 0.2, 0.5, 0.8, 0.95, 0.995)  # below the tested level, until
 CLOSE_ENOUGH = 0.01  # between a level that is proved and one that has failed
 WORTH_A_PLAN = 0.03  # the least gain for which a dearer tube is followed
 WORTH_A_CHECK = 0.15  # the gain that is submitted at once, as the budget may end
+
+# Shares of its radius by which a disturbance with a rate may pass its range in a proof, in turn.
+OVERSHOOTS = (0.5, 0.15, 0.04)

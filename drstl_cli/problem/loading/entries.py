@@ -108,11 +108,14 @@ class DisturbanceEntry(Entry):
     )
     known: Range | None = Field(None, description="A measured range to compare the bound with.")
     fixed: Range | None = Field(None, description="A range that does not grow with the bound.")
+    rate: Annotated[float | None, read_by(not_negative, NUMBER_JSON)] = Field(
+        None, description="The most it changes in a unit of time, or in a step; 0 is a constant."
+    )
     unit: Unit = ""
 
     @model_validator(mode="after")
     def _has_one_form(self) -> DisturbanceEntry:
-        if self.fixed and (others := sorted(self.model_fields_set - {"fixed", "unit"})):
+        if self.fixed and (others := sorted(self.model_fields_set - {"fixed", "rate", "unit"})):
             listed = " or ".join(f"`{key}`" for key in others)
             raise ValueError(f"a `fixed` range does not grow, so it has no {listed}; keep one form")
         if self.known and self.scale == 0:
@@ -185,7 +188,7 @@ def read_control(name: str, node: Node, scope: Scope) -> Control:
 
 def read_disturbance(name: str, node: Node, scope: Scope) -> Disturbance:
     entry = read_entry(DisturbanceEntry, node, scope)
-    return Disturbance(name, entry.center, entry.scale, entry.known, entry.fixed, entry.unit)
+    return Disturbance(name, **dict(entry))
 
 
 def read_settings(node: Node, scope: Scope) -> Settings:

@@ -1,4 +1,4 @@
-"""The section `loop`: sensor error, delay and the idle control."""
+"""The section `loop`: sensor error, delay, the idle control and the unmeasured states."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from drstl_cli.expression.spelling import quote, suggest
 from drstl_cli.problem.loading.fields import (
     NUMBER_JSON,
     RANGE_JSON,
@@ -28,6 +29,7 @@ NO_DISCRETE_DELAY = (
     "`updates` has no time within a step for a delay; for a whole step, add a state that takes the "
     "control as its next value"
 )
+_NAMES_JSON = {"anyOf": [{"type": "string"}, {"type": "array", "items": {"type": "string"}}]}
 _BY_NAME_JSON = {"type": "object", "additionalProperties": NUMBER_JSON}
 
 
@@ -51,6 +53,19 @@ def _idle(node: Node, scope: Scope) -> dict[str, float]:
     return _by_name(node, scope, controls, "control", number)
 
 
+def _unmeasured(node: Node, scope: Scope) -> tuple[str, ...]:
+    def state(item: Node, scope: Scope) -> str:
+        if not isinstance(item.value, str):
+            raise Fault(item.say(f"expected a state's name, not {item.describe()}"))
+        if item.value not in scope.states:
+            remedy = suggest(item.value, scope.states)
+            raise Fault(item.say(f"{quote(item.value)} is not a state; {remedy}"))
+        return item.value
+
+    given = each(node.value if isinstance(node.value, list) else [node], scope, state)
+    return tuple(name for name in scope.states if name in given)
+
+
 def _delay(node: Node, scope: Scope) -> Ends:
     low, high = interval(node, scope) if isinstance(node.value, list) else [number(node, scope)] * 2
     if low < 0:
@@ -71,6 +86,9 @@ class LoopEntry(Entry):
     idle: Annotated[dict[str, float], read_by(_idle, _BY_NAME_JSON)] = Field(
         {}, description="The control until the first command acts; nearest to 0 by default."
     )
+    unmeasured: Annotated[tuple[str, ...], read_by(_unmeasured, _NAMES_JSON)] = Field(
+        (), description="The states that the controller never reads."
+    )
 
 
 def read_loop(
@@ -87,6 +105,7 @@ def read_loop(
         entry.delay,
         tuple(entry.idle.get(name, control.nearest(0.0)) for name, control in controls.items()),
         is_declared=node is not None,
+        unmeasured=entry.unmeasured,
     )
     if node is None:
         return loop
@@ -103,7 +122,9 @@ def read_loop(
         if len(scope.axes) == len(scope.states) and 2 * error >= axis.length:
             cause = f"an error of {error:g} spans all of the range of {name}"
             raise Fault(node.say(f"{cause}; give it in the units of the state"))
+    for name in set(loop.unmeasured).intersection(entry.sensor_error):
+        raise Fault(node.say(f"{name} is `unmeasured`, so it has no `sensor_error`; keep one"))
     if settings.method == "concatenation" and not loop.is_ideal:
-        cause = "the method `concatenation` takes no sensor error or delay"
+        cause = "the method `concatenation` takes no sensor error or delay, and measures all"
         raise Fault(node.say(f"{cause}; use the method `direct`"))
     return loop

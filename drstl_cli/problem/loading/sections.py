@@ -95,6 +95,14 @@ def read_problem(root: Node, report: Report, default_name: str, data: DataSource
     controller = _read_controller(sections, scope, settings, formula)
     report.raise_if_any()
     assert dynamics and initial and formula
+    for state in (x for x in loop.unmeasured if controller and x in controller.reads):
+        cause = f"this reads {quote(state)}, which is in loop.unmeasured"
+        report.add(sections["controller"].say(f"{cause}; estimate it in `memory`, or measure it"))
+    if loop.unmeasured and settings.method == "direct":
+        if settings.is_method_named:
+            remark = "a grid needs every state to be measured, so only gains are sought"
+            scope.warnings.append(sections["loop"].say(remark))
+        settings = replace(settings, method="funnel", is_method_named=False)
     problem = Problem(
         name=name or printable(default_name, 200) or "problem",
         axes=tuple(scope.axes.values()),

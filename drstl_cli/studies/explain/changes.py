@@ -19,7 +19,7 @@ from drstl_cli.studies.explain.dropping import drops, spell
 class Change:
     """One change that makes a problem easier."""
 
-    kind: str  # operator, disturbance, control, range or loop
+    kind: str  # operator, disturbance, control, range, loop or rate
     subject: str
     label: str
     overrides: tuple[str, ...] | None  # None if no mission is left to solve
@@ -33,7 +33,12 @@ def changes(problem: Problem) -> list[Change]:
     controls = [c for c in problem.controls if c.name in read and c.low < c.high]
     found = [*_operators(problem), *_disturbances(disturbances), *map(_wider, controls)]
     bounded = (axis for axis in problem.axes if not axis.periodic)
-    return [*found, *map(_wider_range, bounded), *_halved_loop(problem)]
+    return [
+        *found,
+        *map(_wider_range, bounded),
+        *_halved_loop(problem),
+        *_rates(problem, disturbances),
+    ]
 
 
 def _wider_range(axis: Axis) -> Change:
@@ -53,9 +58,23 @@ def _halved_loop(problem: Problem) -> Iterator[Change]:
         if error:
             override = f"loop.sensor_error.{name}={error / 2!r}"
             yield Change("loop", name, f"half the sensor error of {name}", (override,))
+    for name in problem.loop.unmeasured:
+        others = json.dumps([x for x in problem.loop.unmeasured if x != name], ensure_ascii=False)
+        yield Change("loop", name, f"a sensor for {name}", (f"loop.unmeasured={others}",))
     if problem.loop.is_delayed:
         halves = [end / 2 for end in problem.loop.delay]
         yield Change("loop", "delay", "half the delay", (f"loop.delay={halves}",))
+
+
+def _rates(problem: Problem, disturbances: list[Disturbance]) -> Iterator[Change]:
+    """A rate of 0 is the most that any rate could gain. Only a funnel can use one."""
+    if problem.settings.method == "concatenation" or (
+        problem.finite_controls and not problem.controller
+    ):
+        return
+    for d in disturbances:
+        if d.rate != 0 and d.interval(1.0)[0] < d.interval(1.0)[1]:
+            yield Change("rate", d.name, f"{d.name} constant", (f"disturbances.{d.name}.rate=0",))
 
 
 def _operators(problem: Problem) -> Iterator[Change]:

@@ -18,6 +18,7 @@ from drstl_cli.symbolic.points import POINTS
 from drstl_cli.validation import tuning
 from drstl_cli.validation.attack.steady import Steady
 from drstl_cli.validation.disturbances import DisturbanceSet
+from drstl_cli.validation.rates import Slew
 from drstl_cli.validation.rollout import substep_clocks
 from drstl_cli.work import count
 
@@ -30,6 +31,7 @@ class AdjointRun:
         n, m, p = len(problem.axes), len(problem.controls), len(problem.disturbances)
         measured, self._sizes = len(problem.loop_axes), np.cumsum([p, n])
         self.times, is_stiff = _times(law, loop)
+        self.slew = Slew(problem, self.times)
         ticks, middles = np.array(law.automaton.times), (self.times[:-1] + self.times[1:]) / 2
         self._steps = np.searchsorted(ticks, middles) - 1
         self._firsts = np.flatnonzero(np.diff(self._steps, prepend=-1))
@@ -65,7 +67,8 @@ class AdjointRun:
         """At each of the times, shaped (state, time)."""
         count("attack operation", self._work)
         (p, both), table = self._sizes, self._scan.table
-        table[:, :p] = DisturbanceSet(self._problem, level).at(script.pushes)
+        pushes = DisturbanceSet(self._problem, level).at(script.pushes)
+        table[:, :p] = self.slew.limited(pushes) if self.slew else pushes
         table[self._firsts, p:both] = script.errors * self._loop.sensor_error
         table[:, both] = np.where(self._is_open, 1 - script.delays[self._steps], self._is_late)
         return self._scan(np.array([*script.start, *self._rest]))[:, : both - p].T

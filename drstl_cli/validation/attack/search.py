@@ -21,6 +21,7 @@ from drstl_cli.problem.model import Loop
 from drstl_cli.results.script import Script
 from drstl_cli.validation import tuning
 from drstl_cli.validation.attack.adjoint import AdjointRun
+from drstl_cli.validation.attack.corners import worst_pushes
 from drstl_cli.validation.attack.margins import Margins
 from drstl_cli.validation.attack.steady import Finding, Steady, corners
 from drstl_cli.validation.starts import Starts
@@ -168,10 +169,9 @@ class Attack:
     def _corner(self, script: Script, literal: int, states: Floats, weights: Floats) -> Script:
         """Of the script that was run last. A choice that has no effect stays as it is."""
         slopes = self._run.gradient(self._margins.gradient(literal, states, weights), self._level)
-        pushes = np.where(slopes.pushes, -np.sign(slopes.pushes), script.pushes)
-        if members := self._problem.ball_members:
-            lengths = np.linalg.norm(along := slopes.pushes[:, members], axis=1, keepdims=True)
-            pushes[:, members] = np.where(lengths > 0, -along / lengths, script.pushes[:, members])
+        pushes = worst_pushes(
+            self._problem, self._run.slew, self._level, slopes.pushes, script.pushes
+        )
         start, initial = script.start, self._problem.initial
         if self._is_start_free:
             corner = np.where(

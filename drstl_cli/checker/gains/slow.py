@@ -1,0 +1,66 @@
+"""A disturbance with a `rate` as one more state of the plant.
+
+For a disturbance d whose rate is at most r, let s' = λ (w - s) + e, where w ranges as d does and
+|e| ≤ r. Then s = d is a solution, with w = d and e = d'. That is so for any *leak* λ, and in
+discrete time too. With λ = 0, s may drift out of d's range. A large one lets it change faster.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from drstl_cli.checker.boxes import Floats
+from drstl_cli.expression.tree import Expression, Name, Number, call, fold, substitute
+from drstl_cli.problem.model import Axis, Disturbance, InitialSet, Problem
+
+NO_LEAKS: Floats = np.empty(0)
+
+
+def slow_ones(leaks: Floats) -> list[int]:
+    """The disturbances that have a leak. The others have NaN, and are taken to jump at will."""
+    return [number for number, leak in enumerate(leaks.tolist()) if not math.isnan(leak)]
+
+
+def seen_rows(problem: Problem, leaks: Floats) -> list[int]:
+    """The places of the problem's own `loop_axes` among those of the slowed one."""
+    states, more = len(problem.axes), len(slow_ones(leaks))
+    return [row + more * (row >= states) for row in range(len(problem.loop_axes))]
+
+
+def slowed(problem: Problem, leaks: Floats, level: float) -> Problem:
+    """With the states s after its own, and the drifts e after its disturbances.
+
+    Each s starts at its disturbance's centre, so the caller must widen the start to all that the
+    disturbances may be. The `level` only gives the new axes a scale.
+    """
+    if not (slow := [(problem.disturbances[n], float(leaks[n])) for n in slow_ones(leaks)]):
+        return problem
+    states = {d.name: Name(f"slow {d.name}") for d, _ in slow}  # no file can declare such a name
+    axes, rates, drifts = [], [], []
+    for d, leak in slow:
+        assert d.rate is not None
+        state, (low, high) = states[d.name], d.interval(level or 1.0)
+        axes.append(Axis(state.name, low, high + (low == high), 2, is_unlimited=True))
+        terms: list[Expression] = [state] if problem.is_discrete else []
+        if leak:
+            terms.append(call("mul", leak, call("sub", Name(d.name), state)))
+        if d.rate:
+            drifts.append(Disturbance(f"drift {d.name}", fixed=(-d.rate, d.rate)))
+            terms.append(Name(drifts[-1].name))
+        rates.append(fold("add", terms) if terms else Number(0.0))
+    centres, loop = [sum(d.interval(0.0)) / 2 for d, _ in slow], problem.loop
+    return replace(
+        problem,
+        axes=(*problem.axes, *axes),
+        disturbances=(*problem.disturbances, *drifts),
+        dynamics=(*(substitute(f, states) for f in problem.dynamics), *rates),
+        initial=InitialSet((*problem.initial.low, *centres), (*problem.initial.high, *centres)),
+        loop=replace(
+            loop,
+            sensor_error=(*loop.sensor_error, *[0.0] * len(axes)),
+            unmeasured=(*loop.unmeasured, *(axis.name for axis in axes)),
+        ),
+    )
