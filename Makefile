@@ -3,7 +3,7 @@ PROBLEMS ?= 10
 FIRST_SEED ?= 9604
 BIN := .venv/bin
 
-.PHONY: demo test quick thorough pytest lint bench audit clean
+.PHONY: demo test quick thorough pytest lint wheel bench audit clean
 
 demo: .venv/installed
 	$(BIN)/drstl synthesize problems/auv-inspection.yaml
@@ -11,7 +11,7 @@ demo: .venv/installed
 	$(BIN)/drstl simulate result.h5 --plot trajectories.png
 
 test: .venv/installed-dev
-	$(MAKE) --no-print-directory --jobs=2 lint pytest
+	$(MAKE) --no-print-directory --jobs=2 pytest lint wheel
 
 quick: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 -m "not slow and not thorough"
@@ -23,6 +23,11 @@ pytest: .venv/installed-dev
 
 thorough: .venv/installed-dev
 	$(BIN)/pytest -q -n 2
+	$(BIN)/python .ci/install.py --lowest
+	$(BIN)/python .ci/install.py --without-halide
+
+wheel: .venv/installed-dev
+	$(BIN)/python .ci/install.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -3,75 +3,109 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from drstl_cli.cli import options
-from drstl_cli.cli.output import emit, emit_json, emit_table, styled
+from drstl_cli.cli.output import emit, emit_json, emit_table, styled, warn
 from drstl_cli.cli.summary import counted, size_text
 from drstl_cli.errors import InputError
 
 
-@click.command(short_help="Write a proved controller as C99.")
+@click.command(short_help="Write a proved controller as C99, or as an FMU.")
 @options.result_argument
 @click.option(
     "-o",
     "--output",
     type=options.FILE,
     default="controller.c",
-    metavar="NAME.c",
-    help="The source; NAME.h goes beside it.  [default: controller.c]",
+    metavar="NAME.c|NAME.fmu",
+    help="The source, with NAME.h beside it; or the FMU.  [default: controller.c]",
 )
 @options.json_option
 def export(result_file: Path, output: Path, as_json: bool) -> None:
-    """Write the proved controller as NAME.c and NAME.h, which allocate nothing and need only libm.
-    The proof is checked first.
+    """Write the proved controller as NAME.c and NAME.h, which allocate nothing and need only libm;
+    or as NAME.fmu, for co-simulation. The proof is checked first.
 
     \b
     Example:
       drstl export result.h5 -o pilot.c
     """
-    from drstl_cli.control.export.templates import OPENING, check_name
-    from drstl_cli.results.outputs import check_output, write_together
+    from drstl_cli.control.export.fmu import unit_of
+    from drstl_cli.hj.sampling.instants import ticks_of
+    from drstl_cli.results.outputs import write_together
     from drstl_cli.results.read import open_result
+    from drstl_cli.version import VERSION
 
-    if output.suffix != ".c":
-        raise InputError(f"{output} does not end in .c; name the source file, as in -o pilot.c")
-    check_name(output.stem)
-    header = output.with_suffix(".h")
-    for path in output, header:
-        check_output(path)
-        if path.is_file() and not path.read_bytes().startswith(OPENING):
-            raise InputError(f"{path} exists, and drstl did not export it; choose another name")
+    paths = _paths_for(output)
     stored = open_result(result_file)
-    if stored.law.proof is None:
+    problem, law = stored.problem, stored.law
+    if law.proof is None:
         raise InputError(
             f"{result_file} has no proof, and only a proved controller can be exported; "
             "synthesize with --proof required"
         )
-    files = stored.law.exported(stored.bound, output.stem)
-    write_together({header: files.header.encode(), output: files.source.encode()})
-    report = {
-        "name": stored.problem.name,
+    files = law.exported(stored.bound, output.stem)
+    tested = stored.summary.get("tested_bound") or stored.bound
+    report: dict[str, Any] = {
+        "name": problem.name,
         "bound": stored.bound,
         "assurance": stored.assurance,
-        "source": str(output),
-        "header": str(header),
-        "controller": stored.law.kind,
+        "tested_bound": stored.bound if law.guide else tested,
+        "version": VERSION,
+        "controller": law.kind,
         "cells": files.cells,
         "table_bytes": files.table_bytes,
-        "source_bytes": len(files.source),
+        "source_bytes": len(files.source.encode()),
     }
+    if output.suffix == ".fmu":
+        times = ticks_of(problem, law.automaton.unrolled(0).times)
+        unit = unit_of(problem, files, output.stem, times)
+        write_together({output: unit.archive})
+        report |= {"fmu": str(output), "binary": unit.binary}
+        written = f"{output} ({size_text(len(unit.archive))}), with {unit.binary or 'the C alone'}"
+        if unit.why_no_binary:
+            warn(f"{output} has no binary, as {unit.why_no_binary}; set CC to a C compiler")
+    else:
+        write_together(
+            dict(zip(paths, [files.header.encode(), files.source.encode()], strict=True))
+        )
+        report |= {"source": str(output), "header": str(paths[0])}
+        written = f"{output} ({size_text(report['source_bytes'])}) and {paths[0]}"
     if as_json:
         emit_json(report)
         return
     emit(styled(f"{report['name']}: bound {stored.bound:g}, {stored.assurance}", bold=True))
     merged = f"{counted(files.cells, 'cell')}, merged from {stored.summary['proof']['cells']:,}"
     exactly = counted(files.table_bytes, "byte")
+    lower = (
+        f"outside its proof Python looks ahead, and was tested at {tested:g}; the C takes the "
+        f"nearest cell, and was tested only at {stored.bound:g}"
+    )
     emit_table(
         [
-            ["files", f"{output} ({size_text(len(files.source))}) and {header}"],
+            ["files", written],
             ["tables", f"{size_text(files.table_bytes)} of constant data ({exactly})"],
             *[["cells", merged]] * bool(files.cells),
+            *[["note", lower]] * (report["tested_bound"] < tested),
         ]
     )
+
+
+def _paths_for(output: Path) -> list[Path]:
+    """All that is to be written, with any header first. Only an earlier export may be there."""
+    from drstl_cli.control.export.fmu import COMMENT
+    from drstl_cli.control.export.templates import OPENING, check_name
+    from drstl_cli.results.outputs import check_output
+
+    if output.suffix not in (".c", ".fmu"):
+        raise InputError(f"{output} does not end in .c or .fmu; name the file, as in -o pilot.c")
+    check_name(output.stem)
+    paths = [output.with_suffix(".h")] * (output.suffix == ".c") + [output]
+    for path in paths:
+        check_output(path)
+        earlier = path.read_bytes() if path.is_file() else OPENING
+        if not (earlier.startswith(OPENING) or earlier.endswith(COMMENT)):
+            raise InputError(f"{path} exists, and drstl did not export it; choose another name")
+    return paths

@@ -33,12 +33,13 @@ from drstl_cli.cli.synthesize import synthesize
 from drstl_cli.cli.verify import verify
 from drstl_cli.errors import DrstlError, InfeasibleError, InputError
 from drstl_cli.machine.allocator import keep_freed_memory
+from drstl_cli.version import VERSION
 
 RUN_FAILED = 3
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
-@click.version_option(package_name="drstl", message="drstl %(version)s")
+@click.version_option(VERSION, message="drstl %(version)s")
 def drstl() -> None:
     """Find the largest disturbance under which an STL mission can be met, and its controller.
 

@@ -90,11 +90,15 @@ def map_command(
       drstl map auv-inspection.yaml -o launch.h5 --at v=0 --others best
     """
     from drstl_cli.problem.loading.sections import MAX_GRID_STATES
+    from drstl_cli.synthesis.preflight import as_installed
 
     started = time.perf_counter()
     problem = options.load(problem_file, overrides)
     if len(problem.axes) > MAX_GRID_STATES:
         raise InputError(f"a map needs a grid over all the states, so at most {MAX_GRID_STATES}")
+    if problem.loop.unmeasured:
+        raise InputError("a map needs a grid, and so a sensor for every state")
+    as_installed(problem, needs_grid=True)
     if problem.settings.method != "direct":
         raise InputError(
             f"{problem_file} asks for the {problem.settings.method} method, but a map is made by "

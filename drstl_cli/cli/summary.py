@@ -50,6 +50,7 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         "grid": [grid_text(summary["grid"]), *_claims(summary)] if summary["grid"] else [],
         "chosen": chosen_lines(summary),
         "period": [period_text(summary)],
+        "commands": _steps(summary),
         "loop": loop_lines(summary.get("loop")),
         "proof": [f"{tube}; `drstl verify` checks it again"] if proof else [],
         "validation": [
@@ -159,6 +160,12 @@ def _limit(summary: Mapping[str, Any]) -> list[str]:
         "range": "the range of {}",
     }
     return [f"{what[limit['kind']].format(limit['name'])}, at t = {limit['time']:.4g}"]
+
+
+def _steps(summary: Mapping[str, Any]) -> list[str]:
+    steps, units = summary.get("largest_steps") or {}, summary.get("units", {})
+    listed = [f"{name} {step:.3g} {units.get(name, '')}".rstrip() for name, step in steps.items()]
+    return [f"largest change in a step, undisturbed: {', '.join(listed)}"] * bool(listed)
 
 
 def _rival(summary: Mapping[str, Any]) -> list[str]:

@@ -105,9 +105,12 @@ def _remove(path: Path) -> None:
 
 
 def _lock(descriptor: int) -> bool:
-    """Marks a draft as in use until its process ends. False if another has, or we cannot tell."""
+    """Marks a draft as in use until its process ends. False if another has, or we cannot tell.
+
+    Windows needs no mark, as it refuses to remove a file that a process has open.
+    """
     if sys.platform == "win32":
-        return False
+        return True
     import fcntl
 
     try:
@@ -121,9 +124,11 @@ def _remove_abandoned(destination: Path) -> None:
     """Remove the drafts of runs that were killed outright; they are hidden, and can be large."""
     pattern = glob.escape(_draft_name(destination, "/")).replace("/", "[0-9a-f]" * 8)
     for path in destination.parent.glob(pattern):
-        with suppress(OSError), path.open("rb") as file:
-            age = time.time() - path.stat().st_mtime
-            if age > tuning.ABANDONED_DRAFT_SECONDS and _lock(file.fileno()):
+        with suppress(OSError):
+            is_old = time.time() - path.stat().st_mtime > tuning.ABANDONED_DRAFT_SECONDS
+            with path.open("rb") as file:
+                is_free = is_old and _lock(file.fileno())
+            if is_free:
                 path.unlink()
 
 

@@ -28,6 +28,7 @@ from drstl_cli.results.read import open_result
 from drstl_cli.results.script import Script, script_tables
 from drstl_cli.results.store import SliceStore
 from drstl_cli.tables import Tables
+from drstl_cli.version import VERSION
 
 
 def check_destination(path: Path) -> None:
@@ -151,6 +152,7 @@ def _write_tables(file: Any, problem: Problem, small: Tables, summary: Mapping[s
     file.attrs.update(
         format=np.bytes_(tables.FORMAT),
         format_version=tables.FORMAT_VERSION,
+        drstl_version=np.bytes_(VERSION),
         bound=summary["bound"],
         assurance=np.bytes_(summary["assurance"]),
         method=summary["method"],

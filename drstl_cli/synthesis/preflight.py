@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 from drstl_cli.engines.gains.routes import why_no_funnel
 from drstl_cli.engines.grid.discretisation import Discretisation, check_largest_exists
@@ -10,6 +11,7 @@ from drstl_cli.engines.grid.finite import check_finite
 from drstl_cli.engines.grid.limits import check_samples
 from drstl_cli.errors import InputError
 from drstl_cli.hj.grid import Grid
+from drstl_cli.hj.kernels.library import HAS_HALIDE, NEEDS_HALIDE
 from drstl_cli.hj.sampling.resolution import Resolution
 from drstl_cli.problem.model import Problem
 from drstl_cli.search.levels import Levels
@@ -26,6 +28,17 @@ def check_for_a_funnel(problem: Problem) -> list[str]:
     return notes + ["a funnel is proved wherever it can be, whatever `proof` says"] * (
         problem.settings.proof == "off"
     )
+
+
+def as_installed(problem: Problem, needs_grid: bool = False) -> tuple[Problem, list[str]]:
+    """Without Halide it gets the method `funnel`, and a note; or InputError if it needs a grid."""
+    settings = problem.settings
+    if HAS_HALIDE or settings.method == "funnel":
+        return problem, []
+    if needs_grid or settings.is_method_named or why_no_funnel(problem):
+        raise InputError(NEEDS_HALIDE)
+    note = "Halide is not installed, so there is no grid, and only gains are sought"
+    return replace(problem, settings=replace(settings, method="funnel")), [note]
 
 
 def grid_keys(problem: Problem) -> list[str]:

@@ -21,7 +21,7 @@ from drstl_cli.search.hosts import Host, InProcess, OnThread
 from drstl_cli.search.reports import Route
 from drstl_cli.search.scheduler import Outcome, better
 from drstl_cli.synthesis.conduct import Run
-from drstl_cli.synthesis.preflight import check_for_a_funnel
+from drstl_cli.synthesis.preflight import as_installed, check_for_a_funnel
 from drstl_cli.synthesis.rival import against_the_rival, rival_summary
 from drstl_cli.synthesis.summary import Summary
 
@@ -56,12 +56,13 @@ def run_synthesis(
     The file is written whole or not at all. Its bound is called proved only if the checker has
     accepted it. Raises InputError, InfeasibleError or RunError.
     """
+    problem, notes = as_installed(problem, needs_grid=bool(refine))
     settings = problem.settings
     if refine and settings.method == "funnel":
         raise InputError(
             "a funnel has no grid to --refine; leave it out, or use the method `direct`"
         )
-    notes = check_for_a_funnel(problem) if settings.method == "funnel" else []
+    notes += check_for_a_funnel(problem) if settings.method == "funnel" else []
     has_rival = problem.controller is not None and settings.method != "concatenation"
     if problem.controller and not has_rival:
         notes.append("the method `concatenation` has no use for the file's `controller`")

@@ -15,6 +15,9 @@ from drstl_cli.hj.sampling.instants import ticks_of
 from drstl_cli.problem.model import Problem
 from drstl_cli.search.assessment import Assessment, BrokenError
 from drstl_cli.search.referee import Answer
+from drstl_cli.validation.rollout import UNDISTURBED
+from drstl_cli.validation.trial import Trial
+from drstl_cli.version import VERSION
 
 Summary = dict[str, Any]
 
@@ -74,6 +77,8 @@ def summarise(
         "norm": problem.settings.norm,
         "disturbances": {d.name: list(d.interval(bound)) for d in problem.disturbances},
         "rates": problem.rates,
+        "largest_steps": _largest_steps(problem, trial),
+        "version": VERSION,
         "units": {v.name: v.unit for v in problem.variables if v.unit},
         "known": problem.known_ranges,
         "known_margin": known_margin(problem, bound),
@@ -90,6 +95,16 @@ def summarise(
         "warnings": [],
         **(values.details if values else {}),
     }
+
+
+def _largest_steps(problem: Problem, trial: Trial | None) -> dict[str, float] | None:
+    """Of each control from one command to the next, in the undisturbed rollout."""
+    if trial is None:
+        return None
+    calm = trial.shown()[UNDISTURBED]
+    ends = np.searchsorted(calm.instants, range(len(calm.modes)), side="right") - 1
+    steps = abs(np.diff(calm.controls[:, ends, 0])).max(axis=1, initial=0)
+    return {c.name: float(f"{step:.6g}") for c, step in zip(problem.controls, steps, strict=True)}
 
 
 def checkpoint_summary(found: Answer, cap: float, seconds: float) -> Summary:

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 from PIL import Image
@@ -148,3 +149,25 @@ def test_halide_starts_no_thread_for_a_core_that_it_may_not_use():
     )
     environment = {k: v for k, v in os.environ.items() if k != "HL_NUM_THREADS"}
     assert subprocess.check_output([sys.executable, "-c", program], env=environment).strip() == b"1"
+
+
+def test_on_windows_an_abandoned_draft_is_removed_without_fcntl(tmp_path, monkeypatch):
+    from drstl_cli.results import draft
+
+    os.utime(_touched(tmp_path / ".r.h5.0123abcd.partial"), (0, 0))
+    fresh = _touched(tmp_path / ".r.h5.0123abce.partial")
+    monkeypatch.setattr(draft, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setitem(sys.modules, "fcntl", None)
+    draft.check_writable(tmp_path / "r.h5")
+    assert list(tmp_path.iterdir()) == [fresh]
+
+
+def _touched(path):
+    path.touch()
+    return path
+
+
+def test_the_version_is_in_the_command_and_in_each_result(line_result, capsys):
+    assert run(["--version"]) == run(["inspect", str(line_result), "--json"]) == 0
+    first, rest = capsys.readouterr().out.split("\n", 1)
+    assert first == f"drstl {json.loads(rest)['version']}" == "drstl 0.4.0"

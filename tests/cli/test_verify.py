@@ -51,7 +51,15 @@ def test_verifying_imports_only_what_the_docs_say_is_trusted(line_result):
     folders = {name.split(".")[1] for name in modules if name.startswith("drstl_cli.")}
     trusted = {"checker", "expression", "stl", "problem", "results", "tables"}
     assert "halide" not in modules
-    assert folders - trusted <= {"cli", "errors", "machine", "progress", "studies", "work"}
+    assert folders - trusted <= {
+        "cli",
+        "errors",
+        "machine",
+        "progress",
+        "studies",
+        "version",
+        "work",
+    }
     page = (ROOT / "docs" / "method.md").read_text().split("### What must be trusted")[1]
     assert [folder for folder in trusted if f"`{folder}/`" not in page] == []
     read = [name.split(".")[2] for name in modules if name.startswith("drstl_cli.results.")]

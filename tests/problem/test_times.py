@@ -102,3 +102,29 @@ def test_a_time_without_a_date_is_not_placed_in_silence(times, units, start, war
     path = series(tmp_path / "f.nc", times, units)
     problem = load(path, CALL, f"start_time={start}", axes="[time]")
     assert rate(problem, t=3600) == pytest.approx(0.1) and warning in problem.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("calendar", "since", "first"),
+    [
+        ("utc", "2026-03-01", 3600),
+        ("TAI", "2026-03-01", 3600 + 37),
+        # A leap second ended 2016.
+        (
+            "utc",
+            "2016-12-31",
+            (datetime(2026, 3, 1, 1) - datetime(2016, 12, 31)).total_seconds() + 1,
+        ),
+    ],
+)
+def test_a_calendar_that_counts_leap_seconds_keeps_its_date(calendar, since, first, tmp_path):
+    times = np.array([first, first + 10.0])
+    path = series(tmp_path / "f.nc", times, f"seconds since {since}", calendar=calendar)
+    problem = load(path, CALL, "start_time=2026-03-01T01:00:02", axes="[time]")
+    assert rate(problem) == pytest.approx(0.2, abs=1e-6)
+
+
+def test_an_unknown_calendar_is_refused(tmp_path):
+    path = series(tmp_path / "f.nc", [0, 10], "days since 2026-03-01", calendar="martian")
+    with pytest.raises(InputError, match="the calendar `martian` is unknown"):
+        load(path, CALL, axes="[time]")

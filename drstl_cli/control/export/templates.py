@@ -17,8 +17,14 @@ from drstl_cli.control.export.timetable import Timetable
 from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import inward
 from drstl_cli.problem.model import Problem
+from drstl_cli.version import VERSION
 
 OPENING = b"/* The proved controller of the mission"  # of each file
+_STANDARD_HEADERS = (
+    *("assert", "complex", "ctype", "errno", "features", "fenv", "float", "inttypes", "iso646"),
+    *("limits", "locale", "math", "setjmp", "signal", "stdarg", "stdbool", "stddef", "stdint"),
+    *("stdio", "stdlib", "string", "strings", "tgmath", "time", "wchar", "wctype"),
+)
 
 
 class Exported(NamedTuple):
@@ -42,7 +48,7 @@ def filled(
     arrays = {
         **arrays,
         "times": fitted(timetable.listed, "f8"),
-        "steady_step": fitted(timetable.steady_step, "f8"),
+        "later_gap": fitted(timetable.steady_step, "f8"),
         "end_time": fitted(timetable.times[-1], "f8"),
         "decision_ticks": fitted(timetable.decision_ticks, "u2"),
     }
@@ -51,11 +57,12 @@ def filled(
         **own,
         **{key: wrapped(braced(array.tolist())) for key, array in arrays.items()},
         "name": name,
+        "version": VERSION,
         "guard": f"DRSTL_{name}_H",
-        "title": _plain(problem.name),
+        "title": plain(problem.name),
         "bound": repr(bound),  # in full, as rounding could raise it
-        "states": _plain(", ".join(problem.state_names)),
-        "controls": _plain(", ".join(control.name for control in problem.controls)),
+        "states": plain(", ".join(problem.state_names)),
+        "controls": plain(", ".join(control.name for control in problem.controls)),
         "assumptions": "\n".join(f" *   {line}" for line in _assumptions(problem, bound)),
         "spacing": f"{timetable.times[1]:.15g} apart"
         if timetable.is_even
@@ -84,6 +91,8 @@ def check_name(name: str) -> None:
             f"{name!r} cannot name C functions; begin the file's name with a letter, "
             "and use only letters, digits and _"
         )
+    if name.lower() in _STANDARD_HEADERS:
+        raise InputError(f"{name}.h would hide a header of the C library; choose another name")
 
 
 def _assumptions(problem: Problem, bound: float) -> Iterator[str]:
@@ -92,11 +101,11 @@ def _assumptions(problem: Problem, bound: float) -> Iterator[str]:
         low, high = inward(*each.interval(bound))
         ball = ", within the ball" * (number in problem.ball_members)
         rate = "" if each.rate is None else f", at a rate of at most {inward(0, each.rate)[1]}"
-        yield _plain(f"{each.name} from {low} to {high} {each.unit}".strip() + ball + rate)
+        yield plain(f"{each.name} from {low} to {high} {each.unit}".strip() + ball + rate)
     for axis, error in zip(problem.axes, problem.loop.sensor_error, strict=True):
         accuracy = f"to within {inward(0, error)[1]} {axis.unit}".strip() if error else "exactly"
         how = "not read" if axis.name in problem.loop.unmeasured else f"measured {accuracy}"
-        yield _plain(f"{axis.name} {how}")
+        yield plain(f"{axis.name} {how}")
     shortest, longest = inward(*problem.loop.delay)
     yield f"a delay from {shortest} to {longest}" if problem.loop.is_delayed else "no delay"
     if problem.loop.is_delayed:
@@ -123,9 +132,9 @@ def fitted(values: Any, kind: str) -> NDArray[Any]:
     return array
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Text with nothing that could end a comment, join lines or begin a trigraph."""
-    return re.sub(r"[^A-Za-z0-9 ,._+/^-]", "_", text)
+    return re.sub(r"[^\w ,.+/^°%-]", "_", text)
 
 
 def braced(values: Any) -> str:

@@ -22,6 +22,7 @@ from drstl_cli.engines.gains.design import Candidate, Design
 from drstl_cli.engines.gains.fitting import fitted
 from drstl_cli.engines.gains.formula_cost import Way
 from drstl_cli.engines.gains.model import Model
+from drstl_cli.engines.gains.roughness import roughness
 from drstl_cli.engines.gains.schedule import funnel_of
 from drstl_cli.engines.gains.sections import Sections
 from drstl_cli.engines.gains.true_runs import TrueRuns
@@ -56,7 +57,10 @@ class Optimiser:
         self._scales: Floats
         self._rise = 1.0  # of the level, in the last soft round
         # The share of its tube over which the model relaxes f.
-        self._heeded = tuning.USUALLY_HEEDED if is_for_proof else tuning.HEEDED_FOR_A_TEST
+        least = (
+            tuning.HEEDED_FOR_AN_OBSERVER if model.plant.remembered else tuning.HEEDED_FOR_A_TEST
+        )
+        self._heeded = tuning.USUALLY_HEEDED if is_for_proof else least
         self._was_tamed = self.may_rise = False
         with self._working("fitting"):
             times = model.timing.times[: model.timing.decided + 1]
@@ -223,7 +227,7 @@ class Optimiser:
             excess = np.maximum(shifts - margins, 0) * needed
             return stiffness / 2 * (excess**2).sum(), -stiffness * excess
 
-        self._minimise(penalty, stiffness, runs=runs)
+        self._minimise(penalty, stiffness, runs=runs, smooths=True)
         self._multipliers = -penalty(self._margins)[1]
 
     def _calibrate(self) -> bool:
@@ -342,6 +346,7 @@ class Optimiser:
         stiffness: float,
         is_level_fixed: bool = False,
         runs: TrueRuns | None = None,
+        smooths: bool = False,
     ) -> float:
         """Moves to the best design that it meets. Gives its penalty, less the log level's rise.
 
@@ -365,6 +370,8 @@ class Optimiser:
             by_sections = self.model.reverse(candidate.sections, by_margins / self._scales)
             broken += _drift(self.model, candidate.sections, by_sections, stiffness)
             cost += broken - (not is_level_fixed) * rise
+            if smooths:
+                cost += roughness(self.model.plant, candidate.sections, by_sections)
             if cost < best:
                 best, self._candidate = cost, candidate
             bests.append(best)

@@ -43,11 +43,15 @@ RISE_WORTH_A_ROUND = 0.03
 # Shares of its tube over which the model relaxes f. It is to err on the safe side.
 USUALLY_HEEDED = 1.08
 HEEDED_FOR_A_TEST = 0.1  # a true run seldom stays far out in its tube
+HEEDED_FOR_AN_OBSERVER = 0.4  # in its place, or that would trust its model too far
 TEST_WEIGHT = 0.4  # the share of the proof's level that it gives for a like share of the test's
 TRUE_LEVEL_STEP = 1.2
 HEEDED_MORE = (1.2, 1.4, 1.7)  # in turn, while the checker's tube runs away
 HEEDED_RANGE = (0.95, 1.8)  # within which calibration fits it
 MOST_RISE = 4.0  # of the level in a round, and its fall; under a soft penalty it could run away
+
+GENTLE_STEP = 0.25  # of a control's range: a larger step of the reference's command has a cost,
+SMOOTHING_PRICE = 0.02  # for which at most this share of the level is given
 
 WORK_OF_A_ROUND = 1.6  # in the unit of the budget
 EVALUATIONS = (30, 70)  # in a round: the fewest and the most
@@ -61,7 +65,7 @@ WEIGHT_STEP = 2.0  # of their logarithms, for a step of 1 in a variable
 LEAST_COST_SHARE = 0.1  # of what a direction would have at an optimum
 
 # The observer's first covariances, as shares of half a range.
-PROCESS_NOISE = 0.03
+PROCESS_NOISE = 0.15
 LEAST_NOISE = 0.003  # of a sensor
 
 # Margins, as shares of the tube's width.

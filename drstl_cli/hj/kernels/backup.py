@@ -12,17 +12,14 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
-import halide as hl
-
 from drstl_cli.hj.grid import HIGHEST
+from drstl_cli.hj.kernels.library import hl
 from drstl_cli.machine.threads import thread_count, use_threads
 
 LANES = 32  # of 16 bits: a whole register with AVX-512, and else two or four
 FLOAT_LANES = LANES // 2
 _VECTORS_A_TASK = 8
 WEIGHT_ONE = 1 << 15
-_INT16, _INT32 = hl.Int(16), hl.Int(32)
-_ROUND_UP = hl.TailStrategy.RoundUp
 
 Kernel = Callable[..., None]
 
@@ -45,7 +42,7 @@ def share_lanes(output: Any, state: Any, inner: list[Any], outer: list[Any]) -> 
     Gives the loop over one run's vectors, which lies between the inner and the outer variables.
     """
     vector, task = hl.Var(), hl.Var()
-    output.split(state, vector, state, FLOAT_LANES, _ROUND_UP).vectorize(state)
+    output.split(state, vector, state, FLOAT_LANES, hl.TailStrategy.RoundUp).vectorize(state)
     output.split(vector, task, vector, _VECTORS_A_TASK, hl.TailStrategy.GuardWithIf)
     output.reorder(state, *inner, vector, *outer, task).parallel(task)
     return vector
@@ -86,7 +83,7 @@ def _share_out(best: Any, control: Any, over: list[Any], per_task: Any) -> Any:
     output.split(tile, task, tile, per_task, hl.TailStrategy.ShiftInwards).parallel(task)
     best.compute_at(output, tile).store_in(hl.MemoryType.Stack)
     for stage in output, best, best.update().reorder(node, control):
-        stage.vectorize(node, LANES, _ROUND_UP)
+        stage.vectorize(node, LANES, hl.TailStrategy.RoundUp)
     return output
 
 
@@ -97,12 +94,12 @@ def dense_kernel(coupled_axes: int, free_axes: int, shifts: int, one_group: bool
     For each control and group of disturbances, the other axes are interpolated into one plane,
     which is then shifted once for each disturbance of the group. Every load is a dense vector.
     """
-    source, clearance = hl.ImageParam(_INT16, 2), hl.ImageParam(_INT16, 4)
-    bases, weights = hl.ImageParam(_INT32, 3), hl.ImageParam(_INT16, 4)
-    offsets, fractions = hl.ImageParam(_INT32, 4), hl.ImageParam(_INT16, 5)
-    rows = hl.ImageParam(_INT32, 1)
-    last_base, halo, per_task = (hl.Param(_INT32) for _ in range(3))
-    strides = [hl.Param(_INT32) for _ in range(coupled_axes + free_axes - 1)]
+    source, clearance = hl.ImageParam(hl.Int(16), 2), hl.ImageParam(hl.Int(16), 4)
+    bases, weights = hl.ImageParam(hl.Int(32), 3), hl.ImageParam(hl.Int(16), 4)
+    offsets, fractions = hl.ImageParam(hl.Int(32), 4), hl.ImageParam(hl.Int(16), 5)
+    rows = hl.ImageParam(hl.Int(32), 1)
+    last_base, halo, per_task = (hl.Param(hl.Int(32)) for _ in range(3))
+    strides = [hl.Param(hl.Int(32)) for _ in range(coupled_axes + free_axes - 1)]
     p, g, u, tile, wanted, mode = (hl.Var() for _ in range(6))
     place = [tile, wanted, mode]
     row = hl.unsafe_promise_clamped(rows[wanted], 0, bases.dim(2).extent() - 1)
@@ -136,10 +133,12 @@ def dense_kernel(coupled_axes: int, free_axes: int, shifts: int, one_group: bool
 
     output = _share_out(best, control, [p, *place], per_task)
     if not one_group:
-        worst.compute_at(best, control).store_in(hl.MemoryType.Stack).vectorize(p, LANES, _ROUND_UP)
-        worst.update().reorder(p, groups).vectorize(p, LANES, _ROUND_UP)
+        worst.compute_at(best, control).store_in(hl.MemoryType.Stack).vectorize(
+            p, LANES, hl.TailStrategy.RoundUp
+        )
+        worst.update().reorder(p, groups).vectorize(p, LANES, hl.TailStrategy.RoundUp)
     if coupled_axes:
         plane.compute_at(*((best, control) if one_group else (worst, groups)))
-        plane.store_in(hl.MemoryType.Stack).vectorize(p, LANES, _ROUND_UP)
+        plane.store_in(hl.MemoryType.Stack).vectorize(p, LANES, hl.TailStrategy.RoundUp)
     tables = [clearance, bases, weights, offsets, fractions, rows]
     return compile_pipeline(output, [source, *tables, last_base, halo, per_task, *strides])

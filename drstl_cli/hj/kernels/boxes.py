@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import cache
 
-import halide as hl
 import numpy as np
 
 from drstl_cli.checker.boxes import Boxes
@@ -12,6 +11,7 @@ from drstl_cli.expression.intervals import Interval
 from drstl_cli.hj.grid import Floats, Grid, Integers, Values
 from drstl_cli.hj.kernels.backup import FLOAT_LANES, Kernel, compile_pipeline
 from drstl_cli.hj.kernels.interpolation import interpolated
+from drstl_cli.hj.kernels.library import hl
 
 _TILE = 16 * FLOAT_LANES
 

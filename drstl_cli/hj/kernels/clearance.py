@@ -5,13 +5,13 @@ from __future__ import annotations
 import threading
 from functools import lru_cache
 
-import halide as hl
 import numpy as np
 
 from drstl_cli.expression.mean_value import SegmentBound
 from drstl_cli.expression.tree import Expression
 from drstl_cli.hj.grid import HIGHEST, Floats, Values
 from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
+from drstl_cli.hj.kernels.library import hl
 from drstl_cli.hj.kernels.tracing import Traced, as_margin
 
 _COMPILING = threading.Lock()

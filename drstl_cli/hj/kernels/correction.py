@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from functools import cache
 
-import halide as hl
-
 from drstl_cli.hj.grid import HIGHEST
 from drstl_cli.hj.kernels.backup import LANES, Kernel, compile_pipeline
+from drstl_cli.hj.kernels.library import hl
 
 
 @cache

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-import halide as hl
 import numpy as np
 
 from drstl_cli.expression.data.field import Field
@@ -20,6 +19,7 @@ from drstl_cli.expression.tree import TIME, Call, Data, Expression, Name, call, 
 from drstl_cli.hj.dynamics import Dynamics
 from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.kernels.backup import FLOAT_LANES, Kernel, compile_pipeline, share_lanes
+from drstl_cli.hj.kernels.library import hl
 from drstl_cli.hj.kernels.tracing import Traced, as_table, looked_up, or_else, untraced
 from drstl_cli.hj.moves import FAR, Floats32
 from drstl_cli.hj.scheme import Scheme

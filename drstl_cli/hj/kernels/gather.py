@@ -5,8 +5,6 @@ from __future__ import annotations
 from functools import cache, reduce
 from typing import Any
 
-import halide as hl
-
 from drstl_cli.hj.grid import HIGHEST
 from drstl_cli.hj.kernels.backup import (
     FLOAT_LANES,
@@ -18,8 +16,8 @@ from drstl_cli.hj.kernels.backup import (
     lerp,
     share_lanes,
 )
+from drstl_cli.hj.kernels.library import hl
 
-_INT16, _INT32, _FLOAT = hl.Int(16), hl.Int(32), hl.Float(32)
 _VECTORS_A_TASK = 16
 
 
@@ -31,7 +29,7 @@ def _foot(node: Any, move: Any, last: Any, period: Any) -> tuple[Any, Any]:
     )
     whole = hl.floor(move)
     weight = hl.min(hl.i32((move - whole) * WEIGHT_ONE + 0.5), WEIGHT_ONE - 1)
-    return node + hl.i32(whole), hl.cast(_INT16, weight)
+    return node + hl.i32(whole), hl.cast(hl.Int(16), weight)
 
 
 @cache
@@ -41,11 +39,11 @@ def gather_kernel(rank: int) -> Kernel:
     A control is dropped as soon as the disturbances so far leave it no better than the best in any
     lane. That changes no value.
     """
-    source, nodes, axes = (hl.ImageParam(_INT32, 2) for _ in range(3))
-    steered = hl.ImageParam(_FLOAT, 3)
-    pushed = hl.ImageParam(_FLOAT, 4)
-    clearance = hl.ImageParam(_INT16, 2)
-    tiles, controls, disturbances = (hl.ImageParam(_INT32, 1) for _ in range(3))
+    source, nodes, axes = (hl.ImageParam(hl.Int(32), 2) for _ in range(3))
+    steered = hl.ImageParam(hl.Float(32), 3)
+    pushed = hl.ImageParam(hl.Float(32), 4)
+    clearance = hl.ImageParam(hl.Int(16), 2)
+    tiles, controls, disturbances = (hl.ImageParam(hl.Int(32), 1) for _ in range(3))
     lane, tile, mode, task = (hl.Var() for _ in range(4))
     counts = [table.dim(0).extent() for table in (disturbances, controls)]
     each = hl.RDom([(0, LANES), (0, counts[0]), (0, counts[1])])
@@ -64,7 +62,7 @@ def gather_kernel(rank: int) -> Kernel:
 
     def along_last_axis(at: Any) -> Any:
         pair = source[within(at, source.dim(0).extent()), mode]
-        return lerp(hl.cast(_INT16, pair), hl.cast(_INT16, pair >> 16), feet[-1][1])
+        return lerp(hl.cast(hl.Int(16), pair), hl.cast(hl.Int(16), pair >> 16), feet[-1][1])
 
     ahead = blended(along_last_axis, base, strides[:-1], [weight for _, weight in feet[:-1]])
     # The best value and control so far, this control's worst, and how far that is from beating it.
@@ -94,8 +92,8 @@ def gather_kernel(rank: int) -> Kernel:
 @cache
 def factors_kernel() -> Kernel:
     """`correction.factors_of`, from the moves."""
-    nodes, axes = hl.ImageParam(_INT32, 2), hl.ImageParam(_INT32, 2)
-    steered, pushed = hl.ImageParam(_FLOAT, 3), hl.ImageParam(_FLOAT, 4)
+    nodes, axes = hl.ImageParam(hl.Int(32), 2), hl.ImageParam(hl.Int(32), 2)
+    steered, pushed = hl.ImageParam(hl.Float(32), 3), hl.ImageParam(hl.Float(32), 4)
     i, u, n = hl.Var(), hl.Var(), hl.Var()
     counts = [pushed.dim(dimension).extent() for dimension in (1, 2)]
     control, d = (hl.RDom([(0, count)]).x for count in counts)

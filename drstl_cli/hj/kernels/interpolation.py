@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import halide as hl
+from drstl_cli.hj.kernels.library import hl
 
 
 def interpolated(

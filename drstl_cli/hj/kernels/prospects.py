@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import lru_cache, reduce
 
-import halide as hl
 import numpy as np
 
 from drstl_cli.hj import tuning
@@ -14,6 +13,7 @@ from drstl_cli.hj.grid import Floats, Grid, Integers
 from drstl_cli.hj.kernels.backup import FLOAT_LANES, Kernel, compile_pipeline, share_lanes
 from drstl_cli.hj.kernels.flow import Flow, flow_inputs
 from drstl_cli.hj.kernels.interpolation import interpolated_in_a_loop
+from drstl_cli.hj.kernels.library import hl
 from drstl_cli.hj.kernels.steps import ROUNDING, Legs, Walls, legs_inputs
 from drstl_cli.hj.kernels.tracing import fits_float32, untraced
 from drstl_cli.hj.prospects import Prospects, prospects_in_numpy

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
-import halide as hl
 import numpy as np
 
 from drstl_cli.expression.mean_value import SegmentBound
@@ -14,6 +13,7 @@ from drstl_cli.expression.tree import TIME, Expression
 from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.kernels.backup import FLOAT_LANES, Kernel, compile_pipeline, share_lanes
 from drstl_cli.hj.kernels.flow import as_float32
+from drstl_cli.hj.kernels.library import hl
 from drstl_cli.hj.kernels.tracing import Traced, as_margin, untraced
 from drstl_cli.hj.moves import FAR, Floats32, Moves
 from drstl_cli.hj.scheme import Scheme

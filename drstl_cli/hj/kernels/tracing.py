@@ -6,15 +6,15 @@ import math
 import operator
 import weakref
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
-import halide as hl
 import numpy as np
 
 from drstl_cli.hj import tuning
 from drstl_cli.hj.grid import Grid
 from drstl_cli.hj.kernels.interpolation import interpolated
+from drstl_cli.hj.kernels.library import hl
 
 _HUGE = 1e15  # stands in for infinity, which Halide does not promise to handle
 
@@ -23,18 +23,22 @@ _MISSING = 1e37  # in a table; even with a tiny weight it gives more than that
 _TABLES: dict[int, tuple[Any, bool]] = {}
 
 _SAME_NAME = ["sinh", "cosh", "tanh", "exp", "log", "sqrt", "floor", "ceil"]
-_UFUNCS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(hl, name) for name in _SAME_NAME},
-    **{"arc" + name[1:]: getattr(hl, name) for name in ["asin", "acos", "atan", "atan2"]},
-    **{"sin": hl.fast_sin, "cos": hl.fast_cos, "absolute": hl.abs, "power": hl.pow},
-    **{"minimum": hl.min, "maximum": hl.max, "fmin": hl.min, "fmax": hl.max},
-    **{"add": operator.add, "subtract": operator.sub, "negative": operator.neg},
-    **{"multiply": operator.mul, "divide": operator.truediv, "bitwise_and": operator.and_},
-    **{"less": operator.lt, "less_equal": operator.le, "equal": operator.eq},
-    **{"greater": operator.gt, "greater_equal": operator.ge, "isfinite": hl.is_finite},
-    "tan": lambda x: hl.fast_sin(x) / hl.fast_cos(x),  # Halide's own takes the lanes one by one
-    "sign": lambda x: hl.select(x > 0, hl.f32(1), hl.select(x < 0, hl.f32(-1), hl.f32(0))),
-}
+
+
+@cache
+def _ufuncs() -> dict[str, Callable[..., Any]]:
+    return {
+        **{name: getattr(hl, name) for name in _SAME_NAME},
+        **{"arc" + name[1:]: getattr(hl, name) for name in ["asin", "acos", "atan", "atan2"]},
+        **{"sin": hl.fast_sin, "cos": hl.fast_cos, "absolute": hl.abs, "power": hl.pow},
+        **{"minimum": hl.min, "maximum": hl.max, "fmin": hl.min, "fmax": hl.max},
+        **{"add": operator.add, "subtract": operator.sub, "negative": operator.neg},
+        **{"multiply": operator.mul, "divide": operator.truediv, "bitwise_and": operator.and_},
+        **{"less": operator.lt, "less_equal": operator.le, "equal": operator.eq},
+        **{"greater": operator.gt, "greater_equal": operator.ge, "isfinite": hl.is_finite},
+        "tan": lambda x: hl.fast_sin(x) / hl.fast_cos(x),  # Halide's own takes the lanes one by one
+        "sign": lambda x: hl.select(x > 0, hl.f32(1), hl.select(x < 0, hl.f32(-1), hl.f32(0))),
+    }
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -50,7 +54,7 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
         if ufunc is np.power and isinstance(inputs[1], float) and inputs[1].is_integer():
             power = int(np.clip(inputs[1], -1000, 1000))
             return Traced(hl.pow(self.expression, power), self.undefined)
-        return Traced(_UFUNCS[ufunc.__name__](*map(untraced, inputs)), _any_undefined(inputs))
+        return Traced(_ufuncs()[ufunc.__name__](*map(untraced, inputs)), _any_undefined(inputs))
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Traced:
         if function is np.interp:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import threading
 
-import halide as hl
-
 from drstl_cli.hj.kernels.backup import jit_target
+from drstl_cli.hj.kernels.library import HAS_HALIDE, hl
 
 
 def warm_up() -> None:
@@ -20,4 +19,5 @@ def warm_up() -> None:
         constant[x] = 0
         constant.realize([1], jit_target())
 
-    threading.Thread(target=realize).start()
+    if HAS_HALIDE:
+        threading.Thread(target=realize).start()

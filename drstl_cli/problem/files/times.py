@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 from drstl_cli.expression.spelling import quote
 from drstl_cli.problem.files.common import DataError
+from drstl_cli.problem.files.leap_seconds import to_tai, to_utc
 
 ISO_CALENDAR = "proleptic_gregorian"
 # These count real days, so they share one clock. In the others, a model leaves days out.
 _REAL_CALENDARS = ("standard", "gregorian", "julian", ISO_CALENDAR)
 _MODEL_CALENDARS = ("noleap", "365_day", "all_leap", "366_day", "360_day")
+_ATOMIC = "tai"  # the clock of the calendars `tai` and `utc`, whose times count leap seconds
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _EPOCH_UNITS = "seconds since 1970-01-01"
 
@@ -48,6 +50,8 @@ class Date(NamedTuple):
 
     def since(self, other: Date) -> float:
         """In seconds. A date of another calendar stands for the same day of the same month."""
+        if _ATOMIC in (self.calendar, other.calendar):
+            return self._in_utc().since(other._in_utc())
         if other.calendar == self.calendar:
             return self.seconds - other.seconds
         try:
@@ -58,10 +62,13 @@ class Date(NamedTuple):
             raise DataError(f"{cause}; give a `start_time` that it has") from None
         return self.seconds - midnight.seconds - other.seconds % 86400
 
+    def _in_utc(self) -> Date:
+        return Date(to_utc(self.seconds)) if self.calendar == _ATOMIC else self
+
     def _spelt(self) -> Any:
         try:
-            if self.calendar == ISO_CALENDAR:
-                return _EPOCH + timedelta(seconds=self.seconds)
+            if self.calendar in (ISO_CALENDAR, _ATOMIC):
+                return _EPOCH + timedelta(seconds=self._in_utc().seconds)
             import cftime
 
             return cftime.num2date(self.seconds, _EPOCH_UNITS, self.calendar)
@@ -98,6 +105,10 @@ def _reference(text: str, calendar: str) -> Date | None:
     """The date after `since`. Its numbers need not be padded, as in 1-1-1 0:0:0 -6:00."""
     if not (found := _REFERENCE.fullmatch(text)):
         return None
+    if calendar == "none":  # CF's word for a time that has no dates
+        return None
+    if calendar not in (known := (*_REAL_CALENDARS, *_MODEL_CALENDARS, "tai", "utc")):
+        raise DataError(f"the calendar {quote(calendar)} is unknown; use {', '.join(known)}")
     *numbers, sign, zone_hours, zone_minutes = found.groups("0")
     year, month, day, hours, minutes, seconds = map(float, numbers)
     zone = (60 * int(zone_hours) + int(zone_minutes)) * (-1 if sign == "-" else 1)
@@ -109,11 +120,12 @@ def _reference(text: str, calendar: str) -> Date | None:
 
 
 def _midnight(year: int, month: int, day: int, calendar: str) -> Date:
-    """Raises ValueError if there is no such calendar, or no such day in it."""
+    """Raises ValueError if the calendar has no such day."""
     if calendar == ISO_CALENDAR:
         return Date((datetime(year, month, day, tzinfo=timezone.utc) - _EPOCH).total_seconds())
-    if calendar not in (*_REAL_CALENDARS, *_MODEL_CALENDARS):
-        raise ValueError(calendar)
+    if calendar in ("tai", "utc"):
+        seconds = _midnight(year, month, day, ISO_CALENDAR).seconds
+        return Date(to_tai(seconds) if calendar == "utc" else seconds, _ATOMIC)
     import cftime  # only NetCDF has other calendars, and netCDF4 brings it
 
     is_real = calendar in _REAL_CALENDARS

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import json
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from drstl_cli.problem.model import points_as_overrides
 from drstl_cli.results.outputs import write_bytes
 from drstl_cli.results.read import open_result
 from drstl_cli.studies.jobs.job import Job, Outcome
+from drstl_cli.version import VERSION
 
 
 def earlier_outcome(job: Job) -> Outcome | None:
@@ -55,7 +55,7 @@ def _identity(job: Job) -> dict[str, Any]:
     # A controller stays valid whichever version found it, but a failure to find one may not.
     data = {"data": [each.digest for each in job.data.values()]} if job.data else {}
     task = {"problem": job.text, "overrides": [*job.overrides], "assesses": job.assesses}
-    return {"drstl": version("drstl"), **task, **data}
+    return {"drstl": VERSION, **task, **data}
 
 
 def _record_path(job: Job) -> Path:

@@ -21,12 +21,13 @@ from drstl_cli.stl.formula import describe, horizon
 from drstl_cli.studies import tuning
 from drstl_cli.studies.check.coarseness import dynamics_warnings, region_warnings
 from drstl_cli.synthesis.causes import plain_causes
-from drstl_cli.synthesis.preflight import check_for_a_funnel
+from drstl_cli.synthesis.preflight import as_installed, check_for_a_funnel
 from drstl_cli.synthesis.summary import timing
 
 
 def check(problem: Problem) -> dict[str, Any]:
     """The report on a problem. Raises InputError for whatever a synthesis would refuse."""
+    problem, notes = as_installed(problem)
     problem = with_points_chosen(problem, Progress())
     own = _of_a_funnel(problem) if problem.settings.method == "funnel" else _on_a_grid(problem)
     budget = Budget(problem.settings.effort, own.pop("work"))
@@ -47,7 +48,7 @@ def check(problem: Problem) -> dict[str, Any]:
         **own,
         "threads": thread_count(),
         "estimated_seconds": [float(f"{s:.1g}") for s in (min(least, most), most)],
-        "notes": [*own["notes"], *(f"t = 0 is {date}" for date in sorted(dates - {""}))],
+        "notes": [*notes, *own["notes"], *(f"t = 0 is {date}" for date in sorted(dates - {""}))],
         "warnings": [*problem.warnings, *plain_causes(problem), *own["warnings"]],
     }
 

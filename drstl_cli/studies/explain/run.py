@@ -12,6 +12,7 @@ from drstl_cli.progress import Progress
 from drstl_cli.studies import tuning
 from drstl_cli.studies.explain.changes import Change, changes
 from drstl_cli.studies.jobs.job import Job, Outcome, Runner, reporting
+from drstl_cli.synthesis.preflight import as_installed
 
 _NO_MISSION = Outcome("unbounded", message="nothing is left of the formula")
 
@@ -21,6 +22,7 @@ def explain(
 ) -> dict[str, Any]:
     """The report: the problem's own bound, and the changes ranked by the bound that each gives."""
     if not assesses:
+        problem, _ = as_installed(problem)
         problem = with_points_chosen(problem, progress)  # once, so that all have the same cells
     tried = changes(problem)
     solved = [change for change in tried if change.overrides]
