@@ -26,7 +26,7 @@ def test_two_legs_is_limited_by_its_second_leg(capsys):
     )
     report = json.loads(capsys.readouterr().out)
     assert report["limit"] == "G[8,8] B"
-    rows = [row for row in report["changes"] if row["kind"] != "range"]
+    rows = [row for row in report["changes"] if row["kind"] not in ("range", "rate")]
     assert [(row["change"], row["bound"], row["helps"]) for row in rows] == [
         ("without G[8,8] B", pytest.approx(0.75, abs=0.03), True),
         ("u 10% wider", pytest.approx(0.6, abs=0.03), True),
@@ -69,7 +69,8 @@ def test_neither_the_whole_formula_nor_a_faint_disturbance_is_ranked_first(quick
     changes = "disturbances.faint={scale: 0.01}", "dynamics.x=u + d + faint", "grid.x.points=null"
     assert run([*quick, "--proof=off", *(f"--set={change}" for change in changes)]) == 0
     headline, remedies, alone = capsys.readouterr().out.split("\n\n")
-    assert headline.endswith("helped most by u 10% wider") and "faint" not in remedies
+    assert headline.endswith("helped most by u 10% wider") and "faint alone" not in remedies
+    assert "faint constant" in remedies
     assert [row.split()[0] for row in alone.splitlines()[1:]] == ["d", "faint"]
 
 
@@ -77,4 +78,4 @@ def test_jobs_with_no_result_in_time_blame_nothing(quick, capsys):
     assert run([*quick, "--time-limit=1e-9"]) == 1
     out = capsys.readouterr().out
     assert out.startswith("quick: stopped, at the time limit") and "feasible" not in out
-    assert out.count("no bound in the time limit") == 2
+    assert out.count("no bound in the time limit") == 3  # u, the range of x, and a rate

@@ -14,6 +14,7 @@ from drstl_cli.cli.main import run
 from drstl_cli.progress import Progress
 from drstl_cli.results.hdf5 import is_checkpoint
 from drstl_cli.search import checkpoint
+from drstl_cli.synthesis import conduct
 from drstl_cli.synthesis import run as runs
 from tests.support import LINE, PLANE, line
 
@@ -35,7 +36,7 @@ def interrupted(problem, output):
         raise KeyboardInterrupt
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(runs, "finished", interrupt)
+        patch.setattr(conduct, "finished", interrupt)
         runs.run_synthesis(problem, output, Progress())
 
 
@@ -87,9 +88,9 @@ def test_after_a_signal_it_verifies_or_does_not_exist(sent, code, moment, tmp_pa
     shutil.copy(line_result, "result.h5")
     (tmp_path / "plane.yaml").write_text(PLANE)
     program = (
-        "import time, drstl_cli.cli.main as cli, drstl_cli.synthesis.run as run;"
+        "import time, drstl_cli.cli.main as cli, drstl_cli.synthesis.conduct as conduct;"
         "from drstl_cli.search import checkpoint; checkpoint.FIRST_SECONDS = 0;"
-        "run.finished = lambda *_: time.sleep(600); cli.main()"
+        "conduct.finished = lambda *_: time.sleep(600); cli.main()"
     )
     process = subprocess.Popen(
         [sys.executable, "-c", program, "synthesize", "plane.yaml"],
