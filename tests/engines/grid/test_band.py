@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 
 import drstl_cli
+from drstl_cli.checker.failure import Failure
 from drstl_cli.engines.grid import tuning
 from drstl_cli.hj.grid import HIGHEST, Grid
 from drstl_cli.hj.patch import Patch, coarse_grid, raised
 from drstl_cli.problem.model import Axis
 from drstl_cli.progress import Progress
+from drstl_cli.search import desk, referee
 from drstl_cli.synthesis.run import run_synthesis
 from tests.support import plane
 
@@ -37,6 +39,14 @@ def test_a_patch_across_a_seam_takes_the_coarse_values_of_its_own_nodes():
 @pytest.mark.thorough
 def test_a_band_keeps_the_bound_and_the_coarse_values_outside_it(tmp_path, monkeypatch):
     monkeypatch.setattr(tuning, "NODES_WORTH_A_BAND", 0)
+
+    def judged(candidate, follower):
+        """The first round would prove all that there is, and leave the band nothing to gain."""
+        if candidate.problem.axes[0].points == 49 and candidate.bound > 0.47:
+            return Failure(0.0, "start", {}, "kept for the next round")
+        return referee.judge(candidate, follower)
+
+    monkeypatch.setattr(desk, "judge", judged)
     grid = "grid={x: {range: [-6, 6], points: 49}, y: {range: [-6, 6], points: 49}}"
     problem, path = plane(grid, "synthesis.tolerance=0.01"), tmp_path / "r.h5"
     summary = run_synthesis(problem, path, Progress(), refine=1)
