@@ -13,7 +13,7 @@ from drstl_cli.cli.summary import counted, size_text
 from drstl_cli.errors import InputError
 
 
-@click.command(short_help="Write a proved controller as C99, or as an FMU.")
+@click.command(short_help="Write a controller as C99, or as an FMU.")
 @options.result_argument
 @click.option(
     "-o",
@@ -25,8 +25,8 @@ from drstl_cli.errors import InputError
 )
 @options.json_option
 def export(result_file: Path, output: Path, as_json: bool) -> None:
-    """Write the proved controller as NAME.c and NAME.h, which allocate nothing and need only libm;
-    or as NAME.fmu, for co-simulation. The proof is checked first.
+    """Write the controller as NAME.c and NAME.h, which allocate nothing and need only libm;
+    or as NAME.fmu, for co-simulation. Any proof is checked first.
 
     \b
     Example:
@@ -41,11 +41,6 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
     paths = _paths_for(output)
     stored = open_result(result_file)
     problem, law = stored.problem, stored.law
-    if law.proof is None:
-        raise InputError(
-            f"{result_file} has no proof, and only a proved controller can be exported; "
-            "synthesize with --proof required"
-        )
     files = law.exported(stored.bound, output.stem)
     tested = stored.summary.get("tested_bound") or stored.bound
     report: dict[str, Any] = {
@@ -73,11 +68,14 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
         )
         report |= {"source": str(output), "header": str(paths[0])}
         written = f"{output} ({size_text(report['source_bytes'])}) and {paths[0]}"
+    if law.proof is None:
+        warn(f"the bound is tested, not proved, so only {output.stem}_steer steers, and returns 0")
     if as_json:
         emit_json(report)
         return
     emit(styled(f"{report['name']}: bound {stored.bound:g}, {stored.assurance}", bold=True))
-    merged = f"{counted(files.cells, 'cell')}, merged from {stored.summary['proof']['cells']:,}"
+    cells = stored.summary["proof"]["cells"] if files.cells else 0
+    merged = f"{counted(files.cells, 'cell')}, merged from {cells:,}"
     exactly = counted(files.table_bytes, "byte")
     lower = (
         f"outside its proof Python looks ahead, and was tested at {tested:g}; the C takes the "
@@ -96,7 +94,7 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
 def _paths_for(output: Path) -> list[Path]:
     """All that is to be written, with any header first. Only an earlier export may be there."""
     from drstl_cli.control.export.fmu import COMMENT
-    from drstl_cli.control.export.templates import OPENING, check_name
+    from drstl_cli.control.export.templates import OPENINGS, check_name
     from drstl_cli.results.outputs import check_output
 
     if output.suffix not in (".c", ".fmu"):
@@ -105,7 +103,7 @@ def _paths_for(output: Path) -> list[Path]:
     paths = [output.with_suffix(".h")] * (output.suffix == ".c") + [output]
     for path in paths:
         check_output(path)
-        earlier = path.read_bytes() if path.is_file() else OPENING
-        if not (earlier.startswith(OPENING) or earlier.endswith(COMMENT)):
+        earlier = path.read_bytes() if path.is_file() else OPENINGS[0]
+        if not (earlier.startswith(OPENINGS) or earlier.endswith(COMMENT)):
             raise InputError(f"{path} exists, and drstl did not export it; choose another name")
     return paths

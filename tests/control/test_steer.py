@@ -15,7 +15,7 @@ from drstl_cli.results.read import open_result
 from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.rollout import Move, roll_out
 from drstl_cli.validation.trial import run_trial
-from tests.control.compiled import FLAGS, compiler, library_of
+from tests.control.compiled import FLAGS, compiled, compiler, library_of
 from tests.support import CASES, PROBLEMS, ROOT, line
 
 pytestmark = pytest.mark.slow
@@ -72,6 +72,18 @@ def test_outside_its_proof_a_funnel_steers_as_in_python(path, tmp_path):
         for t in result.times[:-1]:
             x = generator.uniform(-3, 3, 1)
             assert steer(x)[1] == pytest.approx(control(t, x), abs=1e-12)
+
+
+def test_a_tested_controller_steers_but_never_says_that_it_is_proved(tmp_path, capsys):
+    problem = drstl_cli.load_problem(CASES / "pi-gusts.yaml", ["synthesis.proof=off"])
+    drstl_cli.assess(problem, output=tmp_path / "r.h5")
+    steer = steering(library_of(tmp_path / "r.h5", tmp_path))
+    assert [steer([x]) for x in (0, 1, 0)] == [(0, 0), (0, -0.75), (0, -0.15)]
+    step = compiled(tmp_path / "r.h5", tmp_path, 1)()
+    assert [step([x]) for x in (0, 1)] == [(0, 0)] * 2
+    header = (tmp_path / "pilot.h").read_text()
+    assert "NOT PROVED" in header and "The proved" not in header
+    assert "tested, not proved" in capsys.readouterr().err
 
 
 class ThroughC:

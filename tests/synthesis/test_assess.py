@@ -129,7 +129,7 @@ def test_without_a_proof_the_bound_is_labelled_tested(
     assert (found["assurance"], found["proved_bound"]) == (assurance, None)
     assert warning in printed.err and path.exists() == (not code)
     if not code:
-        assert run(["verify", str(path), "-q"]) == 1 and run(["export", str(path)]) == 2
+        assert run(["verify", str(path), "-q"]) == 1
         assert not drstl_cli.simulate(path, rollouts=20)["violations"]
 
 

@@ -41,7 +41,8 @@ def test_every_command_calls_it_tested(cart, capsys):
     assert summary["proved_bound"] is summary["proof"] is None
     assert 0.005 < summary["bound"] == summary["tested_bound"] < summary["broken_at"] < 0.046
     assert drstl_cli.verify(cart)["assurance"] == "tested"
-    assert run(["export", str(cart), f"-o{cart.parent}/pilot.c"]) == 2
+    assert run(["export", str(cart), f"-o{cart.parent}/pilot.c"]) == 0
+    assert "NOT PROVED" in (cart.parent / "pilot.h").read_text()
     assert run(["plot", str(cart), f"-o{cart.parent}/cart.png", "-q"]) == 0
     assert not drstl_cli.simulate(cart, rollouts=40)["violations"]
 

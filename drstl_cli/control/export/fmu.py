@@ -25,7 +25,7 @@ from drstl_cli.errors import InputError
 from drstl_cli.problem.model import Problem
 from drstl_cli.version import VERSION
 
-COMMENT = b"A proved controller, exported by drstl"  # of the archive
+COMMENT = b"A controller, exported by drstl"  # of the archive
 PROVED = "proved"
 
 _PLATFORMS = {"linux": ("linux", "so"), "darwin": ("darwin", "dylib"), "win32": ("win", "dll")}

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def funnel_files(law: FunnelLaw, bound: float, name: str) -> Exported:
-    """Of a law that the checker has accepted at this bound."""
+    """Of a law that the checker has accepted at this bound, or else one that has no `proof`."""
     problem, funnel, feedback = law.problem, law.funnel, law.feedback
     decisions, largest = len(funnel.gains), np.finfo(float).max
     timetable = timetable_of(
@@ -54,6 +54,7 @@ def funnel_files(law: FunnelLaw, bound: float, name: str) -> Exported:
         "table_row": "decision" if own else "0",
         "decision": decision_lines(law.decider, inputs),
         "unclipped": law.unclipped,
+        "first_mode": "0" if law.proof else "LOST",
         "kept": "memory->kept" if kept else "0",
         "recalled": "idle[j]",
         "remembered": "",
@@ -64,4 +65,4 @@ def funnel_files(law: FunnelLaw, bound: float, name: str) -> Exported:
         fields["recalled"] = "memory->control ? memory->command[j] : idle[j]"
         fields["remembered"] = "memory->command[j] = "
         fields["more_memory"] = f"\n    double command[{width}];{fields['more_memory']}"
-    return filled("funnel.c.in", problem, timetable, bound, name, arrays, fields)
+    return filled("funnel.c.in", problem, timetable, bound, name, arrays, fields, bool(law.proof))

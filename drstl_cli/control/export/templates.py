@@ -19,7 +19,11 @@ from drstl_cli.expression.spelling import inward
 from drstl_cli.problem.model import Problem
 from drstl_cli.version import VERSION
 
-OPENING = b"/* The proved controller of the mission"  # of each file
+OPENINGS = b"/* The proved controller of the", b"/* The tested controller of the"  # of each file
+_NO_PROOF = """THIS BOUND IS NOT PROVED. So both functions below always return 0, and {0}_step always
+ * gives the idle control. Call {0}_steer.
+ *
+ * The tests assumed:"""
 _STANDARD_HEADERS = (
     *("assert", "complex", "ctype", "errno", "features", "fenv", "float", "inttypes", "iso646"),
     *("limits", "locale", "math", "setjmp", "signal", "stdarg", "stdbool", "stddef", "stdint"),
@@ -42,6 +46,7 @@ def filled(
     name: str,
     arrays: Mapping[str, NDArray[Any]],
     own: Mapping[str, object],
+    is_proved: bool = True,
 ) -> Exported:
     """With the header and the clock that all controllers share. `own` has its other fields."""
     check_name(name)
@@ -58,6 +63,8 @@ def filled(
         **{key: wrapped(braced(array.tolist())) for key, array in arrays.items()},
         "name": name,
         "version": VERSION,
+        "assurance": "proved" if is_proved else "tested",
+        "evidence": "The proof assumes:" if is_proved else _NO_PROOF.format(name),
         "guard": f"DRSTL_{name}_H",
         "title": plain(problem.name),
         "bound": repr(bound),  # in full, as rounding could raise it

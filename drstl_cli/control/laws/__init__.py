@@ -89,9 +89,12 @@ class Law(ABC):
     def exported(self, bound: float, name: str) -> Exported:
         """Its C source and header, whose functions begin with `name`.
 
-        The proof is checked first, at `bound`. Raises InputError if it fails, or C cannot hold it.
+        Any proof is checked first, at `bound`. Raises InputError if it fails, or C cannot hold it.
         """
-        raise InputError("only a proved controller can be exported")
+        raise InputError(
+            "this result has no proof, and C cannot hold its look-ahead; "
+            "synthesize with --proof required"
+        )
 
     @abstractmethod
     def folded(self, instant: int) -> int:

@@ -145,7 +145,8 @@ class FunnelLaw(Law):
     def exported(self, bound: float, name: str) -> Exported:
         from drstl_cli.control.export.funnel import funnel_files
 
-        if isinstance(law := self.checked(self.problem, self.funnel, bound), Failure):
+        law = self.checked(self.problem, self.funnel, bound) if self.proof else self
+        if isinstance(law, Failure):
             raise refusal(law)
         return funnel_files(law, bound, name)
 
