@@ -59,7 +59,6 @@ def command_header() -> None:
         "bound",
         "claimed",
         "seconds",
-        "of P",
         "`check` says",
         "MB",
         "file MB",
@@ -78,19 +77,19 @@ def command_row(label: str, output: Path, file: str, *flags: str) -> None:
     bound, size = summary["status"], None
     if summary["bound"] is not None:
         bound, size = f"{summary['bound']:g}, {summary['assurance']}", output.stat().st_size / 1e6
-    cells = bound, summary.get("claimed_bound"), seconds, seconds / peer_pass(), estimate
+    cells = bound, summary.get("claimed_bound"), seconds, estimate
     row(label, *cells, round(megabytes), size, checking)
 
 
 @cache
 def peer_pass() -> float:
-    """P, in seconds."""
+    """The seconds of one pass of hj_reachability over the AUV."""
     return float(probe("peer_pass", "very_high", 0.7, AUV, BRANCH).output["seconds"])
 
 
 def auv(output: Path) -> None:
     ours = probe("our_pass", 0.7, AUV, BRANCH).output["seconds"]
-    print(f"\nP is {peer_pass():.1f} s, and the same pass takes drstl {ours:.3f} s.")
+    print(f"\nA pass takes the peer {peer_pass():.1f} s, and drstl {ours:.3f} s.")
     command_header()
     command_row("`--proof off`", output, AUV, "--proof=off")
     command_row("default", output, AUV)
@@ -212,14 +211,14 @@ def funnels(output: Path) -> None:
 
 def field(output: Path) -> None:
     """Other people's models, with no flags. Each file's first line names its source."""
-    header("problem", "states", "bound", "controller", "seconds", "of P", "source")
+    header("problem", "states", "bound", "controller", "seconds", "source")
     for file in sorted(ROOT.glob("benchmarks/field/*.yaml")):
         summary, seconds, _ = drstl("synthesize", file, "-o", output)
         text = file.read_text()
         bound = summary["bound"] and "{bound:g}, {assurance}".format(**summary)
         states, source = len(yaml.safe_load(text)["grid"]), text.partition("\n")[0].split(": ")[1]
         kind = summary.get("controller")
-        row(file.stem, states, bound, kind, seconds, seconds / peer_pass(), source)
+        row(file.stem, states, bound, kind, seconds, source)
 
 
 def assess(output: Path) -> None:

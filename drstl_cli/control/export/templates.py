@@ -20,8 +20,8 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.version import VERSION
 
 OPENINGS = b"/* The proved controller of the", b"/* The tested controller of the"  # of each file
-_NO_PROOF = """THIS BOUND IS NOT PROVED. So both functions below always return 0, and {0}_step always
- * gives the idle control. Call {0}_steer.
+_NO_PROOF = """THIS BOUND IS NOT PROVED. So both functions below always return 0, and
+ * {0}_step gives the idle control. Call {0}_steer.
  *
  * The tests assumed:"""
 _STANDARD_HEADERS = (
