@@ -38,7 +38,7 @@ def blocks(page):
 )
 def test_the_examples_run(group, tmp_path, monkeypatch, capsys, both_engines):
     monkeypatch.chdir(tmp_path)
-    if group != ["README.md"]:  # whose reader starts with nothing
+    if group not in (["README.md"], ["docs/assess.md"]):  # whose readers start with nothing
         shutil.copytree(PROBLEMS, tmp_path, dirs_exist_ok=True)
     for language, text in (block for page in group for block in blocks(ROOT / page)):
         if language == "yaml":

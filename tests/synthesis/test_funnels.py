@@ -147,7 +147,7 @@ def test_a_grid_that_cannot_be_afforded_gives_way_to_a_funnel(tmp_path, both_eng
     opened = [f"grid.{x}.points=null" for x in ("x", "z", "vx", "vz", "pitch", "rate")]
     problem = drstl_cli.load_problem(PROBLEMS / "quadrotor.yaml", opened)
     summary = run_synthesis(problem, path := tmp_path / "r.h5", Progress())
-    assert (summary["method"], summary["grid"], summary["bound"] >= 5) == ("funnel", {}, True)
+    assert (summary["controller"], summary["bound"] >= 5) == ("gains", True)
     assert drstl_cli.verify(path)["proved"]
 
 

@@ -27,7 +27,7 @@ def test_the_gradient_by_the_observers_weights_and_the_level_is_that_of_differen
     problem = drstl_cli.load_problem(BLIND, [*more, "loop.sensor_error.x=0.01"])
     model, generator = Model(problem, np.array([0.05]), 0.5), np.random.default_rng(0)
     design = Design(model, fitted(model.plant, model.stretches, model.timing.times, STANDING_STILL))
-    logs, way = 0.1 * generator.normal(size=(2, *design.equal_weights.shape))
+    logs, way = 0.1 * generator.normal(size=(2, *design.first_weights.shape))
     pulls = generator.random(design.evaluate(0.1, logs).sections.radii.shape)
 
     def cost(step):

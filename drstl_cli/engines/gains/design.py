@@ -111,9 +111,16 @@ class Design:
         return Design(model, model.sampler.nominal.at(candidate.path, times))
 
     @property
-    def equal_weights(self) -> Floats:
+    def first_weights(self) -> Floats:
+        """Equal in shares of the ranges. A range that dwarfs a goal says nothing of how finely the
+        state must be held, so there the goal's width stands in for it.
+        """
         count = self._directions.shape[1] + (self.filter.count if self.filter else 0)
-        return np.zeros((self._basis.shape[1], count))
+        log_weights = np.zeros((self._basis.shape[1], count))
+        ratios = np.nan_to_num(self._model.plant.loop_scales, posinf=0) / self._model.finest
+        (dwarfed,) = np.nonzero(np.isfinite(ratios) & (ratios > tuning.DWARFING))
+        log_weights[0, dwarfed] = 2 * np.log(ratios[dwarfed]) / tuning.WEIGHT_STEP
+        return log_weights
 
     def revived(self, candidate: Candidate, by_sections: Sections) -> Floats:
         """Log weights, of which none is too low to matter if the tube's width along it does.

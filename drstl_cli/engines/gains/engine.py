@@ -73,11 +73,14 @@ class GainsEngine:
         self._leader: Optimiser | None = None  # the design that was finished last
         self._finished: list[float] = []  # the promises of the designs that have been finished
         routes, is_dear = list(routes_of_a_point(problem, desk)), self._model.is_checked_roughly
-        earlier = [hurried(route) for route in routes[:1] if chooses_times(problem)]
+        earlier = hurried(routes[0]) if routes else None
         explored: list[Optimiser] = []
-        for guess in *filter(None, [self.first_guess]), *routes, *earlier, STANDING_STILL:
+        for guess in filter(None, [self.first_guess, *routes, earlier, STANDING_STILL]):
             if guess is STANDING_STILL and self._finished and desk.best():
                 break
+            # A point keeps one pace, so it may leave no time for a stretch that must be slow.
+            if guess is earlier and desk.best() and not chooses_times(problem):
+                continue
             before = desk.spent
             explored.append(self._explored(guess))
             # The budget might end before all of such guesses have been compared.

@@ -113,6 +113,17 @@ class Model:
         radii = np.zeros((shape[0], self.centred + self.literals.normal_count))
         return slab_widths(self.margins(Sections(centres, radii))[1:5])
 
+    @cached_property
+    def finest(self) -> Floats:
+        """For each centred row, the narrowest slab that the formula asks of it, in its own unit."""
+        centres = np.zeros((len(self.times), self.centred))
+        radii = np.zeros((len(self.times), self.centred + self.literals.normal_count))
+        values, widths = self.margins(Sections(centres, radii))[1], []
+        for unit in np.eye(radii.shape[1])[: self.centred]:
+            slopes = abs(values - self.margins(Sections(centres, radii + unit))[1])
+            widths.append(np.nan_to_num(self.slabs / slopes, nan=np.inf).min())
+        return np.array(widths)
+
     def margins(self, sections: Sections) -> Floats:
         """The least of each literal, shaped (sample, literal)."""
         margins = self._least(np.column_stack([*sections, self.times]))

@@ -73,7 +73,7 @@ class Optimiser:
 
     def _first_candidate(self, level: float) -> Candidate:
         """Its tube is thin, if a low level gives one."""
-        model, candidate = self.model, self._evaluate(level, self._design.equal_weights)
+        model, candidate = self.model, self._evaluate(level, self._design.first_weights)
         for _ in range(tuning.MOST_HALVINGS):
             thinner = self._evaluate(candidate.level / 2, candidate.log_weights)
             width, less = (_width(model, each) for each in (candidate, thinner))

@@ -29,6 +29,7 @@ MOST_PARTS_NEAR_A_WALL = 8  # of a step
 # The first reference. Weights are of shares of a range, beside 1 for a state that has no waypoints.
 FITTING_WEIGHTS = (300.0, 3.0)  # of a state that has waypoints, and of a control
 FITTING_STEPS = 40
+DWARFING = 200.0  # half a range over a goal's width, past which the rounds cannot make up the gap
 HEEDED = (0.2, 0.5, 0.8)  # shares of a tube that runs away, in its first rounds
 MOST_HALVINGS = 12  # of the first level,
 THIN = 0.2  # until the tube takes up this share of a range

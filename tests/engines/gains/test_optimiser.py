@@ -53,8 +53,8 @@ def test_the_gradient_is_that_of_finite_differences(loop):
     model, generator = Model(plane(*CURVED, *OBLIQUE, *LOOPS[loop])), np.random.default_rng(0)
     times = model.timing.times[: model.timing.decided + 1]
     design = Design(model, fitted(model.plant, model.stretches, times, STANDING_STILL))
-    shapes = design.no_change.shape, design.equal_weights.shape
-    weights = generator.normal(size=design.evaluate(0.1, design.equal_weights).margins.shape)
+    shapes = design.no_change.shape, design.first_weights.shape
+    weights = generator.normal(size=design.evaluate(0.1, design.first_weights).margins.shape)
     weights[0] = 0
 
     def trial_at(variables):
@@ -91,7 +91,7 @@ def test_the_gradient_of_the_true_runs_is_that_of_finite_differences():
     model, generator = Model(plane(*CURVED, *OBLIQUE)), np.random.default_rng(0)
     optimiser = Optimiser(model, STANDING_STILL, (0.5, 9), Progress())
     design, runs = optimiser._design, optimiser._true_runs()
-    shapes = design.no_change.shape, design.equal_weights.shape
+    shapes = design.no_change.shape, design.first_weights.shape
 
     def cost(variables):
         changes, logs, rise = np.split(variables, [np.prod(shapes[0]), -1])
