@@ -75,6 +75,7 @@ ATTACK_WORK = (1.0, 3.0, 30.0)  # counted: the least; that of `simulate`; and wi
 # The attack without gradients.
 PROBES = 320  # rollouts in a batch
 PROBING_DROP = 0.03  # below the level that breaks, so that the literals are still true
+PROBING_SWITCHES = 16  # times at which a whole script is turned round
 MOST_PROBING_ROUNDS = 6
 
 # The tested bound.

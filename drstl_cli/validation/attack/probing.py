@@ -25,6 +25,7 @@ from drstl_cli.validation.starts import Starts
 from drstl_cli.work import tallied
 
 _Choice = tuple[str, slice, int]  # a field of a script, its steps, and its column
+_SIGNED = ("pushes", "errors")
 
 
 class Probing:
@@ -48,6 +49,7 @@ class Probing:
                 level = min(broken * (1 - tuning.PROBING_DROP), highest)
                 seeds = scripts[: 1 + (not done)]
                 scripts = [scripts[0], *(new for s in seeds for new in self._worse(s, level))]
+                scripts += [new for seed in seeds for new in self._switched(seed)]
         if broken == math.inf:
             return Finding(highest, None, scripts[: tuning.MOST_SCRIPTS])
         held = broken * (1 - tuning.ATTACK_GAP) * (broken > self._lowest)
@@ -82,14 +84,24 @@ class Probing:
         finite, found = np.minimum(table, 1e300), []
         for run in range(len(self._choices)):
             harm += np.minimum(margins.table(others[..., run]) - finite, 0)
-        for literal, worst in enumerate(table + harm):
+        # Harms need not add up, so it also presses where the script is nearest to breaking now.
+        for literal, worst in *enumerate(table + harm), *enumerate(table):
             if abs(margin := margins.of(literal, table, worst)) < math.inf:
                 sample = int(np.argmin(abs(worst - margin)))
                 found.append((margin / (np.ptp(worst[1:]) + abs(margin) or 1), literal, sample))
-        for _, literal, sample in sorted(found)[: tuning.MOST_DESCENTS]:
+        for _, literal, sample in sorted(found)[: 2 * tuning.MOST_DESCENTS]:
             values = margins.at(literal, others[:, sample], sample)
             turns = np.flatnonzero(values < table[literal, sample])
             yield self._turned(script, [self._choices[number] for number in turns])
+
+    def _switched(self, script: Script) -> Iterator[Script]:
+        """Turned round up to some times. Past a limit, such as that of an integrator, no short
+        stretch shows the harm that a long one does.
+        """
+        signs = {(kind, column) for kind, _, column in self._choices if kind in _SIGNED}
+        ends = np.linspace(0, len(self._times) - 1, tuning.PROBING_SWITCHES + 2)[1:-1]
+        for end in np.unique(ends.astype(int)).tolist():
+            yield self._turned(script, [(kind, slice(end), column) for kind, column in signs])
 
     def _all_choices(self) -> Iterator[_Choice]:
         problem, loop, steps = self._problem, self._problem.loop, len(self._times) - 1
