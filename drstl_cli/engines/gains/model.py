@@ -121,7 +121,7 @@ class Model:
         values, widths = self.margins(Sections(centres, radii))[1], []
         for unit in np.eye(radii.shape[1])[: self.centred]:
             slopes = abs(values - self.margins(Sections(centres, radii + unit))[1])
-            widths.append(np.nan_to_num(self.slabs / slopes, nan=np.inf).min())
+            widths.append((self.slabs[slopes > 0] / slopes[slopes > 0]).min(initial=np.inf))
         return np.array(widths)
 
     def margins(self, sections: Sections) -> Floats:
