@@ -93,6 +93,11 @@ class Disturbance:
     def grows(self) -> bool:
         return self.fixed is None and any(self.sides)
 
+    @property
+    def calm(self) -> float:
+        """The middle of its range at bound 0."""
+        return sum(self.interval(0.0)) / 2
+
     def interval(self, bound: float) -> Ends:
         below, above = self.sides
         return self.fixed or (self.center - bound * below, self.center + bound * above)

@@ -30,7 +30,7 @@ def plain_causes(problem: Problem) -> list[str]:
 def _starts_without_data(problem: Problem) -> Iterator[str]:
     starts = _starts(problem) if problem.data else {}
     inputs = {c.name: c.nearest(0.0) for c in problem.controls}
-    inputs |= {d.name: sum(d.interval(0.0)) / 2 for d in problem.disturbances}
+    inputs |= {d.name: d.calm for d in problem.disturbances}
     variables = {**starts, **inputs, TIME: 0.0}
     for data, lookup in calls_of_data(problem):
         if isinstance(data, Occupancy):

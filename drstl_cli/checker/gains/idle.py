@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from drstl_cli.checker.boxes import Flags
+from drstl_cli.checker.boxes import Flags, Floats
 from drstl_cli.expression.tree import Name, Number, names
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.conditions import conditions_of
@@ -22,3 +22,12 @@ def resting_states(problem: Problem) -> Flags:
     """Those that never change."""
     still = [Name(x) if problem.is_discrete else Number(0.0) for x in problem.state_names]
     return np.array([f == same for f, same in zip(problem.dynamics, still, strict=True)])
+
+
+def out_of_range(problem: Problem, low: Floats, high: Floats, is_idle: Flags) -> str | None:
+    """The first state, of those that must keep to their ranges, that a box lets leave its own."""
+    sides = zip(problem.axes, low.tolist(), high.tolist(), is_idle, strict=False)
+    for axis, least, most, is_excused in sides:
+        if not (axis.periodic or is_excused or (axis.low <= least and most <= axis.high)):
+            return axis.name
+    return None

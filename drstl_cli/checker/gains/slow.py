@@ -51,7 +51,7 @@ def slowed(problem: Problem, leaks: Floats, level: float) -> Problem:
             drifts.append(Disturbance(f"drift {d.name}", fixed=(-d.rate, d.rate)))
             terms.append(Name(drifts[-1].name))
         rates.append(fold("add", terms) if terms else Number(0.0))
-    centres, loop = [sum(d.interval(0.0)) / 2 for d, _ in slow], problem.loop
+    centres, loop = [d.calm for d, _ in slow], problem.loop
     return replace(
         problem,
         axes=(*problem.axes, *axes),

@@ -18,7 +18,7 @@ from drstl_cli.checker.failure import Failure, Limit, RefusedError
 from drstl_cli.checker.gains.certificate import Funnel, Stage
 from drstl_cli.checker.gains.conditions import Conditions
 from drstl_cli.checker.gains.enclosure import NotEnclosedError, padded
-from drstl_cli.checker.gains.idle import idle_states, resting_states
+from drstl_cli.checker.gains.idle import idle_states, out_of_range, resting_states
 from drstl_cli.checker.gains.law import law_of
 from drstl_cli.checker.gains.loop import ClosedLoop
 from drstl_cli.checker.gains.pieces import Piece
@@ -254,11 +254,8 @@ class _Tube:
         low, high = states.box
         if not np.isfinite(high - low).all():
             self._give_way("the dynamics may be undefined or unbounded", None, states)
-        sides = zip(self._problem.axes, low.tolist(), high.tolist(), self._is_idle, strict=False)
-        for axis, least, most, is_idle in sides:
-            if not (axis.periodic or is_idle or (axis.low <= least and most <= axis.high)):
-                limit = Limit("range", axis.name, self._now)
-                self._give_way(f"{axis.name} may leave its range", limit, states)
+        if (name := out_of_range(self._problem, low, high, self._is_idle)) is not None:
+            self._give_way(f"{name} may leave its range", Limit("range", name, self._now), states)
         for number in conditions:
             condition = self._funnel.conditions[number]
             is_known = is_first and is_given(self._problem, condition)

@@ -23,7 +23,7 @@ _POINTS = 64
 
 def calm_of(problem: Problem) -> Floats:
     """The disturbances in the middle of their ranges."""
-    return np.array([sum(d.interval(0.0)) / 2 for d in problem.disturbances])
+    return np.array([d.calm for d in problem.disturbances])
 
 
 def modes_along(problem: Problem, funnel: Funnel) -> NDArray[Any]:

@@ -19,7 +19,7 @@ from drstl_cli.checker.failure import Failure, Limit, RefusedError
 from drstl_cli.checker.gains.certificate import Funnel, Stage
 from drstl_cli.checker.gains.conditions import Conditions
 from drstl_cli.checker.gains.enclosure import NotEnclosedError
-from drstl_cli.checker.gains.idle import idle_states
+from drstl_cli.checker.gains.idle import idle_states, out_of_range
 from drstl_cli.checker.gains.law import law_of
 from drstl_cli.checker.gains.loop import ClosedLoop
 from drstl_cli.checker.gains.pieces import Change, Join, Piece, joined
@@ -179,11 +179,8 @@ class Builder:
     def _check_ranges(self, states: Zonotope | Sweep) -> None:
         if not np.isfinite(states.box).all():
             self._give_up("the dynamics may be undefined or unbounded")
-        sides = zip(self._problem.axes, *states.box, self._is_idle, strict=False)
-        for axis, least, most, is_idle in sides:
-            if not (axis.periodic or is_idle or (axis.low <= least and most <= axis.high)):
-                limit = Limit("range", axis.name, self._now)
-                self._give_up(f"{axis.name} may leave its range", limit)
+        if (name := out_of_range(self._problem, *states.box, self._is_idle)) is not None:
+            self._give_up(f"{name} may leave its range", Limit("range", name, self._now))
 
     def _live(self) -> list[Zonotope]:
         """No piece is empty, as a cut is made only where there is something on each side."""

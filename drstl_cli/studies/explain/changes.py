@@ -101,7 +101,7 @@ def _disturbances(disturbances: list[Disturbance]) -> Iterator[Change]:
 
 
 def _switched_off(disturbance: Disturbance) -> str:
-    middle = sum(disturbance.interval(0.0)) / 2
+    middle = disturbance.calm
     return f"disturbances.{disturbance.name}={{center: {middle!r}, scale: 0}}"
 
 
