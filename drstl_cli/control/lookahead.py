@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drstl_cli.checker.boxes import Flags
 from drstl_cli.control import tuning
 from drstl_cli.control.delay import prospects_with_delay
 from drstl_cli.control.priority import Priority
@@ -30,6 +31,11 @@ class Decision(NamedTuple):
     mode: Integers  # the mode at the next instant
     value: Floats  # in cells; negative outside the winning set
     guard: Floats  # negative if no transition was open, so that the mission has failed
+
+    def fill(self, states: Flags, part: Decision) -> None:
+        """Overwrite the entries of some states."""
+        for field, values in zip(self, part, strict=True):
+            field[states] = values
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from typing import Any
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.control.laws import Law
 from drstl_cli.control.laws.cells import CellLaw
+from drstl_cli.control.laws.fallback import TRANSITIONS, FallbackLaw
 from drstl_cli.control.laws.kinds import kind_of
 from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.control.laws.slack import tightened
@@ -95,6 +96,10 @@ def open_result(location: str | os.PathLike[str]) -> StoredResult:
         if SLACK_RULE not in archive.tables:
             bounds = tightened(archive.problem, funnel, bounds)
         law = kind_of(funnel)(archive.problem, funnel, bounds if proof else None)
+        if lookahead and TRANSITIONS in archive.tables:
+            with refusing_damage(archive.path):
+                both = FallbackLaw(law, lookahead, archive.tables[TRANSITIONS].tolist())
+            return StoredResult(archive, both, lookahead)
         return StoredResult(archive, law, lookahead)
     assert lookahead is not None and not isinstance(proof, Funnel)
     return StoredResult(

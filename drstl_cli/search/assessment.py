@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +25,8 @@ from drstl_cli.validation.rollout import UNDISTURBED, WORST_CASE, Traces
 from drstl_cli.validation.script import lowest_violation, script_of
 from drstl_cli.validation.trace_monitor import TraceMonitor
 from drstl_cli.validation.trial import Trial
-from drstl_cli.validation.validate import trial_of, validate
-from drstl_cli.work import limited
+from drstl_cli.validation.validate import trial_above_a_proof, trial_of
+from drstl_cli.work import limited, tallied
 
 
 class Assessment(NamedTuple):
@@ -34,12 +35,14 @@ class Assessment(NamedTuple):
     violation: Traces | None = None  # a rollout at that level
     scripts: Sequence[Script] = ()  # those of the attack by gradients, the most harmful first
     limit: Limit | None = None  # what gives way first above the bound
+    unaided: float | None = None  # the tested level of gains without their fall-back, if any
 
     @property
     def keys(self) -> dict[str, object]:
         """Those of the summary."""
         limit = self.limit and self.limit._replace(time=float(f"{self.limit.time:.10g}"))._asdict()
-        return {"tested_bound": self.tested, "broken_at": self.broken, "limited_by": limit}
+        levels = {"tested_bound": self.tested, "broken_at": self.broken}
+        return levels | {"limited_by": limit, "tested_without_fallback": self.unaided}
 
     def breaking_script(self, problem: Problem) -> Script | None:
         if self.violation is None or self.broken is None:
@@ -75,7 +78,7 @@ def assessed(
     if isinstance(law, FunnelLaw):
         found = _by_scripts(law, bound, bound, levels, work)
     else:
-        found = _by_trials(law, bound, max(claim or 0.0, bound), levels, work)
+        found = by_trials(law, bound, max(claim or 0.0, bound), levels, work)
     return with_proof(found._replace(limit=_first_to_break(law, found)), law, bound, levels)
 
 
@@ -138,26 +141,31 @@ def _by_scripts(
     return Assessment(tested, scripts=scripts)
 
 
-def _by_trials(law: Law, bound: float, claim: float, levels: Levels, work: float) -> Assessment:
+def by_trials(law: Law, bound: float, claim: float, levels: Levels, work: float) -> Assessment:
     """From below the claim, in steps that double until it is bracketed, and then by bisection.
 
     There is work for only a few trials, and a claim that a proof fell far short of seldom holds.
+    They go on past `work`, within a fixed limit, until one is passed.
     """
     found, step = Assessment(bound), 2 * tuning.CLOSE_TEST
     level = claim - min((claim - bound) / 2, tuning.FIRST_TEST_DROP * claim)
-    with limited(work):
-        while (broken := found.broken or math.inf) > found.tested * (1 + 1.5 * tuning.CLOSE_TEST):
+    with limited(tuning.TRIALS_WORK), tallied() as tally:
+        for done in count(1):
+            broken = found.broken or math.inf
             level = max(level, found.tested * (1 + tuning.CLOSE_TEST))
             level = max(levels.below(level), levels.after(found.tested))
-            if not found.tested < level < broken:
+            if not found.tested < level < broken / (1 + tuning.CLOSE_TEST / 2):
                 break
-            if violation := validate(law, level, True, lambda _: None)[0].violation():
+            if violation := trial_above_a_proof(law, level).violation():
                 found = found._replace(broken=level, violation=violation)
                 level = max(level * (1 - step), (found.tested + level) / 2)
             else:
                 found = found._replace(tested=level)
                 level = min(level * (1 + step), (level + broken) / 2)
             step = min(2 * step, 1.0)
+            is_enough = tally.work > work and found.tested > bound
+            if is_enough or tally.work * (done + 1) / done > tuning.TRIALS_WORK:
+                break
     return found
 
 

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from drstl_cli.control.controller import checked
 from drstl_cli.control.laws import Law
-from drstl_cli.control.laws.funnel import FunnelLaw
 from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import quote, suggest
@@ -224,11 +223,11 @@ class Simulation:
         return trial
 
     def _worst_scripts(self, start: Floats | None, falsify: bool) -> list[Script]:
-        if not isinstance(self.law, FunnelLaw):
+        if not (law := self.law.by_feedback) or self.is_filter:
             return []
         from drstl_cli.validation.attack.search import Attack
 
-        attack = Attack(self.law, self.loop, start, self.seed)
+        attack = Attack(law, self.loop, start, self.seed)
         return attack.between(self.level, self.level, ATTACK_WORK[1 + falsify]).scripts
 
     def report(self, trial: Trial) -> Report:

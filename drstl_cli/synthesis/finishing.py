@@ -21,6 +21,7 @@ from drstl_cli.search.levels import Levels
 from drstl_cli.search.referee import Answer, Candidate, judge
 from drstl_cli.search.scheduler import Outcome
 from drstl_cli.synthesis.failures import warnings_of
+from drstl_cli.synthesis.fallback import with_fallback
 from drstl_cli.synthesis.summary import Summary, summarise
 from drstl_cli.validation.tuning import ATTACK_SHARE, ATTACK_WORK, ROLLOUTS
 from drstl_cli.validation.validate import check_proof
@@ -79,8 +80,13 @@ def finished(
     if answer.trial is None:
         with _until(deadline + _GRACE_SECONDS):
             answer = _validated(answer, found, progress)
+    answer = replace(answer, assessment=found)
+    if not is_late:
+        with _until(deadline):
+            answer = with_fallback(problem, answer, surveys, levels, beside, progress)
+    assert answer.assessment
     summary = summarise(answer, last.claim if last else None, cap, is_late, has_searched=bool(own))
-    summary |= found.keys
+    summary |= answer.assessment.keys
     summary["stopped_early"], summary["budget_spent"] = is_late, outcome.ended_by == "budget"
     summary["warnings"] += warnings_of(problem, outcome)
     given = zip(problem.axes, answer.law.problem.axes, strict=True)
@@ -88,10 +94,10 @@ def finished(
         summary["notes"].append("the best proof was found on fewer points than the file gives")
     summary["rounds"] = _rounds(outcome, surveys, answer)
     first = next((each for each in searched if each.round == 0 and each.claim), None)
-    if first and answer.law.guide and problem.settings.method == "direct":
+    if first and not answer.law.by_feedback and problem.settings.method == "direct":
         progress.begin("solving with wider ranges", 1)
         _add_binding_ranges(summary, first, answer, deadline)
-    return replace(answer, assessment=found), summary
+    return answer, summary
 
 
 @contextmanager

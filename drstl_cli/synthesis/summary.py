@@ -70,6 +70,7 @@ def summarise(
         "tested_bound": bound,
         "broken_at": None,
         "limited_by": None,
+        "tested_without_fallback": None,
         "controller": law.kind,
         "claimed_bound": claim.bound if claim else None,
         "coarse_claimed_bound": claim.coarse if claim else None,

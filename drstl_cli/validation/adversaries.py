@@ -63,6 +63,25 @@ class Greedy:
         return Move(candidates[_prospects(turn.outcomes(candidates)).argmin(axis=0)].T)
 
 
+class Ambush(Greedy):
+    """A greedy adversary that holds back until a random time.
+
+    A proved controller may be slower than the look-ahead that takes over outside its proof. So the
+    worst may be to let a run stay within the proof until it has little time left.
+    """
+
+    def __init__(
+        self, starts: Floats, within: DisturbanceSet, generator: np.random.Generator
+    ) -> None:
+        super().__init__(starts, within)
+        self._strikes_at, self._restraint = generator.random((2, starts.shape[1]))
+
+    def move(self, turn: Turn) -> Move:
+        waits = turn.instant < self._strikes_at * len(turn.law.automaton.times)
+        worst, centre = super().move(turn).disturbances, self.within.centre[:, None]
+        return Move(worst + waits * np.sqrt(self._restraint) * (centre - worst))
+
+
 @dataclass
 class Beam:
     """A beam search: it tries every disturbance on each rollout, and keeps the worst that differ.

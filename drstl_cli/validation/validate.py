@@ -12,6 +12,7 @@ from drstl_cli.control.laws import Law
 from drstl_cli.errors import RunError
 from drstl_cli.results.script import Script
 from drstl_cli.validation import tuning
+from drstl_cli.validation.adversaries import Ambush
 from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.script import Scripted
 from drstl_cli.validation.trial import Trial, batch_size, run_trial, wide_beam
@@ -52,6 +53,17 @@ def check_proof(law: Law, bound: float, scripts: Sequence[Script] = ()) -> Trial
             f"proved bound {bound:g}, {remedy}"
         )
     return trial
+
+
+def trial_above_a_proof(law: Law, level: float) -> Trial:
+    """One batch against a law that looks ahead outside its proof, at a level that takes it there."""
+    generator, width = np.random.default_rng(tuning.SEED + 1), tuning.ROLLOUTS_ABOVE_A_PROOF
+    beams = [
+        wide_beam(law, level, width, resolution, generator)
+        for resolution in tuning.VALIDATION_BEAM_RESOLUTIONS
+    ]
+    ambush = Ambush(beams[0].starts[:, : width // 2], beams[0].within, generator)
+    return run_trial(law, level, width, tuning.SEED, also=[*beams, ambush])
 
 
 def validate(

@@ -18,6 +18,7 @@ from drstl_cli.tables import Tables
 
 if TYPE_CHECKING:
     from drstl_cli.control.export.templates import Exported
+    from drstl_cli.control.laws.funnel import FunnelLaw
     from drstl_cli.control.laws.lookahead import LookaheadLaw
 
 
@@ -59,6 +60,11 @@ class Law(ABC):
     @property
     def guide(self) -> LookaheadLaw | None:
         """Itself, if it steers by value functions. Adversaries and the safety filter need those."""
+        return None
+
+    @property
+    def by_feedback(self) -> FunnelLaw | None:
+        """What it is within its proof, if that is a law that an attack by gradients can follow."""
         return None
 
     @property

@@ -27,11 +27,8 @@ class CellLaw(LookaheadLaw):
     def act(
         self, instant: int, measured: Floats, past: Floats, modes: Integers, proved: Flags
     ) -> tuple[Decision, Flags]:
-        states = self.with_last(measured, past)
-        decision, proved = self._from_cells(instant, states, modes, proved)
-        if (rest := ~proved).any():
-            _fill(decision, rest, self.lookahead.decide(instant, states[:, rest], modes[rest]))
-        return decision, proved
+        decision, proved = self._from_cells(instant, self.with_last(measured, past), modes, proved)
+        return self.outside_the_proof(instant, measured, past, modes, decision, proved), proved
 
     def filter(
         self,
@@ -47,7 +44,7 @@ class CellLaw(LookaheadLaw):
         agrees, done = (wanted.command == decision.command).all(axis=1), modes == ACCEPTING
         # A run keeps to its cell where the filter agrees with it, or has no reserve to give.
         keeps = proved & ~done & (agrees | (wanted.value < tuning.RESERVE))
-        _fill(decision, ~keeps, Decision._make(field[~keeps] for field in wanted))
+        decision.fill(~keeps, Decision._make(field[~keeps] for field in wanted))
         return decision, keeps | (proved & done)
 
     def folded(self, instant: int) -> int:
@@ -79,15 +76,10 @@ class CellLaw(LookaheadLaw):
         decision = Decision(commands, *np.zeros((2, count), np.intp), *np.zeros((2, count)))
         if proved.any():
             found, still[proved] = self.cells.decide(instant, states[:, proved], modes[proved])
-            _fill(decision, proved, found)
+            decision.fill(proved, found)
         return decision, still
 
 
 def _tested_steps(lookahead: Lookahead, certificate: Certificate) -> int:
     """For ever, a test goes through all of a proof's cells."""
     return max(lookahead.tested_steps, len(certificate.cells) + 2)
-
-
-def _fill(whole: Decision, runs: Flags, part: Decision) -> None:
-    for field, values in zip(whole, part, strict=True):
-        field[runs] = values

@@ -91,6 +91,10 @@ class FunnelLaw(Law):
         return self.funnel.precision.events
 
     @property
+    def by_feedback(self) -> FunnelLaw:
+        return self
+
+    @property
     def first_memory(self) -> Floats:
         return np.array([*self.feedback.memory.values()])
 

@@ -54,6 +54,21 @@ class LookaheadLaw(Law):
     ) -> tuple[Decision, Flags]:
         return self.lookahead.decide(instant, self.with_last(measured, past), modes), proved & False
 
+    def outside_the_proof(
+        self,
+        instant: int,
+        measured: Floats,
+        past: Floats,
+        modes: Integers,
+        decision: Decision,
+        proved: Flags,
+    ) -> Decision:
+        """A proved law's decision, overwritten for the runs that its proof does not cover."""
+        if (rest := ~proved).any():
+            states = self.with_last(measured, past)[:, rest]
+            decision.fill(rest, self.lookahead.decide(instant, states, modes[rest]))
+        return decision
+
     def filter(
         self,
         instant: int,

@@ -40,9 +40,10 @@ def largest_winning(
     known: Collection[tuple[float, float]] = (),
     slope: float = math.inf,
     close_enough: float = 0.0,
+    floor: float = 0.0,
     proved: Callable[[], float | None] = lambda: None,
 ) -> Claim | None:
-    """The largest level whose margin is not negative, or None if even 0 loses.
+    """The largest level whose margin is not negative, or None if even `floor` loses.
 
     The bracket grows from `guess` by the factor `growth`, which rises to 2. A margin of minus
     infinity says only that the level loses. `known` has levels with their margins, and `slope` is a
@@ -61,13 +62,13 @@ def largest_winning(
             (wins if margin >= 0 else losses).append((level, margin))
         level, margin = (wins or losses)[-1]
         if not wins:
-            if level == 0:
+            if level <= floor:
                 return None
             fallen = min(
                 level / growth,
                 max(level + margin / slope, level / 2) if margin > -math.inf else level,
             )
-            level = levels.below(fallen) if level > guess / 5 else 0.0
+            level = max(levels.below(fallen) if level > guess / 5 else 0.0, floor)
         elif not losses:
             if level >= levels.cap:
                 return Claim(level, margin, math.inf)

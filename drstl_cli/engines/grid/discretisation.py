@@ -30,6 +30,7 @@ class Discretisation:
     problem: Problem
     resolution: Resolution
     period: float  # nominal: steps are fitted to the windows, and to the file's period if any
+    instants: tuple[float, ...] = ()  # if another controller's are to be used
 
     @classmethod
     def of(
@@ -58,7 +59,7 @@ class Discretisation:
     @cached_property
     def times(self) -> tuple[float, ...]:
         """The instants at which the controller decides. For ever, the last step repeats."""
-        return instants_of(self.problem, self.period)
+        return self.instants or instants_of(self.problem, self.period)
 
     @cached_property
     def longest_step(self) -> float:

@@ -66,13 +66,13 @@ def with_points_chosen(
     return chosen
 
 
-def with_few_points(problem: Problem) -> Problem:
-    """As `with_points_chosen`, but with a coarse grid, and without solving any."""
+def with_points_guessed(problem: Problem, share: float) -> Problem:
+    """As `with_points_chosen`, but without solving any grid, and with a share of the cells."""
     if not any(axis.is_open for axis in problem.axes):
         return problem
     if (grids := _Grids(problem)).gives_way_to_a_funnel:
         return problem.by_funnel()
-    return grids.problem_on(grids.affordable(grids.proportions) / 2)
+    return grids.problem_on(grids.affordable(grids.proportions) * share)
 
 
 def _choose(grids: _Grids, on_claim: OnClaim, tally: Tally) -> Floats:

@@ -1,13 +1,16 @@
-"""Value functions for a result whose controller is gains, so that the safety filter still works."""
+"""Value functions for a result whose controller is gains: for its safety filter or its fall-back."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from drstl_cli.engines.grid import tuning
+from drstl_cli.engines.grid.direct.method import Direct
 from drstl_cli.engines.grid.engine import Survey, prepare
-from drstl_cli.engines.grid.points import with_few_points
+from drstl_cli.engines.grid.points import with_points_guessed
 from drstl_cli.engines.grid.solver import Solver
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import SILENT
@@ -30,7 +33,7 @@ def values_beside_gains(
     searched = [each for each in usable if each.is_searched]
     if survey := next(reversed(searched or usable), None):
         method = survey.method
-    elif (coarse := with_few_points(problem)).settings.method == "funnel":
+    elif (coarse := with_points_guessed(problem, 0.5)).settings.method == "funnel":
         return coarse, None
     else:
         method = prepare(coarse, SILENT)
@@ -40,3 +43,28 @@ def values_beside_gains(
     if not method.solve(level).automaton.layers[0]:
         return method.problem, None
     return method.problem, Solver(method, beside, SILENT).at(level).values
+
+
+def values_above_gains(
+    problem: Problem,
+    surveys: Sequence[Survey],
+    instants: tuple[float, ...],
+    floor: float,
+    beside: Path,
+) -> tuple[Problem, Values, float] | None:
+    """The problem on its finest grid, and the values there at the level that they claim.
+
+    They have the gains' `instants`. There are none if that level lies below `floor`.
+    """
+    finest = next((each for each in reversed(surveys) if each.round is not None), None)
+    claims = [each.claim.bound for each in surveys if each.claim]
+    if finest and finest.is_searched and max(claims, default=0.0) < floor:
+        return None
+    stored = finest.method.problem if finest else with_points_guessed(problem, 1.0)
+    if stored.settings.method == "funnel":
+        return None
+    method = Direct(stored, SILENT, float(np.diff(instants).max()), instants)
+    if not (claim := method.rough_claim(max([floor, *claims]), tuning.ROUGHLY, floor)):
+        return None
+    solver = Solver(method.with_room(), beside, SILENT)
+    return stored, solver.at(claim.bound, to_test=True).values, claim.bound

@@ -43,8 +43,14 @@ class Direct(Method):
 
     may_pass_its_claim = True
 
-    def __init__(self, problem: Problem, progress: Progress, period: float | None = None) -> None:
-        discretisation = Discretisation.of(problem, period)
+    def __init__(
+        self,
+        problem: Problem,
+        progress: Progress,
+        period: float | None = None,
+        instants: tuple[float, ...] = (),
+    ) -> None:
+        discretisation = replace(Discretisation.of(problem, period), instants=instants)
         self._progress, self._starts = progress, Starts(problem)
         self._builder = AutomatonBuilder(problem, discretisation.grid)
         self._may_change_period, self._keeps_room, self._is_narrow = period is None, False, False
@@ -146,8 +152,11 @@ class Direct(Method):
             if claim := coarse.rough_claim(claim.bound if claim else 0.0, tuning.ROUGHLY):
                 yield coarse, claim
 
-    def rough_claim(self, guess: float, close_enough: float) -> Claim | None:
-        """To within a share of itself, and at the present period. A `guess` of 0 is none."""
+    def rough_claim(self, guess: float, close_enough: float, floor: float = 0.0) -> Claim | None:
+        """To within a share of itself, and at the present period. A `guess` of 0 is none.
+
+        It gives None as soon as the claim is known to lie below `floor`.
+        """
         levels = replace(self.levels, tolerance=None)
         return largest_winning(
             partial(self.least_initial_value, self.game),
@@ -155,6 +164,7 @@ class Direct(Method):
             guess or min(self.game.discretisation.natural_bound, levels.cap),
             growth=1.1 if guess else 2.0,
             close_enough=close_enough,
+            floor=floor,
         )
 
     def binding_ranges(self, extent: Floats, claimed: float) -> list[str] | None:
