@@ -43,11 +43,12 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
     problem, law = stored.problem, stored.law
     files = law.exported(stored.bound, output.stem)
     tested = stored.summary.get("tested_bound") or stored.bound
+    in_c = stored.summary.get("tested_without_fallback") or (stored.bound if law.guide else tested)
     report: dict[str, Any] = {
         "name": problem.name,
         "bound": stored.bound,
         "assurance": stored.assurance,
-        "tested_bound": stored.bound if law.guide else tested,
+        "tested_bound": in_c,
         "version": VERSION,
         "controller": law.kind,
         "cells": files.cells,
@@ -78,15 +79,16 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
     merged = f"{counted(files.cells, 'cell')}, merged from {cells:,}"
     exactly = counted(files.table_bytes, "byte")
     lower = (
-        f"outside its proof Python looks ahead, and was tested at {tested:g}; the C takes the "
-        f"nearest cell, and was tested only at {stored.bound:g}"
+        f"outside its proof Python looks ahead, and was tested at {tested:g}; the C "
+        f"{'takes the nearest cell' if files.cells else 'keeps to the gains'}, and was tested only "
+        f"at {in_c:g}"
     )
     emit_table(
         [
             ["files", written],
             ["tables", f"{size_text(files.table_bytes)} of constant data ({exactly})"],
             *[["cells", merged]] * bool(files.cells),
-            *[["note", lower]] * (report["tested_bound"] < tested),
+            *[["note", lower]] * (in_c < tested),
         ]
     )
 

@@ -144,6 +144,8 @@ def _tested(summary: Mapping[str, Any]) -> list[str]:
     if tested is not None and tested > bound:
         unproved = ", which is not proved" * (summary["assurance"] == "proved")
         lines.append(f"no attack broke this controller at {tested:g}{unproved}")
+    if (alone := summary.get("tested_without_fallback")) is not None:
+        lines.append(f"outside the funnel it looks ahead; the gains alone, as in C, held {alone:g}")
     if broken is not None:
         lines.append(
             f"one broke it at {broken:g}; see `drstl simulate --falsify --bound {broken:g}`"

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from drstl_cli.control.laws.fallback import FallbackLaw, transitions_along
-from drstl_cli.control.laws.funnel import FunnelLaw
+from drstl_cli.control.laws.slack import handover_of
 from drstl_cli.engines.grid.engine import Survey
 from drstl_cli.engines.grid.values import values_above_gains
 from drstl_cli.errors import ExhaustedError, InputError
@@ -18,7 +18,6 @@ from drstl_cli.search.assessment import by_trials
 from drstl_cli.search.levels import Levels
 from drstl_cli.search.referee import Answer, Candidate, judge
 from drstl_cli.validation import tuning
-from drstl_cli.work import limited
 
 
 def with_fallback(
@@ -35,20 +34,24 @@ def with_fallback(
         surveys: what the grid's engine has found out.
         beside: a file, into whose folder large values may spill.
     """
-    gains, own, found = answer.law, answer.assessment, None
-    if not (own and isinstance(gains, FunnelLaw) and FallbackLaw.suits(gains)):
+    gains, own, found = answer.law.by_feedback, answer.assessment, None
+    if not (own and gains and FallbackLaw.suits(gains)):
         return answer
     worth = own.tested * (1 + tuning.WORTH_A_FALLBACK)
     if problem.settings.method != "direct" or worth >= levels.cap:
         return answer
     # It only adds to a result, so no limit that it meets may cost one.
-    with suppress(InputError, MemoryError, ExhaustedError), limited(tuning.FALLBACK_WORK):
+    with suppress(InputError, MemoryError, ExhaustedError):
         progress.begin("solving for a fall-back outside the funnel", 1)
         found = values_above_gains(problem, surveys, gains.funnel.times, worth, beside)
     if not found:
         return answer
     stored, values, claim = found
-    gains = gains.on(stored)
+    # The checker must see the hand-over, and the grid, as it allows for a tiny share of a cell.
+    funnel = replace(gains.funnel, handover=handover_of(stored, gains.bounds))
+    verdict = judge(Candidate(stored, answer.bound, funnel))
+    if not (isinstance(verdict, Answer) and (gains := verdict.law.by_feedback)):
+        return answer
     if not (transitions := transitions_along(gains, values.lookahead)):
         return answer
     progress.begin(f"attacking the gains with the look-ahead, below {claim:g}", 1)
@@ -56,13 +59,5 @@ def with_fallback(
     tested = by_trials(both, own.tested, min(claim, levels.cap), levels, tuning.ATTACK_WORK[1])
     if tested.tested <= own.tested:
         return answer
-    # The checker allows for a sensor error of a tiny share of a cell, so it must see the grid.
-    if not isinstance(verdict := judge(Candidate(stored, answer.bound, gains.funnel)), Answer):
-        return answer
-    assert isinstance(verdict.law, FunnelLaw)
-    return replace(
-        answer,
-        law=FallbackLaw(verdict.law, values.lookahead, transitions),
-        values=values,
-        assessment=tested._replace(limit=own.limit, unaided=own.tested),
-    )
+    assessment = tested._replace(limit=own.limit, unaided=own.tested)
+    return replace(answer, law=both, values=values, assessment=assessment)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,6 +40,7 @@ def funnel_tables(funnel: Funnel, bounds: Floats) -> Tables:
         }
     tables |= {key: np.array(1, np.uint8) for key in ["is_own", "may_clip"] if getattr(funnel, key)}
     tables |= {"leaks": precision.leaks} if len(precision.leaks) else {}
+    tables |= {} if funnel.handover is None else {"handover": funnel.handover}
     if funnel.observer:
         tables |= {f"observer/{key}": table for key, table in funnel.observer._asdict().items()}
     tables |= _stage_tables(funnel.stages) if funnel.stages else {}
@@ -72,6 +74,8 @@ def read_funnel(tables: Tables, problem: Problem) -> Funnel:
     is_own, may_clip = (bool(tables.get(f"funnel/{key}", 0)) for key in ["is_own", "may_clip"])
     rest = guards != 0, holds != 0, precision, settling, is_own, may_clip, stages, observer
     funnel = Funnel(tuple(times.tolist()), states, controls, gains, conditions, *rest)
+    if "funnel/handover" in tables:
+        funnel = replace(funnel, handover=tables["funnel/handover"].astype(np.float64))
     if fault := fault_in_shape(problem, funnel):
         raise ValueError(fault)
     bounds = tables[BOUNDS]

@@ -89,5 +89,4 @@ CLOSE_TEST = 0.02  # between levels that are tested by trials
 ROLLOUTS_ABOVE_A_PROOF = 160  # in such a trial, and in each of its beams
 TRIALS_WORK = 14.0  # of all those trials
 WORTH_A_FALLBACK = 0.15  # by which the grid must claim more than gains test, as its runs hold less
-FALLBACK_WORK = 12.0  # in which that claim and its values must be found
 LIMIT_RISES = (0.05, 1.0)  # above a bound, at which the checker is asked what gives way

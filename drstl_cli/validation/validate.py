@@ -56,7 +56,7 @@ def check_proof(law: Law, bound: float, scripts: Sequence[Script] = ()) -> Trial
 
 
 def trial_above_a_proof(law: Law, level: float) -> Trial:
-    """One batch against a law that looks ahead outside its proof, at a level that takes it there."""
+    """One batch against a law that looks ahead outside its proof, at a higher level."""
     generator, width = np.random.default_rng(tuning.SEED + 1), tuning.ROLLOUTS_ABOVE_A_PROOF
     beams = [
         wide_beam(law, level, width, resolution, generator)

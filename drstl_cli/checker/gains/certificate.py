@@ -78,6 +78,9 @@ class Funnel:
     # By instant, where the tube is not one piece. `guards` and `holds` then have what any meets.
     stages: Mapping[int, Stage] = field(default_factory=dict)
     observer: Observer | None = None
+    # If given, the law acts only while the measured x - z lies from handover[0] to handover[1], and
+    # another controller steers outside. Each is shaped as z.
+    handover: Floats | None = None
 
     def linear(self, decision: int) -> tuple[Floats, Floats]:
         """The next memory and the command where nothing is clipped: an offset, and a matrix over

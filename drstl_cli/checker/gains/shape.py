@@ -22,6 +22,9 @@ def fault_in_shape(problem: Problem, funnel: Funnel) -> str | None:
         return "the gains do not fit the problem and the instants"
     if not all(np.isfinite(table).all() for table in tables):
         return "a gain or a reference is not a finite number"
+    limits = funnel.handover
+    if limits is not None and (limits.shape != (2, *shapes[0]) or funnel.settling):
+        return "the limits of the hand-over do not fit the gains"
     if problem.finite_controls and not funnel.follows_limits:
         return "gains cannot keep to a control's finite set of values"
     if list(funnel.conditions) != conditions_of(problem.formula):

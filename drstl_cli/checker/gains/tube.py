@@ -109,6 +109,7 @@ class _Tube:
         boxes, times = [], self._times[self.instant : self.instant + 2]
         for number, before in self._live():
             holds, decided = _numbers(self._stage.holds[number]), self._decided(number, before)
+            self._check_handover(before)
             self._check_decision(decided)
             self._watch(self.instant, decided)
             low, high = decided.box
@@ -234,15 +235,31 @@ class _Tube:
                 self._give_way(reason, Limit("control", control.name, self._now), states)
         if not any(axis.periodic for axis in self._problem.axes):
             return
-        measured = self._loop.sensor.widened(
-            Interval(low[rows.measured, None], high[rows.measured, None])
-        )
-        measured = Interval(*(corner[self._loop.seen] for corner in measured))
-        offsets = np.abs(sub(measured, self._funnel.states[self.instant][:, None])).max(axis=(0, 2))
+        offsets = np.abs(self._offsets(states)).max(axis=0)
         is_read = [column.any() for column in self._funnel.linear(self.instant)[1].T]
         for axis, offset, read in zip(self._problem.axes, offsets, is_read, strict=False):
             if axis.periodic and read and not offset < 0.499 * axis.length:
                 self._give_way(f"{axis.name} may be half a turn from its reference", None, states)
+
+    def _check_handover(self, states: Zonotope) -> None:
+        """No run may be handed to another controller. On a periodic axis the limits are for the
+        short way round, so they must be infinite unless that is the way that x - z is.
+        """
+        if self._funnel.handover is None:
+            return
+        (least, most), (low, high) = self._funnel.handover[:, self.instant], self._offsets(states)
+        turns = np.array([a.length if a.periodic else np.inf for a in self._problem.loop_axes])
+        is_short = np.maximum(-low, high) < 0.499 * turns
+        is_free = (least == -np.inf) & (most == np.inf)
+        if not (is_free | (is_short & (least <= low) & (high <= most))).all():
+            self._give_way("a run may be handed to the look-ahead", None, states)
+
+    def _offsets(self, states: Zonotope) -> Interval:
+        """The measured x - z."""
+        box = Interval(*(corner[self._loop.rows.measured, None] for corner in states.box))
+        measured = Interval(*(end[self._loop.seen, 0] for end in self._loop.sensor.widened(box)))
+        offsets: Interval = sub(measured, self._funnel.states[self.instant])
+        return offsets
 
     def _is_held_on(self, states: Zonotope | Sweep) -> bool:
         """A step's conditions hold on its sweeps, or in discrete time at its end."""

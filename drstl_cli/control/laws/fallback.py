@@ -20,8 +20,10 @@ TRANSITIONS = "funnel/grid_transitions"
 
 
 class FallbackLaw(LookaheadLaw):
-    """The look-ahead must know which obligations are left when it takes over. So a run in the
-    funnel goes through the grid's modes too, by `transitions`: one for each instant.
+    """The gains act within their funnel's `handover`, which the checker shows that no run leaves.
+
+    The look-ahead must know which obligations are left when it takes over. So a run in the funnel
+    goes through the grid's modes too, by `transitions`: one for each instant.
 
     Raises ValueError or LookupError if the three do not fit together.
     """
@@ -33,7 +35,7 @@ class FallbackLaw(LookaheadLaw):
         steps = len(self.automaton.times) - 1
         if self.automaton.times != gains.automaton.times or len(transitions) != steps:
             raise ValueError("its funnel and its values have different instants")
-        if not self.suits(gains) or min(transitions) < 0:
+        if gains.funnel.handover is None or not self.suits(gains) or min(transitions) < 0:
             raise ValueError("its gains cannot hand over to a look-ahead")
         self.gains, self.proof, self._transitions = gains, gains.proof, transitions
         self._modes = [0]
@@ -63,7 +65,13 @@ class FallbackLaw(LookaheadLaw):
         decision = decision._replace(guard=np.zeros(len(modes)))
         decision.transition[:] = self._transitions[instant]
         decision.mode[:] = self._modes[instant + 1]
-        return self.outside_the_proof(instant, measured, past, modes, decision, proved), proved
+        assert self.gains.funnel.handover is not None
+        least, most = self.gains.funnel.handover[:, instant]
+        offsets = self.gains.offsets(instant, self.with_last(measured, past))
+        is_within = ((least <= offsets) & (offsets <= most)).all(axis=1)
+        stays = is_within & (modes == self._modes[instant])
+        decision = self.outside_the_proof(instant, measured, past, modes, decision, stays)
+        return decision, proved & stays
 
     def tables(self) -> Tables:
         return self.gains.tables() | {TRANSITIONS: np.array(self._transitions)}

@@ -103,7 +103,7 @@ class FunnelLaw(Law):
     ) -> tuple[Decision, Flags]:
         decision, last = self.funnel.folded(instant), past[: len(self.problem.controls)]
         measured = self.problem.as_measured(measured)
-        offsets = self._offsets(decision, self.with_last(measured, last))
+        offsets = self.offsets(decision, self.with_last(measured, last))
         with np.errstate(all="ignore"):
             wanted, commands = self._commands(instant, measured, past, offsets)
         is_undefined = np.isnan(wanted) | np.isnan(commands)
@@ -172,7 +172,7 @@ class FunnelLaw(Law):
         last, memory = np.split(past, [len(self.problem.controls)])
         return [*self.with_last(measured, last), *memory, *self.table[self.funnel.folded(instant)]]
 
-    def _offsets(self, decision: int, states: Floats) -> Floats:
+    def offsets(self, decision: int, states: Floats) -> Floats:
         """x - z, one run a row, the short way round. The last command may be left out."""
         offsets = states.T - self.funnel.states[decision, : len(states)]
         turns = self.turns[: len(states)]

@@ -35,7 +35,7 @@ class GainLaw(FunnelLaw):
         _, keep, learn, unwind = (table[decision] for table in funnel.observer)
         with np.errstate(all="ignore"):
             seen = self.with_last(self.problem.as_measured(measured), last)
-            offsets = self._offsets(decision, seen)
+            offsets = self.offsets(decision, seen)
             excess = commands - self._commands(instant, measured, past, offsets)[0].T
             return np.asarray(keep @ memory + learn @ offsets.T + unwind @ excess)
 

@@ -39,6 +39,14 @@ def with_slack(problem: Problem, funnel: Funnel, boxes: Floats) -> Floats:
     return np.asarray(np.where(is_known, bounds, _OUTWARD * np.inf))
 
 
+def handover_of(problem: Problem, bounds: Floats) -> Floats:
+    """The bounds, with room for the least sensor error that the checker always allows for."""
+    sensor = Sensor(problem)
+    turns = np.array([axis.length if axis.periodic else np.inf for axis in problem.loop_axes])
+    limits = bounds + _OUTWARD * 2 * (sensor.error - sensor.declared)[:, 0]
+    return np.asarray(np.where(abs(limits).max(axis=0) < 0.49 * turns, limits, _OUTWARD * np.inf))
+
+
 def tightened(problem: Problem, funnel: Funnel, bounds: Floats) -> Floats:
     """The same, from stored bounds whose slack is a share of each range."""
     lengths = np.array([axis.length for axis in problem.loop_axes])

@@ -12,6 +12,7 @@ PASSES_A_ROUND = 10  # that the budget allows for on a large grid
 WORK_WORTH_A_COARSE_PROOF = 0.6  # of a pass, in the unit of the budget
 NARROW_WAY = 1 / 8  # of the usual first level, if a grid with half the points shows no way
 WORK_OF_A_CLAIM = 7.0  # in that unit too; past it, neither a claim nor a choice of points is honed
+GAIN_OF_A_FINER_GRID = 1.3  # about its claim over that of one with half the points
 MOST_VALUES_BESIDE_GAINS = 3e7  # in a result, where the file gives no points
 
 # Choosing the points that a file leaves out.

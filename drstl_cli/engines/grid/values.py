@@ -1,4 +1,4 @@
-"""Value functions for a result whose controller is gains: for its safety filter or its fall-back."""
+"""Value functions for a result with gains: for its safety filter, or for its fall-back."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from drstl_cli.engines.grid import tuning
+from drstl_cli.engines.grid.claims import largest_winning
 from drstl_cli.engines.grid.direct.method import Direct
 from drstl_cli.engines.grid.engine import Survey, prepare
 from drstl_cli.engines.grid.points import with_points_guessed
@@ -15,6 +16,7 @@ from drstl_cli.engines.grid.solver import Solver
 from drstl_cli.problem.model import Problem
 from drstl_cli.progress import SILENT
 from drstl_cli.search.referee import Values
+from drstl_cli.work import limited
 
 
 def values_beside_gains(
@@ -58,13 +60,36 @@ def values_above_gains(
     """
     finest = next((each for each in reversed(surveys) if each.round is not None), None)
     claims = [each.claim.bound for each in surveys if each.claim]
-    if finest and finest.is_searched and max(claims, default=0.0) < floor:
+    is_known = bool(finest and finest.is_searched)
+    if is_known and max(claims, default=0.0) < floor:
         return None
     stored = finest.method.problem if finest else with_points_guessed(problem, 1.0)
     if stored.settings.method == "funnel":
         return None
     method = Direct(stored, SILENT, float(np.diff(instants).max()), instants)
-    if not (claim := method.rough_claim(max([floor, *claims]), tuning.ROUGHLY, floor)):
+    growth = 1 + tuning.ROUGHLY if is_known else tuning.GAIN_OF_A_FINER_GRID
+    if not (claim := _highest_won(method, max([floor, *claims]), growth, floor)):
         return None
-    solver = Solver(method.with_room(), beside, SILENT)
-    return stored, solver.at(claim.bound, to_test=True).values, claim.bound
+    return stored, Solver(method.with_room(), beside, SILENT).at(claim, to_test=True).values, claim
+
+
+def _highest_won(method: Direct, guess: float, growth: float, floor: float) -> float:
+    """As far as a few passes can tell; 0 if none of them is won."""
+    won = [0.0]
+
+    def margin_at(level: float) -> float:
+        if (margin := method.least_initial_value(method.game, level)) >= 0:
+            won.append(level)
+        return margin
+
+    if method.work < tuning.WORK_OF_A_CLAIM / 2:
+        with limited(tuning.WORK_OF_A_CLAIM):
+            largest_winning(
+                margin_at,
+                method.levels,
+                guess,
+                growth=growth,
+                close_enough=tuning.ROUGHLY,
+                floor=floor,
+            )
+    return max(won)

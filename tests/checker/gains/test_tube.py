@@ -270,3 +270,27 @@ def test_too_many_alternatives_are_refused_when_they_open(opens):
     problem = line("formula=" + " & ".join(f"F[{opens},4] x >= {-n}" for n in range(17)))
     failure = check(problem, steady(problem, **AT_THE_END), 0.0)
     assert "too many alternatives" in failure.condition and failure.time == opens
+
+
+@pytest.mark.parametrize("error", [0, 0.1])
+def test_no_run_may_be_handed_to_another_controller(error):
+    """After each deadbeat step x lies within k / 2 + error, and is measured with that error."""
+    problem = line(NEAR, WIDE, f"loop.sensor_error.x={error}")
+    funnel, reach = steady(problem, gain=-2, **ALL_ALONG), 0.2 + 2 * error
+    limits = np.multiply.outer([-1, 1], np.full(funnel.states.shape, 1.001 * reach))
+    assert check(problem, replace(funnel, handover=limits), 0.4) is None
+    for side, instant, share in [(0, 1, 0.99), (1, 7, 0.99), (0, 4, np.nan), (1, 0, -1)]:
+        spoilt = limits.copy()
+        spoilt[side, instant] *= share
+        failure = check(problem, replace(funnel, handover=spoilt), 0.4)
+        assert failure.time == instant / 2 and "handed" in failure.condition
+    assert "do not fit" in check(problem, replace(funnel, handover=limits[:, 1:]), 0.4).condition
+
+
+def test_an_angle_that_may_be_half_a_turn_off_cannot_decide_the_hand_over():
+    problem = line(*WHEEL, NEAR)
+    funnel = steady(problem, gain=[[-2, 0]], **ALL_ALONG)
+    limits = np.multiply.outer([-1, 1], np.full(funnel.states.shape, 99.0))
+    assert "handed" in check(problem, replace(funnel, handover=limits), 0.4).condition
+    limits[..., 1] *= np.inf
+    assert check(problem, replace(funnel, handover=limits), 0.4) is None

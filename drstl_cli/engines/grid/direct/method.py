@@ -152,11 +152,8 @@ class Direct(Method):
             if claim := coarse.rough_claim(claim.bound if claim else 0.0, tuning.ROUGHLY):
                 yield coarse, claim
 
-    def rough_claim(self, guess: float, close_enough: float, floor: float = 0.0) -> Claim | None:
-        """To within a share of itself, and at the present period. A `guess` of 0 is none.
-
-        It gives None as soon as the claim is known to lie below `floor`.
-        """
+    def rough_claim(self, guess: float, close_enough: float) -> Claim | None:
+        """To within a share of itself, and at the present period. A `guess` of 0 is none."""
         levels = replace(self.levels, tolerance=None)
         return largest_winning(
             partial(self.least_initial_value, self.game),
@@ -164,7 +161,6 @@ class Direct(Method):
             guess or min(self.game.discretisation.natural_bound, levels.cap),
             growth=1.1 if guess else 2.0,
             close_enough=close_enough,
-            floor=floor,
         )
 
     def binding_ranges(self, extent: Floats, claimed: float) -> list[str] | None:
