@@ -135,7 +135,8 @@ class GainsEngine:
             is_due &= not (optimiser.is_stuck or optimiser.runs_away)
             if is_due and optimiser.promise >= tuning.WORTH_AN_EARLY_PROOF * (desk.best() or 0.0):
                 strain = 1 - optimiser.promise / (optimiser.level or 1)
-                is_bold = is_last and not self._model.is_checked_roughly
+                # A dear check is risked at a high level only with something to fall back on.
+                is_bold = is_last and (bool(desk.best()) or not self._model.is_checked_roughly)
                 drops = [drop for drop in tuning.FIRST_DROPS[not is_bold :] if drop > strain / 2]
                 self._submit(copy(optimiser), drops, closes_in=False)
             if is_last:

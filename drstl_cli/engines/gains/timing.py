@@ -24,7 +24,7 @@ from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.tree import TIME
 from drstl_cli.hj.sampling.instants import instants_of
 from drstl_cli.problem.model import Problem
-from drstl_cli.stl.formula import horizon
+from drstl_cli.stl.formula import Temporal, horizon, walk
 from drstl_cli.symbolic.functions import Compiled, column, entries, symbols
 from drstl_cli.symbolic.points import POINTS
 
@@ -95,9 +95,7 @@ def timing_of(plant: Plant, literals: Literals) -> Timing:
     if problem.is_discrete and end <= tuning.STRETCHES[1] * step:
         stretch = step
     repeats = max(round(stretch / step), 1)
-    times = list(instants_of(problem, repeats * step))
-    if len(times) > 1.5 * end / (repeats * step) + 2:  # a stretch must divide nested windows
-        times = list(instants_of(problem, math.ceil(1.3 * repeats) * step))
+    times = list(_knots(problem, step, repeats))
     settling: tuple[int, ...] = ()
     if problem.is_forever:  # a steady state is reached first, and then held
         times[-1:] = times[-2] + step * repeats * np.arange(1, tuning.APPROACH + 1)
@@ -106,6 +104,21 @@ def timing_of(plant: Plant, literals: Literals) -> Timing:
     inner = [_ticks_within(problem, *pair, step) for pair in pairwise(times)]
     ticks = np.concatenate([*inner, times[-1:]])
     return Timing(ticks, np.cumsum([0, *map(len, inner)]), settling, events_of(problem, ticks))
+
+
+def _knots(problem: Problem, step: float, repeats: int) -> tuple[float, ...]:
+    """About `repeats` steps apart. They divide any nested windows, if a stretch of about that
+    length does. Otherwise those windows are rounded the safe way, by a small share of themselves.
+    """
+    formula = problem.formula
+    for count in repeats, math.ceil(1.3 * repeats):
+        even = instants_of(problem, count * step)
+        if len(even) <= 1.5 * horizon(formula) / (repeats * step) + 2:
+            return even
+    inner = (w for p in walk(formula) if isinstance(p, Temporal) for w in [*walk(p)][1:])
+    shortest = min((w.end - w.start for w in inner if isinstance(w, Temporal)), default=0.0)
+    count = math.floor(min(repeats, tuning.MOST_ROUNDING * shortest / step))
+    return min(even, instants_of(problem, max(count, 1) * step, fits_nests=False), key=len)
 
 
 def _slab_crossing(plant: Plant, literals: Literals) -> float:

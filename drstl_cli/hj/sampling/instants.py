@@ -15,11 +15,14 @@ from drstl_cli.stl.forever import endless
 from drstl_cli.stl.formula import Formula, Temporal, children, horizon, is_nested, walk
 
 
-def instants_of(problem: Problem, period: float) -> tuple[float, ...]:
-    """The instants of decisions about `period` apart. For ever, the last step repeats."""
+def instants_of(problem: Problem, period: float, fits_nests: bool = True) -> tuple[float, ...]:
+    """The instants of decisions about `period` apart. For ever, the last step repeats.
+
+    If it `fits_nests`, a loop's ticks are held only for a number that divides any nested windows.
+    """
     formula, tick, loop = problem.formula, problem.settings.period, problem.loop
     if tick:
-        times = held_instants(formula, tick, period)
+        times = held_instants(formula, tick, period, fits_nests)
     else:
         times = fitted_instants(formula, period, loop.delay[1])
         # Window ends that lie closer than the delay cannot all be instants.
@@ -103,7 +106,9 @@ def _check_steps(formula: Formula, period: float, remedy: str) -> None:
         )
 
 
-def held_instants(formula: Formula, tick: float, period: float) -> tuple[float, ...]:
+def held_instants(
+    formula: Formula, tick: float, period: float, fits_nests: bool = True
+) -> tuple[float, ...]:
     """Those of the user's instants, `tick` apart, that lie about `period` apart.
 
     Short steps blur the values, so a fast loop holds each decision for several of its ticks.
@@ -113,7 +118,7 @@ def held_instants(formula: Formula, tick: float, period: float) -> tuple[float, 
         return ticks
     ends = np.array(window_ends(formula)) / tick
     stops = np.unique([np.floor(ends + 1e-6), np.ceil(ends - 1e-6)]).clip(max=len(ticks) - 1)
-    if is_nested(formula):  # its windows slide along, so they fit only if all steps are alike
+    if fits_nests and is_nested(formula):  # they slide along, so all steps must be alike
         common = _common_divisor(formula) / tick
         whole = round(common) if abs(common - round(common)) < 1e-6 else 1
         held = max(n for n in range(1, round(wanted) + 1) if whole % n == 0)
