@@ -162,7 +162,7 @@ class Affine:
         return self._relaxed(_programs_of(name, constants), forms, is_curve=False)
 
     def _curve(self, curve: Expression, a: Form | float) -> Form:
-        """About its chord, which it has even where its slope is unbounded."""
+        """About the line that lies closest to it, even where its own slope is unbounded."""
         x = self.form(a)
         whole = self._relaxed(_programs(curve, 1), [x], is_curve=True)
         if math.isfinite(whole.error):
@@ -188,7 +188,7 @@ class Affine:
         by_interval, by_mean_value = values, _call(function, centres)[0]
         if is_curve:
             heights = np.broadcast_to(by_mean_value.low, centres[0].shape)
-            means = [float((heights[-1] - heights[0]) / (centres[0][-1] - centres[0][0]))]
+            means = [_closest_slope(centres[0], heights)]
         else:
             means = [float(np.mean(slope.low / 2 + slope.high / 2)) for slope in slopes]
         means = [mean if math.isfinite(mean) else 0.0 for mean in means]
@@ -224,6 +224,18 @@ class Affine:
         interval = Interval(np.float64(interval.low), np.float64(interval.high))
         middle, radius = middle_and_radius(interval)
         return Form(middle, np.zeros(len(self.origin)), radius, interval)
+
+
+def _closest_slope(x: Floats, y: Floats) -> float:
+    """That of the narrowest band round a curve's points, if the curve bends one way and then
+    another. Such a band has an edge through an end. Any slope is sound.
+    """
+    with np.errstate(all="ignore"):
+        slopes = np.concatenate(
+            [(y[1:] - y[0]) / (x[1:] - x[0]), (y[:-1] - y[-1]) / (x[:-1] - x[-1])]
+        )
+        widths = np.ptp(y - slopes[:, None] * x, axis=1)
+    return float(slopes[np.nan_to_num(widths, nan=np.inf).argmin()])
 
 
 def _pieces(ranges: Sequence[Interval], count: int) -> list[Interval]:

@@ -56,20 +56,23 @@ def test_a_relaxation_with_curves_holds_the_exact_value(seed, radius):
         assert holds(affine, form, point, exact), text
 
 
+DRAG = 3 - 8**0.5  # the least that any line lies off x |x| from -1 to 1
+
+
 @pytest.mark.parametrize(
     ("text", "error"),
     [
-        ("x * abs(x)", 0.25),
-        ("-x * 3 * abs(x)", 0.75),
-        ("if_(x, x^2, -x^2)", 0.25),
-        ("x * x * x", 2 / 27**0.5),
-        ("(1 + 4 * abs(x)) * x / 2", 0.5),
-        ("abs(x - y) * 2 * (y - x)", 0.5),
-        ("abs(x) * (2 + 0 * y) * x", 0.5),
+        ("x * abs(x)", DRAG),
+        ("-x * 3 * abs(x)", 3 * DRAG),
+        ("if_(x, x^2, -x^2)", DRAG),
+        ("x * x * x", 0.25),
+        ("(1 + 4 * abs(x)) * x / 2", 2 * DRAG),
+        ("abs(x - y) * 2 * (y - x)", 2 * DRAG),
+        ("abs(x) * (2 + 0 * y) * x", 2 * DRAG),
         ("if_(x, -x + y, -2 * x + y)", 0.25),
     ],
 )
-def test_the_error_is_that_of_the_chord_however_it_is_written(text, error):
+def test_the_error_is_that_of_the_closest_line_however_it_is_written(text, error):
     _, form = relaxed(text, [-1, 0], [1, 0])
     assert form.slopes[0] != 0 and 0.95 * error <= form.error <= 1.06 * error
 

@@ -23,7 +23,7 @@ from drstl_cli.symbolic.functions import Symbols
 from drstl_cli.symbolic.points import POINTS, clipped
 
 _SAMPLES = (-1.0, -0.577, 0.0, 0.577, 1.0)  # where a parabola or a cubic is farthest off its chord
-_SAMPLES_OF_A_CURVE = (-1.0, -0.8, -0.5, -0.25, 0.0, 0.25, 0.5, 0.8, 1.0)
+_SAMPLES_OF_A_CURVE = tuple(np.sin(np.linspace(-0.5, 0.5, 9) * np.pi).tolist())  # Chebyshev's
 _SOFTNESS = 0.5  # pixels, of the least distance on a map
 _LEAST_RADIUS = 1e-6  # of a variable's scale, so that a chord is never of one point
 
@@ -180,7 +180,7 @@ class Estimate:
         return self._linear([(1.0, x)], POINTS["wrap"](centre, *ends) - centre)
 
     def _curve(self, curve: Program, x: Any) -> Form:
-        return self._sampled(lambda at: curve({ARGUMENT: at}, POINTS)[0], [x], _SAMPLES_OF_A_CURVE)
+        return self._sampled(lambda at: curve({ARGUMENT: at}, POINTS)[0], [x], is_curve=True)
 
     def _on_a_map(self, data: Occupancy, *point: Any) -> Form:
         """The checker takes the least distance over a box. This is a soft minimum round its rim, as
@@ -204,18 +204,22 @@ class Estimate:
     def _curved(self, name: str, *arguments: Any) -> Form:
         if isinstance(arguments[0], Occupancy):
             return self._on_a_map(*arguments)
-        return self._sampled(
-            POINTS[name], arguments, _SAMPLES, name in ("abs", "min", "max", "pow")
-        )
+        bends_at_zero = name in ("abs", "min", "max", "pow")
+        return self._sampled(POINTS[name], arguments, bends_at_zero)
 
     def _sampled(
         self,
         function: Callable[..., Symbols],
         arguments: Sequence[Any],
-        samples: Sequence[float],
         bends_at_zero: bool = True,
+        is_curve: bool = False,
     ) -> Form:
-        """The chord along each argument in turn, and how far some samples lie off it."""
+        """A line along each argument in turn, and how far some samples lie off it.
+
+        That is the chord. For a curve it is the start of the Chebyshev series, which is smooth and
+        lies nearly as close as the checker's line.
+        """
+        samples = _SAMPLES_OF_A_CURVE if is_curve else _SAMPLES
         ranges = {n: self.range_of(x) for n, x in enumerate(arguments) if isinstance(x, Form)}
         middles = [sum(ranges[n]) / 2 if n in ranges else x for n, x in enumerate(arguments)]
         shift = low = high = value = function(*middles)
@@ -224,12 +228,15 @@ class Estimate:
             size = sum(ca.fabs(s) * self._scales.get(x, 1) for x, s in arguments[n].slopes.items())
             radius = (most - least) / 2 + _LEAST_RADIUS * (size + ca.fabs(middles[n])) + 1e-30
             offsets = [share * radius for share in samples]
-            if bends_at_zero:
-                offsets.insert(1, clipped(-middles[n], -radius, radius))
+            offsets += [clipped(-middles[n], -radius, radius)] * bends_at_zero
             points = ([*middles[:n], middles[n] + at, *middles[n + 1 :]] for at in offsets)
             rises = [function(*point) - value for point in points]
-            slope = (rises[-1] - rises[0]) / (2 * radius)
-            rests = [rise - slope * at for rise, at in zip(rises[1:], offsets[1:], strict=True)]
+            last = len(samples) - 1
+            slope = (rises[last] - rises[0]) / (2 * radius)
+            if is_curve:
+                inner = sum(samples[k] * rises[k] for k in range(1, last))
+                slope = 2 * (slope + inner / radius) / last
+            rests = [rise - slope * at for rise, at in zip(rises, offsets, strict=True)]
             below, above = reduce(ca.fmin, rests), reduce(ca.fmax, rests)
             terms.append((slope, arguments[n]))
             shift = shift + (above + below) / 2 - slope * middles[n]

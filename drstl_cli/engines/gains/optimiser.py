@@ -131,8 +131,12 @@ class Optimiser:
                 self._revive()
                 self._multipliers = self._multipliers * bool(done)  # not those of a soft round
                 before = self.level or 1.0
-                self._round(stiffness, self._true_runs())
-                if max(-self._least_margin, self.level / before - 1) < tuning.SETTLED:
+                self._round(stiffness, runs := self._true_runs())
+                is_far = bool(runs and runs.is_far_above)
+                if (
+                    not is_far
+                    and max(-self._least_margin, self.level / before - 1) < tuning.SETTLED
+                ):
                     break
             # Where errors feed on themselves, a slightly wider tube runs away. So the design must
             # keep clear of that, which a lower level alone may not bring about.
@@ -144,7 +148,7 @@ class Optimiser:
             uncalibrated = self.level
             for done in range(1, tuning.LAST_ROUNDS[2] + 1):
                 before = self.level
-                self._round(tuning.LAST_STIFFNESS)
+                self._round(tuning.LAST_STIFFNESS, self._true_runs() if is_far else None)
                 is_rising = self.level > before * (1 + tuning.RISE_WORTH_A_ROUND)
                 if not is_rising and done >= tuning.LAST_ROUNDS[not self.is_within]:
                     break

@@ -20,20 +20,24 @@ from drstl_cli.engines.gains.model import Model
 
 @dataclass
 class TrueRuns:
-    """`scales` and `needed` are the optimiser's, shaped (sample, literal)."""
+    """`scales` and `needed` are the optimiser's, shaped (sample, literal). `level` starts at the
+    proof's.
+    """
 
     model: Model
     scales: Floats
     needed: Flags
     level: float
+    is_far_above: bool = False  # the proof
 
     def start_at(self, design: Design, log_weights: Floats) -> None:
         """Raise the level in steps, for as long as that lowers the cost."""
-        step, least = math.log(tuning.TRUE_LEVEL_STEP), math.inf
+        step, least, proved = math.log(tuning.TRUE_LEVEL_STEP), math.inf, self.level
         for _ in range(tuning.MOST_HALVINGS):
             if not (cost := self._cost(design, log_weights, None, step)[0]) < least:
                 break
             self.level, least = self.level * tuning.TRUE_LEVEL_STEP, cost + step
+        self.is_far_above = proved < tuning.FAR_BELOW_THE_TEST * self.level
 
     def cost(
         self, design: Design, log_weights: Floats, changes: Floats, rise: float
@@ -42,7 +46,8 @@ class TrueRuns:
         cost, candidate, by_margins = self._cost(design, log_weights, changes, rise)
         gradient = design.gradient(candidate, self.model.reverse(candidate.sections, by_margins))
         gradient[-1] -= 1
-        return tuning.TEST_WEIGHT * cost, tuning.TEST_WEIGHT * gradient
+        weight = tuning.TEST_WEIGHTS[self.is_far_above]
+        return weight * cost, weight * gradient
 
     def _cost(
         self, design: Design, log_weights: Floats, changes: Floats | None, rise: float
