@@ -61,7 +61,7 @@ class Optimiser:
             tuning.HEEDED_FOR_AN_OBSERVER if model.plant.remembered else tuning.HEEDED_FOR_A_TEST
         )
         self._heeded = tuning.USUALLY_HEEDED if is_for_proof else least
-        self._was_tamed = self.may_rise = False
+        self._is_for_proof, self._was_tamed, self.may_rise = is_for_proof, False, False
         with self._working("fitting"):
             times = model.timing.times[: model.timing.decided + 1]
             self._design: Design = Design(model, fitted(model.plant, model.stretches, times, route))
@@ -340,7 +340,7 @@ class Optimiser:
         self, level: float, log_weights: Floats, changes: Floats | None = None
     ) -> Candidate:
         self.model.count_an_evaluation()
-        self.model.tube.heed(self._heeded)
+        self.model.heed(self._heeded, self._is_for_proof)
         candidate = self._design.evaluate(level, log_weights, changes)
         return candidate._replace(margins=candidate.margins + self._corrections)
 

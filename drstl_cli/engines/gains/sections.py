@@ -33,6 +33,7 @@ class Sampler:
     def __init__(self, plant: Plant, timing: Timing, tube: Tube, each: int) -> None:
         """There are `each` samples in a stretch, or one for each step if that is fewer."""
         self._plant, self._timing, self._tube = plant, timing, tube
+        self.unclipped = 1.0  # the share of a command's spread that must fit within its range
         counts = np.where(np.arange(len(timing.repeats)) < timing.decided, each, 1)
         if plant.problem.is_discrete:
             counts = np.minimum(counts, timing.repeats)
@@ -93,7 +94,7 @@ class Sampler:
             self._mix @ knots.offsets[:, :measured] + path[self._at_samples, :measured],
             commands[self._stretch],
         ]
-        widths = np.where(is_at_end, at_end, at_start)[self._stretch]
+        widths = np.where(is_at_end, at_end, at_start)[self._stretch] * self.unclipped
         radii = [self._mix @ knots.radii[:, :measured], widths, self._mix @ thinness]
         return Sections(np.hstack(centres), np.hstack(radii)), path
 
@@ -105,7 +106,7 @@ class Sampler:
         by_own, by_widths, by_thinness = np.split(
             by_sections.radii, [measured, measured + m], axis=1
         )
-        by_commands, by_widths = map(self._by_stretch, (by_commands, by_widths))
+        by_commands, by_widths = map(self._by_stretch, (by_commands, by_widths * self.unclipped))
         by_knots = Knots(np.zeros(knots.offsets.shape), np.zeros(knots.radii.shape))
         by_knots.offsets[:, :measured] = self._mix.T @ by_centres
         by_knots.offsets[:-1] += (by_commands[:, None] @ gains)[:, 0]

@@ -53,7 +53,7 @@ class TrueRuns:
         self, design: Design, log_weights: Floats, changes: Floats | None, rise: float
     ) -> tuple[float, Candidate, Floats]:
         self.model.count_an_evaluation()
-        self.model.tube.heed(tuning.HEEDED_FOR_A_TEST)
+        self.model.heed(tuning.HEEDED_FOR_A_TEST, is_for_proof=False)
         candidate = design.evaluate(self.level * math.exp(rise), log_weights, changes)
         excess = np.maximum(-candidate.margins / self.scales, 0) * self.needed
         return (excess**2).sum() / 2 - rise, candidate, -excess / self.scales
