@@ -16,6 +16,7 @@ from typing import Any
 
 import yaml
 
+from benchmarks import families as plain
 from benchmarks.forecast import write_forecast
 from benchmarks.gallery_data import floor_plan
 from benchmarks.large_field import large_field
@@ -231,6 +232,10 @@ def assess(output: Path) -> None:
         row(summary["name"], states, *levels, seconds, round(megabytes))
 
 
+def families(output: Path) -> None:
+    plain.compare(output.parent)
+
+
 def work(output: Path) -> None:
     compare(measured(sorted(map(str, ROOT.glob("problems/*.yaml"))), ["synthesis.effort=0.5"]))
 
@@ -266,6 +271,7 @@ SECTIONS: dict[str, Callable[[Path], None]] = {
         funnels,
         field,
         assess,
+        families,
         work,
         effort,
         peer,
