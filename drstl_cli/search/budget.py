@@ -16,7 +16,7 @@ QUICK_WORK = 18.0
 
 # An attempt counts only when it is whole. One that would raise the bound by this share or more
 # may overrun the budget, by this share of it.
-LARGE_GAIN = 0.2
+LARGE_GAIN = 0.1
 OVERRUN = 0.3
 
 # A search ends once it has used this share of its budget, if it is still far below a rival.

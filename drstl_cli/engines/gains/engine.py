@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -68,7 +69,8 @@ class GainsEngine:
 
         desk, problem = self._desk, self.problem
         desk.begin("preparing a funnel", 1)
-        self._model = Model(problem, leaks, 2 * level)
+        self._model_of = partial(Model, problem, leaks, 2 * level)
+        self._model = self._model_of()
         self._promised = 0.0  # the highest promise so far
         self._leader: Optimiser | None = None  # the design that was finished last
         self._finished: list[float] = []  # the promises of the designs that have been finished
@@ -114,7 +116,8 @@ class GainsEngine:
         from drstl_cli.engines.gains.optimiser import Optimiser
 
         levels = self._natural, self.levels.cap
-        return Optimiser(self._model, guess, levels, self._desk, is_for_proof)
+        model = self._model if is_for_proof else self._model_of(is_checked=False)
+        return Optimiser(model, guess, levels, self._desk, is_for_proof)
 
     def _explored(self, guess: Route) -> Optimiser:
         desk, optimiser = self._desk, self._optimiser(guess)
@@ -154,6 +157,7 @@ class GainsEngine:
             optimiser.explore(tuning.SOFT_STIFFNESSES[min(done, last)])
             if done >= last and optimiser.level < before * (1 + tuning.SETTLED):
                 break
+        optimiser.tighten()
         if optimiser.is_stuck:
             return
         self._may_test = False

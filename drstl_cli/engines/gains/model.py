@@ -33,12 +33,14 @@ class Model:
     `stretches` linearises each stretch that has a decision, and `steps` the first step of each.
     """
 
-    def __init__(self, given: Problem, leaks: Floats = NO_LEAKS, level: float = 1.0) -> None:
+    def __init__(
+        self, given: Problem, leaks: Floats = NO_LEAKS, level: float = 1.0, is_checked: bool = True
+    ) -> None:
         """Its `problem` is the `given` one, slowed by the `leaks` at about a `level`."""
         self.given, self.leaks, problem = given, leaks, slowed(given, leaks, level)
         self.problem, self.plant, self.literals = problem, Plant(problem), Literals(problem)
         plant, literals = self.plant, self.literals
-        self.timing = timing = timing_of(plant, literals)
+        self.timing = timing = timing_of(plant, literals, is_checked)
         (size := Size.of(plant, literals, timing)).check()
         count("symbol", size.rows * (size.rows**2 + 100 * plant.operations))
         for data in problem.data.values():

@@ -121,6 +121,15 @@ class Optimiser:
         with self._working("exploring"):
             self._soft_round(stiffness)
 
+    def tighten(self) -> None:
+        """For gains that are only tested: until the tube about keeps to all that it must."""
+        with self._working("optimising"):
+            self._multipliers = 0 * self._multipliers
+            for stiffness in tuning.STIFFNESSES[1:]:
+                if self._least_margin > -tuning.PLANNING_MARGIN:
+                    break
+                self._round(stiffness)
+
     def finish(self) -> None:
         """The last rounds are calibrated. They end once the tube keeps to all that it must, and
         the level has stopped rising. They are too stiff to move far, so if calibration has

@@ -69,9 +69,9 @@ class Timing:
         return np.minimum(np.arange(len(self.repeats)), self.decided - 1)
 
 
-def timing_of(plant: Plant, literals: Literals) -> Timing:
+def timing_of(plant: Plant, literals: Literals, is_checked: bool = True) -> Timing:
     """Both steps and stretches are short against the mission and against the plant's own pace, as
-    far as the loop allows and their number can be afforded.
+    far as the loop allows and their number can be afforded. Unless the funnel `is_checked`, more can.
     """
     problem, end = plant.problem, horizon(plant.problem.formula)
     tick, paces = problem.settings.period, Paces() if problem.is_discrete else plant.paces
@@ -80,7 +80,7 @@ def timing_of(plant: Plant, literals: Literals) -> Timing:
     def period(rate: float, usual: int, most: int) -> float:
         return max(1 / (max(rate, end and usual / end) or 1), end / most)
 
-    usual = tuning.DECISIONS[bool(tick)]
+    usual = tuning.DECISIONS[bool(tick) * (2 - is_checked)]
     step = period(pace * (4 if problem.is_forever else 1), usual, tuning.DECISIONS[2])
     if problem.is_forever and not problem.is_discrete:  # there may be no window to set the step
         across = _slab_crossing(plant, literals) / tuning.LONGEST_STEP
@@ -90,7 +90,10 @@ def timing_of(plant: Plant, literals: Literals) -> Timing:
         step = tick * (1 if problem.is_discrete else max(round(step / tick), 1))
     # The reference is steered once a stretch, so an unstable mode must not grow much in one.
     stable = period(paces.growth / tuning.MOST_GROWTH, 1, tuning.STRETCHES[2])
-    most = int(np.clip(tuning.STRETCHED_ROWS / len(plant.loop_scales), *tuning.STRETCHES[:2]))
+    most = tuning.STRETCHED_ROWS // len(plant.loop_scales)
+    if not is_checked:
+        most = max(most, round(end / step / tuning.STEPS_A_TESTED_STRETCH))
+    most = int(np.clip(most, *tuning.STRETCHES[:2]))
     stretch = min(period(pace, tuning.STRETCHES[0], most), stable)
     if problem.is_discrete and end <= tuning.STRETCHES[1] * step:
         stretch = step

@@ -8,6 +8,7 @@ LONGEST_STEP = 0.3  # of the time in which a state crosses its range, or a mode 
 DECISIONS = (320, 1000, 3000)
 STRETCHES = (64, 128, 600)  # as a rule; the most that a pace may ask for; and an unstable mode
 STRETCHED_ROWS = 800  # stretches times states and commands: past this, a round gets too few steps
+STEPS_A_TESTED_STRETCH = 24  # if there is to be no proof, whose work can go into more stretches
 MOST_ROUNDING = 0.25  # of a nested window that no stretch divides
 MOST_GROWTH = 2.0  # of the most unstable mode in a stretch, as an exponent
 MOST_SHORTENING = 8  # of a step, for a narrow slab; slow modes must still settle in the steps below

@@ -14,6 +14,7 @@ from tests.support import line
 MISSIONS = (
     "G[4,4] goal",
     "F[0.33,1.7] G[0,0.41] goal",
+    "F[12.3,18.4] G[0,4.6] goal & G[41.4,46] x <= 1",  # only one tick divides its windows
     "G[0,3000] x <= 1",
     "G[2,inf] goal",
     "G x <= 1",
