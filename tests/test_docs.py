@@ -54,8 +54,10 @@ def test_the_examples_run(group, tmp_path, monkeypatch, capsys, both_engines):
                 if target:
                     (tmp_path / target).write_text(capsys.readouterr().out)
     if group == ["README.md"]:
-        result = drstl_cli.load_result("result.h5")
-        assert f"a {result.assurance} bound of {result.bound:g}" in (ROOT / group[0]).read_text()
+        auv, boat = map(drstl_cli.load_result, ["result.h5", "boat.h5"])
+        readme = (ROOT / group[0]).read_text()
+        assert f"a {auv.assurance} bound of {auv.bound:g}" in readme
+        assert f"boat: bound {boat.bound:g}, {boat.assurance}" in readme
 
 
 def test_every_page_with_examples_is_run():

@@ -147,9 +147,8 @@ def _tested(summary: Mapping[str, Any]) -> list[str]:
     if (alone := summary.get("tested_without_fallback")) is not None:
         lines.append(f"outside the funnel it looks ahead; the gains alone, as in C, held {alone:g}")
     if broken is not None:
-        lines.append(
-            f"one broke it at {broken:g}; see `drstl simulate --falsify --bound {broken:g}`"
-        )
+        replay = f"drstl simulate --falsify --bound {broken:g}"
+        lines.append(f"{'one' if lines else 'an attack'} broke it at {broken:g}; see `{replay}`")
     return lines
 
 

@@ -134,7 +134,7 @@ def test_more_effort_never_gives_less_and_the_cores_change_nothing(first, second
     [
         ([(10, 1)], 2, USUAL_WORK + 5),
         ([(10, 1), (1, 1)], 2, USUAL_WORK + 5),
-        ([(10, 0.1)], 1, USUAL_WORK),
+        ([(10, 0.05)], 1, USUAL_WORK),
         ([(USUAL_WORK, 1)], 1, USUAL_WORK * (1 + OVERRUN)),
     ],
 )
