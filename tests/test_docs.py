@@ -8,7 +8,11 @@ import pytest
 
 import drstl_cli
 from drstl_cli.cli.main import run
-from tests.support import PROBLEMS, ROOT
+from drstl_cli.progress import SILENT
+from drstl_cli.search.budget import Budget
+from drstl_cli.search.hosts import OnThread
+from drstl_cli.search.scheduler import Scheduler
+from tests.support import PROBLEMS, ROOT, line
 
 pytestmark = pytest.mark.slow
 
@@ -46,11 +50,11 @@ def test_the_examples_run(group, tmp_path, monkeypatch, capsys, both_engines):
         elif language == "python":
             exec(text, {})
         else:
-            for line in text.splitlines():
-                command, _, target = line.partition(" > ")
+            for each in text.splitlines():
+                command, _, target = each.partition(" > ")
                 program, *arguments = shlex.split(command, comments=True)
                 capsys.readouterr()
-                assert program == "drstl" and run(arguments) == 0, line
+                assert program == "drstl" and run(arguments) == 0, each
                 if target:
                     (tmp_path / target).write_text(capsys.readouterr().out)
     if group == ["README.md"]:
@@ -79,3 +83,11 @@ def test_links_lead_somewhere(page):
 def test_the_gallery_shows_every_bundled_problem():
     gallery = (ROOT / "docs" / "gallery.md").read_text()
     assert [p.stem for p in PROBLEMS.glob("*.yaml") if f"## {p.stem}\n" not in gallery] == []
+
+
+def test_the_example_of_an_engine_gets_its_proof():
+    page, scope = (ROOT / "docs" / "architecture.md").read_text(), {}
+    exec(re.search(r"^```py\n(.*?)^```", page, re.MULTILINE | re.DOTALL)[1], scope)
+    host = OnThread(scope["IdleEngine"](line("formula=G[0,1] abs(x) <= 1")), takes_turns=True)
+    best = Scheduler({"idle": host}, Budget(1.0), SILENT).run().best
+    assert (best.bound, best.is_proved) == (0.1, True)

@@ -71,7 +71,7 @@ class Timing:
 
 def timing_of(plant: Plant, literals: Literals, is_checked: bool = True) -> Timing:
     """Both steps and stretches are short against the mission and against the plant's own pace, as
-    far as the loop allows and their number can be afforded. Unless the funnel `is_checked`, more can.
+    far as the loop allows and their number can be afforded. More can, unless it `is_checked`.
     """
     problem, end = plant.problem, horizon(plant.problem.formula)
     tick, paces = problem.settings.period, Paces() if problem.is_discrete else plant.paces
