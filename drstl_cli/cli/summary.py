@@ -47,8 +47,8 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         "known range": _known(summary),
         "branch": branches,
         "method": [f"{summary['method']}, {kind}"],
-        "grid": [grid_text(summary["grid"]), *_claims(summary)] if summary["grid"] else [],
-        "chosen": chosen_lines(summary),
+        "grid": _grid(summary, is_needed=not law),
+        "chosen": [] if law else chosen_lines(summary),
         "period": [period_text(summary)],
         "commands": _steps(summary),
         "loop": loop_lines(summary.get("loop")),
@@ -123,11 +123,17 @@ def size_text(count: int) -> str:
     return f"{float(f'{count / length:.2g}'):g} {unit}"
 
 
-def _claims(summary: Mapping[str, Any]) -> list[str]:
+def _grid(summary: Mapping[str, Any], is_needed: bool) -> list[str]:
     """What halving the cells added to the claim hints at what halving them again would gain."""
-    if not (coarse := summary.get("coarse_claimed_bound")):
+    if not summary["grid"]:
         return []
-    return [f"it claims {summary['claimed_bound']:g}, and with half the points about {coarse:.2g}"]
+    points, coarse = grid_text(summary["grid"]), summary.get("coarse_claimed_bound")
+    if not is_needed:  # it may be coarser than the one that was searched
+        return [f"{points}, for the value functions alone"]
+    if not coarse:
+        return [points]
+    claim = summary["claimed_bound"]
+    return [points, f"it claims {claim:g}, and with half the points about {coarse:.2g}"]
 
 
 def _why_stopped(summary: Mapping[str, Any]) -> list[str]:
@@ -141,14 +147,14 @@ def _why_stopped(summary: Mapping[str, Any]) -> list[str]:
 def _tested(summary: Mapping[str, Any]) -> list[str]:
     bound, tested, broken = (summary.get(key) for key in ["bound", "tested_bound", "broken_at"])
     lines = []
-    if tested is not None and tested > bound:
-        unproved = ", which is not proved" * (summary["assurance"] == "proved")
+    if tested is not None and (tested > bound or broken is not None):
+        unproved = ", which is not proved" * (summary["assurance"] == "proved" and tested > bound)
         lines.append(f"no attack broke this controller at {tested:g}{unproved}")
     if (alone := summary.get("tested_without_fallback")) is not None:
         lines.append(f"outside the funnel it looks ahead; the gains alone, as in C, held {alone:g}")
     if broken is not None:
         replay = f"drstl simulate --falsify --bound {broken:g}"
-        lines.append(f"{'one' if lines else 'an attack'} broke it at {broken:g}; see `{replay}`")
+        lines.append(f"one broke it at {broken:g}; see `{replay}`")
     return lines
 
 

@@ -31,7 +31,9 @@ def why_no_answer(problem: Problem, outcome: Outcome) -> DrstlError:
         )
     if "own" in outcome.failures:
         return _in_plain_words(problem, "own", outcome.failures["own"])
-    name = "grid" if "grid" in outcome.failures else "gains"
+    if not outcome.failures:
+        return InfeasibleError("no engine found a controller")
+    name = min(outcome.failures, key=lambda each: each != "grid")
     error = _in_plain_words(problem, name, outcome.failures[name])
     if isinstance(error, InfeasibleError) and (causes := plain_causes(problem)):
         return type(error)(". Also, ".join(causes) + f". As it stands, {error}")
@@ -46,7 +48,7 @@ def warnings_of(problem: Problem, outcome: Outcome) -> Iterator[str]:
         if not isinstance(error, InfeasibleError):
             what = f"refinement stopped after round {rounds}"
             if name != "grid" or not rounds:
-                what = f"the search {_SEARCHES[name]} stopped"
+                what = f"the search {_SEARCHES.get(name, name)} stopped"
             yield f"{what}: {_in_plain_words(problem, name, error)}"
     if not outcome.best.is_proved and problem.settings.proof != "off":
         reason = outcome.failures.get("grid" if outcome.best.law.guide else outcome.best.law.kind)

@@ -54,6 +54,8 @@ def funnel_files(law: FunnelLaw, bound: float, name: str) -> Exported:
         "table_row": "decision" if own else "0",
         "decision": decision_lines(law.decider, inputs),
         "unclipped": law.unclipped,
+        "no_clipping": "\n * Until the formula is met, no command may need clipping."
+        * bool(law.unclipped),
         "first_mode": "0" if law.proof else "LOST",
         "kept": "memory->kept" if kept else "0",
         "recalled": "idle[j]",

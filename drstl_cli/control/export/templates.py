@@ -16,7 +16,8 @@ from drstl_cli.checker.failure import Failure
 from drstl_cli.control.export.timetable import Timetable
 from drstl_cli.errors import InputError
 from drstl_cli.expression.spelling import inward
-from drstl_cli.problem.model import Problem
+from drstl_cli.problem.model import Control, Problem
+from drstl_cli.stl.formula import describe
 from drstl_cli.version import VERSION
 
 OPENINGS = b"/* The proved controller of the", b"/* The tested controller of the"  # of each file
@@ -59,6 +60,7 @@ def filled(
     }
     start = timetable.cycle_start
     fields = {
+        "no_clipping": "",
         **own,
         **{key: wrapped(braced(array.tolist())) for key, array in arrays.items()},
         "name": name,
@@ -69,7 +71,9 @@ def filled(
         "title": plain(problem.name),
         "bound": repr(bound),  # in full, as rounding could raise it
         "states": plain(", ".join(problem.state_names)),
-        "controls": plain(", ".join(control.name for control in problem.controls)),
+        "controls": plain(", ".join(map(_with_range, problem.controls))),
+        "idle_text": ", ".join(f"{u:.15g}" for u in problem.loop.idle),
+        "formula": plain(describe(problem.formula)),
         "assumptions": "\n".join(f" *   {line}" for line in _assumptions(problem, bound)),
         "spacing": f"{timetable.times[1]:.15g} apart"
         if timetable.is_even
@@ -104,6 +108,11 @@ def check_name(name: str) -> None:
 
 def _assumptions(problem: Problem, bound: float) -> Iterator[str]:
     """What the user's loop must keep to, for whoever has only the header."""
+    start = problem.initial
+    for axis, *ends in zip(problem.axes, start.low, start.high, strict=True):
+        yield plain(f"{axis.name} starts from {' to '.join(inward(*ends))} {axis.unit}".strip())
+    if start.condition:
+        yield plain(f"the start also meets {describe(start.condition)}")
     for number, each in enumerate(problem.disturbances):
         low, high = inward(*each.interval(bound))
         ball = ", within the ball" * (number in problem.ball_members)
@@ -116,8 +125,11 @@ def _assumptions(problem: Problem, bound: float) -> Iterator[str]:
     shortest, longest = inward(*problem.loop.delay)
     yield f"a delay from {shortest} to {longest}" if problem.loop.is_delayed else "no delay"
     if problem.loop.is_delayed:
-        idle = ", ".join(f"{u:.15g}" for u in problem.loop.idle)
-        yield f"u = {idle} until the first command acts"
+        yield "the idle u until the first command acts"
+
+
+def _with_range(control: Control) -> str:
+    return f"{control.name} ({control.low:g} to {control.high:g} {control.unit}".strip() + ")"
 
 
 def refusal(failure: Failure) -> InputError:
@@ -141,7 +153,8 @@ def fitted(values: Any, kind: str) -> NDArray[Any]:
 
 def plain(text: str) -> str:
     """Text with nothing that could end a comment, join lines or begin a trigraph."""
-    return re.sub(r"[^\w ,.+/^°%-]", "_", text)
+    text = text.replace("*", "\N{MULTIPLICATION SIGN}")
+    return re.sub(r"[^\w ,.+/^°%()\[\]&|!<>=\N{MULTIPLICATION SIGN}-]", "_", text)
 
 
 def braced(values: Any) -> str:

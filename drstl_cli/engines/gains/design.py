@@ -21,7 +21,7 @@ from drstl_cli.engines.gains.sections import Sections
 from drstl_cli.engines.gains.timing import Timing
 
 
-class Candidate(NamedTuple):
+class Variant(NamedTuple):
     """Some values of the variables, and their tube."""
 
     level: float
@@ -68,9 +68,7 @@ class Design:
         )
         self.no_change = np.zeros((timing.decided, plant.controls))
 
-    def evaluate(
-        self, level: float, log_weights: Floats, changes: Floats | None = None
-    ) -> Candidate:
+    def evaluate(self, level: float, log_weights: Floats, changes: Floats | None = None) -> Variant:
         model, reference = self._model, self.reference
         own, filters = np.hsplit(self._weights(log_weights), [self._directions.shape[1]])
         weighted = self._directions * own[..., None]
@@ -84,31 +82,31 @@ class Design:
             gains, estimated = self.filter.law(gains, filters[self._stretch_of[:-1]])
         sections, path = model.sampler.forward(level, reference, self.tracking, gains, self._frame)
         margins = model.margins(sections)
-        return Candidate(level, log_weights, regulator, estimated, gains, path, sections, margins)
+        return Variant(level, log_weights, regulator, estimated, gains, path, sections, margins)
 
-    def gradient(self, candidate: Candidate, by_sections: Sections) -> Floats:
-        """By the changes, the log weights and the log level, of the last candidate evaluated."""
+    def gradient(self, variant: Variant, by_sections: Sections) -> Floats:
+        """By the changes, the log weights and the log level, of the last variant evaluated."""
         by_level, by_controls, by_gains = self._model.sampler.reverse(by_sections)
         by_filters = np.zeros((len(self._basis), self.filter.count if self.filter else 0))
-        if self.filter and candidate.estimated:
-            by_gains, by_weights = self.filter.reverse(candidate.estimated, by_gains)
+        if self.filter and variant.estimated:
+            by_gains, by_weights = self.filter.reverse(variant.estimated, by_gains)
             by_filters[:-1] = np.add.reduceat(by_weights, self._firsts)
-        by_steps = np.zeros(candidate.regulator.gains.shape)
+        by_steps = np.zeros(variant.regulator.gains.shape)
         np.add.at(by_steps, self._taken, by_gains)
         by_matrices = np.add.reduceat(
-            candidate.regulator.reverse(by_steps), np.append(self._firsts, len(by_steps))
+            variant.regulator.reverse(by_steps), np.append(self._firsts, len(by_steps))
         )
         by_weights = (self._directions @ by_matrices * self._directions).sum(axis=2)
         by_weights = np.hstack([by_weights, by_filters])
-        by_logs = self._basis.T @ (by_weights * self._weights(candidate.log_weights))
+        by_logs = self._basis.T @ (by_weights * self._weights(variant.log_weights))
         by_changes = by_controls[:, None] @ self._whitening
-        return np.concatenate([by_changes.ravel(), by_logs.ravel(), [by_level * candidate.level]])
+        return np.concatenate([by_changes.ravel(), by_logs.ravel(), [by_level * variant.level]])
 
-    def about(self, candidate: Candidate) -> Design:
-        """With a candidate's own reference."""
+    def about(self, variant: Variant) -> Design:
+        """With a variant's own reference."""
         model = self._model
         times = model.timing.times[: model.timing.decided]
-        return Design(model, model.sampler.nominal.at(candidate.path, times))
+        return Design(model, model.sampler.nominal.at(variant.path, times))
 
     @property
     def first_weights(self) -> Floats:
@@ -122,19 +120,19 @@ class Design:
         log_weights[0, dwarfed] = 2 * np.log(ratios[dwarfed]) / tuning.WEIGHT_STEP
         return log_weights
 
-    def revived(self, candidate: Candidate, by_sections: Sections) -> Floats:
+    def revived(self, variant: Variant, by_sections: Sections) -> Floats:
         """Log weights, of which none is too low to matter if the tube's width along it does.
 
         At an optimum, a direction's share of the regulator's cost is about its share in what limits
         the level. A weight that has fallen far below that has no gradient left to rise by.
         """
         model, scales = self._model, self._model.plant.loop_scales
-        radii, pulls = (each.radii[:, : len(scales)] for each in (candidate.sections, by_sections))
-        weights = self._weights(candidate.log_weights)[:, : len(scales)]
+        radii, pulls = (each.radii[:, : len(scales)] for each in (variant.sections, by_sections))
+        weights = self._weights(variant.log_weights)[:, : len(scales)]
         costs = (weights * (radii[model.samples] / scales) ** 2).sum(axis=0)
         needs = (pulls * radii).sum(axis=0)
         lack = np.log(tuning.LEAST_COST_SHARE * needs / needs.sum() * costs.sum() / costs)
-        log_weights = candidate.log_weights.copy()
+        log_weights = variant.log_weights.copy()
         log_weights[0, : len(scales)] += np.nan_to_num(lack, posinf=0).clip(0) / tuning.WEIGHT_STEP
         return log_weights
 

@@ -18,7 +18,7 @@ from drstl_cli.checker.boxes import Flags, Floats
 from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.calibration import corrections
-from drstl_cli.engines.gains.design import Candidate, Design
+from drstl_cli.engines.gains.design import Design, Variant
 from drstl_cli.engines.gains.fitting import fitted
 from drstl_cli.engines.gains.formula_cost import Way
 from drstl_cli.engines.gains.model import Model
@@ -65,56 +65,56 @@ class Optimiser:
         with self._working("fitting"):
             times = model.timing.times[: model.timing.decided + 1]
             self._design: Design = Design(model, fitted(model.plant, model.stretches, times, route))
-            self._candidate: Candidate = self._first_candidate(min(levels))
+            self._variant: Variant = self._first_variant(min(levels))
             self._rescale()
-            self._multipliers: Floats = np.zeros(self._candidate.margins.shape)
-            if is_for_proof and _width(model, self._candidate) > 1:
+            self._multipliers: Floats = np.zeros(self._variant.margins.shape)
+            if is_for_proof and _width(model, self._variant) > 1:
                 self._tame(min(levels))
 
-    def _first_candidate(self, level: float) -> Candidate:
+    def _first_variant(self, level: float) -> Variant:
         """Its tube is thin, if a low level gives one."""
-        model, candidate = self.model, self._evaluate(level, self._design.first_weights)
+        model, variant = self.model, self._evaluate(level, self._design.first_weights)
         for _ in range(tuning.MOST_HALVINGS):
-            thinner = self._evaluate(candidate.level / 2, candidate.log_weights)
-            width, less = (_width(model, each) for each in (candidate, thinner))
+            thinner = self._evaluate(variant.level / 2, variant.log_weights)
+            width, less = (_width(model, each) for each in (variant, thinner))
             if width < tuning.THIN or less > (1 - tuning.THIN) * width:
                 break
-            candidate = thinner
+            variant = thinner
         # Wedged between two walls it could not move, so it starts narrower than the way is.
         for _ in range(tuning.MOST_HALVINGS):
-            if (crowding := _crowding(model, candidate)) < 1:
+            if (crowding := _crowding(model, variant)) < 1:
                 break
-            stiffer = candidate.log_weights.copy()
+            stiffer = variant.log_weights.copy()
             stiffer[0, model.literals.read] += 1
-            thinner = self._evaluate(candidate.level, stiffer)
+            thinner = self._evaluate(variant.level, stiffer)
             if (
                 _width(model, thinner) > 0.5
                 or _crowding(model, thinner) > (1 - tuning.THIN) * crowding
             ):
-                thinner = self._evaluate(candidate.level / 2, candidate.log_weights)
+                thinner = self._evaluate(variant.level / 2, variant.log_weights)
             if _crowding(model, thinner) > (1 - tuning.THIN / 2) * crowding:
                 break
-            candidate = thinner
-        return candidate
+            variant = thinner
+        return variant
 
     def _tame(self, level: float) -> None:
         """A tube whose errors feed on themselves runs away at any level, with no useful gradient.
         So the first rounds heed only a part of it, and then ever more.
         """
-        wild, self._heeded = self._candidate, tuning.HEEDED[0]
-        self._candidate = self._first_candidate(level)
-        if _width(self.model, self._candidate) < _width(self.model, wild) / 2:
+        wild, self._heeded = self._variant, tuning.HEEDED[0]
+        self._variant = self._first_variant(level)
+        if _width(self.model, self._variant) < _width(self.model, wild) / 2:
             self._was_tamed = True
             for share in tuning.HEEDED:
                 self._heed(share)
                 self._soft_round(tuning.SOFT_STIFFNESSES[0])
         else:
-            self._candidate = wild
+            self._variant = wild
         self._heed(tuning.USUALLY_HEEDED)
 
     def _heed(self, share: float) -> None:
         self._heeded = share
-        self._candidate = self._evaluate(self.level, self._candidate.log_weights)
+        self._variant = self._evaluate(self.level, self._variant.log_weights)
 
     def explore(self, stiffness: float) -> None:
         """One soft round."""
@@ -166,7 +166,7 @@ class Optimiser:
     @property
     def is_stuck(self) -> bool:
         """Whether even the tube's centre breaks the formula, by more than a soft round allows."""
-        centres, radii = self._candidate.sections
+        centres, radii = self._variant.sections
         margins = self.model.margins(Sections(centres, np.zeros_like(radii))) / self._scales
         least = np.where(self._needed, margins, 0)[:, : self.model.literals.ranges.start]
         return not least.min(initial=0) > -1 / tuning.SOFT_STIFFNESSES[-1]
@@ -184,7 +184,7 @@ class Optimiser:
 
     @property
     def level(self) -> float:
-        return self._candidate.level
+        return self._variant.level
 
     @contextmanager
     def _working(self, task: str) -> Iterator[None]:
@@ -217,19 +217,19 @@ class Optimiser:
         self._rise = self.level / before if before else 1.0
 
     def _revive(self) -> None:
-        log_weights = self._design.revived(self._candidate, self._by_sections(self._candidate))
-        self._candidate = self._evaluate(self.level, log_weights)
+        log_weights = self._design.revived(self._variant, self._by_sections(self._variant))
+        self._variant = self._evaluate(self.level, log_weights)
 
-    def _by_sections(self, candidate: Candidate) -> Sections:
+    def _by_sections(self, variant: Variant) -> Sections:
         """The gradient of the last round's penalty."""
-        return self.model.reverse(candidate.sections, -self._multipliers / self._scales)
+        return self.model.reverse(variant.sections, -self._multipliers / self._scales)
 
     def _true_runs(self) -> TrueRuns | None:
         """None where the checker's tube is about that of the true runs anyway."""
         if not self.model.is_relaxed:
             return None
         runs = TrueRuns(self.model, self._scales, self._needed, self.level)
-        runs.start_at(self._design, self._candidate.log_weights)
+        runs.start_at(self._design, self._variant.log_weights)
         return runs
 
     def _round(self, stiffness: float, runs: TrueRuns | None = None) -> None:
@@ -249,7 +249,7 @@ class Optimiser:
         False if its tube overshoots a limit by a whole width. Its errors have then fed on
         themselves and run away, which no correction describes.
         """
-        own, needed = self._candidate.margins - self._corrections, self._needed
+        own, needed = self._variant.margins - self._corrections, self._needed
         found = corrections(self.model, self.funnel(), self.level, own)
         theirs = own + np.nan_to_num(found)
         if not ((own + found) / self._scales)[needed].min(initial=0) > -1:
@@ -259,7 +259,7 @@ class Optimiser:
         def excess(share: float) -> float:
             """Of the model's margins over the checker's, in the mean."""
             self._heed(share)
-            gaps = np.nan_to_num((self._candidate.margins - theirs) / self._scales, nan=-1)
+            gaps = np.nan_to_num((self._variant.margins - theirs) / self._scales, nan=-1)
             return float(gaps[1:][needed[1:]].clip(-1, 1).sum())
 
         # A wider relaxation explains most of the gap. Unlike an offset, it holds at other levels.
@@ -267,7 +267,7 @@ class Optimiser:
         if excess(least) > 0 > excess(most):
             heeded = brentq(excess, least, most, xtol=0.003)
         self._heed(heeded)
-        self._corrections = np.nan_to_num(theirs - self._candidate.margins, posinf=0, neginf=0)
+        self._corrections = np.nan_to_num(theirs - self._variant.margins, posinf=0, neginf=0)
         self._heed(heeded)
         return True
 
@@ -278,7 +278,7 @@ class Optimiser:
         The funnel proves nothing until the checker has accepted it.
         """
         with self._working("adjusting"):
-            self._candidate = self._evaluate(level, self._candidate.log_weights)
+            self._variant = self._evaluate(level, self._variant.log_weights)
             if doubt:
                 self._calibrate()
             # Where the level has no say in a margin, a wide one may not be had.
@@ -302,12 +302,12 @@ class Optimiser:
 
     def funnel(self) -> Funnel:
         """The design as it stands."""
-        self._candidate = self._evaluate(self.level, self._candidate.log_weights)
-        return funnel_of(self.model, self._design, self._candidate, self._plan)
+        self._variant = self._evaluate(self.level, self._variant.log_weights)
+        return funnel_of(self.model, self._design, self._variant, self._plan)
 
     @property
     def _margins(self) -> Floats:
-        return self._candidate.margins / self._scales
+        return self._variant.margins / self._scales
 
     @property
     def _plan(self) -> Way:
@@ -322,7 +322,7 @@ class Optimiser:
     def _needed(self) -> Flags:
         """The literals that the plan asks for, and the limits that go with it."""
         literals, plan = self.model.literals, self._plan
-        needed = np.ones(self._candidate.margins.shape, bool)
+        needed = np.ones(self._variant.margins.shape, bool)
         needed[:, : literals.ranges.start] = plan.needed
         needed[np.flatnonzero(plan.needed.any(axis=1)).max(initial=0) + 1 :, literals.ranges] = (
             False
@@ -332,7 +332,7 @@ class Optimiser:
 
     def _rescale(self) -> None:
         """Margins count in the tube's width, so that each takes a like share of the level."""
-        model, (centres, radii) = self.model, self._candidate.sections
+        model, (centres, radii) = self.model, self._variant.sections
         thin = np.full(radii.shape, np.inf)
         thin[:, : model.centred] = 0.01 * model.plant.loop_scales
         values, widths, ranges = (
@@ -347,11 +347,11 @@ class Optimiser:
 
     def _evaluate(
         self, level: float, log_weights: Floats, changes: Floats | None = None
-    ) -> Candidate:
+    ) -> Variant:
         self.model.count_an_evaluation()
         self.model.heed(self._heeded, self._is_for_proof)
-        candidate = self._design.evaluate(level, log_weights, changes)
-        return candidate._replace(margins=candidate.margins + self._corrections)
+        variant = self._design.evaluate(level, log_weights, changes)
+        return variant._replace(margins=variant.margins + self._corrections)
 
     def _minimise(
         self,
@@ -365,7 +365,7 @@ class Optimiser:
 
         The last two variables raise the logarithms of the level of the `runs`, and of its own.
         """
-        start, best, bests = self._candidate, math.inf, list[float]()
+        start, best, bests = self._variant, math.inf, list[float]()
         no_change = self._design.no_change
         first = np.concatenate([no_change.ravel(), start.log_weights.ravel(), [0.0, 0.0]])
 
@@ -378,21 +378,21 @@ class Optimiser:
             cost, gradient = 0.0, np.zeros(len(variables))
             if runs:
                 cost, gradient[:-1] = runs.cost(self._design, *own, true_rise)
-            candidate = self._evaluate(min(start.level * math.exp(rise), self._cap), *own)
-            broken, by_margins = penalty(candidate.margins / self._scales)
-            by_sections = self.model.reverse(candidate.sections, by_margins / self._scales)
-            broken += _drift(self.model, candidate.sections, by_sections, stiffness)
+            variant = self._evaluate(min(start.level * math.exp(rise), self._cap), *own)
+            broken, by_margins = penalty(variant.margins / self._scales)
+            by_sections = self.model.reverse(variant.sections, by_margins / self._scales)
+            broken += _drift(self.model, variant.sections, by_sections, stiffness)
             cost += broken - (not is_level_fixed) * rise
             if smooths:
-                cost += roughness(self.model.plant, candidate.sections, by_sections)
+                cost += roughness(self.model.plant, variant.sections, by_sections)
             if cost < best:
-                best, self._candidate = cost, candidate
+                best, self._variant = cost, variant
             bests.append(best)
             gain = bests[-tuning.PATIENCE] - best if len(bests) >= tuning.PATIENCE else math.inf
             is_spent = len(bests) == most or gain < tuning.LEAST_GAIN
             if is_spent or (is_level_fixed and not broken):
                 raise _DoneError
-            gradient += np.insert(self._design.gradient(candidate, by_sections), -1, 0)
+            gradient += np.insert(self._design.gradient(variant, by_sections), -1, 0)
             gradient[-1] = 0 if is_level_fixed else gradient[-1] - 1
             if not math.isfinite(cost + gradient.sum()):
                 return 30.0, 0 * variables
@@ -414,23 +414,23 @@ class Optimiser:
                 bounds=Bounds(lowest, highest),
                 options=options,
             )
-        if np.isfinite(self._candidate.sections.centres).all():
-            self._design = self._design.about(self._candidate)
-            self._candidate = self._evaluate(self.level, self._candidate.log_weights)
+        if np.isfinite(self._variant.sections.centres).all():
+            self._design = self._design.about(self._variant)
+            self._variant = self._evaluate(self.level, self._variant.log_weights)
         return best
 
 
-def _width(model: Model, candidate: Candidate) -> float:
+def _width(model: Model, variant: Variant) -> float:
     """Of a tube at its widest, as a share of a range."""
-    radii = candidate.sections.radii[:, : model.centred]
+    radii = variant.sections.radii[:, : model.centred]
     return float(np.nan_to_num(radii / model.plant.loop_scales, nan=math.inf).max())
 
 
-def _crowding(model: Model, candidate: Candidate) -> float:
+def _crowding(model: Model, variant: Variant) -> float:
     """The share of the room on a map that a tube takes, where that is nearly the greatest."""
-    (centres, radii), walls = candidate.sections, model.literals.walls
+    (centres, radii), walls = variant.sections, model.literals.walls
     room = model.margins(Sections(centres, 0 * radii))[1:, walls]
-    shares = (1 - candidate.margins[1:, walls] / room)[room > 0]
+    shares = (1 - variant.margins[1:, walls] / room)[room > 0]
     return float(np.percentile(shares, 97)) if shares.size else 0.0
 
 

@@ -12,7 +12,7 @@ from drstl_cli.checker.boxes import Flags, Floats
 from drstl_cli.checker.gains.certificate import Funnel, Observer
 from drstl_cli.checker.gains.slow import seen_rows
 from drstl_cli.engines.gains import tuning
-from drstl_cli.engines.gains.design import Candidate, Design
+from drstl_cli.engines.gains.design import Design, Variant
 from drstl_cli.engines.gains.fitting import fitted
 from drstl_cli.engines.gains.formula_cost import Way
 from drstl_cli.engines.gains.model import Model
@@ -23,23 +23,23 @@ from drstl_cli.engines.tubes.tuning import CHECKED_SETTLING, FORGOTTEN
 from drstl_cli.search.reports import Route
 
 
-def funnel_of(model: Model, design: Design, candidate: Candidate, plan: Way) -> Funnel:
-    """That of a candidate which has no changes, and was the last to be evaluated."""
-    plant, timing, gains = model.plant, model.timing, candidate.gains[: model.timing.decided]
-    settling = _settling(model, candidate) if timing.settling else 0
+def funnel_of(model: Model, design: Design, variant: Variant, plan: Way) -> Funnel:
+    """That of a variant which has no changes, and was the last to be evaluated."""
+    plant, timing, gains = model.plant, model.timing, variant.gains[: model.timing.decided]
+    settling = _settling(model, variant) if timing.settling else 0
     asked = np.flatnonzero((plan.guards | np.roll(plan.holds, 1, axis=0)).any(axis=1)).max(
         initial=0
     )
     reference, tracking = design.reference, design.tracking
     if not timing.settling and asked < timing.decided - 1:
         rest = Design(model, _at_rest(model, reference, asked))
-        later = rest.evaluate(candidate.level, _held_from(candidate.log_weights)).gains
+        later = rest.evaluate(variant.level, _held_from(variant.log_weights)).gains
         reference = rest.reference
         gains, tracking = (
             np.concatenate([own[:asked], other[asked:]])
             for own, other in [(gains, later), (tracking, rest.tracking)]
         )
-    path = model.at_every_tick(candidate.level, reference, tracking)
+    path = model.at_every_tick(variant.level, reference, tracking)
     states, controls = model.at_every_tick.at(path, timing.ticks[:-1])
     if timing.settling:
         states[-1, plant.states :] = controls[-1, : plant.measured - plant.states]
@@ -119,10 +119,10 @@ def _at_every_tick(model: Model, plan: Way) -> tuple[Flags, Flags]:
     return guards, holds
 
 
-def _settling(model: Model, candidate: Candidate) -> int:
+def _settling(model: Model, variant: Variant) -> int:
     """The steps in which the last decision forgets nearly all of a start within its tube."""
     scales = model.plant.loop_scales[: model.plant.measured]
-    radii = np.maximum(candidate.sections.radii[-1, : len(scales)], 1e-6 * scales)
+    radii = np.maximum(variant.sections.radii[-1, : len(scales)], 1e-6 * scales)
     radii, scales = (np.append(x, x[: model.plant.remembered]) for x in (radii, scales))
     (kept,) = np.isfinite(scales).nonzero()
     matrix = model.tube.last_matrix[np.ix_(kept, kept)] * radii[kept] / radii[kept, None]

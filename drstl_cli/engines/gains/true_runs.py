@@ -14,7 +14,7 @@ import numpy as np
 
 from drstl_cli.checker.boxes import Flags, Floats
 from drstl_cli.engines.gains import tuning
-from drstl_cli.engines.gains.design import Candidate, Design
+from drstl_cli.engines.gains.design import Design, Variant
 from drstl_cli.engines.gains.model import Model
 
 
@@ -43,17 +43,17 @@ class TrueRuns:
         self, design: Design, log_weights: Floats, changes: Floats, rise: float
     ) -> tuple[float, Floats]:
         """With its level's logarithm raised by `rise`. The gradient is as `Design` orders it."""
-        cost, candidate, by_margins = self._cost(design, log_weights, changes, rise)
-        gradient = design.gradient(candidate, self.model.reverse(candidate.sections, by_margins))
+        cost, variant, by_margins = self._cost(design, log_weights, changes, rise)
+        gradient = design.gradient(variant, self.model.reverse(variant.sections, by_margins))
         gradient[-1] -= 1
         weight = tuning.TEST_WEIGHTS[self.is_far_above]
         return weight * cost, weight * gradient
 
     def _cost(
         self, design: Design, log_weights: Floats, changes: Floats | None, rise: float
-    ) -> tuple[float, Candidate, Floats]:
+    ) -> tuple[float, Variant, Floats]:
         self.model.count_an_evaluation()
         self.model.heed(tuning.HEEDED_FOR_A_TEST, is_for_proof=False)
-        candidate = design.evaluate(self.level * math.exp(rise), log_weights, changes)
-        excess = np.maximum(-candidate.margins / self.scales, 0) * self.needed
-        return (excess**2).sum() / 2 - rise, candidate, -excess / self.scales
+        variant = design.evaluate(self.level * math.exp(rise), log_weights, changes)
+        excess = np.maximum(-variant.margins / self.scales, 0) * self.needed
+        return (excess**2).sum() / 2 - rise, variant, -excess / self.scales

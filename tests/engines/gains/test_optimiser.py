@@ -77,7 +77,7 @@ def test_its_tube_is_near_the_checkers(loop):
     optimiser = Optimiser(model, STANDING_STILL, (0.1, 0.1), Progress())
     for stiffness in SOFT_STIFFNESSES:
         optimiser.explore(stiffness)
-    candidate = optimiser._candidate
+    candidate = optimiser._variant
     widths = (
         model.margins(Sections(candidate.sections.centres, 0 * candidate.sections.radii))
         - candidate.margins
