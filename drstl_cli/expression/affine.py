@@ -59,8 +59,9 @@ class Affine:
         box: Interval,
         extent: Callable[[Floats, Floats], Interval] | None = None,
         curves: Mapping[str, Expression] | None = None,
+        is_closest: bool = False,
     ) -> None:
-        self._box, self._extent = box, extent
+        self._box, self._extent, self._is_closest = box, extent, is_closest
         self._extents: dict[bytes, tuple[float, float]] = {}  # by the slopes
         self.origin, radii = middle_and_radius(box)
         self._radii = np.where(radii < LARGEST, radii, np.nan)
@@ -162,7 +163,7 @@ class Affine:
         return self._relaxed(_programs_of(name, constants), forms, is_curve=False)
 
     def _curve(self, curve: Expression, a: Form | float) -> Form:
-        """About the line that lies closest to it, even where its own slope is unbounded."""
+        """About its chord or its closest line, which it has even where its slope is unbounded."""
         x = self.form(a)
         whole = self._relaxed(_programs(curve, 1), [x], is_curve=True)
         if math.isfinite(whole.error):
@@ -188,7 +189,8 @@ class Affine:
         by_interval, by_mean_value = values, _call(function, centres)[0]
         if is_curve:
             heights = np.broadcast_to(by_mean_value.low, centres[0].shape)
-            means = [_closest_slope(centres[0], heights)]
+            chord = (heights[-1] - heights[0]) / (centres[0][-1] - centres[0][0])
+            means = [_closest_slope(centres[0], heights) if self._is_closest else float(chord)]
         else:
             means = [float(np.mean(slope.low / 2 + slope.high / 2)) for slope in slopes]
         means = [mean if math.isfinite(mean) else 0.0 for mean in means]

@@ -39,6 +39,7 @@ def funnel_tables(funnel: Funnel, bounds: Floats) -> Tables:
             for key in ["events", "openings", "generators", "padding"]
         }
     tables |= {key: np.array(1, np.uint8) for key in ["is_own", "may_clip"] if getattr(funnel, key)}
+    tables |= {"is_closest": np.array(1, np.uint8)} if precision.is_closest else {}
     tables |= {"leaks": precision.leaks} if len(precision.leaks) else {}
     tables |= {} if funnel.handover is None else {"handover": funnel.handover}
     if funnel.observer:
@@ -61,8 +62,9 @@ def read_funnel(tables: Tables, problem: Problem) -> Funnel:
         cuts = (tables[f"funnel/{name}"].astype(np.float64) for name in ["events", "openings"])
         generators, padding = int(tables["funnel/generators"]), float(tables["funnel/padding"])
         leaks = tables.get("funnel/leaks", np.empty(0)).astype(np.float64)
+        is_closest = bool(tables.get("funnel/is_closest", 0))
         precision = Precision(
-            precision.substeps, next(cuts), next(cuts), generators, padding, leaks
+            precision.substeps, next(cuts), next(cuts), generators, padding, leaks, is_closest
         )
     observer = None
     if "funnel/observer/keep" in tables:

@@ -21,9 +21,10 @@ def tree_of(text):
     return parse_expression(text, fields={"if_": lambda *parts: call("if", *parts)})
 
 
-def relaxed(text, low, high):
+def relaxed(text, low, high, is_closest=False):
     (tree,), curves = with_curves([tree_of(text)])
-    affine = Affine(Interval(np.array(low, float), np.array(high, float)), curves=curves)
+    box = Interval(np.array(low, float), np.array(high, float))
+    affine = Affine(box, curves=curves, is_closest=is_closest)
     variables = {name: affine.variable(n) for n, name in enumerate("xy"[: len(low)])}
     with np.errstate(all="ignore"):
         return affine, affine.form(Program([tree])(variables, affine.backend)[0])
@@ -46,7 +47,7 @@ def test_a_relaxation_with_curves_holds_the_exact_value(seed, radius):
     text, generator = f"x + {written(random.Random(seed), 3)}", np.random.default_rng(seed)
     centre = generator.uniform(-1, 1, 2)
     try:
-        affine, form = relaxed(text, centre - radius, centre + radius)
+        affine, form = relaxed(text, centre - radius, centre + radius, is_closest=seed % 2)
     except Exception as error:  # a constant part is undefined, so no file could hold it
         assert type(error).__name__ == "ParseError"
         return
@@ -73,8 +74,13 @@ DRAG = 3 - 8**0.5  # the least that any line lies off x |x| from -1 to 1
     ],
 )
 def test_the_error_is_that_of_the_closest_line_however_it_is_written(text, error):
-    _, form = relaxed(text, [-1, 0], [1, 0])
+    _, form = relaxed(text, [-1, 0], [1, 0], is_closest=True)
     assert form.slopes[0] != 0 and 0.95 * error <= form.error <= 1.06 * error
+
+
+def test_the_chord_of_a_drag_is_steeper_and_errs_more():
+    _, form = relaxed("x * abs(x)", [-1, 0], [1, 0])
+    assert (form.slopes[0], form.error) == pytest.approx((1, 0.25), rel=0.03)
 
 
 def test_a_jump_keeps_the_slopes_that_both_branches_share():

@@ -31,6 +31,7 @@ class Precision:
     padding: float | None = tuning.LEAST_PADDING  # more lets one relaxation of f serve for longer
     # For each disturbance, or for none. See `slow.py`.
     leaks: Floats = field(default_factory=lambda: np.empty(0))
+    is_closest: bool = False  # whether a curve is relaxed about its closest line, or its chord
 
 
 class Stage(NamedTuple):

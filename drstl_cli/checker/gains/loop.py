@@ -37,7 +37,7 @@ class ClosedLoop:
         self._precision, self._memory = precision, memory
         self.rows = rows = Rows.of(problem, precision.padding is not None, len(memory))
         self._read = [*self.seen, *range(rows.memory.start, rows.memory.stop)]  # by a linear law
-        self.relaxer = Relaxer(problem, bound, finds_curves=precision.padding is not None)
+        self.relaxer = Relaxer(problem, bound, precision.padding is not None, precision.is_closest)
         self.sensor = Sensor(problem)
         self._enclosure = (
             WithinBoxes(self.rows, self.relaxer)

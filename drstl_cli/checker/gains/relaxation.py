@@ -42,7 +42,10 @@ class Relaxer:
     A relaxation holds for any value of those of (x, u, t) that are not `is_read`.
     """
 
-    def __init__(self, problem: Problem, bound: float, finds_curves: bool = True) -> None:
+    def __init__(
+        self, problem: Problem, bound: float, finds_curves: bool = True, is_closest: bool = False
+    ) -> None:
+        self._is_closest = is_closest
         rates, self._curves = (
             with_curves(problem.dynamics) if finds_curves else (list(problem.dynamics), {})
         )
@@ -86,7 +89,7 @@ class Relaxer:
             return widened(*extent(slopes[:size], origin[:size]), pushed + TINY)
 
         whole = Interval(*map(np.concatenate, zip(box, self._disturbances, strict=True)))
-        affine = Affine(whole, extent and with_disturbances, self._curves)
+        affine = Affine(whole, extent and with_disturbances, self._curves, self._is_closest)
         variables = {name: affine.variable(n) for n, name in enumerate(self._names)}
         forms = list(map(affine.form, self._program(variables, affine.backend)))
         centre, slopes, error, intervals = map(np.array, zip(*forms, strict=True))

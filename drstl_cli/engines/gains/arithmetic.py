@@ -98,9 +98,12 @@ class Estimate:
         }
 
     def backend_with(
-        self, curves: Mapping[str, Expression], thinness: Sequence[Symbols]
+        self, curves: Mapping[str, Expression], thinness: Sequence[Symbols], closest: Symbols
     ) -> Backend:
-        """With the calls that `with_curves` and `with_thin_arguments` make."""
+        """With the calls that `with_curves` and `with_thin_arguments` make.
+
+        `closest` is 1 to relax a curve about its closest line, and 0 for its chord.
+        """
 
         def thin(share: Symbols, x: Form) -> Form:
             along = {name: slope for name, slope in x.slopes.items() if name in self._scales}
@@ -109,7 +112,7 @@ class Estimate:
 
         return {
             **self.backend,
-            **{name: partial(self._curve, Program([each])) for name, each in curves.items()},
+            **{name: partial(self._curve, Program([f]), closest) for name, f in curves.items()},
             **{f"thin {n}": partial(thin, share) for n, share in enumerate(thinness)},
         }
 
@@ -179,8 +182,8 @@ class Estimate:
         centre, *ends = (self.form(each).centre for each in (x, *limits))
         return self._linear([(1.0, x)], POINTS["wrap"](centre, *ends) - centre)
 
-    def _curve(self, curve: Program, x: Any) -> Form:
-        return self._sampled(lambda at: curve({ARGUMENT: at}, POINTS)[0], [x], is_curve=True)
+    def _curve(self, curve: Program, closest: Symbols, x: Any) -> Form:
+        return self._sampled(lambda at: curve({ARGUMENT: at}, POINTS)[0], [x], closest=closest)
 
     def _on_a_map(self, data: Occupancy, *point: Any) -> Form:
         """The checker takes the least distance over a box. This is a soft minimum round its rim, as
@@ -212,14 +215,14 @@ class Estimate:
         function: Callable[..., Symbols],
         arguments: Sequence[Any],
         bends_at_zero: bool = True,
-        is_curve: bool = False,
+        closest: Symbols | None = None,
     ) -> Form:
         """A line along each argument in turn, and how far some samples lie off it.
 
-        That is the chord. For a curve it is the start of the Chebyshev series, which is smooth and
-        lies nearly as close as the checker's line.
+        That is the chord. For a curve's `closest` line, the start of its Chebyshev series stands
+        in, which is smooth and lies nearly as close.
         """
-        samples = _SAMPLES_OF_A_CURVE if is_curve else _SAMPLES
+        samples = _SAMPLES if closest is None else _SAMPLES_OF_A_CURVE
         ranges = {n: self.range_of(x) for n, x in enumerate(arguments) if isinstance(x, Form)}
         middles = [sum(ranges[n]) / 2 if n in ranges else x for n, x in enumerate(arguments)]
         shift = low = high = value = function(*middles)
@@ -233,9 +236,9 @@ class Estimate:
             rises = [function(*point) - value for point in points]
             last = len(samples) - 1
             slope = (rises[last] - rises[0]) / (2 * radius)
-            if is_curve:
+            if closest is not None:
                 inner = sum(samples[k] * rises[k] for k in range(1, last))
-                slope = 2 * (slope + inner / radius) / last
+                slope += closest * (2 * (slope + inner / radius) / last - slope)
             rests = [rise - slope * at for rise, at in zip(rises, offsets, strict=True)]
             below, above = reduce(ca.fmin, rests), reduce(ca.fmax, rests)
             terms.append((slope, arguments[n]))

@@ -88,13 +88,13 @@ class Model:
         inputs = frozenset(variable.name for variable in problem.variables)
         return not all(is_affine(rate, inputs) for rate in problem.dynamics)
 
-    def heed(self, share: float, is_for_proof: bool) -> None:
+    def heed(self, share: float, may_clip: bool) -> None:
         """From now on, f is relaxed over this share of the tube.
 
         The proof allows for no clipping. A true run loses little if its commands' peaks are cut.
         """
         self.tube.heed(share)
-        self.sampler.unclipped = 1.0 if is_for_proof else tuning.UNCLIPPED_FOR_A_TEST
+        self.sampler.unclipped = tuning.UNCLIPPED_FOR_A_TEST if may_clip else 1.0
 
     def count_an_evaluation(self) -> None:
         """Forward and back."""

@@ -61,6 +61,7 @@ class Optimiser:
             tuning.HEEDED_FOR_AN_OBSERVER if model.plant.remembered else tuning.HEEDED_FOR_A_TEST
         )
         self._heeded = tuning.USUALLY_HEEDED if is_for_proof else least
+        self._is_closest = model.plant.has_curves
         self._is_for_proof, self._was_tamed, self.may_rise = is_for_proof, False, False
         with self._working("fitting"):
             times = model.timing.times[: model.timing.decided + 1]
@@ -119,7 +120,22 @@ class Optimiser:
     def explore(self, stiffness: float) -> None:
         """One soft round."""
         with self._working("exploring"):
+            if self._is_for_proof and self.model.plant.has_curves:
+                self._choose_lines()
             self._soft_round(stiffness)
+
+    def _choose_lines(self) -> None:
+        """A drag's closest line errs least, and its chord damps more. Which gives the thinner tube
+        depends on how much of the damping comes from the feedback.
+        """
+        volumes = {}
+        for choice in False, True:
+            self._is_closest = choice
+            radii = self._evaluate(self.level, self._variant.log_weights).sections.radii
+            logs = np.log(radii[:, : self.model.plant.states] + 1e-100)
+            volumes[choice] = np.nan_to_num(logs.sum(), nan=np.inf)
+        self._is_closest = bool(volumes[True] < volumes[False])
+        self._heed(self._heeded)
 
     def tighten(self) -> None:
         """For gains that are only tested: until the tube about keeps to all that it must."""
@@ -303,7 +319,8 @@ class Optimiser:
     def funnel(self) -> Funnel:
         """The design as it stands."""
         self._variant = self._evaluate(self.level, self._variant.log_weights)
-        return funnel_of(self.model, self._design, self._variant, self._plan)
+        funnel = funnel_of(self.model, self._design, self._variant, self._plan)
+        return replace(funnel, precision=replace(funnel.precision, is_closest=self._is_closest))
 
     @property
     def _margins(self) -> Floats:
@@ -349,7 +366,8 @@ class Optimiser:
         self, level: float, log_weights: Floats, changes: Floats | None = None
     ) -> Variant:
         self.model.count_an_evaluation()
-        self.model.heed(self._heeded, self._is_for_proof)
+        self.model.heed(self._heeded, may_clip=not self._is_for_proof)
+        self.model.tube.relax_curves(self._is_closest)
         variant = self._design.evaluate(level, log_weights, changes)
         return variant._replace(margins=variant.margins + self._corrections)
 

@@ -35,6 +35,7 @@ class Plant:
         self.problem, self.field = problem, VectorField(problem)
         rates, self._curves = with_curves(problem.dynamics)
         rates, self.normals = with_thin_arguments(rates, problem.state_names)
+        self.has_curves = bool(self._curves)
         self._program, self.operations = Program(rates), operations(problem.dynamics)
         self.states, self.controls = len(problem.axes), len(problem.controls)
         self.measured = len(problem.loop_axes)
@@ -69,6 +70,7 @@ class Plant:
         radii: Sequence[Symbols],
         thinness: Sequence[Symbols],
         time: Symbols,
+        closest: Symbols,
     ) -> tuple[Symbols, Symbols, Symbols]:
         """f over a set of (x, u, d): its centre, its slopes and its error.
 
@@ -77,7 +79,7 @@ class Plant:
         spread, scales = (dict(zip(self._names, x, strict=False)) for x in (radii, self.scales))
         estimate = Estimate(spread, scales)
         forms = dict(zip(self._names, map(estimate.variable, self._names, centres), strict=True))
-        backend = estimate.backend_with(self._curves, thinness)
+        backend = estimate.backend_with(self._curves, thinness, closest)
         rates = list(map(estimate.form, self._program({**forms, TIME: time}, backend)))
         slopes = ca.SX(self.states, len(self._names))
         for row, rate in enumerate(rates):

@@ -16,7 +16,7 @@ from drstl_cli.checker.tuning import SWEEPS_AHEAD
 from drstl_cli.engines.gains.plant import Plant
 from drstl_cli.symbolic.functions import Differentiable, Symbols, column, entries, symbols
 
-_CONSTANTS = 6  # the inputs that come before the probes
+_CONSTANTS = 7  # the inputs that come before the probes
 
 
 class Stage:
@@ -27,9 +27,9 @@ class Stage:
     - the tube's centre, less the reference;
     - the level; the reference's states at both ends of the stretch, and its command; the command
       before; and the gain, with any observer's rows below it;
-    - the share of the tube over which f is relaxed; the step, the checker's substep, the stretch's
-      length, the steps in it, whether the reference is held still, and some `probes` of time with
-      their weights.
+    - the share of the tube over which f is relaxed, and whether curves take their closest lines;
+    - the step, the checker's substep, the stretch's length, the steps in it, whether the reference
+      is held still, and some `probes` of time with their weights.
 
     Its outputs are over the tube's rows: the transposed matrix, the shift, and the
     generators, of which the last `ball` share a ball.
@@ -45,7 +45,7 @@ class Stage:
         self.widths = sum(parts)
         sizes = self.widths, rows, 1, n, n, m, m, outputs * rows, _CONSTANTS, probes, probes
         inputs, radii, centre, level, start, end, u, before, gain, *constants = symbols(*sizes)
-        heed, step, checked, length, repeats, is_held = entries(constants[0])
+        heed, self._closest, step, checked, length, repeats, is_held = entries(constants[0])
         gain, learning = ca.vertsplit(ca.reshape(gain, rows, outputs).T, [0, m, outputs])
         own, last, command, change, midway, across = ca.vertsplit(radii, [0, *accumulate(parts)])
         early = ca.fmin(float(np.mean(problem.loop.delay)), step)  # while the last command acts
@@ -115,7 +115,7 @@ class Stage:
         total = ca.SX(n, size + len(calm) + 2)
         for time, weight in zip(entries(times), entries(weights), strict=True):
             centres, radii = [*entries(point + offsets), *calm], [*entries(spread), *reach]
-            value, slopes, error = plant.relaxed(centres, radii, thinness, time)
+            value, slopes, error = plant.relaxed(centres, radii, thinness, time, self._closest)
             at_rest = point[:n, 0] * int(plant.problem.is_discrete)
             own = ca.if_else(is_held, at_rest, plant.field(point[:n, 0], point[n:, 0], calm, time))
             total += weight * ca.horzcat(value - own - slopes[:, :size] @ offsets, slopes, error)

@@ -28,16 +28,23 @@ class TrueRuns:
     scales: Floats
     needed: Flags
     level: float
-    is_far_above: bool = False  # the proof
+    # If the proof is near, they keep to its limits on the commands, as it would pay for more.
+    is_far_above: bool = True
 
     def start_at(self, design: Design, log_weights: Floats) -> None:
         """Raise the level in steps, for as long as that lowers the cost."""
-        step, least, proved = math.log(tuning.TRUE_LEVEL_STEP), math.inf, self.level
+        proved = self.level
+        self._climb(design, log_weights)
+        if proved >= tuning.FAR_BELOW_THE_TEST * self.level:
+            self.level, self.is_far_above = proved, False
+            self._climb(design, log_weights)
+
+    def _climb(self, design: Design, log_weights: Floats) -> None:
+        step, least = math.log(tuning.TRUE_LEVEL_STEP), math.inf
         for _ in range(tuning.MOST_HALVINGS):
             if not (cost := self._cost(design, log_weights, None, step)[0]) < least:
                 break
             self.level, least = self.level * tuning.TRUE_LEVEL_STEP, cost + step
-        self.is_far_above = proved < tuning.FAR_BELOW_THE_TEST * self.level
 
     def cost(
         self, design: Design, log_weights: Floats, changes: Floats, rise: float
@@ -53,7 +60,7 @@ class TrueRuns:
         self, design: Design, log_weights: Floats, changes: Floats | None, rise: float
     ) -> tuple[float, Variant, Floats]:
         self.model.count_an_evaluation()
-        self.model.heed(tuning.HEEDED_FOR_A_TEST, is_for_proof=False)
+        self.model.heed(tuning.HEEDED_FOR_A_TEST, may_clip=self.is_far_above)
         variant = design.evaluate(self.level * math.exp(rise), log_weights, changes)
         excess = np.maximum(-variant.margins / self.scales, 0) * self.needed
         return (excess**2).sum() / 2 - rise, variant, -excess / self.scales

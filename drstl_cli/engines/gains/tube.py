@@ -39,6 +39,7 @@ class Tube:
         is_held = np.arange(len(probes)) >= timing.decided - bool(timing.settling)
         constants = (
             np.ones(len(probes)),
+            np.zeros(len(probes)),
             timing.steps,
             timing.steps.clip(max=checked),
             np.diff(timing.times),
@@ -127,6 +128,10 @@ class Tube:
     def heed(self, share: float) -> None:
         """From now on, f is relaxed over only this share of the tube."""
         self._table[:, self._given.stop] = share
+
+    def relax_curves(self, is_closest: bool) -> None:
+        """From now on about their closest lines, or else about their chords."""
+        self._table[:, self._given.stop + 1] = is_closest
 
     @property
     def last_matrix(self) -> Floats:

@@ -51,7 +51,7 @@ UNCLIPPED_FOR_A_TEST = 0.5  # of a command's spread, as its peaks are brief
 # The share of the proof's level that it gives for a like share of the test's. The second is for a
 # proof that is far below the test, as the tested level is then the one that a user goes by.
 TEST_WEIGHTS = (0.4, 0.7)
-FAR_BELOW_THE_TEST = 0.5
+FAR_BELOW_THE_TEST = 0.6
 TRUE_LEVEL_STEP = 1.2
 HEEDED_MORE = (1.2, 1.4, 1.7)  # in turn, while the checker's tube runs away
 HEEDED_RANGE = (0.95, 1.8)  # within which calibration fits it

@@ -1,5 +1,6 @@
 """The zonotopes hold every run, by oracles that share no code with them."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -190,6 +191,7 @@ def follows_a_random_system(seed):
     system, generator = random_system(seed), np.random.default_rng(seed)
     problem, bound, count = system.problem, 0.2, 60
     precision = Precision(4, generators=[8, 999][seed % 2], padding=[0.003, None, 0.1][seed % 3])
+    precision = replace(precision, is_closest=seed % 4 < 2)
     loop, centre = ClosedLoop(problem, bound, precision), generator.uniform(-0.6, 0.6, 2)
     radii, last = generator.choice([0, 0.01, 0.1], 2), generator.uniform(-1, 1)
     rest = [last] * (loop.rows.time - 2) + [0.5] + [0] * (loop.rows.size - 1 - loop.rows.time)
