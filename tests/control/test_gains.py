@@ -10,6 +10,10 @@ import pytest
 
 import drstl_cli
 from drstl_cli.cli.main import run
+from drstl_cli.control.laws.gains import GainLaw
+from drstl_cli.search.assessment import assessed
+from drstl_cli.synthesis.preflight import levels_of
+from tests.checker.gains.test_tube import FOR_EVER, steady
 from tests.cli.test_verify import forged
 from tests.control.compiled import compiled, library_of
 from tests.support import LINE, PROBLEMS, drive_in_loop, line, plane
@@ -208,3 +212,11 @@ def test_the_drone_meets_its_formula_in_500_runs_through_python_and_c(tmp_path):
         at_site, at_pad = ((abs(at - c) <= 0.75).all(axis=2) for c in ([2, -2, 3], [2, 2, 1.5]))
         assert np.any([at_site[n : n + 51].all(axis=0) for n in range(501)], axis=0).all()
         assert at_pad[750:].all() and (np.hypot(at[..., 0], at[..., 1] + 1) > 1).all()
+
+
+def test_a_slow_loop_for_ever_is_attacked_until_it_has_settled():
+    """A gain of -0.01 settles at 100 k, of which the first 200 steps show under two thirds."""
+    problem = line("formula=G abs(x) <= 0.5", "synthesis.period=0.5")
+    law = GainLaw(problem, steady(problem, gain=-0.01, **{**FOR_EVER, "settling": 1200}))
+    found = assessed(law, 0.004, None, levels_of(problem), work=1.0)
+    assert 0.0048 <= found.tested <= 0.00503 < found.broken * 1.01

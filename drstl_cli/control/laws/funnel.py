@@ -53,7 +53,9 @@ class FunnelLaw(Law):
         substeps = max(funnel.precision.substeps // 4, math.ceil(self.pace / 6), 1)  # of 4 each
         calm = calm_of(problem)[None]
         self.scheme = Scheme(problem, Grid(problem.axes), funnel.controls, calm, substeps)
-        self.automaton = funnel.automaton.unrolled(tuning.STEPS_FOR_EVER)
+        # For ever, a slow loop does not show its worst until it has forgotten its start.
+        self._tested_steps = max(tuning.STEPS_FOR_EVER, funnel.settling)
+        self.automaton = funnel.automaton.unrolled(self._tested_steps)
         self.turns = np.array([a.length * a.periodic for a in problem.loop_axes])
         self._last = sum(map(len, funnel.automaton.layers)) - 1  # that asks for anything
         self.start = StartTest(problem)
@@ -134,7 +136,7 @@ class FunnelLaw(Law):
     def unrolled(self: Kind, repeats: int | None = None) -> Kind:
         other = copy(self)
         other.automaton = self.automaton.unrolled(
-            tuning.STEPS_FOR_EVER if repeats is None else repeats
+            self._tested_steps if repeats is None else repeats
         )
         return other
 
