@@ -12,7 +12,7 @@ from drstl_cli.control.laws import Law
 from drstl_cli.errors import RunError
 from drstl_cli.results.script import Script
 from drstl_cli.validation import tuning
-from drstl_cli.validation.adversaries import Ambush
+from drstl_cli.validation.adversaries import Ambush, Beam
 from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.script import Scripted
 from drstl_cli.validation.trial import Trial, batch_size, run_trial, wide_beam
@@ -57,12 +57,9 @@ def check_proof(law: Law, bound: float, scripts: Sequence[Script] = ()) -> Trial
 
 def trial_above_a_proof(law: Law, level: float) -> Trial:
     """One batch against a law that looks ahead outside its proof, at a higher level."""
-    generator, width = np.random.default_rng(tuning.SEED + 1), tuning.ROLLOUTS_ABOVE_A_PROOF
-    beams = [
-        wide_beam(law, level, width, resolution, generator)
-        for resolution in tuning.VALIDATION_BEAM_RESOLUTIONS
-    ]
-    ambush = Ambush(beams[0].starts[:, : width // 2], beams[0].within, generator)
+    width = tuning.ROLLOUTS_ABOVE_A_PROOF
+    beams = _beams(law, level, width)
+    ambush = Ambush(beams[0].starts[:, : width // 2], beams[0].within, beams[0].generator)
     return run_trial(law, level, width, tuning.SEED, also=[*beams, ambush])
 
 
@@ -80,9 +77,7 @@ def validate(
         strayed = trial.least_value < -tuning.STRAY_TOLERANCE
         return trial.violations > 0 or (strayed and not may_stray)
 
-    generator = np.random.default_rng(tuning.SEED + 1)
-    resolutions = tuning.VALIDATION_BEAM_RESOLUTIONS
-    beams = [wide_beam(law, level, tuning.VALIDATION_BEAM_WIDTH, r, generator) for r in resolutions]
+    beams = _beams(law, level, tuning.VALIDATION_BEAM_WIDTH)
     # A batch costs much the same whatever its size, so the beams join the first if they fit.
     fit = sum(beam.starts.shape[1] for beam in beams) + tuning.ROLLOUTS <= batch_size(law)
     trial = run_trial(
@@ -97,3 +92,8 @@ def validate(
     if not (fit or has_failed(trial)):
         trial.play(law, [*beams])
     return trial, not has_failed(trial)
+
+
+def _beams(law: Law, level: float, width: int) -> list[Beam]:
+    generator = np.random.default_rng(tuning.SEED + 1)
+    return [wide_beam(law, level, width, r, generator) for r in tuning.VALIDATION_BEAM_RESOLUTIONS]

@@ -80,7 +80,9 @@ def timing_of(plant: Plant, literals: Literals, is_checked: bool = True) -> Timi
     def period(rate: float, usual: int, most: int) -> float:
         return max(1 / (max(rate, end and usual / end) or 1), end / most)
 
-    usual = tuning.DECISIONS[bool(tick) * (2 - is_checked)]
+    usual = tuning.DECISIONS[0]
+    if tick:
+        usual = tuning.DECISIONS[1] if is_checked else tuning.DECISIONS[2]
     step = period(pace * (4 if problem.is_forever else 1), usual, tuning.DECISIONS[2])
     if problem.is_forever and not problem.is_discrete:  # there may be no window to set the step
         across = _slab_crossing(plant, literals) / tuning.LONGEST_STEP
