@@ -50,7 +50,8 @@ def test_it_holds_more_than_the_gains_and_keeps_to_them_within_the_bound(result)
     for push in -0.3, 0.3:  # a steady one shows early, and so does little harm
         _, states = drive(opened, lambda x, u, d: u + d, [0], lambda t, push=push: push)
         assert 2 <= states[-1, 0] <= 3
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
         control = opened.controller()
         control(0, [0])
         assert control(0.5, [0]) == pytest.approx([1]) and not control.proved

@@ -61,21 +61,22 @@ DRAG = 3 - 8**0.5  # the least that any line lies off x |x| from -1 to 1
 
 
 @pytest.mark.parametrize(
-    ("text", "error"),
+    ("text", "off_the_chord", "off_the_closest"),
     [
-        ("x * abs(x)", DRAG),
-        ("-x * 3 * abs(x)", 3 * DRAG),
-        ("if_(x, x^2, -x^2)", DRAG),
-        ("x * x * x", 0.25),
-        ("(1 + 4 * abs(x)) * x / 2", 2 * DRAG),
-        ("abs(x - y) * 2 * (y - x)", 2 * DRAG),
-        ("abs(x) * (2 + 0 * y) * x", 2 * DRAG),
-        ("if_(x, -x + y, -2 * x + y)", 0.25),
+        ("x * abs(x)", 0.25, DRAG),
+        ("-x * 3 * abs(x)", 0.75, 3 * DRAG),
+        ("if_(x, x^2, -x^2)", 0.25, DRAG),
+        ("x * x * x", 2 / 27**0.5, 0.25),
+        ("(1 + 4 * abs(x)) * x / 2", 0.5, 2 * DRAG),
+        ("abs(x - y) * 2 * (y - x)", 0.5, 2 * DRAG),
+        ("abs(x) * (2 + 0 * y) * x", 0.5, 2 * DRAG),
+        ("if_(x, -x + y, -2 * x + y)", 0.25, 0.25),
     ],
 )
-def test_the_error_is_that_of_the_closest_line_however_it_is_written(text, error):
-    _, form = relaxed(text, [-1, 0], [1, 0], is_closest=True)
-    assert form.slopes[0] != 0 and 0.95 * error <= form.error <= 1.06 * error
+def test_the_error_is_that_of_its_line_however_it_is_written(text, off_the_chord, off_the_closest):
+    for is_closest, error in (False, off_the_chord), (True, off_the_closest):
+        _, form = relaxed(text, [-1, 0], [1, 0], is_closest)
+        assert form.slopes[0] != 0 and 0.95 * error <= form.error <= 1.06 * error
 
 
 def test_the_chord_of_a_drag_is_steeper_and_errs_more():
