@@ -81,6 +81,7 @@ def build(
         allowance_of(lookahead.scheme),
         most_boxes,
         is_blurred,
+        trims=guide.holds_far_more_than(level),
     )
     starts = first_boxes(problem)
     modes = np.zeros(starts.low.shape[1], np.intp)

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.engines.grid import tuning
+from drstl_cli.engines.grid.claims import Claim
 from drstl_cli.hj.grid import Values
 from drstl_cli.hj.value_function import ValueFunction
 from drstl_cli.search import referee
@@ -22,9 +24,13 @@ class Guide:
 
     lookahead: Lookahead
     level: float
-    slope: float  # cells of value gained for each unit by which the level is lower
+    claim: Claim
     stride: int
     stored: referee.Values  # as a result would hold them
+
+    def holds_far_more_than(self, level: float) -> bool:
+        """Whether a proof of this level leaves much for the look-ahead to add outside it."""
+        return level < tuning.LOW_PROOF * self.claim.bound
 
     def credit(self, level: float) -> float:
         """About how many cells of value the whole mission gains by a lower level."""
@@ -36,7 +42,7 @@ class Guide:
         ends = [tracks[axis.name][-1] / axis.spacing for axis in scheme.grid.axes]
         pushed = max(np.nan_to_num(np.ptp(end, axis=0)).max() / 2 for end in ends)
         directly = pushed * len(self.lookahead.automaton.times) / self.level
-        slope = self.slope if np.isfinite(self.slope) else 0.0
+        slope = self.claim.slope if np.isfinite(self.claim.slope) else 0.0
         return float(np.fmax(slope, directly) * (self.level - level))
 
     def values(self) -> ValueFunction:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import cached_property
 
 from drstl_cli.control.tuning import STEPS_FOR_EVER
-from drstl_cli.engines.grid import tuning
 from drstl_cli.engines.grid.cells.builder import Attempt
 from drstl_cli.engines.grid.cells.guide import Guide
 from drstl_cli.engines.grid.claims import Claim
@@ -57,9 +56,9 @@ class Guides:
         """Those that a result stores with a proof of this level. The look-ahead steers by them
         outside the proof, so a low proof gets those of the claim, which hold far more.
         """
-        is_low = level < tuning.LOW_PROOF * self.claim.bound
+        is_low = self._roomy.holds_far_more_than(level)
         return self.solver.at(self.claim.bound if is_low else level, like=self._first).values
 
     def _guide_of(self, solved: Solved, level: float) -> Guide:
         lookahead = solved.lookahead.unrolled(STEPS_FOR_EVER)
-        return Guide(lookahead, level, self.claim.slope, solved.solution.stride, solved.values)
+        return Guide(lookahead, level, self.claim, solved.solution.stride, solved.values)

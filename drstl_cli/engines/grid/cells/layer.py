@@ -47,6 +47,7 @@ class CellBuilder:
     allowance: float  # how far below zero a real loop may put the value of a state that wins
     most_spent: float
     by_true_state: bool  # as in `Precision`
+    trims: bool  # whether cells are cut down to the tube, which takes up to twice as many nodes
     boxes: int = 0  # decided so far, retries included; a costly one counts as several
 
     @property
@@ -90,7 +91,10 @@ class CellBuilder:
                 instant, front, fitted, chosen, may_improve, passed
             )
             arrivals.append(arrival)
-            partition.decide(leaves.node[passed], chosen.transition[passed], chosen.control[passed])
+            nodes = leaves.node[passed]
+            if self.trims:
+                nodes = partition.trimmed(leaves.only(passed), pick(hull, passed))
+            partition.decide(nodes, chosen.transition[passed], chosen.control[passed])
             substeps = (self.stepper.work - work) // tuning.SUBSTEPS_A_BOX
             self.boxes += max(leaves.cost, substeps)
             self._count(leaves.cost, len(leaves.node), work, calls)

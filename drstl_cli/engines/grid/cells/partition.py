@@ -137,6 +137,25 @@ class Partition:
             corner[at] = narrow(corner[at], threshold[parent[side]])
         return Leaves(node, leaves.mode[parent], leaves.ancestor[parent], region, box, leaf)
 
+    def trimmed(self, leaves: Leaves, hull: Boxes) -> Integers:
+        """Cut off what lies far outside each leaf's hull. Gives the nodes of what is left.
+
+        A leaf's control is chosen for its hull. A run that is disturbed past the bound can get to
+        the rest of the leaf, where the look-ahead steers it far better.
+        """
+        node, lattice = leaves.node.copy(), self._lattice
+        cells = POSITIONS_A_CELL * lattice.unit[:, None]
+        sides = zip((-1, 1), self._sensor.widened(hull), leaves.region, strict=True)
+        for outward, measured, edges in sides:
+            cuts = measured + outward * tuning.TRIMMED_AT * cells
+            for number, is_far in enumerate(outward * (edges - cuts) > tuning.WORTH_A_TRIM * cells):
+                axis = np.full(is_far.sum(), number)
+                position = np.rint(lattice.position(axis, cuts[number, is_far]))
+                self._splits.append((node[is_far], axis, lattice.at(axis, position)))
+                node[is_far] = self._nodes + 2 * np.arange(len(axis)) + (outward < 0)
+                self._nodes += 2 * len(axis)
+        return node
+
     def decide(self, node: Integers, transition: Integers, control: Integers) -> None:
         self._decisions.append((node, transition, control))
 

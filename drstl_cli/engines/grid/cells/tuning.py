@@ -22,6 +22,10 @@ FLAT = 1 / 16  # the widest box along a lattice; boxes that span its points woul
 FINEST_LATTICE = 1 / 8  # a finer lattice has too many points to keep apart
 SENSOR_ERROR_WORTH_PARTS = 1 / 4  # a smaller one widens hulls less than their own cells do
 
+# Trimming a cell to the tube.
+TRIMMED_AT = 1 / 16  # outside the tube, so that the error of a user's integrator stays in the cell
+WORTH_A_TRIM = 0.5  # the least that a cut must take off
+
 # The enclosure of the flow may err by this much a step. Half of it gains 1% and costs 40% more.
 FLOW_TOLERANCE = 0.02
 
