@@ -17,6 +17,8 @@ _GAMMA = 1 - 1 / math.sqrt(2)  # makes the Rosenbrock method L-stable
 
 
 class VectorField:
+    """A problem's f(x, u, d, t). x and u are column vectors, and d has a scalar per disturbance."""
+
     def __init__(self, problem: Problem) -> None:
         self._problem, self._program = problem, Program(problem.dynamics)
         self._names = [variable.name for variable in problem.variables]
@@ -33,8 +35,11 @@ class VectorField:
         span: tuple[Symbols, Symbols],
         is_stiff: bool = False,
     ) -> Symbols:
-        """One step from a time, of a length: classical Runge-Kutta, or if it `is_stiff` the
-        Rosenbrock method ROS2. In discrete time it is f itself.
+        """The state after one step of classical Runge-Kutta. In discrete time it is f itself.
+
+        Args:
+            span: the step's start time and its length.
+            is_stiff: whether to use the Rosenbrock method ROS2 instead.
         """
         time, step = span
         if self._problem.is_discrete:
@@ -46,7 +51,7 @@ class VectorField:
             first = _solved(matrix, self(x, u, d, middle))
             second = _solved(matrix, self(x + step * first, u, d, middle) - 2 * first)
             return x + step * (3 * first + second) / 2
-        # The ends are taken a hair inside, as f may jump at them.
+        # Evaluate just inside the step's ends, as f may jump at them.
         rates = [self(x, u, d, time + 1e-9 * step)]
         for ahead in step / 2, step / 2, step * (1 - 1e-9):
             rates.append(self(x + ahead * rates[-1], u, d, time + ahead))
@@ -54,7 +59,7 @@ class VectorField:
 
 
 def _solved(matrix: Symbols, vector: Symbols) -> Symbols:
-    """By elimination, which unlike CasADi's QR keeps the zeros and does not mind the units."""
+    """Solves by Gaussian elimination, which unlike CasADi's QR keeps sparsity and ignores units."""
     size, rows = vector.numel(), ca.vertsplit(ca.horzcat(matrix, vector))
     for pivot in range(size):
         for below in range(pivot + 1, size):

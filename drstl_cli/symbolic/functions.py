@@ -14,9 +14,10 @@ Symbols = Any  # casadi.SX
 
 
 class Compiled:
-    """A function from one vector to another, for `count` rows at a time.
+    """A compiled function from the symbolic vector `inputs` to the vector `outputs`.
 
-    It reads and writes arrays of its own, as a plain call spends 50 µs on converting them.
+    With `count` > 1 it maps that many rows at once. It reads and writes arrays of its own, as a
+    plain CasADi call spends 50 µs on converting them.
     """
 
     def __init__(self, inputs: Symbols, outputs: Symbols, count: int = 1) -> None:
@@ -30,7 +31,7 @@ class Compiled:
         self._buffer.set_res(0, self._outputs.reshape(-1).data)
 
     def __call__(self, inputs: Floats | None = None) -> Floats:
-        """At some inputs, or else at those that the caller has put in `inputs`."""
+        """Evaluates at `inputs`, or by default at what the caller has put in `self.inputs`."""
         if inputs is not None:
             self.inputs[...] = inputs
         self._run()
@@ -38,7 +39,7 @@ class Compiled:
 
 
 class Differentiable(Compiled):
-    """`reverse` gives the gradient by the first `wanted` inputs, from that by the outputs."""
+    """A compiled function with a reverse derivative with respect to its first `wanted` inputs."""
 
     def __init__(self, inputs: Symbols, outputs: Symbols, wanted: int) -> None:
         outputs = ca.cse(ca.densify(outputs))
@@ -49,7 +50,10 @@ class Differentiable(Compiled):
         self.seeds = self._reverse.inputs[self._size :]
 
     def reverse(self, inputs: Floats, seeds: Floats | None = None) -> Floats:
-        """With these seeds, or else with those that the caller has put in `seeds`."""
+        """The gradient at `inputs`, given `seeds`, the gradient with respect to the outputs.
+
+        By default the seeds are what the caller has put in `self.seeds`.
+        """
         self._reverse.inputs[: self._size] = inputs
         if seeds is not None:
             self.seeds[...] = seeds
@@ -57,7 +61,7 @@ class Differentiable(Compiled):
 
 
 def symbols(*sizes: int) -> list[Symbols]:
-    """One vector of symbols, and then its parts."""
+    """A new vector of symbols, followed by its consecutive parts of the given sizes."""
     whole = ca.SX.sym("v", sum(sizes))
     return [whole, *ca.vertsplit(whole, np.cumsum([0, *sizes]).tolist())]
 
@@ -67,14 +71,18 @@ def entries(vector: Symbols) -> list[Symbols]:
 
 
 def column(values: Any) -> Symbols:
-    """Also of no entries, or of plain numbers."""
+    """Stacks values into a symbolic column, even if there are none or they are plain numbers."""
     return ca.vertcat(ca.SX(0, 1), *values)
 
 
 class Scan:
-    """A recurrence: each row of a table leads from one state to the next. The loop runs in CasADi.
+    """A recurrence that runs in CasADi: each row of `table` leads from one state to the next.
 
-    `table` is the caller's to fill. The gradient is by its first `wanted` columns.
+    Args:
+        state, row: symbolic vectors for the state and for one row of the table.
+        following: the next state, as an expression of those two.
+        count: the number of rows. The caller fills `table`.
+        wanted: the number of the table's leading columns for which `reverse` gives a gradient.
     """
 
     def __init__(
@@ -85,12 +93,12 @@ class Scan:
         self.table = self._forward.table
 
     def __call__(self, start: Floats) -> Floats:
-        """The start, and the state after each row."""
+        """Runs the recurrence. Returns `start` and each later state, one a row."""
         self._states = np.vstack([start, self._forward(start)[0]])
         return self._states
 
     def reverse(self, by_states: Floats) -> tuple[Floats, Floats]:
-        """The gradient by the start and by the rows, from that by the states of the last call."""
+        """The gradients by the start and by the rows, given that by the last call's states."""
         loop, size = self._backward, by_states.shape[1]
         loop.table[::-1, :size], loop.table[::-1, size : 2 * size] = (
             by_states[1:],
@@ -111,7 +119,7 @@ class Scan:
 
 
 class _Loop:
-    """The first output of each turn is the first input of the next."""
+    """A compiled loop, in which the first output of each turn is the first input of the next."""
 
     def __init__(self, inputs: list[Symbols], outputs: list[Symbols], count: int) -> None:
         self._function = ca.Function("f", inputs, outputs, {"cse": True}).mapaccum(count)

@@ -33,7 +33,7 @@ def _interpolant(data: Gridded) -> tuple[Any, list[np.ndarray]]:
         kept = _thinned(data.values.shape)
         axes = [axis[indices] for axis, indices in zip(data.axes, kept, strict=True)]
         values = data.values[np.ix_(*kept)].astype(float)
-        values = np.where(np.isnan(values), np.nanmean(values), values)  # the tube keeps off those
+        values = np.where(np.isnan(values), np.nanmean(values), values)  # the tube avoids data gaps
     else:
         axes = [indices - 1.0 for indices in _thinned([n + 3 for n in data.arrays["free"].shape])]
         values = data.at(*np.ix_(*axes))

@@ -1,6 +1,6 @@
 """An estimate of the checker's affine arithmetic, over CasADi's symbols.
 
-It follows `expression/affine.py`, with a few samples where that has intervals.
+It follows `expression/affine.py`, but samples a function where the checker bounds it by intervals.
 """
 
 from __future__ import annotations
@@ -23,17 +23,19 @@ from drstl_cli.symbolic.functions import Symbols
 from drstl_cli.symbolic.points import POINTS, clipped
 
 _SAMPLES = (-1.0, -0.577, 0.0, 0.577, 1.0)  # where a parabola or a cubic is farthest off its chord
-_SAMPLES_OF_A_CURVE = tuple(np.sin(np.linspace(-0.5, 0.5, 9) * np.pi).tolist())  # Chebyshev's
-_SOFTNESS = 0.5  # pixels, of the least distance on a map
-_LEAST_RADIUS = 1e-6  # of a variable's scale, so that a chord is never of one point
+# Chebyshev points.
+_SAMPLES_OF_A_CURVE = tuple(np.sin(np.linspace(-0.5, 0.5, 9) * np.pi).tolist())
+_SOFTNESS = 0.5  # in pixels: the scale of the soft minimum of distances on a map
+_LEAST_RADIUS = 1e-6  # of a variable's scale, so that a chord never has zero length
 
 
 def with_thin_arguments(
     expressions: Sequence[Expression], states: Sequence[str]
 ) -> tuple[list[Expression], Floats]:
-    """Marks each nonlinear function's argument that is a fixed sum of several states.
+    """Marks each argument of a nonlinear function that is affine in several states.
 
-    Gives their distinct normals too, one a row. A mark is the call "thin n", for the n-th of those.
+    Returns the marked expressions, and those arguments' distinct normals, shaped (normal, state). A
+    mark is the call "thin n", for the n-th normal.
     """
     normals: dict[tuple[float, ...], int] = {}
 
@@ -52,7 +54,10 @@ def with_thin_arguments(
 
 
 def fixed_normal(expression: Expression, states: Sequence[str]) -> tuple[float, ...] | None:
-    """That of an affine function of several states, scaled so that parallel ones are equal."""
+    """The normal of an affine function of several states; None for any other expression.
+
+    It is scaled so that parallel normals are equal.
+    """
     if len(names(expression).intersection(states)) < 2:
         return None
     if not is_affine(expression, names(expression)):
@@ -64,7 +69,7 @@ def fixed_normal(expression: Expression, states: Sequence[str]) -> tuple[float, 
 
 
 class Form(NamedTuple):
-    """centre + Σ slopes[name]·(that variable's offset) ± error, which lies from low to high."""
+    """An affine form, centre + Σ slopes[name]·(that variable's offset) ± error, in [low, high]."""
 
     centre: Symbols
     slopes: Mapping[str, Symbols]
@@ -75,10 +80,10 @@ class Form(NamedTuple):
 
 
 class Estimate:
-    """The arithmetic over variables with these radii.
+    """Affine arithmetic over variables with the given `radii`.
 
-    For a condition, `thinness` is the set's width along its normal as a share of its box's.
-    Without it, the plain intervals are left out, which in f gain little and have kinks.
+    For a condition, `thinness` is the set's width along its normal as a share of its box's. For f
+    it is None, and ranges are then not cut to [low, high], which would gain little and add kinks.
     """
 
     def __init__(
@@ -100,7 +105,7 @@ class Estimate:
     def backend_with(
         self, curves: Mapping[str, Expression], thinness: Sequence[Symbols], closest: Symbols
     ) -> Backend:
-        """With the calls that `with_curves` and `with_thin_arguments` make.
+        """The back end, extended by the calls that `with_curves` and `with_thin_arguments` make.
 
         `closest` is 1 to relax a curve about its closest line, and 0 for its chord.
         """
@@ -163,7 +168,7 @@ class Estimate:
         return self._linear([(1.0, x), (1.0, lead)])
 
     def _if(self, test: Any, x: Any, y: Any) -> Form:
-        """Each branch where it is sure to be taken. Between them, see `Affine._if`."""
+        """The branch that the whole set takes. If the set straddles the test, see `Affine._if`."""
         m, gap = self.form(test), self._linear([(1, x), (-1, y)])
         low, high = self.range_of(m)
         share = ca.if_else(ca.SX(low) >= 0, 1.0, ca.if_else(ca.SX(high) < 0, 0.0, 0.5))
@@ -178,7 +183,7 @@ class Estimate:
         return Form(*mean[:2], mean.error + error, mean.low - error, mean.high + error)
 
     def _wrap(self, x: Any, *limits: Any) -> Form:
-        """As if the set never lay across the jump."""
+        """Wraps the centre only, as if the set never lay across the jump."""
         centre, *ends = (self.form(each).centre for each in (x, *limits))
         return self._linear([(1.0, x)], POINTS["wrap"](centre, *ends) - centre)
 
@@ -186,9 +191,10 @@ class Estimate:
         return self._sampled(lambda at: curve({ARGUMENT: at}, POINTS)[0], [x], closest=closest)
 
     def _on_a_map(self, data: Occupancy, *point: Any) -> Form:
-        """The checker takes the least distance over a box. This is a soft minimum round its rim, as
-        the optimiser would stall where two walls are equally near. It is low by about as much as
-        the checker's rounding to whole pixels.
+        """Estimates the range of a map's distance over a box, by soft extremes round its rim.
+
+        The checker takes the hard minimum, on which the optimiser would stall where two walls are
+        equally near. The soft one is low by about as much as the checker's rounding to pixels.
         """
         (left, right), (bottom, top) = (self.range_of(self.form(each)) for each in point)
 
@@ -217,10 +223,10 @@ class Estimate:
         bends_at_zero: bool = True,
         closest: Symbols | None = None,
     ) -> Form:
-        """A line along each argument in turn, and how far some samples lie off it.
+        """Linearises a function along each argument in turn, and estimates the error by samples.
 
-        That is the chord. For a curve's `closest` line, the start of its Chebyshev series stands
-        in, which is smooth and lies nearly as close.
+        The line is the chord. For a curve's `closest` line, the linear part of its Chebyshev series
+        stands in, which is smooth and lies nearly as close.
         """
         samples = _SAMPLES if closest is None else _SAMPLES_OF_A_CURVE
         ranges = {n: self.range_of(x) for n, x in enumerate(arguments) if isinstance(x, Form)}

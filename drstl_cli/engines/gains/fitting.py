@@ -24,9 +24,12 @@ def fitted(
     route: Route,
     before: Reference | None = None,
 ) -> Reference:
-    """Over the stretches between some times, of which `motion` is the linearisation.
+    """Fits a reference to a route.
 
-    It keeps the stretches `before`, but for the last, which it starts from.
+    Args:
+        motion: the linearisation of each stretch.
+        times: the ends of the stretches.
+        before: the start of a reference. It is kept up to its last state, where the fit begins.
     """
     steps, n, scales = len(times) - 1, plant.measured, plant.loop_scales
     start = np.array([*plant.start, *plant.problem.loop.idle][:n])
@@ -45,9 +48,9 @@ def fitted(
     if before:
         path[: first + 1] = np.hstack(before)
         for number, axis in enumerate(plant.problem.axes):
-            if axis.periodic:  # no heading is better than the present one
+            if axis.periodic:  # keep the present heading
                 wanted[first:, number] = path[first:, number] = path[first, number]
-    # A constant state of 1 carries the gaps between steps, and the offsets from what is wanted.
+    # A constant state of 1 carries the defects between steps, and the offsets from `wanted`.
     identity = np.broadcast_to(np.eye(len(weights)), (steps + 1, len(weights), len(weights)))
     for _ in range(tuning.FITTING_STEPS):
         count("fitted step", steps)
@@ -69,7 +72,7 @@ def fitted(
 
 
 def _headings(plant: Plant, path: Floats, times: Floats, angle: int, routed: list[str]) -> Floats:
-    """The values of a periodic state with which the middle controls go most nearly along a path.
+    """The values of a periodic state that best align the motion with a path, at mid-range controls.
 
     Gauss-Newton steps would not turn a vehicle round. They would drive it backward.
     """
@@ -85,7 +88,7 @@ def _headings(plant: Plant, path: Floats, times: Floats, angle: int, routed: lis
         rates = Dynamics(problem).rates(
             states, plant.middles[plant.states :], plant.disturbances(0.0)[0], times
         )
-    # Over a few stretches, as a lattice's route is ragged.
+    # Smooth the velocity over a few stretches, as a route on a lattice is ragged.
     along = gaussian_filter1d(np.gradient(path[:, rows], times, axis=0), 1.0, axis=0)
     progress = np.nan_to_num(
         sum(rates[row] * speeds for row, speeds in zip(rows, along.T, strict=True)) + 0 * angles

@@ -1,7 +1,7 @@
 """What it costs a tube to meet the formula, and the cheapest way for it to do so.
 
 Each literal has a cost at each sample. Costs add up over all that must hold, and the least is taken
-over alternatives. Those are the checker's own, from `Progression`.
+over alternatives. The alternatives come from `Progression`, as the checker's do.
 """
 
 from __future__ import annotations
@@ -35,9 +35,11 @@ class Way(NamedTuple):
 
 
 class FormulaCost:
-    """`samples` has each instant's sample. `is_possible` is false if the windows leave no way.
+    """The formula's cost as a function of the literals' costs, shaped (sample, literal).
 
-    With `has_steps_between`, discrete time has more instants than these, which a hold must cover.
+    `samples` has the index of each instant's sample. `has_steps_between` says that discrete time
+    has further instants between `times`, which a hold must cover. `is_possible` is false if the
+    windows leave no way to meet the formula.
     """
 
     def __init__(
@@ -56,7 +58,7 @@ class FormulaCost:
         )
         by_literal = ca.reshape(costs, *self._shape[::-1])
         at_instants = by_literal[:, samples.tolist()]
-        # One side of an obstacle must serve both ends of a substep.
+        # Both ends of a substep must lie on the same side of an obstacle.
         on_substeps = by_literal[:, :-1] + by_literal[:, 1:]
         step_of = np.searchsorted(samples, np.arange(samples[-1]), side="right") - 1
         to_steps = ca.sparsify(ca.DM(1.0 * (step_of[:, None] == np.arange(len(times)))))
@@ -65,7 +67,7 @@ class FormulaCost:
             guards.append(self._joined(junction, at_instants))
             guards[-1][0] *= not is_given(problem, condition)
             holds.append(self._joined(junction, on_substeps) @ to_steps)
-        # The gradient by a probe tells whether the way that was taken asks for its condition.
+        # A probe is a zero added to a condition's cost. Its gradient shows whether that is used.
         asks = ca.vertcat(ca.vec(ca.vertcat(*guards)), ca.vec(ca.vertcat(*holds))) + probes
         total = self._total(problem, list(literals.conditions), times, ca.vertsplit(asks))
         self.is_possible = total is not None
@@ -73,11 +75,12 @@ class FormulaCost:
         self._cost = Compiled(inputs, ca.vertcat(total, ca.gradient(total, inputs[:-1])))
 
     def cost(self, costs: Floats) -> tuple[float, Floats]:
-        """With each least softened, so that a claim can move in time; and its gradient."""
+        """The cost and its gradient, with soft minima so that a goal's instant can move."""
         found = self._evaluate(costs, is_hard=False)
         return float(found[0]), found[1 : 1 + costs.size].reshape(self._shape)
 
     def plan(self, costs: Floats) -> Way:
+        """The cheapest way to meet the formula, with hard minima."""
         is_used = self._evaluate(costs, is_hard=True)[1:] > 0
         guards, holds = is_used[costs.size :].reshape(self._asks)
         return Way(is_used[: costs.size].reshape(self._shape), guards, holds)
@@ -93,7 +96,7 @@ class FormulaCost:
         return sum(each[1:], each[0]) if part.is_all else self._least(each)
 
     def _least(self, costs: list[Symbols]) -> Symbols:
-        """The soft one has no scale of its own: costs within a factor of two or so share it."""
+        """The hard or soft minimum. The soft one is scale-free: it blends costs within about 2x."""
         if len(costs) == 1:
             return costs[0]
         hard = reduce(lambda a, b: ca.if_else(a <= b, a, b), costs)

@@ -40,7 +40,10 @@ Costs = NDArray[np.float32]  # one for each node of a lattice, flat
 
 
 def routes_of_a_point(problem: Problem, progress: Progress) -> Iterator[Route]:
-    """One for each of a few branches. The point ignores all that reads a state that it lacks."""
+    """Yields a point's route for each of the formula's first few branches.
+
+    The point has only the routed states, and ignores comparisons that read any other.
+    """
     formula, states = normal_form(problem.formula), states_to_route(problem)
     ways = list(islice(branches(formula), tuning.MOST_ROUTED_BRANCHES)) if states else []
     for number, branch in enumerate(ways, start=1):
@@ -53,11 +56,14 @@ def routes_of_a_point(problem: Problem, progress: Progress) -> Iterator[Route]:
 def cheapest_way(
     problem: Problem, formula: Formula, states: Sequence[str]
 ) -> tuple[Floats, dict[str, Floats]] | None:
-    """Rising times, and each state at them. None if the formula has no way, or too many modes."""
+    """The cheapest path of a point through a formula: rising times, and each state at them.
+
+    None if the formula cannot be met, or has too many modes.
+    """
     unfolding = _unfolded(problem, formula, _Lattice(problem, states, tuning.ROUTE_NODES[0]).grid)
     if unfolding is None or not unfolding.automaton.layers[0]:
         return None
-    # The work grows with the ways on, with the nodes, and with the moves that cross the lattice.
+    # The work grows with the transitions, the nodes, and the moves needed to cross the lattice.
     layers = unfolding.automaton.layers
     ways = np.mean([len({t.move for mode in each for t in mode.transitions}) for each in layers])
     nodes = tuning.ROUTE_NODES[1] / max(float(ways), 1.0) ** (len(states) / (len(states) + 1))
@@ -82,7 +88,7 @@ def _unfolded(problem: Problem, formula: Formula, grid: Grid) -> Unfolding | Non
 
 
 class _Lattice:
-    """About so many nodes, between which the plant takes a like time along each axis.
+    """A lattice of about `nodes` nodes, spaced so that a cell takes a similar time along each axis.
 
     Arrays over it are flat, with a rim of infinite cost. So a move is a shift of the whole array.
     """
@@ -100,13 +106,13 @@ class _Lattice:
         self.grid = Grid(
             tuple(replace(a, points=int(n)) for a, n in zip(axes, points, strict=True))
         )
-        self.speed = float((points / crossings).max())  # in cells a unit of time
+        self.speed = float((points / crossings).max())  # in cells per unit of time
         self._shape = tuple(points + 2)
         self.size = math.prod(self._shape)
         place = np.rint((start - [axis.low for axis in axes]) / self.grid.spacing).astype(int)
         self.start = int(np.ravel_multi_index(tuple(place.clip(0, points - 1) + 1), self._shape))
         strides = np.cumprod([1, *self._shape[:0:-1]])[::-1]
-        self.moves: dict[float, list[int]] = {}  # their shifts, by their length
+        self.moves: dict[float, list[int]] = {}  # the moves' shifts, by the length of the move
         for move in filter(any, product([-1, 0, 1], repeat=len(axes))):
             self.moves.setdefault(math.hypot(*move), []).append(int(strides @ move))
         self.rim = int(strides.sum())  # the longest shift
@@ -121,7 +127,7 @@ class _Lattice:
 
 
 def _unrolled(axis: Axis, start: float) -> Axis:
-    """A periodic axis as a whole turn to each side of the start. Conditions wrap it themselves."""
+    """Unrolls a periodic axis to a whole turn on each side of the start. Conditions wrap it."""
     turn = axis.length
     return Axis(axis.name, start - turn, start + turn, 2) if axis.periodic else axis
 
@@ -139,7 +145,7 @@ class _Graph:
         self._done = lattice.flat(0.0)
 
     def cheapest_path(self) -> tuple[list[float], list[int]]:
-        """The times of its moves, and the node after each."""
+        """The cheapest path's times, and its node at each."""
         layers, times = self._automaton.layers, self._automaton.times
         to_go: list[list[Costs]] = [[] for _ in range(len(layers) + 1)]
         choices = {}  # each mode's cheapest transition from each node
@@ -166,7 +172,7 @@ class _Graph:
         return clock, path
 
     def _costs_of_transitions(self, instant: int, later: list[Costs]) -> dict[Transition, Costs]:
-        """The least cost from each node on, for each transition of an instant."""
+        """The cost to go from each node, for each transition of an instant."""
         steps: dict[tuple[tuple[int, ...], int], Costs] = {((), ACCEPTING): self._done}
         costs = {}
         for taken in {
@@ -182,7 +188,7 @@ class _Graph:
     def _moves_from(
         self, node: int, instant: int, taken: Transition, later: list[Costs]
     ) -> list[int]:
-        """The nodes of the cheapest step, after the first. If it stays put, that is one node."""
+        """The nodes that the cheapest step from `node` moves to, or `[node]` if it stays put."""
         within, toll = list(self._within_moves(instant, taken, later)), self._held(instant, taken)
         moves = int(np.argmin([costs[node] + k * k for k, costs in enumerate(within)]))
         shifts = [(s, length) for length, each in self._lattice.moves.items() for s in each]
@@ -193,7 +199,7 @@ class _Graph:
         return nodes or [node]
 
     def _within_moves(self, instant: int, taken: Transition, later: list[Costs]) -> Iterator[Costs]:
-        """The least cost from each node on with no move in this step, with up to one, and so on."""
+        """Yields the cost to go from each node, with at most 0, 1, 2... moves in this step."""
         lattice, toll = self._lattice, self._held(instant, taken)
         costs = self._done if taken.target == ACCEPTING else later[taken.target]
         costs = costs + np.float32(tuning.STAY_WEIGHT) * toll
@@ -223,7 +229,7 @@ class _Graph:
         return self._tolls[key]
 
     def _toll_for(self, margin: Floats) -> Costs:
-        """From a margin in cells. Under one cell, a wall may lie on the way to the next node."""
+        """The toll for a margin in cells. Under one cell, a wall may lie before the next node."""
         widest = max(self._lattice.grid.shape)
         margin = np.nan_to_num(margin, nan=-widest).clip(-widest, widest)
         near = (self._room / np.maximum(margin, 1)) ** 2

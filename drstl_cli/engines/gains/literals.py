@@ -1,4 +1,4 @@
-"""All that a tube must keep to, as plain inequalities: the conditions' parts, and the limits."""
+"""The constraints on a tube as plain inequalities: the conditions' comparisons, and the limits."""
 
 from __future__ import annotations
 
@@ -37,25 +37,29 @@ _MOST_SPLITS = 3  # of one comparison, at its abs, min and max; each doubles its
 
 
 class Junction(NamedTuple):
-    """All or any of some parts. A number is a literal's."""
+    """A conjunction (`is_all`) or a disjunction. An integer part is the index of a literal."""
 
     is_all: bool
     parts: Sequence[Junction | int]
 
 
 def slab_widths(values: Floats) -> Floats:
-    """From margins shaped (point, literal). Two bound a slab if their sum is constant."""
+    """The width of the narrowest slab that each literal bounds, or infinity if there is none.
+
+    `values` is shaped (point, literal). Two literals bound a slab if their sum is constant.
+    """
     sums = values[:, :, None] + values[:, None]
     is_slab = (np.ptp(sums, axis=0) < 1e-6 * sums[0]) & (len(values) > 1)
     return np.asarray(sums[0].min(axis=1, where=is_slab, initial=np.inf))
 
 
 class Literals:
-    """Each literal is an expression that must not be negative.
+    """A problem's literals: the expressions in `margins`, each of which must not be negative.
 
-    The conditions' come first, then `ranges`, which hold until the formula is met, then `limits`,
-    which are the controls'. `read` has the states that the conditions read, and `walls` the
-    literals that read data.
+    Those of the formula's conditions come first. The slice `ranges` keeps the states within their
+    ranges and the data until the formula is met, and the slice `limits` bounds the controls. `read`
+    indexes the states that the conditions read, and `walls` the conditions' literals that read
+    data.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -74,7 +78,7 @@ class Literals:
         self.ranges = slice(first, len(self.margins))
         self.margins += [m for c in problem.controls if c.low < c.high for m in _sides(c)]
         self.limits = slice(self.ranges.stop, len(self.margins))
-        # A tube can be far thinner along a normal than its box is, so it follows each of these.
+        # A tube can be far thinner along a normal than its box, so track its width along each.
         keys = list(map(self._normal_key, self.margins))
         normals = {key: margin for key, margin in zip(keys, self.margins, strict=True) if key}
         self._oblique = list(normals.values())
@@ -85,7 +89,7 @@ class Literals:
         return len(self._oblique)
 
     def normals(self, x: Symbols, time: Symbols) -> Symbols:
-        """Those that lie along no axis, one a row."""
+        """The literals' normals that lie along no axis, at x and a time. Shaped (normal, state)."""
         point = ca.SX.sym("x", x.numel())
         variables = dict(zip(self._problem.state_names, entries(point), strict=True))
         values = column(Program(self._oblique)({**variables, TIME: time}, POINTS))
@@ -110,7 +114,8 @@ class Literals:
             }
             (value,) = Program([margin])({**forms, TIME: time}, estimate.backend)
             lows.append(estimate.range_of(form := estimate.form(value))[0])
-            if lookups(margin):  # a thin wall is never deep, so a long step would land in it
+            # A thin wall is never violated by much, so without this a long step would land in it.
+            if lookups(margin):
                 lows[-1] += tuning.WALL_STEEPNESS * ca.fmin(form.centre, 0)
         return column(lows)
 
@@ -120,7 +125,7 @@ class Literals:
         return self._split(strict_margin(condition), _MOST_SPLITS)
 
     def _split(self, margin: Expression, splits: int) -> Junction | int:
-        """An abs, a min or a max becomes a junction, as the optimiser would stall on its kink."""
+        """Splits at an abs, min or max into a junction, as the optimiser would stall on a kink."""
         for part in parts(margin) if splits else ():
             if not (isinstance(part, Call) and part.function in ("abs", "min", "max")):
                 continue
@@ -137,7 +142,7 @@ class Literals:
         return self.margins.index(margin)
 
     def _normal_key(self, margin: Expression) -> object:
-        """The same for margins whose normals are parallel. None for an axis, or for data."""
+        """A key that margins with parallel normals share. None along an axis, or for data."""
         states = self._problem.state_names
         if len(names(margin).intersection(states)) < 2 or lookups(margin):
             return None

@@ -18,7 +18,7 @@ class Regulator:
         steps, n, size = dynamics.shape
         self._dynamics = dynamics
         self.gains = np.zeros((steps, size - n, n))
-        self.curvatures = np.zeros((steps, size - n, size - n))  # of the cost to go, in u
+        self.curvatures = np.zeros((steps, size - n, size - n))  # the cost to go's Hessian in u
         cost = weights[-1, :n, :n]
         for step in reversed(range(steps if size > n else 0)):
             whole = dynamics[step].T @ cost @ dynamics[step] + weights[step]
@@ -28,7 +28,7 @@ class Regulator:
             cost = (cost + cost.T) / 2
 
     def reverse(self, by_gains: Floats) -> Floats:
-        """The gradient by the weights, from that by the gains.
+        """The gradient with respect to the weights, given that with respect to the gains.
 
         K is stationary, so with L = [I; K] and M = [A B]ᵀ P [A B] + W, the cost to go changes by
         Lᵀ dM L, and K by -M_uu⁻¹ (dM L)_u.

@@ -28,7 +28,7 @@ from drstl_cli.work import count, tallied
 
 
 class Model:
-    """A problem's dynamics, instants and literals, and a tube with the mission on its samples.
+    """The optimiser's model of a problem: its dynamics, instants, literals and tube.
 
     `stretches` linearises each stretch that has a decision, and `steps` the first step of each.
     """
@@ -36,7 +36,13 @@ class Model:
     def __init__(
         self, given: Problem, leaks: Floats = NO_LEAKS, level: float = 1.0, is_checked: bool = True
     ) -> None:
-        """Its `problem` is the `given` one, slowed by the `leaks` at about a `level`."""
+        """Builds the model of `given`, with a further state for each slow disturbance.
+
+        Args:
+            leaks: one for each disturbance, or none. See `checker/gains/slow.py`.
+            level: a typical level, which only scales those further states.
+            is_checked: whether the design is to be proved. If not, it may have more instants.
+        """
         self.given, self.leaks, problem = given, leaks, slowed(given, leaks, level)
         self.problem, self.plant, self.literals = problem, Plant(problem), Literals(problem)
         plant, literals = self.plant, self.literals
@@ -76,28 +82,29 @@ class Model:
 
     @cached_property
     def evaluations(self) -> int:
-        """The most that a round may take."""
+        """The most evaluations of the cost that a round of the optimiser may take."""
         with tallied() as tally:
             self.count_an_evaluation()
         return int(np.clip(tuning.WORK_OF_A_ROUND / tally.work, *tuning.EVALUATIONS))
 
     @cached_property
     def is_relaxed(self) -> bool:
-        """Whether the checker's tube is wider than the true one by more than rounding."""
+        """Whether f is not affine, so that the checker's tube has a linearisation error."""
         problem = self.problem
         inputs = frozenset(variable.name for variable in problem.variables)
         return not all(is_affine(rate, inputs) for rate in problem.dynamics)
 
     def heed(self, share: float, may_clip: bool) -> None:
-        """From now on, f is relaxed over this share of the tube.
+        """Sets the share of the tube's width over which f is relaxed from now on.
 
-        The proof allows for no clipping. A true run loses little if its commands' peaks are cut.
+        `may_clip` lets the commands' peaks saturate. The proof does not allow for that, but a true
+        run loses little by it.
         """
         self.tube.heed(share)
         self.sampler.unclipped = tuning.UNCLIPPED_FOR_A_TEST if may_clip else 1.0
 
     def count_an_evaluation(self) -> None:
-        """Forward and back."""
+        """Counts the work of one evaluation of the cost and its gradient."""
         stretches, rows = len(self.timing.repeats), self.tube.stage.widths + self.plant.remembered
         count("evaluation")
         count("stage", stretches)
@@ -125,7 +132,7 @@ class Model:
 
     @cached_property
     def finest(self) -> Floats:
-        """For each centred row, the narrowest slab that the formula asks of it, in its own unit."""
+        """The narrowest slab that bounds each measured state and command, in its own unit."""
         centres = np.zeros((len(self.times), self.centred))
         radii = np.zeros((len(self.times), self.centred + self.literals.normal_count))
         values, widths = self.margins(Sections(centres, radii))[1], []
@@ -135,21 +142,21 @@ class Model:
         return np.array(widths)
 
     def margins(self, sections: Sections) -> Floats:
-        """The least of each literal, shaped (sample, literal)."""
+        """Each literal's least value over each cross-section, shaped (sample, literal)."""
         margins = self._least(np.column_stack([*sections, self.times]))
-        # Nothing can change the start, and it may lie on a boundary.
+        # No variable moves the start, which may lie on a boundary, so only its sign counts.
         margins[0] = np.where(margins[0] > -1e-12, 1e30, -1e30)
         return margins
 
     def reverse(self, sections: Sections, by_margins: Floats) -> Sections:
         table = np.column_stack([*sections, self.times])
         gradient = np.zeros(table[:, :-1].shape)
-        for sample in np.flatnonzero(by_margins.any(axis=1)).tolist():  # most have room to spare
+        for sample in np.flatnonzero(by_margins.any(axis=1)).tolist():  # most are inactive
             gradient[sample] = self._slopes.reverse(table[sample], by_margins[sample])
         return Sections(*np.split(gradient, [self.centred], axis=1))
 
     def normals_at(self, x: Floats, time: float) -> Floats:
-        """Those of the literals that lie along no axis, one a row."""
+        """The literals' normals that lie along no axis, shaped (normal, state)."""
         return np.nan_to_num(self._normals(np.append(x, time))[1:].reshape(-1, len(x)))
 
     def frame(self, reference: Reference) -> Frame:
@@ -161,9 +168,9 @@ class Model:
         return Frame(np.array(list(map(self.normals_at, states, self.timing.times))), midway)
 
     def directions(self, normals: Floats) -> Floats:
-        """What the regulator may weigh at each knot, over what it measures and commands.
+        """The directions in (measured state, command) that the regulator may weigh at each knot.
 
-        They are the axes and the literals' normals, each as a share of its range.
+        They are the axes and the literals' normals, each divided by its half-range.
         """
         scales, n = self.plant.loop_scales, self.plant.states
         normals = normals / (abs(normals) @ self.plant.scales[:n] + 1e-300)[..., None]
@@ -172,7 +179,7 @@ class Model:
         return np.concatenate([axes, normals], axis=1)
 
     def _samples_a_stretch(self) -> int:
-        """More than one if a curved region, or a fast mode, could slip between them."""
+        """The samples per stretch: several if a curved region or a fast mode could be missed."""
         problem, timing = self.problem, self.timing
         states, longest = frozenset(problem.state_names), np.diff(timing.ticks[timing.knots]).max()
         is_curved = not all(is_affine(margin, states) for margin in self.literals.margins)

@@ -1,7 +1,7 @@
 """An observer for what the controller cannot measure, and the law that it makes with the gains.
 
 It is a Kalman filter, found as the dual of a regulator. Its covariances are more of the optimiser's
-weights, so it too is stable whatever they are. With m for what it has predicted of x - z, the
+weights, so it too is stable whatever they are. With m for its prediction of x - z, the
 estimate is m + L C (x - z - m). The gains act on that, and the model then predicts the next m.
 """
 
@@ -18,18 +18,18 @@ from drstl_cli.engines.gains.plant import Plant
 
 
 class Estimated(NamedTuple):
-    """The law of each stretch is outputs @ estimates."""
+    """A law with an observer, in factors: each stretch's matrix is outputs @ estimates."""
 
     dual: Regulator
     outputs: Floats  # from the estimated state and any last command, to the command and the next m
-    estimates: Floats  # from the tube's rows to those
+    estimates: Floats  # from the tube's rows to the estimated state and any last command
 
 
 class Filter:
-    """`count` is the number of its weights at each step."""
+    """A time-varying Kalman filter along a reference. It has `count` weights at each step."""
 
     def __init__(self, plant: Plant, dynamics: Floats, taken: Integers) -> None:
-        """`dynamics` has an [A B] for each step, of which one is `taken` for each stretch."""
+        """`dynamics` has an [A B] for each step. `taken` indexes the step used for each stretch."""
         self._plant, self._taken, n = plant, taken, plant.states
         is_kept = np.isfinite(plant.loop_scales[:n])  # an idle state is left out
         self._seen = np.flatnonzero(plant.is_seen & is_kept)
@@ -57,7 +57,7 @@ class Filter:
         self._first = self._to_outputs * radii**2 @ self._to_outputs.T
 
     def law(self, gains: Floats, weights: Floats) -> tuple[Floats, Estimated]:
-        """From the gains of each stretch, and the weights of each step."""
+        """Each stretch's law and its factors, from its gain and the filter's weights by step."""
         n, measured = self._plant.states, self._plant.measured
         costs = (self._directions * weights[..., None]).swapaxes(1, 2) @ self._directions
         costs[0] += self._first
@@ -71,7 +71,7 @@ class Filter:
         return outputs @ estimates, Estimated(dual, outputs, estimates)
 
     def reverse(self, found: Estimated, by_law: Floats) -> tuple[Floats, Floats]:
-        """The gradient by the gains and by the weights."""
+        """The gradients with respect to the gains and the weights, given that for the law."""
         n, m, measured = self._plant.states, self._plant.controls, self._plant.measured
         by_outputs = by_law @ found.estimates.swapaxes(1, 2)
         by_gains = by_outputs[:, :m] + self.effects.swapaxes(1, 2) @ by_outputs[:, m:]

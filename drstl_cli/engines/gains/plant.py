@@ -25,10 +25,14 @@ from drstl_cli.symbolic.functions import Compiled, Symbols, column, symbols
 
 
 class Plant:
-    """`measured` counts what a regulator reads: the states, and any delayed command. If some state
-    is not `is_seen`, an observer has `remembered` an estimate of each. The tube's `rows` are both.
+    """A problem's dynamics, with their dimensions and scales.
 
-    `normals` are those of the nonlinear functions' arguments that lie along no axis, one a row.
+    `states` and `controls` are counts. `measured` counts what a regulator reads: the states, and
+    any delayed command. `remembered` counts an observer's estimates: one for each state if a state
+    that matters is unmeasured, and otherwise none. The tube has `rows` = `measured` + `remembered`.
+
+    `normals`, shaped (normal, state), belong to the nonlinear functions' arguments that are affine
+    in several states.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -43,7 +47,7 @@ class Plant:
         ranges = np.array(
             [(a.low, a.high) for a in problem.axes] + [(c.low, c.high) for c in problem.controls]
         )
-        # Of the states, and then of the controls.
+        # The midpoints and half-ranges of the states, and then of the controls.
         self.middles, self.scales = ranges.mean(axis=1), np.ptp(ranges, axis=1) / 2
         self.is_free = self.scales[self.states :] > 0  # whether a control has a range to move in
         self.scales[self.scales == 0] = 1.0
@@ -54,13 +58,13 @@ class Plant:
 
     @cached_property
     def loop_scales(self) -> Floats:
-        """Of what the controller measures, and then of its command. An idle state's is infinite."""
+        """The half-ranges of the measured state and the command. An idle state's is infinite."""
         scales = np.concatenate([self.scales[: self.measured], self.scales[self.states :]])
         scales[: self.states][idle_states(self.problem)] = math.inf
         return scales
 
     def disturbances(self, level: Symbols) -> tuple[list[Symbols], list[Symbols]]:
-        """Their middles and their radii."""
+        """The midpoints and the radii of the disturbances at a level."""
         ends = [d.interval(level) for d in self.problem.disturbances]
         return [(low + high) / 2 for low, high in ends], [(high - low) / 2 for low, high in ends]
 
@@ -72,7 +76,7 @@ class Plant:
         time: Symbols,
         closest: Symbols,
     ) -> tuple[Symbols, Symbols, Symbols]:
-        """f over a set of (x, u, d): its centre, its slopes and its error.
+        """Linearises f over a set of (x, u, d). Returns its centre, its slopes and its error.
 
         `thinness` is the set's width along each of the `normals`, as a share of its box's.
         """
@@ -89,7 +93,7 @@ class Plant:
 
     @cached_property
     def paces(self) -> Paces:
-        """Typical ones, over the ranges."""
+        """The plant's typical rates: the 75th percentile over the state and control ranges."""
         times = np.linspace(0, horizon(self.problem.formula), tuning.PROBES)
         return self.paces_at(self.probes, times, 75)
 
@@ -102,12 +106,12 @@ class Plant:
         )
 
     def paces_at(self, points: Floats, times: Floats, percentile: float) -> Paces:
-        """Over some values of (x, u), one a row."""
+        """A percentile of the plant's rates over `points`, which has a value of (x, u) a row."""
         found = np.array([self._with_slopes(row) for row in np.column_stack([points, times])])
         rates, jacobians = np.split(np.nan_to_num(found, posinf=0, neginf=0), [self.states], axis=1)
         modes = np.linalg.eigvals(jacobians.reshape(-1, self.states, self.states))
         crossing = abs(rates) / (2 * self.loop_scales[: self.states])
-        # A state that settles within any step that can be afforded does not run away.
+        # A state that settles within the shortest affordable step does not cross its range.
         settling = -jacobians[:, :: self.states + 1] * horizon(self.problem.formula)
         crossing[settling > tuning.DECISIONS[2]] = 0
         return Paces.of(crossing, modes, percentile)

@@ -1,4 +1,4 @@
-"""Many like steps at once: a matrix's power, and the sums of its powers in bins of growing size."""
+"""Many equal steps at once: a matrix's power, and sums of its powers in bins of growing size."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ from drstl_cli.checker.boxes import Floats
 
 
 class Powers:
-    """`whole` is M^count. `bins` has the sums of M^j over j = 0, 1, 2 to 3, 4 to 7, and so on.
+    """A power of a matrix M, and sums of its lower powers.
 
-    Both are read from powers of the block matrix [[M, 0], [I, I]], in about 2 log2(count) products.
+    `whole` is M^count, and `total` the sum of M^j over j < count. `bins` splits that sum into j =
+    0, 1, 2 to 3, 4 to 7, and so on. All are read from powers of the block matrix [[M, 0], [I, I]],
+    in about 2 log2(count) products.
     """
 
     def __init__(self, matrix: Floats, count: int) -> None:
@@ -27,7 +29,7 @@ class Powers:
         self.bins[1:] -= self.bins[:-1].copy()
 
     def reverse(self, by_whole: Floats, by_bins: Floats) -> Floats:
-        """The gradient by the matrix."""
+        """The gradient with respect to M, given those with respect to `whole` and `bins`."""
         n, blocks = len(by_whole), self._blocks
         by_blocks = dict(zip(blocks, np.zeros((len(blocks), 2 * n, 2 * n)), strict=True))
         by_sums = by_bins.copy()

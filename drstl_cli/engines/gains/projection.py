@@ -31,7 +31,10 @@ from drstl_cli.stl.parser import TRUE
 
 
 def states_to_route(problem: Problem) -> list[str]:
-    """Those that the obstacles read, and then the goals. None if there is no way to choose."""
+    """The states to route a point in, at most three: first those that obstacles read, then goals.
+
+    Empty if the formula leaves no choice of route.
+    """
     by_obstacles, by_all = Counter[str](), Counter[str]()
     for condition in map(in_literals, conditions_of(problem.formula)):
         for part in walk(condition):
@@ -51,7 +54,7 @@ def states_to_route(problem: Problem) -> list[str]:
 
 
 def branches(formula: Formula, is_goal: bool = False) -> Iterator[Formula]:
-    """The formula with one part of each disjunction, but for those that are held over time."""
+    """Yields the formula with one part of each disjunction, except for those held over time."""
     if isinstance(formula, Or) and (is_goal or not is_condition(formula)):
         for part in formula.parts:
             yield from branches(part, is_goal)
@@ -69,7 +72,10 @@ def branches(formula: Formula, is_goal: bool = False) -> Iterator[Formula]:
 
 
 def projected(formula: Formula, kept: frozenset[str], end: float) -> Formula:
-    """A formula in normal form, less what reads other variables or comes after an end."""
+    """Drops comparisons that read variables not `kept`, and cuts each Always short at `end`.
+
+    The formula must be in normal form.
+    """
     formula = in_literals(formula) if is_condition(formula) else formula
     if isinstance(formula, Atom | Not):
         return formula if names(margin(formula)) <= kept else TRUE

@@ -24,10 +24,11 @@ class Reference(NamedTuple):
 
 
 class Substeps:
-    """The integrator's, over spans in each of which one command is given.
+    """The integrator's substeps over some spans of time, each of which has one command.
 
-    `table` has a row for each: whether it begins a span, its start, its length, and the new
-    command's share. `firsts` are the rows that begin the spans, and one past the last.
+    A row of `table` is a substep: whether it begins a span, its start, its length, and 1 if the new
+    command acts (0 during the delay). `firsts` indexes the rows that begin the spans, and one past
+    the last row.
     """
 
     def __init__(self, plant: Plant, starts: Floats, ends: Floats, cuts: Floats) -> None:
@@ -83,7 +84,7 @@ class Nominal:
         self._start = np.array([*plant.start, *idle * (1 + plant.problem.loop.is_delayed)])
 
     def __call__(self, level: float, reference: Reference, tracking: Floats) -> Floats:
-        """The measured state and the command, at the start and after each substep."""
+        """The run's measured state and command, at the start and after each substep."""
         count("substep operation", len(self._scan.table) * self._plant.operations)
         levels, gains = np.full((len(tracking), 1), level), tracking.reshape(len(tracking), -1)
         self._scan.table[:, self._plant.controls] = level
@@ -92,7 +93,7 @@ class Nominal:
         return self._scan(self._start)
 
     def reverse(self, by_path: Floats) -> tuple[float, Floats]:
-        """The gradient by the level, and by the reference's controls."""
+        """The gradients with respect to the level and the reference's controls."""
         by_rows = self._scan.reverse(by_path)[1]
         return float(by_rows[:, -1].sum()), by_rows[self.substeps.firsts[:-1], :-1]
 
@@ -104,7 +105,7 @@ class Nominal:
 
 
 class Linearisation:
-    """The undisturbed motion over some spans, each from a start of its own."""
+    """The undisturbed motion and its Jacobians over some spans, each from a start of its own."""
 
     def __init__(self, plant: Plant, starts: Floats, ends: Floats, cuts: Floats) -> None:
         self._plant, self._substeps = plant, Substeps(plant, starts, ends, cuts)

@@ -10,10 +10,10 @@ from drstl_cli.engines.gains.sections import Sections
 
 
 def roughness(plant: Plant, sections: Sections, by_sections: Sections) -> float:
-    """Its gradient is added to `by_sections`.
+    """Returns the cost of large steps in the command, and adds its gradient to `by_sections`.
 
-    It counts against the logarithm of the level, and stays below `SMOOTHING_PRICE`. So no more than
-    that share of the level is given for smoother commands.
+    The cost counts against the logarithm of the level, and stays below `SMOOTHING_PRICE`. So at
+    most that share of the level is traded for smoother commands.
     """
     ranges, own = 2 * plant.scales[plant.states :], slice(plant.measured, None)
     steps = np.diff(sections.centres[:, own], axis=0) / ranges

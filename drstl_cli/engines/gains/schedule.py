@@ -24,7 +24,11 @@ from drstl_cli.search.reports import Route
 
 
 def funnel_of(model: Model, design: Design, variant: Variant, plan: Way) -> Funnel:
-    """That of a variant which has no changes, and was the last to be evaluated."""
+    """The certificate for a variant.
+
+    The variant must be the last that was evaluated, and have no changes to the reference's
+    controls.
+    """
     plant, timing, gains = model.plant, model.timing, variant.gains[: model.timing.decided]
     settling = _settling(model, variant) if timing.settling else 0
     asked = np.flatnonzero((plan.guards | np.roll(plan.holds, 1, axis=0)).any(axis=1)).max(
@@ -73,8 +77,10 @@ def funnel_of(model: Model, design: Design, variant: Variant, plan: Way) -> Funn
 
 
 def _cuts_near_walls(model: Model, states: Floats, substeps: int) -> list[float]:
-    """Further ends of the checker's substeps. It tests a map on the box round all of a substep, so
-    the motion in one must be small against the room. `states` are the reference's, at each tick.
+    """Further times at which the checker's substeps should end, near a map's walls.
+
+    The checker tests a map on the box round a whole substep, so the motion in a substep must be
+    small against the clearance. `states` has the reference's state at each tick.
     """
     ticks, walls, cuts = model.timing.ticks, model.literals.walls, list[float]()
     for tick, (start, end) in enumerate(pairwise(states) if walls else ()):
@@ -94,7 +100,7 @@ def _cuts_near_walls(model: Model, states: Floats, substeps: int) -> list[float]
 
 
 def _at_rest(model: Model, reference: Reference, knot: int) -> Reference:
-    """From a knot on, the states that the formula reads stay where they are, if they can."""
+    """Refits a reference so that, from a knot on, the formula's states stay put if they can."""
     names, state = model.problem.state_names, reference.states[knot]
     route = Route("at rest", np.zeros(1), {names[n]: state[[n]] for n in model.literals.read})
     before = Reference(*(table[: knot + 1] for table in reference))
@@ -102,7 +108,7 @@ def _at_rest(model: Model, reference: Reference, knot: int) -> Reference:
 
 
 def _held_from(log_weights: Floats) -> Floats:
-    """Their constant part, which serves where nothing has shaped the rest."""
+    """The constant part of the log weights, for times at which the rest was not optimised."""
     return np.vstack([log_weights[:1], 0 * log_weights[1:]])
 
 
@@ -120,7 +126,10 @@ def _at_every_tick(model: Model, plan: Way) -> tuple[Flags, Flags]:
 
 
 def _settling(model: Model, variant: Variant) -> int:
-    """The steps in which the last decision forgets nearly all of a start within its tube."""
+    """The number of steps in which the repeated last decision damps out nearly any start.
+
+    Deviations are measured against the radii of the last cross-section.
+    """
     scales = model.plant.loop_scales[: model.plant.measured]
     radii = np.maximum(variant.sections.radii[-1, : len(scales)], 1e-6 * scales)
     radii, scales = (np.append(x, x[: model.plant.remembered]) for x in (radii, scales))
@@ -128,6 +137,6 @@ def _settling(model: Model, variant: Variant) -> int:
     matrix = model.tube.last_matrix[np.ix_(kept, kept)] * radii[kept] / radii[kept, None]
     steps: list[int] = np.unique(np.geomspace(*CHECKED_SETTLING, 32).astype(int)).tolist()
     left = [abs(np.linalg.matrix_power(matrix, n)).sum(axis=1).max(initial=0) for n in steps]
-    # A state that rests never forgets, so the least that is left may be far from 0.
+    # A state whose rate is 0 never decays, so even the least of `left` may be far from 0.
     enough = FORGOTTEN + np.nanmin([*left, np.inf]) * (1 + FORGOTTEN)
     return next((n for n, share in zip(steps, left, strict=True) if share <= enough), steps[-1])

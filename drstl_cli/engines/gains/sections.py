@@ -14,21 +14,24 @@ from drstl_cli.engines.gains.tube import Knots, Tube
 
 
 class Sections(NamedTuple):
-    """One a row; or a gradient by them. The command is that of the stretch which leads there."""
+    """A funnel's cross-sections, one a sample; or a gradient with respect to them.
 
-    centres: Floats  # of what is measured, and of the command
-    radii: Floats  # the same, and then the thinness along each of the literals' normals
+    A sample's command is that of the stretch which leads to it.
+    """
+
+    centres: Floats  # of the measured state, and of the command
+    radii: Floats  # the same; then the width along each literal's normal, as a share of the box's
 
 
 class Frame(NamedTuple):
-    """Directions in which a tube is measured. They go with a reference, and have no gradient."""
+    """Directions in which a tube is measured. They are fixed by a reference, with no gradient."""
 
     normals: Floats  # of the literals, shaped (knot, normal, state)
-    midway: Floats  # with a delay, the states when a command starts to act
+    midway: Floats  # with a delay, the states' Jacobian at the time when a command starts to act
 
 
 class Sampler:
-    """Joins the reference and the tube about it. `samples` has each knot's place among `times`."""
+    """Samples the reference and the tube about it. `samples` has each knot's index in `times`."""
 
     def __init__(self, plant: Plant, timing: Timing, tube: Tube, each: int) -> None:
         """There are `each` samples in a stretch, or one for each step if that is fewer."""
@@ -69,7 +72,7 @@ class Sampler:
         """The sections, and the reference's path.
 
         Args:
-            reference, tracking: what the reference is steered to, and by which gains.
+            reference, tracking: what the nominal run is steered to, and the gains that steer it.
             law: each stretch's gain, with any observer's below it; shaped (stretch, output, row).
         """
         n, measured = self._plant.states, self._plant.measured
@@ -99,7 +102,7 @@ class Sampler:
         return Sections(np.hstack(centres), np.hstack(radii)), path
 
     def reverse(self, by_sections: Sections) -> tuple[float, Floats, Floats]:
-        """The gradient by the level, the reference's controls and the law, after `forward`."""
+        """The gradients of the last `forward` by the level, the reference's controls and `law`."""
         knots, gains, normals, is_at_end, boxes, thinness, rows = self._last
         n, m, measured = self._plant.states, self._plant.controls, self._plant.measured
         by_centres, by_commands = np.split(by_sections.centres, [measured], axis=1)
@@ -141,7 +144,10 @@ class Sampler:
         return totals
 
     def _directions(self, gains: Floats, normals: Floats, midway: Floats) -> tuple[Floats, Floats]:
-        """Those of a stage's radii, then the gain of the stretch before, and then the normals."""
+        """The directions of the tube's radii at each knot, and the sensor error along each.
+
+        In order: a stage's radii, the gain of the stretch before, and the literals' normals.
+        """
         plant, n, measured = self._plant, self._plant.states, self._plant.measured
         widths, changes = self._tube.stage.widths, self._tube.stage.changes
         directions = np.zeros((len(normals), self._earlier.stop + normals.shape[1], plant.rows))
@@ -158,7 +164,7 @@ class Sampler:
         return directions, noise
 
     def _rows_of_the_gain(self) -> list[tuple[slice, slice]]:
-        """Each block of directions that has the gains, with the knots at which it does."""
+        """The blocks of directions that contain the gains, each with the knots at which it does."""
         change = slice(self._command.stop, self._command.stop + self._tube.stage.changes)
         blocks = [(self._command, slice(-1)), (self._earlier, slice(1, None))]
         return blocks + [(change, slice(-1))] * bool(self._tube.stage.changes)

@@ -1,4 +1,4 @@
-"""The size of a funnel's tube, as it shows before anything large is built."""
+"""Estimates a funnel's memory before anything large is built."""
 
 from __future__ import annotations
 
@@ -15,9 +15,11 @@ from drstl_cli.validation.tuning import SMALLEST_BATCH
 
 
 class Size(NamedTuple):
+    """The counts that decide how much memory a funnel takes."""
+
     decisions: int
     rows: int  # the directions along which the tube is measured
-    entries: int  # of the generators, the gains and the rollouts
+    entries: int  # floats in the generators, the gains and the rollouts
 
     @classmethod
     def of(cls, plant: Plant, literals: Literals, timing: Timing) -> Size:
@@ -39,7 +41,7 @@ class Size(NamedTuple):
         return BASE_BYTES + 8 * self.entries + tuning.BYTES_A_SYMBOL * self.rows**2
 
     def check(self) -> None:
-        """Raises TooLargeError if it will not fit."""
+        """Raises TooLargeError if the funnel will not fit in memory."""
         if self.memory_bytes > USABLE_SHARE * (limit := memory_limit()).size:
             raise TooLargeError(
                 f"a funnel of {self.decisions:,} decisions needs about "

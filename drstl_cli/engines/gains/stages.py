@@ -1,7 +1,7 @@
 """The optimiser's model of the checker over one step, for deviations from the reference.
 
-From the tube's widths it gives the closed loop's matrix, the shift of the centre that the
-linearisation brings, and the new generators.
+From the tube's widths it gives the closed loop's matrix, the shift of the centre due to the
+linearisation, and the new generators.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ _CONSTANTS = 7  # the inputs that come before the probes
 
 
 class Stage:
-    """Its inputs are, in this order:
+    """One step of the tube, as a differentiable `function`. Its inputs are, in this order:
 
     - the tube's radii along what is measured, the command, its change, the states when the command
       starts to act, and the plant's normals;
@@ -31,8 +31,8 @@ class Stage:
     - the step, the checker's substep, the stretch's length, the steps in it, whether the reference
       is held still, and some `probes` of time with their weights.
 
-    Its outputs are over the tube's rows: the transposed matrix, the shift, and the
-    generators, of which the last `ball` share a ball.
+    Its outputs are vectors over the tube's rows: the closed loop's transposed matrix, the shift,
+    and the new generators. The last `ball` of those are bounded together by a 2-norm.
     """
 
     def __init__(self, plant: Plant, longest: float, probes: int, padding: float) -> None:
@@ -107,8 +107,10 @@ class Stage:
         times: Symbols,
         weights: Symbols,
     ) -> tuple[Symbols, Symbols, Symbols, list[Symbols], Symbols]:
-        """f less the reference's own rate, in the mean over some times: its constant, its slopes by
-        x and u, a generator for each disturbance, and its error.
+        """Linearises f minus the reference's own rate, as a weighted mean over `times`.
+
+        Returns the constant, the slopes in x and in u, a generator for each disturbance, and the
+        linearisation error.
         """
         plant, n, size = self._plant, self._plant.states, point.numel()
         calm, reach = plant.disturbances(level)
@@ -126,7 +128,7 @@ class Stage:
 
 
 def _integral(matrix: Symbols, length: Symbols, doublings: int) -> Symbols:
-    """∫ exp(s A) ds: to third order over a piece, which is then doubled so many times."""
+    """∫ exp(s A) ds over [0, length], by a third-order series that is doubled `doublings` times."""
     one, piece = ca.SX.eye(matrix.shape[0]), length / 2**doublings
     integral = piece * (one + piece / 2 * matrix @ (one + piece / 3 * matrix))
     for _ in range(doublings):

@@ -31,26 +31,29 @@ from drstl_cli.symbolic.points import POINTS
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """For ever, the last decision is a stretch of its own, and further ones repeat it."""
+    """A funnel's ticks and stretches.
 
-    ticks: Floats  # of the decisions, and the end of the last step
-    knots: Integers  # the ticks that bound the stretches
+    In a mission for ever, the last decision is a stretch of its own, and further ones repeat it.
+    """
+
+    ticks: Floats  # the times of the decisions, and the end of the last step
+    knots: Integers  # the indices of the ticks that bound the stretches
     settling: tuple[int, ...]  # for ever, the steps in each further stretch
-    events: Floats
+    events: Floats  # the times between ticks at which f jumps or pulses
 
     @property
     def decided(self) -> int:
-        """The stretches that have decisions of their own."""
+        """The number of stretches that have decisions of their own."""
         return len(self.knots) - 1
 
     @cached_property
     def repeats(self) -> Integers:
-        """The steps in each stretch."""
+        """The number of steps in each stretch."""
         return np.array([*np.diff(self.knots), *self.settling])
 
     @cached_property
     def times(self) -> Floats:
-        """Those that bound the stretches."""
+        """The times that bound the stretches."""
         last = self.ticks[-1] - self.ticks[-2]
         return np.append(self.ticks[self.knots], self.ticks[-1] + last * np.cumsum(self.settling))
 
@@ -70,8 +73,13 @@ class Timing:
 
 
 def timing_of(plant: Plant, literals: Literals, is_checked: bool = True) -> Timing:
-    """Both steps and stretches are short against the mission and against the plant's own pace, as
-    far as the loop allows and their number can be afforded. More can, unless it `is_checked`.
+    """Chooses a funnel's ticks and stretches.
+
+    Both are short against the mission and the plant's time scales, as far as the loop's period and
+    delay allow and their number can be afforded.
+
+    Args:
+        is_checked: whether the funnel is to be proved. If not, more of both can be afforded.
     """
     problem, end = plant.problem, horizon(plant.problem.formula)
     tick, paces = problem.settings.period, Paces() if problem.is_discrete else plant.paces
@@ -112,8 +120,10 @@ def timing_of(plant: Plant, literals: Literals, is_checked: bool = True) -> Timi
 
 
 def _knots(problem: Problem, step: float, repeats: int) -> tuple[float, ...]:
-    """About `repeats` steps apart. They divide any nested windows, if a stretch of about that
-    length does. Otherwise those windows are rounded the safe way, by a small share of themselves.
+    """The times of the knots, about `repeats` steps apart.
+
+    They divide any nested windows, if a stretch of about that length can. Otherwise those windows
+    are rounded the safe way, by a small share of their length.
     """
     formula = problem.formula
     for count in repeats, math.ceil(1.3 * repeats):
@@ -138,7 +148,7 @@ def _slab_crossing(plant: Plant, literals: Literals) -> float:
 
 
 def _ticks_within(problem: Problem, start: float, end: float, step: float) -> Floats:
-    """From a stretch's start, without its end."""
+    """The ticks of one stretch, including its start but not its end."""
     count = max(round((end - start) / step), 1)
     if tick := problem.settings.period:
         first, last = round(start / tick), math.ceil(end / tick - 1e-6)

@@ -2,7 +2,7 @@
 
 One step stands for all those of a stretch. Generators of one source are added up once they have
 aged, as they are then nearly parallel: first those of a stretch, and in the end all of them. So a
-pass takes a time in proportion to the stretches. That sum is no bound, but nothing here is trusted.
+pass is linear in the number of stretches. The sum is not an enclosure, but nothing here is trusted.
 """
 
 from __future__ import annotations
@@ -20,15 +20,18 @@ from drstl_cli.engines.gains.timing import Timing
 
 
 class Knots(NamedTuple):
-    """A tube at the ends of the stretches, one a row; or a gradient by that."""
+    """A tube at the ends of the stretches, one a row; or a gradient with respect to it."""
 
     offsets: Floats  # of its centre from the reference
     radii: Floats  # along each of the directions that it was given
 
 
 class Tube:
-    """Its rows are the centre, the start's generators, and then blocks of a stage's generators: the
-    bins of the last stretch, the sum of the oldest stretches, and a ring of those in between.
+    """Propagates an estimate of the reachable set, as a zonotope, from knot to knot.
+
+    The zonotope is an array of row vectors: the centre, the start's generators, and then blocks of
+    a stage's generators. The blocks are the bins of the last stretch, the sum of the oldest
+    stretches, and a ring buffer of the stretches in between.
     """
 
     def __init__(self, plant: Plant, timing: Timing, checked: float, padding: float) -> None:
@@ -60,7 +63,8 @@ class Tube:
         self.generators = sum(self._counts)  # over all the stretches
 
     def forward(self, given: Floats, directions: Floats, noise: Floats) -> Knots:
-        """
+        """The tube's offset and radii at every knot.
+
         Args:
             given: each stretch's inputs to its stage, from the level to the gain.
             directions: shaped (knot, direction, row). The first are those of a stage's radii.
@@ -92,7 +96,7 @@ class Tube:
         return found
 
     def reverse(self, by_knots: Knots) -> tuple[Floats, Floats, Floats]:
-        """The gradient by each argument of the last `forward`."""
+        """The gradient with respect to each argument of the last `forward`."""
         stage, n, fresh, size = self.stage, self._size, self._fresh, self.stage.generators
         by_noise, by_directions = by_knots.radii.copy(), np.empty(self._directions.shape)
         by_given = np.empty(self._table[:, self._given].shape)
@@ -126,16 +130,16 @@ class Tube:
         return by_given, by_directions, by_noise
 
     def heed(self, share: float) -> None:
-        """From now on, f is relaxed over only this share of the tube."""
+        """Sets the share of the tube's width over which f is relaxed from now on."""
         self._table[:, self._given.stop] = share
 
     def relax_curves(self, is_closest: bool) -> None:
-        """From now on about their closest lines, or else about their chords."""
+        """Sets whether curves are relaxed about their closest lines, or about their chords."""
         self._table[:, self._given.stop + 1] = is_closest
 
     @property
     def last_matrix(self) -> Floats:
-        """The closed loop's over one step of the last stretch, after `forward`."""
+        """The closed loop's matrix over one step of the last stretch, after `forward`."""
         return self.stage.function(self._table[-1]).reshape(-1, self._size)[: self._size].T
 
     def _slot(self, knot: int) -> slice:
@@ -143,7 +147,10 @@ class Tube:
         return slice(first, first + self.stage.generators)
 
     def _observed(self, rows: Floats, knot: int, found: Knots) -> Floats:
-        """Fills in one knot. Gives the slope of each radius by each generator's length along it."""
+        """Fills in one knot of `found`.
+
+        Returns the derivative of each radius by each generator's component along its direction.
+        """
         along, ball = rows @ self._directions[knot].T, self.stage.ball
         along[0] = 0
         pulls = np.sign(along)
@@ -158,7 +165,7 @@ class Tube:
 
 
 def _start_of(plant: Plant) -> tuple[Floats, Floats]:
-    """The first centre and generators, one a row; and what a level of 1 adds to them."""
+    """The initial centre and generators at level 0, one a row; and their growth per unit level."""
     problem, tables = plant.problem, []
     slow = {f"slow {d.name}": d for d in problem.disturbances}
     for level in 0.0, 1.0:
@@ -172,7 +179,11 @@ def _start_of(plant: Plant) -> tuple[Floats, Floats]:
 
 
 def _probes(timing: Timing) -> Floats:
-    """For each stretch, the middles of the pieces between its events; then their shares."""
+    """The times at which f is relaxed in each stretch, and then their weights; a row a stretch.
+
+    The times are the middles of the pieces between events, and the weights their shares of its
+    length.
+    """
     edges = np.union1d(timing.times, timing.events)
     pieces = np.split(
         np.column_stack([edges[:-1], edges[1:]]), edges.searchsorted(timing.times[1:-1])

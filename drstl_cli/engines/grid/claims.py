@@ -20,10 +20,10 @@ class Claim(NamedTuple):
     bound: float
     margin: float  # the least value over the initial set at that level, in cells
     slope: float  # cells of margin lost for each unit of the bound nearby; infinite if unknown
-    coarse: float | None = None  # about the claim of a grid with half the points, if one was solved
+    coarse: float | None = None  # roughly the claim with half the points, if that grid was solved
 
     def advice(self, problem: Problem) -> str:
-        """What may bring a bound that is well below this claim nearer to it."""
+        """Advice for the user on how to raise a bound that is well below this claim."""
         if blurred := problem.blurred_states:
             return f"the sensor's error in {', '.join(blurred)} spans a cell, so reduce that first"
         if self.coarse and self.bound <= self.coarse * (1 + tuning.ROUGHLY):
@@ -45,10 +45,14 @@ def largest_winning(
 ) -> Claim | None:
     """The largest level whose margin is not negative, or None if even `floor` loses.
 
-    The bracket grows from `guess` by the factor `growth`, which rises to 2. A margin of minus
-    infinity says only that the level loses. `known` has levels with their margins, and `slope` is a
-    guess at that of the claim. It stops early once the bracket is `close_enough`, as a share, or
-    lies wholly below a level that is `proved` by other means.
+    Args:
+        margin_at: the margin at a level. Minus infinity says only that the level loses.
+        guess: the level from which the bracket grows.
+        growth: the bracket's first factor of growth, which then rises to 2.
+        known: pairs of a level and its margin that were found earlier.
+        slope: a guess at `Claim.slope`.
+        close_enough: the bracket's relative width at which the search stops early.
+        proved: gives any level proved by other means. A bracket wholly below it ends the search.
     """
     wins = sorted(tried for tried in known if tried[1] >= 0)
     losses = sorted((tried for tried in known if tried[1] < 0), reverse=True)
@@ -85,7 +89,7 @@ def largest_winning(
             if is_close or high < guess * 2**-MOST_DOUBLINGS or (low and high <= (proved() or 0)):
                 return Claim(*wins[-1], _slope(wins, losses))
             gaps.append((high - low, min(wins[-1][1], -losses[-1][1])))
-            # The margin is often flat or kinked, so a secant that stalls gives way to bisection.
+            # The margin is often flat or kinked, so bisect when the secant steps stall.
             stalled = len(gaps) > 2 and all(
                 now >= then / 2 for now, then in zip(gaps[-1], gaps[-3], strict=True)
             )
@@ -106,7 +110,7 @@ def _slope(wins: list[tuple[float, float]], losses: list[tuple[float, float]]) -
 
 
 def _estimate(wins: list[tuple[float, float]], losses: list[tuple[float, float]]) -> float | None:
-    """The secant through the two margins nearest to zero, or else the one across the bracket."""
+    """The root of the secant through the two margins nearest zero, or else across the bracket."""
     nearest = sorted(wins[-2:] + losses[-2:], key=lambda tried: abs(tried[1]))[:2]
     root = _root(*sorted(nearest))
     if root is not None and wins[-1][0] <= root < losses[-1][0]:
@@ -115,7 +119,7 @@ def _estimate(wins: list[tuple[float, float]], losses: list[tuple[float, float]]
 
 
 def _root(first: tuple[float, float], second: tuple[float, float]) -> float | None:
-    """Where the line through two margins crosses zero, if it falls."""
+    """The level at which the line through two margins crosses zero. None unless the line falls."""
     (low, above), (high, below) = first, second
     if not math.isfinite(below) or above <= below or above < 1e-6:
         return None

@@ -24,14 +24,15 @@ def binding_ranges(
     claimed: float,
     wins: Callable[[Problem, float], bool],
 ) -> list[str] | None:
-    """Those that rollouts come near, if a clearly higher level is won once they are wider.
+    """The names of the states whose ranges limit the bound, or None if that takes too long to find.
+
+    A range does if rollouts come near its end, and a clearly higher level is won once it is wider.
 
     Args:
-        rows: the value functions in a pass, over all instants.
+        rows: the number of value functions in a pass, over all instants.
         extent: the least and the greatest state of the rollouts, shaped (2, axis, instant).
+        claimed: the level that is claimed with the present ranges.
         wins: whether a problem is won at a level.
-
-    None if that would take too long to find out.
     """
     problem = discretisation.problem
     actuated = Dynamics(problem).directly_actuated
@@ -63,6 +64,7 @@ def binding_ranges(
 
 
 def advice_on_ranges(names: list[str]) -> str:
+    """The warning that the ranges of the named states limit the bound."""
     ranges, marks = (
         " or ".join(f"grid.{name}.{key}" for name in names) for key in ("range", "limit")
     )
@@ -77,7 +79,7 @@ def _may_widen(axis: Axis) -> bool:
 
 
 def _widened(axis: Axis, low: float, high: float) -> Axis:
-    """By whole cells, at each end that states from `low` to `high` come near."""
+    """The axis, widened by whole cells at each end that states from `low` to `high` come near."""
     if not _may_widen(axis):
         return axis
     cells = math.ceil(tuning.WIDER_RANGE * (axis.points - 1))

@@ -39,7 +39,7 @@ def work_of_a_pass(discretisation: Discretisation, rows: float) -> float:
         steps = min(rows, len(discretisation.times)) * scheme.substeps
         work += steps * layout.rows * flows * tuning.WORK_OF_A_FLOW * (1 + 2 * fields)
     if any(TIME in names(margin(each)) for each in _held(discretisation.problem.formula)):
-        steps = min(rows, len(discretisation.times))  # and so is the clearance to what moves
+        steps = min(rows, len(discretisation.times))  # moving walls: new clearances at each step
         work += steps * discretisation.grid.nodes * pairs * tuning.WORK_OF_A_CLEARANCE
     return work
 
@@ -59,7 +59,7 @@ def _held(formula: Formula) -> Iterator[Formula]:
 
 
 def memory_needed(discretisation: Discretisation, modes: int) -> float:
-    """Peak bytes: a few slices for each live mode, the tables, and the fields and maps."""
+    """Peak bytes: a few slices for each of `modes` live modes, the tables, the fields and maps."""
     scheme, nodes = discretisation.scheme(discretisation.natural_bound), discretisation.grid.nodes
     layout = Layout(discretisation.grid, scheme.dynamics.read)
     feet = layout.rows * len(scheme.disturbances) * (8 + 2 * len(layout.order))
@@ -79,7 +79,7 @@ def _data_bytes(discretisation: Discretisation) -> int:
 
 
 def check_samples(discretisation: Discretisation) -> None:
-    """Raise InputError if there would be too many, before any are listed."""
+    """Raise InputError if there would be too many pairs of samples, before any are listed."""
     pairs = discretisation.resolution.most_sample_pairs(discretisation.longest_step)
     if pairs > MOST_SAMPLE_PAIRS:
         raise InputError(
@@ -89,7 +89,11 @@ def check_samples(discretisation: Discretisation) -> None:
 
 
 def check_size(discretisation: Discretisation, modes: int) -> None:
-    """Raise InputError for a run that is past a limit, before anything large is allocated."""
+    """Raise InputError for a run that is past a limit, before anything large is allocated.
+
+    Args:
+        modes: the most modes that are live at one instant.
+    """
     problem, nodes = discretisation.problem, discretisation.grid.nodes
     check_samples(discretisation)
     needed, limit = memory_needed(discretisation, modes), memory_limit()

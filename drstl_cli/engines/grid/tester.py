@@ -15,7 +15,7 @@ from drstl_cli.validation.validate import validate
 
 
 def tested_answers(solver: Solver, claim: Claim, may_stray: bool = False) -> Iterator[Answer]:
-    """Ever higher levels at which the look-ahead meets every rollout. Nothing is proved.
+    """Yields ever higher levels at which the look-ahead passes every rollout. Nothing is proved.
 
     With `may_stray`, a rollout that leaves the winning set has not yet failed.
     """
@@ -41,13 +41,16 @@ def tested_answers(solver: Solver, claim: Claim, may_stray: bool = False) -> Ite
 def _tested(
     solver: Solver, claim: Claim, level: float, fall: float, may_stray: bool
 ) -> Answer | None:
-    """`fall` is the share by which the level lies below the first that was tried."""
+    """Validates the look-ahead at a level, and returns its answer if it passes.
+
+    `fall` is the share by which the level lies below the first that was tried.
+    """
     progress = solver.progress
-    # The further the value function has been shown to overclaim, the wider the berth.
+    # The more the value function has overclaimed, the further above the level the test is run.
     load = level * (1 + tuning.TEST_OVERLOAD + fall / 5)
     solved = solver.at(min(load, claim.bound), to_test=True)
     progress.begin(f"validating {level:g}", ROLLOUTS)
-    # Interpolation can also understate a value, so far down only violations count.
+    # Interpolation can also understate a value, so far below the claim only violations count.
     lenient = may_stray or fall >= tuning.MOST_STRAYING_COST
     # A measured state may lie outside the winning set while the true one is inside.
     lenient |= not solved.lookahead.scheme.problem.loop.is_ideal

@@ -21,12 +21,20 @@ from drstl_cli.search.levels import Levels
 from drstl_cli.search.referee import Answer
 from drstl_cli.search.reports import Route
 
-_GENTLE = 0.01  # of the level at which the disturbances rival the controls
+_GENTLE = 0.01  # share of `natural_bound`: a level that any reasonable controller should hold
 
 
 @dataclass
 class OwnEngine:
-    """It notes its calm run as a `Route`. Raises BrokenError if the controller fails at level 0."""
+    """Attacks the user's controller for a tested bound, and then proves as high a level as it can.
+
+    It notes the undisturbed run as a `Route`. Raises BrokenError if the controller fails at level
+    0.
+
+    Args:
+        levels: the bounds that may be reported.
+        make: builds the controller's law from the problem and a funnel.
+    """
 
     problem: Problem
     levels: Levels
@@ -49,7 +57,7 @@ class OwnEngine:
         climb = Climb(desk, problem, levels, found.tested, found.broken or np.inf, found)
         outlines = [with_leaks(law.funnel, each) for each in leaks_to_try(problem, found.tested)]
         outlines.append(law.funnel)  # with every disturbance free to jump
-        # One piece is cheap, and shows which of them deserves dearer tubes.
+        # A tube of one piece is cheap, and shows which choice of leaks is worth more pieces.
         best = [each for each in outlines[:-1] if climb.follow(each, 1, gain=0.0)]
         for outline in *(best[-1:] or outlines[:-1][:1]), law.funnel:
             climb.run(outline)

@@ -1,4 +1,4 @@
-"""The user's controller as a law that can be run: its instants, its calm run and its precision."""
+"""The user's controller as a law that can be run: its instants, undisturbed run and precision."""
 
 from __future__ import annotations
 
@@ -27,11 +27,14 @@ from drstl_cli.validation.starts import Starts
 Maker = Callable[[Problem, Funnel], FunnelLaw]
 
 _FIRST_WATCH = 64  # steps past the last window, in which runs are watched as they settle
-_MOST_WATCHED = 16  # starts, and as many disturbances
+_MOST_WATCHED = 16  # the most starts to watch, and the most constant disturbances
 
 
 def outlined(problem: Problem, make: Maker, gentle: float) -> FunnelLaw:
-    """The law without a proof. `gentle` is a level that a fair controller holds."""
+    """The user's law, with its undisturbed run and the checker's precision but no proof.
+
+    For ever, its settling time is measured at the level `gentle`, which it should hold easily.
+    """
     settling = _settling(problem, make, gentle) if problem.is_forever else 0
     law = make(problem, _at_rest(problem, settling)).unrolled(0)
     funnel, start = law.funnel, Starts(problem).landmarks[:, :1]
@@ -49,9 +52,10 @@ def outlined(problem: Problem, make: Maker, gentle: float) -> FunnelLaw:
 
 
 def _at_rest(problem: Problem, settling: int) -> Funnel:
-    """It stands at the start, and asks for every condition at the end, so a run lasts until then.
+    """A placeholder funnel whose reference stays at the start.
 
-    For ever, the runs get `settling` steps to settle before the last decision.
+    It asks for every condition at the end, so that a run lasts until then. For ever, the runs get
+    `settling` steps to settle before the last decision.
     """
     period, idle = problem.settings.period, problem.loop.idle
     assert period
@@ -70,8 +74,10 @@ def _at_rest(problem: Problem, settling: int) -> Funnel:
 
 
 def _settling(problem: Problem, make: Maker, level: float) -> int:
-    """The steps after the last window, until each of some steadily pushed runs has left its ranges,
-    or keeps to the values that it takes in the end. That allows for a limit cycle.
+    """The number of steps after the last window in which runs under constant disturbances settle.
+
+    A run has settled once it has left the ranges, or stays within the values that it takes at the
+    end. That allows for a limit cycle.
     """
     starts = Starts(problem).landmarks[:, :_MOST_WATCHED]
     pushes = DisturbanceSet(problem, level).corners[:_MOST_WATCHED]

@@ -1,7 +1,7 @@
 """Follows the tube of a given law, and writes down a certificate for the checker.
 
 Each piece claims every condition that it is asked for and meets, so no choice of the formula is
-guessed. The same steps in the same order give the checker the same sets.
+guessed. The checker takes the same steps in the same order, and so gets the same sets.
 """
 
 from __future__ import annotations
@@ -37,10 +37,10 @@ _DONE = frozenset([NOTHING_LEFT])
 
 
 class Builder:
-    """For one level. `is_cramped` tells afterwards whether it wished for more pieces."""
+    """Builds a certificate at one level. `is_cramped` then tells whether it ran out of pieces."""
 
     def __init__(self, problem: Problem, outline: Funnel, bound: float, most_pieces: int) -> None:
-        """`outline` has the law, which must follow the limits, and the precision."""
+        """`outline` gives the law and the precision. Its `follows_limits` must be true."""
         self._problem, self._outline, self._most = problem, outline, most_pieces
         feedback, table = law_of(problem, outline)
         self._loop = ClosedLoop(problem, bound, outline.precision, [*feedback.memory.values()])
@@ -52,7 +52,7 @@ class Builder:
         self._goal = cache(lambda n: Goal(plant, self._rows, outline.conditions[n]))
         self._is_idle = idle_states(problem, feedback.reads)
         self._instant, self.is_cramped = 0, False
-        # The pieces that came out of the last step, with what is left for each.
+        # The pieces that came out of the last step, and what is left of the formula for each.
         self._sets, self._left = [self._loop.start()], [Left()]
 
     def build(self) -> Funnel | Failure:
@@ -95,8 +95,9 @@ class Builder:
         return Stage(tuple(self._changes), guards & ~holds, holds)
 
     def _join(self) -> None:
-        """Until half of the pieces are free for cuts, as far as that loses little. For ever, any
-        number may come back.
+        """Joins pieces until half of the most allowed are free for cuts, while that loses little.
+
+        At the instant that repeats for ever, any number of pieces may arrive, so all are joined.
         """
         if self._most == 1 or (len(self._sets) == 1 and not self._is_repeated):
             return
@@ -152,7 +153,7 @@ class Builder:
         ]
 
     def _stepped(self, piece: Piece, asked: Sequence[int]) -> tuple[Zonotope, list[int]]:
-        """The end of the step, and those of some conditions that hold all along it."""
+        """The set at the end of the step, and the `asked` conditions that hold all along it."""
         assert piece.states
         decided = self._steering.decided(piece.states, self._instant, piece.outcomes)
         held = list(asked)
@@ -183,14 +184,17 @@ class Builder:
             self._give_up(f"{name} may leave its range", Limit("range", name, self._now))
 
     def _live(self) -> list[Zonotope]:
-        """No piece is empty, as a cut is made only where there is something on each side."""
+        """The pieces' sets. None is empty, as a cut is made only with states on each side."""
         return [piece.states for piece in self._pieces if piece.states]
 
     def _left_of(self, piece: Piece) -> Left:
         return Left().union(*(self._left[origin] for origin in piece.origins))
 
     def _kind_of(self, piece: Piece) -> Hashable:
-        """What a join must not blur: what is left to do, and memory that is a mode or a count."""
+        """What two pieces must share to be joined: the formula left, and exactly known memory.
+
+        Such memory is a mode or a counter, which a join must not blur.
+        """
         assert piece.states
         low, high = (side[self._rows.memory] for side in piece.states.box)
         return self._left_of(piece), *np.where(low == high, low, np.inf).tolist()

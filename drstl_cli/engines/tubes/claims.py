@@ -16,7 +16,10 @@ Left = frozenset[Remainder]  # one for each way in which the piece's runs came h
 
 
 class Way(NamedTuple):
-    """Past an instant. Conditions go by their numbers in a funnel."""
+    """One way past an instant: the conditions needed at it and along its step, and what is left.
+
+    Conditions are given by their indices in a funnel.
+    """
 
     now: frozenset[int]
     along: frozenset[int]
@@ -24,17 +27,17 @@ class Way(NamedTuple):
 
 
 class Asks:
-    """What a piece is asked at an instant: for each of its remainders, one of some ways."""
+    """What the formula asks of a piece at an instant: for each remainder, one of its ways."""
 
     def __init__(self, ways: Sequence[Sequence[Way]]) -> None:
         self._ways, every = ways, [way for some in ways for way in some]
         self.now = sorted({number for way in every for number in way.now})
         self.along = sorted({number for way in every for number in way.along})
-        # Those that some way does without, so that a part of the piece may meet them first.
+        # Goals are the conditions that some way can skip, so a part of a piece may meet them first.
         self.goals = [n for n in self.now if any(n not in way.now for way in every)]
 
     def left(self, now: Collection[int], along: Collection[int]) -> Left | None:
-        """Once these conditions are met. None if they are too few."""
+        """What is left of the formula once these conditions are met. None if they are too few."""
         rests = frozenset(
             weakest(w.later for w in some if w.now.issubset(now) and w.along.issubset(along))
             for some in self._ways
@@ -42,7 +45,7 @@ class Asks:
         return rests if all(rests) else None
 
     def lacking(self, now: Collection[int], along: Collection[int]) -> int | None:
-        """A condition of the way that comes nearest to being open."""
+        """An unmet condition of the way that lacks fewest, to explain a failure."""
         for some in self._ways:
             gaps = [way.now.difference(now) | way.along.difference(along) for way in some]
             if gaps and all(gaps):
@@ -51,7 +54,7 @@ class Asks:
 
 
 class Claims:
-    """Its methods raise TooManyOptionsError."""
+    """Steps the formula from instant to instant. Its methods may raise TooManyOptionsError."""
 
     def __init__(self, problem: Problem, times: Sequence[float]) -> None:
         self.conditions, self._formula = conditions_of(problem.formula), problem.formula
@@ -60,7 +63,7 @@ class Claims:
         self._numbers = {self._rules.number(c): n for n, c in enumerate(self.conditions)}
 
     def asks(self, left: Left, instant: int) -> Asks:
-        """At instant 0 the whole formula is left."""
+        """What `left` asks at an instant. At instant 0, the whole formula is used instead."""
         options = [self._rules.options_of(rest, instant) for rest in left]
         if not instant:
             options = [self._rules.options_over(normal_form(self._formula), 0, 0)]

@@ -1,4 +1,4 @@
-"""The highest level at which a given law can be proved, with ever dearer tubes."""
+"""Searches for the highest level at which a given law can be proved, with ever finer tubes."""
 
 from __future__ import annotations
 
@@ -19,19 +19,23 @@ from drstl_cli.search.referee import Candidate
 
 @dataclass
 class Climb:
-    """`reason` tells afterwards why the last level that failed did."""
+    """Submits proofs of a law at rising levels. `reason` then explains the latest failure."""
 
     desk: Desk
     problem: Problem
     levels: Levels
     first: float  # the level to go down from, while nothing is proved
     ceiling: float = math.inf  # a level that is known to fail
-    assessment: Assessment | None = None
+    assessment: Assessment | None = None  # of an attack on the law, to go with each candidate
     reason: str = ""
-    _failed_at: float = 0.0  # the time at which it did
+    _failed_at: float = 0.0  # the mission's time at the latest failure
 
     def run(self, outline: Funnel) -> None:
-        """`outline` has the law, which must follow the limits, and the precision."""
+        """Tries one piece, then finer substeps, and then more pieces for as long as that pays.
+
+        Args:
+            outline: the law and the precision. Its `follows_limits` must be true.
+        """
         self.follow(outline, 1, gain=0.0)
         is_cramped = self._is_cramped
         if not self.problem.is_discrete and self.follow(finer := _finer(outline), 1):
@@ -40,20 +44,26 @@ class Climb:
             if not is_cramped:
                 return
             before = self._failed_at
-            # The first pieces may be too few to gain anything, but they must not do harm.
+            # The first count may be too few to gain, so go on unless the tube failed sooner.
             if not self.follow(outline, pieces) and (number or self._failed_at < before):
                 return
             is_cramped = self._is_cramped
 
     def follow(self, outline: Funnel, pieces: int, gain: float = tuning.WORTH_A_PLAN) -> bool:
-        """Whether a tube of up to so many pieces proves more than the best so far, by a share."""
+        """Proves as high a level as one kind of tube can. Returns whether it beat the best so far.
+
+        Args:
+            outline: as for `run`.
+            pieces: the most pieces at an instant.
+            gain: the share by which the first level tried lies above the best so far.
+        """
         levels, best, self._is_cramped = self.levels, self.desk.best(), False
         ladder = [levels.below(self.first * (1 - drop)) for drop in tuning.DROPS]
         if best is not None:
             least = max(levels.below(best * (1 + gain)), levels.after(best))
             ladder = [least] * (best < least < self.ceiling)
         elif self.reason and not self._built(outline, ladder[-1], pieces):
-            return False  # as it has already failed all the way down, that is tried first
+            return False  # an earlier tube failed at every level, so the lowest is tried first
         failed = self.ceiling
         for held in dict.fromkeys(ladder):
             if (funnel := self._built(outline, held, pieces)) and self._is_proved(funnel, held):
@@ -61,7 +71,7 @@ class Climb:
             failed = held
         else:
             return False
-        # Building costs as much as checking, so a small gain waits for the last.
+        # Building costs as much as checking, so small gains are submitted only at the end.
         proved, rise = held, tuning.WORTH_A_CHECK
         while failed - held > tuning.CLOSE_ENOUGH * held:
             level = levels.below(min((held + failed) / 2, held * (1 + rise) or failed))
@@ -89,7 +99,10 @@ class Climb:
         return funnel
 
     def _is_proved(self, funnel: Funnel, level: float) -> bool:
-        """The builder does not look past the last decision, so a slow loop gets a second try."""
+        """Submits a funnel, and returns whether the checker accepts it.
+
+        The builder stops at the last decision, so for ever a failure is retried with more settling.
+        """
         self.desk.begin(f"checking the funnel at {level:g}", 1)
         longer = min(tuning.FINER * funnel.settling, tuning.CHECKED_SETTLING[1])
         for settling in dict.fromkeys([funnel.settling, max(longer, funnel.settling)]):

@@ -1,6 +1,6 @@
 """Where to cut a tube: at a test of the law, at the edge of a goal, or in half.
 
-Each function gives the cuts that it wishes for. None of this is trusted.
+Each function proposes cuts, and the builder chooses among them. None of this is trusted.
 """
 
 from __future__ import annotations
@@ -27,12 +27,14 @@ from drstl_cli.work import count
 _ROOM = 1e-8  # of a form's size: far more than a cut's rounding, so that a side is within a goal
 
 
-Wish = tuple[float, Cut | Branch]  # with a weight, by which cuts take their turns; of piece 0
+# A proposed cut with its priority. It names piece 0, and the builder fills in the right piece.
+Wish = tuple[float, Cut | Branch]
 
 
 def at_a_test(steering: Steering, rows: Rows, piece: Piece, decision: int) -> Iterator[Wish]:
-    """At the first test whose outcome would make the decision much more certain. A later one may
-    read what it leaves open.
+    """Proposes a branch at the law's first test whose outcome would cut the decision's error much.
+
+    Only the first is proposed, as a later test may depend on its outcome.
     """
     assert piece.states
     arithmetic, forms = steering.evaluated(piece.states, decision, piece.outcomes)
@@ -53,7 +55,7 @@ def at_a_test(steering: Steering, rows: Rows, piece: Piece, decision: int) -> It
 
 
 class Goal:
-    """The cuts that part the states within a condition from the others."""
+    """Proposes cuts that separate the states that meet a condition from those that do not."""
 
     def __init__(self, problem: Problem, rows: Rows, condition: Formula) -> None:
         sides = list(_sides(strict_margin(in_literals(condition, problem.settings.margin))))
@@ -78,7 +80,7 @@ class Goal:
 
 
 def _sides(margin: Expression) -> Iterator[Expression]:
-    """Smoother margins, whose least is this one."""
+    """Splits a margin into smoother ones, of which it is the minimum."""
     match margin:
         case Call("min", parts):
             for part in parts:
@@ -96,7 +98,7 @@ def _sides(margin: Expression) -> Iterator[Expression]:
 
 
 def curved_states(problem: Problem) -> list[int]:
-    """Those along which f's slopes change, so that a thinner piece loses less."""
+    """The states along which f's slopes change, so that a thinner piece linearises better."""
     variables = {variable.name for variable in problem.variables}
     return [
         row
@@ -106,7 +108,7 @@ def curved_states(problem: Problem) -> list[int]:
 
 
 def in_half(rows: Rows, states: Zonotope, among: list[int]) -> Iterator[Wish]:
-    """Along some states. The widest for its range weighs most."""
+    """Proposes to halve a set along each state in `among`, the widest for its range first."""
     for row in among:
         if (share := states.radii[row] / rows.lengths[row]) > _ROOM:
             yield share, Cut(0, np.eye(rows.command.start)[row], float(states.centre[row]))

@@ -16,9 +16,12 @@ from drstl_cli.problem.model import Problem
 
 
 def events_of(problem: Problem, ticks: Floats) -> Floats:
-    """Times between the ticks. From each of them all to the next, f is nearly linear in time.
+    """The times to add between the ticks, so that f is nearly linear in time from each to the next.
 
-    A jump gets two, with a sliver between them.
+    A jump gets two, with a sliver of time between them. There are none in discrete time.
+
+    Args:
+        ticks: the rising times of the decisions, and the end of the last step.
     """
     found = (each for rate in problem.dynamics for each in _signals(rate))
     signals = [each for each in dict.fromkeys(found) if not is_affine(each, frozenset([TIME]))]
@@ -58,7 +61,7 @@ def events_of(problem: Problem, ticks: Floats) -> Floats:
 
 
 def _signals(part: Expression, is_in_a_test: bool = False) -> Iterator[Expression]:
-    """The largest parts that read the time alone. In a test, only their signs matter."""
+    """Yields the largest subexpressions that read only the time; within a test, their signs."""
     if names(part) == {TIME}:
         yield call("sign", part) if is_in_a_test else part
     elif isinstance(part, Call):

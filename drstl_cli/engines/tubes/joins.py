@@ -13,7 +13,10 @@ from drstl_cli.work import count
 
 
 class Joiner:
-    """For one instant's pieces. `size` counts the rows that a join keeps together."""
+    """Chooses joins among one instant's pieces.
+
+    A join keeps the correlations among the sets' first `size` rows. Later rows get a box.
+    """
 
     def __init__(self, sets: Sequence[Zonotope], size: int) -> None:
         low, high = np.array([each.box for each in sets])[..., :size].swapaxes(0, 1)
@@ -26,8 +29,9 @@ class Joiner:
     def closest(
         self, sets: Sequence[Zonotope], kinds: Sequence[Hashable]
     ) -> tuple[tuple[int, int], bool] | None:
-        """The pair of one kind whose box has the least dead space, as in an R-tree, if any. And
-        whether half of one of them lies within the other, so that two are no better than one.
+        """The pair of one kind whose box has the least dead space, as in an R-tree; or None.
+
+        Also returns whether half of one lies within the other, so that two are no better than one.
         """
         for each in sets:
             if each not in self._extents:
@@ -51,7 +55,7 @@ class Joiner:
         return bool((gained <= tuning.MOST_GROWTH * widths + 1e-6).all())
 
     def normals(self, sets: Sequence[Zonotope]) -> Floats:
-        """Those of the axes or of the principal axes, whichever hold the sets more closely."""
+        """A join's normals: the axes or the principal axes, whichever give the smaller volume."""
         count("sweep", 0.5 * len(sets))
         centres = np.array([each.centre for each in sets])
         spans = [(centres - centres.mean(axis=0)).T]
