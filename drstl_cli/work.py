@@ -12,12 +12,12 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-# In about the seconds of an engine that has two cores to itself.
+# The price of one unit of each kind of work, in about the seconds that it takes on two cores.
 PRICES = {
     # The grid.
     "start": 2.0,  # compiling the kernels
     "mode": 8.6e-6,  # of an automaton, at one instant
-    "game": 4.2e-2,  # its samples, margins and instants
+    "game": 4.2e-2,  # setting up a game's samples, margins and instants
     "pass": 1.9e-1,
     "backup": 1.5e-4,
     "node": 4.6e-9,  # of one slice, in one backup
@@ -33,8 +33,8 @@ PRICES = {
     "compiled clearance": 1.4e-9,
     "stored node": 1.5e-9,
     # Cells. The checker runs beside the builder, so its share is left out.
-    "try": 6.2e-3,  # at deciding some cells of an instant
-    "box": 2.9e-6,  # and axis
+    "try": 6.2e-3,  # one attempt to choose the controls of some cells of an instant
+    "box": 2.9e-6,  # for each box and each axis
     "box outcome": 2.8e-9,
     "enclosure": 2.4e-5,  # one operation of f or of a condition, over a batch of boxes
     "enclosed box": 5.2e-9,  # the same, for each box
@@ -65,19 +65,25 @@ PRICES = {
     "attack margin": 2.5e-8,
 }
 
-Meter = Callable[[str, float], None]  # is told a kind of work and its amount; it may raise
+Meter = Callable[[str, float], None]  # takes a kind of work and its amount; may raise to stop it
 
 _meter: ContextVar[Meter | None] = ContextVar("meter", default=None)
 
 
 def count(kind: str, amount: float = 1.0) -> None:
-    """Tell this thread's meter, if it has one. These are also the places where a search stops."""
+    """Report work to this thread's meter, if any. A search can be paused or stopped at this call.
+
+    Args:
+        kind: a key of `PRICES`.
+        amount: how many units of that kind were done.
+    """
     if meter := _meter.get():
         meter(kind, amount)
 
 
 @contextmanager
 def metered(meter: Meter) -> Iterator[None]:
+    """Send the work counted within the block to `meter`, in place of any outer meter."""
     token = _meter.set(meter)
     try:
         yield
@@ -92,7 +98,7 @@ class Tally:
 
 @contextmanager
 def tallied() -> Iterator[Tally]:
-    """The work of a block, as it is done. Any outer meter is still told."""
+    """Yield a running total of the work done in the block. Any outer meter still gets it too."""
     outer, tally = _meter.get(), Tally()
 
     def add(kind: str, amount: float) -> None:
@@ -110,7 +116,7 @@ class _SpentError(Exception):
 
 @contextmanager
 def limited(work: float) -> Iterator[None]:
-    """The block is left early once it has done so much work."""
+    """Leave the block early, without an error, once it has spent more than `work`."""
     outer = _meter.get()
 
     def spend(kind: str, amount: float) -> None:

@@ -36,10 +36,10 @@ from drstl_cli.tables.funnel import read_funnel
 
 
 class Packed(NamedTuple):
-    """The value function on one grid."""
+    """The value function on one grid, still compressed."""
 
-    shape: tuple[int, ...]  # of a slice
-    chunks: list[bytes]  # one a row
+    shape: tuple[int, ...]  # of one slice: the grid's points along each axis
+    chunks: list[bytes]  # the compressed slices, one for each row of the dataset
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +49,12 @@ class Archive:
     path: Path
     summary: dict[str, Any]
     problem: Problem
-    automaton: Automaton | None  # of the values; a funnel may come without any
+    automaton: Automaton | None  # None if the result is a funnel without value functions
     margins: list[Expression]
-    funnel: Funnel | None  # which is no proof if the bound is only tested
+    funnel: Funnel | None  # present even if the bound is only tested; `proof` is then None
     proof: Proof | None
     tables: Tables  # the small datasets
-    values: dict[str, Packed]  # by group
+    values: dict[str, Packed]  # by HDF5 group: "" for the main grid, and `tables.COARSE`
 
     @property
     def bound(self) -> float:
@@ -76,7 +76,7 @@ def open_archive(location: str | os.PathLike[str]) -> Archive:
 
 @contextmanager
 def refusing_damage(path: Path) -> Iterator[None]:
-    """Turns what goes wrong with a file's data into an InputError."""
+    """Turn any error that damaged data causes within the block into an InputError."""
     try:
         yield
     except DrstlError:
@@ -152,7 +152,7 @@ def _read(path: Path, file: Any) -> Archive:
 
 
 def _packed(group: str, datasets: list[Any], small: Tables, rows: int) -> Packed:
-    """After checking every chunk of the values and of the best controls."""
+    """Return one grid's compressed values, after checking their checksums and the controls'."""
     values, best = datasets
     if len(values) != rows:
         raise ValueError("its values do not fit its modes")
@@ -163,7 +163,7 @@ def _packed(group: str, datasets: list[Any], small: Tables, rows: int) -> Packed
 
 
 def _datasets(path: Path, group: Any, depth: int) -> Iterator[tuple[str, Any]]:
-    """Every dataset by name, after making sure that reading it opens no other file or plug-in."""
+    """Yield each dataset with its name. Refuse any that would open another file or a plug-in."""
     refusal = InputError(f"{path} points outside itself, which no result does; synthesize it again")
     for name in group:
         if not isinstance(group.get(name, getlink=True), h5py.HardLink):

@@ -23,7 +23,8 @@ from drstl_cli.results import tuning
 class DraftFile(io.FileIO):
     """A hidden file beside the destination, which `publish` renames and `discard` removes.
 
-    HDF5 does not recover from a failed write, so failures are kept from it: `check` raises them.
+    HDF5 cannot recover from a failed write, so `write` and `truncate` only record an error, and
+    `check` raises it later.
     """
 
     def __init__(self, destination: Path) -> None:
@@ -71,7 +72,7 @@ class DraftFile(io.FileIO):
 
 @contextmanager
 def drafting(destination: Path) -> Iterator[DraftFile]:
-    """A draft that is gone afterwards, whether or not it has been published."""
+    """Yield a draft of `destination`, and remove it on exit unless it has been published."""
     try:
         draft = DraftFile(destination)
     except OSError as error:
@@ -105,9 +106,9 @@ def _remove(path: Path) -> None:
 
 
 def _lock(descriptor: int) -> bool:
-    """Marks a draft as in use until its process ends. False if another has, or we cannot tell.
+    """Lock a draft until it is closed. Return False if it is locked already, or locking fails.
 
-    Windows needs no mark, as it refuses to remove a file that a process has open.
+    Windows needs no lock, as it refuses to remove a file that a process has open.
     """
     if sys.platform == "win32":
         return True

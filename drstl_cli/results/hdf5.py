@@ -16,7 +16,11 @@ DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeEr
 
 @contextmanager
 def reading(path: Path) -> Iterator[Any]:
-    """By name, HDF5 would share one handle in a process, with its locking flags and its cache."""
+    """Open an HDF5 file for reading, through a Python stream.
+
+    If it were opened by name, HDF5 would share one handle, with its locking flags and its cache,
+    among all users of the file in this process.
+    """
     with path.open("rb") as stream, h5py.File(stream, "r") as file:
         yield file
 
@@ -27,7 +31,7 @@ def is_hdf5(path: Path) -> bool:
 
 
 def format_of(path: Path) -> str | None:
-    """The drstl format that a file says it has, of any version. None if it has none."""
+    """Return the name of the drstl format that a file declares, of any version, or None."""
     with suppress(*DAMAGE):
         if path.is_file():
             with reading(path) as file:
@@ -36,7 +40,7 @@ def format_of(path: Path) -> str | None:
 
 
 def is_checkpoint(path: Path) -> bool:
-    """Whether a file says that it holds the best proof so far of a run that had not ended."""
+    """Whether a file is marked as a checkpoint: the best proof so far of an unfinished run."""
     with suppress(*DAMAGE):
         if path.is_file():
             with reading(path) as file:
@@ -50,6 +54,7 @@ def format_in(file: Any) -> str | None:
 
 
 def plain_attribute(file: Any, name: str) -> Any:
+    """Return an attribute if it is a number or a string of fixed length, and otherwise None."""
     # Attributes of variable length lie in a heap that HDF5 does not checksum.
     attribute = file.attrs.get_id(name)
     return file.attrs[name] if attribute.dtype.kind in "Sif" and attribute.shape == () else None

@@ -1,4 +1,4 @@
-"""A result file as the controller and the value function that it holds."""
+"""Loads a result file as a controller and its value function."""
 
 from __future__ import annotations
 
@@ -31,11 +31,11 @@ from drstl_cli.tables.funnel import BOUNDS, SLACK_RULE
 
 @dataclass(frozen=True, eq=False)
 class StoredResult:
-    """A result file, read whole. Its slices stay packed until they are needed."""
+    """A result file in memory. Its value slices stay compressed until they are needed."""
 
     archive: Archive
     law: Law
-    lookahead: Lookahead | None  # on the value functions, if it has any
+    lookahead: Lookahead | None  # None if the file has no value functions
 
     @property
     def path(self) -> Path:
@@ -59,12 +59,12 @@ class StoredResult:
 
     @property
     def violation(self) -> Script | None:
-        """What broke the controller at the summary's `broken_at`."""
+        """The adversary's script that broke the controller at the summary's `broken_at`, if any."""
         with refusing_damage(self.path):
             return read_script(self.archive.tables, self.problem)
 
     def values_for(self, purpose: str) -> Lookahead:
-        """Raises InputError if the file has no value functions."""
+        """Return the look-ahead. Without value functions, raise an InputError naming `purpose`."""
         if self.lookahead is None:
             raise InputError(f"{purpose} {NEEDS_VALUES}")
         return self.lookahead
@@ -74,7 +74,7 @@ class StoredResult:
         return self.assurance if level <= self.bound else None
 
     def spell(self, level: float) -> str:
-        """A title for what is shown at a level, which says how far the result is assured."""
+        """Return a title with the problem's name, a disturbance level and the assurance."""
         reach = "" if level == self.bound else f" up to {self.bound:g}"
         return f"{self.problem.name} at bound {level:g} ({self.assurance}{reach})"
 

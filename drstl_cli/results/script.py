@@ -1,4 +1,4 @@
-"""A script of an adversary, and the group `violation` of a result file that keeps one."""
+"""An adversary's script, and its storage in the group `violation` of a result file."""
 
 from __future__ import annotations
 
@@ -12,12 +12,15 @@ from drstl_cli.tables import Tables
 
 
 class Script(NamedTuple):
-    """Each choice is a share of what is allowed, so a script can be played at any level."""
+    """All that an adversary chooses in one run.
+
+    Disturbances, sensor errors and delays are normalised, so a script can be replayed at any level.
+    """
 
     start: Floats  # (state,)
-    times: Floats  # that bound the pieces
-    pushes: Floats  # (piece, disturbance), in the unit box or ball
-    errors: Floats  # (step, state), from -1 to 1
+    times: Floats  # (piece + 1,): the ends of the pieces over which the disturbance is constant
+    pushes: Floats  # (piece, disturbance): the disturbances, scaled to the unit box or ball
+    errors: Floats  # (step, state): the sensor errors, from -1 to 1
     delays: Floats  # (step,), from 0 for the shortest to 1 for the longest
 
 
@@ -26,7 +29,7 @@ def script_tables(script: Script | None) -> Tables:
 
 
 def read_script(tables: Tables, problem: Problem) -> Script | None:
-    """Raises ValueError or LookupError if the tables disagree."""
+    """Return the stored script, if any. Raises ValueError or LookupError if it is malformed."""
     if "violation/start" not in tables:
         return None
     script = Script(*(tables[f"violation/{name}"].astype(np.float64) for name in Script._fields))

@@ -48,6 +48,12 @@ def _check_checkpoint(path: Path) -> None:
 
 
 def check_free_space(path: Path, stored_nodes: int, data_bytes: int = 0) -> None:
+    """Raise ExhaustedError if the disk has too little room for the result.
+
+    Args:
+        stored_nodes: the number of grid nodes, summed over all stored slices.
+        data_bytes: the size of the problem's fields and maps.
+    """
     free = shutil.disk_usage(Path(os.path.realpath(path)).parent).free
     needed = stored_nodes * tuning.BYTES_PER_STORED_NODE + data_bytes
     if free < needed:
@@ -71,8 +77,8 @@ def write_result(
         values: the solved game and its stored slices, or None for a funnel without a grid.
         violation: what breaks the controller at the summary's `broken_at`.
 
-    Whatever goes wrong, an earlier file at `path` stays whole. A checkpoint, as the summary may
-    call it, replaces nothing but a checkpoint.
+    Whatever goes wrong, an earlier file at `path` stays whole. If the summary has `checkpoint` set,
+    the only file that may be replaced is another checkpoint.
     """
     check = _check_checkpoint if summary.get("checkpoint") else check_destination
     check(path)
@@ -91,7 +97,7 @@ def write_result(
 def _write_values(
     file: Any, lookahead: Lookahead, store: SliceStore, check: Callable[[], None]
 ) -> Tables:
-    """Writes the slices, and gives the small tables that go with them."""
+    """Write the value slices, and return the small tables that go with them."""
     scheme, automaton = lookahead.scheme, lookahead.automaton.unrolled(0)
     checksums = _write_slices(file, "", automaton.rows, store, check)
     if store.outside:
@@ -169,6 +175,7 @@ def _check_written(path: Path, law: Law) -> None:
 
 
 def _contents(certificate: Proof) -> list[object]:
+    """Return a certificate as plain values that can be compared with `==`."""
     if isinstance(certificate, Funnel):
         return [_plain(certificate)]
     trees = [(c.axis, c.threshold, c.transition, c.control) for c in certificate.cells]
@@ -187,7 +194,7 @@ def _contents(certificate: Proof) -> list[object]:
 
 
 def _plain(part: Any) -> object:
-    """With bytes in place of a funnel's arrays, so that it can be compared, NaN and all."""
+    """Convert part of a funnel to lists and bytes, so that `==` works even with NaN."""
     if isinstance(part, Funnel | Precision):
         return [_plain(getattr(part, field.name)) for field in fields(part)]
     if isinstance(part, dict | tuple):

@@ -1,4 +1,4 @@
-"""What a controller holds as it really runs: where it was tested, where it broke, and why."""
+"""Attacks a controller in simulation, to find the levels at which it passes and fails, and why."""
 
 from __future__ import annotations
 
@@ -30,16 +30,18 @@ from drstl_cli.work import limited, tallied
 
 
 class Assessment(NamedTuple):
-    tested: float
-    broken: float | None = None
-    violation: Traces | None = None  # a rollout at that level
-    scripts: Sequence[Script] = ()  # those of the attack by gradients, the most harmful first
-    limit: Limit | None = None  # what gives way first above the bound
+    """The outcome of an attack on a controller."""
+
+    tested: float  # the highest level at which no violation was found
+    broken: float | None = None  # the lowest level at which one was found
+    violation: Traces | None = None  # the violating rollout at the level `broken`
+    scripts: Sequence[Script] = ()  # found by the gradient attack, the most harmful first
+    limit: Limit | None = None  # the constraint that fails first above the bound
     unaided: float | None = None  # the tested level of gains without their fall-back, if any
 
     @property
     def keys(self) -> dict[str, object]:
-        """Those of the summary."""
+        """The entries that this assessment adds to the summary."""
         limit = self.limit and self.limit._replace(time=float(f"{self.limit.time:.10g}"))._asdict()
         levels = {"tested_bound": self.tested, "broken_at": self.broken}
         return levels | {"limited_by": limit, "tested_without_fallback": self.unaided}
@@ -69,9 +71,12 @@ class BrokenError(InfeasibleError):
 def assessed(
     law: Law, bound: float, claim: float | None, levels: Levels, work: float
 ) -> Assessment:
-    """Attack a controller above its bound, for about so much counted work.
+    """Attack a controller at levels above its bound.
 
-    `claim` is the level that its value functions say they can meet, if it steers by any.
+    Args:
+        bound: the level that is already established.
+        claim: the level that the grid's value functions claim, if there is one.
+        work: roughly how much counted work to spend.
     """
     if bound >= levels.cap:
         return Assessment(bound)
@@ -83,7 +88,12 @@ def assessed(
 
 
 def with_proof(found: Assessment, law: Law, bound: float, levels: Levels) -> Assessment:
-    """Once a level is proved. A proof by cells gives way at a cell's side, which says nothing."""
+    """Update an assessment now that `bound` is proved.
+
+    The tested level is raised to at least `bound`. For a funnel, the limit becomes the constraint
+    at which the checker fails above `bound`. A proof by cells fails at the side of a cell, which
+    tells the user nothing, so its limit is left as it is.
+    """
     found = found._replace(tested=max(found.tested, bound))
     if isinstance(law.proof, Funnel) and bound < levels.cap:
         for rise in tuning.LIMIT_RISES:
@@ -96,10 +106,13 @@ def with_proof(found: Assessment, law: Law, bound: float, levels: Levels) -> Ass
 def assessed_without_proof(
     law: FunnelLaw, guess: float, levels: Levels
 ) -> tuple[Assessment, Trial]:
-    """Attack a controller at all levels. `guess` is about what it holds.
+    """Find the tested level of a controller that has no proof.
 
-    Its tested level has also passed the trial of ordinary rollouts that comes with it.
-    Raises BrokenError if none does.
+    Args:
+        guess: a rough estimate of the level that the controller withstands.
+
+    Returns the assessment, and the trial of ordinary rollouts that its tested level has passed.
+    Raises BrokenError if no level passes.
     """
     found = _by_scripts(law, 0.0, guess, levels, tuning.UNPROVED_WORK)
     if found.broken is None and tuning.HIGHEST_TEST / 2 * guess < found.tested < levels.cap:
@@ -113,7 +126,7 @@ def assessed_without_proof(
         calm = trial.tallies[UNDISTURBED]
         if calm.violations or not level:
             break
-        # What the attack has missed may do harm far below this level.
+        # The attack missed this violation, so its script may also succeed at far lower levels.
         script = script_of(violation, law.problem, level)
         ladder = sorted({levels.below(level * share) for share in np.linspace(0, 1, 101)})
         top, _, violation = lowest_violation(law, [script], ladder) or (level, 0, violation)
@@ -125,7 +138,7 @@ def assessed_without_proof(
 def _by_scripts(
     law: FunnelLaw, bound: float, guess: float, levels: Levels, work: float
 ) -> Assessment:
-    """A script counts as breaking it only if it does so in an ordinary rollout too."""
+    """Attack by optimised scripts. A violation counts only if an ordinary rollout confirms it."""
     from drstl_cli.validation.attack.search import Attack
 
     attack = Attack(law, law.problem.loop) if law.has_slopes else Probing(law)
@@ -142,10 +155,11 @@ def _by_scripts(
 
 
 def by_trials(law: Law, bound: float, claim: float, levels: Levels, work: float) -> Assessment:
-    """From below the claim, in steps that double until it is bracketed, and then by bisection.
+    """Find the tested level above `bound` by trials of rollouts, for a law with no gradient.
 
-    There is work for only a few trials, and a claim that a proof fell far short of seldom holds.
-    They go on past `work`, within a fixed limit, until one is passed.
+    The search starts below `claim`, doubles its step until the level is bracketed, and bisects.
+    It starts low because only a few trials are affordable, and a claim far above the proved bound
+    seldom holds. Until a trial passes, it may exceed `work`, up to `tuning.TRIALS_WORK`.
     """
     found, step = Assessment(bound), 2 * tuning.CLOSE_TEST
     level = claim - min((claim - bound) / 2, tuning.FIRST_TEST_DROP * claim)

@@ -1,4 +1,4 @@
-"""The checkpoint: a whole result with the best proof so far, which outlives a run that is ended."""
+"""The checkpoint: a result file with the best proof so far, which survives an interrupted run."""
 
 from __future__ import annotations
 
@@ -12,22 +12,28 @@ from drstl_cli.errors import DrstlError
 from drstl_cli.results.hdf5 import is_checkpoint
 from drstl_cli.search.referee import Answer
 
-FIRST_SECONDS = 5.0  # a shorter run is soon repeated, and leaves no file but its result
+FIRST_SECONDS = 5.0  # no checkpoint is written sooner, as so short a run is cheap to repeat
 
 
 def checkpoint_of(output: Path) -> Path:
-    """`NAME.best.h5` for `NAME.h5`."""
+    """Return the checkpoint's path: `NAME.best.h5` for the output `NAME.h5`."""
     return output.with_name(f"{output.stem}.best{output.suffix}")
 
 
 class Checkpoint:
-    """It is written on a thread of its own, so that no engine waits for the disk.
+    """Writes checkpoints on a thread of its own, so that no engine waits for the disk.
 
-    `warning` says why it could not be written, if it could not. That never ends a run.
+    A failed write never ends the run. Its reason is kept in `warning`.
     """
 
     def __init__(self, output: Path, started: float, write: Callable[[Path, Answer], None]) -> None:
-        """`started` is by `time.perf_counter`. `write` replaces nothing but a checkpoint."""
+        """Start the writing thread.
+
+        Args:
+            output: the result file, beside which the checkpoint is kept.
+            started: when the run began, by `time.perf_counter`.
+            write: writes an answer to a path. It must replace no file but a checkpoint.
+        """
         self.path, self._due, self._write = checkpoint_of(output), started + FIRST_SECONDS, write
         self.warning: str | None = None
         self._latest: Answer | None = None
@@ -36,13 +42,13 @@ class Checkpoint:
         self._thread.start()
 
     def offer(self, answer: Answer) -> None:
-        """Each answer must be better than the last."""
+        """Queue an answer for writing, if it is proved. It must be better than the last one."""
         if answer.is_proved:
             self._latest = answer
             self._news.set()
 
     def close(self, keep_latest: bool) -> None:
-        """Wait for a write that is under way. With `keep_latest`, also for one that is due."""
+        """Stop after any write in progress. With `keep_latest`, finish a pending one too."""
         if not keep_latest:
             self._latest = None
         self._is_closed.set()

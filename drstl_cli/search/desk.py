@@ -1,4 +1,4 @@
-"""An engine, and the desk through which it deals with the rest of the search."""
+"""The `Engine` protocol, and the `Desk`: an engine's only interface to the rest of the search."""
 
 from __future__ import annotations
 
@@ -25,25 +25,26 @@ from drstl_cli.search.referee import Answer, Candidate, judge
 from drstl_cli.search.reports import Report, Route
 from drstl_cli.work import PRICES, metered
 
-_WORK_BETWEEN_LOOKS = 0.5  # at the best level
-# A look is answered once the other engines have caught up. It is read only after so many more, so
-# that an engine need not stand idle whenever another is a little slow.
+_WORK_BETWEEN_LOOKS = 0.5  # a "look" asks the scheduler for the best proved level
+# A look is answered only once the other engines have caught up. Its reply is read this many looks
+# later, so that an engine need not stand idle whenever another is a little slow.
 _LOOKS_AHEAD = 6
 
 
 class Engine(Protocol):
-    """A search for controllers. It is plain sequential code that counts its work as it goes, and
-    it may be paused or ended wherever it counts.
+    """A search for controllers.
+
+    It is sequential code that counts its work, and may be paused or ended at any call of `count`.
     """
 
     @property
     def name(self) -> str: ...
 
     def run(self, desk: Desk) -> None:
-        """Submit ever better candidates, and return when none can be found.
+        """Submit ever better candidates, and return when no better one can be found.
 
-        If it has none at all, it may raise InfeasibleError to say why. Its steps must follow from
-        the problem and the desk's replies alone, or a run could not be repeated.
+        An engine that finds none may raise InfeasibleError to say why. Its steps must depend only
+        on the problem and the desk's replies, so that a run is reproducible.
         """
 
 
@@ -56,18 +57,23 @@ class _OvertakenError(Exception):
 
 
 class Desk(Progress):
-    """`spent` is the work that the engine has done so far."""
+    """An engine's link to the scheduler and the referee. `spent` is its counted work so far."""
 
     def __init__(self, send: Callable[[Report], None], reply: Callable[[], Any]) -> None:
-        """`reply` waits for the answer to a question. Either may raise StoppedError."""
+        """Connect to the scheduler. Both callbacks may raise StoppedError.
+
+        Args:
+            send: passes a report to the scheduler.
+            reply: waits for the scheduler's reply to a question, and returns it.
+        """
         self._send, self._reply, self._follower = send, reply, Follower()
         self.spent = self._reported = self._looked = 0.0
         self._aim = math.inf
         self._seen: float | None = None
-        self._unread = 0  # looks
+        self._unread = 0  # looks whose replies have not been read yet
 
     def serve(self, engine: Engine) -> None:
-        """Run an engine to its end, which is the last thing to be reported."""
+        """Run an engine until it returns or raises, and then send `Ended` as the last report."""
         error = None
         try:
             with closing(self._follower), metered(self._spend):
@@ -77,32 +83,39 @@ class Desk(Progress):
         self._report(reports.Ended(error))
 
     def best(self) -> float | None:
-        """The highest level that any engine has had proved."""
+        """Return the highest level proved by any engine, or None. May wait for the others."""
         self._look(ahead=0)
         return self._seen
 
     def best_seen(self) -> float | None:
-        """As `best` was a moment ago. This never waits."""
+        """Return the last known value of `best`, without waiting."""
         return self._seen
 
     def submit(self, candidate: Candidate) -> Failure | None:
-        """Take a candidate to the referee. None if it is proved."""
+        """Have the referee check a candidate. Return None if it is proved, or else the failure."""
         if isinstance(verdict := judge(candidate, self._follower), Failure):
             return verdict
         self._report(verdict)
         return None
 
     def show(self, problem: Problem, bound: float, so_far: Certificate, lag: int) -> None:
-        """Let the checker start on cells that are still being built, but for the last `lag`."""
-        # It must know from the start where a cycle is.
+        """Let the checker start on a certificate of cells that is still being built.
+
+        Args:
+            lag: how many of the latest instants to hold back, as the builder may still redo them.
+        """
+        # With an unbounded horizon, the checker must know where the cycle starts before it begins.
         if thread_count() > 1 and not problem.is_forever:
             self._follower.follow(problem, bound, replace(so_far, cells=so_far.cells[:-lag]))
 
     def test(self, problem: Problem, funnel: Funnel, guess: float, levels: Levels) -> float | None:
-        """Attack gains that have no proof, and submit them as tested. Gives their level, if any.
+        """Attack gains that have no proof, submit them as tested, and return their level.
 
-        `guess` is about what they hold. They get none if f has jumps or pulses, which their
-        rollouts could step over.
+        Args:
+            guess: a rough estimate of the level that the gains withstand.
+
+        Returns None if no level above zero passes, or if f has jumps or pulses, which the rollouts
+        could step over.
         """
         if not is_smooth(problem, funnel.times, guess):
             return None
@@ -115,16 +128,18 @@ class Desk(Progress):
         return found.tested or None
 
     def submit_tested(self, answer: Answer) -> None:
-        """A controller that has passed its rollouts. Any proof outranks it."""
+        """Submit a controller that has passed its rollouts. Any proved answer outranks it."""
         if answer.is_proved:
             raise ValueError("only the referee says that a bound is proved")
         self._report(answer)
 
     def is_worth(self, level: float, work: float, may_wait: bool = True) -> bool:
-        """Whether a level is above the best, so that about this much work may go into it.
+        """Whether `level` is above the best proved level, and worth an attempt.
 
-        For a small gain late in a run, this waits until the budget can spare the work, which
-        may be never. Unless it `may_wait`, such a gain is not worth it.
+        Args:
+            work: the estimated cost of the attempt, in counted work.
+            may_wait: what to do about a small improvement late in a run. If true, wait until the
+                budget can spare the work, which may be never. If false, return False.
         """
         best = self.best()
         if best and best < level < best * (1 + SMALL_GAIN) and self.spent + work > QUICK_WORK:
@@ -136,7 +151,7 @@ class Desk(Progress):
 
     @contextmanager
     def aiming_at(self, level: float) -> Iterator[None]:
-        """The block is left early once this level has been proved elsewhere."""
+        """Leave the block early once the best proved level is seen to have reached `level`."""
         outer = self._aim
         self._aim = min(level, outer)
         try:
@@ -150,7 +165,7 @@ class Desk(Progress):
 
     @contextmanager
     def attempting(self, level: float) -> Iterator[None]:
-        """As `aiming_at`, for one step that ends in a candidate. The budget may wait for it."""
+        """Like `aiming_at`, for one attempt at a proof. A large gain may overrun the budget."""
         self._report(reports.Attempts(level >= (self.best() or 0.0) * (1 + LARGE_GAIN)))
         try:
             with self.aiming_at(level):
@@ -163,22 +178,23 @@ class Desk(Progress):
         self._ask(reports.GivesWay())
 
     def lend(self, route: Route) -> None:
+        """Offer a route to the other engines as a first guess."""
         self._report(route)
 
     def borrow(self) -> Route | None:
-        """Another engine's latest route, if it is new. This waits for one, at no cost.
+        """Return a new route from another engine, or None if none will come.
 
-        None if none will come.
+        This waits for the route, and waiting costs no budget.
         """
         route: Route | None = self._ask(reports.AsksRoute())
         return route
 
     def need(self, work: float) -> None:
-        """Have the budget allow for what the user has asked of this engine."""
+        """Raise the budget to cover `work`, the estimated cost of what the user has asked for."""
         self._report(reports.Needs(work))
 
     def note(self, finding: object) -> None:
-        """Keep something for the making of the result."""
+        """Record a finding in `Outcome.findings`, for use when the result is assembled."""
         self._report(reports.Noted(finding))
 
     def begin(self, task: str, total: int) -> None:

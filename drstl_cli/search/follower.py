@@ -1,7 +1,7 @@
-"""The referee's helper: the checker in a process of its own, which follows cells as they are built.
+"""Runs the checker in a separate process, on cells that are still being built.
 
-It is trusted. Its verdict counts only for a claim and a certificate that equal, in every part, what
-it has been sent.
+This module is trusted. The process's verdict counts only if the final claim and certificate equal,
+in every part, what the process was sent.
 """
 
 from __future__ import annotations
@@ -26,17 +26,17 @@ _ACCEPTED = b"accepted"
 
 
 class Follower:
-    """Feeds a certificate to the checker an instant at a time, and starts over after a repair."""
+    """Feeds the checker a certificate one instant at a time. Restarts if earlier cells change."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._writer = ThreadPoolExecutor(1)
         self._claim: tuple[object, ...] = ()
-        self._shown: list[Cells] = []  # the builder's own, which tell a repair cheaply
-        self._sent: list[tuple[object, ...]] = []  # what they held when they were sent
+        self._shown: list[Cells] = []  # the builder's objects, to detect a replacement cheaply
+        self._sent: list[tuple[object, ...]] = []  # a copy of their contents when they were sent
 
     def follow(self, problem: Problem, bound: float, certificate: Certificate) -> None:
-        """Start on a certificate that is still growing, or go on with it."""
+        """Send the new cells of a growing certificate, starting the checker if necessary."""
         claim, cells = _claim_of(problem, bound, certificate), certificate.cells
         if claim != self._claim or list(cells[: len(self._shown)]) != self._shown:
             self.stop()
@@ -48,7 +48,7 @@ class Follower:
         self._send_rest(cells)
 
     def accepts(self, problem: Problem, bound: float, certificate: Certificate) -> bool:
-        """True only if the checker has run on just this whole certificate, and found no fault."""
+        """True only if the checker has run on exactly this certificate, and has found no fault."""
         try:
             begins_alike = self._sent == list(map(_contents, certificate.cells[: len(self._sent)]))
             is_same = begins_alike and _claim_of(problem, bound, certificate) == self._claim
@@ -79,7 +79,7 @@ class Follower:
 
 
 def _claim_of(problem: Problem, bound: float, certificate: Certificate) -> tuple[object, ...]:
-    """All that the checker reads, but for the cells."""
+    """Return everything that the checker reads, except the cells."""
     automaton, controls = certificate.automaton, certificate.controls
     transitions = [[mode.transitions for mode in layer] for layer in automaton.layers]
     how = certificate.stride, certificate.precision, certificate.cycle_start
@@ -94,15 +94,15 @@ def _contents(cells: Cells) -> tuple[object, ...]:
 
 def _write(process: subprocess.Popen[bytes], message: bytes) -> None:
     assert process.stdin
-    with suppress(OSError, ValueError):  # it has its verdict, or was stopped
+    with suppress(OSError, ValueError):  # the process has reached its verdict, or was stopped
         process.stdin.write(message)
         process.stdin.flush()
 
 
 def serve() -> None:
-    """The other process. Whatever goes wrong here, the referee just checks by itself."""
+    """Run the checker in the child process. After any error, the referee checks by itself."""
     keep_freed_memory()
-    # It takes only idle time from the engines, as its work is lost if the builder fails.
+    # Run at the lowest priority, since this work is wasted if the builder fails.
     with suppress(AttributeError, OSError):
         os.nice(19)
     with suppress(Exception):

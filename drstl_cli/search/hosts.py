@@ -1,7 +1,7 @@
 """Where an engine runs: on a thread, or in a process of its own.
 
-Given a core, an engine runs ahead of the scheduler until it asks something. Its reports wait in a
-queue. So where it runs changes how soon a run ends, and never what it finds.
+An engine with a core to itself runs ahead of the scheduler until it needs a reply, and its reports
+wait in a queue. So the host affects how long a run takes, but never what it finds.
 """
 
 from __future__ import annotations
@@ -24,24 +24,29 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.search.desk import Desk, Engine, StoppedError
 from drstl_cli.search.reports import Ended, Report, Spent
 
-Deliver = Callable[[Report], None]  # from any thread
+Deliver = Callable[[Report], None]  # passes a report to the scheduler, from any thread
 
 
 class Host(Protocol):
+    """Runs one engine, and carries its reports and the scheduler's replies."""
+
     def start(self, deliver: Deliver) -> None: ...
 
     def give_turn(self) -> None:
-        """The scheduler waits for this engine's next report."""
+        """Tell the host that the scheduler is waiting for this engine's next report."""
         return
 
     def reply(self, answer: object) -> None: ...
 
     def close(self) -> None:
-        """Nothing of the engine is left running."""
+        """Stop the engine, and wait until nothing of it is running."""
 
 
 class OnThread(Host):
-    """With `takes_turns`, as on one core, it works only while the scheduler waits for it."""
+    """Runs an engine on a thread.
+
+    With `takes_turns`, which suits a single core, it runs only while the scheduler waits for it.
+    """
 
     def __init__(self, engine: Engine, takes_turns: bool) -> None:
         self._engine, self._takes_turns = engine, takes_turns
@@ -91,15 +96,16 @@ class OnThread(Host):
 
 
 class InProcess(Host):
-    """It has a core to itself, can be ended at once in any phase, and cannot take the run down.
+    """Runs an engine in a child process.
 
+    There it can use a second core, can be killed in any phase, and cannot crash the run.
     The engine and its reports must pickle. If the process dies, as it may when memory runs out,
     the engine ends with a MemoryError.
     """
 
     def __init__(self, engine: Engine, problem: Problem) -> None:
-        """Raises OSError if no process can be started."""
-        # Later, another engine's thread may be filling the problem's caches.
+        """Start the child process. Raises OSError if that fails."""
+        # Pickle now: later, another engine's thread may be filling the problem's caches.
         self._problem, self._task = problem, pickle.dumps((engine, problem))
         self._process = start_python(__name__)
         self._listener = threading.Thread(target=self._listen, daemon=True)
@@ -113,7 +119,7 @@ class InProcess(Host):
 
     def _write(self, message: bytes) -> None:
         assert self._process.stdin
-        with suppress(OSError, ValueError):  # it has died, which the listener will tell
+        with suppress(OSError, ValueError):  # the process has died, and `_listen` reports that
             self._process.stdin.write(message)
             self._process.stdin.flush()
 
@@ -138,7 +144,7 @@ class InProcess(Host):
 
 
 def _shared(problem: Problem) -> list[object]:
-    """What both processes have, and is too large to be sent back with every report."""
+    """Return the large objects that both processes hold, which reports refer to by index."""
     return [problem, *problem.data.values()]
 
 
@@ -161,14 +167,14 @@ class _Reader(pickle.Unpickler):
 
 
 def serve() -> None:
-    """The other process."""
+    """Run an engine in the child process."""
     keep_freed_memory()
     out = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # what a library prints is no report
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # keep libraries' output out of the reports
     replies: SimpleQueue[Any] = SimpleQueue()
 
     def listen() -> None:
-        """The pipe closes when the parent ends, even by SIGKILL, so this never outlives it."""
+        """Queue the parent's messages. Exit when the pipe closes, as it does even on SIGKILL."""
         with suppress(EOFError, pickle.UnpicklingError):
             while True:
                 replies.put(pickle.load(sys.stdin.buffer))
@@ -190,4 +196,4 @@ def serve() -> None:
     os._exit(0)
 
 
-_EXPECTED = DrstlError, MemoryError, type(None)  # any other end is a bug, which needs its traceback
+_EXPECTED = DrstlError, MemoryError, type(None)  # other errors are bugs, and need a traceback

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 MOST_DOUBLINGS = 20  # a mission that survives this many is taken to survive anything
-RELATIVE_TOLERANCE = 0.004  # of the bound: the widest step between levels, if the file sets none
+RELATIVE_TOLERANCE = 0.004  # the largest relative step between levels, if the file sets none
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,12 @@ class Levels:
 
     @classmethod
     def around(cls, natural: float, max_bound: float | None, tolerance: float | None) -> Levels:
-        """The levels up to `max_bound`, or without one, up to far above the guess `natural`."""
+        """Return the levels up to `max_bound`, or if that is None, up to far above `natural`.
+
+        Args:
+            natural: a guess at the order of magnitude of the bound.
+            tolerance: the step between levels, or None for a step relative to the level.
+        """
         return cls(natural * 2**MOST_DOUBLINGS if max_bound is None else max_bound, tolerance)
 
     def step(self, near: float) -> float:
@@ -39,7 +44,7 @@ class Levels:
         return float(f"{math.floor(bound / step + 1e-6) * step:.12g}")
 
     def above(self, bound: float) -> float:
-        """The lowest level that is not below a bound, but for rounding."""
+        """The lowest level that is not below a bound, up to rounding error."""
         level = self.below(bound)
         return level if level >= bound * (1 - 1e-12) else self.after(level)
 

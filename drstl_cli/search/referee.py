@@ -1,7 +1,7 @@
 """The referee: the only code that says "proved".
 
 It turns a candidate's certificate into the tables of a result file, reads those back, and hands the
-checker what it has read. So the checker sees just what `drstl verify` will see.
+checker what it has read. So the checker sees exactly what `drstl verify` will see.
 """
 
 from __future__ import annotations
@@ -42,13 +42,13 @@ class Values(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """A level with its certificate. Cells are stored beside values with the same modes."""
+    """A level with its certificate, to be checked. Cells need `values` with the same modes."""
 
     problem: Problem
     bound: float
     certificate: Proof
     values: Values | None = None
-    values_at_bound: Callable[[], Values] | None = None  # better ones, which cost a pass
+    values_at_bound: Callable[[], Values] | None = None  # solves for better values, in one pass
     assessment: Assessment | None = None  # if its controller has been attacked already
 
 
@@ -60,9 +60,9 @@ class Answer:
     law: Law
     values: Values | None = None
     values_at_bound: Callable[[], Values] | None = None
-    trial: Trial | None = None  # its rollouts, once it has had them
-    tested_at: float | None = None  # their level, if that is not the bound
-    assessment: Assessment | None = None  # once it has been attacked
+    trial: Trial | None = None  # the validation rollouts, once they have been run
+    tested_at: float | None = None  # the level of those rollouts, if it is not the bound
+    assessment: Assessment | None = None  # set once the controller has been attacked
 
     @property
     def is_proved(self) -> bool:
@@ -74,9 +74,10 @@ class Answer:
 
 
 def judge(candidate: Candidate, follower: Follower | None = None) -> Answer | Failure:
-    """The proved answer if the checker accepts the candidate, and else why it does not.
+    """Check a candidate. Return the proved answer, or the reason why it is rejected.
 
-    A `follower` may have checked most of its cells already, on another core.
+    Args:
+        follower: a checker on another core, which may have checked most of the cells already.
     """
     problem, bound, certificate, values, values_at_bound, found = candidate
     try:
@@ -88,14 +89,15 @@ def judge(candidate: Candidate, follower: Follower | None = None) -> Answer | Fa
         return law if isinstance(law, Failure) else Answer(bound, law, values, assessment=found)
     assert values is not None
     is_accepted = follower is not None and follower.accepts(problem, bound, proof)
-    # The builder has counted this work, so that the count is the same with a follower or without.
+    # The check counts no work of its own, so that the total is the same with or without a follower.
+    # Counting zero still lets the search be stopped here.
     if not is_accepted and (failure := check(problem, proof, bound, lambda _: count("try", 0))):
         return failure
     return Answer(bound, CellLaw(values.lookahead, proof), values, values_at_bound)
 
 
 def as_stored(problem: Problem, certificate: Proof) -> Proof:
-    """The certificate as it will be read from a file. Raises one of DAMAGE if it could not be."""
+    """Return the certificate as a result file would give it back. May raise one of DAMAGE."""
     if isinstance(certificate, Funnel):
         return read_funnel(funnel_tables(certificate, unbounded(certificate)), problem)
     return _stored_cells(problem, certificate)

@@ -1,4 +1,4 @@
-"""What an engine's desk tells the scheduler. A question waits for its reply."""
+"""The messages from an engine's desk to the scheduler. A `Question` gets a reply."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from drstl_cli.search.referee import Answer
 
 
 class Route(NamedTuple):
-    """Where some states should be at some times. The others are left to the model."""
+    """A first guess at a trajectory, for some of the states. The others follow from the model."""
 
     name: str
     times: Floats  # (point,)
     states: Mapping[str, Floats]  # each (point,), by name
-    claim: float = math.inf  # the level that its lender hopes to meet along it
+    claim: float = math.inf  # the level that the sending engine expects along this route
 
 
 @dataclass(frozen=True)
@@ -29,28 +29,28 @@ class Spent:
 
 @dataclass(frozen=True)
 class Needs:
-    """What the user has asked for takes about this much work."""
+    """The budget should allow this much work, for what the user has asked of the engine."""
 
     work: float
 
 
 @dataclass(frozen=True)
 class Attempts:
-    """An attempt at a large gain has begun, or has ended."""
+    """An attempt at a large improvement of the bound has begun, or has ended."""
 
     is_open: bool
 
 
 @dataclass(frozen=True)
 class Noted:
-    """Something that the engine wants back when the result is made."""
+    """A finding to keep until the result is assembled."""
 
     finding: object
 
 
 @dataclass(frozen=True)
 class Ended:
-    """The engine has retired, or has been ended by an error."""
+    """The engine has returned, or has raised `error`."""
 
     error: BaseException | None
 
@@ -67,22 +67,22 @@ class Said:
 
 @dataclass(frozen=True)
 class AsksBest:
-    """A question: the best proved level, or None."""
+    """Asks for the best proved level. The reply is None if there is none."""
 
 
 @dataclass(frozen=True)
 class AsksRoute:
-    """A question: another engine's next route, once it has one; None if none will come."""
+    """Asks for another engine's next route. The reply is None if none will come."""
 
 
 @dataclass(frozen=True)
 class GivesWay:
-    """A question that is answered once no other engine has anything to do."""
+    """Pauses the engine until no other engine has anything to do."""
 
 
 @dataclass(frozen=True)
 class AsksToPolish:
-    """A question that is answered only if the budget can spare so much work."""
+    """Asks to spend `work` on a small improvement. The reply comes only if the budget allows it."""
 
     work: float
 

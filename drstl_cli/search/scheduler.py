@@ -1,7 +1,7 @@
 """The scheduler: it gives the next slice of work to the engine that has spent least.
 
 Reports are taken in the order of counted work, whenever they arrive. So the same problem always
-gives the same sequence of answers, of which the budget takes a first part.
+gives the same sequence of answers, and the budget only decides where that sequence is cut off.
 """
 
 from __future__ import annotations
@@ -25,8 +25,9 @@ from drstl_cli.search.referee import Answer
 from drstl_cli.search.reports import Report, Route
 
 _LONGEST_WAIT = 0.5  # seconds, so that a signal is seen on every platform
-_FINISHING_SHARE = 0.1  # of a time limit, that is kept for validating and writing an answer
-# Once all are waiting: only an engine that has given way may still lend a route. Polishing is last.
+_FINISHING_SHARE = 0.1  # the share of a time limit reserved for validating and writing the answer
+# The order in which engines are woken when all are waiting. One paused by `give_way` goes first,
+# since it may still produce a route that another is waiting for. Polishing comes last.
 _WOKEN: list[type] = [reports.GivesWay, reports.AsksRoute, reports.AsksToPolish]
 
 
@@ -36,19 +37,21 @@ class Outcome:
 
     best: Answer | None = None
     ended_by: Literal["engines", "budget", "clock"] = "engines"
-    findings: list[object] = field(default_factory=list)  # that engines have noted, in order
+    findings: list[object] = field(default_factory=list)  # from `Desk.note`, in order
     failures: dict[str, BaseException] = field(default_factory=dict)
     spent: dict[str, float] = field(default_factory=dict)
-    used: float = 0.0  # of the budget
+    used: float = 0.0  # the work charged to the budget
 
 
 @dataclass(eq=False)
 class _Seat:
+    """The scheduler's record of one engine."""
+
     name: str
     host: Host
-    clock: float = 0.0  # its work; time that it spends waiting is not made up for
+    clock: float = 0.0  # its counted work, advanced after a wait so that waiting earns no credit
     waits_for: reports.Question | None = None
-    borrowed: Route | None = None  # the last
+    borrowed: Route | None = None  # the last route that it was given
     phase: str = "starting"
     is_awaited: bool = False  # in an attempt at a large gain, which began within the budget
     pending: deque[Report] = field(default_factory=deque)
@@ -75,25 +78,28 @@ class Scheduler:
     ) -> None:
         """
         Args:
-            hosts: each engine's, by its name. They are started and closed here.
+            hosts: the host of each engine, by the engine's name. They are started and closed here.
             wants_proof: whether the budget may end the search only once there is a proof.
-            on_answer: is told of each answer that is better than all before it.
+            on_answer: called with each answer that is better than all before it.
             period: the start and the end of the time limit, by `time.perf_counter`.
             incumbent: an answer of an earlier search, which the engines must beat.
-            announced: one that `on_answer` has been told of already.
+            announced: the best answer that `on_answer` has already been called with.
         """
         self._seats = [_Seat(name, host) for name, host in hosts.items()]
         self._budget, self._progress, self._period = budget, progress, period
         self._wants_proof, self._on_answer = wants_proof, on_answer
         self._inbox: SimpleQueue[tuple[_Seat, Report]] = SimpleQueue()
         self._outcome = Outcome(incumbent, spent=dict.fromkeys(hosts, 0.0))
-        self._arrived = incumbent  # the best, whether or not its turn has come
+        self._arrived = incumbent  # the best answer received, even if it is still queued
         self._announced = announced
         self._route: Route | None = None
         self._now = 0.0  # the clock of the engine that worked last
 
     def run(self) -> Outcome:
-        """Raises what an engine raises, unless that only says why it has no answer."""
+        """Run the search to its end.
+
+        An engine's error is raised here, unless it is one of `_GIVING_UP`, which go in `failures`.
+        """
         self._announce(self._arrived)
         with ExitStack() as stack:
             for seat in self._seats:
@@ -112,7 +118,7 @@ class Scheduler:
         self._inbox.put((seat, report))
 
     def _next_seat(self) -> _Seat | None:
-        """None once the search is over."""
+        """Choose the engine whose report is taken next. Return None once the search is over."""
         if not self._seats:
             return None
         best, budget = self._outcome.best, self._budget
@@ -189,7 +195,7 @@ class Scheduler:
         return seat.pending.popleft()
 
     def _receive(self, seat: _Seat, report: Report) -> None:
-        """What cannot change the sequence of answers does not wait for its turn."""
+        """Queue a report for its turn, or handle it now if it cannot affect the answers' order."""
         match report:
             case reports.Said(line):
                 self._progress.say(line)
@@ -202,7 +208,7 @@ class Scheduler:
                 seat.pending.append(report)
         if isinstance(report, Answer):
             self._arrived = better(self._arrived, report)
-            # Later ones wait, as the budget may end before their turn.
+            # Once a proof is announced, later answers wait their turn: the budget may end first.
             if not (self._announced and self._announced.is_proved):
                 self._announce(report)
 
@@ -222,7 +228,7 @@ class Scheduler:
 
     @property
     def _has_answer(self) -> bool:
-        """One that the budget may settle for. A bound of zero tells the user next to nothing."""
+        """Whether there is an answer at which the budget may end the search. Zero is not enough."""
         best = self._outcome.best
         return best is not None and best.bound > 0 and (best.is_proved or not self._wants_proof)
 
@@ -231,7 +237,7 @@ _GIVING_UP = InfeasibleError, TooLargeError, ExhaustedError, MemoryError
 
 
 def better(earlier: Answer | None, later: Answer) -> Answer:
-    """Any proof beats any test, and then the higher bound wins."""
+    """Return the better answer: proved beats tested, and then the higher bound wins."""
     if earlier is None or (later.is_proved, later.bound) > (earlier.is_proved, earlier.bound):
         return later
     return earlier

@@ -1,4 +1,4 @@
-"""A whole assessment of the user's own controller."""
+"""Runs `drstl assess`: proves and tests the user's own controller."""
 
 from __future__ import annotations
 
@@ -30,10 +30,10 @@ def run_assessment(
     keeps_checkpoint: bool = True,
     factory: Factory | None = None,
 ) -> Summary:
-    """Find what the problem's controller holds, and give the summary of `assess --json`.
+    """Find the bounds of the problem's own controller, and return the summary of `assess --json`.
 
     Args:
-        factory: a Python controller to test in its place. That leaves no result to write.
+        factory: a Python controller to test instead. No result file can be written for it.
 
     The other arguments are those of `Run`. Raises InputError, InfeasibleError or RunError.
     """
@@ -56,12 +56,16 @@ def run_assessment(
 
 
 def assessment_in(run: Run, make: Maker = OwnLaw, share: float = 1.0) -> Outcome:
-    """It takes the same steps whatever the problem's method. See `Run.search` for `share`."""
+    """Run the engine for the user's controller, whatever the problem's `method` is.
+
+    `share` is the fraction of the budget and of any time limit that it may use.
+    """
     engine = OwnEngine(run.problem, levels_of(_without_a_grid(run.problem)), make)
     return run.search({engine.name: OnThread(engine, takes_turns=False)}, share=share)
 
 
 def _for_a_function(problem: Problem, output: Path | None) -> Problem:
+    """Return the problem with proofs off, and a placeholder for the Python controller."""
     settings = problem.settings
     if output is not None:
         raise InputError("no result file can hold a Python function; leave `output` out")

@@ -24,7 +24,7 @@ from drstl_cli.synthesis.summary import Summary, checkpoint_summary
 
 
 class Run:
-    """A context manager. The checkpoint outlives it only if the run is ended early."""
+    """The context manager of one run. It leaves a checkpoint only if the run is ended early."""
 
     def __init__(
         self,
@@ -68,7 +68,13 @@ class Run:
         share: float = 1.0,
         rival: float = 0.0,
     ) -> Outcome:
-        """Within a `share` of the budget and of any time limit. Engines must beat `incumbent`."""
+        """Run one search with the given engines.
+
+        Args:
+            incumbent: an earlier answer, which the engines must beat.
+            share: the fraction of the budget and of any time limit that the search may use.
+            rival: a level proved by another search. This one ends early if it stays far below it.
+        """
         settings = self.problem.settings
         # The matrices are too thin for BLAS's threads, which would only spin.
         with threadpool_limits(1, "blas"):
@@ -84,7 +90,7 @@ class Run:
             ).run()
 
     def finish(self, outcome: Outcome) -> tuple[Answer, Summary]:
-        """Raises the reason why a search has no answer."""
+        """Return the final answer and its summary. If there is none, raise an error saying why."""
         if outcome.best is None:
             raise why_no_answer(self.problem, outcome)
         beside, deadline = self._output or Path(), self._started + self._limit
@@ -97,7 +103,7 @@ class Run:
         return answer, summary
 
     def write(self, answer: Answer, summary: Summary) -> Summary:
-        """The file is written whole or not at all."""
+        """Write the result file atomically, if there is one, and return the timed summary."""
         summary["seconds"] = round(time.perf_counter() - self.began, 3)
         if self._output:
             self.progress.begin("writing the result", 1)

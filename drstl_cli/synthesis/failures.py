@@ -22,7 +22,10 @@ _SEARCHES = {"grid": "on the grid", "gains": "for gains", "own": "for a proof of
 
 
 def why_no_answer(problem: Problem, outcome: Outcome) -> DrstlError:
-    """The error of a search that found nothing. The grid's reason goes first, as it is global."""
+    """Return the error for a search that found nothing.
+
+    The grid's reason is preferred, since its search is global and that for gains is local.
+    """
     if outcome.ended_by == "clock":
         has_points = problem.settings.method != "funnel" and not problem.axes[0].is_open
         return NoResultYetError(
@@ -41,7 +44,7 @@ def why_no_answer(problem: Problem, outcome: Outcome) -> DrstlError:
 
 
 def warnings_of(problem: Problem, outcome: Outcome) -> Iterator[str]:
-    """For a search that has an answer."""
+    """Yield warnings about engines that stopped, and about a bound that is only tested."""
     assert outcome.best is not None
     rounds = sum(isinstance(finding, Round) for finding in outcome.findings)
     for name, error in outcome.failures.items():

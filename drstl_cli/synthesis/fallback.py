@@ -1,4 +1,4 @@
-"""Gives proved gains the grid's look-ahead as a fall-back, where that tests higher than they do."""
+"""Adds the grid's look-ahead to proved gains as a fall-back, if that raises the tested bound."""
 
 from __future__ import annotations
 
@@ -28,11 +28,12 @@ def with_fallback(
     beside: Path,
     progress: Progress,
 ) -> Answer:
-    """The answer, which has been attacked, or else one with the same proof that tests higher.
+    """Return the answer with a fall-back if that tests higher, and otherwise unchanged.
 
     Args:
-        surveys: what the grid's engine has found out.
-        beside: a file, into whose folder large values may spill.
+        answer: an answer that has been attacked already. Its proved bound does not change.
+        surveys: what the grid's engine has found out about each grid.
+        beside: a file whose folder may hold value functions that are too large for memory.
     """
     gains, own, found = answer.law.by_feedback, answer.assessment, None
     if not (own and gains and FallbackLaw.suits(gains)):
@@ -40,14 +41,15 @@ def with_fallback(
     worth = own.tested * (1 + tuning.WORTH_A_FALLBACK)
     if problem.settings.method != "direct" or worth >= levels.cap:
         return answer
-    # It only adds to a result, so no limit that it meets may cost one.
+    # The fall-back is optional, so hitting a limit here must not lose the result.
     with suppress(InputError, MemoryError, ExhaustedError):
         progress.begin("solving for a fall-back outside the funnel", 1)
         found = values_above_gains(problem, surveys, gains.funnel.times, worth, beside)
     if not found:
         return answer
     stored, values, claim = found
-    # The checker must see the hand-over, and the grid, as it allows for a tiny share of a cell.
+    # Check again, with the hand-over box and the stored grid. The grid matters because the checker
+    # allows for a sensor error of a tiny share of a cell.
     funnel = replace(gains.funnel, handover=handover_of(stored, gains.bounds))
     verdict = judge(Candidate(stored, answer.bound, funnel))
     if not (isinstance(verdict, Answer) and (gains := verdict.law.by_feedback)):

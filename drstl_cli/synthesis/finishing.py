@@ -1,4 +1,4 @@
-"""From the best answer of a search to a whole result: its values, its rollouts and its summary."""
+"""Completes the best answer of a search with value functions, an attack, rollouts and a summary."""
 
 from __future__ import annotations
 
@@ -27,11 +27,11 @@ from drstl_cli.validation.tuning import ATTACK_SHARE, ATTACK_WORK, ROLLOUTS
 from drstl_cli.validation.validate import check_proof
 from drstl_cli.work import metered
 
-_GRACE_SECONDS = 3.0  # past a time limit, for the rollouts of a proof that came just before it
+_GRACE_SECONDS = 3.0  # allowed past a time limit, to validate a proof that came just before it
 
 
 class FailedValidationError(RunError):
-    """Rollouts have contradicted a proof, so no file may keep it."""
+    """Rollouts have contradicted a proof, so it must not be kept, even in a checkpoint."""
 
 
 class _OutOfTimeError(Exception):
@@ -46,12 +46,12 @@ def finished(
     progress: Progress,
     deadline: float,
 ) -> tuple[Answer, Summary]:
-    """The answer as it is to be written, and its summary.
+    """Return the answer as it is to be written, and its summary.
 
     Args:
-        levels: those that the search could try.
-        beside: a file, into whose folder large values may spill.
-        deadline: by `time.perf_counter`. What only adds to a result is left out after it.
+        levels: the levels that the search could try.
+        beside: a file whose folder may hold value functions that are too large for memory.
+        deadline: the `time.perf_counter` after which optional steps are skipped.
     """
     answer, is_late, cap = outcome.best, outcome.ended_by == "clock", levels.cap
     assert answer is not None
@@ -102,7 +102,7 @@ def finished(
 
 @contextmanager
 def _until(deadline: float) -> Iterator[None]:
-    """The block is left early at a deadline."""
+    """Leave the block at the first call of `count` after the deadline."""
 
     def check_time(kind: str, amount: float) -> None:
         if time.perf_counter() > deadline:
@@ -115,9 +115,9 @@ def _until(deadline: float) -> Iterator[None]:
 def _with_values(
     problem: Problem, answer: Answer, surveys: Sequence[Survey], beside: Path
 ) -> Answer:
-    """Those of the bound itself, for the fall-back, the safety filter and the figures."""
+    """Add value functions for the answer's bound, for the fall-back, safety filter and figures."""
     law = answer.law
-    with suppress(MemoryError, ExhaustedError):  # they must not cost the result
+    with suppress(MemoryError, ExhaustedError):  # failing here must not lose the result
         if isinstance(law, CellLaw) and answer.values_at_bound:
             values = answer.values_at_bound()
             return replace(answer, law=CellLaw(values.lookahead, law.proof), values=values)
@@ -160,9 +160,9 @@ def _rounds(outcome: Outcome, surveys: Sequence[Survey], answer: Answer) -> list
 
 
 def _add_binding_ranges(summary: Summary, survey: Survey, answer: Answer, deadline: float) -> None:
-    """Whether the grid's edge is what limits the bound."""
+    """Add to the summary the states whose ranges limit the bound, with a note or a warning."""
     names = summary["binding_ranges"] = None
-    with suppress(MemoryError), _until(deadline):  # a diagnostic must not cost the result
+    with suppress(MemoryError), _until(deadline):  # a diagnostic must not lose the result
         if survey.claim and answer.trial and answer.trial.extent is not None:
             names = survey.method.binding_ranges(answer.trial.extent, survey.claim.bound)
     summary["binding_ranges"] = names

@@ -1,4 +1,4 @@
-"""What is settled before any engine starts."""
+"""Checks and settings that come before any engine starts."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from drstl_cli.search.levels import Levels
 
 
 def check_for_a_funnel(problem: Problem) -> list[str]:
-    """Raises InputError for what the method `funnel` cannot take. Gives what it has no use for."""
+    """Raise InputError if the method `funnel` cannot be used. Return notes on unused settings."""
     if reason := why_no_funnel(problem):
         raise InputError(reason)
     check_largest_exists(problem)
@@ -31,7 +31,11 @@ def check_for_a_funnel(problem: Problem) -> list[str]:
 
 
 def as_installed(problem: Problem, needs_grid: bool = False) -> tuple[Problem, list[str]]:
-    """Without Halide it gets the method `funnel`, and a note; or InputError if it needs a grid."""
+    """Return the problem adapted to whether Halide is installed, and any notes for the user.
+
+    Without Halide the method becomes `funnel`. InputError is raised instead if the caller
+    `needs_grid`, if another method was named, or if a funnel cannot take the problem.
+    """
     settings = problem.settings
     if HAS_HALIDE or settings.method == "funnel":
         return problem, []
@@ -42,16 +46,15 @@ def as_installed(problem: Problem, needs_grid: bool = False) -> tuple[Problem, l
 
 
 def grid_keys(problem: Problem) -> list[str]:
-    """Those that the file gives, and that only a grid reads."""
+    """Return the keys in the problem's file that only a grid uses."""
     keys = ["`points`"] * any(not axis.is_open for axis in problem.axes)
     return keys + ["`levels`"] * any(control.levels for control in problem.controls)
 
 
 def levels_of(problem: Problem) -> Levels:
-    """The bounds that gains may report. Raises InputError if none is the largest.
+    """Return the bounds that gains may report. Raises InputError if no largest bound exists.
 
-    Where a grid's samples can tell, they end at the level past which more disturbance changes
-    nothing.
+    If the problem can be sampled on a grid, the levels end where more disturbance changes nothing.
     """
     check_largest_exists(problem)
     settings = problem.settings

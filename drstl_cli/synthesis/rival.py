@@ -1,4 +1,4 @@
-"""A synthesis for a file that has a controller already. That is a first guess, and a rival."""
+"""Synthesis for a file that has a controller already: the "rival", which is also a first guess."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from drstl_cli.synthesis.conduct import Run
 from drstl_cli.synthesis.failures import why_no_answer
 from drstl_cli.synthesis.summary import Summary
 
-_FIRST_LOOK = 0.25  # of the budget and of a time limit
+_FIRST_LOOK = 0.25  # the share of the budget and of a time limit for the rival's first assessment
 
 
 def against_the_rival(run: Run, search: Callable[[Outcome], Outcome]) -> tuple[Outcome, Outcome]:
-    """The outcome of the whole, which proves no less than an assessment would; and the rival's.
+    """Assess the rival briefly, run `search` on that outcome, and then assess the rival in full.
 
-    `search` is given the first part of that assessment. The rest is needless once a level is
-    proved at which an attack has broken the rival.
+    The full assessment is skipped if a level has been proved at which an attack broke the rival.
+    Returns the overall outcome, which proves no less than an assessment would, and the rival's own.
     """
     own = assessment_in(run, share=_FIRST_LOOK)
     outcome = search(own)

@@ -25,7 +25,7 @@ from drstl_cli.synthesis.preflight import as_installed, check_for_a_funnel
 from drstl_cli.synthesis.rival import against_the_rival, rival_summary
 from drstl_cli.synthesis.summary import Summary
 
-_SHARE_FOR_RATES = 0.7  # of a budget and of a time limit
+_SHARE_FOR_RATES = 0.7  # the share of the budget and of a time limit for gains that use `rate`
 
 
 def synthesize(problem: Problem, output: str | os.PathLike[str] = "result.h5") -> Result:
@@ -82,10 +82,10 @@ def run_synthesis(
 
 
 def _search(run: Run, output: Path, refine: int, first: Outcome) -> Outcome:
-    """With what a `first` look at the file's own controller has found.
+    """Run the engines, starting from `first`: the outcome for the file's own controller, if any.
 
-    Where disturbances have rates, gains that observe them go first. The usual search follows as it
-    would without those rates, so that declaring one does not lower the bound.
+    If disturbances have rate limits, gains with a disturbance observer are sought first. The usual
+    search follows as it would without the rates, so that declaring one does not lower the bound.
     """
     problem, slow = run.problem, Outcome()
     route = next((each for each in first.findings if isinstance(each, Route)), None)
@@ -108,7 +108,7 @@ def _search(run: Run, output: Path, refine: int, first: Outcome) -> Outcome:
 
 
 def _hosts(problem: Problem, output: Path, refine: int, gains: GainsEngine) -> dict[str, Host]:
-    """The engines that can take the problem, each with a place to run."""
+    """Return a host for each engine that can take the problem, by the engine's name."""
     settings, takes_turns, hosts = problem.settings, thread_count() == 1, dict[str, Host]()
     if settings.method != "funnel":
         grid = GridEngine(problem, output, refine, lends_routes=_takes_gains(problem))
@@ -119,7 +119,10 @@ def _hosts(problem: Problem, output: Path, refine: int, gains: GainsEngine) -> d
 
 
 def _host_of(gains: GainsEngine) -> Host:
-    """Only a process can use a second core, or be ended in the middle of a call to CasADi."""
+    """Return a host for the gains: a process if there is a second core or a time limit.
+
+    A thread could not use that core, nor be stopped in the middle of a call to CasADi.
+    """
     takes_turns = thread_count() == 1
     if not takes_turns or gains.problem.settings.time_limit:
         with suppress(OSError):

@@ -22,7 +22,7 @@ from drstl_cli.version import VERSION
 Summary = dict[str, Any]
 
 _NO_ROLLOUTS = {"rollouts": 0, "violations": 0, "min_robustness": None}
-_NOTEWORTHY_SHARE = 0.9  # of the claim: a lower bound gets a note on what may raise it
+_NOTEWORTHY_SHARE = 0.9  # a bound below this share of the claim gets a note on how to raise it
 
 
 def summarise(
@@ -31,9 +31,9 @@ def summarise(
     """The summary of a run that found a bound.
 
     Args:
-        claim: that of the last grid that was searched, if it shows a way.
+        claim: the claim of the last grid that was searched, or None if that grid wins no level.
         cap: the highest level that the search may try.
-        has_stopped: whether the time limit has cut it short.
+        has_stopped: whether the time limit cut the search short.
         has_searched: whether the grid of the result's values was searched.
     """
     law, trial, bound, values = found.law, found.trial, found.bound, found.values
@@ -99,7 +99,7 @@ def summarise(
 
 
 def _largest_steps(problem: Problem, trial: Trial | None) -> dict[str, float] | None:
-    """Of each control from one command to the next, in the undisturbed rollout."""
+    """Return each control's largest change between two commands, in the undisturbed rollout."""
     if trial is None:
         return None
     calm = trial.shown()[UNDISTURBED]
@@ -109,14 +109,17 @@ def _largest_steps(problem: Problem, trial: Trial | None) -> dict[str, float] | 
 
 
 def checkpoint_summary(found: Answer, cap: float, seconds: float) -> Summary:
-    """That of the best proof so far, which has had no rollouts."""
+    """Return the summary of a checkpoint, whose proof has not been validated by rollouts yet."""
     summary = summarise(found, None, cap, has_stopped=True, has_searched=False)
     ending = {"stopped_early": True, "budget_spent": False, "checkpoint": True}
     return {**summary, **ending, "seconds": round(seconds, 3)}
 
 
 def timing(problem: Problem, instants: tuple[float, ...]) -> Summary:
-    """The period and the steps of the user's loop, and how many of its steps begin a decision."""
+    """Return the summary's timing: the loop's period, and the numbers of steps and decisions.
+
+    `instants` are the times that bound the decisions. A faster loop takes several steps in each.
+    """
     ticks = ticks_of(problem, instants)
     period = float(f"{np.diff(ticks).max():.12g}")
     counts = {"steps": len(ticks) - 1, "decisions": len(instants) - 1}
@@ -129,7 +132,7 @@ def timing(problem: Problem, instants: tuple[float, ...]) -> Summary:
 
 
 def known_margin(problem: Problem, bound: float) -> float | None:
-    """The bound, less the one that would just cover the measured ranges."""
+    """Return the bound minus the level that just covers the `known` ranges, if there are any."""
     return None if problem.known_bound is None else float(f"{bound - problem.known_bound:.12g}")
 
 

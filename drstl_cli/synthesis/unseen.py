@@ -1,4 +1,4 @@
-"""Modes that no sensor sees and that do not die away, so that no observer can estimate them."""
+"""Finds undetectable modes: those that are unobservable and do not decay."""
 
 from __future__ import annotations
 
@@ -12,11 +12,14 @@ from drstl_cli.control.laws.pace import probes, slopes_at
 from drstl_cli.problem.model import Problem
 
 _POINTS = 4
-_NEGLIGIBLE = 1e-6  # the slopes are differences
+_NEGLIGIBLE = 1e-6  # a loose tolerance, as the Jacobians come from finite differences
 
 
 def unseen_modes(problem: Problem) -> Iterator[str]:
-    """By f's slopes. A mode counts only if it is hidden at each of some random points."""
+    """Yield a message for each undetectable mode of f's Jacobian.
+
+    Nothing is reported unless the Jacobian has such a mode at each of several random points.
+    """
     if not problem.loop.unmeasured:
         return
     lengths, points = np.array([axis.length for axis in problem.axes]), probes(problem, _POINTS)
@@ -30,7 +33,10 @@ def unseen_modes(problem: Problem) -> Iterator[str]:
 
 
 def _lasting(matrix: Floats, is_hidden: Flags, is_discrete: bool) -> Iterator[tuple[float, Floats]]:
-    """The test of Popov, Belevitch and Hautus: an eigenvector that lies in the hidden states."""
+    """Yield the growth and the shape of each undetectable mode, by the Popov-Belevitch-Hautus test.
+
+    A mode is unobservable if its eigenvector is zero in every state that is not hidden.
+    """
     size = abs(matrix).max() or 1.0
     for mode in np.linalg.eigvals(matrix[np.ix_(is_hidden, is_hidden)]):
         growth = abs(mode) - 1 if is_discrete else mode.real / size
