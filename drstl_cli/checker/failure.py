@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 
 class Limit(NamedTuple):
-    """What of the problem gives way, and when."""
+    """The requirement of the problem that may be violated, and the time at which it may be."""
 
     kind: Literal["condition", "control", "range"]
     name: str
@@ -18,13 +18,13 @@ class Failure(NamedTuple):
 
     time: float
     mode: str
-    box: dict[str, tuple[float, float]]
-    condition: str
+    box: dict[str, tuple[float, float]]  # the range of each state there, by name
+    condition: str  # what could not be shown, in words
     limit: Limit | None = None
 
 
 class RefusedError(Exception):
-    """Ends a check from within."""
+    """Raised inside a checker to end the check with a `Failure`."""
 
     def __init__(self, failure: Failure) -> None:
         self.failure = failure

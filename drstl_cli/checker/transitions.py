@@ -27,13 +27,17 @@ from drstl_cli.stl.obligations import (
 
 
 class RemainderTracker:
-    """For each mode in use, every way in which it was reached leaves a remainder of the formula."""
+    """Tracks what is left of the formula in each mode in use: a remainder for each way into it.
+
+    The transitions' guards and holds are indices into `conditions`. Nested temporal operators act
+    only at every `stride`-th instant.
+    """
 
     def __init__(
         self, problem: Problem, automaton: Automaton, conditions: Sequence[Formula], stride: int
     ) -> None:
         self._automaton, self._conditions = automaton, conditions
-        self._holds_at_instant = not problem.is_discrete  # there a step has no start to hold at
+        self._holds_at_instant = not problem.is_discrete  # discrete holds apply at the step's end
         self._progression = Progression(
             automaton.times,
             stride,
@@ -47,16 +51,16 @@ class RemainderTracker:
         self._simplified = cache(simplify)
 
     def advance(self, instant: int, used: Iterable[tuple[int, int]]) -> tuple[int, int] | None:
-        """Take each (mode, transition). Gives the first that does not do what the formula asks.
+        """Take each (mode, transition) in `used`. Return the first that the formula forbids.
 
-        It is called for each instant in turn, from 0.
+        Return None if all are legal. Call this for each instant in turn, from 0.
         """
         layer, pairs = self._automaton.layers[instant], list(used)
         moves = [(mode, layer[mode].transitions[number]) for mode, number in pairs]
         return None if (illegal := self.take(instant, moves)) is None else pairs[illegal]
 
     def take(self, instant: int, moves: Sequence[tuple[int, Transition]]) -> int | None:
-        """The same for any transitions, each with its mode. Gives the first one's place."""
+        """Like `advance`, for (mode, `Transition`) pairs. Return the first illegal one's index."""
         by_mode = self._options(instant)
         reached: dict[int, set[Remainder]] = {}
         for place, (mode, transition) in enumerate(moves):
@@ -106,6 +110,7 @@ class TransitionTable(NamedTuple):
 
     @classmethod
     def of(cls, transitions: Sequence[Transition], conditions: int) -> TransitionTable:
+        """Tabulate the transitions. `conditions` is the number of conditions."""
         guards, holds = np.zeros((2, conditions, len(transitions)), bool)
         for number, transition in enumerate(transitions):
             guards[list(transition.guards), number] = holds[list(transition.holds), number] = True
@@ -114,7 +119,7 @@ class TransitionTable(NamedTuple):
 
     @classmethod
     def of_layer(cls, modes: Sequence[Mode], conditions: int) -> tuple[Integers, TransitionTable]:
-        """The place of each mode's first transition, in a table of all of them."""
+        """Return the index of each mode's first transition, and one table of all transitions."""
         table = cls.of(
             [transition for mode in modes for transition in mode.transitions], conditions
         )

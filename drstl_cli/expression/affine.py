@@ -1,7 +1,7 @@
 """Affine arithmetic: a function over a set, as a linear function of the variables and an error.
 
-It is one more back end of `Program`. Each result also carries its plain interval, which serves
-wherever no linear function does better. NaN means that nothing is known.
+It is a back end of `Program`. Each result also carries its plain interval, which is used
+wherever no linear function is tighter. NaN means that nothing is known.
 """
 
 from __future__ import annotations
@@ -24,8 +24,8 @@ from drstl_cli.expression.tree import Call, Data, Expression, Name, Number
 
 Floats = NDArray[np.float64]
 
-LARGEST = 1e100  # of a variable; what underflow loses of a slope then stays below TINY
-_PIECES = {1: 16, 2: 8, 3: 5, 4: 3}  # along each argument of a curved function, by their number
+LARGEST = 1e100  # limit on a variable's size, so that underflow in a slope costs less than TINY
+_PIECES = {1: 16, 2: 8, 3: 5, 4: 3}  # pieces per argument of a nonlinear function, by its arity
 _PIECES_OF_A_CURVE = 128
 
 add, sub, mul = (INTERVALS[name] for name in ["add", "sub", "mul"])
@@ -37,21 +37,24 @@ class Form(NamedTuple):
     centre: float
     slopes: Floats
     error: float
-    interval: Interval  # holds the value too
+    interval: Interval  # also contains the value
 
 
 def middle_and_radius(x: Interval) -> tuple[Any, Any]:
-    """The radius is rounded up, so that the two describe all of the interval."""
+    """Return an interval's midpoint and radius. The radius is rounded up to cover the interval."""
     middle = x.low / 2 + x.high / 2
     return middle, np.maximum(x.high - middle, middle - x.low) * (1 + 4 * ULP)
 
 
 class Affine:
-    """The arithmetic over one set of variables, which lies within `box`.
+    """Affine arithmetic over a set of variables y. NumPy's warnings are the caller's to silence.
 
-    If the set is smaller than its box, `extent(slopes, origin)` holds slopes·(y - origin) over it.
-    `curves` are further functions, from `with_curves`. NumPy's floating-point warnings are the
-    caller's to silence.
+    Args:
+        box: bounds on y, each shaped (variable,).
+        extent: for a set smaller than its box, `extent(slopes, origin)` must enclose
+            slopes·(y - origin) over the set.
+        curves: further functions by name, from `with_curves`.
+        is_closest: whether a curve is relaxed about its closest line instead of its chord.
     """
 
     def __init__(
@@ -80,13 +83,13 @@ class Affine:
         return Form(self.origin[index], slopes, 0.0, interval)
 
     def form(self, x: Form | float) -> Form:
-        """A result of a `Program` is a plain number if it reads no variable."""
+        """Return `x` as a form. A `Program` gives a plain number if it reads no variable."""
         if isinstance(x, Form):
             return x
         return Form(x, np.zeros(len(self.origin)), 0.0, as_interval(np.float64(x)))
 
     def range_of(self, x: Form) -> Interval:
-        """The closest interval that is known to hold a form's values."""
+        """Return the tightest interval that is known to contain a form's values."""
         if (key := x.slopes.tobytes()) not in self._extents:
             reach = abs(x.slopes) @ self._radii * (1 + len(x.slopes) * 2 * ULP) + TINY
             extent = self._extent(x.slopes, self.origin) if self._extent else (-reach, reach)
@@ -108,7 +111,7 @@ class Affine:
         return Form(-x.centre, -x.slopes, x.error, INTERVALS["neg"](x.interval))
 
     def _mul(self, a: Form | float, b: Form | float) -> Form:
-        """x y = m y + n x - m n + (x - m)(y - n), about the middles m and n."""
+        """Multiply by x y = m y + n x - m n + (x - m)(y - n), with m and n the midpoints."""
         x, y = self.form(a), self.form(b)
         if not isinstance(a, Form):
             return self._linear([(a, y)], 0.0, 0.0, mul(a, y.interval))
@@ -135,9 +138,10 @@ class Affine:
         return self._linear([(1.0, x), (1.0, lead)], 0.0, 0.0, interval)
 
     def _if(self, test: Form | float, a: Form | float, b: Form | float) -> Form:
-        """Where either branch may be taken, it is their mean plus sign(m) times half of their gap.
+        """Enclose an `if` with the test m and the branches x and y.
 
-        For any c, that gap is c m + r, and sign(m) c m = c |m|. If they meet, r can be small.
+        Where either may be taken, the value is (x + y)/2 + sign(m) (x - y)/2. For any c, write
+        x - y = c m + r; then sign(m) c m = c |m|. If the branches agree at m = 0, r can be small.
         """
         m, x, y = self.form(test), self.form(a), self.form(b)
         margin = self.range_of(m)
@@ -155,7 +159,7 @@ class Affine:
         return self._linear(terms, 0.0, np.abs(self.range_of(rest)).max() / 2, interval)
 
     def _curved(self, name: str, *arguments: Any) -> Form:
-        """Any other function, about its mean slopes."""
+        """Linearise any other function, using its mean slopes over the arguments' ranges."""
         forms = [x for x in arguments if isinstance(x, Form)]
         if not forms:
             return self._level(INTERVALS[name](*arguments))
@@ -163,21 +167,21 @@ class Affine:
         return self._relaxed(_programs_of(name, constants), forms, is_curve=False)
 
     def _curve(self, curve: Expression, a: Form | float) -> Form:
-        """About its chord or its closest line, which it has even where its slope is unbounded."""
+        """Linearise a curve about its chord or closest line, which exist even at infinite slope."""
         x = self.form(a)
         whole = self._relaxed(_programs(curve, 1), [x], is_curve=True)
         if math.isfinite(whole.error):
             return whole
-        # Intervals can overstate an argument, and so miss that a function is defined.
+        # Intervals can overestimate an inner argument, so that a defined function seems undefined.
         return self.form(Program([curve])({ARGUMENT: x}, self.backend)[0])
 
     def _relaxed(
         self, programs: tuple[Program, Program], forms: list[Form], is_curve: bool
     ) -> Form:
-        """A function, as some slopes and the range of what they leave over.
+        """Enclose a function as a linear part plus the range of the linearisation error.
 
-        The arguments' box is cut into pieces. On each, that remainder is enclosed twice: by
-        interval arithmetic, and by the mean value theorem wherever the slopes are finite.
+        The arguments' box is cut into pieces. On each, that error is enclosed twice: by interval
+        arithmetic, and by the mean value theorem wherever the slopes are finite.
         """
         (function, with_slopes), ranges = programs, list(map(self.range_of, forms))
         if not np.isfinite(ranges).all():
@@ -208,8 +212,9 @@ class Affine:
     def _linear(
         self, terms: Sequence[tuple[float, Form]], constant: float, error: float, interval: Interval
     ) -> Form:
-        """constant ± error, plus each term's factor times its form. Each number that is given may
-        have been rounded once. `interval` must hold the result.
+        """Return constant ± error + Σ factor·form, over the (factor, form) in `terms`.
+
+        Each number that is given may have been rounded once. `interval` must contain the result.
         """
         centre, slopes, size = constant, np.zeros(len(self.origin)), abs(constant) + error
         for factor, x in terms:
@@ -229,8 +234,10 @@ class Affine:
 
 
 def _closest_slope(x: Floats, y: Floats) -> float:
-    """That of the narrowest band round a curve's points, if the curve bends one way and then
-    another. Such a band has an edge through an end. Any slope is sound.
+    """Return the slope of the narrowest band round a curve's points (x, y).
+
+    Only lines through an end point are tried. If the curve bends one way and then the other, the
+    narrowest band has such an edge. Any slope is sound.
     """
     with np.errstate(all="ignore"):
         slopes = np.concatenate(
@@ -241,7 +248,7 @@ def _closest_slope(x: Floats, y: Floats) -> float:
 
 
 def _pieces(ranges: Sequence[Interval], count: int) -> list[Interval]:
-    """Each range cut up, along a dimension of its own. Together the pieces cover their box."""
+    """Cut each range into `count` pieces, on its own array axis. Together they cover the box."""
     pieces = []
     for dimension, (low, high) in enumerate(ranges):
         cuts = np.clip(np.linspace(low, high, count + 1), low, high)
@@ -256,7 +263,7 @@ def _pieces(ranges: Sequence[Interval], count: int) -> list[Interval]:
 def _programs_of(
     name: str, constants: tuple[float | Gridded | None, ...]
 ) -> tuple[Program, Program]:
-    """Those of a function of the arguments that are None."""
+    """Return `_programs` for the function `name`. Its variables are the None in `constants`."""
     unused = map(str, range(len(constants)))
     arguments: list[Expression] = [
         Name(next(unused)) if x is None else Data(x) if isinstance(x, Gridded) else Number(x)
@@ -267,7 +274,7 @@ def _programs_of(
 
 @lru_cache(maxsize=256)
 def _programs(function: Expression, count: int) -> tuple[Program, Program]:
-    """A function of so many variables, which are named by their numbers; and it with its slopes."""
+    """Return programs for a function of variables "0", "1", ..., without and with its slopes."""
     slopes = (derivative(function, {str(n): ONE}) for n in range(count))
     return Program([function]), Program([function, *slopes])
 

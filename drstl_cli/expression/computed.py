@@ -1,6 +1,6 @@
-"""Affine arithmetic for what a computer works out: each result holds the rounded value too.
+"""Affine arithmetic whose results also enclose the value that floating point computes.
 
-A controller runs in floating point, so its expressions are evaluated in this.
+A controller runs in floating point, so its expressions are evaluated with this back end.
 """
 
 from __future__ import annotations
@@ -17,12 +17,12 @@ from drstl_cli.expression.numbers import NUMPY, Backend
 
 Value = Form | float
 
-_EXACT_INTEGERS = 2.0**26  # sums and products of smaller ones are not rounded
-_SHARES = 2.0**30  # with a share of so many steps, 1 less the share is not rounded either
+_EXACT_INTEGERS = 2.0**26  # sums and products of smaller integers are not rounded
+_SHARES = 2.0**30  # a weight s is rounded to a multiple of 1 / _SHARES, so that 1 - s is exact
 
 
 class Computed:
-    """A value that may be undefined or infinite becomes NaN."""
+    """Adds rounding errors to an `Affine`. A value that may be undefined or infinite is NaN."""
 
     def __init__(self, affine: Affine) -> None:
         self.affine, self._exact = affine, affine.backend
@@ -43,8 +43,10 @@ class Computed:
         return x._replace(interval=INTERVALS["abs"](self._range(a)))
 
     def _extreme(self, name: str, a: Value, b: Value) -> Value:
-        """With g = a - b and any s from 0 to 1, max(a, b) is s a + (1 - s) b, plus from 0 to the
-        greater of (1 - s) g and -s g. The chord's s makes that least. For min it is taken away.
+        """Enclose min or max as a weighted mean of its arguments, plus an error.
+
+        With g = a - b and any s in [0, 1], max(a, b) is s a + (1 - s) b plus an excess between 0
+        and max((1 - s) g, -s g). The chord's s minimises that bound. For min it is subtracted.
         """
         least, most = self._range(self._exact["sub"](a, b))
         (greater, less), exact = (a, b) if name == "max" else (b, a), self._exact
@@ -62,7 +64,7 @@ class Computed:
         )
 
     def _wrap(self, a: Value, low: Value, high: Value) -> Value:
-        """Rounding may pick the turn of a point nearby."""
+        """Enclose `wrap`. Rounding may shift a point by as many periods as a nearby one."""
         if (integers := self._integers([a, low, high])) and integers[1] < integers[2]:
             return float(NUMPY["wrap"](*integers))
         ranges = list(map(self._range, (a, low, high)))
@@ -75,7 +77,7 @@ class Computed:
         return self._widened(wrapped, 2 * room)
 
     def _lookup(self, data: Any, *point: Value) -> Value:
-        """The enclosure of data allows for the rounding of an interpolation."""
+        """Enclose a look-up in data. Its interval already covers the interpolation's rounding."""
         return self._widened(self._level(INTERVALS["lookup"](data, *map(self._range, point))), 0.0)
 
     def _integers(self, arguments: Any) -> list[float] | None:

@@ -1,4 +1,4 @@
-"""What it costs to evaluate expressions, for the counting of work."""
+"""Estimates the cost of evaluating expressions, for the budget of counted work."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 from drstl_cli.expression.tree import Call, Expression, parts
 
-_OPERATIONS_A_CORNER = 5  # of the cell in which data are read
+_OPERATIONS_A_CORNER = 5  # for each corner of the cell in which a look-up interpolates
 
 
 def operations(expressions: Iterable[Expression]) -> int:
-    """About how many it takes to evaluate some expressions together. Reading data takes many."""
+    """Estimate the operations needed to evaluate the expressions. Shared parts count once."""
     calls = {part for each in expressions for part in parts(each) if isinstance(part, Call)}
     return 1 + sum(
         _OPERATIONS_A_CORNER * 2 ** len(c.arguments[1:]) if c.function == "lookup" else 1
@@ -19,7 +19,7 @@ def operations(expressions: Iterable[Expression]) -> int:
 
 
 def affine_operations(expressions: Iterable[Expression]) -> int:
-    """The same in affine arithmetic, counted in sums. A curved function takes far longer."""
+    """Estimate the cost in affine arithmetic, in additions. A nonlinear function costs many."""
     calls = {part for each in expressions for part in parts(each) if isinstance(part, Call)}
     costs = {"add": 1, "sub": 1, "neg": 1, "mul": 2, "div": 2, "lookup": 40}
     return 1 + sum(costs.get(call.function, 10) for call in calls)

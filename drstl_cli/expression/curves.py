@@ -1,7 +1,7 @@
 """Finds the parts of an expression that are functions of one argument, such as v |v|.
 
-Affine arithmetic would take the two factors to be unrelated. Relaxed as one *curve*, they lose far
-less. Every rewriting here is an identity of real numbers, and cancels nothing.
+Affine arithmetic would treat the two factors as independent. Relaxing them as one *curve* gives a
+far smaller error. Every rewriting here is an identity of real numbers, and cancels nothing.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ class _View(NamedTuple):
 def with_curves(
     expressions: Sequence[Expression],
 ) -> tuple[list[Expression], dict[str, Expression]]:
-    """The same expressions with a call for each curve; and each curve, by the name of its call."""
+    """Return the expressions with each curve replaced by a call, and the curves by call name."""
     finder = _Finder()
     rewritten = [finder.rewritten(finder.regrouped(each)) for each in expressions]
     return rewritten, {name: curve for curve, name in finder.curves.items()}
@@ -40,7 +40,7 @@ def with_curves(
 class _Finder:
     def __init__(self) -> None:
         self.curves: dict[Expression, str] = {}
-        self._sums: dict[frozenset[object], Expression] = {}  # the first with these terms
+        self._sums: dict[frozenset[object], Expression] = {}  # the first sum seen, by its terms
         self.view, self.regrouped = cache(self._view), cache(self._regrouped)
 
     def rewritten(self, node: Expression) -> Expression:
@@ -53,7 +53,7 @@ class _Finder:
         return Call(node.function, tuple(map(self.rewritten, node.arguments)))
 
     def _regrouped(self, node: Expression) -> Expression:
-        """With the factors of each product that share an argument next to one another."""
+        """Reorder each product so that factors with the same argument are next to one another."""
         if not isinstance(node, Call):
             return node
         node = Call(node.function, tuple(map(self.regrouped, node.arguments)))
@@ -66,7 +66,7 @@ class _Finder:
         return reduce(partial(call, "mul"), map(_product, groups.values()))
 
     def _view(self, node: Expression) -> _View:
-        """By the innermost argument through which alone it depends on any variable."""
+        """Write a node as a curve of the innermost part that carries all its variables."""
         if isinstance(node, Number | Data):
             return _View(node, None)
         if isinstance(node, Name) or node.function in _NEVER_IN_A_CURVE:
@@ -79,7 +79,7 @@ class _Finder:
         return self._of_sum(node) if node.function in ("add", "sub") else _View(_X, node)
 
     def _of_sum(self, node: Expression) -> _View:
-        """x - y, y - x and x + 1 - y have the same argument."""
+        """Write a sum as a curve, so that x - y, y - x and x + 1 - y get the same argument."""
         terms = _terms(node)
         varying = [(sign, term) for sign, term in terms if names(term)]
         same, opposite = (
@@ -94,7 +94,7 @@ class _Finder:
 
 
 def _is_composite(curve: Expression) -> bool:
-    """Whether it is more than one function of a linear argument, which is relaxed well anyway."""
+    """Whether a curve has several nonlinear parts. A single one is relaxed well anyway."""
     bends = 0
     for part in parts(curve):
         if isinstance(part, Call) and part.function not in ("add", "sub", "neg"):
@@ -116,7 +116,7 @@ def _terms(node: Expression, sign: int = 1) -> Signed:
 
 
 def _factors(node: Expression) -> Signed:
-    """A divisor stays whole, as 1 / (1 / x) is not x where that is 0."""
+    """List a product's factors. A divisor stays whole, as 1 / (1 / x) is not x at x = 0."""
     match node:
         case Call("mul", (a, b)):
             return _factors(a) + _factors(b)

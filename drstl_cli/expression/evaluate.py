@@ -23,6 +23,7 @@ class Program:
         self._outputs = [self._slot(expression) for expression in expressions]
 
     def __call__(self, variables: Mapping[str, Any], backend: Backend = NUMPY) -> list[Any]:
+        """Return each expression's value, given the variables by name in the back end's type."""
         slots: list[Any] = self._constants.copy()
         for slot, name in self._inputs:
             slots[slot] = variables[name]
@@ -44,10 +45,8 @@ class Program:
 
 
 def sharing(backend: Backend) -> Backend:
-    """The same back end for several programs, in which the same operation on the same objects
-    runs once.
-    """
-    done: dict[tuple[object, ...], tuple[Any, Any]] = {}  # which keeps those objects alive
+    """Wrap a back end so that an operation on the same objects runs once, even across programs."""
+    done: dict[tuple[object, ...], tuple[Any, Any]] = {}  # keeps those objects alive
 
     def once(name: str, *arguments: Any) -> Any:
         key = name, *(x.hex() if isinstance(x, float) else id(x) for x in arguments)
@@ -59,6 +58,6 @@ def sharing(backend: Backend) -> Backend:
 
 
 def evaluate(expression: Expression, variables: Mapping[str, Any]) -> Any:
-    """One expression over NumPy. Where it is undefined the value is NaN, without a warning."""
+    """Evaluate one expression with NumPy. Where it is undefined it is NaN, without a warning."""
     with np.errstate(all="ignore"):
         return Program([expression])(variables)[0]

@@ -16,12 +16,16 @@ from drstl_cli.stl.conditions import conditions_of
 from drstl_cli.tables import Tables
 
 BOUNDS = "funnel/bounds"
-SLACK_RULE = "funnel/slack_rule"  # without it, the bounds have a slack that goes by the ranges
+SLACK_RULE = "funnel/slack_rule"  # if absent, the slack in the bounds is a share of each range
 _CUT, _JOIN, _JOIN_ALL, _BRANCH = range(4)
 
 
 def funnel_tables(funnel: Funnel, bounds: Floats) -> Tables:
-    """A funnel's datasets, by HDF5 path."""
+    """Return a funnel's datasets, by HDF5 path.
+
+    Args:
+        bounds: the least and the greatest measured x - z, shaped (2, decision, state).
+    """
     precision = funnel.precision
     tables = {
         "times": np.array(funnel.times),
@@ -50,7 +54,7 @@ def funnel_tables(funnel: Funnel, bounds: Floats) -> Tables:
 
 
 def read_funnel(tables: Tables, problem: Problem) -> Funnel:
-    """The funnel in a file's tables. Raises ValueError or LookupError if they disagree."""
+    """Read a funnel from a file's tables. Raises ValueError or LookupError if they disagree."""
     times, states, controls, gains, guards, holds = (
         tables[f"funnel/{name}"].astype(np.float64)
         for name in ["times", "states", "controls", "gains", "guards", "holds"]
@@ -87,7 +91,7 @@ def read_funnel(tables: Tables, problem: Problem) -> Funnel:
 
 
 def _stage_tables(stages: Mapping[int, Stage]) -> Tables:
-    """A row for each piece, and for each change. A cut has one row of normals, a join several."""
+    """Tabulate the stages, a row per piece and per change. A cut has one normal, a join several."""
     changes, normals, offsets = [], list[Floats](), []
     for instant, stage in stages.items():
         for change in stage.changes:

@@ -1,10 +1,10 @@
-"""A law's arithmetic for runs of which the outcomes of some tests are known.
+"""Evaluates a control law over runs for which the outcomes of some of its tests are known.
 
-A *test* is what an `if`, a `min`, a `max`, an `abs` or a `sign` compares with 0. It *holds* from
-0 up. Tests are numbered in the order in which they are worked out, which no value can change.
+A *test* is the value that an `if`, `min`, `max`, `abs` or `sign` compares with 0. It *holds* if it
+is at least 0. Tests are numbered in order of evaluation, which does not depend on any value.
 
-One object stands for one number in the computer. So a test has the outcome of any earlier test of
-the same object, and a switch that is written in a command and again in an update is one switch.
+One Python object stands for one floating-point number in the controller. So a later test of the
+same object has the same outcome, and a switch written in both a command and an update counts once.
 """
 
 from __future__ import annotations
@@ -20,7 +20,10 @@ from drstl_cli.expression.numbers import Backend
 
 
 class Branching:
-    """For one decision. An outcome may be given only for a test that is defined for every run."""
+    """A back end for one decision, which takes only the known branch of each test in `outcomes`.
+
+    An outcome may be given only for a test that is defined for every run.
+    """
 
     def __init__(self, computed: Computed, outcomes: Mapping[int, bool]) -> None:
         self.affine, self._outcomes = computed.affine, outcomes

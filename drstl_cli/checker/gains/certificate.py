@@ -1,4 +1,4 @@
-"""What the checker of funnels is given."""
+"""The certificate of a funnel: the data that the checker is given."""
 
 from __future__ import annotations
 
@@ -18,35 +18,36 @@ from drstl_cli.stl.formula import Formula, describe
 
 @dataclass(frozen=True, eq=False)
 class Precision:
-    """How closely the checker follows a tube. It decides how tight that is, not whether it is true.
+    """Settings that decide how tight the checker's tube is. They cannot make it unsound.
 
-    A `padding` of None asks for the looser rules that proofs in files of format 3 were made to fit.
+    A `padding` of None selects the looser enclosure that proofs in result format 3 were built for.
     """
 
-    substeps: int  # of a step
-    # Further ends of substeps: times at which f changes fast, and times after a command's start.
+    substeps: int  # per step
+    # Substeps also end at the `events`, which are times at which f changes fast, and at the
+    # `openings`, which are offsets from the start of each phase of a step.
     events: Floats = field(default_factory=lambda: np.empty(0))
     openings: Floats = field(default_factory=lambda: np.empty(0))
     generators: int = tuning.MOST_GENERATORS
     padding: float | None = tuning.LEAST_PADDING  # more lets one relaxation of f serve for longer
-    # For each disturbance, or for none. See `slow.py`.
+    # One for each disturbance (NaN if it is not slow), or empty. See `slow.py`.
     leaks: Floats = field(default_factory=lambda: np.empty(0))
     is_closest: bool = False  # whether a curve is relaxed about its closest line, or its chord
 
 
 class Stage(NamedTuple):
-    """How the tube is regrouped at an instant, and what each of its pieces then meets."""
+    """How the tube's pieces change at an instant, and the conditions that each must then meet."""
 
-    changes: tuple[Change, ...]  # in turn
+    changes: tuple[Change, ...]  # applied in this order
     guards: Flags  # shaped (piece, condition)
     holds: Flags
 
 
 class Observer(NamedTuple):
-    """The memory m of gains, which starts at 0. Each table has a matrix for each decision.
+    """The dynamics of the gains' memory m, which starts at 0. Each field has a matrix per decision.
 
-    The wanted command is w = v + K (x - z) + recall m, and u is that within the controls' ranges.
-    The next memory is keep m + learn (x - z) + unwind (u - w).
+    The unclipped command is w = v + K (x - z) + recall m, and u is w clipped to the controls'
+    ranges. The next memory is keep m + learn (x - z) + unwind (u - w).
     """
 
     recall: Floats
@@ -57,12 +58,12 @@ class Observer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Funnel:
-    """The controller u = v + K (x - z), and when it meets each condition. Nothing is trusted.
+    """The controller u = v + K (x - z), and when it meets each condition. None of it is trusted.
 
-    With a delay, the last command follows the states in x and z. On a periodic axis, x - z is taken
-    the short way round. For ever, the last decision and its step repeat.
+    With a delay, x and z list the last command after the states. On a periodic axis, x - z is taken
+    the short way round. On an infinite horizon, the last decision and its step repeat.
 
-    If it `is_own`, the controller is the problem's. K is then 0, and z and v are a calm run's.
+    If `is_own`, the controller is the user's. K is then 0, and z and v are an undisturbed run.
     """
 
     times: tuple[float, ...]  # of the decisions, and then the end of the last step
@@ -73,10 +74,10 @@ class Funnel:
     guards: Flags  # the conditions that hold at each of the times, shaped (time, condition)
     holds: Flags  # and those that hold all along the step after it
     precision: Precision
-    settling: int = 0  # for ever, the steps in which the last decision forgets a start; else 0
+    settling: int = 0  # steps for the repeated last decision to settle; 0 on a finite horizon
     is_own: bool = False
     may_clip: bool = False  # whether gains may ask for more than the controls allow
-    # By instant, where the tube is not one piece. `guards` and `holds` then have what any meets.
+    # By instant, where the tube is in pieces. `guards` and `holds` are then the union over pieces.
     stages: Mapping[int, Stage] = field(default_factory=dict)
     observer: Observer | None = None
     # If given, the law acts only while the measured x - z lies from handover[0] to handover[1], and
@@ -84,8 +85,9 @@ class Funnel:
     handover: Floats | None = None
 
     def linear(self, decision: int) -> tuple[Floats, Floats]:
-        """The next memory and the command where nothing is clipped: an offset, and a matrix over
-        x - z and the memory.
+        """Return the unclipped law of a decision as an offset and a matrix.
+
+        (next memory, command) = offset + matrix·(x - z, memory).
         """
         v, gain = self.controls[decision], self.gains[decision]
         if self.observer is None:
@@ -104,7 +106,7 @@ class Funnel:
 
     @cached_property
     def automaton(self) -> Automaton:
-        """One mode an instant, up to the last at which anything is asked."""
+        """The automaton with one mode per instant, up to the last instant that has a condition."""
         asks, layers = self.guards | self.holds, []
         last = int(np.flatnonzero(asks.any(axis=1)).max(initial=0))
         is_left = np.logical_or.accumulate(asks[::-1])[::-1]
@@ -120,5 +122,5 @@ class Funnel:
         return Automaton(self.times, (*layers, *[()] * (len(self.times) - len(layers))))
 
     def folded(self, instant: int) -> int:
-        """The decision that serves at an instant."""
+        """Return the index of the decision that applies at an instant. The last one repeats."""
         return folded(instant, len(self.gains) - 1, len(self.gains))

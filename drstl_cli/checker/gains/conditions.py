@@ -1,4 +1,4 @@
-"""Whether a condition holds all over a zonotope, or all over a sweep."""
+"""Tests whether a condition holds at every point of a zonotope or a sweep."""
 
 from __future__ import annotations
 
@@ -25,20 +25,24 @@ Test = Callable[[Zonotope | Sweep], bool]  # whether a condition holds all over 
 
 
 class Conditions:
-    """One part of a union must hold over the whole set, so a sweep cannot step over a wall."""
+    """Builds tests of a problem's conditions over sets.
+
+    A union passes only if one of its parts holds on the whole set, so no sweep can jump a wall.
+    """
 
     def __init__(self, problem: Problem, memory: int = 0) -> None:
-        """For zonotopes with so many rows of a controller's memory."""
+        """`memory` is the number of rows that the controller's memory takes in the zonotopes."""
         self._rows = {name: n for n, name in enumerate(problem.state_names)}
         self._rows[TIME] = Rows.of(problem, memory=memory).time
         self._spare = problem.settings.margin
         self._over_sets = cache(lambda margin: Program([margin]))
 
     def test_of(self, condition: Formula) -> Test:
+        """Return a test that is true of a set only if the condition holds at all its points."""
         return self._test_of(seamless(in_literals(condition, self._spare)))
 
     def _test_of(self, part: Formula) -> Test:
-        """By the set's box if that is enough, and else by affine arithmetic over the set itself."""
+        """Build a test that tries the bounding box first, and then affine arithmetic on the set."""
         margin = strict_margin(part)
         if isinstance(part, And):
             tests = list(map(self._test_of, part.parts))
@@ -58,7 +62,7 @@ class Conditions:
             low, high = states.box.low[places], states.box.high[places]
             if ((proved[0].low <= low) & (high <= proved[0].high)).all() and places:
                 return True
-            # A tube moves slowly, so a wider box that holds saves the next few tests.
+            # A tube moves slowly, so proving the condition on a wider box saves the next few tests.
             wider = Interval(low - (high - low) / 4, high + (high - low) / 4)
             if on_box(*wider).low >= 0:
                 proved[0] = wider
@@ -73,7 +77,7 @@ class Conditions:
         return test
 
     def least(self, margin: Expression, states: Zonotope | Sweep) -> float:
-        """A lower bound over the set; NaN if the margin may be undefined."""
+        """Return a lower bound of `margin` over the set, or NaN if it may be undefined there."""
         count("relaxed operation", operations([margin]))
         affine = Affine(states.box, states.extent)
         forms = {name: affine.variable(n) for name, n in self._rows.items()}

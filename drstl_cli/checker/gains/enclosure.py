@@ -1,8 +1,8 @@
-"""Finds a relaxation of f that holds all over the sweep which it leads to.
+"""Finds a relaxation of f that is valid on the whole of the sweep computed from it.
 
-A solution obeys a relaxation until it leaves the set over which f was relaxed. So it is in the
-sweep until then. If the sweep lies strictly within that set, it therefore never leaves. The set is
-a mere guess: any will do, as it is tested.
+A solution obeys a relaxation until it leaves the set over which f was relaxed, so until then it is
+in the sweep. If the sweep lies strictly within that set, the solution therefore never leaves it.
+The set is only a guess: any guess is sound, because this inclusion is tested.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ class NotEnclosedError(Exception):
 
 
 class Flows:
-    """Those of one relaxation, for substeps of any length."""
+    """The flows of one relaxation, cached by the substep's length and the new command's share."""
 
     def __init__(self, rows: Rows, f: Relaxation, may_be_stiff: bool = True) -> None:
         self.f, self._flow = f, cache(partial(Flow, rows, f, may_be_stiff=may_be_stiff))
@@ -38,20 +38,21 @@ class Flows:
 
 
 class _Domain(NamedTuple):
-    """The y = (x, u, t) of a box for which each of normals·(y - origin) lies within its slab."""
+    """A set of y = (x, u, t): the points of `box` at which normals·(y - origin) is in `slabs`."""
 
     box: Interval
     origin: Floats
     normals: Floats  # one a row
     slabs: Interval
-    least_widths: Floats  # of a set that fills the slabs
+    least_widths: Floats  # a set *fills* the slabs if it is at least this wide along each normal
 
 
 class WithinSlabs:
-    """The set has a slab for each argument of a nonlinear function, so it can be as thin as the
-    zonotope is. A slab is wider than the sweep by the share `padding` on each side.
+    """Encloses substeps by relaxing f over a box cut by slabs.
 
-    A relaxation serves on for as long as the sweeps fill its set and stay within it.
+    There is a slab for each argument of a nonlinear function, so the set can be as thin as the
+    zonotope. A slab is wider than the sweep by the fraction `padding` on each side. A relaxation is
+    reused for as long as the sweeps fill its set and stay within it.
     """
 
     def __init__(self, rows: Rows, relaxer: Relaxer, padding: float) -> None:
@@ -59,7 +60,10 @@ class WithinSlabs:
         self._last: tuple[_Domain, Flows] | None = None
 
     def swept(self, states: Zonotope, span: Span, share: float) -> Sweep:
-        """Raises NotEnclosedError."""
+        """Return the sweep over the times `span`; `share` is as in `Flow`.
+
+        Raises NotEnclosedError.
+        """
         guess: Zonotope | Sweep = states
         is_sharp = self._has_a_known_side(states)
         if self._last:
@@ -77,7 +81,7 @@ class WithinSlabs:
         raise NotEnclosedError
 
     def over(self, states: Zonotope, time: float) -> Relaxation:
-        """In discrete time nothing is swept, so f need only be relaxed over the states."""
+        """Return a relaxation over `states` alone, for discrete time, where nothing is swept."""
         if self._padding <= tuning.LEAST_PADDING or self._has_a_known_side(states):
             box = self._rows.of_inputs(states.box, 1.0)
             return self._relaxer.relax(box, partial(self._extent, states, share=1.0))
@@ -88,7 +92,7 @@ class WithinSlabs:
         return self._last[1].f
 
     def _has_a_known_side(self, states: Zonotope) -> bool:
-        """Whether plain intervals still tell something that the zonotope does not."""
+        """Whether the `known` box is at least as tight as the zonotope on some side of a state."""
         (low, high), (least, most) = states.known, states.box
         return bool(((low == least) | (high == most))[self._rows.states].any())
 
@@ -98,13 +102,13 @@ class WithinSlabs:
         rows, slabs = self._rows, dict[tuple[float, ...], tuple[float, float, float]]()
         low, high = rows.of_inputs(guess.box, share)
         sizes = rows.lengths + abs(low) + abs(high)
-        # The slabs do the narrowing, so the box can be roomy. But the time is known, and f may
-        # switch at it.
+        # The slabs keep the set tight, so the box can be wide. The time gets no padding: it is
+        # known exactly, and f may switch at the ends of the span.
         room = tuning.BOX_PADDING * padding * (high - low) + rows.lengths * (not is_sharp)
         room[rows.states] += tuning.LEAST_ROOM * sizes[rows.states]
         box = Interval(low - room, high + room)
         box.low[-1], box.high[-1] = span
-        travel = np.zeros(len(low))  # that the next few sweeps will make
+        travel = np.zeros(len(low))  # the motion expected over the next few sweeps
         if isinstance(guess, Sweep) and not is_sharp:
             moved = (guess.end.centre - guess.start.centre)[rows.states]
             travel[rows.states] = (
@@ -130,7 +134,10 @@ class WithinSlabs:
     def _holds(
         self, domain: _Domain, states: Zonotope | Sweep, share: float, must_fill: bool = False
     ) -> bool:
-        """The commands and the time are not moved by f, so they may touch the box's sides."""
+        """Whether the set lies strictly within the domain and, if `must_fill`, fills its slabs.
+
+        The commands and the time are not moved by f, so they may touch the box's sides.
+        """
         (low, high), x = self._rows.of_inputs(states.box, share), self._rows.states
         is_inside = (domain.box.low <= low) & (high <= domain.box.high)
         is_inside[x] = ((domain.box.low < low) & (high < domain.box.high))[x]
@@ -159,14 +166,14 @@ class WithinSlabs:
 
 
 class WithinBoxes:
-    """The set is a new box for each substep. Proofs in files of format 3 were made to fit this."""
+    """Encloses each substep in a new box. Proofs in result format 3 were built for this."""
 
     def __init__(self, rows: Rows, relaxer: Relaxer) -> None:
         self._rows, self._relaxer = rows, relaxer
-        self._motion = Interval(*np.zeros((2, rows.states.stop)))  # of the last sweep's faces
+        self._motion = Interval(*np.zeros((2, rows.states.stop)))  # of each face in the last sweep
 
     def swept(self, states: Zonotope, span: Span, share: float) -> Sweep:
-        """Raises NotEnclosedError."""
+        """Like `WithinSlabs.swept`. Raises NotEnclosedError."""
         x, (low, high) = self._rows.states, self._rows.of_inputs(states.box, share)
         first = Interval(low[x].copy(), high[x].copy())
         low[-1], high[-1] = span
@@ -185,7 +192,7 @@ class WithinBoxes:
 
 
 def padded(box: Interval, motion: Interval) -> Interval:
-    """A box that is likely to pass as a trial."""
+    """Return a trial enclosure: the box with its faces moved by `motion`, and then padded."""
     room = tuning.TRIAL_PADDING * (motion.high - motion.low + (box.high - box.low) / 64)
     room += 1e-12 * (abs(box.low) + abs(box.high)) + 1e-80
     return Interval(box.low + motion.low - room, box.high + motion.high + room)

@@ -15,14 +15,14 @@ _NEGLIGIBLE = 1e-18
 
 
 class Exponential(NamedTuple):
-    """Of a matrix M. Each bound holds entry by entry, and is infinite if M is too large."""
+    """An enclosure of exp(M). Each bound holds entrywise, and is infinite if M is too large."""
 
     value: Floats
     error: Floats
-    bound: Floats  # on the size of exp(s M), for all s from 0 to 1
+    bound: Floats  # on |exp(s M)|, for all s from 0 to 1
 
     def squared(self) -> Exponential:
-        """That of 2 M."""
+        """Return the enclosure of exp(2 M)."""
         size = abs(self.value)
         most = size + self.error
         error = (self.error @ most + size @ self.error + SLACK * size @ size) * (1 + SLACK) + TINY
@@ -30,17 +30,19 @@ class Exponential(NamedTuple):
         return Exponential(self.value @ self.value, error, np.maximum(self.bound, later))
 
     def times(self, matrix: Floats) -> Floats:
-        """A bound on the size of matrix · exp((1 + s) M), for all s from 0 to 1."""
+        """Return an entrywise bound on |matrix · exp((1 + s) M)|, for all s from 0 to 1."""
         at_start = abs(matrix @ self.value) + abs(matrix) @ (self.error + SLACK * abs(self.value))
         return np.asarray(at_start @ self.bound * (1 + SLACK) + TINY)
 
 
 def exponential(matrix: Floats, scales: Floats | float = 1.0) -> Exponential:
-    """Each entry of the matrix may have been rounded a few times. `scales` are the usual sizes of
-    its variables: any positive ones will do, and good ones make the remainder unit-free.
+    """Enclose exp(M) for a matrix M, each entry of which may have been rounded a few times.
 
-    exp(s M) is no larger than exp(s N), where N is |M| with 0 for each negative entry of the
-    diagonal. So a mode that decays does not count as one that grows.
+    `scales` are the typical magnitudes of the variables. Any positive values are sound, and good
+    ones make the remainder independent of units.
+
+    |exp(s M)| ≤ exp(s N) entrywise, where N is |M| with 0 for each negative entry of M's diagonal.
+    So a decaying mode is not bounded as if it grew.
     """
     units = np.exp2(np.rint(np.log2(np.clip(scales, 1e-30, 1e30)))) * np.ones(len(matrix))
     ratios = units[:, None] / units  # powers of two, so scaling by them is exact
@@ -52,10 +54,11 @@ def exponential(matrix: Floats, scales: Floats | float = 1.0) -> Exponential:
 
 
 def _series(matrices: Floats) -> tuple[Floats, Floats]:
-    """The exponentials of all but the last, which bounds their sizes; and a bound on their error.
+    """Return the exponentials of all matrices but the last, and one bound on their errors.
 
-    Let P_j be the last one's j-th term. As P_(i+j) <= P_i P_j, the terms from the j-th on add up to
-    at most S (P_j + P_j² + ...), where S is the sum of those before.
+    The last matrix must bound the absolute values of the others. Let P_j be the j-th term of its
+    series. As P_(i+j) <= P_i P_j, the terms from the j-th on add up to at most
+    S (P_j + P_j² + ...), where S is the sum of the earlier terms.
     """
     terms = matrices
     sums = np.eye(matrices.shape[1]) + 0 * matrices

@@ -1,16 +1,17 @@
-"""Carries a zonotope over one substep of a linear inclusion, y' ∈ a + M (y - origin) + W.
+"""Propagates a zonotope over a substep h of a linear inclusion, y' ∈ a + M (y - origin) + W.
 
-The commands and the time are rows of y. The input w(t) ∈ W may vary at will. With Φ(s) = exp(s M):
+The commands and the time are rows of y. The input w(t) ∈ W may vary freely. With Φ(s) = exp(s M):
 
-1. The end is Φ(h) y + (the constant's part) + ∫ Φ(s) w ds. The chord from I to Φ(h) stands in for
-   Φ(s), so that integral lies in (h/2) W + (h/2) Φ(h) W, but for h³/12 C |w|, where C bounds
-   M² Φ(s). It is exact wherever the worst w does not change within the substep.
-2. At a time s on the way, a solution under w lies near the chord to the end of another, whose input
-   is w slowed by h/s. They differ by ∫ G(r) M Φ(r) (y'(0) + w) dr, with y'(0) taken without input
-   and G(r) = min(r, s) - r s/h. G's integral is at most h²/8, and G(r) is at most r (1 - r/h).
+1. The end is Φ(h) y + (the response to a) + ∫ Φ(s) w ds. Replacing Φ(s) by the chord from I to Φ(h)
+   puts the integral in (h/2) W + (h/2) Φ(h) W, up to an error of h³/12 C |w|, where C bounds
+   M² Φ(s). That set is exact wherever the worst w does not change within the substep.
+2. At a time s within the substep, a solution under w lies near the chord from its start to the end
+   of a second solution, whose input is w slowed by h/s. The solution and the chord differ by
+   ∫ G(r) M Φ(r) (y'(0) + w) dr, with y'(0) taken without input and G(r) = min(r, s) - r s/h.
+   G's integral is at most h²/8, and G(r) is at most r (1 - r/h).
 
-A *stiff* substep is far longer than the fastest mode, which dies away early in it. Both integrals
-are then taken in pieces between 0, ..., h/4, h/2 and h, each with its own bound on Φ.
+A *stiff* substep is far longer than the time constant of the fastest mode. Both integrals are then
+taken in pieces between 0, ..., h/4, h/2 and h, each with its own bound on Φ.
 """
 
 from __future__ import annotations
@@ -32,7 +33,7 @@ sub, mul = INTERVALS["sub"], INTERVALS["mul"]
 
 
 class Input(NamedTuple):
-    """A centred set over all the rows, as `Zonotope.plus` takes it."""
+    """An input set centred on 0, over all the rows, in the form that `Zonotope.plus` takes."""
 
     segments: Floats
     balls: Floats
@@ -40,7 +41,7 @@ class Input(NamedTuple):
 
     @classmethod
     def of(cls, rows: Rows, segments: Floats, ball: Floats, fuzz: Floats) -> Input:
-        """From its rows for the states. It has one ball, unless that is empty."""
+        """Build it from arrays over the states' rows only. An all-zero `ball` is left out."""
         parts = segments[:, segments.any(axis=0)], ball[:, None][:, : int(ball.any())], fuzz
         return cls(*(_padded(each, rows) for each in parts))
 
@@ -53,10 +54,12 @@ class Input(NamedTuple):
 
 
 class Flow:
-    """Its sweeps hold every solution for as long as that stays where f was relaxed.
+    """The flow of a relaxation `f` over a substep of length `step`.
 
-    `share` is 1 while the new command acts, 0 while the last does, and 1/2 while either may.
-    Unless it `may_be_stiff`, the substep is taken as one piece.
+    Its sweeps contain every solution for as long as the solution stays where f was relaxed.
+
+    `share` is 1 while the new command acts, 0 while the last does, and 1/2 while either may. Unless
+    `may_be_stiff`, the substep is taken as one piece.
     """
 
     def __init__(
@@ -71,7 +74,7 @@ class Flow:
         halvings = _halvings(whole[rows.states, rows.states]) if may_be_stiff else 0
         length, size = 0.5**halvings, abs(whole)
         power = exponential(length * whole, np.append(rows.scales(step), 1.0))
-        self._inner = []  # Φ at the points between the ends, with its error, times each's weight
+        self._inner = []  # Φ and its error at each interior node, times the quadrature weight
         self._outer = step * length / 2, step * max(length / 2, 1 / 4)  # the weights of 0 and of h
         remainder = length**3 / 12 * size @ size @ power.bound
         variation = (length**2 / 2 if halvings else 1 / 8) * size @ power.bound
@@ -87,10 +90,10 @@ class Flow:
         self._remainder, self._variation = (step * m[:-1, :-1] for m in (remainder, variation))
 
     def __call__(self, start: Zonotope, span: tuple[float, float], with_intervals: bool) -> Sweep:
-        """The span's length is the step, as floating point computes it.
+        """Return the sweep from `start` over `span`, whose floating-point length must be `step`.
 
-        `with_intervals`, the plain intervals of f keep a state that starts on a boundary, and moves
-        away, on its side.
+        If `with_intervals`, the interval bounds of f also limit the sweep. A state that starts on a
+        boundary and moves away from it then stays on its own side.
         """
         rows, x, whole, w = self._rows, self._rows.states, self._whole, self._input
         if self._share == 0.5:
@@ -123,7 +126,10 @@ class Flow:
 
 
 def _halvings(matrix: Floats) -> int:
-    """Until the fastest mode is slow against a piece. Any number is sound."""
+    """Return how often to halve a substep so that its fastest mode is slow over one piece.
+
+    `matrix` is the states' block of h M. Any count is sound.
+    """
     size = abs(matrix)
     if not np.isfinite(size).all() or min(size.sum(axis=0).max(), size.sum(axis=1).max()) <= 1:
         return 0
@@ -132,7 +138,7 @@ def _halvings(matrix: Floats) -> int:
 
 
 def _linear_part(rows: Rows, f: Relaxation, share: float) -> tuple[Floats, Floats, Floats]:
-    """The origin, a and M, over all the rows."""
+    """Return the origin, a and M of the linear inclusion, over all the rows."""
     origin, constant = np.zeros((2, rows.size))
     matrix, inputs = np.zeros((rows.size, rows.size)), rows.inputs(rows.command)
     origin[inputs], matrix[rows.states, inputs] = f.origin, f.slopes
@@ -147,13 +153,13 @@ def _linear_part(rows: Rows, f: Relaxation, share: float) -> tuple[Floats, Float
 
 
 def _jitter(start: Zonotope, rows: Rows, matrix: Floats) -> tuple[Floats, Floats]:
-    """Generators for a time in which either command may act, and a bound on their rounding.
+    """Return input generators for a phase in which either command may act, and their rounding.
 
-    The control is the mean of the two commands, give or take half of their difference. All controls
-    switch at one time, so the middle of that difference is one generator for them all.
+    The control is the mean of the two commands, plus or minus half their difference. All controls
+    switch at the same time, so the centre of that difference is one generator for them all.
 
-    Where the rows have it, each command's noise is first taken out. Whichever acts, there is then
-    only one noise to add, where the mean and the difference would have counted two.
+    If there are noise rows, each command's sensor noise is subtracted first. Only one command acts
+    at a time, so the noise is added back once; the mean and the difference would count it twice.
     """
     identity, origin = np.eye(rows.size), start.centre.copy()
     changes, noise = identity[rows.command] - identity[rows.last], np.zeros(1)
@@ -170,7 +176,7 @@ def _jitter(start: Zonotope, rows: Rows, matrix: Floats) -> tuple[Floats, Floats
 
 
 def _padded(array: Floats, rows: Rows) -> Floats:
-    """With zeros for all the rows but the states."""
+    """Extend an array over the states' rows to all the rows, with zeros."""
     padded = np.zeros((rows.size, *array.shape[1:]))
     padded[rows.states] = array
     return padded

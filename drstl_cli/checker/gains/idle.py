@@ -1,4 +1,4 @@
-"""States that a tube need not hold together."""
+"""Finds the states along which a tube need not contract."""
 
 from __future__ import annotations
 
@@ -12,20 +12,26 @@ from drstl_cli.stl.formula import margin
 
 
 def idle_states(problem: Problem, law_reads: frozenset[str] = frozenset()) -> Flags:
-    """Those that cannot leave their ranges, and that no rate, condition or law reads."""
+    """Flag each periodic or saturating state that neither f, a condition nor the law reads.
+
+    Such a state cannot leave its range. `law_reads` has the names that the control law reads.
+    """
     readers = *problem.dynamics, *map(margin, conditions_of(problem.formula))
     read = law_reads.union(*map(names, readers))
     return np.array([(a.periodic or a.saturates) and a.name not in read for a in problem.axes])
 
 
 def resting_states(problem: Problem) -> Flags:
-    """Those that never change."""
+    """Flag each state that never changes."""
     still = [Name(x) if problem.is_discrete else Number(0.0) for x in problem.state_names]
     return np.array([f == same for f, same in zip(problem.dynamics, still, strict=True)])
 
 
 def out_of_range(problem: Problem, low: Floats, high: Floats, is_idle: Flags) -> str | None:
-    """The first state, of those that must keep to their ranges, that a box lets leave its own."""
+    """Return the name of the first state whose range does not contain the box, or None.
+
+    Periodic and idle states are exempt. Entries of `low` and `high` after the states are ignored.
+    """
     sides = zip(problem.axes, low.tolist(), high.tolist(), is_idle, strict=False)
     for axis, least, most, is_excused in sides:
         if not (axis.periodic or is_excused or (axis.low <= least and most <= axis.high)):

@@ -1,4 +1,4 @@
-"""The law that a funnel is a proof for: expressions, and a table with a row for each decision."""
+"""The control law that a funnel proves, as expressions and a table with a row per decision."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ from drstl_cli.problem.model import Feedback, Problem
 
 
 def law_of(problem: Problem, funnel: Funnel) -> tuple[Feedback, Floats]:
-    """The problem's own controller reads nothing of the funnel. Its table has just the time."""
+    """Return the funnel's control law, and the table that it reads, shaped (decision, column).
+
+    The user's own controller reads no data from the funnel: its table has only the time.
+    """
     if not funnel.is_own:
         return _of_gains(problem, funnel)
     assert problem.controller and problem.settings.period
@@ -20,7 +23,7 @@ def law_of(problem: Problem, funnel: Funnel) -> tuple[Feedback, Floats]:
 
 
 def _of_gains(problem: Problem, funnel: Funnel) -> tuple[Feedback, Floats]:
-    """v + K (x - z) and any observer, without the entries that are always 0."""
+    """Build v + K (x - z) and any observer, leaving out the entries that are always 0."""
     columns: dict[str, Floats] = {}
 
     def entry(name: str, values: Floats) -> Name:

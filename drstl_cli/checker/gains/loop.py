@@ -25,18 +25,18 @@ from drstl_cli.work import count
 class ClosedLoop:
     """The plant, the sensor and the delay of a problem, under every disturbance within a bound.
 
-    Its `plant` is that problem, with a further state for each slow disturbance.
+    `plant` is the problem with one more state for each slow disturbance.
     """
 
     def __init__(
         self, problem: Problem, bound: float, precision: Precision, memory: Sequence[float] = ()
     ) -> None:
-        """`memory` is the controller's, at the start."""
+        """`memory` has the initial values of the controller's memory."""
         self._slow, self.seen = slow_ones(precision.leaks), seen_rows(problem, precision.leaks)
         self.plant = problem = slowed(problem, precision.leaks, bound)
         self._precision, self._memory = precision, memory
         self.rows = rows = Rows.of(problem, precision.padding is not None, len(memory))
-        self._read = [*self.seen, *range(rows.memory.start, rows.memory.stop)]  # by a linear law
+        self._read = [*self.seen, *range(rows.memory.start, rows.memory.stop)]  # the gains' inputs
         self.relaxer = Relaxer(problem, bound, precision.padding is not None, precision.is_closest)
         self.sensor = Sensor(problem)
         self._enclosure = (
@@ -46,7 +46,7 @@ class ClosedLoop:
         )
 
     def start(self) -> Zonotope:
-        """The box round the initial set, with the idle control, at time 0."""
+        """Return the zonotope at time 0: the initial set's bounding box, with the idle control."""
         initial, idle = self.plant.initial, self.plant.loop.idle
         rest = [*idle * self.plant.loop.is_delayed, *self._memory, *idle, 0.0]
         rest += [0.0] * (self.rows.size - 1 - self.rows.time)
@@ -67,8 +67,13 @@ class ClosedLoop:
         return Zonotope.of_box(box, len(self.plant.ball_members))
 
     def decided(self, states: Zonotope, z: Floats, v: Floats, gain: Floats) -> Zonotope:
-        """With the new memory and command v + gain (x - z, memory), for any measurement x, as
-        floating point computes them.
+        """Return the set with (memory, command) set to v + gain·(x - z, memory).
+
+        It covers every measurement x, and the controller's floating-point rounding.
+
+        Args:
+            z: the reference, with an entry for each of the problem's `loop_axes`.
+            v, gain: the offset and the matrix from `Funnel.linear`.
         """
         rows, changed = self.rows, slice(self.rows.memory.start, self.rows.time)
         origin, error, is_declared = np.zeros((3, rows.size))
@@ -77,7 +82,7 @@ class ClosedLoop:
         error[rows.measured] = self.sensor.error[:, 0]
         is_declared[rows.measured] = self.sensor.declared[:, 0] > 0
         rounding = SLACK * (abs(v) + abs(gain) @ (states.reach(origin) + error)[self._read])
-        # An error that the file declares gets a generator. The least one is too small to need it.
+        # A declared sensor error gets a generator. The tiny default one is counted as rounding.
         rounding += abs(gain) @ (error * (1 - is_declared))[self._read]
         decided = states.assigned(changed, v, matrix, origin, rounding)
         if is_declared.any():
@@ -93,9 +98,14 @@ class ClosedLoop:
     def moved(
         self, states: Zonotope, times: Sequence[float], f: Relaxation | None = None
     ) -> Iterator[Zonotope | Sweep]:
-        """The sweeps of a step, of which discrete time has none, and last of all its end.
+        """Yield the sweep of each substep (none in discrete time), and then the step's end set.
 
-        With `f`, they hold only those solutions that stay where it was relaxed.
+        Args:
+            states: the set after the decision, with the new command in its rows.
+            times: the start and the end of the step.
+            f: a relaxation to use throughout. The results then contain only the solutions that stay
+                where it was relaxed.
+
         Raises NotEnclosedError.
         """
         rows, most = self.rows, self._precision.generators
@@ -136,7 +146,7 @@ class ClosedLoop:
         return sorted({begin, *(time for time in inner if begin < time < end), end})
 
     def _updated(self, states: Zonotope, f: Relaxation) -> Zonotope:
-        """In discrete time there is no delay, so the command acts at once."""
+        """Return the image under a discrete-time f. There is no delay: the command acts at once."""
         inputs, origin = self.rows.inputs(self.rows.command), np.zeros(self.rows.size)
         slopes = np.zeros((len(f.centre), self.rows.size))
         origin[inputs], slopes[:, inputs] = f.origin, f.slopes

@@ -1,5 +1,7 @@
-"""A tube in several pieces. A change only alters how a set is written down: whatever its numbers,
-the new pieces hold every run that the old ones did.
+"""Splits and joins the pieces of a tube.
+
+A change only alters how the reachable set is represented. Whatever its parameters, the new pieces
+contain every run that the old ones did.
 """
 
 from __future__ import annotations
@@ -23,24 +25,26 @@ Outcomes = tuple[tuple[int, bool], ...]  # some tests of the law, and whether ea
 
 
 class Piece(NamedTuple):
+    """One part of the tube at an instant."""
+
     states: Zonotope | None  # None if it is empty
-    origins: frozenset[int]  # the pieces of the instant before that its runs may come from
-    outcomes: Outcomes = ()  # that all its runs have at this instant
+    origins: frozenset[int]  # the pieces of the previous instant that its runs may come from
+    outcomes: Outcomes = ()  # shared by all its runs at this instant
 
 
 class Test(NamedTuple):
-    """The value of a test is within `slack` of normal·y - offset, with room for rounding."""
+    """A test of the law, linearised: it is within `slack` of normal·y - offset, with rounding."""
 
     normal: Floats
     offset: float
     slack: float
 
 
-Tests = Callable[[Piece, int], Test]  # by number; raises IndexError
+Tests = Callable[[Piece, int], Test]  # looks up a test by its number; raises IndexError
 
 
 class Cut(NamedTuple):
-    """A piece keeps the y with normal·y ≤ offset, and the others become a new last piece.
+    """Splits a piece: it keeps the y with normal·y ≤ offset, and the rest is a new last piece.
 
     In a cut and a join, y is the first rows: the states, any delayed command, and the memory.
     """
@@ -50,22 +54,27 @@ class Cut(NamedTuple):
     offset: float
 
     def applied(self, pieces: Sequence[Piece], tests: Tests) -> list[Piece]:
-        """Raises IndexError."""
+        """Return the pieces after the cut. Raises IndexError if the piece does not exist."""
         whole, changed = pieces[self.piece], list(pieces)
         changed[self.piece] = whole._replace(states=below(whole.states, self.normal, self.offset))
         return [*changed, whole._replace(states=below(whole.states, -self.normal, -self.offset))]
 
 
 class Branch(NamedTuple):
-    """A piece keeps the runs for which a test of the law fails, and the others become a new last
-    piece. The two overlap where the sensor's error decides.
+    """Splits a piece by a test of the law.
+
+    The piece keeps the runs for which the test fails, and the others become a new last piece. The
+    two overlap where the outcome depends on the sensor's error.
     """
 
     piece: int
     test: int
 
     def applied(self, pieces: Sequence[Piece], tests: Tests) -> list[Piece]:
-        """Raises IndexError. An undefined test has no outcome, so the piece is only copied."""
+        """Return the pieces after the split. Raises IndexError for an unknown piece or test.
+
+        A test that may be undefined has no outcome, so the piece is only copied.
+        """
         whole, changed = pieces[self.piece], list(pieces)
         if whole.states is None:
             return [*changed, whole]
@@ -80,13 +89,13 @@ class Branch(NamedTuple):
 
 
 class Join(NamedTuple):
-    """Two pieces, or else all, give way to a new last one: a parallelotope with these normals."""
+    """Replaces a `pair` of pieces, or all if None, by a parallelotope as the new last piece."""
 
     pair: tuple[int, int] | None
-    normals: Floats  # one a row
+    normals: Floats  # of the parallelotope's faces, one per row
 
     def applied(self, pieces: Sequence[Piece], tests: Tests) -> list[Piece]:
-        """Raises IndexError."""
+        """Return the pieces after the join. Raises IndexError if a piece does not exist."""
         numbers = range(len(pieces)) if self.pair is None else self.pair
         parts = [pieces[number] for number in numbers]
         sets = [part.states for part in parts if part.states is not None]
@@ -99,7 +108,7 @@ Change = Cut | Branch | Join
 
 
 def below(states: Zonotope | None, normal: Floats, offset: float) -> Zonotope | None:
-    """It holds the states with normal·y ≤ offset. None if there are none."""
+    """Enclose the states with normal·y ≤ offset. Return None if there are provably none."""
     if states is None:
         return None
     normal = np.pad(normal, (0, len(states.centre) - len(normal)))
@@ -110,9 +119,10 @@ def below(states: Zonotope | None, normal: Floats, offset: float) -> Zonotope | 
 
 
 def _within_slab(states: Zonotope, normal: Floats, slab: Interval) -> Zonotope:
-    """For any λ, y = (y - λ normal·y) + λ s, where s = normal·y lies in the slab.
+    """Enclose the states for which s = normal·y lies in the slab.
 
-    The least squares λ leaves the least in the first term (Alamo, Bravo and Camacho, 2005).
+    For any λ, y = (y - λ normal·y) + λ s. The least-squares λ makes the first term smallest (Alamo,
+    Bravo and Camacho, 2005).
     """
     count("sweep", 0.5)
     size, centre = len(normal), states.centre
@@ -131,7 +141,11 @@ def _within_slab(states: Zonotope, normal: Floats, slab: Interval) -> Zonotope:
 
 
 def joined(sets: Sequence[Zonotope], normals: Floats) -> Zonotope:
-    """With W for the normals and any E, y = E (W y) + (I - E W) y. The later rows get a box."""
+    """Enclose the sets in a parallelotope over the first k rows, and a box over the other rows.
+
+    `normals` is a k × k matrix W with a face normal in each row. For any E,
+    y = E (W y) + (I - E W) y, so E need only approximate the inverse of W.
+    """
     count("sweep", 0.5 * len(sets))
     box, first = reduce(hull, (each.box for each in sets)), slice(0, len(normals))
     origin, radii = middle_and_radius(box)

@@ -23,7 +23,7 @@ from drstl_cli.work import count
 class Relaxation(NamedTuple):
     """f ∈ centre + slopes·((x, u, t) - origin) + segments·a + ball·b ± error, over some set.
 
-    Each entry of a lies from -1 to 1, and b in the unit ball: they stand for the disturbances. The
+    Each entry of a lies in [-1, 1], and b in the unit ball: they stand for the disturbances. The
     entries of `segments` and `ball` have been rounded once.
     """
 
@@ -33,13 +33,14 @@ class Relaxation(NamedTuple):
     segments: Floats
     ball: Floats
     error: Floats
-    values: Interval  # of f
+    values: Interval  # the range of f over the set
 
 
 class Relaxer:
     """Relaxes a problem's f, for every disturbance within a bound.
 
-    A relaxation holds for any value of those of (x, u, t) that are not `is_read`.
+    `is_read` flags the entries of (x, u, t) that f reads. A relaxation is valid for any value of
+    the others.
     """
 
     def __init__(
@@ -64,7 +65,7 @@ class Relaxer:
         self._off_centre = self._in_ball * abs(centres - self._middles)
 
     def of_disturbances(self, numbers: list[int]) -> Relaxation:
-        """The same for some disturbances themselves, in place of f."""
+        """Return the disturbances with these indices in the form of a relaxation, in place of f."""
         pushes, nothing = np.diag(self._radii)[numbers], np.zeros((len(numbers), 0))
         return Relaxation(
             np.zeros(0),
@@ -79,7 +80,7 @@ class Relaxer:
     def relax(
         self, box: Interval, extent: Callable[[Floats, Floats], Interval] | None = None
     ) -> Relaxation:
-        """Over a box of (x, u, t), or over a set within it whose `extent` is that of `Affine`."""
+        """Relax f over a box of (x, u, t), or over the subset given by `extent` as in `Affine`."""
         size = len(box.low)
         count("relaxed operation", self._operations)
 

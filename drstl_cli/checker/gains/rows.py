@@ -14,20 +14,24 @@ from drstl_cli.problem.model import Problem
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The states, with a delay the last command, the memory, the command and the time.
+    """The order of the rows: states, last command (only with a delay), memory, command and time.
 
-    If it `has_noise`, the sensor's part in the last command and in the command follow.
+    If `has_noise`, rows follow for the sensor noise in the last command, and then in the new one.
     """
 
     states: slice
     last: slice
     command: slice
     time: int
-    lengths: Floats  # of the ranges of (x, u, t), where the time's is 0
+    lengths: Floats  # the width of the range of each of (x, u, t); 0 for the time
     has_noise: bool = False
 
     @classmethod
     def of(cls, problem: Problem, may_have_noise: bool = False, memory: int = 0) -> Rows:
+        """Lay out the rows, with `memory` rows for the controller's memory.
+
+        There are noise rows only if `may_have_noise` and the loop has both sensor error and jitter.
+        """
         states, measured, loop = len(problem.axes), len(problem.loop_axes), problem.loop
         time = measured + memory + len(problem.controls)
         of_controls = [control.high - control.low for control in problem.controls]
@@ -54,11 +58,11 @@ class Rows:
 
     @property
     def measured(self) -> slice:
-        """What gains read."""
+        """The rows of x in the feedback K (x - z): the states and any last command."""
         return slice(0, self.last.stop)
 
     def scales(self, step: float) -> Floats:
-        """The usual size of each row."""
+        """Return the typical magnitude of each row, for a substep of length `step`."""
         scales = np.full(self.size, step)
         for acting in self.acting(0.5 if self.last.stop > self.last.start else 1):
             scales[self.inputs(acting)[:-1]] = np.where(self.lengths, self.lengths, 1)[:-1]
@@ -66,15 +70,15 @@ class Rows:
         return scales
 
     def acting(self, share: float) -> list[slice]:
-        """The commands that may act, while the new one has this share."""
+        """Return the rows of each command that may act. `share` is as in `Flow`."""
         return [self.last] * (share < 1) + [self.command] * (share > 0)
 
     def inputs(self, acting: slice) -> Integers:
-        """Those of (x, u, t), while some rows act as the control."""
+        """Return the row indices of (x, u, t), with the rows `acting` as u."""
         return _places(self.states.stop, acting.start, acting.stop, self.time)
 
     def of_inputs(self, box: Interval, share: float) -> Interval:
-        """The box of (x, u, t), from one of all the rows."""
+        """Project a box over all the rows onto (x, u, t), covering each command that may act."""
         acting = self.acting(share)
         first, last = self.inputs(acting[0]), self.inputs(acting[-1])
         low, high = box

@@ -1,4 +1,4 @@
-"""What must be so of a funnel's tables before its tube is followed."""
+"""Checks that a funnel's tables are well formed, before its tube is computed."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from drstl_cli.stl.obligations import SAME_TIME
 
 
 def fault_in_shape(problem: Problem, funnel: Funnel) -> str | None:
+    """Return why the funnel is malformed or does not fit the problem, or None if it fits."""
     decisions, controls = len(funnel.times) - 1, len(problem.controls)
     tables, states = (funnel.states, funnel.controls, funnel.gains), len(problem.loop_axes)
     shapes = [(decisions, states), (decisions, controls), (decisions, controls, states)]
@@ -49,7 +50,7 @@ def fault_in_shape(problem: Problem, funnel: Funnel) -> str | None:
 
 
 def _fault_in_own(problem: Problem, funnel: Funnel) -> str | None:
-    """Gains may hold a command for several ticks, but the user's controller runs at each."""
+    """Check that the user's controller runs at every tick. Only gains may skip ticks."""
     if problem.controller is None or not (period := problem.settings.period):
         return "the problem has no controller of its own"
     ticks = period * np.arange(len(funnel.times))

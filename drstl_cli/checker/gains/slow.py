@@ -1,8 +1,8 @@
-"""A disturbance with a `rate` as one more state of the plant.
+"""Models a rate-limited disturbance as one more state of the plant.
 
 For a disturbance d whose rate is at most r, let s' = λ (w - s) + e, where w ranges as d does and
-|e| ≤ r. Then s = d is a solution, with w = d and e = d'. That is so for any *leak* λ, and in
-discrete time too. With λ = 0, s may drift out of d's range. A large one lets it change faster.
+|e| ≤ r. Then s = d is a solution, with w = d and e = d'. This holds for any *leak* λ, and in
+discrete time too. With λ = 0, s may drift out of d's range. A large λ lets s change faster than d.
 """
 
 from __future__ import annotations
@@ -20,21 +20,25 @@ NO_LEAKS: Floats = np.empty(0)
 
 
 def slow_ones(leaks: Floats) -> list[int]:
-    """The disturbances that have a leak. The others have NaN, and are taken to jump at will."""
+    """Return the indices of the disturbances that have a leak. Those with NaN may jump freely."""
     return [number for number, leak in enumerate(leaks.tolist()) if not math.isnan(leak)]
 
 
 def seen_rows(problem: Problem, leaks: Floats) -> list[int]:
-    """The places of the problem's own `loop_axes` among those of the slowed one."""
+    """Return the index of each of the problem's `loop_axes` among those of the `slowed` problem."""
     states, more = len(problem.axes), len(slow_ones(leaks))
     return [row + more * (row >= states) for row in range(len(problem.loop_axes))]
 
 
 def slowed(problem: Problem, leaks: Floats, level: float) -> Problem:
-    """With the states s after its own, and the drifts e after its disturbances.
+    """Return the problem with each s appended to its states, and each e to its disturbances.
 
-    Each s starts at its disturbance's centre, so the caller must widen the start to all that the
-    disturbances may be. The `level` only gives the new axes a scale.
+    Each s starts at its disturbance's centre, so the caller must widen the initial set to the
+    disturbance's whole range.
+
+    Args:
+        leaks: λ for each disturbance, or NaN for one that may jump. Empty if none is slow.
+        level: the disturbance bound. It only sets the scale of the new axes.
     """
     if not (slow := [(problem.disturbances[n], float(leaks[n])) for n in slow_ones(leaks)]):
         return problem

@@ -1,4 +1,4 @@
-"""A decision of any law, for a zonotope: its expressions in affine arithmetic, limits included."""
+"""Applies any control law to a zonotope in affine arithmetic, including input saturation."""
 
 from __future__ import annotations
 
@@ -20,7 +20,10 @@ from drstl_cli.work import count
 
 
 class Steering:
-    """Its variables are the zonotope's rows, and then the sensor's error along each state."""
+    """Evaluates the `feedback` and `table` of `law_of` over zonotopes.
+
+    The affine variables are the zonotope's rows, and then the sensor's error in each state.
+    """
 
     def __init__(self, problem: Problem, rows: Rows, feedback: Feedback, table: Floats) -> None:
         self._controls, self._rows, self._table = problem.controls, rows, table
@@ -37,9 +40,12 @@ class Steering:
         outcomes: Outcomes = (),
         commands_within: Interval | None = None,
     ) -> Zonotope:
-        """With the new commands and the new memory, for any measurement.
+        """Return the set with the new commands and the new memory, for every measurement.
 
-        It holds only the runs whose tests have the `outcomes`, and whose commands lie `within`.
+        Args:
+            decision: the row of the law's table.
+            outcomes: if given, the result covers only runs whose tests have these outcomes.
+            commands_within: if given, it covers only runs whose commands lie in this box.
         """
         arithmetic, forms = self.evaluated(states, decision, outcomes, commands_within)
         if not forms:
@@ -48,7 +54,7 @@ class Steering:
         centre, slopes, error, intervals = map(np.array, zip(*forms, strict=True))
         changed, noise = slice(rows.memory.start, rows.time), np.zeros((size, len(self._error)))
         noise[changed] = slopes[:, size:] * self._error
-        # An error that the file declares gets a generator. The least one is too small to need it.
+        # A declared sensor error gets a generator. The tiny default one is added to `error`.
         error = error + abs(noise[changed][:, ~self._is_declared]).sum(axis=1)
         if rows.has_noise:  # those rows are at 0 between two steps
             noise[rows.noise] = noise[rows.command]
@@ -58,7 +64,7 @@ class Steering:
         return decided.within(changed, Interval(*intervals.T))
 
     def test(self, decision: int, piece: Piece, number: int) -> Test:
-        """What the outcome of a test tells of a run's place. Raises IndexError."""
+        """Linearise the law's test `number` over a piece. Raises IndexError if there is none."""
         assert piece.states
         arithmetic, size = (
             self.evaluated(piece.states, decision, piece.outcomes)[0],
@@ -66,7 +72,7 @@ class Steering:
         )
         centre, slopes, error, _ = arithmetic.tests[number]
         normal, origin = slopes[:size], arithmetic.affine.origin[:size]
-        # The sensor's errors lie about 0, so those entries of the origin are 0.
+        # The sensor's errors are centred on 0, so those entries of the origin are 0.
         slack = error + abs(slopes[size:]) @ self._error
         slack += SLACK * (abs(centre) + abs(normal) @ abs(origin) + slack) + TINY
         return Test(normal, float(normal @ origin - centre), float(slack))
@@ -78,9 +84,10 @@ class Steering:
         outcomes: Outcomes,
         commands_within: Interval | None = None,
     ) -> tuple[Branching, list[Form]]:
-        """The arithmetic, and its forms of the new memory and then of the commands.
+        """Return the arithmetic with its tests, and the forms of the new memory and the commands.
 
-        If commands lie strictly within a control's range, none of them was clipped.
+        The arguments are as in `decided`. Where `commands_within` lies strictly inside a control's
+        range, that command was not clipped, so the clipping is left out.
         """
         count("relaxed operation", self._operations)
         affine = self._over(states)

@@ -1,6 +1,6 @@
-"""Runs a law forward as a tube of zonotopes. It is proved if that meets the formula.
+"""Checks a funnel: propagates the closed loop's reachable set, and tests the formula on it.
 
-For ever, see `_Tube.repeat`.
+The set is a tube of zonotopes. For an infinite horizon, see `_Tube.repeat`.
 """
 
 from __future__ import annotations
@@ -35,17 +35,18 @@ from drstl_cli.stl.formula import describe
 
 hull, sub = INTERVALS["hull"], INTERVALS["sub"]
 
-# Is shown each piece at each instant, with its command, and each sweep of the step that follows.
+# Called with the instant and each piece, with its command, and then each sweep of the next step.
 Watcher = Callable[[int, Zonotope | Sweep], None]
 
 
 def check(
     problem: Problem, funnel: Funnel, bound: float, watch: Watcher = lambda instant, states: None
 ) -> Failure | None:
-    """None if the law meets the formula under every disturbance within the bound.
+    """Return None if the law meets the formula under every disturbance within the bound.
 
-    Otherwise the first thing that could not be shown, which need not be a true violation. Only
-    `problem` is trusted. `_Tube.follow` takes the steps that docs/checkers.md lists.
+    Otherwise return the first thing that could not be shown, which need not be a true violation.
+    Only `problem` is trusted. `_Tube.follow` takes the steps that docs/checkers.md lists. `watch`
+    is called with each set of the tube: see `Watcher`.
     """
     cycle_start = len(funnel.gains) - 1 if funnel.settling else None
     fault = fault_in_shape(problem, funnel) or fault_in_claim(
@@ -62,7 +63,7 @@ def check(
 
 
 class _Tube:
-    """Every run lies in one of the `pieces`, until all have met the formula."""
+    """The reachable set: every run lies in one of the `pieces`, until all have met the formula."""
 
     def __init__(self, problem: Problem, funnel: Funnel, bound: float, watch: Watcher) -> None:
         self._problem, self._funnel, self._watch = problem, funnel, watch
@@ -72,7 +73,7 @@ class _Tube:
         conditions = Conditions(self._loop.plant, len(feedback.memory))
         self._tests = list(map(conditions.test_of, funnel.conditions))
         self._times, self._is_idle = funnel.times, idle_states(self._loop.plant, feedback.reads)
-        if problem.is_discrete and (period := problem.settings.period):  # they are the model's own
+        if problem.is_discrete and (period := problem.settings.period):  # use the model's own times
             self._times = tuple(period * step for step in range(len(self._times)))
         self.instant, self.pieces = 0, [Piece(self._loop.start(), frozenset())]
 
@@ -105,7 +106,7 @@ class _Tube:
             self.instant += 1
 
     def step(self, f: Relaxation | None = None) -> Interval:
-        """Decide and move, and check all on the way. Gives the box round all that occurs."""
+        """Apply the law and move one step, with all checks. Return a box round all sets visited."""
         boxes, times = [], self._times[self.instant : self.instant + 2]
         for number, before in self._live():
             holds, decided = _numbers(self._stage.holds[number]), self._decided(number, before)
@@ -129,14 +130,15 @@ class _Tube:
         return box
 
     def repeat(self) -> None:
-        """Shows that the last decision keeps its conditions for ever. Let j be `settling`.
+        """Show that the last decision keeps its conditions for ever. Let j be `settling`.
 
         Take a box D that the tube stays in for j steps, and one relaxation of f over D. Let S be
-        where that relaxation leads in j steps from the whole of D. A run that has been in D for j
-        steps is then in S. If one step from S is safe and stays in D, so is every later one.
+        the set that this relaxation reaches in j steps from the whole of D. A run that has been in
+        D for j steps is then in S. If one step from S is safe and stays in D, so is every later
+        one.
 
-        D is a box of (memory, x, u, t). An idle state need not stay in it, as nothing reads it. One
-        that rests cannot leave. The memory is not moved by f, so it may touch the sides.
+        D is a box of (memory, x, u, t). An idle state need not stay in D, as nothing reads it. A
+        resting state cannot leave D. The memory is not moved by f, so it may touch D's sides.
         """
         rows = self._loop.rows
         memory = rows.command.start - rows.memory.start
@@ -159,7 +161,7 @@ class _Tube:
         self._refuse(True, "the tube does not settle")
 
     def _repeated_step(self, f: Relaxation | None = None) -> Interval:
-        """Gives the box of the (memory, x, u, t) that occur."""
+        """Take the last step again, and return a box round the (memory, x, u, t) that occur."""
         rows = self._loop.rows
         self._turn_back()
         self._enter(self._regrouped())
@@ -170,7 +172,7 @@ class _Tube:
         return Interval(*(np.append(whole[rows.memory], rest) for whole, rest in sides))
 
     def _settle(self, domain: Interval, memory: int, f: Relaxation) -> None:
-        """Makes the tube S. Nothing is checked on the way, as most of D is no state of a run."""
+        """Set the tube to the S of `repeat`. Nothing is checked, as no run visits most of D."""
         rows, corners = self._loop.rows, np.zeros((2, self._loop.rows.size))
         corners[:, rows.memory], inputs = np.hsplit(np.array(domain), [memory])
         for acting in [rows.command, rows.last][: 1 + self._problem.loop.is_delayed]:
@@ -187,12 +189,12 @@ class _Tube:
                 self._put(number, end)
 
     def _turn_back(self) -> None:
-        """To the time of the last decision."""
+        """Reset each piece's time to that of the last decision."""
         for number, states in self._live():
             self._put(number, states.at(self._loop.rows.time, self._times[-2]))
 
     def _regrouped(self) -> list[Piece]:
-        """After this instant's changes. What was known of the last instant's tests is dropped."""
+        """Return the pieces after this instant's changes. Earlier outcomes of tests are dropped."""
         pieces = [Piece(piece.states, frozenset([n])) for n, piece in enumerate(self.pieces)]
         try:
             for change in self._stage.changes:
@@ -220,8 +222,10 @@ class _Tube:
         return self._loop.decided(states, funnel.states[n], *funnel.linear(n))
 
     def _check_decision(self, states: Zonotope) -> None:
-        """`ClosedLoop.decided` is one linear map. The gains are that only where nothing is clipped,
-        and where the short way round from z is the way that x - z is.
+        """Check that the decision is finite or, for gains that must not clip, that it is linear.
+
+        `ClosedLoop.decided` is one linear map. The gains equal that map only where no command is
+        clipped, and where each periodic x - z that they read is under half a turn, so not wrapped.
         """
         rows, (low, high) = self._loop.rows, states.box
         if self._funnel.follows_limits:
@@ -242,8 +246,10 @@ class _Tube:
                 self._give_way(f"{axis.name} may be half a turn from its reference", None, states)
 
     def _check_handover(self, states: Zonotope) -> None:
-        """No run may be handed to another controller. On a periodic axis the limits are for the
-        short way round, so they must be infinite unless that is the way that x - z is.
+        """Check that no run can be handed over to the fall-back controller.
+
+        On a periodic axis the limits apply to the wrapped x - z. So they must be infinite unless
+        x - z is under half a turn, where wrapping changes nothing.
         """
         if self._funnel.handover is None:
             return
@@ -255,14 +261,14 @@ class _Tube:
             self._give_way("a run may be handed to the look-ahead", None, states)
 
     def _offsets(self, states: Zonotope) -> Interval:
-        """The measured x - z."""
+        """Return bounds on the measured x - z, without wrapping."""
         box = Interval(*(corner[self._loop.rows.measured, None] for corner in states.box))
         measured = Interval(*(end[self._loop.seen, 0] for end in self._loop.sensor.widened(box)))
         offsets: Interval = sub(measured, self._funnel.states[self.instant])
         return offsets
 
     def _is_held_on(self, states: Zonotope | Sweep) -> bool:
-        """A step's conditions hold on its sweeps, or in discrete time at its end."""
+        """Whether a step's holds apply to this set: its sweeps, or in discrete time its end."""
         return isinstance(states, Sweep) or self._problem.is_discrete
 
     def _check(

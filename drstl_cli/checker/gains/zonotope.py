@@ -8,17 +8,18 @@ from drstl_cli.checker.boxes import Floats, Integers, clipped
 from drstl_cli.expression.affine import LARGEST, middle_and_radius
 from drstl_cli.expression.intervals import TINY, ULP, Interval
 
-# A sum of k products errs by at most k/2 ulps of the sum of their sizes, in whatever order it is
-# taken. No result here comes from over 2**15 such roundings, so this share of its sizes covers it.
+# In any order, a sum of k products errs by at most k/2 ulps of the sum of their absolute values.
+# No result here takes over 2**15 such roundings, so SLACK times that sum bounds its error.
 SLACK = 2.0**16 * ULP
 
 
 class Zonotope:
-    """The points centre + segments·a + Σ balls[:, j]·b_j + fuzz·c. It is never changed.
+    """The immutable set of points centre + segments·a + Σ balls[:, j]·b_j + fuzz·c.
 
-    Each entry of a and of c lies from -1 to 1, and each b_j in the unit ball. `segments` is shaped
-    (row, generator), and `balls` (row, ball, dimension). `known` is a box that holds every true
-    state for some other reason, and may be exact where the zonotope is not.
+    Each entry of a and of c lies in [-1, 1], and each b_j in the unit ball. `segments` is shaped
+    (row, generator), and `balls` (row, ball, dimension). `fuzz` has the radii of an axis-aligned
+    box. `known` is a separately derived box that contains every true state, and may be exact where
+    the zonotope is not.
     """
 
     def __init__(
@@ -37,7 +38,7 @@ class Zonotope:
 
     @property
     def radii(self) -> Floats:
-        """NaN where it has grown past all use."""
+        """The half-width along each row, rounded up. NaN where the set reaches `LARGEST`."""
         if self._radii is None:
             radii = (widths(self.segments, self.balls) + self.fuzz) * (1 + SLACK) + TINY
             self._radii = np.where(radii + abs(self.centre) < LARGEST, radii, np.nan)
@@ -45,22 +46,22 @@ class Zonotope:
 
     @property
     def hull(self) -> Interval:
-        """The box round the zonotope itself."""
+        """The bounding box of the zonotope itself, ignoring `known`."""
         return widened(self.centre, self.centre, self.radii)
 
     @property
     def box(self) -> Interval:
-        """The closest box round the true states."""
+        """The tightest available box round the true states: `hull` intersected with `known`."""
         if self._box is None:
             self._box = clipped(self.hull, self.known)
         return self._box
 
     def reach(self, origin: Floats) -> Floats:
-        """How far it gets from a point, along each axis."""
+        """Bound the distance of the set from `origin`, along each row."""
         return abs(self.centre - origin) + self.radii
 
     def extent(self, direction: Floats, origin: Floats) -> Interval:
-        """The range of direction·(y - origin). For several directions, one a row, it has arrays."""
+        """Enclose direction·(y - origin). For a matrix of directions, one per row, give arrays."""
         radius = abs(direction @ self.segments).sum(axis=-1)
         if self.balls.size:
             radius += np.linalg.norm(np.tensordot(direction, self.balls, 1), axis=-1).sum(axis=-1)
@@ -71,8 +72,9 @@ class Zonotope:
     def assigned(
         self, rows: slice | Integers, offset: Floats, matrix: Floats, origin: Floats, error: Floats
     ) -> Zonotope:
-        """With some rows set to offset + matrix·(y - origin) ± error. Nothing else is `known` of
-        those, and the others stay as they are.
+        """Return a copy with `rows` set to offset + matrix·(y - origin) ± error.
+
+        Those rows lose their `known` bounds. The other rows stay as they are.
         """
         segments = np.concatenate([self.segments, np.diag(self.fuzz)[:, self.fuzz != 0]], axis=1)
         centre, balls = self.centre.copy(), self.balls
@@ -87,7 +89,7 @@ class Zonotope:
         return Zonotope(centre, segments, balls, fuzz, Interval(low, high))
 
     def plus(self, segments: Floats, balls: Floats, fuzz: Floats) -> Zonotope:
-        """The sum with a centred set, whose numbers may have been rounded."""
+        """Return the Minkowski sum with a set centred on 0, whose entries may have been rounded."""
         added = (widths(segments, balls) + fuzz) * (1 + 2 * SLACK)
         whole = Zonotope(
             self.centre,
@@ -101,7 +103,7 @@ class Zonotope:
         return whole
 
     def within(self, rows: slice | int, box: Interval) -> Zonotope:
-        """With a box that is known to hold some rows of the true states."""
+        """Return a copy whose `known` bounds on `rows` are `box`, which must hold every run."""
         low, high = self.known.low.copy(), self.known.high.copy()
         low[rows], high[rows] = box
         same = Zonotope(self.centre, self.segments, self.balls, self.fuzz, Interval(low, high))
@@ -109,14 +111,14 @@ class Zonotope:
         return same
 
     def at(self, row: int, value: float) -> Zonotope:
-        """With a row that has no generators moved to another value."""
+        """Return a copy with `row` set to `value`. That row must have no generators."""
         moved = self.within(row, Interval(value, value))
         moved.centre = self.centre.copy()
         moved.centre[row] = value
         return moved
 
     def reduced(self, most: int) -> Zonotope:
-        """With at most so many generators. Those most like a box give way to one (Girard)."""
+        """Enclose the set with at most `most` generators, boxing the most axis-aligned (Girard)."""
         if max(self.segments.shape[1], self.balls[0].size) <= most:
             return self
         scale = self.radii[:, None]
@@ -135,7 +137,7 @@ class Zonotope:
 
 
 class Sweep:
-    """All that a substep passes through: the convex hull of its two ends, and a bulge round it."""
+    """Encloses all states during a substep: the convex hull of its end sets, widened by `bulge`."""
 
     def __init__(self, start: Zonotope, end: Zonotope, bulge: Floats, known: Interval) -> None:
         self.start, self.end, self.bulge = start, end, bulge
@@ -148,13 +150,13 @@ class Sweep:
 
 
 def widened(low: Floats, high: Floats, radius: Floats) -> Interval:
-    """Rounded outward. The radius must be at least TINY, or 0."""
+    """Widen [low, high] by `radius`, rounding outward. The radius must be at least TINY, or 0."""
     room = radius + 4 * ULP * (np.maximum(-low, high) + radius)
     return Interval(low - room, high + room)
 
 
 def widths(segments: Floats, balls: Floats) -> Floats:
-    """Each row's radius. Squares that underflow lose far less than TINY."""
+    """Return the generators' radius in each row. Squares that underflow lose far less than TINY."""
     total: Floats = abs(segments).sum(axis=1)
     return total + np.linalg.norm(balls, axis=2).sum(axis=1) if balls.size else total
 
