@@ -27,7 +27,13 @@ class Controller:
     """
 
     def __init__(self, law: Law, strict: bool, on_the_grid: LookaheadLaw | None = None) -> None:
-        """A law without values is no filter. It hands a preference over to `on_the_grid`."""
+        """Start a run of `law`.
+
+        Args:
+            strict: whether a call that skips a sample instant is an InputError.
+            on_the_grid: takes over at the first call with `prefer`, if `law` has no value function
+                and so cannot be a safety filter.
+        """
         self._law, self._problem = law, law.problem
         self._clock = Clock(law.problem, law.automaton, strict)
         self._allowance = law.allowance + ROUNDING
@@ -79,7 +85,7 @@ class Controller:
         return self._after.command
 
     def _handed_over(self) -> Controller:
-        """It learns from the calls so far which obligations are met."""
+        """A look-ahead controller that has replayed the calls so far, to learn what is met."""
         if self._on_the_grid is None:
             raise InputError(f"`prefer` {NEEDS_VALUES}")
         successor = Controller(self._on_the_grid, strict=False)
@@ -112,7 +118,12 @@ class Controller:
 def checked(
     vector: ArrayLike, names: Sequence[str], noun: str, ignored: Sequence[str] = ()
 ) -> Floats:
-    """A copy of a caller's vector, which must have a finite number for each name not `ignored`."""
+    """Copy a caller's vector. Raises InputError unless it has a finite number for each name.
+
+    Args:
+        noun: what the error message calls the vector.
+        ignored: the names whose entries are not checked, and are set to 0.
+    """
     try:
         array = np.array(vector, dtype=np.float64)
     except (TypeError, ValueError):

@@ -21,9 +21,9 @@ _LARGEST = np.finfo(float).max
 
 
 class StartTest:
-    """The set's condition, by intervals over all that a measurement can come from.
+    """Tests the initial set's condition, by intervals, over all states that fit a measurement.
 
-    A part that cannot be bounded may have any value, so no start in the set is turned away.
+    A subexpression that cannot be bounded may have any value, so no start in the set is rejected.
     `margin` is None if the set is just a box. Conditions wrap periodic states themselves.
     """
 
@@ -34,13 +34,14 @@ class StartTest:
             self.margin = split_at_seams(_within_domains(margin(initial.condition)))
         self._program = Program([] if self.margin is None else [self.margin])
         error, box = np.array(problem.loop.sensor_error), np.array([initial.low, initial.high])
-        error += ~problem.is_measured * (box[1] - box[0]) / 2  # it is taken to be in the middle
+        # An unmeasured state is read as the middle of its initial range.
+        error += ~problem.is_measured * (box[1] - box[0]) / 2
         size = abs(box).max(axis=0) + error + [a.length * a.periodic for a in problem.axes]
         rounding = tuning.SLACK_OF_SIZE * size + tuning.SLACK_OF_START * (box[1] - box[0])
         self.error: Floats = error + rounding + TINY
 
     def passes(self, measured: Floats) -> Flags:
-        """For states shaped (state, run). Any rows after the states' own are ignored."""
+        """Which measurements, shaped (state, run), may be of a start. Extra rows are ignored."""
         if self.margin is None:
             return np.ones(measured.shape[1], bool)
         rows = zip(self.names, measured, self.error, strict=False)
@@ -50,7 +51,10 @@ class StartTest:
 
 
 def _within_domains(node: Expression) -> Expression:
-    """The same wherever it is defined. Elsewhere it would be unknown, and let any start pass."""
+    """Clamp the arguments of roots, logarithms, asin and acos to their domains.
+
+    This changes no defined value. An undefined one would be unknown, and let any start pass.
+    """
     if not isinstance(node, Call):
         return node
     first, *rest = map(_within_domains, node.arguments)
@@ -63,7 +67,10 @@ def _within_domains(node: Expression) -> Expression:
 
 
 def _total(rule: Callable[..., Interval], *arguments: Any) -> Interval:
-    """NaN would spread through `min`, and hide another part of the condition that fails."""
+    """Apply an interval rule, and replace NaN or infinite ends by the widest finite ones.
+
+    NaN would spread through `min`, and hide another part of the condition that fails.
+    """
     low, high = rule(*arguments)
     return Interval(np.fmax(low, -_LARGEST), np.fmin(high, _LARGEST))
 

@@ -86,8 +86,8 @@ class Ambush(Greedy):
 class Beam:
     """A beam search: it tries every disturbance on each rollout, and keeps the worst that differ.
 
-    The greedy adversary trusts the value function, so it walks past that function's errors. This
-    one spreads over the states that can be reached, and finds them.
+    The greedy adversary trusts the value function, so it misses that function's errors. This one
+    spreads over the reachable set, and finds them.
     """
 
     starts: Floats

@@ -45,8 +45,14 @@ def falsify(
     known: Script | None = None,
     on_round: Callable[[int], None] = lambda done: None,
 ) -> None:
-    """Add the falsifier's rollouts to a trial: a script that is `known` to do harm, wide beams
-    where there are values to steer by, and then differential evolution.
+    """Add the falsifier's rollouts to `trial`: wide beam searches, then differential evolution.
+
+    Only a law with value functions gets the beam searches.
+
+    Args:
+        start: one state, shaped (state,), in place of the initial set.
+        known: a script that is known to do harm, which is played first.
+        on_round: called with the number of rounds done, out of at most `ROUNDS`.
     """
     from scipy.optimize import differential_evolution  # which is slow to import
 
@@ -68,7 +74,7 @@ def falsify(
         on_round(next(rounds))
 
     def costs(units: Floats) -> Floats:
-        """Of a generation, one member a column: a start, and then a signal."""
+        """The cost of each member of a generation: a column with a start and then a signal."""
         count = units.shape[1]
         script = units[len(low) :].reshape(-1, len(problem.disturbances) or 1, count)
         script = script.swapaxes(1, 2)[..., : len(problem.disturbances)]

@@ -18,7 +18,7 @@ from drstl_cli.validation import tuning
 
 @dataclass(frozen=True)
 class Rig:
-    """The loop that a controller is run in, which need not be the one that it was made for."""
+    """The loop that a controller is simulated in, which need not be the one it was designed for."""
 
     loop: Loop
     is_filter: bool = False  # whether hostile preferences are passed through the safety filter
@@ -27,10 +27,12 @@ class Rig:
 
 
 class LoopAdversary:
-    """Of every three rollouts, one gets the choice that looks worst, one a fresh random choice at
-    each instant, and one the same random choice throughout. Beam searches keep those that hurt.
+    """Chooses the sensor errors, delays and preferred controls of a batch of rollouts.
 
-    `calm` rollouts get no error and the shortest delay. Those that are `given` have their own.
+    About a third get the choice that looks worst, a third a fresh random choice at each instant,
+    and a third the same random choice throughout. Beam searches keep those that do harm.
+
+    `calm` rollouts get no error and the shortest delay. Those in `given` bring their own choices.
     """
 
     def __init__(
@@ -45,11 +47,11 @@ class LoopAdversary:
         strategy = rig.generator.integers(3, size=len(calm))
         self._greedy, self._steady = (strategy == 0) & bool(self._guide), strategy == 1
         self._kept: dict[str, Floats] = {}
-        # The latest choices, as shares.
+        # The latest choices: errors scaled to [-1, 1], and delays to [0, 1].
         self.errors, self.lateness = np.zeros((len(rig.loop.sensor_error), len(calm))), 0.0 * calm
 
     def measured(self, instant: int, states: Floats, modes: Integers) -> Floats:
-        """The worst error is taken to be that which makes the state look best."""
+        """The measured states. The worst error is taken to be the one that raises the value."""
         error = np.array(self._rig.loop.sensor_error)[:, None]
         if not error.any():
             return states
@@ -71,7 +73,7 @@ class LoopAdversary:
     def preferred(
         self, lookahead: Lookahead, instant: int, measured: Floats, modes: Integers
     ) -> Integers:
-        """Rows of the controls. The worst is that of the least value."""
+        """The index of each rollout's preferred control. The worst one leaves the least value."""
         count, runs = len(lookahead.scheme.controls), self._greedy
         rows = (self._shares("preference", 1, on_boundary=0)[0] * count).astype(np.intp)
         if runs.any():
@@ -83,7 +85,7 @@ class LoopAdversary:
     def delays(
         self, instant: int, states: Floats, last: Floats, modes: Integers, decision: Decision
     ) -> tuple[Floats, Floats]:
-        """Each rollout's delay, and a start from which the new command alone ends alike."""
+        """Each rollout's delay, and a start from which a step with no delay would end alike."""
         law, (shortest, longest) = self._guide, self._rig.loop.delay
         if not longest:
             return np.zeros(len(modes)), states
@@ -110,7 +112,7 @@ class LoopAdversary:
     def _shares(
         self, purpose: str, rows: int, on_boundary: float = tuning.SHARE_ON_BOUNDARY
     ) -> Floats:
-        """Random numbers from 0 to 1, so many of which are just 0 or 1; shaped (row, rollout)."""
+        """Random numbers in [0, 1], shaped (row, rollout). The share `on_boundary` are 0 or 1."""
         shares, toss = self._rig.generator.random((2, rows, len(self._calm)))
         shares = np.where(toss < on_boundary, np.rint(shares), shares)
         return np.where(self._steady, self._kept.setdefault(purpose, shares), shares)

@@ -1,4 +1,4 @@
-"""Keeps whatever an adversary wants to the rates that the problem declares."""
+"""Limits an adversary's disturbances to the rates of change that the problem declares."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from drstl_cli.problem.model import Problem
 
 
 class Slew:
-    """For disturbances that are held between some times. It is false if none has a rate.
+    """A rate limiter for disturbances that are constant between `times`. False if none has a rate.
 
-    `steps` has the most by which each may change from one piece to the next, one pair a row.
+    `steps` has the largest change from each piece to the next, shaped (piece - 1, disturbance).
     """
 
     def __init__(self, problem: Problem, times: Floats) -> None:
@@ -29,12 +29,12 @@ class Slew:
         return self._has_rates
 
     def towards(self, wanted: Floats, last: Floats, piece: int) -> Floats:
-        """A piece's disturbances, from the last piece's. All are shaped (disturbance, run)."""
+        """Move from `last` towards `wanted` as the rates allow; all shaped (disturbance, run)."""
         most = self.steps[piece - 1, :, None]
         moved = np.clip(wanted, last - most, last + most)
         if not self._ball:
             return moved
-        # That may cut a corner out of the ball, so go only as far as its surface.
+        # Clipping each component separately may leave the ball, so stop at its surface.
         start, goal, end = (
             (x[self._ball] - self._centres) / self._scales for x in (last, wanted, moved)
         )
@@ -46,7 +46,7 @@ class Slew:
         return moved
 
     def limited(self, wanted: Floats) -> Floats:
-        """One whole run's, shaped (piece, disturbance)."""
+        """Apply the rate limits to a whole run's disturbances, shaped (piece, disturbance)."""
         if not (abs(np.diff(wanted, axis=0)) > self.steps * (1 + 1e-6) + 1e-15).any():
             return wanted
         found = wanted[..., None].copy()

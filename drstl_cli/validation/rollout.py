@@ -33,7 +33,7 @@ class Turn:
     law: Law
     instant: int
     clock: Floats  # the times that bound this step's substeps
-    states: Floats  # with a delay, moved to where the new command alone would end as they do
+    states: Floats  # with a delay, shifted so that a step with no delay would end alike
     modes: Integers
     decision: Decision
 
@@ -64,7 +64,7 @@ class HasFaults(Protocol):
     """An adversary that also chooses its rollouts' sensor errors and delays."""
 
     def faults(self, instant: int) -> tuple[Floats, Floats]:
-        """As shares: of each state's error, shaped (state, rollout), and of the delay's range."""
+        """The errors in [-1, 1], shaped (state, rollout), and the delays scaled to [0, 1]."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Traces:
     modes: Integers  # (instant, rollout), the mode that each step leads to
     faults: Floats  # (state + 1, instant, rollout): the sensor's errors and the delay, as shares
     least_value: float = np.inf  # in cells, over every state that the controller acted on
-    # Where f has sharp features: between each two times, the state farthest off their chord.
+    # If f has jumps or pulses: in each substep, the state farthest from the chord between its ends.
     detours: Floats | None = None
     left_proof_at: float = np.inf  # the first time that the proof did not cover some run
 
@@ -117,7 +117,10 @@ def substep_clocks(law: Law, loop: Loop, substeps: int | None = None) -> list[Fl
 
 
 def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
-    """Simulate the closed loop to the horizon, from every start of every adversary."""
+    """Simulate the closed loop to the horizon, from every start of every adversary.
+
+    The traces have the rollouts in the order of `adversaries`.
+    """
     scheme, clocks = law.scheme, substep_clocks(law, rig.loop)
     sizes = [adversary.starts.shape[1] for adversary in adversaries]
     shares = [slice(*pair) for pair in pairwise(np.cumsum([0, *sizes]))]
@@ -220,7 +223,7 @@ def roll_out(law: Law, adversaries: Sequence[Adversary], rig: Rig) -> Traces:
 def _integrated(
     scheme: Scheme, substep: tuple[Any, Any, Any, float, float], is_sharp: bool, is_exact: bool
 ) -> tuple[Any, Any]:
-    """The state in the middle of a substep, if f has sharp features anywhere, and at its end."""
+    """Integrate a substep, and return its detour (None if none is needed) and its end state."""
     if is_exact:
         parts = tuning.EXACT_SUBSTEPS if not scheme.problem.is_discrete else 1
         path = np.array(scheme.dynamics.path(*substep, parts, is_sharp, tuning.EXACT_TOLERANCE))

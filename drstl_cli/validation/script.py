@@ -21,9 +21,9 @@ from drstl_cli.validation.trace_monitor import TraceMonitor
 
 @dataclass
 class Scripted:
-    """An adversary that plays some scripts with the same times, each at a level of its own.
+    """An adversary that plays each of `scripts` at the matching one of `levels`.
 
-    A run that outlasts its script keeps the script's last choices.
+    The scripts must have the same times. A run that outlasts its script keeps the last choices.
     """
 
     problem: Problem
@@ -57,7 +57,11 @@ class Violation(NamedTuple):
 def lowest_violation(
     law: Law, scripts: Sequence[Script], ladder: Sequence[float]
 ) -> Violation | None:
-    """Of some scripts, each played at each of some rising levels in the problem's loop."""
+    """The violation at the lowest level, if any, of all `scripts` played in the problem's loop.
+
+    Args:
+        ladder: the levels at which to play each script, in rising order.
+    """
     problem, runs = law.problem, list(product(ladder, range(len(scripts))))
     played = Scripted(problem, [scripts[n] for _, n in runs], [level for level, _ in runs])
     traces = roll_out(law, [played], Rig(problem.loop))
@@ -67,7 +71,7 @@ def lowest_violation(
 
 
 def script_of(traces: Traces, problem: Problem, level: float) -> Script:
-    """That of the first of some rollouts, which were at this level."""
+    """The script that replays the first rollout of `traces`, which was run at `level`."""
     low, high = np.reshape([d.interval(level) for d in problem.disturbances], (-1, 2)).T
     offsets = 2 * traces.disturbances[..., 0].T - low - high
     pushes = np.divide(offsets, high - low, out=np.zeros(offsets.shape), where=high > low)

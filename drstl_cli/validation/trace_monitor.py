@@ -73,7 +73,7 @@ class TraceMonitor:
         )
 
     def broken_at(self) -> Floats:
-        """When each rollout broke the formula, or NaN. Leaving the grid first counts as that."""
+        """When each rollout broke the formula, or NaN. If it left the grid before, that time."""
         formula, margin = self._sampled(self._problem.formula), self._problem.settings.margin
         when = monitor.broken_at(formula, self._times[self._seen], self._signal, margin)
         return np.where(self.left_grid_at() < when, self.left_grid_at(), when)
@@ -135,7 +135,7 @@ class TraceMonitor:
                 legs = (margin.between(*leg, signal[1::2].shape) for leg in itertools.pairwise(way))
                 signal[1::2] = reduce(np.minimum, legs)
         np.nan_to_num(signal, copy=False, nan=-1.0)  # an undefined condition does not hold
-        # A start may lie on a boundary but for rounding, unless it is that of a complement.
+        # A start within rounding of a boundary holds, unless a negation excludes that boundary.
         signal[0, (np.abs(signal[0]) < 1e-12) & (signal[0] != -TINY)] = 0
         np.minimum(signal[::2], self._ceiling, out=signal[::2])
         np.minimum(signal[1::2], self._ceiling[1:], out=signal[1::2])
@@ -143,7 +143,10 @@ class TraceMonitor:
 
 
 def with_handovers(formula: Formula) -> Formula:
-    """A formula equivalent in continuous time, whose Untils may hand over between two samples."""
+    """Rewrite each Until so that its right side may take over from its left between two samples.
+
+    The result is equivalent in continuous time.
+    """
     if isinstance(formula, Atom) or is_condition(formula):
         return formula
     if isinstance(formula, And | Or):

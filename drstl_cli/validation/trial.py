@@ -78,7 +78,7 @@ class Trial:
         return Tally(self.rollouts, self.violations, self.min_robustness).totals()
 
     def play(self, law: Law, adversaries: list[Adversary]) -> Floats:
-        """Roll out, add to the tallies, and give each rollout's robustness."""
+        """Roll out `adversaries`, add to the tallies, and return each rollout's robustness."""
         problem = law.problem
         self.rig = self.rig or Rig(problem.loop)
         traces = roll_out(law, adversaries, self.rig)
@@ -217,5 +217,5 @@ def wide_beam(
 
 
 def _shares(total: int, fractions: Iterable[float]) -> list[int]:
-    """Whole shares of a total, in which the first gets at least one."""
+    """Split `total` into whole numbers in proportion to `fractions`. The first is rounded up."""
     return [int(n) for n in np.diff(np.ceil(np.cumsum([0, *fractions]) * total - 1e-9))]

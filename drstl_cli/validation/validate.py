@@ -19,9 +19,15 @@ from drstl_cli.validation.trial import Trial, batch_size, run_trial, wide_beam
 
 
 def within_the_proof(run: Callable[[Rig], Trial], rig: Rig, remedy: str) -> Trial:
-    """A trial that a proof covers. Raises RunError if a rollout leaves the proved tube unharmed.
+    """Run a trial that a proof covers, and check that its rollouts stay in the proved tube.
 
-    The tube can end nearer to a cut than the usual integrator errs, so that is ruled out first.
+    Raises RunError if one leaves the tube and none violates the formula. The tube can end nearer to
+    a cell's side than the integration error, so the trial is first repeated with a finer
+    integrator.
+
+    Args:
+        run: runs the trial in a given rig.
+        remedy: the end of the error message.
     """
     trial = run(rig)
     if trial.left_proof_at < np.inf and not trial.violations:
@@ -35,7 +41,12 @@ def within_the_proof(run: Callable[[Rig], Trial], rig: Rig, remedy: str) -> Tria
 
 
 def trial_of(law: Law, level: float, scripts: Sequence[Script], rig: Rig) -> Trial:
-    """`scripts` are an attack's. As that has tried the corners, one batch of others is enough."""
+    """Run a validation trial at a level of disturbance.
+
+    Args:
+        scripts: an attack's worst scripts, to play as well. The attack has tried the corners, so
+            with any scripts one batch of other rollouts is enough.
+    """
     also = [Scripted(law.problem, scripts, [level] * len(scripts))] if scripts else []
     rollouts = min(tuning.ROLLOUTS, batch_size(law)) if scripts else tuning.ROLLOUTS
     return run_trial(
@@ -44,7 +55,11 @@ def trial_of(law: Law, level: float, scripts: Sequence[Script], rig: Rig) -> Tri
 
 
 def check_proof(law: Law, bound: float, scripts: Sequence[Script] = ()) -> Trial:
-    """Rollouts of a proved controller, as a test of drstl itself. Raises RunError."""
+    """Test drstl itself by rollouts of a proved law. Raises RunError if one refutes the proof.
+
+    Args:
+        scripts: an attack's worst scripts, to play as well.
+    """
     remedy = "so nothing was written; this is a bug in drstl"
     trial = within_the_proof(partial(trial_of, law, bound, scripts), Rig(law.problem.loop), remedy)
     if trial.violations:
@@ -56,7 +71,7 @@ def check_proof(law: Law, bound: float, scripts: Sequence[Script] = ()) -> Trial
 
 
 def trial_above_a_proof(law: Law, level: float) -> Trial:
-    """One batch against a law that looks ahead outside its proof, at a higher level."""
+    """Run a short trial at a `level` above the proved bound, for a law with a look-ahead."""
     width = tuning.ROLLOUTS_ABOVE_A_PROOF
     beams = _beams(law, level, width)
     ambush = Ambush(beams[0].starts[:, : width // 2], beams[0].within, beams[0].generator)
@@ -66,9 +81,11 @@ def trial_above_a_proof(law: Law, level: float) -> Trial:
 def validate(
     law: Law, level: float, may_stray: bool, on_rollouts: Callable[[int], None]
 ) -> tuple[Trial, bool]:
-    """A trial and wide beam searches at a level of disturbance, and whether they were passed.
+    """Run a trial and wide beam searches at `level`. Return the trial and whether it was passed.
 
-    A rollout fails if it violates the formula or, unless `may_stray`, leaves the winning set.
+    Args:
+        may_stray: whether a rollout may leave the winning set. None may violate the formula.
+        on_rollouts: called with the number of rollouts so far.
     """
 
     def has_failed(trial: Trial) -> bool:

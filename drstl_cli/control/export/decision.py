@@ -25,7 +25,7 @@ _SPELLINGS = {
 
 
 def decision_lines(decider: Decider, inputs: Sequence[str]) -> str:
-    """Statements that set the arrays `wanted`, `u` and `next`, from C for each of the inputs."""
+    """C statements that set the arrays `wanted`, `u` and `next` from the C expressions `inputs`."""
     lines: list[str] = []
 
     def assigned(spelling: str, *arguments: str | float) -> str:

@@ -60,12 +60,17 @@ _OTHERS = {
 
 class Unit(NamedTuple):
     archive: bytes
-    binary: str | None  # its path within that
+    binary: str | None  # the compiled library's path within the archive
     why_no_binary: str | None = None
 
 
 def unit_of(problem: Problem, files: Exported, name: str, times: tuple[float, ...]) -> Unit:
-    """Round some C whose functions begin with `name`. `times` are the controller's instants."""
+    """Pack an exported controller as an FMU, with a compiled library if one can be built.
+
+    Args:
+        name: the prefix of the C functions in `files`.
+        times: the controller's sample instants.
+    """
     if PROVED in (*problem.state_names, *(control.name for control in problem.controls)):
         raise InputError(f"the unit has an output `{PROVED}`; rename that state or control")
     guid = str(uuid.UUID(bytes=hashlib.sha256(files.source.encode()).digest()[:16]))
@@ -140,7 +145,7 @@ def _description(problem: Problem, name: str, guid: str, times: tuple[float, ...
 
 
 def _compiled(sources: Mapping[str, str], name: str) -> tuple[str, bytes]:
-    """The library for this computer, with its path in the unit. Raises OSError to say why not."""
+    """Compile the library, and return its path in the FMU and its bytes. Raises OSError."""
     named = shlex.split(os.environ.get("CC", ""))
     compiler = named or [*filter(shutil.which, ["cc", "gcc", "clang"])][:1]
     if not compiler or sys.platform not in _PLATFORMS:

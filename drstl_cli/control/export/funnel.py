@@ -16,13 +16,13 @@ if TYPE_CHECKING:
 
 
 def funnel_files(law: FunnelLaw, bound: float, name: str) -> Exported:
-    """Of a law that the checker has accepted at this bound, or else one that has no `proof`."""
+    """The C files of a law. If it has a `proof`, the checker must have accepted it at `bound`."""
     problem, funnel, feedback = law.problem, law.funnel, law.feedback
     decisions, largest = len(funnel.gains), np.finfo(float).max
     timetable = timetable_of(
         problem, funnel.automaton, decisions, decisions - 1 if funnel.settling else None
     )
-    # Gains read z, which the test of the bounds needs anyway.
+    # The reference z has a table of its own for the test of the bounds, so gains read it there.
     places = {f"@z {row}": f"z[decision][{row}]" for row in range(len(problem.loop_axes))}
     own = [n for n, key in enumerate(feedback.columns) if key in feedback.reads - places.keys()]
     places |= {feedback.columns[n]: f"row[{place}]" for place, n in enumerate(own)}

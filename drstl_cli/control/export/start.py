@@ -1,4 +1,4 @@
-"""The test of the first measurement as C: the initial set's margin, in straight-line intervals."""
+"""`StartTest` as C: the initial set's margin, in straight-line interval arithmetic."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from drstl_cli.expression.intervals import INTERVALS
 from drstl_cli.expression.tree import Call, Expression, call, names
 
 _MONOTONE = ["asin", "acos", "atan", "sinh", "tanh", "exp", "log", "sqrt"]
-# How the call of each function begins.
+# The C text that opens a call of each function.
 _OPENINGS = {
     **{name: f"span_{name}(" for name in [*INTERVALS, "unknown"]},
     **{name: f"span_monotone({name}, " for name in _MONOTONE},
@@ -23,7 +23,7 @@ _HELPER = re.compile(r"\b(span_\w+)\(")
 
 
 def start_fields(test: StartTest) -> dict[str, str]:
-    """The templates' `start_test`, with all that it needs, and `can_start`, its verdict on x."""
+    """The template fields `start_test`, which defines the test, and `can_start`, which calls it."""
     margin = None if test.margin is None else _without_data(test.margin)
     if margin is None or not (read := names(margin)):
         return {"start_test": "", "can_start": "1"}
@@ -53,7 +53,7 @@ def start_fields(test: StartTest) -> dict[str, str]:
 
 
 def _without_data(node: Expression) -> Expression:
-    """The C holds no fields or maps."""
+    """Replace each lookup by an unknown value, as the C holds no fields or maps."""
     if not isinstance(node, Call):
         return node
     if node.function == "lookup":
@@ -62,7 +62,10 @@ def _without_data(node: Expression) -> Expression:
 
 
 def _helpers_of(code: str) -> str:
-    """Only those that it needs, as compilers warn of the others. Each follows those it calls."""
+    """The C of only those helpers that `code` needs, as compilers warn of unused ones.
+
+    In spans.c.in each helper follows those that it calls, so one backward pass finds them all.
+    """
     text = resources.files(__package__).joinpath("spans.c.in").read_text()
     declaration, *helpers = text.strip().split("\n\n")
     needed, kept = set(_HELPER.findall(code)), list[str]()

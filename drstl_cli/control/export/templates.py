@@ -20,7 +20,8 @@ from drstl_cli.problem.model import Control, Problem
 from drstl_cli.stl.formula import describe
 from drstl_cli.version import VERSION
 
-OPENINGS = b"/* The proved controller of the", b"/* The tested controller of the"  # of each file
+# Each exported C file begins with one of these.
+OPENINGS = b"/* The proved controller of the", b"/* The tested controller of the"
 _NO_PROOF = """THIS BOUND IS NOT PROVED. So both functions below always return 0, and
  * {0}_step gives the idle control. Call {0}_steer.
  *
@@ -33,6 +34,8 @@ _STANDARD_HEADERS = (
 
 
 class Exported(NamedTuple):
+    """The C source and header of a controller, and the size of its tables."""
+
     source: str
     header: str
     table_bytes: int
@@ -49,7 +52,10 @@ def filled(
     own: Mapping[str, object],
     is_proved: bool = True,
 ) -> Exported:
-    """With the header and the clock that all controllers share. `own` has its other fields."""
+    """Fill a source template, and the header and the clock that all controllers share.
+
+    `arrays` has the template's tables, and `own` the other fields that are particular to it.
+    """
     check_name(name)
     arrays = {
         **arrays,
@@ -96,7 +102,7 @@ def filled(
 
 
 def check_name(name: str) -> None:
-    """The functions' names begin with it."""
+    """Raise InputError unless `name` can be the prefix of C functions and the name of a header."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
         raise InputError(
             f"{name!r} cannot name C functions; begin the file's name with a letter, "
@@ -107,7 +113,7 @@ def check_name(name: str) -> None:
 
 
 def _assumptions(problem: Problem, bound: float) -> Iterator[str]:
-    """What the user's loop must keep to, for whoever has only the header."""
+    """The assumptions that the user's loop must meet, for a reader who has only the header."""
     start = problem.initial
     for axis, *ends in zip(problem.axes, start.low, start.high, strict=True):
         yield plain(f"{axis.name} starts from {' to '.join(inward(*ends))} {axis.unit}".strip())
@@ -140,7 +146,7 @@ def refusal(failure: Failure) -> InputError:
 
 
 def fitted(values: Any, kind: str) -> NDArray[Any]:
-    """Numbers as a type of the C's, which must hold every one of them as it is."""
+    """Cast to the NumPy type `kind`. Raises InputError if a value changes or is not finite."""
     given = np.asarray(values)
     array = given.astype(kind)
     if not (np.isfinite(given) & (array == given)).all():

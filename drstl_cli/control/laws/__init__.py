@@ -1,4 +1,4 @@
-"""The kinds of controller, behind one interface: the look-ahead, cells, gains and one's own."""
+"""The interface of all controllers: the look-ahead, cells, gains and the user's own."""
 
 from __future__ import annotations
 
@@ -23,12 +23,12 @@ if TYPE_CHECKING:
 
 
 class Memory(NamedTuple):
-    """What one run brings to an instant."""
+    """What one run carries from one instant to the next."""
 
     mode: int
-    command: Floats  # the last one
+    command: Floats  # the previous command
     state: Floats | None = None  # as last measured
-    has_missed: bool = False  # an obligation
+    has_missed: bool = False  # whether an obligation of the formula has been missed
     kept: Floats = np.empty(0)  # the law's own memory
 
 
@@ -54,22 +54,22 @@ class Law(ABC):
 
     @property
     def allowance(self) -> float:
-        """How far below zero a real loop may put the value of a state that wins."""
+        """How far below zero, in cells, a measured state's value may be if the true state wins."""
         return 0.0
 
     @property
     def guide(self) -> LookaheadLaw | None:
-        """Itself, if it steers by value functions. Adversaries and the safety filter need those."""
+        """This law, if it has value functions. Adversaries and the safety filter need them."""
         return None
 
     @property
     def by_feedback(self) -> FunnelLaw | None:
-        """What it is within its proof, if that is a law that an attack by gradients can follow."""
+        """The feedback law that acts while the proof holds, if any. The attack targets it."""
         return None
 
     @property
     def first_memory(self) -> Floats:
-        """What it remembers besides its mode and its last command, at the start."""
+        """The initial value of the law's own memory, which excludes the mode and last command."""
         return np.empty(0)
 
     @abstractmethod
@@ -85,17 +85,22 @@ class Law(ABC):
         """
 
     def updated(self, instant: int, measured: Floats, past: Floats, commands: Floats) -> Floats:
-        """The memory after `act` has given some commands. All have a column for each run."""
+        """The law's memory after a call of `act` with these arguments, shaped (row, run).
+
+        Args:
+            commands: those that `act` returned, transposed to (control, run).
+        """
         return past[:0]
 
     def tables(self) -> Tables:
-        """What a result file keeps of it, besides any value functions."""
+        """The datasets that a result file stores for this law, besides any value functions."""
         return {}
 
     def exported(self, bound: float, name: str) -> Exported:
-        """Its C source and header, whose functions begin with `name`.
+        """The law's C source and header, whose functions begin with `name`.
 
-        Any proof is checked first, at `bound`. Raises InputError if it fails, or C cannot hold it.
+        Any proof is checked first, at `bound`. Raises InputError if that fails, or if the law
+        cannot be written as C.
         """
         raise InputError(
             "this result has no proof, and C cannot hold its look-ahead; "
@@ -104,22 +109,25 @@ class Law(ABC):
 
     @abstractmethod
     def folded(self, instant: int) -> int:
-        """For ever, the first instant at which the law is the same as at this one."""
+        """The first instant with the same law as `instant`. Only unending missions repeat."""
 
     @abstractmethod
     def unrolled(self, repeats: int | None = None) -> Law:
-        """For ever, with so many steps after its own instants; by default, as in a test."""
+        """The law with an unending mission cut off `repeats` steps after the law's own instants.
+
+        The default is the number of steps that validation runs for.
+        """
 
     @abstractmethod
     def after_dropping(self, dropped: range, memory: Memory, state: Floats) -> Memory:
-        """The memory of a run whose calls at some instants never came."""
+        """A run's memory after the calls at the instants `dropped` were skipped."""
 
     def starting(self, instant: int, time: float) -> Law:
-        """The law for a step that begins at another time than its instant."""
+        """The law for a step that begins at `time`, and not exactly at its `instant`."""
         return self
 
     def prepare(self) -> None:
-        """Work out now what a first call would otherwise wait for."""
+        """Precompute whatever would otherwise delay the first call."""
         return
 
     def with_last(self, measured: Floats, last: Floats) -> Floats:

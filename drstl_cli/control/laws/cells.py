@@ -17,6 +17,8 @@ from drstl_cli.tables.cells import proof_tables
 
 
 class CellLaw(LookaheadLaw):
+    """A law that takes each decision from the certificate's cells, or else from `lookahead`."""
+
     kind = "cells"
     proof: Certificate
 
@@ -42,7 +44,7 @@ class CellLaw(LookaheadLaw):
         wanted, _ = super().filter(instant, measured, last, modes, proved, preferred)
         decision, proved = self._from_cells(instant, self.with_last(measured, last), modes, proved)
         agrees, done = (wanted.command == decision.command).all(axis=1), modes == ACCEPTING
-        # A run keeps to its cell where the filter agrees with it, or has no reserve to give.
+        # Keep the cell's decision if the filter agrees, or finds no control with enough reserve.
         keeps = proved & ~done & (agrees | (wanted.value < tuning.RESERVE))
         decision.fill(~keeps, Decision._make(field[~keeps] for field in wanted))
         return decision, keeps | (proved & done)
@@ -70,7 +72,7 @@ class CellLaw(LookaheadLaw):
     def _from_cells(
         self, instant: int, states: Floats, modes: Integers, proved: Flags
     ) -> tuple[Decision, Flags]:
-        """The decisions of runs that the cells do not cover are left at zero."""
+        """The cells' decisions, and which runs they cover. Other runs' decisions are zero."""
         count, still = len(modes), proved.copy()
         commands = np.zeros((count, len(self.problem.controls)))
         decision = Decision(commands, *np.zeros((2, count), np.intp), *np.zeros((2, count)))
@@ -81,5 +83,5 @@ class CellLaw(LookaheadLaw):
 
 
 def _tested_steps(lookahead: Lookahead, certificate: Certificate) -> int:
-    """For ever, a test goes through all of a proof's cells."""
+    """The steps for which an unending mission is tested: enough to pass through all the cells."""
     return max(lookahead.tested_steps, len(certificate.cells) + 2)

@@ -35,13 +35,16 @@ Kind = TypeVar("Kind", bound="FunnelLaw")
 
 
 class FunnelLaw(Law):
-    """`bounds` has the least and the greatest x - z that the proof allows, shaped (2, decision,
-    state). They tell a run that has left the funnel, and are no part of the proof. Without them the
-    law is only tested.
+    """A feedback law about a reference z: gains, or the user's own controller.
+
+    Args:
+        bounds: the least and the greatest x - z that the proof allows, shaped (2, decision, state).
+            They detect a run that has left the funnel, and are no part of the proof. If None, the
+            law is only tested.
     """
 
     proof: Funnel | None
-    has_slopes = True  # whether `feedback` says all that it does, so that an attack can follow it
+    has_slopes = True  # whether `feedback` is the whole law, so that an attack can differentiate it
 
     def __init__(self, problem: Problem, funnel: Funnel, bounds: Floats | None = None) -> None:
         self.funnel, self.proof = funnel, None if bounds is None else funnel
@@ -49,25 +52,26 @@ class FunnelLaw(Law):
         self.feedback, self.table = law_of(problem, funnel)
         self.decider = Decider(problem, self.feedback)
         fastest = self._fastest(problem) * np.diff(funnel.times).max()
-        self.pace = min(float(fastest), 1e5)  # of the fastest mode, in a step
-        substeps = max(funnel.precision.substeps // 4, math.ceil(self.pace / 6), 1)  # of 4 each
+        self.pace = min(float(fastest), 1e5)  # the fastest mode's rate times the longest step
+        # A rollout divides each of these substeps into four.
+        substeps = max(funnel.precision.substeps // 4, math.ceil(self.pace / 6), 1)
         calm = calm_of(problem)[None]
         self.scheme = Scheme(problem, Grid(problem.axes), funnel.controls, calm, substeps)
-        # For ever, a slow loop does not show its worst until it has forgotten its start.
+        # In an unending mission, a slow loop shows its worst case only after it has settled.
         self._tested_steps = max(tuning.STEPS_FOR_EVER, funnel.settling)
         self.automaton = funnel.automaton.unrolled(self._tested_steps)
         self.turns = np.array([a.length * a.periodic for a in problem.loop_axes])
-        self._last = sum(map(len, funnel.automaton.layers)) - 1  # that asks for anything
+        self._last = sum(map(len, funnel.automaton.layers)) - 1  # the last instant with obligations
         self.start = StartTest(problem)
-        # The checker keeps so many decisions within the controls' ranges. Once the formula is met,
-        # a run that it covers may well be clipped.
+        # The checker shows that the first `unclipped` decisions never saturate. Once the formula
+        # is met, the commands of a run that the proof covers may well saturate.
         until_met = self._last + int(funnel.holds[self._last].any())
         self.unclipped = len(funnel.gains) if funnel.settling else until_met
         self.unclipped *= bool(self.proof) and not funnel.follows_limits
 
     @classmethod
     def checked(cls: type[Kind], problem: Problem, funnel: Funnel, bound: float) -> Kind | Failure:
-        """The law, if the checker accepts its funnel."""
+        """Check `funnel` at `bound`, and return its law with the tube's bounds, or the failure."""
         low, high = np.full((2, *funnel.states.shape), np.nan)
         seen = seen_rows(problem, funnel.precision.leaks)
 
@@ -79,13 +83,13 @@ class FunnelLaw(Law):
 
         if failure := check(problem, funnel, bound, watch):
             return failure
-        # The tube need not hold these: they may turn for ever, or stop at their ends.
+        # No bounds on unmeasured states, nor on idle ones, which may turn for ever or saturate.
         is_idle = idle_states(problem, law_of(problem, funnel)[0].reads)
         low[:, np.flatnonzero(is_idle | ~problem.is_measured)] = np.nan
         return cls(problem, funnel, with_slack(problem, funnel, np.array([low, high])))
 
     def on(self: Kind, problem: Problem) -> Kind:
-        """For the same problem with other settings."""
+        """The same law for `problem`, which may differ from its own only in its settings."""
         return type(self)(problem, self.funnel, self.bounds if self.proof else None)
 
     @property
@@ -110,7 +114,7 @@ class FunnelLaw(Law):
             wanted, commands = self._commands(instant, measured, past, offsets)
         is_undefined = np.isnan(wanted) | np.isnan(commands)
         commands = np.where(is_undefined, self.problem.loop.idle, commands)
-        # The box holds more than the funnel does, and these tell some of the rest.
+        # The bounds are only a box round the funnel. These tests catch more runs outside it.
         fits = (commands == wanted).all(axis=1) | (decision >= self.unclipped)
         fits &= ~is_undefined.any(axis=1)
         if not instant:
@@ -141,7 +145,7 @@ class FunnelLaw(Law):
         return other
 
     def after_dropping(self, dropped: range, memory: Memory, state: Floats) -> Memory:
-        """The law goes by the clock alone. But what was due meanwhile was not seen."""
+        """Count any guard due at a dropped instant as missed. The law needs only the clock."""
         was_due = self.funnel.guards[dropped.start : dropped.stop].any()
         return memory._replace(has_missed=memory.has_missed or bool(was_due))
 
@@ -163,19 +167,27 @@ class FunnelLaw(Law):
     def _commands(
         self, instant: int, measured: Floats, past: Floats, offsets: Floats
     ) -> tuple[Floats, Floats]:
-        """As wanted and as allowed, one run a row. `offsets` are x - z."""
+        """The commands before and after saturation, shaped (run, control). `offsets` are x - z."""
         wanted = self.decider.wanted(self._inputs(instant, measured, past))
         both = np.broadcast_arrays(measured[0], *wanted, *self.decider.allowed(wanted))[1:]
         wanted_rows, allowed_rows = np.reshape(both, (2, len(wanted), measured.shape[1]))
         return wanted_rows.T, allowed_rows.T
 
     def _inputs(self, instant: int, measured: Floats, past: Floats) -> list[Floats]:
-        """A loop may have a delay that the problem has not. The law then does not read `last`."""
+        """The decider's inputs: the closed loop's state, the memory and a row of the table.
+
+        The last command is among them only if the problem has a delay, even if the simulated loop
+        has one.
+        """
         last, memory = np.split(past, [len(self.problem.controls)])
         return [*self.with_last(measured, last), *memory, *self.table[self.funnel.folded(instant)]]
 
     def offsets(self, decision: int, states: Floats) -> Floats:
-        """x - z, one run a row, the short way round. The last command may be left out."""
+        """The error x - z, shaped (run, state). Periodic states take the short way round.
+
+        Args:
+            states: shaped (state, run). The rows of the last command may be left out.
+        """
         offsets = states.T - self.funnel.states[decision, : len(states)]
         turns = self.turns[: len(states)]
         if turns.any():
@@ -183,7 +195,7 @@ class FunnelLaw(Law):
         return np.asarray(offsets)
 
     def _room(self, decision: int, offsets: Floats) -> Floats:
-        """To the nearest side of the bounds, as a share of half their width."""
+        """Each run's distance to the nearest bound, in half-widths. It is negative outside."""
         low, high = self.bounds[:, decision, : offsets.shape[1]]
         is_known = np.isfinite(low)
         low, high, offsets = low[is_known], high[is_known], offsets[:, is_known]
@@ -192,5 +204,5 @@ class FunnelLaw(Law):
 
 
 def unbounded(funnel: Funnel) -> Floats:
-    """Bounds that say nothing."""
+    """Infinite bounds on x - z, shaped (2, decision, state)."""
     return np.multiply.outer([-np.inf, np.inf], np.ones(funnel.states.shape))

@@ -16,8 +16,10 @@ class GainLaw(FunnelLaw):
     def _commands(
         self, instant: int, measured: Floats, past: Floats, offsets: Floats
     ) -> tuple[Floats, Floats]:
-        """A matrix product is several times as fast as the expressions. Only the proof of gains
-        that never clip allows for its rounding, as it sums in any order.
+        """The commands before and after saturation, by a matrix product where that is sound.
+
+        The product is several times as fast as the expressions, but sums in any order. Only the
+        proof of gains that never saturate allows for that rounding.
         """
         funnel, decision = self.funnel, self.funnel.folded(instant)
         if funnel.follows_limits:

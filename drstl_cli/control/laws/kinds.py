@@ -1,4 +1,4 @@
-"""Which kind of law a funnel is for."""
+"""Chooses the class of law that runs a funnel."""
 
 from __future__ import annotations
 

@@ -23,7 +23,8 @@ Kind = TypeVar("Kind", bound="LookaheadLaw")
 class Outcomes(NamedTuple):
     """The result of one step under each candidate disturbance, once the controls are chosen.
 
-    Each field is shaped (disturbance, state), and the feet have the axes before that.
+    `clearance` is the least margin along the step and `value` that at its end, both shaped
+    (candidate, run). `feet` are the end states, shaped (state, candidate, run).
     """
 
     clearance: Floats
@@ -32,7 +33,7 @@ class Outcomes(NamedTuple):
 
 
 class LookaheadLaw(Law):
-    """With a value function it can also be a safety filter."""
+    """A law that maximises the value one step ahead. It can also be a safety filter."""
 
     kind = "look-ahead"
 
@@ -63,7 +64,7 @@ class LookaheadLaw(Law):
         decision: Decision,
         proved: Flags,
     ) -> Decision:
-        """A proved law's decision, overwritten for the runs that its proof does not cover."""
+        """Overwrite `decision` with the look-ahead's, for the runs that are not `proved`."""
         if (rest := ~proved).any():
             states = self.with_last(measured, past)[:, rest]
             decision.fill(rest, self.lookahead.decide(instant, states, modes[rest]))
@@ -78,18 +79,28 @@ class LookaheadLaw(Law):
         proved: Flags,
         preferred: Integers,
     ) -> tuple[Decision, Flags]:
-        """As `act`, but as near as is safe to each run's preferred row of the controls."""
+        """Like `act`, but take the safe control that is nearest to each run's preferred one.
+
+        Args:
+            last: the previous commands, shaped (control, run).
+            preferred: indices of rows of `scheme.controls`, shaped (run,).
+        """
         states = self.with_last(measured, last)
         return filtered(self.lookahead, instant, states, modes, preferred), proved & False
 
     def values(self, instant: int, states: Floats, modes: Integers) -> Floats:
-        """How well off some states are. They are safe from 0 up. Adversaries steer by it."""
+        """The value, in cells, of `states` shaped (state, run). From 0 up, a state wins."""
         return self.lookahead.values.at(instant, states, modes)
 
     def outcomes(
         self, instant: int, states: Floats, modes: Integers, decision: Decision, candidates: Floats
     ) -> Outcomes:
-        """Where each candidate disturbance, one a row, would lead after a decision."""
+        """The outcome of one step after `decision`, under each candidate disturbance.
+
+        Args:
+            states: shaped (state, run).
+            candidates: shaped (candidate, disturbance).
+        """
         shape, limit = (len(candidates), len(modes)), self.scheme.grid.saturation
         result = Outcomes(np.empty(shape), np.empty(shape), np.empty((len(states), *shape)))
         for mode, number in set(zip(modes.tolist(), decision.transition.tolist(), strict=True)):
@@ -124,7 +135,7 @@ class LookaheadLaw(Law):
         return self._with(self.lookahead.starting(instant, time))
 
     def offering(self: Kind, control: Floats) -> Kind:
-        """With one more row of controls, the last."""
+        """The same law with `control` appended to its control samples."""
         scheme = self.scheme.with_controls(np.vstack([self.scheme.controls, control]))
         return self._with(replace(self.lookahead, scheme=scheme))
 
@@ -139,7 +150,8 @@ def filtered(
 ) -> Decision:
     """The safety filter: the control nearest to a preferred one that leaves a reserve of value.
 
-    `preferred` has a row of the controls for each run. With no reserve, the best is taken.
+    `preferred` has the index of a control sample for each run. If no control leaves the reserve,
+    the best one is taken.
     """
     controls, limit = lookahead.scheme.controls, lookahead.scheme.grid.saturation
     ranges = np.maximum(np.ptp(controls, axis=0), np.finfo(float).tiny)
@@ -147,7 +159,7 @@ def filtered(
     def bonus(values: Floats, run: Integers) -> Floats:
         offsets = (controls[:, None] - controls[preferred[run]]) / ranges
         distance = np.sqrt((offsets**2).sum(axis=2) / max(len(ranges), 1))
-        # In place of the value, and more than any other term of the score.
+        # This cancels the value's term in the score, and outweighs all the other terms.
         score = limit * (12 - 4 * distance + (distance == 0)) - values
         return np.where((values >= tuning.RESERVE) | (modes[run] == ACCEPTING), score, 0)
 

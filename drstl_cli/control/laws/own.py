@@ -20,7 +20,10 @@ Factory = Callable[[], Callable[[float, Floats], Any]]  # gives a fresh control(
 
 
 class OwnLaw(FunnelLaw):
-    """It may be only tested whatever f is, so its rollouts look for jumps and pulses."""
+    """The controller that the problem's file defines.
+
+    It can get a tested bound even where f is not smooth, so its rollouts look for jumps and pulses.
+    """
 
     kind = "own"
 
@@ -29,15 +32,17 @@ class OwnLaw(FunnelLaw):
         self.scheme = replace(self.scheme, is_sharp=not is_smooth(problem, funnel.times, 0.0))
 
     def _fastest(self, problem: Problem) -> float:
-        """A disturbed run may be far from the calm one."""
+        """The fastest mode's rate, also over the whole ranges, as disturbed runs may stray far."""
         rates = abs(modes_within(problem, self.funnel.times[-1])).max(axis=1)
         return max(super()._fastest(problem), float(np.median(rates)))
 
 
 class FunctionLaw(OwnLaw):
-    """Each run has a function of its own, from instant 0 on. The problem's `controller` is unused.
+    """A controller given as a Python function. The problem's `controller` is unused.
 
-    A fault of a function is an InputError.
+    Args:
+        factory: called once for each run, at instant 0, to get a fresh control(t, x). An exception
+            or a bad return value from either becomes an InputError.
     """
 
     has_slopes = False

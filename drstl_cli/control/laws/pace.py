@@ -1,4 +1,4 @@
-"""How fast a plant is, which decides how finely a funnel and its rollouts must follow it."""
+"""The speed of a plant's modes, which sets the step size of its funnel and its rollouts."""
 
 from __future__ import annotations
 
@@ -27,19 +27,19 @@ def calm_of(problem: Problem) -> Floats:
 
 
 def modes_along(problem: Problem, funnel: Funnel) -> NDArray[Any]:
-    """The eigenvalues of f's slopes at some points of the reference, shaped (point, state)."""
+    """The eigenvalues of ∂f/∂x at some points of the reference, shaped (point, state)."""
     rows = np.linspace(0, len(funnel.gains) - 1, _POINTS).astype(int)
     states = funnel.states[rows, : len(problem.axes)]
     return _modes(problem, states, funnel.controls[rows], np.array(funnel.times)[rows])
 
 
 def modes_within(problem: Problem, end: float) -> NDArray[Any]:
-    """The same at points from all over the ranges, up to a time."""
+    """The eigenvalues of ∂f/∂x at random points of the ranges, at times from 0 to `end`."""
     return _modes(problem, *probes(problem, _POINTS), np.linspace(0, end, _POINTS))
 
 
 def probes(problem: Problem, count: int) -> tuple[Floats, Floats]:
-    """Seeded random states and controls, one a row."""
+    """Seeded random states and controls, shaped (count, state) and (count, control)."""
     lots, limits = np.random.default_rng(0), [(c.low, c.high) for c in problem.controls]
     states, controls = (
         lots.uniform(low, high, (count, len(low)))
@@ -49,14 +49,18 @@ def probes(problem: Problem, count: int) -> tuple[Floats, Floats]:
 
 
 def _modes(problem: Problem, states: Floats, controls: Floats, times: Any) -> NDArray[Any]:
-    """They are 0 in discrete time."""
+    """The eigenvalues of ∂f/∂x at some points, or zeros in discrete time."""
     if problem.is_discrete:
         return np.zeros(states.shape)
     return np.linalg.eigvals(slopes_at(problem, states, controls, times))
 
 
 def slopes_at(problem: Problem, states: Floats, controls: Floats, times: Any) -> Floats:
-    """f's by the states, at points that are one a row; shaped (point, rate, state)."""
+    """The Jacobian ∂f/∂x with no disturbance, by differences; shaped (point, rate, state).
+
+    Args:
+        states, controls, times: shaped (point, state), (point, control) and (point,).
+    """
     n, nudges = len(problem.axes), 1e-6 * np.array([axis.length for axis in problem.axes])
     points = states.T[:, None] + np.eye(n, n + 1)[..., None] * nudges[:, None, None]
     with np.errstate(all="ignore"):
@@ -67,7 +71,12 @@ def slopes_at(problem: Problem, states: Floats, controls: Floats, times: Any) ->
 
 
 def is_smooth(problem: Problem, times: Sequence[float], level: float) -> bool:
-    """Whether intervals show that, all over the ranges, f changes little within a step."""
+    """Whether interval arithmetic shows that f changes little within a step, all over the ranges.
+
+    Args:
+        times: the sample instants, from 0. The first step sets the time scale.
+        level: the bound on the disturbances.
+    """
     ranges = {axis.name: (axis.low, axis.high) for axis in problem.axes}
     ranges |= {control.name: (control.low, control.high) for control in problem.controls}
     ranges |= {d.name: d.interval(level) for d in problem.disturbances} | {TIME: (0, times[-1])}

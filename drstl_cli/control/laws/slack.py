@@ -1,4 +1,4 @@
-"""How far outside the box round its funnel a run is still taken to be in it.
+"""The tolerance by which a run may lie outside its funnel's box and still count as inside.
 
 Boxes are the least and the greatest x - z, shaped (2, decision, state), and are not finite where
 nothing is known. A state's range plays no part, as it may be far wider than the mission.
@@ -20,10 +20,10 @@ _OUTWARD = np.array([[[-1.0]], [[1.0]]])
 
 
 def with_slack(problem: Problem, funnel: Funnel, boxes: Floats) -> Floats:
-    """The bounds on a measurement, from the boxes of the true state."""
+    """Bounds on the measured x - z: the true state's `boxes`, plus sensor error and slack."""
     boxes = np.where(np.isfinite(boxes), boxes, np.nan)
     turns = np.array([axis.length * axis.periodic for axis in problem.loop_axes])
-    # The sides count too, as a funnel can shrink about a reference that stands still.
+    # The boxes' sides count as travel too: a funnel can shrink about a reference that stands still.
     tracks = np.array([funnel.states, *(funnel.states + boxes)])
     moves = np.fmax.reduce(abs(np.diff(tracks, axis=1, prepend=tracks[:, :1])))
     size = np.fmax.reduce(abs(tracks), axis=(0, 1)) + turns
@@ -40,7 +40,10 @@ def with_slack(problem: Problem, funnel: Funnel, boxes: Floats) -> Floats:
 
 
 def handover_of(problem: Problem, bounds: Floats) -> Floats:
-    """The bounds, with room for the least sensor error that the checker always allows for."""
+    """The limits on x - z outside which a fall-back takes over, shaped (2, decision, state).
+
+    They are `bounds`, widened for the small sensor error that the checker always allows for.
+    """
     sensor = Sensor(problem)
     turns = np.array([axis.length if axis.periodic else np.inf for axis in problem.loop_axes])
     limits = bounds + _OUTWARD * 2 * (sensor.error - sensor.declared)[:, 0]
@@ -48,8 +51,8 @@ def handover_of(problem: Problem, bounds: Floats) -> Floats:
 
 
 def tightened(problem: Problem, funnel: Funnel, bounds: Floats) -> Floats:
-    """The same, from stored bounds whose slack is a share of each range."""
+    """Convert stored `bounds`, whose slack is a share of each range, to those of `with_slack`."""
     lengths = np.array([axis.length for axis in problem.loop_axes])
     room = Sensor(problem).error[:, 0] + _RANGE_SHARE * lengths
-    # A little is left in, as adding it rounded the boxes.
+    # Take off slightly less than was added, as the addition was rounded.
     return with_slack(problem, funnel, bounds - _OUTWARD * room * (1 - 4 * ULP))

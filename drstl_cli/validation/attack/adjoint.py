@@ -1,4 +1,4 @@
-"""One run of a law under a script, and the gradient of its states by the script's choices."""
+"""One run of a law under a script, and the adjoint gradient with respect to the script."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from drstl_cli.work import count
 
 
 class AdjointRun:
-    """`times` bound its substeps, which are some of a rollout's joined together."""
+    """A differentiable closed-loop run. `times` bound its substeps, each of whole rollout ones."""
 
     def __init__(self, law: FunnelLaw, loop: Loop) -> None:
         self._problem, self._loop, problem = law.problem, loop, law.problem
@@ -39,7 +39,7 @@ class AdjointRun:
         self._is_open = (loop.delay[0] < since) & (since < loop.delay[1])
         self._is_late = since >= loop.delay[1]
 
-        self._rest = [*loop.idle * 2, *law.first_memory]  # of the start, after the states
+        self._rest = [*loop.idle * 2, *law.first_memory]  # the initial commands and memory
         row, d, error, share, read, decides, time, step = symbols(
             p, n, 1, law.table.shape[1], 1, 1, 1
         )
@@ -64,7 +64,7 @@ class AdjointRun:
         return steady.script(self.times, len(self._firsts))
 
     def states(self, script: Script, level: float) -> Floats:
-        """At each of the times, shaped (state, time)."""
+        """Simulate a script at a level, and return the states at `times`, shaped (state, time)."""
         count("attack operation", self._work)
         (p, both), table = self._sizes, self._scan.table
         pushes = DisturbanceSet(self._problem, level).at(script.pushes)
@@ -74,7 +74,10 @@ class AdjointRun:
         return self._scan(np.array([*script.start, *self._rest]))[:, : both - p].T
 
     def gradient(self, by_states: Floats, level: float) -> Script:
-        """By each choice of the script that was run last."""
+        """The gradient of a cost with respect to each choice of the script that was run last.
+
+        `by_states` is the cost's gradient with respect to the states, shaped (state, time).
+        """
         count("attack operation", 3 * self._work)
         by_rest = ((0, 0), (0, len(self._rest)))
         by_start, by_rows = map(np.nan_to_num, self._scan.reverse(np.pad(by_states.T, by_rest)))
@@ -90,7 +93,7 @@ class AdjointRun:
 
 
 def _times(law: FunnelLaw, loop: Loop) -> tuple[Floats, bool]:
-    """And whether they lie too far apart for Runge-Kutta."""
+    """The substep times, and whether they lie too far apart for explicit Runge-Kutta."""
     steps = len(law.automaton.times) - 1
     wanted = max(math.ceil(tuning.ATTACK_SUBSTEPS[0] / steps), math.ceil(law.pace / 1.5), 1)
     most, own = (

@@ -1,4 +1,4 @@
-"""The disturbances that do most harm by a gradient, within their ranges and their rates."""
+"""The worst disturbances for a linearised margin, within their ranges and rate limits."""
 
 from __future__ import annotations
 
@@ -14,7 +14,11 @@ from drstl_cli.work import count
 def worst_pushes(
     problem: Problem, slew: Slew, level: float, slopes: Floats, pushes: Floats
 ) -> Floats:
-    """As shares, shaped (piece, disturbance). One that has no effect keeps its `pushes`."""
+    """The disturbances that most lower a margin whose gradient is `slopes`.
+
+    They are scaled to [-1, 1] and shaped (piece, disturbance). One that has no effect keeps its
+    value in `pushes`.
+    """
     worst, members = np.where(slopes, -np.sign(slopes), pushes), problem.ball_members
     slow = [n for n, d in enumerate(problem.disturbances) if d.rate is not None]
     for number in (n for n in slow if slopes[:, n].any()):
@@ -23,15 +27,16 @@ def worst_pushes(
     if members and set(members).isdisjoint(slow):
         lengths = np.linalg.norm(along := slopes[:, members], axis=1, keepdims=True)
         worst[:, members] = np.where(lengths > 0, -along / lengths, pushes[:, members])
-    elif members:  # each gets a steady share of the ball, by the harm that it does
+    elif members:  # with rate limits, each gets a constant share of the ball, by the harm it does
         harms = abs(slopes * worst)[:, members].sum(axis=0) + 1e-300
         worst[:, members] *= harms / np.linalg.norm(harms)
     return worst
 
 
 def _slowly(slopes: Floats, steps: Floats) -> Floats:
-    """The p from -1 to 1 with the least slopes·p, of those that are linear between some knots and
-    change by at most the `steps`. That is a linear program.
+    """The rate-limited signal p in [-1, 1] that minimises slopes·p, by a linear program.
+
+    p is linear between some knots, and changes by at most `steps` from one piece to the next.
     """
     from scipy.optimize import linprog
     from scipy.sparse import diags, vstack

@@ -23,9 +23,9 @@ from drstl_cli.work import count
 
 
 class Margins:
-    """A *table* has each literal's value at each of the times, shaped (literal, time).
+    """The margin of each *literal*: a comparison in the formula, or a side of a state's range.
 
-    The sides of the states' ranges come first.
+    A *table* has each literal's value at each time, shaped (literal, time). The ranges come first.
     """
 
     def __init__(self, problem: Problem, times: Floats) -> None:
@@ -41,20 +41,23 @@ class Margins:
             self._parts(condition)
             return np.zeros((len(times), 1))
 
-        monitor.robustness(self._formula, times, met)  # which meets every literal
+        monitor.robustness(self._formula, times, met)  # run only to collect the literals
         self._program = Program(self._literals)
 
     def __len__(self) -> int:
         return len(self._literals)
 
     def table(self, states: Floats) -> Floats:
-        """An undefined literal does not hold. A start on a boundary does."""
+        """The table of a run. An undefined literal fails, and a start on a boundary holds."""
         values = self._values(self._program, states, self.times)
         values[abs(values[:, 0]) < 1e-12, 0] = np.inf
         return np.nan_to_num(values, nan=-1.0, posinf=1e300, neginf=-1e300)
 
     def of(self, literal: int, table: Floats, values: Floats | None = None) -> float:
-        """Negative if the formula is violated. Other `values` may stand in for the literal's."""
+        """The formula's robustness in one literal, with the others counted as true or false.
+
+        It is negative if the formula is violated. `values`, if given, replace the literal's row.
+        """
         count("attack margin", table.size)
         signals = np.where(table >= 0, np.inf, -np.inf)
         signals[literal] = table[literal] if values is None else values
@@ -72,7 +75,7 @@ class Margins:
         return float(monitor.robustness(self._formula, self.times, signal)[0])
 
     def at(self, literal: int, states: Floats, sample: int) -> Floats:
-        """Its values at one of the times, for states shaped (state, run)."""
+        """A literal's values at the time `times[sample]`, for states shaped (state, run)."""
         program = Program([self._literals[literal]])
         return self._values(program, states, self.times[sample]).ravel()
 
@@ -83,7 +86,10 @@ class Margins:
         return int(np.argmin(abs(distances - found)))
 
     def gradient(self, literal: int, states: Floats, weights: Floats) -> Floats:
-        """Of a weighted sum of its values, by the states. Differences also serve for a map."""
+        """The gradient of a literal's weighted sum over time, with respect to the states.
+
+        It is shaped (state, time), and found by central differences, which also work for a map.
+        """
         (samples,), program = weights.nonzero(), Program([self._literals[literal]])
         nudges = tuning.NUDGE * np.diag([axis.length for axis in self._problem.axes])[..., None]
         points, gradient = states[:, None, samples], np.zeros(states.shape)

@@ -1,7 +1,7 @@
-"""The attack on a controller that can only be called: batches of rollouts in place of gradients.
+"""The attack on a black-box controller, with batches of rollouts in place of gradients.
 
-One batch turns round each choice of a script in each stretch of the mission. That tells how every
-literal depends on them at every time, and so which corner does most harm.
+One batch flips each choice of a script in each stretch of the mission. That shows how every literal
+depends on the choices at every time, and so which extreme script does most harm.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ _SIGNED = ("pushes", "errors")
 
 
 class Probing:
-    """On a law in its problem's loop. The same arguments give the same finding."""
+    """The gradient-free attack on a law, in its problem's loop. It is deterministic."""
 
     def __init__(self, law: Law) -> None:
         self._law, self._problem, self._starts = law, law.problem, Starts(law.problem)
@@ -37,7 +37,11 @@ class Probing:
         self._choices = list(self._all_choices())
 
     def between(self, lowest: float, highest: float, work: float) -> Finding:
-        """Within some levels. After about so much counted `work`, it begins no further round."""
+        """Search the levels from `lowest` to `highest` for the lowest that breaks the law.
+
+        Args:
+            work: the budget of counted work. Once it is spent, no round begins but the first two.
+        """
         steady = corners(self._problem, self._starts.landmarks, np.random.default_rng(0))
         scripts = [each.script(self._times, len(self._times) - 1) for each in steady]
         self._lowest, broken = max(lowest, 1e-6 * highest), math.inf
@@ -58,7 +62,7 @@ class Probing:
     def _ranked(
         self, scripts: list[Script], broken: float, highest: float
     ) -> tuple[float, list[Script]]:
-        """The lowest level at which one breaks the controller, and the scripts with it first."""
+        """The lowest level at which a script breaks the law, and the scripts, that one first."""
         low, high = self._lowest, min(broken, highest)
         tried = scripts
         while high > low * (1 + tuning.ATTACK_GAP):
@@ -73,7 +77,7 @@ class Probing:
         return broken, scripts
 
     def _worse(self, script: Script, level: float) -> Iterator[Script]:
-        """For the literals that could come nearest to breaking, the script that would do that."""
+        """Yield the worst script for each of the literals that could come nearest to breaking."""
         batch = [script, *(self._turned(script, [choice]) for choice in self._choices)]
         played = Scripted(self._problem, batch, [level] * len(batch))
         traces = roll_out(self._law, [played], Rig(self._problem.loop))
@@ -84,7 +88,7 @@ class Probing:
         finite, found = np.minimum(table, 1e300), []
         for run in range(len(self._choices)):
             harm += np.minimum(margins.table(others[..., run]) - finite, 0)
-        # Harms need not add up, so it also presses where the script is nearest to breaking now.
+        # The flips' effects need not add up, so also attack where the margin is least now.
         for literal, worst in *enumerate(table + harm), *enumerate(table):
             if abs(margin := margins.of(literal, table, worst)) < math.inf:
                 sample = int(np.argmin(abs(worst - margin)))
@@ -95,8 +99,9 @@ class Probing:
             yield self._turned(script, [self._choices[number] for number in turns])
 
     def _switched(self, script: Script) -> Iterator[Script]:
-        """Turned round up to some times. Past a limit, such as that of an integrator, no short
-        stretch shows the harm that a long one does.
+        """Yield the script with its disturbances and errors flipped from 0 up to various times.
+
+        Past a saturation, such as an integrator's, no short flip shows the harm of a long one.
         """
         signs = {(kind, column) for kind, _, column in self._choices if kind in _SIGNED}
         ends = np.linspace(0, len(self._times) - 1, tuning.PROBING_SWITCHES + 2)[1:-1]
@@ -116,7 +121,7 @@ class Probing:
             yield "start", slice(None), int(row)
 
     def _turned(self, script: Script, choices: Sequence[_Choice]) -> Script:
-        """With some choices at their other ends."""
+        """The script with `choices` flipped to the other ends of their ranges."""
         turned, initial = Script._make(each.copy() for each in script), self._problem.initial
         for kind, steps, column in choices:
             if kind == "start":

@@ -1,8 +1,9 @@
 """The search for the lowest level at which some script breaks a controller.
 
-It takes a margin's gradient by every choice of the script, moves to the corner that this points to,
-and repeats. For a linear loop and one instant, that finds the worst case in one move. Whenever a
-script breaks the controller, the search goes on just below the lowest level at which it still does.
+It takes a margin's gradient with respect to every choice of the script, moves each choice to the
+extreme that lowers the margin, and repeats. For a linear loop and one instant, one move finds the
+worst case. Whenever a script breaks the controller, the search goes on just below the lowest level
+at which that script still does.
 """
 
 from __future__ import annotations
@@ -29,7 +30,7 @@ from drstl_cli.work import tallied
 
 
 class _Try(NamedTuple):
-    used: float  # the share of the literal's undisturbed margin that the script takes
+    used: float  # the share of the literal's undisturbed margin that the script uses up
     literal: int
     script: Script
 
@@ -39,8 +40,11 @@ class _AtTheLowestError(Exception):
 
 
 class Attack:
-    """On a law, in a loop, from the initial set or from one start. The same arguments give the same
-    finding.
+    """The attack on a law by adjoint gradients. The same arguments give the same finding.
+
+    Args:
+        loop: the sensor errors and delays to attack with, which need not be the problem's.
+        start: one state, shaped (state,), in place of the initial set.
     """
 
     def __init__(
@@ -53,7 +57,11 @@ class Attack:
         self._is_start_free, self._generator = start is None, np.random.default_rng(seed)
 
     def between(self, lowest: float, highest: float, work: float) -> Finding:
-        """Within some levels. After about so much counted `work`, it tries nothing new."""
+        """Search the levels from `lowest` to `highest` for the lowest that breaks the law.
+
+        Args:
+            work: the budget of counted work. It is approximate, as a descent is never cut short.
+        """
         self._lowest, self._level, self._broken = lowest, lowest, math.inf
         self._breaker: list[Script] = []
         tries, choices = list[_Try](), corners(self._problem, self._origins, self._generator)
@@ -105,11 +113,12 @@ class Attack:
         return [own[place] for place in (0, 1) for own in kept if place < len(own)]
 
     def _times(self) -> list[float | None]:
-        """At which to press: where a seed does most harm, at the end, and ever more densely."""
+        """The times to attack: that of a seed's least margin (None), the end, then in between."""
         shares = [1.0, 0.5, 0.25, 0.75, 0.125, 0.375, 0.625, 0.875, 0.06, 0.03]
         return [None, *(share * self._margins.times[-1] for share in shares)]
 
     def _moved(self, seed: _Try, time: float | None) -> _Try:
+        """Make one gradient move from a seed, against its literal at about `time`."""
         margins, literal = self._margins, seed.literal
         states, table = self._table(seed.script)
         sample = int(np.argmin(abs(table[literal] - margins.of(literal, table))))
@@ -119,7 +128,10 @@ class Attack:
         return self._try(literal, self._margin(literal, script), script)
 
     def _descended(self, first: _Try) -> _Try:
-        """Where pressing at one time lets another take over, as in an F, it presses at both."""
+        """Repeat gradient moves against one literal until they stall, and return the best try.
+
+        If lowering it at one time makes another time decisive, as in an F, both are weighted.
+        """
         margins, literal, script = self._margins, first.literal, first.script
         best, least, level, stalls = script, math.inf, self._level, 0
         weights = np.zeros(len(margins.times))
@@ -139,8 +151,9 @@ class Attack:
         return self._try(literal, least, best)
 
     def _flip(self, seed: _Try, has_work: Callable[[], bool]) -> None:
-        """Turn each choice of a steady script round, for as long as one does more harm. This gets
-        past a kink, such as a clipped command, beyond which no gradient sees.
+        """Flip each disturbance and sensor error of a steady script, while that does more harm.
+
+        This gets past a kink, such as a saturated command, beyond which the gradient is no guide.
         """
         script, least, level = seed.script, math.inf, self._level
         choices = [("pushes", n) for n in range(script.pushes.shape[1])]
@@ -167,7 +180,10 @@ class Attack:
         )
 
     def _corner(self, script: Script, literal: int, states: Floats, weights: Floats) -> Script:
-        """Of the script that was run last. A choice that has no effect stays as it is."""
+        """Move each choice of `script`, which must have been run last, to its worst extreme.
+
+        The aim is the literal's sum over time, by `weights`. A choice with no effect is kept.
+        """
         slopes = self._run.gradient(self._margins.gradient(literal, states, weights), self._level)
         pushes = worst_pushes(
             self._problem, self._run.slew, self._level, slopes.pushes, script.pushes
@@ -188,7 +204,7 @@ class Attack:
         )
 
     def _table(self, script: Script) -> tuple[Floats, Floats]:
-        """The states and the literals' values, at a level that the script does not break."""
+        """A script's states and literals, once the level is lowered until the law withstands it."""
         while True:
             states, table, is_broken = self._played(script, self._level)
             if not is_broken:

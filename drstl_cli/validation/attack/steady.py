@@ -1,4 +1,4 @@
-"""Where an attack starts, and what it finds."""
+"""The constant scripts that an attack starts from, and the result of an attack."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Steady(NamedTuple):
 
 
 def corners(problem: Problem, origins: Floats, lots: np.random.Generator) -> Iterator[Steady]:
-    """Those of the disturbances in opposite pairs, with errors, delays and starts by lot."""
+    """Yield corner disturbances in opposite pairs, with random errors, delays and starts."""
     n, p = len(problem.axes), len(problem.disturbances)
     signs = [np.ones(p), *lots.choice([-1.0, 1.0], (4 * tuning.STEADY_SCRIPTS, p))]
     halves = list(dict.fromkeys(tuple(each * each[:1]) for each in signs))
