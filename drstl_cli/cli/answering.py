@@ -33,7 +33,7 @@ def answer(
     quiet: bool,
     is_assessment: bool = False,
 ) -> int:
-    """Do a run that writes `output`, print its summary, and give the exit code."""
+    """Call `run`, which writes `output`. Print its summary, and return the exit code."""
     from drstl_cli.results.hdf5 import is_checkpoint
     from drstl_cli.search.assessment import BrokenError
     from drstl_cli.search.checkpoint import checkpoint_of
@@ -71,7 +71,10 @@ def answer(
 
 
 def _kept(error: BrokenError, output: Path) -> list[str]:
-    """The files that show a failure. The verdict stands even if they cannot be made."""
+    """Write the violating rollout as a CSV file and a figure, and return their paths.
+
+    A file that cannot be written only causes a warning, since the verdict stands without it.
+    """
     from drstl_cli.plots.rollouts import draw_rollouts
     from drstl_cli.plots.view import choose_view
     from drstl_cli.studies.assessment import write_failure

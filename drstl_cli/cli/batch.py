@@ -123,7 +123,7 @@ def batch(
 
 
 def _expanded(files: tuple[Path, ...]) -> list[Path]:
-    """Windows shells leave patterns such as *.yaml to the program."""
+    """Expand patterns such as *.yaml, which Windows shells leave to the program."""
 
     def matches(file: Path) -> list[str]:
         return [] if os.path.lexists(file) else sorted(glob.glob(str(file)))  # noqa: PTH207

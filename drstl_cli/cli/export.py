@@ -94,7 +94,7 @@ def export(result_file: Path, output: Path, as_json: bool) -> None:
 
 
 def _paths_for(output: Path) -> list[Path]:
-    """All that is to be written, with any header first. Only an earlier export may be there."""
+    """Return the paths to write, with any header first. Only an earlier export may be replaced."""
     from drstl_cli.control.export.fmu import COMMENT
     from drstl_cli.control.export.templates import OPENINGS, check_name
     from drstl_cli.results.outputs import check_output

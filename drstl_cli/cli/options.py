@@ -13,7 +13,7 @@ from drstl_cli.cli.output import warn
 if TYPE_CHECKING:
     from drstl_cli.problem.model import Problem
 
-# Whether a file can be used is for its reader or writer to say, with a remedy.
+# Click does not check files: their readers and writers do, and their messages give a remedy.
 FILE = click.Path(path_type=Path, readable=False)
 Flag = str | float | None  # the value of an option that stands for a key of `synthesis`
 
@@ -101,12 +101,12 @@ def check_assess(assess: bool, flags: dict[str, Flag]) -> None:
 
 
 def with_flags(overrides: tuple[str, ...], **flags: Flag) -> tuple[str, ...]:
-    """The overrides, and those flags that were given as keys of `synthesis`."""
+    """Return the overrides, plus `synthesis.KEY=VALUE` for each flag that was given."""
     return (*overrides, *(f"synthesis.{key}={flags[key]}" for key in sorted(flags) if flags[key]))
 
 
 def load(path: Path, overrides: tuple[str, ...], **flags: Flag) -> Problem:
-    """The problem as the command line changes it. Its warnings go to stderr."""
+    """Load a problem with the command line's overrides, and print its warnings to stderr."""
     from drstl_cli.problem.loading.load import load_problem
 
     problem = load_problem(path, with_flags(overrides, **flags))

@@ -15,7 +15,7 @@ from drstl_cli.progress import Progress
 if TYPE_CHECKING:
     import rich.progress
 
-STATUS_SECONDS = 10.0  # between two lines that say where a run stands
+STATUS_SECONDS = 10.0  # the interval between status lines, when stderr is not a terminal
 
 
 class _Lines(Progress):
@@ -33,7 +33,7 @@ class _Lines(Progress):
 
     @contextmanager
     def with_status_lines(self) -> Iterator[Progress]:
-        """They come from a thread, so that no long step can hold them up."""
+        """Print status lines during the block, from a thread so that no long step delays them."""
         is_over = threading.Event()
 
         def repeat() -> None:
@@ -54,7 +54,7 @@ class _Bar(Progress):
         self._task = display.add_task("starting", total=None, finding="", best="")
 
     def begin(self, task: str, total: int) -> None:
-        # One more than the total, as the clock of a finished task would stop.
+        # Add one to the total, since Rich stops the clock of a task that is complete.
         self._display.update(self._task, description=task, total=total + 1, completed=0)
 
     def reach(self, done: int) -> None:

@@ -124,11 +124,14 @@ def size_text(count: int) -> str:
 
 
 def _grid(summary: Mapping[str, Any], is_needed: bool) -> list[str]:
-    """What halving the cells added to the claim hints at what halving them again would gain."""
+    """Return the lines on the grid.
+
+    The claim with half the points is shown too, as a hint of what a finer grid would gain.
+    """
     if not summary["grid"]:
         return []
     points, coarse = grid_text(summary["grid"]), summary.get("coarse_claimed_bound")
-    if not is_needed:  # it may be coarser than the one that was searched
+    if not is_needed:  # the stored grid may be coarser than the one that was searched
         return [f"{points}, for the value functions alone"]
     if not coarse:
         return [points]
@@ -212,7 +215,7 @@ def _known(summary: Mapping[str, Any]) -> list[str]:
         if (gap := max(below - low, high - above)) > 0:
             unit = f" {summary.get('units', {}).get(name, '')}".rstrip()
             lines.append(f"{name} falls short of [{low:g}, {high:g}] by {gap:.3g}{unit}")
-    # In a ball, each may be covered alone while they are not together.
+    # A ball can cover each disturbance's range alone, and still miss their joint extremes.
     lines = lines or [f"{' and '.join(known)} at their extremes together lie outside the ball"]
     lines[-1] += f"; that takes a bound of {needed:.6g}"
     return [styled(f"NOT covered: {line}", fg="red") for line in lines]

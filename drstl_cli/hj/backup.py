@@ -33,11 +33,17 @@ from drstl_cli.work import count
 class Backup:
     """The backup operator of a scheme, with the tables that it reuses from step to step.
 
-    The slices that it takes and returns have their axes in the order of `layout`. Rows are taken in
-    *tiles*: one plane, or one vector of nodes. `from_start` is that of `Activity`.
+    The slices that it takes and returns have their axes in the order of `layout`. The layout's rows
+    are processed in *tiles*: one plane, or one SIMD vector of nodes.
     """
 
     def __init__(self, scheme: Scheme, from_start: bool = False, room: Room = NO_ROOM) -> None:
+        """Set up the operator. Its tables are made when they are first needed.
+
+        Args:
+            from_start: whether to compute only the nodes that the initial set can have reached.
+            room: the extra distance, in cells, to keep from some walls and from the grid's edges.
+        """
         self.scheme, self._room = scheme, room
         self.layout = layout = Layout(scheme.grid, scheme.dynamics.read)
         self._width = feet_type(layout).row_width(layout)
@@ -57,13 +63,13 @@ class Backup:
     def __call__(
         self, slices: list[Values], holds: Sequence[Margin], time: float, step: float
     ) -> tuple[Values, Controls]:
-        """The values at `time` and the best controls, each shaped (slice, *layout.shape).
+        """Return the values at `time` and the best controls, each shaped (slice, *layout.shape).
 
         Args:
             slices: the values at `time + step`, each of `layout.shape`.
             holds: the margins that must not be negative along the step.
         """
-        layout, step = self.layout, float(f"{step:.11g}")  # equal but for rounding share tables
+        layout, step = self.layout, float(f"{step:.11g}")  # nearly equal steps share tables
         clauses = frozenset(clause for margin in holds for clause in margin.clauses)
         tiles, columns = self._active(slices, time, step)
         self._count(len(slices), len(tiles), columns)
@@ -90,7 +96,7 @@ class Backup:
         count("dense outcome" if layout.free else "gathered corner", corners)
 
     def _count_tables(self, clauses: frozenset[Clause], step: float) -> None:
-        """Those that are about to be made."""
+        """Count the work of the tables that are about to be made."""
         scheme, kind = self.scheme, "compiled " * self._is_compiled
         controls, disturbances = len(scheme.controls), len(scheme.disturbances)
         flows = controls + disturbances if scheme.superposes else controls * disturbances
@@ -108,7 +114,10 @@ class Backup:
 
     @cached_property
     def _gaps(self) -> list[Values]:
-        """The margins to missing data, at the nodes alone: a step that meets a gap is undefined."""
+        """The margins to missing data, as slices.
+
+        They are needed only at the nodes, since a step that meets missing data is undefined anyway.
+        """
         grid, slices = self.scheme.grid, []
         for gap in self.scheme.gaps:
             cells = self._survey(gap, 0.0).deepened(gap.program(grid.mesh())[0])
@@ -127,7 +136,7 @@ class Backup:
         return self._at_nodes[margin]
 
     def _active(self, slices: list[Values], time: float, step: float) -> tuple[Integers, slice]:
-        """The tiles to compute, and the part of each plane."""
+        """Return the tiles to compute, and the columns to compute within each plane."""
         if self._outcomes < tuning.OUTCOMES_WORTH_SKIPPING:
             return self._tiles, slice(0, self.layout.plane)
         box = self._activity.box(slices, time, step)
@@ -167,7 +176,7 @@ class Backup:
                 whole[:, at] = part
 
     def _cut(self, tiles: Integers, at_every_step: bool) -> list[Slab]:
-        """Into slabs, whose tables are made once or at every step."""
+        """Split tiles into slabs. `at_every_step` says whether their tables are remade so often."""
         scheme, layout = self.scheme, self.layout
         tables = tuning.PASSES_A_SEARCH * (tuning.FEWEST_STEPS if at_every_step else 1)
         pays = self._outcomes * scheme.substeps * tables > tuning.OUTCOMES_WORTH_COMPILING
@@ -195,6 +204,6 @@ class Backup:
         self._count_tables(clauses, step)
         tables = partial(Slab.tables, clauses=clauses, time=time, step=step)
         is_ready = len(self._slabs) == 1 or all(s.has_tables(clauses, step) for s in self._slabs)
-        if is_ready or self._is_compiled:  # a kernel has threads of its own
+        if is_ready or self._is_compiled:  # a compiled kernel is already multithreaded
             return map(tables, self._slabs)
         return in_parallel(tables, self._slabs)

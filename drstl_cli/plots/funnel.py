@@ -1,4 +1,4 @@
-"""The tube of a funnel, as a view sees it: the shadows of the checker's zonotopes."""
+"""Draws a funnel's tube: the checker's zonotopes, projected onto the axes of a view."""
 
 from __future__ import annotations
 
@@ -21,12 +21,12 @@ from drstl_cli.plots.panel import Panel
 from drstl_cli.plots.view import View
 from drstl_cli.progress import Progress
 
-_SIDES = 32  # of the polygon round a shadow
+_SIDES = 32  # of the polygon that encloses a projected zonotope
 _MEANING = "proved funnel"
 
 
 class FunnelTube:
-    """The checker is run again for it, as a file does not hold the tube."""
+    """A funnel's tube, ready to draw. A result does not store it, so the checker is run again."""
 
     def __init__(self, view: View, funnel: Funnel, bound: float, progress: Progress) -> None:
         self._view, self._funnel = view, funnel
@@ -48,7 +48,7 @@ class FunnelTube:
         self.is_proved = check(view.problem, funnel, bound, watch) is None
 
     def draw(self, panel: Panel, time: float | None) -> None:
-        """At the instant nearest to a time, or else all of it."""
+        """Draw the tube at the instant nearest to `time`, or the whole tube if that is None."""
         view = self._view
         if view.has_time:
             self.draw_band(panel.axes, view.problem.state_names.index(view.up.name), panel.key)
@@ -66,7 +66,7 @@ class FunnelTube:
         )
 
     def draw_band(self, axes: Axes, row: int, key: style.Key) -> None:
-        """One row of the tube over time: a state, or with `control_row` a command."""
+        """Draw the tube's range over time, for a state's index or a command's `control_row`."""
         funnel, rectangles, problem = self._funnel, [], self._view.problem
         for instant, box in self._boxes:
             start, end = box[:, self._rows.time]
@@ -86,7 +86,7 @@ class FunnelTube:
         return int(self._rows.command.start + control)
 
     def _shadow(self, states: Zonotope | Sweep) -> Floats:
-        """The polygon of the set's tangents in evenly spread directions on the page."""
+        """Return a polygon round the set's projection, from its support in evenly spread angles."""
         shown = self._view.across, self._view.up
         rows = [self._view.problem.state_names.index(axis.name) for axis in shown]
         angles = np.linspace(0, 2 * np.pi, _SIDES, endpoint=False)
@@ -104,7 +104,7 @@ def _support(states: Zonotope, rows: list[int], normals: Floats) -> Floats:
 
 
 def _fill(axes: Axes, polygons: list[Floats], key: style.Key) -> None:
-    """Their union, with one outline round it."""
+    """Draw the union of the polygons, with a single outline."""
     face, edge = style.TUBE["facecolor"], style.TUBE["edgecolor"]
     for colour, width in (edge, 1.8), (face, 0.4):
         shapes = PolyCollection(polygons, color=colour, linewidth=width, zorder=1.7)

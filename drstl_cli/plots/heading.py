@@ -12,11 +12,13 @@ from drstl_cli.problem.model import Disturbance
 
 
 def headings(view: View, states: Floats) -> Floats | None:
-    """A direction in the view's own units for each of some states, which are shaped (state, point).
+    """Return the direction in which the vehicle points, or None if the model has no heading.
 
-    The heading is the one state whose sine or cosine both rates read. Ahead is where a vehicle
-    moves by the first speed that both read, so a compass heading is drawn rightly too. None if the
-    model has no such state.
+    The heading is the one state whose sine or cosine appears in the derivatives of both shown
+    states. The direction is that of the motion at a unit value of the first speed that both
+    derivatives read, so a compass heading is drawn correctly too.
+
+    `states` is shaped (state, point). The result is (point, 2), in the units of the view's axes.
     """
     problem, shown = view.problem, (view.across.name, view.up.name)
     if not set(shown) <= set(problem.state_names):
@@ -33,7 +35,7 @@ def headings(view: View, states: Floats) -> Floats | None:
     tracks = dict(zip(problem.state_names, states, strict=True))
     variables = dict.fromkeys([TIME, *(v.name for v in problem.variables)], 0.0)
     variables |= dict.fromkeys(speeds[:1], 1.0) | {name: tracks[name] for name in shown}
-    with np.errstate(all="ignore"):  # turning round takes out any drift
+    with np.errstate(all="ignore"):  # subtracting the reversed heading cancels any drift
         ahead, back = (
             np.array(Program(rates)({**variables, angle: tracks[angle] + turn}))
             for turn in (0, np.pi)

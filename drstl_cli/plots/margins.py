@@ -23,7 +23,7 @@ _SHADE: dict[str, Any] = {"color": style.GREEN, "alpha": 0.12, "linewidth": 0}
 def asked(
     formula: Formula, opens: float = 0.0, closes: float = 0.0
 ) -> Iterator[tuple[Formula, float, float]]:
-    """Each condition of a formula in normal form, with the first and last time it can count."""
+    """Yield each condition of a formula in normal form, with the first and last time it matters."""
     if is_condition(formula):
         yield formula, opens, closes
     elif isinstance(formula, Until):
@@ -38,7 +38,10 @@ def asked(
 def draw_margin(
     strip: Axes, part: tuple[Formula, float, float], tracks: Sequence[Track], key: style.Key
 ) -> None:
-    """The condition holds from 0 up. The scale is set by the margins near 0, which matter."""
+    """Plot one condition's margin over time. It holds where the margin is not negative.
+
+    `part` is an item of `asked`. Only the margins within its window set the vertical scale.
+    """
     (condition, opens, closes), problem = part, tracks[0].law.problem
     signal, near = signal_of(condition, problem.settings.margin), [0.0]
     for track in tracks:

@@ -99,7 +99,10 @@ class Panel:
         return True
 
     def draw_regions(self, time: float | None = None, *, over: Ground = None) -> None:
-        """At one time, with those that do not matter then in outline; or else at all times."""
+        """Draw the formula's regions at `time`, or at all times if that is None.
+
+        A region that does not matter at `time` is only outlined. `over` says what lies beneath.
+        """
         hidden, unseen = {axis.name for axis in self.view.projected}, out_of_sight(self.view)
         if over != "heat map":
             draw_fields(self.axes, self.view, self.key, time or 0.0)
@@ -170,7 +173,7 @@ class Panel:
             self.keep_clear_of_point(points.mean(axis=0))
 
     def draw_tracks(self, tracks: Sequence[Track], until: float = math.inf) -> None:
-        """Each ends in a marker, at `until` or where its mission is over."""
+        """Draw rollouts, each up to a marker at `until` or at the end of its mission."""
         shown = self.view.across, self.view.up
         for track in tracks:
             line = wrapped(track.points(shown, until), shown)
@@ -192,7 +195,7 @@ class Panel:
             self._draw_headings(tracks[-1], until)
 
     def _draw_headings(self, track: Track, until: float) -> None:
-        """Arrows at even times, but for those that would cover one another."""
+        """Draw heading arrows at evenly spaced times, skipping any that would overlap."""
         view, count = self.view, track.samples(until)
         samples = np.linspace(0, count - 1, _HEADINGS).astype(int)[
             :: 1 if until == math.inf else -1
@@ -217,7 +220,7 @@ class Panel:
                 self.key["heading"] = Line2D([], [], color=style.BLUE, marker=">", linewidth=0.9)
 
     def _mark_times(self, tracks: Sequence[Track]) -> None:
-        """Dots at round times. Those of the last track are named, where they do not crowd."""
+        """Draw dots at round times, and label those of the last track where there is room."""
         shown, t = (self.view.across, self.view.up), time_label(self.view.problem)
         end, spans = max(track.end for track in tracks), [axis.length for axis in shown]
         times = [float(at) for at in MaxNLocator(6, steps=[1, 2, 5]).tick_values(0, end)]
@@ -235,7 +238,7 @@ class Panel:
                 self.key[meaning] = Line2D([], [], marker="o", color=style.INK, **_TIME_MARK)
 
     def _mark(self, point: Floats, marker: str, **look: Any) -> None:
-        """A marker that is drawn whole, even on the panel's edge."""
+        """Draw a marker, unclipped even if it lies on the panel's edge."""
         low, high = np.array([self.axes.get_xlim(), self.axes.get_ylim()]).T
         off_panel = bool((np.abs(point - point.clip(low, high)) > 1e-6 * (high - low)).any())
         self.axes.plot(*point, marker=marker, clip_on=off_panel, in_layout=False, **look)
@@ -246,7 +249,7 @@ class Panel:
         self._lines.append(point + 0.012 * spans * np.array([[-1, -1], [1, 1], [1, -1], [-1, 1]]))
 
     def keep_clear_of(self, tracks: Sequence[Track]) -> None:
-        """Have the names avoid these whole tracks and the regions, and nothing that moves."""
+        """Make the labels avoid only the regions and these whole tracks, and nothing that moves."""
         shown = self.view.across, self.view.up
         self._lines = [wrapped(track.points(shown), shown) for track in tracks]
         self._outlines = [label.outline for label in self._labels]

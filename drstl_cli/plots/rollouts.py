@@ -45,7 +45,13 @@ def draw_rollouts(
     title: str,
     path: Path,
 ) -> None:
-    """At a level of disturbance. If a funnel covers these runs, `proved` is its bound."""
+    """Draw rollouts, as a figure or an animation according to the suffix of `path`.
+
+    Args:
+        rollouts: one run for each name in the legend.
+        bound: the disturbance level of the runs.
+        proved: the proved bound, if the proof covers these runs. A funnel is drawn at that level.
+    """
     problem, key = law.problem, style.Key()
     tracks = [Track(name, law, traces) for name, traces in rollouts.items()]
     tube = None
@@ -108,7 +114,7 @@ def draw_rollouts(
 
 
 def _fitted_to(view: View, tracks: Sequence[Track]) -> View:
-    """With the range that the rollouts give each definition."""
+    """Return the view, with each axis that is a definition scaled to the rollouts' range."""
 
     def fitted(axis: Axis) -> Axis:
         if axis.name not in view.definitions:
@@ -125,7 +131,7 @@ def _draw_state(strip: Axes, axis: Axis, tracks: Sequence[Track]) -> None:
     shown = time_axis(tracks[0].law.problem), axis
     for track in tracks:
         strip.plot(*wrapped(track.points(shown), shown).T, **{**track.look, "linewidth": 1.0})
-    # A state that runs away, or over a seam, must not stretch the scale.
+    # A state that diverges, or wraps round a periodic axis, must not stretch the scale.
     low, high = strip.get_ylim()
     spare = 0 if axis.periodic else 0.1 * axis.length
     if max(low, axis.low - spare) < min(high, axis.high + spare):
@@ -152,5 +158,5 @@ def _draw_input(
 
 
 def _fitted(name: str) -> str:
-    """No longer than a strip is high."""
+    """Shorten and wrap an axis label to fit the height of a strip."""
     return textwrap.fill(printable(name, 30), 10)

@@ -56,7 +56,7 @@ class Track:
 
     @cached_property
     def broken_at(self) -> float:
-        """When it violates the formula, or NaN."""
+        """The time at which the rollout violates the formula, or NaN if it does not."""
         return float(TraceMonitor(self.law.problem, self.traces).broken_at()[0])
 
     def samples(self, until: float = np.inf) -> int:
@@ -64,7 +64,7 @@ class Track:
         return int(np.searchsorted(self.traces.times, min(until, self.end) * (1 + 1e-9), "right"))
 
     def points(self, axes: Sequence[Axis], until: float = np.inf) -> Floats:
-        """Shaped (point, axis), and unwrapped on periodic axes."""
+        """Return the line up to `until`, shaped (point, axis). Periodic axes are not wrapped."""
         states = self.law.problem.state_names
         columns = dict(zip(states, self.traces.states[..., 0], strict=True))
         columns[TIME] = self.traces.times
@@ -73,7 +73,7 @@ class Track:
         return np.column_stack([columns[axis.name][: self.samples(until)] for axis in axes])
 
     def _defined(self, name: str, columns: Mapping[str, Floats]) -> Floats:
-        """A definition may read the inputs too. The last sample repeats the last of those."""
+        """Evaluate a definition along the rollout. The last sample reuses the last inputs."""
         problem, traces = self.law.problem, self.traces
         held = np.vstack([traces.controls[..., 0], traces.disturbances[..., 0]])
         names = (each.name for each in problem.variables[len(problem.axes) :])
@@ -83,7 +83,10 @@ class Track:
 
 
 def wrapped(points: Floats, axes: Sequence[Axis]) -> Floats:
-    """A line within the periodic ranges. It runs out over a seam, breaks, and comes back in."""
+    """Wrap a line, shaped (point, axis), into the ranges of the periodic axes.
+
+    At each wrap the line runs out past one edge, breaks at a NaN, and comes in from the other.
+    """
     shifts = np.zeros_like(points)
     for column, axis in enumerate(axes):
         if axis.periodic:

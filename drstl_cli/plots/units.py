@@ -10,7 +10,10 @@ from drstl_cli.problem.model import Axis, Problem
 
 
 def time_unit(problem: Problem) -> str:
-    """If a state in m has a rate that reads something in m/s, it is s. Empty if none shows."""
+    """Infer the unit of time, or return "" if it is unclear.
+
+    For example, it is s if the derivative of a state in m reads a variable in m/s.
+    """
     units, found = {variable.name: variable.unit for variable in problem.variables}, set()
     for axis, rate in zip(problem.axes, problem.dynamics, strict=True):
         for above, _, below in (units.get(name, "").rpartition("/") for name in names(rate)):
@@ -19,6 +22,6 @@ def time_unit(problem: Problem) -> str:
 
 
 def with_unit(axis: Axis) -> Axis:
-    """A state that wraps after 2 pi is in radians."""
+    """Return the axis with the unit rad, if it has no unit and wraps after 2 pi."""
     is_angle = axis.periodic and math.isclose(axis.length, 2 * math.pi)
     return replace(axis, unit="rad") if is_angle and not axis.unit else axis

@@ -20,14 +20,14 @@ _MOST_STRETCH = 2.5  # sides that differ by more are not drawn to one scale
 class View:
     """A 2-D view of the state space: the two axes shown, and the values of the sliced states.
 
-    Time can only run across. States that are neither shown nor sliced are projected away.
+    Only `across` can be time. States that are neither shown nor sliced are projected away.
     """
 
     problem: Problem
     across: Axis
     up: Axis
     sliced: Mapping[str, float] = field(default_factory=dict)
-    duration: float | None = None  # that is shown of a mission that lasts for ever
+    duration: float | None = None  # how much to show of a mission that lasts for ever
 
     @property
     def has_time(self) -> bool:
@@ -35,7 +35,7 @@ class View:
 
     @property
     def definitions(self) -> list[str]:
-        """Its axes that are no states. Only rollouts can be drawn along them."""
+        """The shown axes that are definitions, not states. Only rollouts can be drawn on them."""
         return [a.name for a in (self.across, self.up) if a.name in self.problem.definitions]
 
     @property
@@ -89,7 +89,14 @@ def choose_view(
     duration: float | None = None,
     has_only_rollouts: bool = False,
 ) -> View:
-    """The view that --axes and --at ask for. The default is the states that the formula reads."""
+    """Return the view that the options ask for; by default, of states that the formula reads.
+
+    Args:
+        axes: the text of --axes, such as "x,y".
+        at: the text of --at, such as "v=1,theta=0".
+        duration: how much to show of a mission that lasts for ever.
+        has_only_rollouts: whether only rollouts are drawn, so that an axis may be a definition.
+    """
     sliced = {} if at is None else parse_assignments(at, problem.axes, "--at")
     shown = _default_axes(problem, sliced) if axes is None else _parse_axes(axes, problem)
     for axis in shown:

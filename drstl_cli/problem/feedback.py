@@ -12,14 +12,16 @@ from drstl_cli.problem.model import Control, Feedback, Problem
 
 
 class Outputs(NamedTuple):
-    wanted: list[Any]  # the commands as the law gives them
-    commands: list[Any]  # and as the controls allow them
+    wanted: list[Any]  # the commands before saturation
+    commands: list[Any]  # the commands, saturated or rounded to values that the controls allow
     memory: list[Any]  # for the next instant
 
 
 class Decider:
-    """`reads` names its inputs: the states, with a delay the last command, the memory, and a row of
-    the law's table.
+    """Evaluates a `Feedback` at one instant: its commands, their saturation, and its next memory.
+
+    `reads` names the entries of `inputs`, in order: the states, the last command if there is a
+    delay, the memory, and one row of the law's table.
     """
 
     def __init__(self, problem: Problem, feedback: Feedback) -> None:
@@ -51,7 +53,7 @@ class Decider:
 
 
 def _allowed(control: Control) -> Expression:
-    """The nearest value that a control can take, to the one that has its name."""
+    """Return the expression that maps a raw command, named as its control, to an allowed value."""
     wanted = Name(control.name)
     if control.values is None:
         return call("min", call("max", wanted, control.low), control.high)
@@ -59,7 +61,7 @@ def _allowed(control: Control) -> Expression:
 
 
 def _nearest(wanted: Expression, values: Sequence[float]) -> Expression:
-    """Of some rising values. Half way between two, it is the lower."""
+    """Return an expression for the nearest of some increasing values. A tie goes to the lower."""
     if (half := len(values) // 2) == 0:
         return Number(values[0])
     is_low = call("sub", values[half - 1] / 2 + values[half] / 2, wanted)

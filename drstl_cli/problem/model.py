@@ -32,7 +32,7 @@ class Axis:
     unit: str = ""
     saturates: bool = False  # whether the state stops at the ends of the range
     is_limit: bool = False  # whether the range is meant as a limit, and so is not to be widened
-    is_open: bool = False  # whether `points` is still to be chosen, and is the fewest until then
+    is_open: bool = False  # whether `points` is still to be chosen; until then it is the minimum
     is_unlimited: bool = False  # whether the range is only a scale; never so in a file
 
     @property
@@ -45,7 +45,7 @@ class Axis:
 
 
 def ranges_of(axes: Sequence[Axis]) -> NDArray[np.float64]:
-    """The low and the high corner of their box, shaped (2, axis)."""
+    """Return the low and the high corner of the axes' box, shaped (2, axis)."""
     return np.array([[axis.low for axis in axes], [axis.high for axis in axes]])
 
 
@@ -61,7 +61,7 @@ class Control:
     unit: str = ""
 
     def nearest(self, wanted: float) -> float:
-        """The value nearest to this that the control can take."""
+        """Return the allowed value that is nearest to `wanted`."""
         if self.values is None:
             return min(max(wanted, self.low), self.high)
         return min(self.values, key=lambda value: abs(value - wanted))
@@ -71,9 +71,8 @@ class Control:
 class Disturbance:
     """A disturbance input, which at bound k ranges over center ± k·scale, or else over `fixed`.
 
-    A pair of scales is for below and above the centre. `known` is its measured range, with which
-    the bound is compared. With a `rate` it changes by at most so much in a unit of time, or in a
-    step of discrete time.
+    A pair of scales applies below and above the centre. `known` is the measured range, with which
+    the bound is compared. `rate` limits the change per unit of time, or per step in discrete time.
     """
 
     name: str
@@ -103,7 +102,7 @@ class Disturbance:
         return self.fixed or (self.center - bound * below, self.center + bound * above)
 
     def bound_for(self, low: float, high: float) -> float:
-        """The least bound at which it covers a range; infinite if none does."""
+        """Return the least bound at which the range covers [low, high]; infinite if none does."""
         gaps = zip((self.center - low, high - self.center), self.sides, strict=True)
         return max(0 if gap <= 0 else gap / side if side else math.inf for gap, side in gaps)
 
@@ -127,11 +126,11 @@ class InitialSet:
     low: tuple[float, ...]
     high: tuple[float, ...]
     condition: Formula | None = None
-    predicate: Formula | None = None  # that the file gave, even if it is just the box
+    predicate: Formula | None = None  # the predicate that the file gave, even if it is just a box
 
     @property
     def middle(self) -> NDArray[np.float64]:
-        """Of the box. It need not meet the condition."""
+        """The centre of the box, which need not meet `condition`."""
         return np.add(self.low, self.high) / 2
 
 
@@ -171,13 +170,13 @@ class Loop:
         return not (self.is_delayed or any(self.sensor_error) or self.unmeasured)
 
     def covers(self, other: Loop) -> bool:
-        """Whether all that the other loop can do, this one can."""
+        """Whether this loop's sensor errors and delays include all those of `other`."""
         errors = zip(self.sensor_error, other.sensor_error, strict=True)
         delays = self.delay[0] <= other.delay[0] and other.delay[1] <= self.delay[1]
         return delays and all(mine >= theirs for mine, theirs in errors)
 
     def acts_within(self, step: float) -> bool:
-        """Whether a command acts by the next instant, but for the rounding of the instants."""
+        """Whether the longest delay is at most `step`, up to rounding error."""
         return self.delay[1] <= step * (1 + 1e-9)
 
 
@@ -190,9 +189,9 @@ class Feedback:
     """
 
     commands: tuple[Expression, ...]  # one for each control
-    memory: Mapping[str, float] = field(default_factory=dict)  # with its values at the start
+    memory: Mapping[str, float] = field(default_factory=dict)  # each name's initial value
     updates: tuple[Expression, ...] = ()  # one for each name of the memory
-    columns: tuple[str, ...] = (TIME,)  # of the table
+    columns: tuple[str, ...] = (TIME,)  # the names of the table's columns
 
     @property
     def reads(self) -> frozenset[str]:
@@ -223,7 +222,7 @@ class Problem:
     is_discrete: bool = False
     controller: Feedback | None = None  # the user's own
     data: Mapping[str, Gridded] = field(default_factory=dict)  # its fields and maps, by key
-    # Things that are allowed but look like slips, such as a name that nothing uses.
+    # Things that are allowed but look like mistakes, such as a name that nothing uses.
     warnings: tuple[str, ...] = ()
     # How to begin a message about `formula`, `dynamics.<state>` or `predicates.<name>`: the file,
     # the line and the user's own text.
@@ -245,12 +244,12 @@ class Problem:
 
     @property
     def finite_controls(self) -> list[str]:
-        """Those that must keep to one of several `values`, which gains cannot."""
+        """The names of the controls that are limited to several `values`, which gains cannot do."""
         return [c.name for c in self.controls if c.values is not None and c.low < c.high]
 
     @property
     def loop_axes(self) -> tuple[Axis, ...]:
-        """The state of the closed loop. A delay makes the last command a part of it."""
+        """The axes of the closed loop's state: the plant's, and with a delay the last command's."""
         commands = (
             Axis(f"last {c.name}", c.low, c.high + (c.low == c.high) * max(abs(c.low), 1), 2)
             for c in self.controls
@@ -265,13 +264,13 @@ class Problem:
 
     @property
     def ball_members(self) -> list[int]:
-        """The disturbances that share a Euclidean ball; a ball of one is just a range."""
+        """The indices of the disturbances that share a Euclidean ball. A ball needs two or more."""
         growing = [index for index, d in enumerate(self.disturbances) if d.grows]
         return growing if self.settings.norm == "2" and len(growing) > 1 else []
 
     @property
     def blurred_states(self) -> list[str]:
-        """Those whose sensor error spans a cell. A finer grid cannot tell more of them apart."""
+        """The names of the states whose sensor error spans a cell, so a finer grid cannot help."""
         errors = zip(self.axes, self.loop.sensor_error, strict=True)
         return [axis.name for axis, error in errors if 2 * error >= axis.spacing * (1 - 1e-9)]
 
@@ -281,11 +280,11 @@ class Problem:
 
     @property
     def is_measured(self) -> NDArray[np.bool_]:
-        """For each state."""
+        """Whether each state is measured, shaped (state,)."""
         return ~np.isin(self.state_names, self.loop.unmeasured)
 
     def as_measured(self, states: NDArray[np.float64]) -> NDArray[np.float64]:
-        """States shaped (state, run), with the start's middle for each that is not measured."""
+        """Return states shaped (state, run), with unmeasured ones at the initial box's centre."""
         if not self.loop.unmeasured:
             return states
         return np.where(self.is_measured[:, None], states, self.initial.middle[:, None])
@@ -295,7 +294,7 @@ class Problem:
         return {d.name: list(d.known) for d in self.disturbances if d.known and d.grows}
 
     def with_points(self, points: Mapping[str, int]) -> Problem:
-        """With these points on some axes. Its overrides say so too, so its text still gives it."""
+        """Return a copy with these numbers of points, by axis name, also recorded as overrides."""
         axes = tuple(
             replace(axis, points=points[axis.name], is_open=False) if axis.name in points else axis
             for axis in self.axes
@@ -303,7 +302,7 @@ class Problem:
         return replace(self, axes=axes, overrides=(*self.overrides, *points_as_overrides(points)))
 
     def by_funnel(self) -> Problem:
-        """With the method `funnel`. Its overrides say so too."""
+        """Return a copy with the method `funnel`, which is also recorded as an override."""
         settings = replace(self.settings, method="funnel", is_method_named=True)
         return replace(
             self, settings=settings, overrides=(*self.overrides, "synthesis.method=funnel")

@@ -1,4 +1,4 @@
-"""`assess` from Python, and the rollout that it leaves of a controller that fails."""
+"""`assess` for Python callers, and the file with the rollout of a controller that fails."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def assess(
     controller: Factory | None = None,
     output: str | os.PathLike[str] | None = None,
 ) -> Summary:
-    """What `drstl assess --json` prints, also for a controller that fails without disturbance.
+    """Return what `drstl assess --json` prints, even if the controller fails undisturbed.
 
     Args:
         controller: a function with no arguments that returns a fresh `control(t, x)`. It is tested
@@ -46,7 +46,10 @@ def assess(
 
 
 def write_failure(error: BrokenError, output: Path) -> Path:
-    """`NAME.failure.csv`, beside the `NAME.h5` that was not written."""
+    """Write the violating rollout to `NAME.failure.csv`, for the output `NAME.h5`.
+
+    Returns the path of that file.
+    """
     path = output.with_name(f"{output.stem}.failure.csv")
     write_csv(path, rows(error.law, error.shown))
     return path

@@ -57,9 +57,19 @@ def simulate(
     filter: bool = False,
     duration: float | None = None,
 ) -> Report:
-    """What `drstl simulate --json` prints, and `traces`: the undisturbed and worst-case rollouts.
+    """Simulate a result's controller, and return what `drstl simulate --json` prints.
 
-    Each has `times`, and `states`, `controls` and `disturbances` with a row for each time.
+    Args:
+        bound: the disturbance level; by default, the result's bound.
+        start: one initial state, shaped (state,), in place of the initial set.
+        falsify: whether to search hard for a violation too, which is slower.
+        sensor_error: the largest errors of some states, by name, in place of the file's.
+        delay: one delay, or the shortest and the longest, in place of the file's.
+        filter: whether to run the controller as a safety filter on hostile commands.
+        duration: how long to run a mission that lasts for ever.
+
+    The report also has `traces`: the undisturbed and the worst-case rollout. Each has `times`, and
+    `states`, `controls` and `disturbances` with a row for each time.
     """
     stored = lasting(stored_of(result), duration, falsify)
     if rollouts < 1 or seed < 0:
@@ -81,7 +91,12 @@ def simulate(
 
 
 def lasting(stored: StoredResult, duration: float | None, until_steady: bool) -> StoredResult:
-    """A result whose mission lasts for ever, to be run for at least a stated time."""
+    """Return the result with its law unrolled in time, for a mission that lasts for ever.
+
+    Args:
+        duration: the least time to run. Raises InputError if one is given for a finite mission.
+        until_steady: without a `duration`, whether to run until the states stop drifting.
+    """
     if duration is None:
         is_open = until_steady and stored.problem.is_forever
         return replace(stored, law=_until_steady(stored.law, stored.bound)) if is_open else stored
@@ -101,14 +116,14 @@ def lasting(stored: StoredResult, duration: float | None, until_steady: bool) ->
 
 
 def _until_steady(law: Law, bound: float) -> Law:
-    """Run for twice as long, and again, while constant disturbances still push the runs further."""
+    """Double the law's duration while constant disturbances still push the runs further."""
     start = Starts(law.problem).landmarks[:, :1]
     pushes = DisturbanceSet(law.problem, bound).corners
     constant = Constant(start.repeat(len(pushes), axis=1), pushes)
     first = law.automaton.repeats
     longest = law.unrolled(first << tuning.MOST_DOUBLED_DURATIONS)
     low, high = roll_out(longest, [constant], Rig(law.problem.loop)).extent()
-    is_read = [not axis.periodic for axis in law.problem.axes]  # a phase turns without end
+    is_read = [not axis.periodic for axis in law.problem.axes]  # a phase may grow without bound
     reach = np.vstack([-low[is_read], high[is_read]])[:, law.automaton.own_instants :]
     slack = tuning.STEADY_SHARE * np.tile(np.ptp(np.hstack([low, high])[is_read], axis=1), 2)
     for repeats in (first << n for n in range(tuning.MOST_DOUBLED_DURATIONS)):
@@ -161,7 +176,7 @@ class Simulation:
 
     @cached_property
     def law(self) -> Law:
-        """A law without values is no filter, so the look-ahead on the grid stands in for it."""
+        """The law to run. A filter needs values, so the look-ahead replaces a law that has none."""
         law = self.stored.law
         if not self.is_filter or law.guide:
             return law
@@ -169,7 +184,7 @@ class Simulation:
 
     @property
     def assurance(self) -> str | None:
-        """None if the result says nothing of this level or this loop."""
+        """The assurance of this simulation, or None if the result does not cover it."""
         assured = self.stored.assurance_at(self.level)
         if (
             not assured
@@ -189,6 +204,13 @@ class Simulation:
         return f"{name} (as a filter, tested)" if self.is_filter else self.stored.spell(self.level)
 
     def run(self, rollouts: int, start: Floats | None, falsify: bool, progress: Progress) -> Trial:
+        """Run the rollouts. If a proof covers them, also check that they stay in its tube.
+
+        Args:
+            start: one initial state, shaped (state,), or None for the initial set.
+            falsify: whether to search hard for a violation too.
+        """
+
         def trial_in(rig: Rig) -> Trial:
             return self.trial(rig, rollouts, start, falsify, progress)
 

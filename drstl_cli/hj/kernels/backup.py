@@ -1,8 +1,9 @@
-"""The backup in Halide where f leaves some axes unread, and what all kernels share:
+"""The Halide backup for dynamics that do not read every axis, and helpers for all kernels.
 
     V(x) = max over u of min(clearance(x, u), min over d of V_next(foot(x, u, d)))
 
-Feet and clearances come as tables, so one compiled kernel serves every bound, period and mode.
+A foot is the state in which a step ends. Feet and clearances are passed as tables, so one compiled
+kernel serves every bound, period and mode.
 Halide indexes with the fastest dimension first, the reverse of NumPy.
 """
 
@@ -16,16 +17,16 @@ from drstl_cli.hj.grid import HIGHEST
 from drstl_cli.hj.kernels.library import hl
 from drstl_cli.machine.threads import thread_count, use_threads
 
-LANES = 32  # of 16 bits: a whole register with AVX-512, and else two or four
+LANES = 32  # 16-bit SIMD lanes: one AVX-512 register, or two or four narrower ones
 FLOAT_LANES = LANES // 2
 _VECTORS_A_TASK = 8
-WEIGHT_ONE = 1 << 15
+WEIGHT_ONE = 1 << 15  # an interpolation weight of 1, in fixed point
 
 Kernel = Callable[..., None]
 
 
 def jit_target() -> Any:
-    """Without Halide's checks of buffer bounds, which more than double the compile time."""
+    """Return the JIT target, without the buffer checks that more than double the compile time."""
     target = hl.get_jit_target_from_environment().with_feature(hl.TargetFeature.NoBoundsQuery)
     return target.with_feature(hl.TargetFeature.NoAsserts)
 
@@ -37,9 +38,9 @@ def compile_pipeline(output: Any, arguments: Sequence[Any]) -> Kernel:
 
 
 def share_lanes(output: Any, state: Any, inner: list[Any], outer: list[Any]) -> Any:
-    """Schedules an output with a lane for each state, and runs of vectors shared among threads.
+    """Vectorise `output` over `state`, and share groups of vectors among the threads.
 
-    Gives the loop over one run's vectors, which lies between the inner and the outer variables.
+    Returns the loop variable over one group's vectors, which is nested between `inner` and `outer`.
     """
     vector, task = hl.Var(), hl.Var()
     output.split(state, vector, state, FLOAT_LANES, hl.TailStrategy.RoundUp).vectorize(state)
@@ -54,7 +55,10 @@ def lerp(low: Any, high: Any, weight: Any) -> Any:
 
 
 def blended(read: Callable[[Any], Any], at: Any, strides: list[Any], weights: list[Any]) -> Any:
-    """Multilinear interpolation in fixed point, in a cell that the tables have located."""
+    """Interpolate multilinearly, in fixed point, in the cell whose lowest corner has index `at`.
+
+    `read` fetches a value by flat index. `strides` and `weights` have one entry for each axis.
+    """
     if not strides:
         return read(at)
     low, high = (blended(read, a, strides[1:], weights[1:]) for a in (at, at + strides[0]))
@@ -62,7 +66,10 @@ def blended(read: Callable[[Any], Any], at: Any, strides: list[Any], weights: li
 
 
 def _maximise(outcome: Callable[[Any], Any], over: list[Any], count: Any) -> Any:
-    """The best outcome and the first control that gives it; a lost node keeps control 0."""
+    """Define the best outcome and the first control that gives it. A lost node keeps control 0.
+
+    Returns that Halide function, and its loop variable over the controls.
+    """
     best, control = hl.Func("best"), hl.RDom([(0, count)])
     best[over] = (hl.i16(-HIGHEST), hl.u16(0))
     value, held = outcome(control.x), best[over]
@@ -75,7 +82,7 @@ def _maximise(outcome: Callable[[Any], Any], over: list[Any], count: Any) -> Any
 
 
 def _share_out(best: Any, control: Any, over: list[Any], per_task: Any) -> Any:
-    """The output, computed a tile at a time and in parallel."""
+    """Return the output stage, scheduled to compute its tiles in parallel."""
     output, task, (node, tile, *outer) = hl.Func("backup"), hl.Var(), over
     output[over] = (best[over][0], best[over][1])
     for dimension in outer:
@@ -89,10 +96,15 @@ def _share_out(best: Any, control: Any, over: list[Any], per_task: Any) -> Any:
 
 @cache
 def dense_kernel(coupled_axes: int, free_axes: int, shifts: int, one_group: bool) -> Kernel:
-    """The backup for dynamics that do not read some axes. Those form a plane that moves as one.
+    """Compile the backup for dynamics that do not read some axes.
 
-    For each control and group of disturbances, the other axes are interpolated into one plane,
-    which is then shifted once for each disturbance of the group. Every load is a dense vector.
+    Those free axes form a plane whose nodes all move alike. For each control and group of
+    disturbances, the coupled axes are interpolated into one plane, which is then shifted once for
+    each disturbance of the group. So every load is a dense vector.
+
+    Args:
+        shifts: the number of disturbances in a group.
+        one_group: whether there is only one group, which saves a loop.
     """
     source, clearance = hl.ImageParam(hl.Int(16), 2), hl.ImageParam(hl.Int(16), 4)
     bases, weights = hl.ImageParam(hl.Int(32), 3), hl.ImageParam(hl.Int(16), 4)

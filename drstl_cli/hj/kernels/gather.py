@@ -22,7 +22,10 @@ _VECTORS_A_TASK = 16
 
 
 def _foot(node: Any, move: Any, last: Any, period: Any) -> tuple[Any, Any]:
-    """The cell in which a move from a node ends, and its place within. Off the grid, the edge."""
+    """Return the cell in which a move along one axis ends, and the fixed-point weight within it.
+
+    `move` and `period` are in cells. A move that leaves a non-periodic axis stops at its edge.
+    """
     turns = hl.floor((hl.f32(node) + move) * hl.select(period > 0, 1 / hl.f32(period), 0.0))
     move = hl.clamp(
         move - turns * hl.f32(period), -hl.f32(node), hl.f32(hl.max(last, period) - node)
@@ -34,10 +37,11 @@ def _foot(node: Any, move: Any, last: Any, period: Any) -> tuple[Any, Any]:
 
 @cache
 def gather_kernel(rank: int) -> Kernel:
-    """The source holds each value with its neighbour in 32 bits, which halves the fetches.
+    """Compile the backup for a grid of `rank` axes.
 
-    A control is dropped as soon as the disturbances so far leave it no better than the best in any
-    lane. That changes no value.
+    Its source packs each value with its neighbour in 32 bits, which halves the number of fetches.
+    A control is dropped as soon as, in every lane, the disturbances tried so far leave it no better
+    than the best control. This pruning changes no value.
     """
     source, nodes, axes = (hl.ImageParam(hl.Int(32), 2) for _ in range(3))
     steered = hl.ImageParam(hl.Float(32), 3)
@@ -65,7 +69,7 @@ def gather_kernel(rank: int) -> Kernel:
         return lerp(hl.cast(hl.Int(16), pair), hl.cast(hl.Int(16), pair >> 16), feet[-1][1])
 
     ahead = blended(along_last_axis, base, strides[:-1], [weight for _, weight in feet[:-1]])
-    # The best value and control so far, this control's worst, and how far that is from beating it.
+    # `game` holds the best value, its control, the current control's worst value, and best - worst.
     game, output = hl.Func("game"), hl.Func("backup")
     game[lane, tile, mode] = (hl.i16(-HIGHEST), hl.u16(0), hl.i16(0), hl.i16(0))
     best, choice, so_far, _ = (game[each.x, tile, mode][n] for n in range(4))
@@ -91,7 +95,7 @@ def gather_kernel(rank: int) -> Kernel:
 
 @cache
 def factors_kernel() -> Kernel:
-    """`correction.factors_of`, from the moves."""
+    """Compile `correction.factors_of`, with the moves as its input in place of the weights."""
     nodes, axes = hl.ImageParam(hl.Int(32), 2), hl.ImageParam(hl.Int(32), 2)
     steered, pushed = hl.ImageParam(hl.Float(32), 3), hl.ImageParam(hl.Float(32), 4)
     i, u, n = hl.Var(), hl.Var(), hl.Var()

@@ -1,4 +1,4 @@
-"""Halide, which has no wheel for some computers and Pythons. Only a grid needs it."""
+"""Imports Halide if it is installed. Some platforms have no wheel, and only a grid needs it."""
 
 from __future__ import annotations
 

@@ -18,7 +18,7 @@ from drstl_cli.hj.kernels.library import hl
 
 _HUGE = 1e15  # stands in for infinity, which Halide does not promise to handle
 
-_MISSING = 1e37  # in a table; even with a tiny weight it gives more than that
+_MISSING = 1e37  # stands in for NaN in a table; even a tiny weight on it exceeds _HUGE
 
 _TABLES: dict[int, tuple[Any, bool]] = {}
 
@@ -36,7 +36,7 @@ def _ufuncs() -> dict[str, Callable[..., Any]]:
         **{"multiply": operator.mul, "divide": operator.truediv, "bitwise_and": operator.and_},
         **{"less": operator.lt, "less_equal": operator.le, "equal": operator.eq},
         **{"greater": operator.gt, "greater_equal": operator.ge, "isfinite": hl.is_finite},
-        "tan": lambda x: hl.fast_sin(x) / hl.fast_cos(x),  # Halide's own takes the lanes one by one
+        "tan": lambda x: hl.fast_sin(x) / hl.fast_cos(x),  # Halide's own tan is not vectorised
         "sign": lambda x: hl.select(x > 0, hl.f32(1), hl.select(x < 0, hl.f32(-1), hl.f32(0))),
     }
 
@@ -44,7 +44,7 @@ def _ufuncs() -> dict[str, Callable[..., Any]]:
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
     """A Halide expression that NumPy's functions and operators accept.
 
-    Halide does not promise to keep NaN, so a flag says where missing data leave it `undefined`.
+    Halide does not promise to keep NaN, so the flag `undefined` marks where data are missing.
     """
 
     def __init__(self, expression: Any, undefined: Any = None) -> None:
@@ -68,7 +68,7 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
         return Traced(chosen.expression, _any_undefined([chosen, inputs[0]]))
 
     def interpolate_in(self, values: Any, cells: Sequence[Any]) -> Any:
-        """`multilinear`, for a point of which this is a coordinate."""
+        """Trace `multilinear`, for a point that has this expression as one of its coordinates."""
         table, has_gaps = _table_of(values)
         read = lambda at: table[hl.clamp(at, 0, values.size - 1)]  # noqa: E731
         value = interpolated(read, list(map(untraced, cells)), values.shape, [False] * len(cells))
@@ -77,7 +77,12 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
 
 
 def looked_up(read: Callable[[Any], Any], axes: Sequence[Any], point: Sequence[Any]) -> Traced:
-    """A field with these axes, whose `as_table` is read by flat index."""
+    """Trace the interpolation of a field at a point. It is undefined where there are no data.
+
+    Args:
+        read: fetches an entry of the field's `as_table`, by flat index.
+        axes: the coordinates of the field's nodes, one array for each axis.
+    """
     cells = [_cells_along(nodes, untraced(x)) for nodes, x in zip(axes, point, strict=True)]
     shape = [len(nodes) for nodes in axes]
     value = interpolated(
@@ -94,7 +99,7 @@ def looked_up(read: Callable[[Any], Any], axes: Sequence[Any], point: Sequence[A
 
 
 def as_table(values: Any) -> Any:
-    """In float32, with a number in place of NaN."""
+    """Return the values in float32, with `_MISSING` in place of NaN."""
     return np.where(np.isnan(values), _MISSING, values).astype(np.float32)
 
 
@@ -106,7 +111,7 @@ def _any_undefined(values: Sequence[Any]) -> Any:
 
 
 def _table_of(values: Any) -> tuple[Any, bool]:
-    """An array as a buffer, and whether values are missing. All kernels share it while it lives."""
+    """Return an array as a Halide buffer, and whether it has NaN. Cached while the array lives."""
     if (key := id(values)) not in _TABLES:
         _TABLES[key] = _constant(as_table(values)), np.isnan(values).any()
         weakref.finalize(values, _TABLES.pop, key)
@@ -118,7 +123,10 @@ def _constant(array: Any) -> Any:
 
 
 def _cells_along(nodes: Any, x: Any) -> Any:
-    """About how many cells x lies from the first of some rising nodes, by an even table."""
+    """Return the approximate fractional index of x among increasing nodes.
+
+    Unevenly spaced nodes are inverted through an evenly spaced look-up table.
+    """
     step = (nodes[-1] - nodes[0]) / (len(nodes) - 1)
     if np.abs(nodes - np.linspace(nodes[0], nodes[-1], len(nodes))).max() < 1e-3 * step:
         return (x - untraced(nodes[0])) * untraced(1 / step)
@@ -131,12 +139,12 @@ def _cells_along(nodes: Any, x: Any) -> Any:
 
 
 def as_margin(value: Any) -> Any:
-    """The Halide expression of a traced margin, which is lost where it is undefined."""
+    """Return the Halide expression of a traced margin, very negative where it is undefined."""
     return or_else(value, -_HUGE)
 
 
 def or_else(value: Any, otherwise: float) -> Any:
-    """The Halide expression of a traced value, with a number where it is undefined."""
+    """Return the Halide expression of a traced value, with `otherwise` where it is undefined."""
     if (undefined := _any_undefined([value])) is None:
         return untraced(value)
     return hl.select(undefined, untraced(otherwise), untraced(value))

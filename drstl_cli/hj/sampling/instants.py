@@ -16,9 +16,13 @@ from drstl_cli.stl.formula import Formula, Temporal, children, horizon, is_neste
 
 
 def instants_of(problem: Problem, period: float, fits_nests: bool = True) -> tuple[float, ...]:
-    """The instants of decisions about `period` apart. For ever, the last step repeats.
+    """Return the decision instants, about `period` apart.
 
-    If it `fits_nests`, a loop's ticks are held only for a number that divides any nested windows.
+    For a mission that lasts for ever, one more step is added, which is the one that repeats.
+
+    Args:
+        fits_nests: applies if the file fixes the loop's period. If true, each decision is held for
+            a number of ticks that divides the windows of a nested formula.
     """
     formula, tick, loop = problem.formula, problem.settings.period, problem.loop
     if tick:
@@ -50,9 +54,10 @@ def window_ends(formula: Formula) -> list[float]:
 
 
 def fitted_instants(formula: Formula, period: float, least: float = 0.0) -> tuple[float, ...]:
-    """Instants about `period` apart, and `least` if they can be, that land on the window ends.
+    """Return instants about `period` apart that land on the window ends.
 
-    They are evenly spaced if one length divides every window, and else between each two ends.
+    They are at least `least` apart where possible. They are evenly spaced throughout if a long
+    enough step divides every window, and otherwise between each two window ends.
     """
     _check_steps(formula, period, "use fewer grid points, a shorter mission, or a synthesis.period")
     if not (ends := window_ends(formula))[-1]:
@@ -85,11 +90,11 @@ def _steps_in(length: float, period: float, least: float) -> int:
 
 
 def _common_divisor(formula: Formula) -> float:
-    """The longest time that divides every window end, or 0 if there is none to speak of."""
+    """Return the longest time that divides every window end, or 0 if that would be tiny."""
     last, denominator = horizon(formula), 1
     for part in walk(formula):
         for end in (part.start, part.end) if isinstance(part, Temporal) else ():
-            end = min(end, last)  # for ever
+            end = min(end, last)  # an unbounded window ends at infinity
             fraction = Fraction(end / last).limit_denominator(tuning.MOST_STEPS)
             if abs(fraction - end / last) > 1e-12:
                 return 0.0
@@ -109,16 +114,16 @@ def _check_steps(formula: Formula, period: float, remedy: str) -> None:
 def held_instants(
     formula: Formula, tick: float, period: float, fits_nests: bool = True
 ) -> tuple[float, ...]:
-    """Those of the user's instants, `tick` apart, that lie about `period` apart.
+    """Return a subset of the loop's instants, which are `tick` apart, spaced by about `period`.
 
-    Short steps blur the values, so a fast loop holds each decision for several of its ticks.
+    Each step adds interpolation error, so a fast loop holds each decision for several ticks.
     """
     ticks, wanted = fixed_instants(formula, tick), period / tick
     if wanted < tuning.FEWEST_TICKS_HELD or len(ticks) == 1:
         return ticks
     ends = np.array(window_ends(formula)) / tick
     stops = np.unique([np.floor(ends + 1e-6), np.ceil(ends - 1e-6)]).clip(max=len(ticks) - 1)
-    if fits_nests and is_nested(formula):  # they slide along, so all steps must be alike
+    if fits_nests and is_nested(formula):  # nested windows slide, so all steps must be equal
         common = _common_divisor(formula) / tick
         whole = round(common) if abs(common - round(common)) < 1e-6 else 1
         held = max(n for n in range(1, round(wanted) + 1) if whole % n == 0)

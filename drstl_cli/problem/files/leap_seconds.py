@@ -8,7 +8,7 @@ from datetime import datetime, timezone
 _AT_FIRST = 10  # seconds by which TAI led UTC in 1972; taken for all earlier dates too
 _JULYS = [1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015]
 _JANUARIES = [*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017]
-# The instants that a leap second comes just before, as POSIX counts them.
+# The POSIX time just after each leap second.
 _LEAPS = sorted(
     datetime(year, month, 1, tzinfo=timezone.utc).timestamp()
     for month, years in [(1, _JANUARIES), (7, _JULYS)]

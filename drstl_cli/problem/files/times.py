@@ -11,7 +11,7 @@ from drstl_cli.problem.files.common import DataError
 from drstl_cli.problem.files.leap_seconds import to_tai, to_utc
 
 ISO_CALENDAR = "proleptic_gregorian"
-# These count real days, so they share one clock. In the others, a model leaves days out.
+# The real calendars count actual days, so they share one clock. The model calendars do not.
 _REAL_CALENDARS = ("standard", "gregorian", "julian", ISO_CALENDAR)
 _MODEL_CALENDARS = ("noleap", "365_day", "all_leap", "366_day", "360_day")
 _ATOMIC = "tai"  # the clock of the calendars `tai` and `utc`, whose times count leap seconds
@@ -45,11 +45,14 @@ class Date(NamedTuple):
         return str(self._spelt().isoformat()).replace("+00:00", "") + "Z"
 
     def after(self, seconds: float) -> Date:
-        """To the millisecond: a count of days in floating point misses the full hour by less."""
+        """Return the date `seconds` later.
+
+        It is rounded to a millisecond, since a floating-point count of days can just miss the hour.
+        """
         return Date(round(self.seconds + seconds, 3), self.calendar)
 
     def since(self, other: Date) -> float:
-        """In seconds. A date of another calendar stands for the same day of the same month."""
+        """Return the seconds since `other`. Across calendars, dates match by month and day."""
         if _ATOMIC in (self.calendar, other.calendar):
             return self._in_utc().since(other._in_utc())
         if other.calendar == self.calendar:
@@ -78,18 +81,21 @@ class Date(NamedTuple):
 
 class TimeUnit(NamedTuple):
     seconds: float
-    zero: Date | None  # the date that it counts from, if it names one
-    has_reference: bool  # whether it counts from something, be that a date or not
+    zero: Date | None  # the reference date, if the units name one
+    has_reference: bool  # whether the units have a `since` part, even one that is not a date
 
 
 def parse_date(text: str) -> Date:
-    """ISO 8601, in UTC unless it has an offset. Raises ValueError."""
+    """Parse an ISO 8601 date, in UTC unless it has an offset. Raises ValueError."""
     time = datetime.fromisoformat(re.sub(r" ?(Z|UTC|GMT)$", "+00:00", text.upper()))
     return Date((time.replace(tzinfo=time.tzinfo or timezone.utc) - _EPOCH).total_seconds())
 
 
 def time_unit(name: str, units: str, calendar: str) -> TimeUnit | None:
-    """None if the units are not those of a time."""
+    """Parse CF units such as "hours since 2000-01-01". Return None if they are not of time.
+
+    `name` is the variable's name, for error messages.
+    """
     if not (found := _UNITS.fullmatch(units.strip().lower())):
         return None
     word, has_reference = found[1], bool(found[2])
@@ -120,7 +126,7 @@ def _reference(text: str, calendar: str) -> Date | None:
 
 
 def _midnight(year: int, month: int, day: int, calendar: str) -> Date:
-    """Raises ValueError if the calendar has no such day."""
+    """Return the start of a day. Raises ValueError if the calendar has no such day."""
     if calendar == ISO_CALENDAR:
         return Date((datetime(year, month, day, tzinfo=timezone.utc) - _EPOCH).total_seconds())
     if calendar in ("tai", "utc"):

@@ -25,7 +25,7 @@ EXAMPLES = {
 
 
 def read_controller(node: Node, scope: Scope, settings: Settings, is_forever: bool) -> Feedback:
-    """It is read last, so that no other section can use its names."""
+    """Read the section `controller`. It is read last, so that no other can use its names."""
     sections, all_known = match_keys(
         entries(node, f"{{{EXAMPLES['commands']}}}"), EXAMPLES, scope.report
     )

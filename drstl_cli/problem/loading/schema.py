@@ -22,7 +22,7 @@ Json = dict[str, Any]
 
 
 def json_schema() -> Json:
-    """The schema of the standard spelling. The loader forgives more, and checks more."""
+    """Return the schema, for standard spellings. The loader accepts others, and checks more."""
     text, empty = {"type": "string"}, {"type": "null"}
     per_state = _mapping(_any_of(NUMBER_JSON, RANGE_JSON), minProperties=1)
     shapes = {

@@ -43,7 +43,7 @@ class Use(Enum):
     UPDATE = "states, the memory, controls, parameters and the time t"
 
 
-# The kinds of variable that a use reads as they are. Each of these uses may also read predicates.
+# The kinds of variable that each use reads directly. These uses may also read predicates.
 _VARIABLES = {
     Use.DYNAMICS: ("state", "control", "disturbance"),
     Use.COMMAND: ("state", "memory"),
@@ -54,14 +54,14 @@ _VARIABLES = {
 class Scope:
     """The symbol table of a problem file.
 
-    Every name is declared first. A name that then gets no value had a fault of its own.
-    With no `reach` it is a survey, which only notes how the fields are called.
+    Every name is declared before any is defined. If one then gets no value, its own entry has a
+    fault. With `reach=None` this is the first pass, which only records how the fields are called.
     """
 
     def __init__(self, report: Report, data_source: DataSource, reach: Reach | None) -> None:
         self.report, self.data_source, self.reach = report, data_source, reach
         self.calls: list[tuple[str, tuple[Expression, ...]]] = []
-        self.spans: dict[str, list[Ends]] = {}  # of each field's axes in its file
+        self.spans: dict[str, list[Ends]] = {}  # the range of each field's axes in its data file
         self.data: dict[str, Gridded] = {}
         self.warnings: list[Remark] = []
         self.fields: dict[str, Callable[..., Expression]] = {}
@@ -70,9 +70,9 @@ class Scope:
         self.definitions: dict[str, Expression] = {}
         self.own_definitions: dict[str, Expression] = {}  # the controller's
         self.axes: dict[str, Axis] = {}
-        # Predicates are apart from the other names: where one stands shows which is meant.
+        # Predicates have their own namespace, since the context shows which kind of name is meant.
         self.predicates: dict[str, Formula] = {}
-        # Reads them, once. An `if` in a definition may need them before their turn.
+        # Reads the predicates, once. It is called early if an `if` in a definition needs them.
         self.read_predicates: Callable[[], object] = lambda: None
         self.declared: dict[tuple[str, str], Node] = {}
         self.reached: set[tuple[str, str]] = set()
@@ -163,7 +163,7 @@ class Scope:
         return self.fields[name](*point)
 
     def _condition(self, use: Use, name: str) -> Formula:
-        """A predicate, as an `if` in some kind of expression reads it."""
+        """Return a predicate for the test of an `if`, provided that `use` allows predicates."""
         if use not in _VARIABLES and ("predicate", name) in self.declared:
             raise refusal(f"the predicate {quote(name)} cannot be used here; use only {use.value}")
         if ("predicate", name) in self.declared:
@@ -171,7 +171,7 @@ class Scope:
         return self.predicate(name)
 
     def _defined(self, use: Use, kind: str, name: str) -> Expression:
-        """A definition, if all that it reads may be read here."""
+        """Return a definition's expression, provided that this `use` allows every name in it."""
         if use is Use.CONSTANT and (kind, name) not in self.reached:
             raise refusal(f"the definition {quote(name)} cannot be used here; make it a parameter")
         trees = self.own_definitions if kind == OWN_DEFINITION else self.definitions

@@ -74,7 +74,7 @@ T = TypeVar("T")
 
 
 def read_problem(root: Node, report: Report, default_name: str, data: DataSource) -> Problem:
-    """The problem, as yet without its text. Raises InputError with every fault in the report."""
+    """Return the problem, with `text` still empty. Raises InputError with all faults found."""
     scope = Scope(report, data, _survey(root, data))
     sections = _sections(root, scope)
     controls, disturbances, regions = _read_names(sections, scope)
@@ -127,15 +127,18 @@ def read_problem(root: Node, report: Report, default_name: str, data: DataSource
 
 
 def _survey(root: Node, data: DataSource) -> Reach:
-    """A first reading, for the part of each field that is needed. The second reports the faults."""
+    """Read the file a first time, to find which part of each field is needed.
+
+    Faults are ignored here, since the second reading reports them.
+    """
     scope = Scope(Report(), data, reach=None)
-    with suppress(InputError):  # from too many of them
+    with suppress(InputError):  # raised if there are too many faults
         sections = _sections(root, scope)
         if isinstance(data, Path) and "fields" in sections:
             controls, *_ = _read_names(sections, scope)
             start = _section(sections, "initial", scope, survey_initial)
             settings, formula, _ = _read_mission(sections, scope)
-            with scope.report.collect():  # its numbers may come from fields too
+            with scope.report.collect():  # the loop's numbers may come from fields too
                 read_loop(sections.get("loop"), scope, controls, settings, "updates" in sections)
             _read_controller(sections, scope, settings, formula)
             return reach_of(scope, controls.values(), formula, start)
@@ -145,7 +148,10 @@ def _survey(root: Node, data: DataSource) -> Reach:
 def _read_names(
     sections: dict[str, Node], scope: Scope
 ) -> tuple[dict[str, Control], dict[str, Disturbance], dict[int, Extent]]:
-    """Fills the scope. Gives the inputs, and the regions' extents by the id of their conditions."""
+    """Declare and define the file's names in the scope.
+
+    Returns the controls, the disturbances, and each region's extent by the `id` of its condition.
+    """
     for kind, key in DECLARED_IN.items():
         _declare(kind, sections.get(key), scope)
     regions: dict[int, Extent] = {}
@@ -225,7 +231,7 @@ def _sections(root: Node, scope: Scope) -> dict[str, Node]:
             scope.report.add(root.say(f"`{key}` is missing; add it, as in {EXAMPLES[key]}"))
         elif key in matched and key not in sections:
             scope.report.add(matched[key].say(f"this is empty; write as in {EXAMPLES[key]}"))
-    # A misspelt section hides its names, and each use of one would be a second message.
+    # A misspelt section declares no names. Do not report each use of them as a further fault.
     hidden = (
         set(DECLARED_IN.values()) - matched.keys() - set(missing_keys(given, EXAMPLES, EXAMPLES))
     )
@@ -265,7 +271,7 @@ def _check_grid(node: Node, scope: Scope) -> None:
 
 
 def _method_for(grid: Node, scope: Scope, settings: Settings) -> Settings:
-    """With more states than a grid can have, the default is a funnel."""
+    """Return the settings with the method settled: by default `funnel`, if too many states."""
     states = len(scope.states)
     if settings.method == "funnel" or (states > MAX_GRID_STATES and not settings.is_method_named):
         return replace(settings, method="funnel")

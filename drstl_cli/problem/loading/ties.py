@@ -1,8 +1,8 @@
-"""In discrete time, and in a controller, makes a test of the time come out as it would on paper.
+"""Makes tests of the time come out as in exact arithmetic, in discrete time and in a controller.
 
-Step 3 of 0.1 is t = 0.3, so `t <= 0.3` holds there and floor(t / 0.1) is 3, though neither is so in
-floating point. A value that only rounding can tell from a threshold is *tied* with it. Where some
-step has a tie, the value is moved by a little more than that rounding, to the side of the tie.
+Step 3 of 0.1 is t = 0.3, so `t <= 0.3` holds there and ceil(t / 0.1) is 3, though neither is so in
+floating point. A value within rounding error of a threshold is *tied* with it. If any step has a
+tie, the value is shifted by a little more than that error, so that the tie counts as equality.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from drstl_cli.expression.tree import TIME, Call, Expression, Name, Number, call
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import And, Atom, Formula, Or, Until, horizon
 
-_ROUNDING = 16 * ULP  # relative: of a step's time, and of a constant that the loader worked out
+_ROUNDING = 16 * ULP  # the relative error of a step's time, or of a constant folded by the loader
 _MOST_STEPS = 100_000  # far more than a mission may have
 
 
@@ -28,7 +28,7 @@ def with_ties_settled(problem: Problem) -> Problem:
         return problem
     steps = round(min(horizon(problem.formula) / period, _MOST_STEPS))
     ties = _Ties(period * np.arange(steps + 1))
-    if own:  # it runs in steps, whatever the plant does
+    if own:  # the controller is sampled, even if the plant is continuous
         commands, updates = (tuple(map(ties.expression, x)) for x in (own.commands, own.updates))
         problem = replace(problem, controller=replace(own, commands=commands, updates=updates))
     if not problem.is_discrete:
@@ -79,14 +79,14 @@ class _Ties:
         return part
 
     def _test(self, margin: Expression) -> Expression:
-        """A margin that is met at a tie."""
+        """Return the margin, shifted so that it is not negative at a tie."""
         if isinstance(margin, Call) and margin.function in ("min", "max"):
             return Call(margin.function, tuple(map(self._test, margin.arguments)))
         nudge = self._nudge(margin)
         return call("add", margin, nudge) if nudge else margin
 
     def _nudge(self, value: Expression, at_integers: bool = False) -> float:
-        """What takes every tie with 0, or with an integer, clear of it. 0 if there is none."""
+        """Return the shift that clears every tie with 0, or with an integer; 0 if there is none."""
         if names(value) != {TIME}:
             return 0.0
         with np.errstate(all="ignore"):
@@ -104,7 +104,7 @@ class _Ties:
 
 
 def _blurred(part: Expression) -> Expression:
-    """With the time, and each constant that is no integer, widened by its rounding."""
+    """Widen the time, and each non-integer constant, to an interval round its rounding error."""
     if isinstance(part, Call):
         return Call(part.function, tuple(map(_blurred, part.arguments)))
     if isinstance(part, Name) or (isinstance(part, Number) and not part.value.is_integer()):

@@ -19,7 +19,7 @@ from drstl_cli.version import VERSION
 
 
 def earlier_outcome(job: Job) -> Outcome | None:
-    """The outcome of this very text, these overrides and these data, if it is stored and whole."""
+    """Return the stored outcome of a job with the same text, overrides and data, if intact."""
     assert job.output is not None
     with suppress(DrstlError):
         stored = open_result(job.output)
@@ -42,7 +42,7 @@ def earlier_outcome(job: Job) -> Outcome | None:
 
 
 def remember(job: Job, outcome: Outcome) -> None:
-    """Write or clear the record of an infeasible job. Without it, the job is only solved again."""
+    """Write or clear the record of an infeasible job. If that fails, a rerun just solves again."""
     with suppress(DrstlError, OSError):
         if outcome.status == "infeasible":
             record = {"job": _identity(job), "summary": outcome.summary}

@@ -42,7 +42,14 @@ def plan_batch(
     folder: Path,
     assesses: bool = False,
 ) -> list[Entry]:
-    """An entry for each file and combination of values. Raises InputError if none can run."""
+    """Return an entry for each file and combination of values. Raises InputError if none can run.
+
+    Args:
+        overrides: `key.path=value` changes that apply to every job.
+        varied: the values to try, as text, for each key path.
+        folder: where the results go.
+        assesses: whether to assess each file's own controller, in place of a synthesis.
+    """
     if (count := len(files) * math.prod(map(len, varied.values()))) > MOST_JOBS:
         raise InputError(f"{count:,} jobs are over the limit of {MOST_JOBS:,}; vary fewer values")
     if len(set(files)) < len(files):

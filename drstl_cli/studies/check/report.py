@@ -31,7 +31,7 @@ def check(problem: Problem) -> dict[str, Any]:
     problem = with_points_chosen(problem, Progress())
     own = _of_a_funnel(problem) if problem.settings.method == "funnel" else _on_a_grid(problem)
     budget = Budget(problem.settings.effort, own.pop("work"))
-    # Engines may retire long before the budget is spent, and a run goes on until it has a bound.
+    # Engines may finish long before the budget is spent, and a run goes on until it has a bound.
     least = tuning.START_SECONDS + min(budget.total, budget.needed * tuning.LEAST_SHARE_NEEDED)
     most = min(
         least + budget.total * (1 + tuning.FINISHING_SHARE), problem.settings.time_limit or math.inf

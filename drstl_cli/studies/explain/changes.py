@@ -23,7 +23,7 @@ class Change:
     subject: str
     label: str
     overrides: tuple[str, ...] | None  # None if no mission is left to solve
-    is_alone: bool = False  # one disturbance without the rest: the less it matters, the more is won
+    is_alone: bool = False  # keeps only one disturbance, so a high bound means that it is mild
 
 
 def changes(problem: Problem) -> list[Change]:
@@ -42,7 +42,7 @@ def changes(problem: Problem) -> list[Change]:
 
 
 def _wider_range(axis: Axis) -> Change:
-    """By whole cells, so that the nodes that there are stay where they are."""
+    """Widen a state's range by whole cells, so that the existing nodes do not move."""
     cells = math.ceil((axis.points - 1) * tuning.RANGE_WIDENING / 2)
     ends = [axis.low - cells * axis.spacing, axis.high + cells * axis.spacing]
     overrides = (
@@ -67,7 +67,10 @@ def _halved_loop(problem: Problem) -> Iterator[Change]:
 
 
 def _rates(problem: Problem, disturbances: list[Disturbance]) -> Iterator[Change]:
-    """A rate of 0 is the most that any rate could gain. Only a funnel can use one."""
+    """Make each disturbance constant, which gains the most that any rate limit could.
+
+    Only a funnel can use a rate limit, so there are no such changes where none is possible.
+    """
     if problem.settings.method == "concatenation" or (
         problem.finite_controls and not problem.controller
     ):
@@ -82,7 +85,7 @@ def _operators(problem: Problem) -> Iterator[Change]:
     for part, rest in drops(problem.formula):
         overrides = None
         if rest is not None:
-            # A file's formula must last beyond time 0; this part does, and is met at once.
+            # A formula must last beyond time 0, so pad it with a term that does and is always true.
             padding = "" if horizon(rest) or endless(rest) else f" & F[0,{end!r}] true"
             text = f"({spell(rest)}){padding}"
             overrides = (f"formula={json.dumps(text, ensure_ascii=False)}",)
@@ -94,7 +97,7 @@ def _disturbances(disturbances: list[Disturbance]) -> Iterator[Change]:
     for alone in growing if len(growing) > 1 else ():
         others = tuple(_switched_off(d) for d in growing if d is not alone)
         yield Change("disturbance", alone.name, f"{alone.name} alone", others, is_alone=True)
-    # A fixed range has no bound of its own, so what it costs shows when it is taken away.
+    # A fixed range does not grow with the bound, so its cost is measured by removing it.
     for d in disturbances:
         if d.fixed and d.fixed[0] < d.fixed[1]:
             yield Change("disturbance", d.name, f"{d.name} switched off", (_switched_off(d),))

@@ -20,10 +20,15 @@ _NO_MISSION = Outcome("unbounded", message="nothing is left of the formula")
 def explain(
     problem: Problem, source: str, runner: Runner, progress: Progress, assesses: bool = False
 ) -> dict[str, Any]:
-    """The report: the problem's own bound, and the changes ranked by the bound that each gives."""
+    """Return the report: the problem's own bound, and the changes ranked by the bound of each.
+
+    Args:
+        source: the name of the problem's file, for messages.
+        assesses: whether to assess the file's own controller, in place of a synthesis.
+    """
     if not assesses:
         problem, _ = as_installed(problem)
-        problem = with_points_chosen(problem, progress)  # once, so that all have the same cells
+        problem = with_points_chosen(problem, progress)  # once, so all jobs share a cell size
     tried = changes(problem)
     solved = [change for change in tried if change.overrides]
     extras = [(), *(change.overrides or () for change in solved)]
@@ -78,7 +83,7 @@ def _row(change: Change, outcome: Outcome, base: Outcome, noise: float) -> dict[
         "stopped_early": outcome.stopped_early,
         "alone": change.is_alone,
         "gain": gain,
-        # A gain over a bound that is still rising says nothing of the change.
+        # If the base run was capped or stopped early, a gain over it need not be due to the change.
         "helps": helps and not (change.is_alone or base.status == "capped" or base.stopped_early),
         "overrides": list(change.overrides or ()),
         "message": outcome.message or None,
@@ -86,7 +91,7 @@ def _row(change: Change, outcome: Outcome, base: Outcome, noise: float) -> dict[
 
 
 def _rank(row: dict[str, Any]) -> tuple[bool, bool, float]:
-    """The remedies from the best down, and then the disturbances alone from the most harmful."""
+    """Sort key: the remedies, best first, and then the single disturbances, most harmful first."""
     if row["bound"] is None:
         return row["alone"], True, {"unproved": 0, "infeasible": 1}.get(row["status"], math.inf)
     return row["alone"], False, row["bound"] if row["alone"] else -row["bound"]
