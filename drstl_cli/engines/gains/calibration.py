@@ -1,4 +1,4 @@
-"""How far the optimiser's margins are from those of the checker's own tube."""
+"""Corrects the optimiser's model of the tube, so that its margins are the checker's."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+from scipy.optimize import brentq
 
 from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.gains.certificate import Funnel
@@ -13,14 +14,44 @@ from drstl_cli.checker.gains.conditions import Conditions
 from drstl_cli.checker.gains.enclosure import NotEnclosedError
 from drstl_cli.checker.gains.loop import ClosedLoop
 from drstl_cli.checker.gains.zonotope import Sweep, Zonotope
+from drstl_cli.engines.gains import tuning
+from drstl_cli.engines.gains.iterate import Iterate
 from drstl_cli.engines.gains.model import Model
 from drstl_cli.expression.tree import is_affine
 
 
-def corrections(model: Model, funnel: Funnel, level: float, margins: Floats) -> Floats:
-    """What to add to the margins of a design, for its samples to show what the checker will see.
+def calibrate(iterate: Iterate) -> None:
+    """Follow the checker's tube once, and from now on correct the iterate's margins to match it.
 
-    A dip between two samples counts against both. From where the checker gives up, it is NaN.
+    Nothing changes if that tube overshoots a limit by a whole width. It has then diverged, which no
+    correction describes.
+    """
+    own, needed = iterate.variant.margins - iterate.corrections, iterate.needed
+    found = corrections(iterate.model, iterate.funnel(), iterate.level, own)
+    if not ((own + found) / iterate.scales)[needed].min(initial=0) > -1:
+        return
+    theirs, iterate.corrections = own + np.nan_to_num(found), np.zeros((1, 1))
+
+    def excess(share: float) -> float:
+        """By how much the model's margins exceed the checker's, over all that are needed."""
+        iterate.heed(share)
+        gaps = np.nan_to_num((iterate.variant.margins - theirs) / iterate.scales, nan=-1)
+        return float(gaps[1:][needed[1:]].clip(-1, 1).sum())
+
+    # Scaling the linearisation error explains most of the gap. Unlike an offset, it also holds at
+    # other levels.
+    heeded, (least, most) = iterate.heeded, tuning.HEEDED_RANGE
+    if excess(least) > 0 > excess(most):
+        heeded = brentq(excess, least, most, xtol=0.003)
+    iterate.heed(heeded)
+    iterate.corrections = np.nan_to_num(theirs - iterate.variant.margins, posinf=0, neginf=0)
+    iterate.update()
+
+
+def corrections(model: Model, funnel: Funnel, level: float, margins: Floats) -> Floats:
+    """What to add to a design's `margins` to get the checker's; both shaped (sample, literal).
+
+    A dip between two samples counts against both. It is NaN from where the checker gives up.
     """
     times, theirs, swept = [0.0], [margins[0]], [margins[0]]
     added = np.zeros(margins.shape)
@@ -47,7 +78,7 @@ def corrections(model: Model, funnel: Funnel, level: float, margins: Floats) -> 
 def _checked_margins(
     model: Model, funnel: Funnel, level: float
 ) -> Iterator[tuple[float, Floats, Floats]]:
-    """After each of the checker's substeps and along it, while the formula asks for anything."""
+    """For each of the checker's substeps: its end time, the margins there, and those along it."""
     loop = ClosedLoop(model.given, level, funnel.precision, [0.0] * model.plant.remembered)
     states, rows = loop.start(), loop.rows
     conditions, names = (

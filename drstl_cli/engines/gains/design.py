@@ -1,7 +1,7 @@
 """A funnel's variables, the tube that they give, and its gradient by them.
 
-They are changes to a reference's controls, the logarithms of a regulator's weights, which give the
-gains, those of any observer's, and the logarithm of the level.
+The variables are changes to a reference's controls, the logarithms of the LQR weights that give the
+gains, those of any observer's covariances, and the logarithm of the level.
 """
 
 from __future__ import annotations
@@ -35,10 +35,10 @@ class Variant(NamedTuple):
 
 
 class Design:
-    """The funnels about one reference. Their own references track it by the gains `tracking`.
+    """The funnels near one reference. Each has its own, which follows it by the gains `tracking`.
 
-    A change of the controls is measured by that regulator's cost, which keeps L-BFGS well
-    conditioned however unstable the plant is.
+    A change of the controls is scaled by the cost of that tracking regulator. This keeps L-BFGS
+    well conditioned, however unstable the plant is.
     """
 
     def __init__(self, model: Model, reference: Reference) -> None:
@@ -85,7 +85,7 @@ class Design:
         return Variant(level, log_weights, regulator, estimated, gains, path, sections, margins)
 
     def gradient(self, variant: Variant, by_sections: Sections) -> Floats:
-        """By the changes, the log weights and the log level, of the last variant evaluated."""
+        """By the changes, the log weights and the log level, for the last variant evaluated."""
         by_level, by_controls, by_gains = self._model.sampler.reverse(by_sections)
         by_filters = np.zeros((len(self._basis), self.filter.count if self.filter else 0))
         if self.filter and variant.estimated:
@@ -103,28 +103,22 @@ class Design:
         return np.concatenate([by_changes.ravel(), by_logs.ravel(), [by_level * variant.level]])
 
     def about(self, variant: Variant) -> Design:
-        """With a variant's own reference."""
+        """The design whose reference is that of a variant."""
         model = self._model
         times = model.timing.times[: model.timing.decided]
         return Design(model, model.sampler.nominal.at(variant.path, times))
 
     @property
     def first_weights(self) -> Floats:
-        """Equal in shares of the ranges. A range that dwarfs a goal says nothing of how finely the
-        state must be held, so there the goal's width stands in for it.
-        """
+        """Log weights that are equal, with each state and command as a share of its range."""
         count = self._directions.shape[1] + (self.filter.count if self.filter else 0)
-        log_weights = np.zeros((self._basis.shape[1], count))
-        ratios = np.nan_to_num(self._model.plant.loop_scales, posinf=0) / self._model.finest
-        (dwarfed,) = np.nonzero(np.isfinite(ratios) & (ratios > tuning.DWARFING))
-        log_weights[0, dwarfed] = 2 * np.log(ratios[dwarfed]) / tuning.WEIGHT_STEP
-        return log_weights
+        return np.zeros((self._basis.shape[1], count))
 
     def revived(self, variant: Variant, by_sections: Sections) -> Floats:
-        """Log weights, of which none is too low to matter if the tube's width along it does.
+        """A variant's log weights, raised along each axis whose weight is far too low.
 
-        At an optimum, a direction's share of the regulator's cost is about its share in what limits
-        the level. A weight that has fallen far below that has no gradient left to rise by.
+        At an optimum, an axis has about the same share of the LQR cost as its width has in limiting
+        the level. A weight that is far below that has no gradient left to rise by.
         """
         model, scales = self._model, self._model.plant.loop_scales
         radii, pulls = (each.radii[:, : len(scales)] for each in (variant.sections, by_sections))
@@ -141,8 +135,10 @@ class Design:
 
 
 def _slopes(model: Model, reference: Reference) -> Floats:
-    """[A B] for one step. Through a quadratic drag, a slow current has no slope at its centre. So
-    they are the mean of those half way to each side.
+    """The matrix [A B] of one step in each stretch.
+
+    Through a quadratic drag, a slow current has no slope at its centre. So with slow disturbances
+    this is the mean of the matrices half way to each side.
     """
     if not (model.plant.is_slow.any() and model.is_relaxed):
         return model.steps.at(reference)[1]
@@ -153,8 +149,9 @@ def _slopes(model: Model, reference: Reference) -> Floats:
 
 
 def _trims(plant: Plant, dynamics: Floats) -> Floats:
-    """For each knot, the directions of each command less the one that best cancels the slow
-    disturbances. A weight on those, unlike one on the command itself, leaves no steady error.
+    """For each knot, the direction of each command less the trim that cancels slow disturbances.
+
+    An LQR weight on that, unlike one on the command itself, leaves no steady error.
     """
     (slow,), (own,), n = plant.is_slow.nonzero(), (~plant.is_slow).nonzero(), plant.states
     effects = dynamics[:, own] / plant.loop_scales[own, None]
@@ -167,7 +164,10 @@ def _trims(plant: Plant, dynamics: Floats) -> Floats:
 
 
 def _functions_of_time(timing: Timing) -> Floats:
-    """A log weight is a sum of a constant, hats, and one for each knot; shaped (knot, function)."""
+    """The basis of each log weight over time, shaped (knot, function).
+
+    It has a constant, a few hat functions, and one impulse for each knot.
+    """
     count = timing.decided + (not timing.settling)
     peaks = np.linspace(0, count - 1, min(tuning.HATS, count))
     hats = np.array([np.interp(np.arange(count), peaks, each) for each in np.eye(len(peaks))]).T

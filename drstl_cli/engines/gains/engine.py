@@ -1,21 +1,17 @@
-"""The gains' engine: which first guesses to follow, and which levels to submit."""
+"""The gains' engine: which first guesses to follow, and how far."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Sequence
-from copy import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
 from typing import TYPE_CHECKING
 
 from drstl_cli.checker.boxes import Floats
-from drstl_cli.checker.gains.certificate import Funnel
 from drstl_cli.checker.gains.slow import NO_LEAKS
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.graph_search import routes_of_a_point
-from drstl_cli.engines.gains.routes import STANDING_STILL, chooses_times, detours, hurried
+from drstl_cli.engines.gains.routes import STANDING_STILL, chooses_times, hurried
 from drstl_cli.engines.tubes.climb import Climb
 from drstl_cli.engines.tubes.leaks import leaks_to_try
 from drstl_cli.engines.tubes.tuning import PIECES
@@ -25,7 +21,6 @@ from drstl_cli.hj.sampling.resolution import Resolution
 from drstl_cli.problem.model import Problem
 from drstl_cli.search.desk import Desk
 from drstl_cli.search.levels import Levels
-from drstl_cli.search.referee import Candidate
 from drstl_cli.search.reports import Route
 
 if TYPE_CHECKING:  # CasADi is imported only where the engine runs
@@ -36,19 +31,21 @@ _RUNS_AWAY = "the errors of linearising the dynamics feed on themselves, even wi
 
 @dataclass
 class GainsEngine:
-    """Each first guess is *explored* by a few rounds of the optimiser, which give its promise. Only
-    the promising ones are finished.
+    """Explores each first guess with a few rounds of the optimiser, and finishes the best of them.
+
+    A guess's *promise* is the level that exploring it points to.
     """
 
     problem: Problem
     levels: Levels
-    first_guess: Route | None = None
-    uses_rates: bool = False  # whether it observes the disturbances that have one
+    first_guess: Route | None = None  # is tried before the engine's own
+    uses_rates: bool = False  # whether its gains observe the disturbances that have a rate
     name = "gains"
 
     def run(self, desk: Desk) -> None:
-        self._desk, self._reason = desk, ""
-        self._proved: tuple[float, Funnel] | None = None  # the best so far
+        from drstl_cli.engines.gains.submission import Submitter
+
+        self._desk, self._submitter = desk, Submitter(desk, self.problem, self.levels)
         settings = self.problem.settings  # whoever names the method `funnel` asks for a proof
         is_named = settings.is_method_named and settings.method == "funnel"
         self._may_test = settings.proof != "required" and not is_named
@@ -61,56 +58,54 @@ class GainsEngine:
                     self._follow_every_guess(choices[number], level)
             self._let_saturate()
         if desk.best() is None:
-            raise NoFunnelError(self._reason)
+            raise NoFunnelError(self._submitter.reason)
 
     def _follow_every_guess(self, leaks: Floats, level: float) -> None:
-        """In the order of their likelihood. The last few are for when all others have failed."""
+        """First the engine's own guesses, and then those that the grid lends it."""
         from drstl_cli.engines.gains.model import Model
 
-        desk, problem = self._desk, self.problem
+        desk = self._desk
         desk.begin("preparing a funnel", 1)
-        self._model_of = partial(Model, problem, leaks, 2 * level)
+        self._model_of = partial(Model, self.problem, leaks, 2 * level)
         self._model = self._model_of()
         self._promised = 0.0  # the highest promise so far
         self._leader: Optimiser | None = None  # the design that was finished last
         self._finished: list[float] = []  # the promises of the designs that have been finished
-        routes, is_dear = list(routes_of_a_point(problem, desk)), self._model.is_checked_roughly
-        earlier = hurried(routes[0]) if routes else None
-        explored: list[Optimiser] = []
-        for guess in filter(None, [self.first_guess, *routes, earlier, STANDING_STILL]):
-            if guess is STANDING_STILL and self._finished and desk.best():
-                break
-            # A point keeps one pace, so it may leave no time for a stretch that must be slow.
-            if guess is earlier and desk.best() and not chooses_times(problem):
-                continue
-            before = desk.spent
-            explored.append(self._explored(guess))
-            # The budget might end before all of such guesses have been compared.
-            if (is_dear or desk.spent - before > tuning.DEAR_GUESS) and desk.best():
-                self._finish_the_best(explored)
-        # Finishing seldom saves a design that fails even far below its level.
-        if not desk.best() and (borrowed := desk.borrow()):
-            explored.append(self._explored(borrowed))
-        self._finish_the_best(explored)
+        routes = list(routes_of_a_point(self.problem, desk))
+        self._follow_own(routes)
         while (leader := self._leader) and leader.may_rise and self._is_level_with_the_best(leader):
             self._finish_again(leader)
-        # With linear dynamics and no way to choose, every first guess leads to the same design.
+        # With linear dynamics and no route to choose, every first guess leads to the same design.
         while (routes or self._model.is_relaxed or not desk.best()) and (borrowed := desk.borrow()):
-            # It is no use once its lender has proved nearly all, and more than gains promise.
+            # Skip it once the best proof is near the grid's claim, and above what gains promise.
             enough = tuning.MOST_PROMISE_LOST * borrowed.claim, self._promised / tuning.HOPELESS[1]
             if (desk.best() or 0.0) < max(enough):
                 with desk.aiming_at(max(enough)):
                     self._finish_the_best([self._explored(borrowed)])
-        for detour in islice(detours(problem), tuning.DETOURS * (not self.uses_rates)):
-            if not desk.best():
-                explored = [self._explored(detour)]
-                self._finish_the_best(explored if desk.best() else [])
+
+    def _follow_own(self, routes: Sequence[Route]) -> None:
+        """The likeliest guess comes first."""
+        desk, earlier = self._desk, hurried(routes[0]) if routes else None
+        explored: list[Optimiser] = []
+        for guess in filter(None, [self.first_guess, *routes, earlier, STANDING_STILL]):
+            if guess is STANDING_STILL and self._finished and desk.best():
+                break
+            # Hurrying helps only if the formula lets a goal be met early, or as a last resort.
+            if guess is earlier and desk.best() and not chooses_times(self.problem):
+                continue
+            before = desk.spent
+            explored.append(self._explored(guess))
+            # If guesses are costly, the budget may end before all of them have been compared.
+            is_costly = self._model.is_checked_roughly or desk.spent - before > tuning.DEAR_GUESS
+            if is_costly and desk.best():
+                self._finish_the_best(explored)
+        self._finish_the_best(explored)
 
     def _let_saturate(self) -> None:
-        """The best gains so far may hold more if they can clip, or if their tube is in pieces."""
-        if self._proved and self._proved[0] == self._desk.best():
-            climb = Climb(self._desk, self.problem, self.levels, self._proved[0])
-            climb.follow(replace(self._proved[1], may_clip=True), PIECES[0])
+        """The best gains may hold more if their commands can clip, with their tube in pieces."""
+        if (proved := self._submitter.proved) and proved[0] == self._desk.best():
+            climb = Climb(self._desk, self.problem, self.levels, proved[0])
+            climb.follow(replace(proved[1], may_clip=True), PIECES[0])
 
     def _optimiser(self, guess: Route, is_for_proof: bool = True) -> Optimiser:
         from drstl_cli.engines.gains.optimiser import Optimiser
@@ -120,37 +115,35 @@ class GainsEngine:
         return Optimiser(model, guess, levels, self._desk, is_for_proof)
 
     def _explored(self, guess: Route) -> Optimiser:
+        """Run the soft rounds from a guess, for as long as it may still beat the others."""
         desk, optimiser = self._desk, self._optimiser(guess)
-        for done, stiffness in enumerate(tuning.SOFT_STIFFNESSES, start=1):
-            before, level = desk.spent, optimiser.level
+        for stiffness, hopeless in zip(tuning.SOFT_STIFFNESSES, [*tuning.HOPELESS, 0], strict=True):
+            before = optimiser.level
             optimiser.explore(stiffness)
-            is_last = done == len(tuning.SOFT_STIFFNESSES)
-            if not is_last and optimiser.level < 0.9 * tuning.MOST_RISE * level:
-                rival = max(desk.best() or 0.0, self._promised)
-                is_last = optimiser.promise < tuning.HOPELESS[done - 1] * rival
-            is_last |= optimiser.runs_away
-            if is_last:
-                decisions, promise = len(optimiser.model.timing.ticks) - 1, optimiser.promise
-                design = f"funnel of {decisions} decisions, first guess {guess.name}"
-                desk.say(f"{design}: about {promise:.2g}")
-            # Something is to be proved early. Slow rounds are not waited for.
-            is_due = is_last or (done == 1 and desk.spent - before > tuning.SLOW_ROUND)
-            is_due &= not (optimiser.is_stuck or optimiser.runs_away)
-            if is_due and optimiser.promise >= tuning.WORTH_AN_EARLY_PROOF * (desk.best() or 0.0):
-                strain = 1 - optimiser.promise / (optimiser.level or 1)
-                # A dear check is risked at a high level only with something to fall back on.
-                is_bold = is_last and (bool(desk.best()) or not self._model.is_checked_roughly)
-                drops = [drop for drop in tuning.FIRST_DROPS[not is_bold :] if drop > strain / 2]
-                self._submit(copy(optimiser), drops, closes_in=False)
-            if is_last:
+            is_rising_fast = optimiser.level >= 0.9 * tuning.MOST_RISE * before
+            is_behind = optimiser.promise < hopeless * max(desk.best() or 0.0, self._promised)
+            if optimiser.runs_away or (is_behind and not is_rising_fast):
                 break
-        self._promised = max(self._promised, optimiser.promise)
+        decisions, promise = len(optimiser.model.timing.ticks) - 1, optimiser.promise
+        desk.say(f"funnel of {decisions} decisions, first guess {guess.name}: about {promise:.2g}")
+        if not (optimiser.is_stuck or optimiser.runs_away):
+            self._prove_early(optimiser)
+        self._promised = max(self._promised, promise)
         if self._may_test and optimiser.runs_away and not desk.best():
             self._test(guess)
         return optimiser
 
+    def _prove_early(self, explored: Optimiser) -> None:
+        """Submit a safe level at once, as the budget may end before the design is finished."""
+        best = self._desk.best() or 0.0
+        if explored.promise >= tuning.WORTH_AN_EARLY_PROOF * best:
+            # A refusal costs as much as a proof, so a slow check for a first answer starts lower.
+            is_careful = self._model.is_checked_roughly and not best
+            drops = tuning.FIRST_DROPS[is_careful:]
+            self._submitter.submit(explored.forked(), drops, closes_in=False)
+
     def _test(self, guess: Route) -> None:
-        """Where the checker's own losses rule a proof out, good gains are still an answer."""
+        """Design gains for the true runs, and attack them. That gives a tested bound."""
         desk, optimiser = self._desk, self._optimiser(guess, is_for_proof=False)
         for done in range(tuning.MOST_ROUNDS_FOR_A_TEST):
             before, last = optimiser.level, len(tuning.SOFT_STIFFNESSES) - 1
@@ -162,42 +155,23 @@ class GainsEngine:
             return
         self._may_test = False
         desk.begin("attacking gains that have no proof", 1)
-        if level := desk.test(self.problem, optimiser.funnel(), optimiser.level, self.levels):
+        funnel = optimiser.iterate.funnel()
+        if level := desk.test(self.problem, funnel, optimiser.level, self.levels):
             desk.say(f"bound {level:g}, by gains without a proof: tested")
-            raise NoFunnelError(_RUNS_AWAY)  # as it would from any other first guess
+            raise NoFunnelError(_RUNS_AWAY)  # the tube would diverge from any other guess too
 
     def _finish_the_best(self, explored: Sequence[Optimiser]) -> None:
         for optimiser in sorted(explored, key=lambda each: -each.promise):
-            self._finish(optimiser)
-
-    def _finish(self, optimiser: Optimiser) -> None:
-        if self._is_worth_finishing(optimiser):
-            self._finished.append(optimiser.promise)
-            with self._desk.attempting(optimiser.hope):
-                optimiser.finish()
-                self._submit(optimiser, self._drops(optimiser))
-                self._leader = optimiser
-
-    def _drops(self, finished: Optimiser) -> Sequence[float]:
-        """A refusal costs as much as a proof, so a dear check starts at a surer level."""
-        if self._model.is_checked_roughly:
-            return tuning.DROPS[1 if finished.is_within else 4 :]
-        return tuning.DROPS if finished.is_within else tuning.DROPS[3::2]
-
-    def _is_level_with_the_best(self, optimiser: Optimiser) -> bool:
-        best = self._desk.best()
-        return bool(best and abs(optimiser.level / best - 1) < tuning.CLOSE_ENOUGH)
-
-    def _finish_again(self, leader: Optimiser) -> None:
-        self._leader, hope = None, leader.level * (1 + tuning.HOPE_OF_FINISHING_AGAIN)
-        with self._desk.aiming_at(hope):
-            leader.explore(tuning.SOFT_STIFFNESSES[1])
-            leader.finish()
-            self._submit(leader, tuning.DROPS[:3])
-            self._leader = leader
+            if self._is_worth_finishing(optimiser):
+                self._finished.append(optimiser.promise)
+                with self._desk.attempting(optimiser.hope):
+                    optimiser.finish()
+                    drops = tuning.DROPS if optimiser.is_within else tuning.DROPS[3::2]
+                    self._submitter.submit(optimiser, drops)
+                    self._leader = optimiser
 
     def _is_worth_finishing(self, optimiser: Optimiser) -> bool:
-        """A promise errs either way. One that beats all before it gets the benefit of the doubt."""
+        """A promise errs either way, so the highest so far is finished if it might win."""
         promise, best = optimiser.promise, self._desk.best() or 0.0
         if promise in self._finished or (self._finished and optimiser.is_stuck):
             return False
@@ -205,31 +179,15 @@ class GainsEngine:
             return optimiser.hope > best * (1 + tuning.SETTLED)
         return promise * tuning.MOST_PROMISE_LOST >= best
 
-    def _submit(self, optimiser: Optimiser, drops: Iterable[float], closes_in: bool = True) -> None:
-        """One design, at levels ever further below its own, until one holds."""
-        levels, top = self.levels, optimiser.level
-        ladder = [levels.below(top * (1 - drop)) for drop in drops]
-        if closes_in and top >= levels.cap * (1 - 1e-9):
-            ladder.insert(0, levels.cap)
-        held, failed, was_refused = None, math.inf, False
-        while True:
-            if held is None:
-                level = next((each for each in ladder if each < failed), -1.0)
-            elif closes_in and tuning.CLOSE_ENOUGH * top < failed - held < math.inf:
-                level = levels.below((held + failed) / 2)
-            else:
-                return
-            if level < 0 or ((best := self._desk.best()) is not None and level <= best):
-                return
-            # The further the checker has fallen short of the optimiser, the more margin is kept.
-            funnel = optimiser.funnel_at(level, was_refused * (1 - level / top))
-            reason = "the optimiser finds no tube that keeps to the formula and the limits"
-            if funnel is not None:
-                self._desk.begin(f"checking the funnel at {level:g}", len(funnel.gains))
-                if not (failure := self._desk.submit(Candidate(self.problem, level, funnel))):
-                    self._desk.say(f"bound {level:g}, by a funnel: proved")
-                    held, self._proved = level, (level, funnel)
-                    continue
-                was_refused, reason = True, f"at t = {failure.time:g}, {failure.condition}"
-            self._desk.say(f"bound {level:g}, by a funnel: {reason}")
-            failed, self._reason = level, f"at {level:g}, {reason}"
+    def _is_level_with_the_best(self, optimiser: Optimiser) -> bool:
+        best = self._desk.best()
+        return bool(best and abs(optimiser.level / best - 1) < tuning.CLOSE_ENOUGH)
+
+    def _finish_again(self, leader: Optimiser) -> None:
+        """A soft round lets a calibrated design move far, which its last stiff rounds could not."""
+        self._leader, hope = None, leader.level * (1 + tuning.HOPE_OF_FINISHING_AGAIN)
+        with self._desk.aiming_at(hope):
+            leader.explore(tuning.SOFT_STIFFNESSES[1])
+            leader.finish()
+            self._submitter.submit(leader, tuning.DROPS[:3])
+            self._leader = leader

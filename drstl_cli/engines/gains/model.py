@@ -130,17 +130,6 @@ class Model:
         radii = np.zeros((shape[0], self.centred + self.literals.normal_count))
         return slab_widths(self.margins(Sections(centres, radii))[1:5])
 
-    @cached_property
-    def finest(self) -> Floats:
-        """The narrowest slab that bounds each measured state and command, in its own unit."""
-        centres = np.zeros((len(self.times), self.centred))
-        radii = np.zeros((len(self.times), self.centred + self.literals.normal_count))
-        values, widths = self.margins(Sections(centres, radii))[1], []
-        for unit in np.eye(radii.shape[1])[: self.centred]:
-            slopes = abs(values - self.margins(Sections(centres, radii + unit))[1])
-            widths.append((self.slabs[slopes > 0] / slopes[slopes > 0]).min(initial=np.inf))
-        return np.array(widths)
-
     def margins(self, sections: Sections) -> Floats:
         """Each literal's least value over each cross-section, shaped (sample, literal)."""
         margins = self._least(np.column_stack([*sections, self.times]))

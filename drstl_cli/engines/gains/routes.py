@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import count
-
 import numpy as np
 
 from drstl_cli.checker.tuning import MOST_ROWS
-from drstl_cli.expression.tree import names
 from drstl_cli.problem.model import Problem
 from drstl_cli.search.reports import Route
-from drstl_cli.stl.conditions import conditions_of
-from drstl_cli.stl.formula import Eventually, Until, horizon, margin, walk
+from drstl_cli.stl.formula import Eventually, Until, walk
 from drstl_cli.stl.normal import normal_form
 
 STANDING_STILL = Route("standing still", np.zeros(1), {})
@@ -30,22 +25,8 @@ def hurried(route: Route) -> Route:
     return Route(f"{route.name}, hurried", route.times * 2 / 3, route.states)
 
 
-def detours(problem: Problem) -> Iterator[Route]:
-    """Seeded random ways for the states that the formula reads."""
-    read = frozenset().union(*(names(margin(each)) for each in conditions_of(problem.formula)))
-    starts = problem.initial.middle
-    generator, times = np.random.default_rng(0), np.linspace(0, horizon(problem.formula) or 1, 3)
-    for number in count(1):
-        states = {
-            axis.name: np.array([start, *generator.uniform(axis.low, axis.high, 2)])
-            for axis, start in zip(problem.axes, starts, strict=True)
-            if axis.name in read
-        }
-        yield Route(f"detour {number}", times, states)
-
-
 def why_no_funnel(problem: Problem) -> str | None:
-    """What of a problem gains cannot take, with the method that can."""
+    """Why gains cannot solve a problem, with what to do instead; None if they can."""
     if finite := problem.finite_controls:
         return (
             f"a funnel cannot keep {', '.join(finite)} to a finite set of `values`; "

@@ -1,8 +1,8 @@
-"""About the level at which a design's runs truly fail, as a second aim of the optimiser.
+"""The optimiser's second aim: the level at which the true runs of a design fail.
 
-A proof is limited at a few places, and elsewhere its gains may as well be slack. So the optimiser
-also raises the level of a tube that has little of the linearisation's errors. Where that costs the
-proof next to nothing, it gives a controller that tests far higher.
+A proof is limited at a few places, and leaves the gains free elsewhere. So the optimiser also
+raises the level of a second tube, which has almost no linearisation error. That costs the proof
+little, and gives a controller that tests far higher.
 """
 
 from __future__ import annotations
@@ -15,20 +15,28 @@ import numpy as np
 from drstl_cli.checker.boxes import Flags, Floats
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.design import Design, Variant
+from drstl_cli.engines.gains.iterate import Iterate
 from drstl_cli.engines.gains.model import Model
+
+
+def true_runs_of(iterate: Iterate) -> TrueRuns | None:
+    """None for linear dynamics, where the checker's tube is already that of the true runs."""
+    if not iterate.model.is_relaxed:
+        return None
+    runs = TrueRuns(iterate.model, iterate.scales, iterate.needed, iterate.level)
+    runs.start_at(iterate.design, iterate.variant.log_weights)
+    return runs
 
 
 @dataclass
 class TrueRuns:
-    """`scales` and `needed` are the optimiser's, shaped (sample, literal). `level` starts at the
-    proof's.
-    """
+    """The cost of the second tube. `scales` and `needed` are the iterate's."""
 
     model: Model
     scales: Floats
     needed: Flags
-    level: float
-    # If the proof is near, they keep to its limits on the commands, as it would pay for more.
+    level: float  # is raised from the proof's by `start_at`
+    # Only far above the proof may their commands clip. Near it, that would cost the proof too much.
     is_far_above: bool = True
 
     def start_at(self, design: Design, log_weights: Floats) -> None:
@@ -49,7 +57,7 @@ class TrueRuns:
     def cost(
         self, design: Design, log_weights: Floats, changes: Floats, rise: float
     ) -> tuple[float, Floats]:
-        """With its level's logarithm raised by `rise`. The gradient is as `Design` orders it."""
+        """The cost at `level` times exp(`rise`), and its gradient in the order of `Design`."""
         cost, variant, by_margins = self._cost(design, log_weights, changes, rise)
         gradient = design.gradient(variant, self.model.reverse(variant.sections, by_margins))
         gradient[-1] -= 1

@@ -2,74 +2,75 @@
 a proof is true.
 """
 
-PROBES = 64  # states at which the pace of the dynamics is measured
-LONGEST_STEP = 0.3  # of the time in which a state crosses its range, or a mode grows or turns
-# In a mission: as a rule; if the file's period allows them; and the most that a pace may ask for.
+# Time steps. The controller decides once a step, and its gain changes once a stretch of steps.
+PROBES = 64  # states at which the speed of the dynamics is measured
+LONGEST_STEP = 0.3  # as a share of the time in which a state crosses its range, or a mode turns
+# Steps in a mission: as a rule; if the file's period allows them; and the most for a fast plant.
 DECISIONS = (320, 1000, 3000)
-STRETCHES = (64, 128, 600)  # as a rule; the most that a pace may ask for; and an unstable mode
-STRETCHED_ROWS = 800  # stretches times states and commands: past this, a round gets too few steps
-STEPS_A_TESTED_STRETCH = 24  # if there is to be no proof, whose work can go into more stretches
-MOST_ROUNDING = 0.25  # of a nested window that no stretch divides
-MOST_GROWTH = 2.0  # of the most unstable mode in a stretch, as an exponent
-MOST_SHORTENING = 8  # of a step, for a narrow slab; slow modes must still settle in the steps below
+STRETCHES = (64, 128, 600)  # as a rule; the most for a fast plant; and the most for an unstable one
+STRETCHED_ROWS = 800  # stretches times states and commands; with more, a round gets too few steps
+STEPS_A_TESTED_STRETCH = 24  # gains without a proof have time for more stretches
+MOST_ROUNDING = 0.25  # the share of a nested window that may be lost to fit the stretches
+MOST_GROWTH = 2.0  # the exponent by which the most unstable mode may grow in a stretch
+MOST_SHORTENING = 8  # of a step, for a narrow band; slow modes must still settle in the steps below
 APPROACH = 24  # for ever, the stretches after the last window that lead to a steady state
-SETTLING = 16  # and those in which the last decision repeats,
-SETTLING_STEPS = (2, 300)  # from the first of which to the last the steps grow
+SETTLING = 16  # for ever, the further stretches in which the last decision repeats
+SETTLING_STEPS = (2, 300)  # in the first of those, and in the last
 
 # The model of the tube.
 MOST_GENERATORS = 600
 MOST_SUBSTEPS = 1500  # of the reference, past which a stiff plant gets an implicit method
-MOST_SAMPLES = 400  # of the margins, in a mission
+MOST_SAMPLES = 400  # times in a mission at which the margins are taken
 MOST_SAMPLES_A_STRETCH = 4
-MOST_REGULATED = 4  # steps of a stretch, in the Riccati recursion
-MOST_PROBES = 12  # times in a stretch at which the model relaxes f
+MOST_REGULATED = 4  # steps of a stretch that the Riccati recursion takes
+MOST_PROBES = 12  # times in a stretch at which the model linearises f
 
 # The checker's substeps near a wall.
 SWEPT_SHARE = 0.1  # of the room on a map, that the motion in a substep may take
-MOST_PARTS_NEAR_A_WALL = 8  # of a step
+MOST_PARTS_NEAR_A_WALL = 8  # into which a step is cut
 
-# The first reference. Weights are of shares of a range, beside 1 for a state that has no waypoints.
+# The first reference. Weights are for shares of a range; a state without waypoints has 1.
 FITTING_WEIGHTS = (300.0, 3.0)  # of a state that has waypoints, and of a control
 FITTING_STEPS = 40
-DWARFING = 200.0  # half a range over a goal's width, past which the rounds cannot make up the gap
-HEEDED = (0.2, 0.5, 0.8)  # shares of a tube that runs away, in its first rounds
-MOST_HALVINGS = 12  # of the first level,
-THIN = 0.2  # until the tube takes up this share of a range
+MOST_HALVINGS = 12  # of the first level
+THIN = 0.2  # the share of a range that the first tube may take up
 
-# The rounds. A stiffness is that of the penalty. A low one lets the design move far at once.
+# The rounds. A stiffness is the penalty's weight. A low one lets the design move far at once.
 SOFT_STIFFNESSES = (0.4, 1.3, 4.0)
 STIFFNESSES = (8.0, 20.0, 50.0, 150.0)
-SETTLED = 0.01  # those end once a round leaves less violation than this, and raises the level less
+SETTLED = 0.01  # the stiffening ends once both the violation and the level's rise are below this
 LAST_STIFFNESS = 400.0
-LAST_ROUNDS = (2, 4, 8)  # the fewest; the most to reach the limits; the most while the level rises
+LAST_ROUNDS = (2, 4, 8)  # the fewest; the most to meet the limits; the most while the level rises
 RISE_WORTH_A_ROUND = 0.03
-# Shares of its tube over which the model relaxes f. It is to err on the safe side.
-USUALLY_HEEDED = 1.08
+MOST_RISE = 4.0  # the factor by which a round may change the level; a soft penalty sets no limit
+
+# The share of the tube's width over which the model takes the linearisation error.
+USUALLY_HEEDED = 1.08  # above 1, so that the model errs on the safe side
+HEEDED = (0.2, 0.5, 0.8)  # in the first rounds of a tube that diverges
+HEEDED_RANGE = (0.95, 1.8)  # within which calibration fits it
 HEEDED_FOR_A_TEST = 0.1  # a true run seldom stays far out in its tube
-HEEDED_FOR_AN_OBSERVER = 0.4  # in its place, or that would trust its model too far
-UNCLIPPED_FOR_A_TEST = 0.5  # of a command's spread, as its peaks are brief
-# The share of the proof's level that it gives for a like share of the test's. The second is for a
-# proof that is far below the test, as the tested level is then the one that a user goes by.
+HEEDED_FOR_AN_OBSERVER = 0.4  # for a test too; with less, an observer trusts its model too far
+
+# The second aim: the level of the true runs.
+UNCLIPPED_FOR_A_TEST = 0.5  # the share of a command's spread that must fit, as its peaks are brief
+# The weight of that level's logarithm, against 1 for the proof's. The second is for a proof that is
+# far below the test, as the tested level is then the one that a user goes by.
 TEST_WEIGHTS = (0.4, 0.7)
 FAR_BELOW_THE_TEST = 0.6
-TRUE_LEVEL_STEP = 1.2
-HEEDED_MORE = (1.2, 1.4, 1.7)  # in turn, while the checker's tube runs away
-HEEDED_RANGE = (0.95, 1.8)  # within which calibration fits it
-MOST_RISE = 4.0  # of the level in a round, and its fall; under a soft penalty it could run away
+TRUE_LEVEL_STEP = 1.2  # the factor by which that level is raised at the start of a round
 
-GENTLE_STEP = 0.25  # of a control's range: a larger step of the reference's command has a cost,
-SMOOTHING_PRICE = 0.02  # for which at most this share of the level is given
-
-WORK_OF_A_ROUND = 1.6  # in the unit of the budget
-EVALUATIONS = (30, 70)  # in a round: the fewest and the most
+GENTLE_STEP = 0.25  # of a control's range; a larger jump of the reference's command has a cost
+SMOOTHING_PRICE = 0.02  # the largest share of the level that is given up to avoid such jumps
 
 # L-BFGS.
-CORRECTIONS = 30
-PATIENCE = 16  # evaluations, in which the cost must fall
-LEAST_GAIN = 3e-4  # by this much, which is about a share of the level
-HATS = 9  # functions of time, in the regulator's weights
-WEIGHT_STEP = 2.0  # of their logarithms, for a step of 1 in a variable
-LEAST_COST_SHARE = 0.1  # of what a direction would have at an optimum
+WORK_OF_A_ROUND = 1.6  # in the unit of the budget
+EVALUATIONS = (30, 70)  # in a round: the fewest and the most
+CORRECTIONS = 30  # that it remembers
+PATIENCE = 16  # evaluations, in which the cost must fall by LEAST_GAIN for the round to go on
+LEAST_GAIN = 3e-4  # about a share of the level
+HATS = 9  # hat functions of time, in each LQR weight
+WEIGHT_STEP = 2.0  # the change of a weight's logarithm, for a change of 1 in a variable
+LEAST_COST_SHARE = 0.1  # of its weight at an optimum, to which an LQR weight is raised
 
 # The observer's first covariances, as shares of half a range.
 PROCESS_NOISE = 0.15
@@ -77,27 +78,25 @@ LEAST_NOISE = 0.003  # of a sensor
 
 # Margins, as shares of the tube's width.
 LEAST_SCALES = (0.03, 1.0)  # of half a range: the least width taken for a state, and for a control
-SLAB_SHARE = 0.15  # of a goal's width, if that is less
-WALL_STEEPNESS = 10.0  # how much more it counts where the centre itself lies in a wall of a map
-PAD = 0.002  # kept for the checker
+SLAB_SHARE = 0.15  # of a goal's width, which is taken instead if it is less
+WALL_STEEPNESS = 10.0  # the extra weight of a violation where the centre lies in a wall of a map
+PAD = 0.002  # that is left over for the checker
 PLANNING_MARGIN = 0.05  # within this, the margins of two choices count as alike
 
-# Which guesses are finished. A promise is the level that exploring a guess has led to.
-LEAST_PROMISE_KEPT = 0.75  # of the level that is then proved, a promise is seldom less than this
-MOST_PROMISE_LOST = 0.9  # and of a promise, what is proved is seldom less than this
-HOPELESS = (0.4, 0.85)  # of the best so far: a promise after the first round, and after the second
+# Which guesses are finished. A promise is the level that exploring a guess points to.
+LEAST_PROMISE_KEPT = 0.75  # a promise is seldom less than this share of what is then proved
+MOST_PROMISE_LOST = 0.9  # what is proved is seldom less than this share of the promise
+HOPELESS = (0.4, 0.85)  # of the best so far: a guess below it is dropped after round 1, or round 2
 WORTH_AN_EARLY_PROOF = 1.3  # times the best level
 HOPE_OF_FINISHING_AGAIN = 0.25  # the most that it is likely to gain
-NO_PROMISE = 0.01  # of its own level
+NO_PROMISE = 0.01  # of the design's own level; below it, the tube counts as diverging
 MOST_ROUNDS_FOR_A_TEST = 12
-DEAR_GUESS = 11.0  # in the unit of the budget, with its first proof
-SLOW_ROUND = 2.5  # in the unit of the budget
-LEAKS = 2  # choices of them that are tried
-DETOURS = 3  # random guesses, for when no other leads to a proof
+DEAR_GUESS = 11.0  # in the unit of the budget; a costlier guess is finished before the next
+LEAKS = 2  # how many choices of leaks are tried, for disturbances with a rate
 
 # Which levels are submitted, as shares by which they lie below the optimiser's.
-FIRST_DROPS = (0.1, 0.35, 0.6)  # after exploring, as the budget may end before a design is finished
-DROPS = (0.001, 0.012, 0.03, 0.07, 0.15, 0.3, 0.6, 1.0)
+FIRST_DROPS = (0.1, 0.35, 0.6)  # after exploring
+DROPS = (0.001, 0.012, 0.03, 0.07, 0.15, 0.3, 0.6, 1.0)  # after finishing
 CLOSE_ENOUGH = 0.025  # between a level that is proved and one that has failed
 
 # The graph search for a point's route. Lengths are in cells of its lattice.

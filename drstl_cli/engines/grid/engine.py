@@ -45,7 +45,7 @@ from drstl_cli.work import count
 
 @dataclass(frozen=True)
 class Survey:
-    """What the engine knows of one grid. It notes one whenever it learns more."""
+    """What the engine has found out about one grid so far."""
 
     method: Method
     round: int | None  # of refinement, from 0; None for a coarse grid on the way to the first
@@ -83,17 +83,20 @@ def work_needed(first: Method, last: Method, refinements: int) -> float:
 
 @dataclass
 class GridEngine:
-    """Large value functions spill into the folder of the file `beside`."""
+    """Solves the game on ever finer grids, and proves what it can of each claim by cells.
+
+    Large value functions spill into the folder of the file `beside`.
+    """
 
     problem: Problem
     beside: Path
     refinements: int = 0  # further rounds, each with cells half as wide
-    lends_routes: bool = False  # the rollouts of its first grid and of its last, as first guesses
+    lends_routes: bool = False  # whether its rollouts are offered to the gains as first guesses
     name = "grid"
 
     def run(self, desk: Desk) -> None:
         self._desk, self._has_lent, self._has_opened = desk, False, False
-        self._tested: float | None = None  # the highest such bound
+        self._tested: float | None = None  # the highest tested bound so far
         self._guides: Guides | None = None  # of the last round that had a claim
         count("start")
         problem = with_points_chosen(self.problem, desk, self._learn_from_coarse)
@@ -114,7 +117,7 @@ class GridEngine:
         self._round(method, self.refinements)
 
     def _start_coarse(self, method: Method) -> None:
-        """On the way to a large grid, so that it does not delay the first proof."""
+        """Look for a first proof on coarser grids, so that a large one does not delay it."""
         desk, is_large = self._desk, method.work >= tuning.WORK_WORTH_A_COARSE_PROOF
         if self.problem.settings.proof == "off" or method.problem.chosen or not is_large:
             return
@@ -136,7 +139,7 @@ class GridEngine:
             self._desk.lend(_rollout_of(guides.main.lookahead))
         if settings.method == "direct" and settings.proof != "off" and claim.bound:
             descent = Descent(guides, self._desk)
-            # Only the first is worth its work once there is a proof: it tells if cells fit at all.
+            # The first opening also tells whether cells fit at all. Later ones are for any proof.
             descent.open(unless=ANY_PROOF if self._has_opened else descent.opening)
             self._has_opened = True
 
@@ -182,7 +185,7 @@ class GridEngine:
 
 
 def _rollout_of(lookahead: Lookahead) -> Route:
-    """From the middle of the initial set, under the mean disturbance."""
+    """The look-ahead's run from the middle of the initial set, under the mean disturbance."""
     problem, push = lookahead.scheme.problem, lookahead.scheme.disturbances.mean(axis=0)
     steady = Constant(Starts(problem).landmarks[:, :1], push[None], UNDISTURBED)
     traces = roll_out(LookaheadLaw(lookahead), [steady], Rig(problem.loop))
@@ -191,7 +194,7 @@ def _rollout_of(lookahead: Lookahead) -> Route:
 
 
 def _band_round(solver: Solver, level: float, coarse: Grid) -> Band:
-    """Round the rollouts of the look-ahead. After the last has met the formula, it stays put."""
+    """The band round the look-ahead's rollouts. It stops moving once all have met the formula."""
     law = LookaheadLaw(solver.at(level).lookahead)
     extent = run_trial(law, level, ROLLOUTS, SEED).extent
     assert extent is not None

@@ -101,4 +101,3 @@ class Plan(NamedTuple):
     method: Method
     level: float
     aim: float
-    may_drop_room: bool = False  # whether `method` differs from the claim's only by its room

@@ -22,7 +22,6 @@ from drstl_cli.hj.grid import Floats
 from drstl_cli.hj.tuning import FEWEST_BACKUPS_A_CUT, MOST_CUTS
 from drstl_cli.problem.model import FEWEST_CHOSEN_CELLS, Problem
 from drstl_cli.progress import SILENT, Progress
-from drstl_cli.work import Tally, tallied
 
 # Even, and with small factors only: round numbers then tend to be nodes, also with half the cells.
 _ROUND_COUNTS = np.unique(
@@ -52,15 +51,7 @@ def with_points_chosen(
     if not needs_grid and grids.gives_way_to_a_funnel:
         progress.say("no grid can be afforded, so only a funnel is sought")
         return problem.by_funnel()
-    with tallied() as tally:
-
-        def shown(method: Direct, claim: Claim) -> None:
-            """What the caller does with a claim must not change the choice."""
-            before = tally.work
-            on_claim(method, claim)
-            tally.work = before
-
-        check_finite(chosen := grids.problem_on(_choose(grids, shown, tally)))
+    check_finite(chosen := grids.problem_on(_choose(grids, on_claim)))
     points = (f"{axis.name} {axis.points}" for axis in chosen.axes if axis.name in chosen.chosen)
     progress.say(f"points chosen: {', '.join(points)}")
     return chosen
@@ -72,12 +63,12 @@ def with_points_guessed(problem: Problem, share: float) -> Problem:
         return problem
     if (grids := _Grids(problem)).gives_way_to_a_funnel:
         return problem.by_funnel()
-    return grids.problem_on(grids.affordable(grids.proportions) * share)
+    return grids.problem_on(grids.finest * share)
 
 
-def _choose(grids: _Grids, on_claim: OnClaim, tally: Tally) -> Floats:
+def _choose(grids: _Grids, on_claim: OnClaim) -> Floats:
     """The cells of each open axis: all that the budget buys, unless fewer claim as much."""
-    finest = grids.affordable(grids.proportions)
+    finest = grids.finest
     if (finest / 2 < FEWEST_CHOSEN_CELLS).all():  # there is no cheaper grid to learn from
         return finest
     ladder = [finest / 2]
@@ -88,17 +79,9 @@ def _choose(grids: _Grids, on_claim: OnClaim, tally: Tally) -> Floats:
         coarser, claim = claim, grids.claim(cells, claim, on_claim)
         is_settled = claim and abs(claim - coarser) <= tuning.SETTLED_CLAIM * claim
         if is_settled and (cells >= grids.enough_for_targets).all():
-            # Unless both grids resolve the targets, a proof's hulls lose more than the claims show.
+            # Unless both grids resolve the targets, a proof needs finer cells than the claims show.
             return cells if (cells / 2 >= grids.enough_for_targets).all() else 2 * cells
-    if not claim or len(finest) == 1 or tally.work > tuning.WORK_OF_A_CLAIM:
-        return finest
-    # Interpolation errs in proportion to the cell, so halving an axis's cells loses what that axis
-    # costs. For a given number of nodes, the sum of those costs is least when they are all equal.
-    losses = np.zeros(len(finest))
-    for axis in np.flatnonzero(ladder[-1] > FEWEST_CHOSEN_CELLS):
-        losses[axis] = claim - grids.claim(ladder[-1] / (1 + np.eye(len(finest))[axis]), claim)
-    least = max(losses.max() / tuning.MOST_FAVOUR, tuning.SETTLED_CLAIM * claim)
-    return grids.affordable(grids.proportions * np.maximum(losses, least))
+    return finest
 
 
 @dataclass
@@ -116,27 +99,29 @@ class _Grids:
 
     @cached_property
     def proportions(self) -> Floats:
-        """A cell should be small against the range, the narrowest target and the motion in a step.
-        Each of them alone gives proportions for the cells, and this is their geometric mean.
+        """The relative number of cells on each axis.
+
+        A cell should be small against the range, the narrowest target and the motion in a step. So
+        its width is in proportion to the geometric mean of the three.
         """
         motion = motion_in_a_period(Discretisation.of(self.problem))[self._is_open]
         return np.asarray(self._lengths / np.cbrt(self._lengths * self._targets * motion))
 
     @cached_property
     def fewest_to_probe(self) -> Floats:
-        """With fewer cells, two claims that agree are a coincidence."""
+        """The coarsest grid worth solving. On coarser ones, claims agree only by chance."""
         across = tuning.TARGET_CELLS[0] * self._lengths / self._targets
         return np.asarray(np.maximum(across, 2 * FEWEST_CHOSEN_CELLS))
 
     @cached_property
     def enough_for_targets(self) -> Floats:
-        """To resolve what the sensor's error leaves of them."""
+        """The cells that resolve the targets, less the sensor's error at their edges."""
         room = np.where(self._targets > self._blur, self._targets - self._blur, self._targets)
         return np.asarray(tuning.TARGET_CELLS[1] * self._lengths / room)
 
     @cached_property
     def most(self) -> Floats:
-        """Finer cells than the sensor can tell apart only multiply a proof's boxes."""
+        """The most cells. Finer ones than the sensor can resolve only add boxes to a proof."""
         finest = np.maximum(self._blur, self._lengths / tuning.MOST_CHOSEN_CELLS)
         return np.asarray(np.maximum(self._lengths / finest, self.enough_for_targets))
 
@@ -157,12 +142,13 @@ class _Grids:
         points = {a.name: n + (not a.periodic) for a, n in zip(self._axes, counts, strict=True)}
         return replace(self.problem.with_points(points), chosen=tuple(points))
 
-    def affordable(self, proportions: Floats) -> Floats:
-        """The finest grid of these proportions that adds no more than the budget to the coarsest.
+    @property
+    def finest(self) -> Floats:
+        """The finest grid whose pass costs no more than the budget, beyond that of the coarsest.
 
-        It is approached from below, as even to count the work of a far finer one is dear.
+        It is approached from below, as even counting the work of a far finer one takes long.
         """
-        cells = proportions / proportions.max() * FEWEST_CHOSEN_CELLS
+        cells = self.proportions / self.proportions.max() * FEWEST_CHOSEN_CELLS
         allowed, growth = self._work(cells) + tuning.WORK_OF_A_CHOSEN_GRID, 2.0
         while growth > 1.05 and (cells < self.most).any():
             with suppress(InputError):  # it would be past a limit
@@ -172,13 +158,13 @@ class _Grids:
             growth = math.sqrt(growth)
         return np.asarray(np.minimum(cells, self.most))
 
-    def claim(self, cells: Floats, guess: float, on_claim: OnClaim | None = None) -> float:
+    def claim(self, cells: Floats, guess: float, on_claim: OnClaim) -> float:
         """About the bound that the value function claims; zero if it claims none."""
         try:
             direct = Direct(self.problem_on(cells), SILENT)
         except InputError:  # as when a window is shorter than its step
             return 0.0
-        if (found := direct.rough_claim(guess, tuning.SETTLED_CLAIM)) and on_claim:
+        if found := direct.rough_claim(guess, tuning.SETTLED_CLAIM):
             on_claim(direct, found)
         return found.bound if found else 0.0
 

@@ -10,9 +10,8 @@ FEWEST_POINTS_HALVED = 9  # on an axis of the coarser grid that brackets the bou
 OUTCOMES_A_SECOND = 1e10  # the units of `work_of_a_pass` in one of the budget
 PASSES_A_ROUND = 10  # that the budget allows for on a large grid
 WORK_WORTH_A_COARSE_PROOF = 0.6  # of a pass, in the unit of the budget
-NARROW_WAY = 1 / 8  # of the usual first level, if a grid with half the points shows no way
-WORK_OF_A_CLAIM = 7.0  # in that unit too; past it, neither a claim nor a choice of points is honed
-GAIN_OF_A_FINER_GRID = 1.3  # about its claim over that of one with half the points
+WORK_OF_A_CLAIM = 7.0  # in that unit too; past it, the claim is left roughly bracketed
+GAIN_OF_A_FINER_GRID = 1.3  # the typical ratio of a grid's claim to that with half the points
 MOST_VALUES_BESIDE_GAINS = 3e7  # in a result, where the file gives no points
 
 # Choosing the points that a file leaves out.
@@ -21,19 +20,15 @@ WORK_OF_A_STEP = 2e6  # what a step adds to the proof and the rollouts, however 
 MOST_CHOSEN_CELLS = 600  # on an axis: a cell then costs under 1% of a motion along much of it
 TARGET_CELLS = (2, 8)  # across a target: the fewest that show it, and enough to resolve it
 SETTLED_CLAIM = 0.02  # of a claim: another grid's period and samples alone move it by about this
-MOST_FAVOUR = 1.5  # of one axis over another: coarse claims are noisy, and a proof needs all axes
 
 # Proving the claim. These are shares of it.
 OPENING_SHARE = 0.5  # the first level, which is to be proved soon
-AIM = 0.95  # the next level after the opening, as a large tube's hulls always lose some
-# They lose more if the opening needed coarse cells, over which the value varies by so much.
-HARMLESS_COARSENESS = 0.1
-LOSS_BY_COARSENESS = 0.25  # for each cell more
+AIM = 0.95  # the next level after the opening, as the wrapping effect always costs a little
 FIRST_RISE = 0.03  # above a claim that is proved with value to spare
 DROP = 0.09  # after a failure; proofs mostly hold at 0.85 to 0.95 of the claim
 CLOSE_ENOUGH = 0.012  # between a level that is proved and one that has failed
-LOW_PROOF = 0.8  # below this, a result stores the claim's values
-SPARE_VALUE = 0.1  # cells, that the worst box gains along such a tube
+LOW_PROOF = 0.8  # below this, cells are trimmed, and the result stores the claim's values
+SPARE_VALUE = 0.1  # cells that the tube's worst value must rise by, to count as that
 ROOM = 0.5  # cells between a guide's runs and the walls: as much as interpolation errs at a corner
 # Shares of an attempt's usual boxes.
 NARROW_TUBE = 0.125
@@ -62,8 +57,6 @@ MOST_LOOKAHEAD_PAIRS = 800  # of controls and disturbances
 NODES_WORTH_PRUNING = 100_000  # on a smaller grid, unreachable transitions cost little to keep
 CHEAP_PASS_WORK = 6e8  # up to this, other periods are worth a try
 MOST_TRIED_STEPS = 500  # no other period is tried that gives more
-# Many more steps blur the values, so a longer period that leaves this many is tried at any cost.
-ENOUGH_STEPS = 32
 MOST_STEPS_OF_A_TUBE = 256  # past this a longer period is taken, if it claims about as much
 
 # Refinement within a band round the last round's rollouts.
@@ -88,6 +81,6 @@ WORK_OF_A_FLOW = 60  # one Runge-Kutta step; each field that f reads adds twice 
 WORK_OF_A_CLEARANCE = 8  # to a region that moves, for one outcome
 MOST_FINITENESS_POINTS = 500_000  # for each expression; past this they are drawn at random
 
-# With a delay, as shares of the way from the cautious game's claim up to the claim: the level of
-# the proof's guide, and the level aimed at. Hulls lose about half of what that game pays.
+# With a delay: the level of the proof's guide, and the level to aim at. Each is a share of the way
+# from the cautious game's claim up to the plain one. Boxes lose about half of that gap.
 CAUTIOUS_SHARES = (0.2, 0.55)

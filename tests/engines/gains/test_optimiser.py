@@ -18,6 +18,7 @@ from drstl_cli.engines.gains.model import Model
 from drstl_cli.engines.gains.optimiser import Optimiser
 from drstl_cli.engines.gains.routes import STANDING_STILL
 from drstl_cli.engines.gains.sections import Sections
+from drstl_cli.engines.gains.true_runs import true_runs_of
 from drstl_cli.engines.gains.tuning import SOFT_STIFFNESSES
 from drstl_cli.expression.tree import Name, call
 from drstl_cli.progress import Progress
@@ -77,20 +78,20 @@ def test_its_tube_is_near_the_checkers(loop):
     optimiser = Optimiser(model, STANDING_STILL, (0.1, 0.1), Progress())
     for stiffness in SOFT_STIFFNESSES:
         optimiser.explore(stiffness)
-    candidate = optimiser._variant
+    candidate = optimiser.iterate.variant
     widths = (
         model.margins(Sections(candidate.sections.centres, 0 * candidate.sections.radii))
         - candidate.margins
     )
-    added = corrections(model, optimiser.funnel(), candidate.level, candidate.margins)
-    added = np.where(optimiser._needed, added, 0)
+    added = corrections(model, optimiser.iterate.funnel(), candidate.level, candidate.margins)
+    added = np.where(optimiser.iterate.needed, added, 0)
     assert 0 < abs(added[model.samples[1:]]).max() < 0.5 * widths.max()
 
 
 def test_the_gradient_of_the_true_runs_is_that_of_finite_differences():
     model, generator = Model(plane(*CURVED, *OBLIQUE)), np.random.default_rng(0)
     optimiser = Optimiser(model, STANDING_STILL, (0.5, 9), Progress())
-    design, runs = optimiser._design, optimiser._true_runs()
+    design, runs = optimiser.iterate.design, true_runs_of(optimiser.iterate)
     shapes = design.no_change.shape, design.first_weights.shape
 
     def cost(variables):
@@ -100,7 +101,10 @@ def test_the_gradient_of_the_true_runs_is_that_of_finite_differences():
     point, step = generator.normal(size=(2, sum(map(np.prod, shapes)) + 1)) * [[0.1], [1e-6]]
     rise = (cost(point + step)[0] - cost(point - step)[0]) / 2
     assert cost(point)[1] @ step == pytest.approx(rise, rel=1e-4) and cost(point)[1][:-1].any()
-    assert Optimiser(Model(plane()), STANDING_STILL, (0.5, 9), Progress())._true_runs() is None
+    assert (
+        true_runs_of(Optimiser(Model(plane()), STANDING_STILL, (0.5, 9), Progress()).iterate)
+        is None
+    )
 
 
 @pytest.mark.parametrize("seed", range(40))

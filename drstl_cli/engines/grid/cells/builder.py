@@ -18,7 +18,6 @@ from drstl_cli.control.lookahead import Lookahead
 from drstl_cli.engines.grid.cells import tuning
 from drstl_cli.engines.grid.cells.box_values import values_over
 from drstl_cli.engines.grid.cells.closing import Closing, NotClosingError
-from drstl_cli.engines.grid.cells.decisions import actuated_moves
 from drstl_cli.engines.grid.cells.fitting import Fitter
 from drstl_cli.engines.grid.cells.guide import Guide
 from drstl_cli.engines.grid.cells.layer import CellBuilder, Front
@@ -35,16 +34,14 @@ class Attempt(NamedTuple):
     boxes: int  # that it spent
     reached: float  # the share of the mission that it got through
     reason: str = ""  # why there is no certificate
-    too_large: bool = False
-    hit_a_wall: bool = False  # whether it broke a held condition, or a range
+    too_large: bool = False  # whether it ran out of boxes
     was_coarse: bool = False  # whether the budget made some cells coarser than they could be
-    rise: float = 0.0  # the most by which the worst value came to lie above its first
-    coarseness: float = 0.0  # the mean over its instants of what the value may vary by in a cell
+    rise: float = 0.0  # the most by which the tube's worst value rose above that at the start
     level: float = 0.0
 
 
 def steps_to_prove(automaton: Automaton) -> int:
-    """For ever, about how many it takes to close the tube."""
+    """The steps that a proof has. For ever, an estimate of those until its tube closes."""
     return automaton.own_instants - 1 + tuning.STEPS_TO_CLOSE * automaton.is_forever
 
 
@@ -94,14 +91,13 @@ def build(
     failures, reached, rise, credit = 0, 0.0, 0.0, guide.credit(level)
     closing = Closing(repairs.values, sensor, lookahead.automaton)
     steps = steps_to_prove(lookahead.automaton)
-    costs: list[int] = []  # of each instant's cells; repairs have undone all else that is spent
-    variations: list[float] = []
+    costs: list[int] = []  # in boxes, of each instant that is kept; repairs have undone the rest
     most_undone = max(tuning.REPAIRS_SHARE * most_boxes, tuning.BUDGET[0])
     most_lost = width if problem.loop.is_ideal else tuning.MOST_RETRIES
 
-    def failure(reason: str, too_large: bool = False, hit_a_wall: bool = False) -> Attempt:
+    def failure(reason: str, too_large: bool = False) -> Attempt:
         was_coarse = too_large or layers.fitter.was_coarse
-        return Attempt(None, layers.spent, reached, reason, too_large, hit_a_wall, was_coarse)
+        return Attempt(None, layers.spent, reached, reason, too_large, was_coarse)
 
     try:
         while len(fronts[-1].modes) and not closing.is_closed(cells, fronts):
@@ -109,12 +105,8 @@ def build(
             reached, rise = max(reached, times[instant] / times[-1]), max(rise, front.worst - worst)
             on_instant(certificate, before)
             lost_below = -tuning.LOST_BELOW - credit * (1 - times[instant] / times[-1])
-            if instant and failures < tuning.MOST_REPAIRS / 2:
-                lost_below = max(lost_below, min(front.worst, 0) - tuning.SUDDEN_FALL)
-            # What is spent is gone either way, so a tube that is nearly through may finish.
-            layers.most_spent = most_boxes * (1 + min(instant / steps, 1) ** 4)
             # A tube that is far too wide even with the coarsest cells will not fit.
-            if before + layers.fitter.excess * max(steps - instant, 0) > layers.most_spent:
+            if before + layers.fitter.excess * max(steps - instant, 0) > most_boxes:
                 raise TooManyBoxesError
             seed = closing.seed(instant, front, layers.fitter.variation)
             built = layers.build(instant, seed or front, lost_below - layers.allowance, bool(seed))
@@ -125,15 +117,12 @@ def build(
                 is_spent = failures > tuning.MOST_REPAIRS or layers.spent - sum(costs) > most_undone
                 if not instant or is_spent or len(built.modes) > most_lost:
                     reason = built.reason or "no control keeps the mission within reach"
-                    return failure(
-                        f"at t = {times[instant]:g}, {reason}", False, bool(built.reason)
-                    )
+                    return failure(f"at t = {times[instant]:g}, {reason}")
                 repairs.learn(instant, built)
                 del cells[-1], fronts[-1], costs[-1]
                 continue
             cells.append(built[0])
             costs.append(layers.spent - spent)
-            variations.append(layers.fitter.variation)
             fronts.append(built[1])
             layers.fitter.adapt((layers.boxes - before) / (tuning.WHOLE_WIDTHS if seed else 1))
             if not problem.is_forever:
@@ -141,19 +130,22 @@ def build(
     except TooManyBoxesError:
         return failure(f"the tube outgrows its budget of boxes by t = {times[len(cells)]:g}", True)
     except NotClosingError:
-        return failure("the tube does not close on itself")._replace(reached=0.0)  # of for ever
+        return failure("the tube does not close on itself")._replace(reached=0.0)
     certificate = replace(certificate, cycle_start=closing.start)
-    found = Attempt(certificate, layers.spent, reached, was_coarse=layers.fitter.was_coarse)
-    return found._replace(rise=rise, coarseness=float(np.mean(variations or 0)))
+    was_coarse = layers.fitter.was_coarse
+    return Attempt(certificate, layers.spent, reached, was_coarse=was_coarse, rise=rise)
 
 
 def _axes_on_a_lattice(lookahead: Lookahead) -> Flags:
-    """The axes along which every run is a whole number of one step away from one start."""
+    """The axes on which runs take only evenly spaced values, as the control alone moves them."""
     scheme, steps = lookahead.scheme, np.diff(lookahead.automaton.times)
     initial, grid = scheme.problem.initial, scheme.grid
     flags = np.zeros(len(grid.axes), bool)
-    for axis, speeds in actuated_moves(scheme, 1.0).items():
-        moves = np.unique(np.outer(speeds, steps[:-1]).ravel() / grid.spacing[axis])
+    with np.errstate(all="ignore"):
+        inputs = scheme.controls.T, scheme.disturbances[0], np.float64(0)
+        rates = scheme.dynamics.rates(np.array(initial.low), *inputs)
+    for axis in np.flatnonzero(scheme.dynamics.directly_actuated).tolist():
+        moves = np.unique(np.outer(rates[axis], steps[:-1]).ravel() / grid.spacing[axis])
         gaps = np.diff(moves)
         unit = gaps[gaps > 1e-6].min(initial=1.0)
         off = np.abs(np.cumsum(gaps) / unit - np.rint(np.cumsum(gaps) / unit))

@@ -1,4 +1,4 @@
-"""Sizes cells: fine where the value is near its worst and varies, coarse where it has a lead."""
+"""Sizes the cells: small where the value is steep and near the tube's worst, large elsewhere."""
 
 from __future__ import annotations
 
@@ -21,14 +21,15 @@ class Fitted(NamedTuple):
     leaves: Leaves
     hull: Boxes
     widths: Floats  # of the hull, in cells of the grid, less what no halving takes from it
-    least: Floats  # value
     slack: Floats  # the value that each may lose
     roughness: Floats  # along each axis: what halving there would help
 
 
 class Fitter:
-    """`variation` is what the value may vary by over one of the worst cells. It adapts, so that the
-    tube keeps to about `width` boxes an instant.
+    """Halves cells until the value varies little enough over each.
+
+    `variation` is that limit for the worst cells. It adapts, so that the tube keeps to about
+    `width` boxes an instant.
     """
 
     def __init__(
@@ -37,7 +38,7 @@ class Fitter:
         self._values, self.spacing, self._error = values, loop_spacing(scheme)[:, None], error
         self.variation, self.was_coarse = tuning.VARIATION[0], False
         self.on_lattice, self.width = on_lattice, width
-        self.excess = 0.0  # boxes of the last instant that were far too many, in the coarsest cells
+        self.excess = 0.0  # by how many boxes the last instant was too wide, with the largest cells
 
     def adapt(self, boxes: float) -> None:
         self.excess = max(boxes - tuning.TOO_WIDE * self.width, 0) * (
@@ -47,9 +48,7 @@ class Fitter:
         self.variation = float(np.clip(self.variation * growth, *tuning.VARIATION))
         self.was_coarse |= self.variation > tuning.VARIATION[0]
 
-    def fit(
-        self, instant: int, partition: Partition, leaves: Leaves, worst: float, spare: float
-    ) -> Fitted:
+    def fit(self, instant: int, partition: Partition, leaves: Leaves, worst: float) -> Fitted:
         """Halve leaves until the value varies over each by no more than it can afford to lose.
 
         Of whole cells, those whose value falls below `worst` are left out.
@@ -60,14 +59,14 @@ class Fitter:
                 self.adapt((boxes + leaves.cost) / allowed)
             hull = partition.hulls(leaves)
             widths, least, variation = self._survey(instant, hull, leaves.mode)
-            slack = np.maximum(self.variation + spare, tuning.SHARE_OF_LEAD * (least - worst))
+            slack = np.maximum(self.variation, tuning.SHARE_OF_LEAD * (least - worst))
             roughness = variation + tuning.WIDTH_AS_VARIATION * widths
             roughness[widths <= tuning.NARROWEST] = 0
             roughness[self.on_lattice[:, None] & (widths > tuning.FLAT)] = np.inf
             fine = roughness.sum(axis=0) <= slack
             kept = fine & (least >= worst) if partition.is_whole else fine
             fine = fine | (partition.is_whole & (least + variation.sum(axis=0) < worst))
-            arrays = (array[..., kept] for array in (widths, least, slack, roughness))
+            arrays = (array[..., kept] for array in (widths, slack, roughness))
             done.append(Fitted(leaves.only(kept), pick(hull, kept), *arrays))
             boxes += done[-1].leaves.cost
             partition.check_size(boxes)

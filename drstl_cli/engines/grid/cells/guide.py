@@ -18,8 +18,9 @@ from drstl_cli.search import referee
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """A look-ahead for a stronger disturbance than the one being proved. That margin absorbs what
-    the boxes' hulls lose.
+    """A look-ahead that is solved at `level`, which is above the level being proved.
+
+    The difference leaves a margin for the wrapping effect of the boxes.
     """
 
     lookahead: Lookahead
@@ -46,9 +47,9 @@ class Guide:
         return float(np.fmax(slope, directly) * (self.level - level))
 
     def values(self) -> ValueFunction:
-        """With a sensor error, the value of the worst state that a measurement may stand for.
+        """The value of the worst state that each measurement may stand for.
 
-        Where V is level, nothing else would keep a run a sensor error ahead of its deadline.
+        Where V is flat, nothing else would make a run allow for the sensor error.
         """
         values, grid = self.lookahead.values, self.lookahead.values.grid
         error = np.array(self.lookahead.scheme.problem.loop.sensor_error) / grid.spacing

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import cached_property
 
 from drstl_cli.control.tuning import STEPS_FOR_EVER
-from drstl_cli.engines.grid.cells.builder import Attempt
 from drstl_cli.engines.grid.cells.guide import Guide
 from drstl_cli.engines.grid.claims import Claim
 from drstl_cli.engines.grid.method import Plan
@@ -15,49 +14,36 @@ from drstl_cli.search.referee import Values
 
 
 class Guides:
-    """All share the modes and the controls of the first. None is solved until it is needed."""
+    """Solves each guide when it is first needed. All have the modes and the controls of `main`."""
 
     def __init__(self, solver: Solver, claim: Claim) -> None:
-        self.solver, self.claim, self._has_room = solver, claim, True
+        self.solver, self.claim = solver, claim
 
     @cached_property
     def plan(self) -> Plan:
         return self.solver.method.plan_of_proofs(self.claim)
 
-    @property
+    @cached_property
     def main(self) -> Guide:
-        return self._roomy if self._has_room else self._plain
+        """The guide for every level up to the claim."""
+        return self._guide_of(self._first, self.plan.level)
 
     def at(self, level: float) -> Guide:
-        method = self.solver.method.with_room() if self._has_room else self.solver.method
-        solver = replace(self.solver, method=method)
+        solver = replace(self.solver, method=self.solver.method.with_room())
         return self._guide_of(solver.at(level, like=self._first), level)
 
-    def learn_from(self, failed: Attempt) -> None:
-        """Room at the walls is free only while a tube has value to spare. One that has none gives
-        up real margin elsewhere for it. So it is dropped, until a tube without it hits a wall.
+    def values_at(self, level: float) -> Values:
+        """The value functions that a result stores with a proof of this level.
+
+        Outside the proof the look-ahead steers by them. So a low proof gets those of the claim,
+        which reject a far larger disturbance.
         """
-        if self.plan.may_drop_room and not failed.too_large:
-            self._has_room = failed.hit_a_wall and not self._has_room
+        is_low = self.main.holds_far_more_than(level)
+        return self.solver.at(self.claim.bound if is_low else level, like=self._first).values
 
     @cached_property
     def _first(self) -> Solved:
         return replace(self.solver, method=self.plan.method).at(self.plan.level)
-
-    @cached_property
-    def _roomy(self) -> Guide:
-        return self._guide_of(self._first, self.plan.level)
-
-    @cached_property
-    def _plain(self) -> Guide:
-        return self._guide_of(self.solver.at(self.plan.level, like=self._first), self.plan.level)
-
-    def values_at(self, level: float) -> Values:
-        """Those that a result stores with a proof of this level. The look-ahead steers by them
-        outside the proof, so a low proof gets those of the claim, which hold far more.
-        """
-        is_low = self._roomy.holds_far_more_than(level)
-        return self.solver.at(self.claim.bound if is_low else level, like=self._first).values
 
     def _guide_of(self, solved: Solved, level: float) -> Guide:
         lookahead = solved.lookahead.unrolled(STEPS_FOR_EVER)

@@ -15,7 +15,6 @@ from drstl_cli.checker.cells.tree import Cells
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.transitions import TransitionTable
 from drstl_cli.control.lookahead import Lookahead
-from drstl_cli.control.priority import Priority
 from drstl_cli.engines.grid.cells import tuning
 from drstl_cli.engines.grid.cells.box_values import values_over
 from drstl_cli.engines.grid.cells.decisions import Decisions, decide
@@ -45,51 +44,48 @@ class CellBuilder:
     repairs: Repairs
     fitter: Fitter
     allowance: float  # how far below zero a real loop may put the value of a state that wins
-    most_spent: float
+    most_spent: float  # boxes, past which the attempt is given up
     by_true_state: bool  # as in `Precision`
     trims: bool  # whether cells are cut down to the tube, which takes up to twice as many nodes
     boxes: int = 0  # decided so far, retries included; a costly one counts as several
 
     @property
     def spent(self) -> int:
-        """Of the budget. A call for a few boxes takes as long as for many."""
+        """The boxes charged to the attempt. Each call to the stepper counts too, however small."""
         return self.boxes + self.stepper.calls * tuning.BOXES_A_CALL
 
     def build(
         self, instant: int, front: Front, lost_below: float, is_whole: bool = False
     ) -> tuple[Cells, Front] | Lost:
-        """Cells that fail are halved and tried again. Those that still fail are lost.
+        """The cells of an instant and the tube at the next; or the states that have no decision.
 
-        The whole cells that start a cycle cover what they can of the front, and leave out the rest.
+        A cell fails if its value is below `lost_below`, or its step breaks a limit. It is then
+        halved and tried again. With `is_whole`, as at the start of a cycle, each cell stands for
+        all of its region, and those that fail are left out.
         """
         guide, fitter, rank = self.guide, self.fitter, len(front.boxes.low)
         roots, most = len(guide.automaton.layers[instant]), tuning.WIDEST_TUBE * fitter.width
-        spare = max(front.worst, 0) / (len(guide.automaton.times) - instant)
         states = len(guide.scheme.grid.axes)
         partition = Partition(self.sensor, roots, front.boxes, front.modes, most, is_whole)
         widest = np.where(fitter.on_lattice, 1, tuning.WIDEST)
         widest[states:] = 4  # all the range of a last command
         leaves = partition.coarse(widest)
-        arrivals, lost, banned = [], [], np.zeros((len(guide.scheme.controls), 1), bool)
+        arrivals, lost = [], []
         for tries in range(4 * rank + 4):
             work, calls = self.stepper.work, self.stepper.calls
-            fitted = fitter.fit(instant, partition, leaves, front.worst, spare)
+            fitted = fitter.fit(instant, partition, leaves, front.worst)
             leaves, hull, widths = fitted.leaves, fitted.hull, fitted.widths
             if not len(leaves.node):
                 break
-            bonus = partial(self._bonus, fitted, banned)
+            bonus = partial(self._for_steady_commands, hull)
             chosen = decide(guide, self.stepper, instant, hull, leaves.mode, bonus)
             narrowest = np.where(
                 chosen.best_value >= -self.allowance, tuning.NARROWEST, tuning.NARROWEST_IF_LOSING
             )
             may_halve = (widths.max(axis=0) > narrowest) & (tries < 4 * rank + 3)
             may_improve = may_halve & (tries <= rank)  # later halving is only for cells that fail
-            # Halve a cell that loses much by one decision for all of it, as astride a guard.
-            astride = np.minimum(chosen.best_value, fitted.least) - chosen.value > fitted.slack
-            passed = chosen.open & (chosen.best_value > lost_below) & ~(astride & may_improve)
-            arrival, faulty, reason = self._carry(
-                instant, front, fitted, chosen, may_improve, passed
-            )
+            passed = chosen.open & (chosen.best_value > lost_below)
+            arrival, reason = self._carry(instant, front, fitted, chosen, may_improve, passed)
             arrivals.append(arrival)
             nodes = leaves.node[passed]
             if self.trims:
@@ -108,12 +104,8 @@ class CellBuilder:
                 lost.append(Lost(centres, leaves.mode[failed], chosen.best_value[failed], reason))
             if not again.any():
                 break
-            # If halving has not helped, the look-ahead has misjudged the control: take another.
-            banned = banned[:, leaves.ancestor[again]]
-            banned[chosen.control[again], np.arange(again.sum())] |= (tries > 0) & faulty[again]
-            leaves = leaves.only(again)._replace(ancestor=np.arange(again.sum()))
             axis = (fitted.roughness + 0.5 * widths)[:, again].argmax(axis=0)
-            leaves = partition.halve(leaves, pick(hull, again), axis)
+            leaves = partition.halve(leaves.only(again), pick(hull, again), axis)
         if not any(len(arrival.modes) for arrival in arrivals) and is_whole:
             return Lost(np.empty((states, 0)), np.empty(0, np.intp), np.empty(0))
         if lost and not is_whole:
@@ -124,9 +116,7 @@ class CellBuilder:
                 return carried
             arrivals = [carried]
         boxes, modes, worst = zip(*arrivals, strict=True)
-        # One stray box must not give all others a lead, and so coarse cells.
-        level = max(min(worst), front.worst - tuning.FASTEST_FALL)
-        return cells, Front(joined(*boxes), np.concatenate(modes), level)
+        return cells, Front(joined(*boxes), np.concatenate(modes), min(worst))
 
     def _by_true_state(self, instant: int, cells: Cells, front: Front) -> Front | Lost:
         """The tube as the checker carries it, which is tighter than the hulls that were tried."""
@@ -157,7 +147,7 @@ class CellBuilder:
         return Front(ends, targets, float(np.min(least)))
 
     def _count(self, boxes: int, decided: int, work: int, calls: int) -> None:
-        """One try at some boxes. `work` and `calls` are the stepper's from before it."""
+        """Count the work of one try. `work` and `calls` are the stepper's totals before it."""
         scheme, states = self.guide.scheme, len(self.guide.scheme.grid.axes)
         pairs = len(scheme.controls) * len(scheme.disturbances)
         count("try")
@@ -173,18 +163,15 @@ class CellBuilder:
         held = operations(margins[n].expression for n in self.guide.automaton.held)
         return 3 * operations(problem.dynamics) + held + 10 * len(problem.axes)
 
-    def _bonus(self, fitted: Fitted, banned: Flags, cell: Integers) -> Floats:
-        scores = np.zeros((len(banned), len(cell)))
+    def _for_steady_commands(self, hull: Boxes, cell: Integers) -> Floats:
+        """Scores against a change of command, which widens the tube if its time is uncertain."""
+        scores = np.zeros((len(self.guide.scheme.controls), len(cell)))
         states, spacing = len(self.guide.scheme.grid.axes), self.fitter.spacing
-        # Without jitter a change of command costs nothing.
         commands = range(states, len(spacing) * bool(np.ptp(self.guide.scheme.problem.loop.delay)))
         for axis, new in zip(commands, self.guide.scheme.controls.T, strict=False):
-            low, high = (corner[axis, cell] for corner in fitted.hull)
+            low, high = (corner[axis, cell] for corner in hull)
             spread = np.maximum(new[:, None], high) - np.minimum(new[:, None], low)
             scores -= tuning.CHANGE_PENALTY * (spread - (high - low)) / spacing[axis]
-        if banned.any():
-            has_failed = banned[:, fitted.leaves.ancestor[cell]]
-            scores -= Priority.NOT_YET_FAILED.score(self.guide.scheme.grid) * has_failed
         return scores
 
     def _carry(
@@ -195,10 +182,10 @@ class CellBuilder:
         chosen: Decisions,
         may_improve: Flags,
         passed: Flags,
-    ) -> tuple[Front, Flags, str]:
+    ) -> tuple[Front, str]:
         """Flow the cells that have passed so far, and clear `passed` for those that fail now.
 
-        Gives their images, which cells broke a limit or met a lost state, and one such fault.
+        Gives the images of those that still pass, and one broken limit in words, if there is any.
         """
         (going,) = (passed & chosen.moves).nonzero()
         controls = self.guide.scheme.controls[chosen.control[going]].T
@@ -206,22 +193,16 @@ class CellBuilder:
         ends, faults = self.stepper.step(
             pick(fitted.hull, going), controls, chosen.holds[:, going], times
         )
-        faulty = np.zeros(len(passed), bool)
-        passed[going], faulty[going] = faults == 0, faults != 0
+        passed[going] = faults == 0
         onward = (faults == 0) & (chosen.target[going] != ACCEPTING)
         going, ends, modes = going[onward], pick(ends, onward), chosen.target[going[onward]]
         least = np.zeros(0)
         if len(going):
             least = values_over(self.guide.values, instant + 1, ends, modes).least
-            # The centre misled if the image is now the worst box, and much worse than it promised.
+            # Halve a cell whose image is the worst box, and far worse than that of its centre.
             misled = chosen.value[going] - least > fitted.slack[going] + self.allowance
             misled &= (least < front.worst) & may_improve[going]
-            faulty[going] = self.repairs.to_avoid(instant + 1, ends, modes)
-            passed[going] = ~misled & ~faulty[going]
+            passed[going] = ~misled & ~self.repairs.to_avoid(instant + 1, ends, modes)
         kept = passed[going]
         reason = self.stepper.describe(faults[faults != 0][0]) if faults.any() else ""
-        return (
-            Front(pick(ends, kept), modes[kept], least[kept].min(initial=np.inf)),
-            faulty,
-            reason,
-        )
+        return Front(pick(ends, kept), modes[kept], least[kept].min(initial=np.inf)), reason

@@ -25,7 +25,6 @@ class Leaves(NamedTuple):
 
     node: Integers
     mode: Integers
-    ancestor: Integers  # a number of the caller's own, which halves inherit
     region: Boxes
     box: Integers
     leaf: Integers
@@ -37,34 +36,20 @@ class Leaves(NamedTuple):
 
     @classmethod
     def together(cls, groups: Sequence[Leaves]) -> Leaves:
-        node, mode, ancestor, regions, box, leaves = zip(*groups, strict=True)
+        node, mode, regions, box, leaves = zip(*groups, strict=True)
         firsts = np.cumsum([0, *map(len, node[:-1])])
         leaf = np.concatenate([own + first for own, first in zip(leaves, firsts, strict=True)])
-        return cls(
-            np.hstack(node),
-            np.hstack(mode),
-            np.hstack(ancestor),
-            joined(*regions),
-            np.concatenate(box),
-            leaf,
-        )
+        return cls(np.hstack(node), np.hstack(mode), joined(*regions), np.concatenate(box), leaf)
 
     def only(self, flags: np.ndarray) -> Leaves:
         (kept,) = flags[self.leaf].nonzero()
         leaf = (np.cumsum(flags) - 1).take(self.leaf.take(kept))
         region = pick(self.region, flags)
-        return Leaves(
-            self.node[flags],
-            self.mode[flags],
-            self.ancestor[flags],
-            region,
-            self.box.take(kept),
-            leaf,
-        )
+        return Leaves(self.node[flags], self.mode[flags], region, self.box.take(kept), leaf)
 
 
 def core_of(hull: Boxes, error: Floats) -> Boxes:
-    """What halving can narrow: a hull reaches a sensor error past its cell on both sides."""
+    """A hull less the sensor error on each side, which no halving of its cell can remove."""
     rim = np.minimum(error, (hull.high - hull.low) / 2)
     return Interval(hull.low + rim, hull.high - rim)
 
@@ -109,9 +94,7 @@ class Partition:
             corner[axis[0]] += upper * size[axis[0]]
         axes = np.arange(len(size))[:, None]
         region = Interval(lattice.at(axes, corner), lattice.at(axes, corner + size[:, None]))
-        leaves = Leaves(
-            node, mode, np.zeros_like(node), clipped(region, self._sensor.range), box, leaf
-        )
+        leaves = Leaves(node, mode, clipped(region, self._sensor.range), box, leaf)
         return leaves.only(np.bincount(leaf, minlength=len(node)) > 0)
 
     def hulls(self, leaves: Leaves) -> Boxes:
@@ -135,7 +118,7 @@ class Partition:
         ):
             at = axis[parent[side]], side.nonzero()[0]
             corner[at] = narrow(corner[at], threshold[parent[side]])
-        return Leaves(node, leaves.mode[parent], leaves.ancestor[parent], region, box, leaf)
+        return Leaves(node, leaves.mode[parent], region, box, leaf)
 
     def trimmed(self, leaves: Leaves, hull: Boxes) -> Integers:
         """Cut off what lies far outside each leaf's hull. Gives the nodes of what is left.

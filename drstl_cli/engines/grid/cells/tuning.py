@@ -7,20 +7,21 @@ WIDEST = 2  # wider ones could hide a dip of the value between their corners
 NARROWEST = 1 / 256  # the lattice of cuts is 16 times finer still
 NARROWEST_BY_ERROR = 1 / 8  # of a sensor error; a narrower cell has nearly the same hull
 NARROWEST_IF_LOSING = 1 / 8  # once even its centre loses, halving a cell further cannot save it
-# Of the value over one of the worst cells. It rises within these limits to keep the tube to its
-# width. Less gained nothing on any bundled problem, and with more no proof held.
+SENSOR_ERROR_WORTH_PARTS = 1 / 4  # from this error on, the checker splits boxes by the true state
+# How much the value may vary over one of the tube's worst cells. It is raised within these limits
+# while the tube has too many boxes. Less gains nothing, and with more no proof holds.
 VARIATION = (0.04, 0.6)
-VARIATION_GROWTH = (0.9, 1.5)  # at a time; it falls slowly, as the tube answers late
-FASTEST_FALL = 0.25  # in a step, of the value from which leads are counted
-SHARE_OF_LEAD = 0.5  # a cell may vary by this share of its lead over the worst box
-WIDTH_AS_VARIATION = 0.1  # where the value is flat, hulls that grow unchecked run into its edges
+VARIATION_GROWTH = (0.9, 1.5)  # factors; it falls slowly, as the count of boxes lags behind it
+SHARE_OF_LEAD = 0.5  # a better cell may vary by this share of its lead over the worst box
+WIDTH_AS_VARIATION = 0.1  # for each cell of width, so that boxes stay small where V is flat too
 # With a delay. A cell that serves several last commands loses all their spread at every step, and
 # each change of command makes more of them.
 COMMAND_WEIGHT = 2  # of a cell of the last command, against one of a state
 CHANGE_PENALTY = 0.15  # for each cell by which the new command differs from the last
-FLAT = 1 / 16  # the widest box along a lattice; boxes that span its points would soon fill it in
+
+# A state that only the control moves takes values on a lattice, if it starts at a point.
+FLAT = 1 / 16  # the widest box along it; boxes that span its points would soon fill it in
 FINEST_LATTICE = 1 / 8  # a finer lattice has too many points to keep apart
-SENSOR_ERROR_WORTH_PARTS = 1 / 4  # a smaller one widens hulls less than their own cells do
 
 # Trimming a cell to the tube.
 TRIMMED_AT = 1 / 16  # outside the tube, so that the error of a user's integrator stays in the cell
@@ -30,12 +31,11 @@ WORTH_A_TRIM = 0.5  # the least that a cut must take off
 FLOW_TOLERANCE = 0.02
 
 # Repair.
-MOST_RETRIES = 2000  # cells that fail again and again in one instant; more are no local fault
-MOST_REPAIRS = 10  # in one attempt; successful ones took up to 5
+MOST_RETRIES = 2000  # failing cells in one instant; with more, the level itself is too high
+MOST_REPAIRS = 10  # in one attempt; one that succeeds seldom needs more than 5
 REPAIRS_SHARE = 0.1  # of its most boxes; a doomed attempt would spend far more on repairs
 PENALTY = 0.1  # by which the guide is lowered below zero round a state that failed
 MOST_FAILURES_KEPT = 500  # states, at each instant, that later attempts must steer clear of
-SUDDEN_FALL = 0.6  # below the worst box: a hole in the guide, best avoided while repairs are left
 LOST_BELOW = 0.5  # a value this far below what the level can make up for is taken to fail
 
 # Closing a tube for ever.

@@ -53,7 +53,7 @@ class Direct(Method):
         discretisation = replace(Discretisation.of(problem, period), instants=instants)
         self._progress, self._starts = progress, Starts(problem)
         self._builder = AutomatonBuilder(problem, discretisation.grid)
-        self._may_change_period, self._keeps_room, self._is_narrow = period is None, False, False
+        self._may_change_period, self._keeps_room = period is None, False
         self._proved: Callable[[], float | None] = lambda: None
         self.game = self._game(discretisation, problem.formula)
 
@@ -111,22 +111,23 @@ class Direct(Method):
         proved: Callable[[], float | None],
         tally: Tally,
     ) -> Claim | None:
-        """It is bracketed roughly, then the period is settled, and then the last digits."""
+        """Bracket the claim roughly, then choose the period, and then find the last digits."""
         is_cheap = self._is_cheap(self.game)
         self._proved = (lambda: None) if is_cheap else proved
-        if coarse and coarse.bound:
-            search = partial(self._largest, coarse.bound * 1.1, growth=1.1, slope=coarse.slope)
+        if coarse and coarse.bound:  # a coarse grid that misses a narrow way claims far too little
+            first = max(coarse.bound, self._proved() or 0.0) * 1.1
+            search = partial(self._largest, first, growth=1.1, slope=coarse.slope)
         elif guess:
             search = partial(self._largest, guess * 1.2, growth=1.05)
         else:
             first = min(self.game.discretisation.natural_bound, self.levels.cap)
-            search = partial(self._largest, first * (tuning.NARROW_WAY if self._is_narrow else 1))
+            search = partial(self._largest, first)
         claimed = search(close_enough=0 if is_cheap else tuning.ROUGHLY)
         if (best := self._proved()) and (
             not claimed or claimed.bound * (1 + tuning.ROUGHLY) < best
         ):
             return claimed
-        # A tested bound is the claim's own. A proof's large tube gets nowhere near its last digit.
+        # A tested bound follows the claim's last digit. A proof with many boxes ends well below it.
         wants_proof = self.problem.settings.proof != "off"
 
         def may_hone() -> bool:
@@ -153,7 +154,7 @@ class Direct(Method):
                 yield coarse, claim
 
     def rough_claim(self, guess: float, close_enough: float) -> Claim | None:
-        """To within a share of itself, and at the present period. A `guess` of 0 is none."""
+        """The claim at the present period, to within the share `close_enough`. `guess` may be 0."""
         levels = replace(self.levels, tolerance=None)
         return largest_winning(
             partial(self.least_initial_value, self.game),
@@ -198,11 +199,11 @@ class Direct(Method):
             self.game = replace(self.game, band=found)
 
     def plan_of_proofs(self, claim: Claim) -> Plan:
-        """With a delay, hulls lose at every step to the last command's spread. So the guide is
-        then the cautious game, which pays the loop's whole uncertainty at every step.
+        """With a delay, boxes widen at every step by the spread of the last command. So the guide
+        is then the cautious game, which subtracts the loop's whole uncertainty at every step.
         """
         problem, claimed = self.game.discretisation.problem, claim.bound
-        if problem.loop.is_delayed and len(problem.axes) > 1:  # on a line, hulls have no corners
+        if problem.loop.is_delayed and len(problem.axes) > 1:  # with one state a box is exact
             cautious = copy(self)
             cautious.game = replace(self.game, is_cautious=True)
             cautious._progress, cautious._proved = SILENT, lambda: None
@@ -210,8 +211,7 @@ class Direct(Method):
                 least = min(found.bound, claimed)
                 level, aim = (least + share * (claimed - least) for share in tuning.CAUTIOUS_SHARES)
                 return Plan(cautious, level, aim)
-        roomy = self.with_room()
-        return Plan(roomy, claimed, tuning.AIM * claimed, may_drop_room=roomy._keeps_room)
+        return Plan(self.with_room(), claimed, tuning.AIM * claimed)
 
     def with_room(self) -> Direct:
         other = copy(self)
@@ -219,9 +219,10 @@ class Direct(Method):
         return other
 
     def _free_room(self, bound: float) -> float:
-        """V is the least margin along the way, so it is level wherever one margin limits it.
-        Nothing then keeps a run off the other walls, unless they are thickened. They are, by as
-        much as leaves the start winning.
+        """By how many cells the walls can be thickened, with the start still winning.
+
+        V is the least margin along the way, so it is flat wherever one bottleneck limits it. Only
+        thicker walls then keep a run away from the others.
         """
         least = self.least_initial_value(replace(self.game, room=tuning.ROOM), bound)
         return min(max(tuning.ROOM + least, 0.0), tuning.ROOM)
@@ -277,7 +278,7 @@ class Direct(Method):
 
     @cached_property
     def _coarse_claim(self) -> Claim | None:
-        """Roughly that of a grid with half the points, if a pass on this one is dear."""
+        """The rough claim of a grid with half the points, if a pass on this one is costly."""
         discretisation = self.game.discretisation
         if self._is_cheap(self.game) or (problem := coarsened(discretisation.problem)) is None:
             return None
@@ -289,9 +290,7 @@ class Direct(Method):
         except InputError:
             return None
         guess = min(discretisation.natural_bound, self.levels.cap)
-        claim = other._largest(guess, close_enough=tuning.ROUGHLY)
-        self._is_narrow = not (claim and claim.bound)
-        return claim
+        return other._largest(guess, close_enough=tuning.ROUGHLY)
 
     def _is_cheap(self, game: Game) -> bool:
         return self._work_of(game) <= tuning.CHEAP_PASS_WORK
@@ -337,11 +336,14 @@ class Direct(Method):
         return None
 
     def _try_other_periods(self, claimed: Claim | None) -> Claim | None:
-        """The best period balances hold error against blur. Where passes are cheap, look for it."""
+        """Halve or double the period while that raises the claim, where passes are cheap.
+
+        A long period holds each control for too long, and a short one adds interpolation error.
+        """
         first = self.game
         for factor in 0.5, 2.0:
             for _ in range(3):
-                game = self._with_period(factor)
+                game = self._with_period(factor, tuning.CHEAP_PASS_WORK)
                 levels = self.game.discretisation.levels
                 level = 0.0 if claimed is None else levels.after(levels.below(claimed.bound * 1.01))
                 if game is None or self._reported_margin(game, level) < 0:
@@ -364,27 +366,26 @@ class Direct(Method):
         return claimed
 
     def _try_fewer_steps(self, claimed: float) -> None:
-        """A tube's hulls lose at every step, unless it lies on a line. So a proof of many steps
-        is better off with a longer period, as long as the claim stays about the same.
+        """Double the period of a long mission, as long as the claim stays about the same.
+
+        With more than one state, the wrapping effect widens a proof's boxes at every step.
         """
         problem, level = self.game.discretisation.problem, claimed * (1 - tuning.ROUGHLY)
         gains = problem.settings.proof != "off" and len(problem.axes) > 1
         while gains and len(self.game.discretisation.times) > tuning.MOST_STEPS_OF_A_TUBE:
-            game = self._with_period(2.0)
+            game = self._with_period(2.0, math.inf)
             if game is None or self._reported_margin(game, self.levels.below(level)) < 0:
                 break
             self.game = game
 
-    def _with_period(self, factor: float) -> Game | None:
+    def _with_period(self, factor: float, most_work: float) -> Game | None:
+        """The game with its period scaled. None if it cannot be, or a pass would cost too much."""
         discretisation, automaton = self.game.discretisation, self.game.mission.automaton
         steps, rows = (len(automaton.times) - 1) / factor, automaton.rows / factor
         if automaton.is_forever:  # the fixed point takes far more backups than there are instants
             steps, rows = max(steps, FEWEST_STEPS), rows + STEPS_FOR_EVER / factor
-        cheap = work_of_a_pass(discretisation, rows) <= tuning.CHEAP_PASS_WORK
-        if (
-            not (cheap or (factor > 1 and steps >= tuning.ENOUGH_STEPS))
-            or not FEWEST_STEPS <= steps <= tuning.MOST_TRIED_STEPS
-        ):
+        is_affordable = work_of_a_pass(discretisation, rows) <= most_work
+        if not (is_affordable and FEWEST_STEPS <= steps <= tuning.MOST_TRIED_STEPS):
             return None
         fixed = discretisation.problem.settings.period
         if fixed and discretisation.period == fixed and factor < 1:
