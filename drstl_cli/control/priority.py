@@ -11,6 +11,7 @@ class Priority(IntEnum):
     """From the lowest up. A control that has one beats all that have only lower ones."""
 
     SAFE_STEP = auto()  # nothing that must hold is broken on the way
+    NOT_YET_FAILED = auto()  # in a proof: the checker's step has not refused it for this cell
     ACCEPTS_NOW = auto()  # the transition meets the formula at once
     GUARDS_HOLD = auto()  # in a proof: over the whole of the cell's hull
 

@@ -173,6 +173,10 @@ class Desk(Progress):
         finally:
             self._report(reports.Attempts(False))
 
+    def foresee(self, work: float) -> None:
+        """Estimate the open attempt's remaining work. The budget waits only if that would fit."""
+        self._report(reports.Foresees(work))
+
     def give_way(self) -> None:
         """Leave the cores and the budget to the other engines, until they have nothing to do."""
         self._ask(reports.GivesWay())

@@ -42,6 +42,13 @@ class Attempts:
 
 
 @dataclass(frozen=True)
+class Foresees:
+    """The open attempt is likely to take this much more work."""
+
+    work: float
+
+
+@dataclass(frozen=True)
 class Noted:
     """A finding to keep until the result is assembled."""
 
@@ -88,4 +95,5 @@ class AsksToPolish:
 
 
 Question = AsksBest | AsksRoute | GivesWay | AsksToPolish
-Report = Spent | Needs | Attempts | Noted | Ended | Began | Said | Answer | Route | Question
+Accounting = Spent | Needs | Attempts | Foresees
+Report = Accounting | Noted | Ended | Began | Said | Answer | Route | Question

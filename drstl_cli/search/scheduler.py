@@ -54,6 +54,7 @@ class _Seat:
     borrowed: Route | None = None  # the last route that it was given
     phase: str = "starting"
     is_awaited: bool = False  # in an attempt at a large gain, which began within the budget
+    likely_end: float = 0.0  # of that attempt, as used budget; 0 if the engine gives no estimate
     pending: deque[Report] = field(default_factory=deque)
 
 
@@ -125,8 +126,9 @@ class Scheduler:
         is_behind = (best.bound if best and best.is_proved else 0.0) < FAR_BELOW * budget.rival
         if is_behind and self._outcome.used >= FAIR_TRIAL * budget.total:
             return None
-        overrun = OVERRUN * any(seat.is_awaited for seat in self._seats)
-        if self._has_answer and self._outcome.used >= self._budget.total * (1 + overrun):
+        latest = budget.total * (1 + OVERRUN)
+        may_overrun = any(seat.is_awaited and seat.likely_end <= latest for seat in self._seats)
+        if self._has_answer and self._outcome.used >= (latest if may_overrun else budget.total):
             self._outcome.ended_by = "budget"
             return None
         if working := self._working:
@@ -168,7 +170,9 @@ class Scheduler:
             case reports.Needs(work):
                 self._budget.needed = max(self._budget.needed, work)
             case reports.Attempts(is_open):
-                seat.is_awaited = is_open and outcome.used < self._budget.total
+                seat.is_awaited, seat.likely_end = is_open and outcome.used < self._budget.total, 0
+            case reports.Foresees(work):
+                seat.likely_end = outcome.used + work
             case reports.Noted(finding):
                 outcome.findings.append(finding)
             case reports.Ended(error):

@@ -34,6 +34,7 @@ def test_two_legs_is_limited_by_its_second_leg(capsys):
     ]
 
 
+@pytest.mark.thorough
 def test_a_wider_range_helps_where_the_edge_binds(quick, capsys):
     # Outrun by k - 1 for 4 s, the state drifts 6 to the edge, or 9 with the wider range.
     changes = "formula=G[4,4] x >= -50", "grid.x.range=[-6, 6]", "synthesis.max_bound=9"
@@ -65,6 +66,7 @@ def test_a_problem_that_the_solver_refuses_is_bad_input(quick, capsys):
     assert "1/x" in err and not out
 
 
+@pytest.mark.thorough
 def test_neither_the_whole_formula_nor_a_faint_disturbance_is_ranked_first(quick, capsys):
     changes = "disturbances.faint={scale: 0.01}", "dynamics.x=u + d + faint", "grid.x.points=null"
     assert run([*quick, "--proof=off", *(f"--set={change}" for change in changes)]) == 0

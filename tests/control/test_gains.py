@@ -142,6 +142,7 @@ def in_c(functions, controls):
     return step
 
 
+@pytest.mark.thorough
 def test_c_and_python_agree_for_ever_with_jitter_a_sensor_and_a_seam(tmp_path):
     problem = plane(
         FUNNEL,

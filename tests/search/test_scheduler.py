@@ -143,6 +143,21 @@ def test_only_an_open_attempt_at_a_large_gain_may_overrun_the_budget(steps, boun
     assert (outcome.best.bound, outcome.used) == (bound, pytest.approx(used, abs=0.6))
 
 
+@pytest.mark.parametrize(("amount", "bound", "used"), [(15, 2, 10), (25, 1, 0)])
+def test_the_budget_does_not_wait_for_an_attempt_that_will_not_fit(amount, bound, used):
+    def script(desk, seen):
+        work(USUAL_WORK - 5)
+        desk.submit(1)
+        with desk.attempting(2):
+            for left in range(amount, 0, -1):
+                desk.foresee(left)
+                work(1)
+            desk.submit(2)
+
+    outcome, _ = search(script)
+    assert (outcome.best.bound, outcome.used - USUAL_WORK) == (bound, pytest.approx(used, abs=0.6))
+
+
 def test_an_engine_sees_what_was_proved_before_its_own_count_however_slow_the_other_is():
     def slow(desk, seen):
         time.sleep(0.1)

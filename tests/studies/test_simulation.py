@@ -33,6 +33,7 @@ def test_no_kind_of_rollout_is_worse_than_the_worst_case(line_result, seed):
     assert report["rollouts"] == 12
 
 
+@pytest.mark.thorough
 def test_the_falsifier_runs_until_the_state_is_steady(leaky):
     stored = open_result(leaky)
     law = stored.law.unrolled(4)

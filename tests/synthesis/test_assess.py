@@ -146,6 +146,7 @@ def test_every_command_takes_the_result(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_batch_does_not_take_an_assessment_for_a_synthesis(tmp_path, capsys):
     def batch(*flags):
         assert run(["batch", str(GUSTS), f"-o{tmp_path}", "--proof=off", "--json", *flags]) == 0

@@ -57,7 +57,9 @@ def test_a_wall_one_pixel_thick_is_gone_round_and_the_result_stands_alone():
     )
 
 
-@pytest.mark.parametrize("method", ["direct", "concatenation"])
+@pytest.mark.parametrize(
+    "method", ["direct", pytest.param("concatenation", marks=pytest.mark.thorough)]
+)
 def test_a_field_that_changes_with_time_or_not(method):
     # A tide of t/8 carries it 1 in 4 s, as does a steady 0.25. The goal allows only k = 0.75.
     Path("f.csv").write_text("x,t,f\n-6,0,0\n6,0,0\n-6,4,0.5\n6,4,0.5\n")

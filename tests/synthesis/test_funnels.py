@@ -35,7 +35,7 @@ COVERED = [
     "seam",
     "dwell",
 ]
-QUICK = {"two-legs", "noisy", "delayed", "steps", "forever"}
+QUICK = {"noisy", "delayed", "steps", "forever"}
 OTHERS = [
     name
     for name, case in EXPECTED.items()
@@ -109,6 +109,7 @@ def test_a_route_is_hurried_where_the_slowest_one_is_stuck(tmp_path):
     assert run_synthesis(problem, tmp_path / "r.h5", Progress())["bound"] > 1
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:.*winning set")
 def test_a_funnel_that_beats_the_grid_keeps_its_value_functions(tmp_path, both_engines):
     grid = {"x": [-1, 7, 17], "y": [-1, 7, 17], "vx": [-1, 4, 11], "vy": [-1, 4, 11]}

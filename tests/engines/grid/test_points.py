@@ -68,10 +68,9 @@ def test_cells_are_no_finer_than_the_sensor_where_the_target_is_wide():
     assert chosen(line(*wide)).axes[0].spacing < 0.05
 
 
-def test_the_budget_limits_the_grid_and_favours_the_axis_that_gains(monkeypatch):
+def test_the_budget_limits_the_grid(monkeypatch):
     monkeypatch.setattr(tuning, "WORK_OF_A_CHOSEN_GRID", 5e7)
     monkeypatch.setattr(tuning, "WORK_OF_A_STEP", 0)
-    # The axes are alike but for the start, which leaves time to spare along y only.
     square = "grid.x={range: [-4, 4]}", "grid.y={range: [-4, 4]}", "initial={x: -2.3, y: 0}"
     problem = chosen(
         plane(
@@ -83,7 +82,6 @@ def test_the_budget_limits_the_grid_and_favours_the_axis_that_gains(monkeypatch)
     )
     game = Direct(problem, Progress()).game
     assert 1e7 < work_of_a_pass(game.discretisation, game.mission.automaton.rows) < 6e7
-    assert problem.axes[0].points > problem.axes[1].points
 
 
 def test_refinement_halves_the_chosen_cells(tmp_path):

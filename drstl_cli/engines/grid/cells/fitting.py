@@ -48,10 +48,13 @@ class Fitter:
         self.variation = float(np.clip(self.variation * growth, *tuning.VARIATION))
         self.was_coarse |= self.variation > tuning.VARIATION[0]
 
-    def fit(self, instant: int, partition: Partition, leaves: Leaves, worst: float) -> Fitted:
+    def fit(
+        self, instant: int, partition: Partition, leaves: Leaves, worst: float, spare: float
+    ) -> Fitted:
         """Halve leaves until the value varies over each by no more than it can afford to lose.
 
-        Of whole cells, those whose value falls below `worst` are left out.
+        `worst` is the tube's least value, and `spare` the part of it that this step may use up. Of
+        whole cells, those whose value falls below `worst` are left out.
         """
         done, boxes, allowed = [], 0, tuning.WHOLE_WIDTHS if partition.is_whole else 1
         while len(leaves.node):
@@ -59,7 +62,7 @@ class Fitter:
                 self.adapt((boxes + leaves.cost) / allowed)
             hull = partition.hulls(leaves)
             widths, least, variation = self._survey(instant, hull, leaves.mode)
-            slack = np.maximum(self.variation, tuning.SHARE_OF_LEAD * (least - worst))
+            slack = np.maximum(self.variation + spare, tuning.SHARE_OF_LEAD * (least - worst))
             roughness = variation + tuning.WIDTH_AS_VARIATION * widths
             roughness[widths <= tuning.NARROWEST] = 0
             roughness[self.on_lattice[:, None] & (widths > tuning.FLAT)] = np.inf

@@ -15,6 +15,7 @@ from drstl_cli.checker.cells.tree import Cells
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.checker.transitions import TransitionTable
 from drstl_cli.control.lookahead import Lookahead
+from drstl_cli.control.priority import Priority
 from drstl_cli.engines.grid.cells import tuning
 from drstl_cli.engines.grid.cells.box_values import values_over
 from drstl_cli.engines.grid.cells.decisions import Decisions, decide
@@ -65,19 +66,20 @@ class CellBuilder:
         """
         guide, fitter, rank = self.guide, self.fitter, len(front.boxes.low)
         roots, most = len(guide.automaton.layers[instant]), tuning.WIDEST_TUBE * fitter.width
+        spare = max(front.worst, 0) / (len(guide.automaton.times) - instant)
         states = len(guide.scheme.grid.axes)
         partition = Partition(self.sensor, roots, front.boxes, front.modes, most, is_whole)
         widest = np.where(fitter.on_lattice, 1, tuning.WIDEST)
         widest[states:] = 4  # all the range of a last command
         leaves = partition.coarse(widest)
-        arrivals, lost = [], []
+        arrivals, lost, banned = [], [], np.zeros((len(guide.scheme.controls), 1), bool)
         for tries in range(4 * rank + 4):
             work, calls = self.stepper.work, self.stepper.calls
-            fitted = fitter.fit(instant, partition, leaves, front.worst)
+            fitted = fitter.fit(instant, partition, leaves, front.worst, spare)
             leaves, hull, widths = fitted.leaves, fitted.hull, fitted.widths
             if not len(leaves.node):
                 break
-            bonus = partial(self._for_steady_commands, hull)
+            bonus = partial(self._bonus, fitted, banned)
             chosen = decide(guide, self.stepper, instant, hull, leaves.mode, bonus)
             narrowest = np.where(
                 chosen.best_value >= -self.allowance, tuning.NARROWEST, tuning.NARROWEST_IF_LOSING
@@ -85,7 +87,9 @@ class CellBuilder:
             may_halve = (widths.max(axis=0) > narrowest) & (tries < 4 * rank + 3)
             may_improve = may_halve & (tries <= rank)  # later halving is only for cells that fail
             passed = chosen.open & (chosen.best_value > lost_below)
-            arrival, reason = self._carry(instant, front, fitted, chosen, may_improve, passed)
+            arrival, faulty, reason = self._carry(
+                instant, front, fitted, chosen, may_improve, passed
+            )
             arrivals.append(arrival)
             nodes = leaves.node[passed]
             if self.trims:
@@ -104,8 +108,12 @@ class CellBuilder:
                 lost.append(Lost(centres, leaves.mode[failed], chosen.best_value[failed], reason))
             if not again.any():
                 break
+            # If halving has not helped, the look-ahead has misjudged the control: take another.
+            banned = banned[:, leaves.ancestor[again]]
+            banned[chosen.control[again], np.arange(again.sum())] |= (tries > 0) & faulty[again]
+            leaves = leaves.only(again)._replace(ancestor=np.arange(again.sum()))
             axis = (fitted.roughness + 0.5 * widths)[:, again].argmax(axis=0)
-            leaves = partition.halve(leaves.only(again), pick(hull, again), axis)
+            leaves = partition.halve(leaves, pick(hull, again), axis)
         if not any(len(arrival.modes) for arrival in arrivals) and is_whole:
             return Lost(np.empty((states, 0)), np.empty(0, np.intp), np.empty(0))
         if lost and not is_whole:
@@ -163,15 +171,18 @@ class CellBuilder:
         held = operations(margins[n].expression for n in self.guide.automaton.held)
         return 3 * operations(problem.dynamics) + held + 10 * len(problem.axes)
 
-    def _for_steady_commands(self, hull: Boxes, cell: Integers) -> Floats:
-        """Scores against a change of command, which widens the tube if its time is uncertain."""
-        scores = np.zeros((len(self.guide.scheme.controls), len(cell)))
+    def _bonus(self, fitted: Fitted, banned: Flags, cell: Integers) -> Floats:
+        """Scores against `banned` controls, and against changes of command under jitter."""
+        scores = np.zeros((len(banned), len(cell)))
         states, spacing = len(self.guide.scheme.grid.axes), self.fitter.spacing
         commands = range(states, len(spacing) * bool(np.ptp(self.guide.scheme.problem.loop.delay)))
         for axis, new in zip(commands, self.guide.scheme.controls.T, strict=False):
-            low, high = (corner[axis, cell] for corner in hull)
+            low, high = (corner[axis, cell] for corner in fitted.hull)
             spread = np.maximum(new[:, None], high) - np.minimum(new[:, None], low)
             scores -= tuning.CHANGE_PENALTY * (spread - (high - low)) / spacing[axis]
+        if banned.any():
+            has_failed = banned[:, fitted.leaves.ancestor[cell]]
+            scores -= Priority.NOT_YET_FAILED.score(self.guide.scheme.grid) * has_failed
         return scores
 
     def _carry(
@@ -182,10 +193,11 @@ class CellBuilder:
         chosen: Decisions,
         may_improve: Flags,
         passed: Flags,
-    ) -> tuple[Front, str]:
+    ) -> tuple[Front, Flags, str]:
         """Flow the cells that have passed so far, and clear `passed` for those that fail now.
 
-        Gives the images of those that still pass, and one broken limit in words, if there is any.
+        Gives the images of those that still pass, which cells broke a limit or met a lost state,
+        and one broken limit in words.
         """
         (going,) = (passed & chosen.moves).nonzero()
         controls = self.guide.scheme.controls[chosen.control[going]].T
@@ -193,7 +205,8 @@ class CellBuilder:
         ends, faults = self.stepper.step(
             pick(fitted.hull, going), controls, chosen.holds[:, going], times
         )
-        passed[going] = faults == 0
+        faulty = np.zeros(len(passed), bool)
+        passed[going], faulty[going] = faults == 0, faults != 0
         onward = (faults == 0) & (chosen.target[going] != ACCEPTING)
         going, ends, modes = going[onward], pick(ends, onward), chosen.target[going[onward]]
         least = np.zeros(0)
@@ -202,7 +215,9 @@ class CellBuilder:
             # Halve a cell whose image is the worst box, and far worse than that of its centre.
             misled = chosen.value[going] - least > fitted.slack[going] + self.allowance
             misled &= (least < front.worst) & may_improve[going]
-            passed[going] = ~misled & ~self.repairs.to_avoid(instant + 1, ends, modes)
+            faulty[going] = self.repairs.to_avoid(instant + 1, ends, modes)
+            passed[going] = ~misled & ~faulty[going]
         kept = passed[going]
         reason = self.stepper.describe(faults[faults != 0][0]) if faults.any() else ""
-        return Front(pick(ends, kept), modes[kept], least[kept].min(initial=np.inf)), reason
+        images = Front(pick(ends, kept), modes[kept], least[kept].min(initial=np.inf))
+        return images, faulty, reason

@@ -25,6 +25,7 @@ class Leaves(NamedTuple):
 
     node: Integers
     mode: Integers
+    ancestor: Integers  # a number of the caller's own, which halves inherit
     region: Boxes
     box: Integers
     leaf: Integers
@@ -36,16 +37,17 @@ class Leaves(NamedTuple):
 
     @classmethod
     def together(cls, groups: Sequence[Leaves]) -> Leaves:
-        node, mode, regions, box, leaves = zip(*groups, strict=True)
+        node, mode, ancestor, regions, box, leaves = zip(*groups, strict=True)
         firsts = np.cumsum([0, *map(len, node[:-1])])
         leaf = np.concatenate([own + first for own, first in zip(leaves, firsts, strict=True)])
-        return cls(np.hstack(node), np.hstack(mode), joined(*regions), np.concatenate(box), leaf)
+        node, mode, ancestor, box = map(np.concatenate, (node, mode, ancestor, box))
+        return cls(node, mode, ancestor, joined(*regions), box, leaf)
 
     def only(self, flags: np.ndarray) -> Leaves:
         (kept,) = flags[self.leaf].nonzero()
         leaf = (np.cumsum(flags) - 1).take(self.leaf.take(kept))
-        region = pick(self.region, flags)
-        return Leaves(self.node[flags], self.mode[flags], region, self.box.take(kept), leaf)
+        node, mode, ancestor = self.node[flags], self.mode[flags], self.ancestor[flags]
+        return Leaves(node, mode, ancestor, pick(self.region, flags), self.box.take(kept), leaf)
 
 
 def core_of(hull: Boxes, error: Floats) -> Boxes:
@@ -94,7 +96,8 @@ class Partition:
             corner[axis[0]] += upper * size[axis[0]]
         axes = np.arange(len(size))[:, None]
         region = Interval(lattice.at(axes, corner), lattice.at(axes, corner + size[:, None]))
-        leaves = Leaves(node, mode, clipped(region, self._sensor.range), box, leaf)
+        region = clipped(region, self._sensor.range)
+        leaves = Leaves(node, mode, np.zeros_like(node), region, box, leaf)
         return leaves.only(np.bincount(leaf, minlength=len(node)) > 0)
 
     def hulls(self, leaves: Leaves) -> Boxes:
@@ -118,7 +121,7 @@ class Partition:
         ):
             at = axis[parent[side]], side.nonzero()[0]
             corner[at] = narrow(corner[at], threshold[parent[side]])
-        return Leaves(node, leaves.mode[parent], region, box, leaf)
+        return Leaves(node, leaves.mode[parent], leaves.ancestor[parent], region, box, leaf)
 
     def trimmed(self, leaves: Leaves, hull: Boxes) -> Integers:
         """Cut off what lies far outside each leaf's hull. Gives the nodes of what is left.

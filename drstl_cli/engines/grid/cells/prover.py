@@ -29,14 +29,19 @@ def budget_of(problem: Problem, steps: int) -> float:
 def prove(
     guide: Guide, level: float, share: float, desk: Desk, values_at: Callable[[float], Values]
 ) -> Attempt:
-    """An attempt that aims at this share of its boxes. It has a certificate only if it is proved.
+    """Build cells for a level and submit them. The attempt has a certificate only if it is proved.
 
-    `values_at` solves the values that a result is to store with a level's proof.
+    Args:
+        share: of the usual number of boxes, to aim at.
+        values_at: solves the value functions that a result is to store with a level's proof.
     """
     problem, instants = guide.lookahead.scheme.problem, steps_to_prove(guide.lookahead.automaton)
     desk.begin(f"proving {level:g}", instants)
+    before = desk.spent
 
     def on_instant(so_far: Certificate, spent: int) -> None:
+        if done := len(so_far.cells):
+            desk.foresee((desk.spent - before) / done * max(instants - done, 0))
         if spent > tuning.BOXES_WORTH_A_PROCESS:
             desk.show(problem, level, so_far, tuning.FOLLOWING_LAG)
 

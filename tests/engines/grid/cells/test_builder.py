@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from drstl_cli.checker.cells.tree import NO_CELL
 from drstl_cli.checker.cells.tube import check
 from drstl_cli.checker.sensor import Sensor
 from drstl_cli.engines.grid.cells import tuning
@@ -45,6 +46,22 @@ def test_a_tube_holds_up_to_the_true_bound_and_no_further(guide):
     assert is_proof(guide, built(guide, 0.49), 0.49)
     failed = built(guide, 0.52)
     assert failed.certificate is None and not failed.too_large and "at t =" in failed.reason
+
+
+def test_the_cells_of_a_low_proof_end_near_its_tube(tmp_path):
+    """In one step the tube is a box about the start's image, whose width is known."""
+    problem = plane(SMALL_PLANE, "synthesis.period=0.25")
+    guide, level = guide_of(problem, 0.4, tmp_path), 0.02
+    attempt, spacing = built(guide, level), guide.lookahead.scheme.grid.spacing[:, None]
+    assert is_proof(guide, attempt, level)
+    first, second = attempt.certificate.cells[:2]
+    start, mode = np.array(problem.initial.low)[:, None], np.zeros(1, np.intp)
+    centre = start + 0.25 * attempt.certificate.controls[first.control[first.find(start, mode)]].T
+    sides, modes = np.hstack([np.eye(2), -np.eye(2)]), mode.repeat(4)
+    edge = centre + 0.25 * level * sides
+    beyond = edge + (tuning.TRIMMED_AT + tuning.WORTH_A_TRIM + 0.05) * spacing * sides
+    assert (second.transition[second.find(edge, modes)] != NO_CELL).all()
+    assert (second.transition[second.find(beyond, modes)] == NO_CELL).all()
 
 
 def test_work_counts_as_it_is_done(guide):
