@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from drstl_cli.engines.gains.routes import SMALLER_FUNNEL
+from drstl_cli.engines.gains.routes import RUNS_AWAY, SMALLER_FUNNEL
 from drstl_cli.engines.grid.engine import Round
 from drstl_cli.errors import (
     DrstlError,
@@ -54,9 +54,11 @@ def warnings_of(problem: Problem, outcome: Outcome) -> Iterator[str]:
                 what = f"the search {_SEARCHES.get(name, name)} stopped"
             yield f"{what}: {_in_plain_words(problem, name, error)}"
     if not outcome.best.is_proved and problem.settings.proof != "off":
-        reason = outcome.failures.get("grid" if outcome.best.law.guide else outcome.best.law.kind)
+        engine = "grid" if outcome.best.law.guide else outcome.best.law.kind
         cut_short = "time ran out" if outcome.ended_by == "clock" else "the budget ran out"
-        yield f"the bound is tested, not proved: {reason or cut_short}"
+        # Gains are only tested once their tube has diverged, which no more time would change.
+        reason = RUNS_AWAY if engine == "gains" else outcome.failures.get(engine, cut_short)
+        yield f"the bound is tested, not proved: {reason}"
 
 
 def _in_plain_words(problem: Problem, name: str, error: BaseException) -> DrstlError:

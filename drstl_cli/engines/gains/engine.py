@@ -11,7 +11,7 @@ from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.gains.slow import NO_LEAKS
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.graph_search import routes_of_a_point
-from drstl_cli.engines.gains.routes import STANDING_STILL, chooses_times, hurried
+from drstl_cli.engines.gains.routes import RUNS_AWAY, STANDING_STILL, chooses_times, hurried
 from drstl_cli.engines.tubes.climb import Climb
 from drstl_cli.engines.tubes.leaks import leaks_to_try
 from drstl_cli.engines.tubes.tuning import PIECES
@@ -25,8 +25,6 @@ from drstl_cli.search.reports import Route
 
 if TYPE_CHECKING:  # CasADi is imported only where the engine runs
     from drstl_cli.engines.gains.optimiser import Optimiser
-
-_RUNS_AWAY = "the errors of linearising the dynamics feed on themselves, even without disturbance"
 
 
 @dataclass
@@ -158,7 +156,7 @@ class GainsEngine:
         funnel = optimiser.iterate.funnel()
         if level := desk.test(self.problem, funnel, optimiser.level, self.levels):
             desk.say(f"bound {level:g}, by gains without a proof: tested")
-            raise NoFunnelError(_RUNS_AWAY)  # the tube would diverge from any other guess too
+            raise NoFunnelError(RUNS_AWAY)  # the tube would diverge from any other guess too
 
     def _finish_the_best(self, explored: Sequence[Optimiser]) -> None:
         for optimiser in sorted(explored, key=lambda each: -each.promise):

@@ -11,6 +11,7 @@ from drstl_cli.stl.formula import Eventually, Until, walk
 from drstl_cli.stl.normal import normal_form
 
 STANDING_STILL = Route("standing still", np.zeros(1), {})
+RUNS_AWAY = "the errors of linearising the dynamics feed on themselves, even without disturbance"
 SMALLER_FUNNEL = "shorten the mission, slow its fastest mode, or use fewer states and controls"
 
 
