@@ -75,6 +75,27 @@ def test_a_box_is_free_just_if_every_pixel_that_it_touches_is(seed):
     assert ((low <= margin) & (margin <= high) & (low <= distance)).all()
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_small_box_is_never_nearer_to_a_lone_pixel_than_its_bound_says(seed):
+    """Round a wall's corner the distance is convex, so interpolation overstates it."""
+    generator, free = np.random.default_rng(seed), np.ones((41, 41), np.uint8)
+    free[20, 20] = 0
+    occupancy = Occupancy("maps/m", {"free": free, "pose": np.zeros(4)})
+    low = generator.uniform(14, 26, (2, 2000))
+    high = low + generator.choice([0, 0.01, 0.6, 2.5], low.shape) * generator.random(low.shape)
+    distance = np.hypot(*np.maximum(np.maximum(20 - high, low - 21), 0))
+    least = occupancy.over(*map(Interval, low, high)).low
+    assert (least <= distance).all()
+    assert np.median(distance - least) < 0.15
+
+
+def test_a_box_in_a_corridor_is_not_rounded_out_to_whole_pixels():
+    free = np.pad(np.ones((40, 11), np.uint8), ((0, 0), (2, 2)))  # from 2 to 13
+    occupancy = Occupancy("maps/m", {"free": free, "pose": np.zeros(4)})
+    least = occupancy.over(Interval(18.2, 21.7), Interval(6.8, 8.2)).low
+    assert 4.5 < least <= 4.8
+
+
 def test_minima_in_single_precision_err_downward(monkeypatch):
     monkeypatch.setattr(minima, "_MOST_DOUBLES", 0)
     values = np.array([0.1, -0.1, 0.7, 20, 1e300, -1e300, 1e-300, -1e-300])

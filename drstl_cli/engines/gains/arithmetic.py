@@ -25,7 +25,7 @@ from drstl_cli.symbolic.points import POINTS, clipped
 _SAMPLES = (-1.0, -0.577, 0.0, 0.577, 1.0)  # where a parabola or a cubic is farthest off its chord
 # Chebyshev points.
 _SAMPLES_OF_A_CURVE = tuple(np.sin(np.linspace(-0.5, 0.5, 9) * np.pi).tolist())
-_SOFTNESS = 0.5  # in pixels: the scale of the soft minimum of distances on a map
+_SOFTNESS = (0.08, 0.5)  # of a soft minimum on a map: a share of the box's side; the most in pixels
 _LEAST_RADIUS = 1e-6  # of a variable's scale, so that a chord never has zero length
 
 
@@ -194,7 +194,8 @@ class Estimate:
         """Estimates the range of a map's distance over a box, by soft extremes round its rim.
 
         The checker takes the hard minimum, on which the optimiser would stall where two walls are
-        equally near. The soft one is low by about as much as the checker's rounding to pixels.
+        equally near. The soft one is too low, so it hardens as the box shrinks: a thin tube must
+        fit a narrow door.
         """
         (left, right), (bottom, top) = (self.range_of(self.form(each)) for each in point)
 
@@ -204,8 +205,10 @@ class Estimate:
 
         centre, shares = at(0.5, 0.5), (0, 1 / 3, 2 / 3, 1)
         rim = [at(a, b) for a in shares for b in shares if {a, b} & {0, 1}]
+        side_length = (right - left + top - bottom) / 2 + 0.1
+        softness = 1 / (1 / (_SOFTNESS[0] * side_length) + 1 / _SOFTNESS[1])
         low, high = (
-            side * _SOFTNESS * ca.logsumexp(side / _SOFTNESS * ca.vertcat(centre, *rim))
+            side * softness * ca.logsumexp(side / softness * ca.vertcat(centre, *rim))
             for side in (-1, 1)
         )
         return Form(centre, {}, ca.fmax(centre - low, high - centre), low, high)
