@@ -29,6 +29,10 @@ _PIECES = {1: 16, 2: 8, 3: 5, 4: 3}  # pieces per argument of a nonlinear functi
 _PIECES_OF_A_CURVE = 128
 
 add, sub, mul = (INTERVALS[name] for name in ["add", "sub", "mul"])
+_CLOSE_INTERVALS: Backend = {
+    **INTERVALS,
+    "lookup": lambda data, *box: data.closely_over(*map(as_interval, box)),
+}
 
 
 class Form(NamedTuple):
@@ -281,4 +285,4 @@ def _programs(function: Expression, count: int) -> tuple[Program, Program]:
 
 def _call(program: Program, arguments: Sequence[Any]) -> list[Interval]:
     variables = {str(n): argument for n, argument in enumerate(arguments)}
-    return list(map(as_interval, program(variables, INTERVALS)))
+    return list(map(as_interval, program(variables, _CLOSE_INTERVALS)))

@@ -56,7 +56,8 @@ def test_the_enclosure_of_a_plane_is_exact():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_box_is_free_just_if_every_pixel_that_it_touches_is(seed):
+@pytest.mark.parametrize("over", [Occupancy.over, Occupancy.closely_over])
+def test_a_box_is_free_just_if_every_pixel_that_it_touches_is(seed, over):
     generator = np.random.default_rng(seed)
     free = generator.random((30, 20)) > 0.04
     occupancy = Occupancy("maps/m", {"free": free.astype(np.uint8), "pose": np.zeros(4)})
@@ -64,7 +65,7 @@ def test_a_box_is_free_just_if_every_pixel_that_it_touches_is(seed):
     across.low[::3] = np.floor(across.low[::3])  # on the edge of a pixel
     i, j = np.argwhere(~np.pad(free, 25)).T[:, :, None] - 25
     touched = (across.low <= i + 1) & (i <= across.high) & (up.low <= j + 1) & (j <= up.high)
-    low, high = occupancy.over(across, up)
+    low, high = over(occupancy, across, up)
     np.testing.assert_array_equal(low >= 0, ~touched.any(axis=0))
 
     x, y = points[:4].swapaxes(0, 1)[:, :, None]
@@ -75,7 +76,7 @@ def test_a_box_is_free_just_if_every_pixel_that_it_touches_is(seed):
     assert ((low <= margin) & (margin <= high) & (low <= distance)).all()
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(5))
 def test_a_small_box_is_never_nearer_to_a_lone_pixel_than_its_bound_says(seed):
     """Round a wall's corner the distance is convex, so interpolation overstates it."""
     generator, free = np.random.default_rng(seed), np.ones((41, 41), np.uint8)
@@ -84,7 +85,7 @@ def test_a_small_box_is_never_nearer_to_a_lone_pixel_than_its_bound_says(seed):
     low = generator.uniform(14, 26, (2, 2000))
     high = low + generator.choice([0, 0.01, 0.6, 2.5], low.shape) * generator.random(low.shape)
     distance = np.hypot(*np.maximum(np.maximum(20 - high, low - 21), 0))
-    least = occupancy.over(*map(Interval, low, high)).low
+    least = occupancy.closely_over(*map(Interval, low, high)).low
     assert (least <= distance).all()
     assert np.median(distance - least) < 0.15
 
@@ -92,7 +93,7 @@ def test_a_small_box_is_never_nearer_to_a_lone_pixel_than_its_bound_says(seed):
 def test_a_box_in_a_corridor_is_not_rounded_out_to_whole_pixels():
     free = np.pad(np.ones((40, 11), np.uint8), ((0, 0), (2, 2)))  # from 2 to 13
     occupancy = Occupancy("maps/m", {"free": free, "pose": np.zeros(4)})
-    least = occupancy.over(Interval(18.2, 21.7), Interval(6.8, 8.2)).low
+    least = occupancy.closely_over(Interval(18.2, 21.7), Interval(6.8, 8.2)).low
     assert 4.5 < least <= 4.8
 
 

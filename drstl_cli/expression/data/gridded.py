@@ -35,6 +35,10 @@ class Gridded(ABC):
     def over(self, *box: Interval) -> Interval:
         """An enclosure over boxes, rounding included."""
 
+    def closely_over(self, *box: Interval) -> Interval:
+        """An enclosure that may be tighter, at a cost that suits a few boxes at a time."""
+        return self.over(*box)
+
     @abstractmethod
     def slope(self, axis: int, *box: Interval) -> Interval:
         """An enclosure of a partial derivative."""

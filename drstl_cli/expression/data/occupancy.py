@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstl_cli.expression.data.gridded import Arrays, Gridded, points_along
-from drstl_cli.expression.data.minima import Indices, Minima
+from drstl_cli.expression.data.minima import Minima
 from drstl_cli.expression.data.multilinear import multilinear
 from drstl_cli.expression.intervals import Interval
 
-Floats = NDArray[np.float64]
 _BLOCKED = -1e-9  # the most that the margin is in a pixel that is not free
-_MOST_VARIANCE = 0.501  # of a pixel's corners, which is 1/4 along each axis; with room for rounding
+_MOST_VARIANCE = 0.501  # of a pixel's corners: 1/4 along each axis, and room for rounding
 
 
 class Occupancy(Gridded):
@@ -68,44 +67,42 @@ class Occupancy(Gridded):
         known = self._distances[tuple(corner.astype(np.intp))].astype(np.float64)
         reach = np.maximum(high - corner, corner - low).sum(axis=0) + 1e-6 * (1 + abs(known))
         all_free = free == (right + 1 - left) * (top + 1 - bottom)
-        # This bound is the better one in a doorway, where a robot's radius leaves little room.
-        sides = (each.clip(0, size).reshape(2, -1) for each in (low, high))
-        nearest = self._nearest(*sides).reshape(known.shape) * (1 - 1e-6)
+        # A pixel is nearest to the edge at one of its corners. This bound is the better one in a
+        # doorway, where a robot's radius leaves little room.
+        corners = (
+            e.clip(0, size).astype(np.intp).reshape(2, -1) for e in (np.floor(low), np.ceil(high))
+        )
+        nearest = self._minima.over(*corners).reshape(known.shape) * (1 - 1e-6)
         inside = np.maximum(np.maximum(known - reach, nearest), 0)
         least = np.where(all_free, inside, np.minimum(known - reach, _BLOCKED))
         most = np.where(free > 0, np.maximum(known + reach, 0), np.minimum(known + reach, _BLOCKED))
         return Interval(np.where(is_known, least, np.nan), np.where(is_known, most, np.nan))
 
-    def slope(self, axis: int, *box: Interval) -> Interval:
-        return Interval(-1.001, 1.001)  # with room for the rounding of the distances
+    def closely_over(self, *box: Interval) -> Interval:
+        """As `over`, but a free box is not rounded out to whole pixels.
 
-    def _nearest(self, low: Floats, high: Floats) -> Floats:
-        """A lower bound of the distance, true or interpolated, over free boxes shaped (axis, box).
-
-        A pixel is nearest to the edge at one of its corners, which gives a first bound. A second
-        does not round the box out to whole pixels. Interpolation at x is the mean, over shifts s in
-        [0, 1)², of the distance at the corner floor(x + s). That corner lies from floor(low + s) to
-        floor(high + s), and along each axis this pair takes at most three values. The true distance
-        d has a concave d² - |x|², so d² is at least the mean's square, less the corner's variance.
+        Interpolation at x is the mean, over shifts s in [0, 1)², of the distance at the corner
+        floor(x + s). That corner lies from floor(low + s) to floor(high + s), and along each axis
+        this pair takes at most three values. For the true distance d, d² - |x|² is concave. So d²
+        is at least the square of that mean, less the variance of the corner.
         """
+        least, most = self.over(*box)
+        is_free = least >= 0
+        ends = np.where(is_free, np.array(np.broadcast_arrays(*box[0], *box[1]), np.float64), 0)
+        low, high = ends[::2].reshape(2, -1), ends[1::2].reshape(2, -1)
         first, last = np.floor(low), np.floor(high)
         rises = low - first, high - last  # the shares of the shifts that round each side up
         fewer, more = np.minimum(*rises), np.maximum(*rises)
-        starts = np.array([first, first + (rises[0] > fewer), np.ceil(low)], np.intp)
-        ends = np.array([last, last + (rises[1] > fewer), np.ceil(high)], np.intp)
-        shares = np.array([1 - more, more - fewer, fewer])
-
-        def least(start: Indices, end: Indices) -> Floats:
-            return np.maximum(self._minima.over(start.reshape(2, -1), end.reshape(2, -1))[0], 0)
-
-        def pairs(each: NDArray[Any]) -> NDArray[Any]:
-            """From (value, axis, box) to (axis, value across, value up, box)."""
-            return np.array(np.broadcast_arrays(each[:, None, 0], each[None, :, 1]))
-
-        weights = pairs(shares).prod(axis=0)
-        mean = (weights * least(pairs(starts), pairs(ends)).reshape(weights.shape)).sum(axis=(0, 1))
+        starts = _pairs([first, first + (rises[0] > fewer), np.ceil(low)]).astype(np.intp)
+        stops = _pairs([last, last + (rises[1] > fewer), np.ceil(high)]).astype(np.intp)
+        shares = _pairs([1 - more, more - fewer, fewer]).prod(axis=0)
+        distances = np.maximum(self._minima.over(starts, stops)[0], 0)
+        mean = (shares * distances).reshape(9, *is_free.shape).sum(axis=0) * (1 - 1e-6)
         unrounded = np.sqrt(np.maximum(mean**2 - _MOST_VARIANCE, 0))
-        return np.asarray(np.maximum(least(starts[0], ends[2]), unrounded))
+        return Interval(np.where(is_free, np.maximum(least, unrounded), least), most)
+
+    def slope(self, axis: int, *box: Interval) -> Interval:
+        return Interval(-1.001, 1.001)  # with room for the rounding of the distances
 
     def _distance(self, point: Sequence[Any]) -> Any:
         sizes = zip(point, self._distances.shape, strict=True)
@@ -124,6 +121,11 @@ class Occupancy(Gridded):
     @cached_property
     def _distances(self) -> NDArray[np.float32]:
         return signed_distances(self._free != 0)
+
+
+def _pairs(values: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """Each of the values across with each of those up. All are shaped (axis, box)."""
+    return np.hstack([[across[0], up[1]] for across, up in product(values, repeat=2)])
 
 
 def signed_distances(is_free: NDArray[np.bool_]) -> NDArray[np.float32]:
