@@ -13,7 +13,7 @@ from drstl_cli.control.laws.lookahead import LookaheadLaw
 from drstl_cli.progress import Progress
 from drstl_cli.results.read import open_result
 from drstl_cli.synthesis.run import run_synthesis
-from tests.support import CASES, LINE, PROBLEMS, line, plane
+from tests.support import CASES, LINE, PROBLEMS, ROOT, line, plane
 
 pytestmark = pytest.mark.slow
 
@@ -66,6 +66,20 @@ def test_a_state_that_nothing_reads_may_run_on_for_ever(kind, tmp_path):
     wheel = f"grid.w={{range: [-1, 1], {kind}: true}}", "dynamics.w=1 + x", "initial.w=0"
     problem = line(FUNNEL, *wheel, "formula=G abs(x) <= 0.5", "synthesis.period=0.25")
     assert 0.9 <= drstl_cli.synthesize(problem, tmp_path / "r.h5").bound <= 1
+
+
+@pytest.mark.thorough
+def test_gains_for_ever_may_take_thousands_of_steps_to_settle(tmp_path):
+    problem = drstl_cli.load_problem(ROOT / "tests" / "synthesis" / "slow-mode.yaml", [FUNNEL])
+    assert drstl_cli.synthesize(problem, tmp_path / "r.h5").bound >= 0.091
+
+
+@pytest.mark.thorough
+def test_a_thin_tube_passes_a_door_with_under_a_pixel_to_spare(tmp_path):
+    """The hall leaves the robot 0.04 on each side, and a pixel is 0.05."""
+    changes = [FUNNEL, "predicates.free.map.radius=0.91"]
+    problem = drstl_cli.load_problem(CASES / "radius.yaml", changes)
+    assert 0.45 <= drstl_cli.synthesize(problem, tmp_path / "r.h5").bound <= 0.5
 
 
 def test_each_branch_is_tried(tmp_path):

@@ -140,7 +140,7 @@ def _slopes(model: Model, reference: Reference) -> Floats:
     Through a quadratic drag, a slow current has no slope at its centre. So with slow disturbances
     this is the mean of the matrices half way to each side.
     """
-    if not (model.plant.is_slow.any() and model.is_relaxed):
+    if not (model.plant.is_slow.any() and model.plant.is_relaxed):
         return model.steps.at(reference)[1]
     shift, n = np.zeros(model.plant.measured), model.plant.states
     shift[:n] = model.plant.is_slow * model.plant.scales[:n] / 4

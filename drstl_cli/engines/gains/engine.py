@@ -74,7 +74,8 @@ class GainsEngine:
         while (leader := self._leader) and leader.may_rise and self._is_level_with_the_best(leader):
             self._finish_again(leader)
         # With linear dynamics and no route to choose, every first guess leads to the same design.
-        while (routes or self._model.is_relaxed or not desk.best()) and (borrowed := desk.borrow()):
+        may_differ = routes or self._model.plant.is_relaxed
+        while (may_differ or not desk.best()) and (borrowed := desk.borrow()):
             # Skip it once the best proof is near the grid's claim, and above what gains promise.
             enough = tuning.MOST_PROMISE_LOST * borrowed.claim, self._promised / tuning.HOPELESS[1]
             if (desk.best() or 0.0) < max(enough):

@@ -87,13 +87,6 @@ class Model:
             self.count_an_evaluation()
         return int(np.clip(tuning.WORK_OF_A_ROUND / tally.work, *tuning.EVALUATIONS))
 
-    @cached_property
-    def is_relaxed(self) -> bool:
-        """Whether f is not affine, so that the checker's tube has a linearisation error."""
-        problem = self.problem
-        inputs = frozenset(variable.name for variable in problem.variables)
-        return not all(is_affine(rate, inputs) for rate in problem.dynamics)
-
     def heed(self, share: float, may_clip: bool) -> None:
         """Sets the share of the tube's width over which f is relaxed from now on.
 

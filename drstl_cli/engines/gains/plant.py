@@ -17,7 +17,7 @@ from drstl_cli.engines.tubes.precision import Paces
 from drstl_cli.expression.cost import operations
 from drstl_cli.expression.curves import with_curves
 from drstl_cli.expression.evaluate import Program
-from drstl_cli.expression.tree import TIME
+from drstl_cli.expression.tree import TIME, is_affine
 from drstl_cli.problem.model import Problem
 from drstl_cli.stl.formula import horizon
 from drstl_cli.symbolic.field import VectorField
@@ -55,6 +55,11 @@ class Plant:
         self.is_slow = np.array([axis.is_unlimited for axis in problem.axes])
         self.remembered = 0 if (self.is_seen | idle_states(problem)).all() else self.states
         self.rows = self.measured + self.remembered
+
+    @cached_property
+    def is_relaxed(self) -> bool:
+        """Whether f is not affine, so that the checker's tube has a linearisation error."""
+        return not all(is_affine(rate, frozenset(self._names)) for rate in self.problem.dynamics)
 
     @cached_property
     def loop_scales(self) -> Floats:

@@ -64,7 +64,8 @@ class Timing:
 
     @property
     def span(self) -> Span:
-        return Span(len(self.ticks) - 1, sum(self.settling), self.steps.max(), self.events)
+        usual = sum(self.settling[: len(tuning.SETTLING)])  # few loops take longer
+        return Span(len(self.ticks) - 1, usual, self.steps.max(), self.events)
 
     @cached_property
     def decision_of(self) -> Integers:
@@ -113,7 +114,7 @@ def timing_of(plant: Plant, literals: Literals, is_checked: bool = True) -> Timi
     if problem.is_forever:  # a steady state is reached first, and then held
         times[-1:] = times[-2] + step * repeats * np.arange(1, tuning.APPROACH + 1)
         times.append(times[-1] + step)
-        settling = tuple(np.geomspace(*tuning.SETTLING_STEPS, tuning.SETTLING).astype(int).tolist())
+        settling = tuning.SETTLING if plant.is_relaxed else tuning.LINEAR_SETTLING
     inner = [_ticks_within(problem, *pair, step) for pair in pairwise(times)]
     ticks = np.concatenate([*inner, times[-1:]])
     return Timing(ticks, np.cumsum([0, *map(len, inner)]), settling, events_of(problem, ticks))

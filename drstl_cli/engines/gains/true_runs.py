@@ -21,7 +21,7 @@ from drstl_cli.engines.gains.model import Model
 
 def true_runs_of(iterate: Iterate) -> TrueRuns | None:
     """None for linear dynamics, where the checker's tube is already that of the true runs."""
-    if not iterate.model.is_relaxed:
+    if not iterate.model.plant.is_relaxed:
         return None
     runs = TrueRuns(iterate.model, iterate.scales, iterate.needed, iterate.level)
     runs.start_at(iterate.design, iterate.variant.log_weights)

@@ -14,8 +14,10 @@ MOST_ROUNDING = 0.25  # the share of a nested window that may be lost to fit the
 MOST_GROWTH = 2.0  # the exponent by which the most unstable mode may grow in a stretch
 MOST_SHORTENING = 8  # of a step, for a narrow band; slow modes must still settle in the steps below
 APPROACH = 24  # for ever, the stretches after the last window that lead to a steady state
-SETTLING = 16  # for ever, the further stretches in which the last decision repeats
-SETTLING_STEPS = (2, 300)  # in the first of those, and in the last
+# For ever, the steps in each further stretch, in which the last decision repeats. The tube must
+# settle within them, which rules out gentle gains on a slow mode.
+SETTLING = (2, 2, 3, 5, 7, 10, 14, 20, 28, 40, 56, 78, 110, 153, 214, 300)
+LINEAR_SETTLING = (*SETTLING, 420, 590, 820, 1150)  # the checker's steps are cheap if f is affine
 
 # The model of the tube.
 MOST_GENERATORS = 600
