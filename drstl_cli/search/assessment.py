@@ -180,7 +180,8 @@ def by_trials(law: Law, bound: float, claim: float, levels: Levels, work: float)
             is_enough = tally.work > work and found.tested > bound
             if is_enough or tally.work * (done + 1) / done > tuning.TRIALS_WORK:
                 break
-    return found
+    # No trial finds the very worst case, so the last level to pass may be just past the limit.
+    return found._replace(tested=max(levels.below(found.tested * (1 - tuning.TEST_SPARE)), bound))
 
 
 def _first_to_break(law: Law, found: Assessment) -> Limit | None:

@@ -90,6 +90,7 @@ UNPROVED_DROPS = (0.01, 0.02, 0.04, 0.1, 0.25, 0.5, 0.9, 1.0)
 # A law with a look-ahead has no gradient, so trials test it at levels above its proof.
 FIRST_TEST_DROP = 0.1  # the first trial is at most this share below the claim
 CLOSE_TEST = 0.02  # the relative spacing to which those levels are refined
+TEST_SPARE = 0.01  # the tested bound lies this share below the highest level that passed
 ROLLOUTS_ABOVE_A_PROOF = 160  # in such a trial, and in each of its beams
 TRIALS_WORK = 14.0  # the most counted work for all those trials
 # Gains get a fall-back only if the grid's claim exceeds their tested level by this share, as the

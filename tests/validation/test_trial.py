@@ -1,12 +1,17 @@
+from itertools import product
+
 import numpy as np
 import pytest
 
+import drstl_cli
 from drstl_cli.results.read import open_result
+from drstl_cli.validation import trial as trials
 from drstl_cli.validation.falsify import FALSIFIER, falsify
-from drstl_cli.validation.rollout import Traces
+from drstl_cli.validation.rollout import Traces, roll_out
 from drstl_cli.validation.starts import Starts
 from drstl_cli.validation.trace_monitor import TraceMonitor
 from drstl_cli.validation.trial import Trial, run_trial
+from drstl_cli.validation.validate import trial_above_a_proof
 from tests.support import line, plane
 
 
@@ -51,6 +56,20 @@ def test_leaving_the_grid_matters_until_the_formula_is_settled():
 @pytest.mark.parametrize("rollouts", [1, 2, 7, 100])
 def test_a_trial_has_as_many_rollouts_as_asked(line_result, rollouts):
     assert run_trial(open_result(line_result).law, 0.4, rollouts, seed=0).rollouts == rollouts
+
+
+def test_a_trial_above_a_proof_keeps_the_disturbance_and_the_sensor_error_at_each_corner(
+    tmp_path, monkeypatch
+):
+    problem, played = line("loop.sensor_error={x: 0.02}", "synthesis.proof=off"), []
+    drstl_cli.synthesize(problem, tmp_path / "r.h5")
+    monkeypatch.setattr(
+        trials, "roll_out", lambda *given: played.append(roll_out(*given)) or played[-1]
+    )
+    trial_above_a_proof(open_result(tmp_path / "r.h5").law, 0.3)
+    pushes, errors = played[0].disturbances[0], played[0].faults[0]
+    for push, error in product([-0.3, 0.3], [-1, 1]):
+        assert (np.isclose(pushes, push).all(axis=0) & (errors == error).all(axis=0)).sum() >= 5
 
 
 def test_the_worst_case_is_the_closed_forms_and_obeys_the_dynamics(line_result):
