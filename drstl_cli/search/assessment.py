@@ -19,6 +19,7 @@ from drstl_cli.problem.model import Problem
 from drstl_cli.results.script import Script
 from drstl_cli.search.levels import Levels
 from drstl_cli.validation import tuning
+from drstl_cli.validation.attack.drift import lowest_drift
 from drstl_cli.validation.attack.probing import Probing
 from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.rollout import UNDISTURBED, WORST_CASE, Traces
@@ -84,6 +85,7 @@ def assessed(
         found = _by_scripts(law, bound, bound, levels, work)
     else:
         found = by_trials(law, bound, max(claim or 0.0, bound), levels, work)
+    found = _without_drift(law, found, bound, levels)
     return with_proof(found._replace(limit=_first_to_break(law, found)), law, bound, levels)
 
 
@@ -117,6 +119,7 @@ def assessed_without_proof(
     found = _by_scripts(law, 0.0, guess, levels, tuning.UNPROVED_WORK)
     if found.broken is None and tuning.HIGHEST_TEST / 2 * guess < found.tested < levels.cap:
         found = _by_scripts(law, 0.0, levels.cap, levels, tuning.UNPROVED_WORK)
+    found = _without_drift(law, found, 0.0, levels)
     top = found.tested
     for drop in [0.0] * (top >= levels.cap) + [*tuning.UNPROVED_DROPS]:
         level = levels.below(top * (1 - drop))
@@ -182,6 +185,20 @@ def by_trials(law: Law, bound: float, claim: float, levels: Levels, work: float)
                 break
     # No trial finds the very worst case, so the last level to pass may be just past the limit.
     return found._replace(tested=max(levels.below(found.tested * (1 - tuning.TEST_SPARE)), bound))
+
+
+def _without_drift(law: Law, found: Assessment, bound: float, levels: Levels) -> Assessment:
+    """For ever, lower the tested level until long rollouts hold too, but not below `bound`.
+
+    A long violation is not kept as `broken`, since a replay of the usual length would not show it.
+    """
+    if not law.problem.is_forever:
+        return found
+    rungs = {levels.below(found.tested * (1 - drop)) for drop in tuning.DRIFT_DROPS}
+    ladder = sorted(level for level in rungs if level > bound)
+    if (fails_at := lowest_drift(law, ladder)) is None:
+        return found
+    return found._replace(tested=max((each for each in ladder if each < fails_at), default=bound))
 
 
 def _first_to_break(law: Law, found: Assessment) -> Limit | None:

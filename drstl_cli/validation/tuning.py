@@ -93,6 +93,10 @@ CLOSE_TEST = 0.02  # the relative spacing to which those levels are refined
 TEST_SPARE = 0.01  # the tested bound lies this share below the highest level that passed
 ROLLOUTS_ABOVE_A_PROOF = 160  # in such a trial, and in each of its beams
 TRIALS_WORK = 14.0  # the most counted work for all those trials
+# For ever, steady disturbances are played for this many of the controller's Runge-Kutta steps, at
+# these shares below the tested level.
+DRIFT_SUBSTEPS = 1600
+DRIFT_DROPS = (0.0, 0.01, 0.02, 0.04, 0.07, 0.12, 0.25, 0.5, 0.8)
 # Gains get a fall-back only if the grid's claim exceeds their tested level by this share, as the
 # look-ahead withstands less than the grid claims.
 WORTH_A_FALLBACK = 0.15

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
 
 import numpy as np
 
@@ -14,10 +13,9 @@ from drstl_cli.errors import RunError
 from drstl_cli.results.script import Script
 from drstl_cli.validation import tuning
 from drstl_cli.validation.adversaries import Ambush, Beam
-from drstl_cli.validation.attack.steady import corners
+from drstl_cli.validation.attack.steady import steady_scripts
 from drstl_cli.validation.loop_adversary import Rig
 from drstl_cli.validation.script import Scripted
-from drstl_cli.validation.starts import Starts
 from drstl_cli.validation.trial import Trial, batch_size, run_trial, wide_beam
 
 
@@ -78,20 +76,10 @@ def trial_above_a_proof(law: Law, level: float) -> Trial:
     width = tuning.ROLLOUTS_ABOVE_A_PROOF
     beams = _beams(law, level, width)
     ambush = Ambush(beams[0].starts[:, : width // 2], beams[0].within, beams[0].generator)
-    steady = _steady_corners(law, level, width // 4, beams[0].generator)
+    # A slow plant's worst case is often steady, which the other adversaries seldom stay.
+    scripts = steady_scripts(law, width // 4, beams[0].generator)
+    steady = Scripted(law.problem, scripts, [level] * len(scripts))
     return run_trial(law, level, width, tuning.SEED, also=[*beams, ambush, steady])
-
-
-def _steady_corners(law: Law, level: float, count: int, generator: np.random.Generator) -> Scripted:
-    """Rollouts in which the disturbances and the sensor errors all stay at a corner.
-
-    A slow plant's worst case is often of this kind, and the other adversaries seldom keep to it.
-    """
-    problem, times = law.problem, np.array(law.automaton.times)
-    origins = Starts(problem).landmarks
-    draws = chain.from_iterable(corners(problem, origins, generator) for _ in range(count))
-    scripts = [each.script(times, len(times) - 1) for each in islice(draws, count)]
-    return Scripted(problem, scripts, [level] * count)
 
 
 def validate(

@@ -28,6 +28,25 @@ def docked(tmp_path_factory):
     return path
 
 
+@pytest.mark.parametrize(
+    "flag",
+    [
+        pytest.param("synthesis.proof=required", marks=pytest.mark.thorough),
+        "synthesis.method=funnel",
+    ],
+)
+def test_a_slow_drift_lowers_the_tested_bound(flag, tmp_path, attacked):
+    """Past 1, x leaves at the speed k - 1. In 200 steps that shows only from k = 1.1 up."""
+    changes = (
+        "grid.x={range: [-3, 3], points: 121}",
+        "formula=G abs(x) <= 2",
+        "synthesis.period=0.1",
+    )
+    drstl_cli.synthesize(line(*changes, flag), tmp_path / "r.h5")
+    summary = open_result(tmp_path / "r.h5").summary
+    assert summary["bound"] <= summary["tested_bound"] <= 1.015
+
+
 @pytest.mark.parametrize("text", ["G goal", "G(goal)", "always goal", "□goal", "G[0,inf] goal"])
 def test_spellings(text):
     assert describe(line(f"formula={text}").formula) == "G goal"

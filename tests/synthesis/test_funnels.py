@@ -69,7 +69,7 @@ def test_a_state_that_nothing_reads_may_run_on_for_ever(kind, tmp_path):
 
 
 @pytest.mark.thorough
-def test_gains_for_ever_may_take_thousands_of_steps_to_settle(tmp_path):
+def test_gains_for_ever_may_take_thousands_of_steps_to_settle(tmp_path, attacked):
     problem = drstl_cli.load_problem(ROOT / "tests" / "synthesis" / "slow-mode.yaml", [FUNNEL])
     assert drstl_cli.synthesize(problem, tmp_path / "r.h5").bound >= 0.091
 

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
+from drstl_cli.control.laws import Law
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem
 from drstl_cli.results.script import Script
 from drstl_cli.validation import tuning
+from drstl_cli.validation.starts import Starts
 
 
 class Finding(NamedTuple):
@@ -42,3 +45,10 @@ def corners(problem: Problem, origins: Floats, lots: np.random.Generator) -> Ite
         for side in 1, -1:
             start = origins[:, lots.integers(origins.shape[1])]
             yield Steady(start, side * np.array(push), side * error, delay)
+
+
+def steady_scripts(law: Law, count: int, lots: np.random.Generator) -> list[Script]:
+    """Scripts for a law's whole mission, from as many draws of `corners` as it takes."""
+    times, origins = np.array(law.automaton.times), Starts(law.problem).landmarks
+    draws = chain.from_iterable(corners(law.problem, origins, lots) for _ in range(count))
+    return [each.script(times, len(times) - 1) for each in islice(draws, count)]
