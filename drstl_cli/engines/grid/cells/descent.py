@@ -6,6 +6,7 @@ import math
 
 from drstl_cli.engines.grid import tuning
 from drstl_cli.engines.grid.cells.builder import Attempt
+from drstl_cli.engines.grid.cells.guide import Guide
 from drstl_cli.engines.grid.cells.guides import Guides
 from drstl_cli.engines.grid.cells.prover import prove
 from drstl_cli.search.desk import Desk
@@ -30,6 +31,7 @@ class Descent:
         self._failures: list[Attempt] = []
         self._work = 0.0  # that the next attempt is likely to take
         self._is_cheap = False  # whether the opening was
+        self._prefers_own = False  # see `_attempt`
         self.opening = self._levels.below(tuning.OPENING_SHARE * self._claimed)
         self.reason = ""
 
@@ -123,14 +125,29 @@ class Descent:
         return may_fit and (has_tried_lower or self._work < tuning.CHEAP_ATTEMPT)
 
     def _attempt(self, level: float, width: float) -> Attempt:
-        guides, is_past_the_claim = self._guides, level > self._claimed
-        guide = guides.at(level * (1 + tuning.FIRST_RISE)) if is_past_the_claim else guides.main
-        tried = prove(guide, level, width, self._desk, guides.values_at)
+        """Steer by the claim's values, and after a cheap failure by the level's own.
+
+        Values from a higher level may steer just past a guard that this level can meet, as with a
+        nested deadline. Whichever kind succeeded last is tried first.
+        """
+        guides = self._guides
+        for is_own in (self._prefers_own, not self._prefers_own)[
+            : 1 + (level != guides.plan.level)
+        ]:
+            guide, before = self._guide(level, is_own), self._desk.spent
+            tried = prove(guide, level, width, self._desk, guides.values_at)
+            if tried.certificate or self._desk.spent - before > tuning.CHEAP_ATTEMPT:
+                break
         if tried.certificate:
-            self._success = tried
+            self._success, self._prefers_own = tried, is_own
         else:
             advice = guides.claim.advice(self._problem)
             if tried.too_large:
                 advice = "a proof by cells needs fewer states, or a smaller initial set"
             self.reason = f"at {level:g}, {tried.reason}; {advice}"
         return tried
+
+    def _guide(self, level: float, is_own: bool) -> Guide:
+        if is_own or level > self._claimed:
+            return self._guides.at(level if is_own else level * (1 + tuning.FIRST_RISE))
+        return self._guides.main
