@@ -135,8 +135,8 @@ class Direct(Method):
 
         if self._may_change_period and (claimed is None or claimed.bound < self.levels.cap):
             claimed = self._try_other_periods(claimed) if may_hone() else claimed
-            if claimed:
-                self._try_fewer_steps(claimed.bound)
+            if claimed and (longer := self._with_fewer_steps(claimed)):
+                return search(close_enough=0) if self._is_cheap(self.game) else longer
         if claimed is None:
             return None
         if not wants_proof or self._is_cheap(self.game):
@@ -365,18 +365,23 @@ class Direct(Method):
                 break
         return claimed
 
-    def _try_fewer_steps(self, claimed: float) -> None:
+    def _with_fewer_steps(self, claimed: Claim) -> Claim | None:
         """Double the period of a long mission, as long as the claim stays about the same.
 
-        With more than one state, the wrapping effect widens a proof's boxes at every step.
+        With more than one state, the wrapping effect widens a proof's boxes at every step. Gives a
+        rough claim for the new period, or None if the period stays.
         """
-        problem, level = self.game.discretisation.problem, claimed * (1 - tuning.ROUGHLY)
-        gains = problem.settings.proof != "off" and len(problem.axes) > 1
-        while gains and len(self.game.discretisation.times) > tuning.MOST_STEPS_OF_A_TUBE:
+        problem, found = self.game.discretisation.problem, None
+        if problem.settings.proof == "off" or len(problem.axes) == 1:
+            return None
+        level = self.levels.below(claimed.bound * (1 - tuning.ROUGHLY))
+        most = tuning.MOST_STEPS_OF_A_TUBE[not self._is_cheap(self.game)]
+        while len(self.game.discretisation.times) > most:
             game = self._with_period(2.0, math.inf)
-            if game is None or self._reported_margin(game, self.levels.below(level)) < 0:
+            if game is None or (margin := self._reported_margin(game, level)) < 0:
                 break
-            self.game = game
+            self.game, found = game, Claim(level, margin, claimed.slope)
+        return found
 
     def _with_period(self, factor: float, most_work: float) -> Game | None:
         """The game with its period scaled. None if it cannot be, or a pass would cost too much."""
