@@ -35,11 +35,8 @@ def blocks(page):
     )
 
 
-@pytest.mark.parametrize(
-    "group",
-    [pytest.param(g, marks=[pytest.mark.thorough] * (g != ["docs/commands.md"])) for g in GROUPS],
-    ids=lambda group: group[0],
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize("group", GROUPS, ids=lambda group: group[0])
 def test_the_examples_run(group, tmp_path, monkeypatch, capsys, both_engines):
     monkeypatch.chdir(tmp_path)
     if group not in (["README.md"], ["docs/assess.md"]):  # whose readers start with nothing

@@ -12,7 +12,8 @@ from drstl_cli.expression.intervals import Interval
 from drstl_cli.stl.parser import parse_formula
 from tests.checker.random_systems import ORACLE, random_system, trajectories
 
-SEEDS, BOXES, RUNS, BOUND = range(60), 4, 24, 0.4
+COSTLY = 9, 24, 45  # seeds that take as long as thirty others
+SEEDS, BOXES, RUNS, BOUND = [n for n in range(60) if n not in COSTLY], 4, 24, 0.4
 
 
 @cache
@@ -71,6 +72,12 @@ def test_most_systems_are_enclosed_and_they_use_the_whole_language():
     text = str([system.file for system in enclosed])
     features = ["updates", "delay", "periodic", "saturate", "fixed", "sea(", "if((mod", "pow(t"]
     assert [feature for feature in features if feature not in text] == []
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", COSTLY)
+def test_costly_systems(seed):
+    is_enclosed(seed)
 
 
 @pytest.mark.thorough

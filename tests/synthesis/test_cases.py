@@ -22,7 +22,7 @@ LONG |= {"stream", "brake", "door", "until-window", "radius", "key-first", "conv
 LONG |= {"two-legs", "greenwich", "marathon", "crowd", "lags", "aeons", "saturate"}
 LONG |= {"throttle", "either-by-start", "chase", "dated", "delayed", "hold", "stones", "sigmoid"}
 LONG |= {"forecast", "tailwind", "corridor", "biased", "swarm", "cascade", "pair", "eventually"}
-LONG |= {"blind", "either", "steady"}
+LONG |= {"blind", "either", "steady", "arrive", "soft-wall"}
 QUICK_FOR_BOTH = {"arrive", "steps", "strict-less"}
 BY_CELLS = [
     pytest.param(name, "auto", marks=[pytest.mark.thorough] * (name in LONG))
@@ -115,7 +115,11 @@ ON_THE_LINE = {
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.thorough] * (n == "unless")) for n in ON_THE_LINE]
+    "name",
+    [
+        pytest.param(n, marks=[pytest.mark.thorough] * (n in ("unless", "unstable")))
+        for n in ON_THE_LINE
+    ],
 )
 def test_variation(name, tmp_path):
     exact, *changes = ON_THE_LINE[name]

@@ -39,7 +39,13 @@ def random_mission(seed, system, **settings):
 
 
 @pytest.mark.parametrize(
-    ("seed", "system"), [*((n, COARSE_LINE) for n in range(6)), (6, CART), (7, CART)]
+    ("seed", "system"),
+    [
+        *((n, COARSE_LINE) for n in range(4)),
+        (6, CART),
+        *(pytest.param(n, COARSE_LINE, marks=pytest.mark.thorough) for n in (4, 5)),
+        pytest.param(7, CART, marks=pytest.mark.thorough),
+    ],
 )
 def test_it_never_beats_the_direct_method_and_its_rollouts_hold(seed, system, tmp_path):
     problem = random_mission(seed, system, tolerance=0.02)
