@@ -92,6 +92,7 @@ def test_closed_pipes_lose_nothing(folder):
     assert process.wait() == 0 and drstl_cli.load_result(folder / "new.h5").bound > 0.47
 
 
+@pytest.mark.thorough
 def test_two_runs_with_one_output_leave_one_whole_result(folder):
     runs = [start(folder, "line.yaml", "--set", f"synthesis.max_bound={k}") for k in (0.1, 0.2)]
     assert [(process.communicate(), process.returncode)[1] for process in runs] == [0, 0]

@@ -26,6 +26,7 @@ def test_every_problem_is_listed_with_a_description_and_copied_exactly(capsys):
         assert Path(f"{name}.yaml").read_bytes() == (PROBLEMS / f"{name}.yaml").read_bytes()
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_the_starter_is_clean_fits_the_schema_and_solves(capsys):
     def output(*arguments):

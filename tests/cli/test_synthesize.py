@@ -75,6 +75,7 @@ def test_the_summary_goes_to_stdout_and_plain_progress_to_stderr(capsys):
     assert "winning" in err and "G[4,4] right" not in out
 
 
+@pytest.mark.thorough
 def test_refinement_converges_and_its_result_replays(capsys):
     coarse = ["--set", "grid.x.points=31", "--set", "formula=F[1,5] goal & G[8,8] x <= -1"]
     summary = as_json(capsys, "synthesize", "line.yaml", *coarse, "--refine", "2")

@@ -82,6 +82,7 @@ def test_each_command_takes_it(gains, tmp_path, capsys):
     assert run(["simulate", str(gains), "--rollouts=30", "--bound=0.51", "-q"]) == 1
 
 
+@pytest.mark.thorough
 def test_the_figures_and_the_studies_take_it(gains, tmp_path, capsys):
     assert run(["plot", str(gains), f"-o{tmp_path}/a.svg", "-q"]) == 0
     assert run(["simulate", str(gains), "--rollouts=9", f"--plot={tmp_path}/b.svg", "-q"]) == 0

@@ -16,14 +16,14 @@ EXPECTED = {name: case for name, case in EXPECTED.items() if "assess" not in cas
 
 RIGOUR = [name for name, case in EXPECTED.items() if case["needs"] == "rigour"]
 
-# Each takes over 5 s.
+# Each takes several seconds.
 LONG = {"relay", "patrol", "harbour", "gears", "decide-late", "flexible", "dwell", "tripwire"}
 LONG |= {"stream", "brake", "door", "until-window", "radius", "key-first", "convoy", "softplus"}
 LONG |= {"two-legs", "greenwich", "marathon", "crowd", "lags", "aeons", "saturate"}
 LONG |= {"throttle", "either-by-start", "chase", "dated", "delayed", "hold", "stones", "sigmoid"}
 LONG |= {"forecast", "tailwind", "corridor", "biased", "swarm", "cascade", "pair", "eventually"}
-LONG |= {"blind", "either", "steady", "arrive", "soft-wall"}
-QUICK_FOR_BOTH = {"arrive", "steps", "strict-less"}
+LONG |= {"blind", "either", "steady", "arrive", "soft-wall", "forever", "pole", "shove"}
+QUICK_FOR_BOTH = {"steps", "strict-less"}
 BY_CELLS = [
     pytest.param(name, "auto", marks=[pytest.mark.thorough] * (name in LONG))
     for name in EXPECTED
@@ -112,14 +112,13 @@ ON_THE_LINE = {
     ),
     "a response": (0.5, "formula=G[0,1] (t <= 0.5 -> F[0,4] x >= 2)"),
 }
+LONG_VARIATIONS = {"unless", "unstable", "a response", "an interior worst case", "a few settings"}
+LONG_VARIATIONS |= {"a negated operator", "an unused disturbance"}
 
 
 @pytest.mark.parametrize(
     "name",
-    [
-        pytest.param(n, marks=[pytest.mark.thorough] * (n in ("unless", "unstable")))
-        for n in ON_THE_LINE
-    ],
+    [pytest.param(n, marks=[pytest.mark.thorough] * (n in LONG_VARIATIONS)) for n in ON_THE_LINE],
 )
 def test_variation(name, tmp_path):
     exact, *changes = ON_THE_LINE[name]

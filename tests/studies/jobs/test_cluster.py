@@ -89,6 +89,7 @@ def test_an_interrupt_stops_the_solvers_on_the_cluster(cluster):
     wait_for(lambda: all(map(is_gone, running)), seconds=3)
 
 
+@pytest.mark.thorough
 def test_the_job_of_a_worker_that_dies_moves_to_the_other(cluster, tmp_path):
     orphans = []
 
