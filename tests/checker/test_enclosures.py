@@ -58,7 +58,9 @@ def is_enclosed(seed):
 
 @pytest.mark.slow
 @pytest.mark.xdist_group("enclosures")
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(
+    "seed", [*SEEDS, *(pytest.param(n, marks=pytest.mark.thorough) for n in COSTLY)]
+)
 def test_trajectories_stay_in_the_enclosure(seed):
     is_enclosed(seed)
 
@@ -72,12 +74,6 @@ def test_most_systems_are_enclosed_and_they_use_the_whole_language():
     text = str([system.file for system in enclosed])
     features = ["updates", "delay", "periodic", "saturate", "fixed", "sea(", "if((mod", "pow(t"]
     assert [feature for feature in features if feature not in text] == []
-
-
-@pytest.mark.thorough
-@pytest.mark.parametrize("seed", COSTLY)
-def test_costly_systems(seed):
-    is_enclosed(seed)
 
 
 @pytest.mark.thorough

@@ -18,8 +18,10 @@ from drstl_cli.validation.script import lowest_violation
 
 def lowest_drift(law: Law, ladder: Sequence[float]) -> float | None:
     """The lowest of some rising levels at which a long rollout fails, if there is one."""
+    if not ladder:
+        return None
     longer = law.unrolled(tuning.DRIFT_SUBSTEPS // law.scheme.substeps)
-    if not ladder or len(longer.automaton.times) <= len(law.automaton.times):
+    if len(longer.automaton.times) <= len(law.automaton.times):
         return None
     scripts = steady_scripts(longer, tuning.STEADY_SCRIPTS, np.random.default_rng(tuning.SEED))
     found = lowest_violation(longer, scripts, ladder)

@@ -130,10 +130,10 @@ class Descent:
         Values from a higher level may steer just past a guard that this level can meet, as with a
         nested deadline. Whichever kind succeeded last is tried first.
         """
-        guides = self._guides
-        for is_own in (self._prefers_own, not self._prefers_own)[
-            : 1 + (level != guides.plan.level)
-        ]:
+        guides, kinds = self._guides, [self._prefers_own]
+        if level != guides.plan.level:  # at that level the two are the same
+            kinds.append(not self._prefers_own)
+        for is_own in kinds:
             guide, before = self._guide(level, is_own), self._desk.spent
             tried = prove(guide, level, width, self._desk, guides.values_at)
             if tried.certificate or self._desk.spent - before > tuning.CHEAP_ATTEMPT:
@@ -148,6 +148,8 @@ class Descent:
         return tried
 
     def _guide(self, level: float, is_own: bool) -> Guide:
-        if is_own or level > self._claimed:
-            return self._guides.at(level if is_own else level * (1 + tuning.FIRST_RISE))
+        if is_own:
+            return self._guides.at(level)
+        if level > self._claimed:
+            return self._guides.at(level * (1 + tuning.FIRST_RISE))
         return self._guides.main

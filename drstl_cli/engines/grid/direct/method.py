@@ -135,8 +135,9 @@ class Direct(Method):
 
         if self._may_change_period and (claimed is None or claimed.bound < self.levels.cap):
             claimed = self._try_other_periods(claimed) if may_hone() else claimed
-            if claimed and (longer := self._with_fewer_steps(claimed)):
-                return search(close_enough=0) if self._is_cheap(self.game) else longer
+            longer = self._with_fewer_steps(claimed) if claimed else None
+            if longer and not self._is_cheap(self.game):
+                return longer
         if claimed is None:
             return None
         if not wants_proof or self._is_cheap(self.game):
