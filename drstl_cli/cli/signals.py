@@ -28,9 +28,7 @@ def stopping_on_signals() -> Iterator[None]:
             return
         _repeat_every(_RETRY_SECONDS)
         if not _is_stopping(sys.exc_info()[1]):
-            raise (
-                KeyboardInterrupt if received[0] == signal.SIGINT else SystemExit(128 + received[0])
-            )
+            raise _stop_for(received[0])
 
     for name in "SIGINT", "SIGHUP", "SIGTERM", "SIGALRM":
         if (number := getattr(signal, name, None)) is None:
@@ -40,8 +38,16 @@ def stopping_on_signals() -> Iterator[None]:
             signal.signal(number, stop)
     try:
         yield
+    except Exception:
+        if received:  # a library may turn ours into an error of its own, as a broken import does
+            raise _stop_for(received[0]) from None
+        raise
     finally:
         _repeat_every(0)
+
+
+def _stop_for(number: int) -> BaseException:
+    return KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number)
 
 
 def _is_in_h5py(frame: FrameType | None) -> bool:

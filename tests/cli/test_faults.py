@@ -57,7 +57,7 @@ def test_a_signal_while_writing(folder, line_result, sent, code):
         time.sleep(0.002)
     process.send_signal(getattr(signal, sent))
     errors = process.communicate()[1]
-    assert process.returncode == code and "Traceback" not in errors
+    assert process.returncode == code and "Traceback" not in errors, errors
     assert (folder / "result.h5").read_bytes() == line_result.read_bytes()
     assert len(drafts(folder)) == (sent == "SIGKILL") and not any(map(format_of, drafts(folder)))
 
@@ -118,3 +118,23 @@ with stopping_on_signals():
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)
     assert (ended.returncode, ended.stdout, ended.stderr) == (143, b"", b"")
+
+
+@pytest.mark.parametrize(("sent", "code"), [("SIGINT", 130), ("SIGTERM", 143)])
+def test_a_signal_that_a_library_turns_into_an_error_is_still_a_signal(sent, code):
+    script = f"""
+import signal, time, drstl_cli.cli.main as cli
+
+@cli.drstl.command()
+def load():
+    try:
+        signal.raise_signal(signal.{sent})
+        time.sleep(5)
+    except BaseException as error:
+        raise ImportError("initialization failed") from error
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+cli.main()
+"""
+    ended = subprocess.run([sys.executable, "-c", script, "load"], capture_output=True, check=False)
+    assert ended.returncode == code and b"Traceback" not in ended.stderr
