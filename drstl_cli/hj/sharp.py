@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from drstl_cli.expression.cost import operations
 from drstl_cli.expression.derivative import ONE, ZERO, derivative
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
@@ -21,6 +22,7 @@ from drstl_cli.hj import tuning
 from drstl_cli.hj.barriers import Barriers
 from drstl_cli.hj.grid import Floats
 from drstl_cli.problem.model import Problem
+from drstl_cli.work import count
 
 Advance = Callable[[Any, Any, Any, Any, Any, Any], list[Any]]
 
@@ -35,6 +37,7 @@ class SharpFeatures:
         changes = [derivative(rate, {**moving, TIME: ONE}) for rate in problem.dynamics]
         jumps = list(map(_may_jump, problem.dynamics))
         self._program = Program([*map(split_at_seams, problem.dynamics), *changes, *jumps])
+        self._operations = 3 * operations(problem.dynamics) + 10 * len(self._states)  # of a try
         self._read = frozenset().union(*map(names, problem.dynamics))
         self.barriers = Barriers(problem)
         self._cell = np.array([[axis.spacing] for axis in problem.axes])
@@ -54,12 +57,12 @@ class SharpFeatures:
             TIME: times,
         }
         cut = [name for name in (*self._states, TIME) if name in self._read]
-        count = int(tuning.SMOOTHNESS_REGIONS ** (1 / max(len(cut), 1)))
+        parts = int(tuning.SMOOTHNESS_REGIONS ** (1 / max(len(cut), 1)))
         variables = {name: Interval(*map(np.float64, ends)) for name, ends in ranges.items()}
-        for name, index in zip(cut, np.indices([count] * len(cut)), strict=True):
-            edges = np.linspace(*ranges[name], count + 1)
+        for name, index in zip(cut, np.indices([parts] * len(cut)), strict=True):
+            edges = np.linspace(*ranges[name], parts + 1)
             variables[name] = Interval(edges[index.ravel()], edges[index.ravel() + 1])
-        bends = self._enclosures(variables, count ** len(cut))[1]
+        bends = self._enclosures(variables, parts ** len(cut))[1]
         if any(map(lookups, problem.dynamics)):  # a step near missing data is lost anyway
             bends = bends[~np.isnan(bends)]
         return not (bends * step**2 / 8 <= tuning.SMOOTH_ERROR_BOUND).all()
@@ -90,6 +93,8 @@ class SharpFeatures:
         done, length = np.zeros(len(now)), np.full(len(now), step / 4)
         visits, resting = [], np.zeros(start.shape, bool)
         for tries in range(tuning.MOST_SHARP_TRIES):
+            count("enclosure", self._operations)
+            count("enclosed box", self._operations * len(live))
             at, held, clock = end[:, live], inputs[:, live], now[live] + done[live]
             h = (
                 step - done[live]
@@ -132,13 +137,13 @@ class SharpFeatures:
         spread = np.where(may_rest, np.inf, rates.high - rates.low)
         return np.asarray(np.fmin(spread * step, bends * step**2 / 8))
 
-    def _enclosures(self, variables: dict[str, Any], count: int) -> tuple[Interval, Floats]:
+    def _enclosures(self, variables: dict[str, Any], boxes: int) -> tuple[Interval, Floats]:
         """That of f, and the width of that of df/dt; in cells, and shaped (axis, box)."""
-        ends = np.empty((2, 3 * len(self._states), count))
+        ends = np.empty((2, 3 * len(self._states), boxes))
         with np.errstate(all="ignore"):
             for n, value in enumerate(self._program(variables, UNROUNDED)):
                 ends[0, n], ends[1, n] = as_interval(value)
-            low, high = ends.reshape(2, 3, -1, count) / self._cell
+            low, high = ends.reshape(2, 3, -1, boxes) / self._cell
             return Interval(low[0], high[0]), np.where(high[2] > low[2], np.inf, high[1] - low[1])
 
 

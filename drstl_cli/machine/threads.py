@@ -16,11 +16,13 @@ from pathlib import Path
 from typing import TypeVar
 
 from drstl_cli.machine.cgroups import cgroup_folders
+from drstl_cli.work import count, metered
 
 _VARIABLE = "HL_NUM_THREADS"
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+Counts = list[tuple[str, float]]
 
 
 def available_cores() -> int:
@@ -45,17 +47,32 @@ def thread_count() -> int:
     return int(chosen) if chosen.isdecimal() and int(chosen) > 0 else available_cores()
 
 
-def use_threads(count: int) -> None:
-    os.environ[_VARIABLE] = str(count)
+def use_threads(threads: int) -> None:
+    os.environ[_VARIABLE] = str(threads)
 
 
 def in_parallel(function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
-    """`map` on threads, for work that NumPy or zlib does. It reads only a few items ahead."""
-    waiting: deque[Future[Outcome]] = deque()
+    """`map` on threads, for work that NumPy or zlib does. It reads only a few items ahead.
+
+    The work that an item counts is passed on from the caller's thread, in the items' order.
+    """
+
+    def with_counts(item: Item) -> tuple[Outcome, Counts]:
+        counts: Counts = []
+        with metered(lambda kind, amount: counts.append((kind, amount))):
+            return function(item), counts
+
+    def first_outcome() -> Outcome:
+        outcome, counts = waiting.popleft().result()
+        for kind, amount in counts:
+            count(kind, amount)
+        return outcome
+
+    waiting: deque[Future[tuple[Outcome, Counts]]] = deque()
     with ThreadPoolExecutor(thread_count()) as pool:
         for item in items:
-            waiting.append(pool.submit(function, item))
+            waiting.append(pool.submit(with_counts, item))
             if len(waiting) > thread_count():
-                yield waiting.popleft().result()
+                yield first_outcome()
         while waiting:
-            yield waiting.popleft().result()
+            yield first_outcome()
