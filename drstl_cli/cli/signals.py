@@ -53,7 +53,8 @@ def _stop_for(number: int) -> BaseException:
 def _is_in_h5py(frame: FrameType | None) -> bool:
     """An exception there can leave a file half open, to be flushed after its draft has gone."""
     stack = traceback.walk_stack(frame) if frame else ()
-    inside = "h5py.", "drstl_cli.results.draft"  # HDF5 calls back into the draft
+    # HDF5 calls back into the draft.
+    inside = "h5py.", "drstl_cli.results.hdf5", "drstl_cli.results.draft"
     return any(each.f_globals.get("__name__", "").startswith(inside) for each, _ in stack)
 
 

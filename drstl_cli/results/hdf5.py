@@ -1,9 +1,10 @@
-"""Opens an HDF5 file for reading, without disturbing any other handle on it."""
+"""Opens HDF5 files, so that no other handle is disturbed and no signal leaves one half open."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from io import BytesIO, RawIOBase
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,15 @@ def reading(path: Path) -> Iterator[Any]:
     among all users of the file in this process.
     """
     with path.open("rb") as stream, h5py.File(stream, "r") as file:
+        yield file
+
+
+@contextmanager
+def writing(stream: RawIOBase | BytesIO, **options: Any) -> Iterator[Any]:
+    """Start an HDF5 file in a stream. Signals wait while this module runs, so none can come
+    between the file's creation and the block that closes it.
+    """
+    with h5py.File(stream, "w", **options) as file:
         yield file
 
 

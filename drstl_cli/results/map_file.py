@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,7 +16,7 @@ from drstl_cli.hj.grid import Grid
 from drstl_cli.problem.model import Problem
 from drstl_cli.results.data_tables import data_tables
 from drstl_cli.results.draft import check_writable
-from drstl_cli.results.hdf5 import format_of
+from drstl_cli.results.hdf5 import format_of, writing
 from drstl_cli.results.outputs import write_bytes
 
 FORMAT = "drstl-map"
@@ -40,7 +39,7 @@ def write_map(
     summary: Mapping[str, Any],
 ) -> None:
     data = io.BytesIO()
-    with h5py.File(data, "w") as file:
+    with writing(data) as file:
         file.attrs.update(format=np.bytes_(FORMAT), format_version=FORMAT_VERSION)
         file.attrs.update({key: summary[key] for key in ("method", "top", "resolution", "period")})
         file["problem"] = problem.text

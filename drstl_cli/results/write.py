@@ -23,7 +23,7 @@ from drstl_cli.results import tables, tuning
 from drstl_cli.results.chunks import checksum, content_sum
 from drstl_cli.results.data_tables import data_tables
 from drstl_cli.results.draft import check_writable, drafting
-from drstl_cli.results.hdf5 import format_of, is_checkpoint
+from drstl_cli.results.hdf5 import format_of, is_checkpoint, writing
 from drstl_cli.results.read import open_result
 from drstl_cli.results.script import Script, script_tables
 from drstl_cli.results.store import SliceStore
@@ -84,7 +84,7 @@ def write_result(
     check(path)
     with drafting(path) as draft:
         # From format 1.10 on, HDF5 keeps checksums of its own structures.
-        with h5py.File(draft, "w", libver=("v110", "v110")) as file:
+        with writing(draft, libver=("v110", "v110")) as file:
             small = _write_values(file, *values, draft.check) if values else {}
             small |= law.tables() | script_tables(violation)
             _write_tables(file, law.problem, small, summary)

@@ -101,8 +101,9 @@ def test_two_runs_with_one_output_leave_one_whole_result(folder):
 
 def test_a_signal_waits_until_h5py_has_returned():
     script = """
-import io, os, signal, time, h5py
+import io, os, signal, time
 from drstl_cli.cli.signals import stopping_on_signals
+from drstl_cli.results.hdf5 import writing
 
 class Signalling(io.BytesIO):
     def seek(self, *where):
@@ -113,7 +114,7 @@ class Signalling(io.BytesIO):
         print("half open" if len(self.getvalue()) < 100 else "", end="")
 
 with stopping_on_signals():
-    with h5py.File(Signalling(), "w"):
+    with writing(Signalling()):
         time.sleep(5)
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)

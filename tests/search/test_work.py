@@ -31,7 +31,8 @@ def test_a_step_across_a_jump_is_counted_and_can_be_stopped():
             ends.append(dynamics.path([np.array([start])], [0.0], [0.0], 0.0, 0.1, 1, True))
         return tally.work
 
-    assert step(1.0) == 0 < (across := step(-0.02))
+    across = step(-0.02)
+    assert step(1.0) == 0 < across
     with limited(across / 2):
         step(-0.02)
     assert len(ends) == 2
