@@ -44,7 +44,7 @@ class Fitter:
         self.excess = max(boxes - tuning.TOO_WIDE * self.width, 0) * (
             self.variation >= tuning.VARIATION[1]
         )
-        growth = np.clip((boxes / self.width) ** (1 / 3), *tuning.VARIATION_GROWTH)
+        growth = min((boxes / self.width) ** (1 / 3), tuning.MOST_VARIATION_GROWTH)
         self.variation = float(np.clip(self.variation * growth, *tuning.VARIATION))
         self.was_coarse |= self.variation > tuning.VARIATION[0]
 

@@ -11,7 +11,7 @@ SENSOR_ERROR_WORTH_PARTS = 1 / 4  # from this error on, the checker splits boxes
 # How much the value may vary over one of the tube's worst cells. It is raised within these limits
 # while the tube has too many boxes. Less gains nothing, and with more no proof holds.
 VARIATION = (0.04, 0.6)
-VARIATION_GROWTH = (0.9, 1.5)  # factors; it falls slowly, as the count of boxes lags behind it
+MOST_VARIATION_GROWTH = 1.5  # a factor, each time; the count of boxes lags behind it
 SHARE_OF_LEAD = 0.5  # a better cell may vary by this share of its lead over the worst box
 WIDTH_AS_VARIATION = 0.1  # for each cell of width, so that boxes stay small where V is flat too
 # With a delay. A cell that serves several last commands loses all their spread at every step, and
