@@ -45,8 +45,7 @@ class Design:
         self._model, self.reference, plant, timing = model, reference, model.plant, model.timing
         self._basis, self._frame = _functions_of_time(timing), model.frame(reference)
         self._directions = model.directions(self._frame.normals)
-        # The regulator takes only a few of a long stretch's steps, by which its gain has settled.
-        counts = timing.repeats.clip(max=tuning.MOST_REGULATED)
+        counts = timing.regulated
         self._stretch_of = np.repeat(np.arange(len(counts) + 1), np.append(counts, 1))
         self._firsts = np.cumsum(counts) - counts
         self._taken = (self._firsts + (counts - 1) // 2)[timing.decision_of]
@@ -73,7 +72,7 @@ class Design:
         own, filters = np.hsplit(self._weights(log_weights), [self._directions.shape[1]])
         weighted = self._directions * own[..., None]
         weights = weighted.swapaxes(1, 2) @ self._directions
-        regulator = Regulator(self._dynamics, weights[self._stretch_of])
+        regulator = Regulator(self._dynamics, weights[self._stretch_of], sum(model.timing.settling))
         if changes is not None:
             controls = reference.controls + (self._whitening @ changes[..., None])[..., 0]
             reference = Reference(reference.states, controls)

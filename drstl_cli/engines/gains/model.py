@@ -103,7 +103,7 @@ class Model:
         count("stage", stretches)
         count("stage entry", stretches * rows**2)
         count("stage operation", stretches * self.plant.operations * self.plant.states)
-        regulated = self.timing.repeats.clip(max=tuning.MOST_REGULATED).sum()
+        regulated = self.timing.regulated.sum() + sum(self.timing.settling).bit_length()
         count("regulated step", regulated * (1 + bool(self.plant.remembered)))
         count("generator entry", self.tube.generators * (rows + self.literals.normal_count))
         count("literal", len(self.times) * len(self.literals.margins))

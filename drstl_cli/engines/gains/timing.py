@@ -52,6 +52,17 @@ class Timing:
         return np.array([*np.diff(self.knots), *self.settling])
 
     @cached_property
+    def regulated(self) -> Integers:
+        """The steps of each stretch that the Riccati recursion takes.
+
+        A few are enough for a stretch's gain to settle. The further stretches have no gain of their
+        own, and the regulator takes all their steps at once.
+        """
+        counts = self.repeats.clip(max=tuning.MOST_REGULATED)
+        counts[self.decided :] = 1
+        return np.asarray(counts)
+
+    @cached_property
     def times(self) -> Floats:
         """The times that bound the stretches."""
         last = self.ticks[-1] - self.ticks[-2]

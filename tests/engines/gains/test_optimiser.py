@@ -49,6 +49,18 @@ def test_a_long_regulator_has_the_gain_of_the_riccati_equation():
     np.testing.assert_allclose(found.gains[0], -b.T @ cost @ a / (1 + b.T @ cost @ b))
 
 
+def test_a_gain_for_ever_steadies_a_slow_mode_that_is_hard_to_steer():
+    a, b = np.array([[1.01, 0.02], [0, 0.9]]), np.array([[0.0], [0.01]])
+    weight = np.array([[1, 0, 0.2], [0, 1, 0], [0.2, 0, 1]])
+    cost = scipy.linalg.solve_discrete_are(a, b, np.eye(2), 1, s=weight[:2, 2:])
+    tables = np.tile(np.hstack([a, b]), (20, 1, 1)), np.tile(weight, (21, 1, 1))
+    short, long = (Regulator(*tables, further).gains[0] for further in (0, 4000))
+    np.testing.assert_allclose(long, -(b.T @ cost @ a + weight[2:, :2]) / (1 + b.T @ cost @ b))
+    assert (
+        max(abs(np.linalg.eigvals(a + b @ long))) < 1 < max(abs(np.linalg.eigvals(a + b @ short)))
+    )
+
+
 @pytest.mark.parametrize("loop", LOOPS)
 def test_the_gradient_is_that_of_finite_differences(loop):
     model, generator = Model(plane(*CURVED, *OBLIQUE, *LOOPS[loop])), np.random.default_rng(0)
