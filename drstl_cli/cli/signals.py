@@ -9,8 +9,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+# An exception in these modules can leave a process that nothing knows of, or a file half open,
+# to be flushed after its draft has gone. HDF5 calls back into the draft.
+_UNINTERRUPTIBLE = (
+    "drstl_cli.machine.processes",
+    "drstl_cli.results.draft",
+    "drstl_cli.results.hdf5",
+    "h5py.",
+)
 _RETRY_SECONDS = 0.05
-_WAIT_SECONDS = 0.0005  # for h5py to return; far less than it takes to finish a file
+_WAIT_SECONDS = 0.0005  # for those modules to return; far less than it takes to finish a file
 
 
 @contextmanager
@@ -23,7 +31,7 @@ def stopping_on_signals() -> Iterator[None]:
     def stop(number: int, frame: FrameType | None) -> None:
         received.append(number)
         sys.unraisablehook = lambda dropped: None  # or each dropped one prints a traceback
-        if _is_in_h5py(frame) and sys.platform != "win32":
+        if _must_wait(frame) and sys.platform != "win32":
             _repeat_every(_WAIT_SECONDS)
             return
         _repeat_every(_RETRY_SECONDS)
@@ -50,12 +58,9 @@ def _stop_for(number: int) -> BaseException:
     return KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number)
 
 
-def _is_in_h5py(frame: FrameType | None) -> bool:
-    """An exception there can leave a file half open, to be flushed after its draft has gone."""
+def _must_wait(frame: FrameType | None) -> bool:
     stack = traceback.walk_stack(frame) if frame else ()
-    # HDF5 calls back into the draft.
-    inside = "h5py.", "drstl_cli.results.hdf5", "drstl_cli.results.draft"
-    return any(each.f_globals.get("__name__", "").startswith(inside) for each, _ in stack)
+    return any(each.f_globals.get("__name__", "").startswith(_UNINTERRUPTIBLE) for each, _ in stack)
 
 
 def _is_stopping(error: BaseException | None) -> bool:

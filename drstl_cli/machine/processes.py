@@ -6,6 +6,7 @@ may not use `multiprocessing`.
 
 from __future__ import annotations
 
+import atexit
 import os
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from contextlib import suppress
 
 # NumPy's BLAS would start a thread for each of the machine's cores.
 _ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_started: set[subprocess.Popen[bytes]] = set()  # and not yet stopped
 
 
 def start_python(module: str, *arguments: str) -> subprocess.Popen[bytes]:
@@ -23,16 +25,26 @@ def start_python(module: str, *arguments: str) -> subprocess.Popen[bytes]:
         f"import sys; sys.path[:] = sys.argv[{split}:]; "
         f"from {module} import serve; serve(*sys.argv[1:{split}])"
     )
-    return subprocess.Popen(
+    process = subprocess.Popen(
         [sys.executable, "-c", program, *arguments, *sys.path],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env={**os.environ, **_ENVIRONMENT},
         start_new_session=True,  # Ctrl-C goes to the parent alone, which then stops the child
     )
+    _started.add(process)
+    return process
 
 
 def stop(process: subprocess.Popen[bytes] | None) -> None:
     if process is not None:
         with suppress(BrokenPipeError), process:  # closes the pipes, and waits
             process.kill()
+        _started.discard(process)
+
+
+@atexit.register
+def _stop_the_rest() -> None:
+    """A signal may come before the caller of `start_python` is ready to stop the process."""
+    for process in list(_started):
+        stop(process)

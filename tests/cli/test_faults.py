@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 
 import drstl_cli
@@ -119,6 +120,29 @@ with stopping_on_signals():
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)
     assert (ended.returncode, ended.stdout, ended.stderr) == (143, b"", b"")
+
+
+def test_a_signal_while_a_process_starts_does_not_leave_it_running(tmp_path):
+    (tmp_path / "sleeper.py").write_text("import time\ndef serve(): time.sleep(5)")
+    script = """
+import signal, subprocess, time
+from drstl_cli.cli.signals import stopping_on_signals
+from drstl_cli.machine.processes import start_python
+
+class Signalling(subprocess.Popen):
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        print(self.pid)
+        signal.raise_signal(signal.SIGTERM)
+
+subprocess.Popen = Signalling
+with stopping_on_signals():
+    start_python("sleeper")
+    time.sleep(5)
+"""
+    command = [sys.executable, "-c", script]
+    ended = subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, check=False)
+    assert ended.returncode == 143 and not psutil.pid_exists(int(ended.stdout))
 
 
 @pytest.mark.parametrize(("sent", "code"), [("SIGINT", 130), ("SIGTERM", 143)])
