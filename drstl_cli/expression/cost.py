@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from drstl_cli.expression.tree import Call, Expression, parts
 
@@ -16,6 +16,11 @@ def operations(expressions: Iterable[Expression]) -> int:
         _OPERATIONS_A_CORNER * 2 ** len(c.arguments[1:]) if c.function == "lookup" else 1
         for c in calls
     )
+
+
+def step_operations(dynamics: Sequence[Expression]) -> int:
+    """Estimate the operations that enclose one step: f, its derivatives, and each state's box."""
+    return 3 * operations(dynamics) + 10 * len(dynamics)
 
 
 def affine_operations(expressions: Iterable[Expression]) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from drstl_cli.expression.cost import operations
+from drstl_cli.expression.cost import step_operations
 from drstl_cli.expression.derivative import ONE, ZERO, derivative
 from drstl_cli.expression.evaluate import Program
 from drstl_cli.expression.intervals import UNROUNDED, Interval, as_interval
@@ -37,7 +37,7 @@ class SharpFeatures:
         changes = [derivative(rate, {**moving, TIME: ONE}) for rate in problem.dynamics]
         jumps = list(map(_may_jump, problem.dynamics))
         self._program = Program([*map(split_at_seams, problem.dynamics), *changes, *jumps])
-        self._operations = 3 * operations(problem.dynamics) + 10 * len(self._states)  # of a try
+        self._operations = step_operations(problem.dynamics)  # of a try
         self._read = frozenset().union(*map(names, problem.dynamics))
         self.barriers = Barriers(problem)
         self._cell = np.array([[axis.spacing] for axis in problem.axes])

@@ -72,7 +72,7 @@ class Design:
         own, filters = np.hsplit(self._weights(log_weights), [self._directions.shape[1]])
         weighted = self._directions * own[..., None]
         weights = weighted.swapaxes(1, 2) @ self._directions
-        regulator = Regulator(self._dynamics, weights[self._stretch_of], sum(model.timing.settling))
+        regulator = Regulator(self._dynamics, weights[self._stretch_of], model.timing.doublings)
         if changes is not None:
             controls = reference.controls + (self._whitening @ changes[..., None])[..., 0]
             reference = Reference(reference.states, controls)

@@ -12,13 +12,13 @@ class Regulator:
     """The gains that minimise Σ yᵀ W y over y = (x, u), where the next x is [A B] y.
 
     `dynamics` has an [A B] for each step. `weights` has a W for each step, and one for the end.
-    With `further`, at least so many steps like the last take the place of the end. A gain that is
+    With `doublings`, 2^`doublings` steps like the last take the place of the end. A gain that is
     held for ever needs that, as over a short horizon it is cheapest to let a slow mode diverge.
     """
 
-    def __init__(self, dynamics: Floats, weights: Floats, further: int = 0) -> None:
+    def __init__(self, dynamics: Floats, weights: Floats, doublings: int = 0) -> None:
         steps, n, size = dynamics.shape
-        self._dynamics, self._doublings = dynamics, further.bit_length() * (size > n)
+        self._dynamics, self._doublings = dynamics, doublings * (size > n)
         self.gains = np.zeros((steps, size - n, n))
         self.curvatures = np.zeros((steps, size - n, size - n))  # the cost to go's Hessian in u
         cost = weights[-1, :n, :n]

@@ -103,8 +103,8 @@ class Model:
         count("stage", stretches)
         count("stage entry", stretches * rows**2)
         count("stage operation", stretches * self.plant.operations * self.plant.states)
-        regulated = self.timing.regulated.sum() + sum(self.timing.settling).bit_length()
-        count("regulated step", regulated * (1 + bool(self.plant.remembered)))
+        recursions = 1 + bool(self.plant.remembered)  # an observer's filter has one too
+        count("regulated step", recursions * self.timing.regulated.sum() + self.timing.doublings)
         count("generator entry", self.tube.generators * (rows + self.literals.normal_count))
         count("literal", len(self.times) * len(self.literals.margins))
 

@@ -62,6 +62,11 @@ class Timing:
         counts[self.decided :] = 1
         return np.asarray(counts)
 
+    @property
+    def doublings(self) -> int:
+        """How often one step must be doubled to span the further stretches."""
+        return sum(self.settling).bit_length()
+
     @cached_property
     def times(self) -> Floats:
         """The times that bound the stretches."""

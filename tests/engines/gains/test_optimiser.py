@@ -54,7 +54,7 @@ def test_a_gain_for_ever_steadies_a_slow_mode_that_is_hard_to_steer():
     weight = np.array([[1, 0, 0.2], [0, 1, 0], [0.2, 0, 1]])
     cost = scipy.linalg.solve_discrete_are(a, b, np.eye(2), 1, s=weight[:2, 2:])
     tables = np.tile(np.hstack([a, b]), (20, 1, 1)), np.tile(weight, (21, 1, 1))
-    short, long = (Regulator(*tables, further).gains[0] for further in (0, 4000))
+    short, long = (Regulator(*tables, doublings).gains[0] for doublings in (0, 12))
     np.testing.assert_allclose(long, -(b.T @ cost @ a + weight[2:, :2]) / (1 + b.T @ cost @ b))
     assert (
         max(abs(np.linalg.eigvals(a + b @ long))) < 1 < max(abs(np.linalg.eigvals(a + b @ short)))

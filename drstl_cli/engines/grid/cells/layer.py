@@ -22,7 +22,7 @@ from drstl_cli.engines.grid.cells.decisions import Decisions, decide
 from drstl_cli.engines.grid.cells.fitting import Fitted, Fitter
 from drstl_cli.engines.grid.cells.partition import Partition, TooManyBoxesError
 from drstl_cli.engines.grid.cells.repair import Lost, Repairs
-from drstl_cli.expression.cost import operations
+from drstl_cli.expression.cost import operations, step_operations
 from drstl_cli.stl.automaton import ACCEPTING
 from drstl_cli.work import count
 
@@ -166,10 +166,10 @@ class CellBuilder:
 
     @cached_property
     def _operations(self) -> int:
-        """Of a substep: f, its derivative along each state, the held conditions, and the boxes."""
+        """Of a substep, with the conditions that are held through it."""
         problem, margins = self.guide.scheme.problem, self.guide.margins
         held = operations(margins[n].expression for n in self.guide.automaton.held)
-        return 3 * operations(problem.dynamics) + held + 10 * len(problem.axes)
+        return step_operations(problem.dynamics) + held
 
     def _bonus(self, fitted: Fitted, banned: Flags, cell: Integers) -> Floats:
         """Scores against `banned` controls, and against changes of command under jitter."""
