@@ -184,8 +184,6 @@ def by_trials(law: Law, bound: float, claim: float, levels: Levels, work: float)
             affordable = tuning.TRIALS_WORK * done / tally.work - done  # further trials
             if is_enough or affordable < 1:
                 break
-            if affordable < 2 and found.tested == bound:  # the last chance for any to pass
-                level = min(level, (bound + (found.broken or level)) / 2)
     # No trial finds the very worst case, so the last level to pass may be just past the limit.
     return found._replace(tested=max(levels.below(found.tested * (1 - tuning.TEST_SPARE)), bound))
 
