@@ -31,6 +31,12 @@ def test_a_fast_loop_or_a_stronger_rudder_costs_the_ferry_nothing(tmp_path, both
 
 
 @pytest.mark.thorough
+def test_a_fine_grid_of_two_states_keeps_the_steps_that_its_proof_needs(tmp_path):
+    """Half as many steps claim as much here, but prove only about 1.05."""
+    assert bound(drstl_cli.load_problem(CASES / "swing-up.yaml"), tmp_path) >= 1.3
+
+
+@pytest.mark.thorough
 def test_a_faster_loop_or_a_stronger_control_keeps_the_bound_on_a_coarse_grid(
     tmp_path, both_engines
 ):

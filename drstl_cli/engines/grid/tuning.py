@@ -57,8 +57,9 @@ MOST_LOOKAHEAD_PAIRS = 800  # of controls and disturbances
 NODES_WORTH_PRUNING = 100_000  # on a smaller grid, unreachable transitions cost little to keep
 CHEAP_PASS_WORK = 6e8  # up to this, other periods are worth a try
 MOST_TRIED_STEPS = 500  # no other period is tried that gives more
-# Past this a longer period is taken, if it claims about as much. The second is for a costly grid,
-# where a proof cannot afford the small boxes that many steps need.
+# Past this a longer period is taken, if it claims about as much. More steps need smaller boxes, and
+# their number grows with the states as its exponent. So the second is for a costly grid of three
+# states or more.
 MOST_STEPS_OF_A_TUBE = (256, 100)
 
 # Refinement within a band round the last round's rollouts.

@@ -376,7 +376,8 @@ class Direct(Method):
         if problem.settings.proof == "off" or len(problem.axes) == 1:
             return None
         level = self.levels.below(claimed.bound * (1 - tuning.ROUGHLY))
-        most = tuning.MOST_STEPS_OF_A_TUBE[not self._is_cheap(self.game)]
+        are_boxes_costly = len(problem.axes) > 2 and not self._is_cheap(self.game)
+        most = tuning.MOST_STEPS_OF_A_TUBE[are_boxes_costly]
         while len(self.game.discretisation.times) > most:
             game = self._with_period(2.0, math.inf)
             if game is None or (margin := self._reported_margin(game, level)) < 0:
