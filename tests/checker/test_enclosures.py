@@ -12,7 +12,7 @@ from drstl_cli.expression.intervals import Interval
 from drstl_cli.stl.parser import parse_formula
 from tests.checker.random_systems import ORACLE, random_system, trajectories
 
-COSTLY = 9, 24, 45  # seeds that take as long as thirty others
+COSTLY = 1, 9, 22, 24, 40, 42, 45  # each takes as long as ten others, or more
 SEEDS, BOXES, RUNS, BOUND = [n for n in range(60) if n not in COSTLY], 4, 24, 0.4
 
 

@@ -100,6 +100,7 @@ def test_a_pattern_that_the_shell_left_is_expanded(capsys):
     assert [row["file"] for row in rows] == ["quick.yaml", "quick[1].yaml", "none*.yaml"]
 
 
+@pytest.mark.thorough
 def test_a_job_whose_points_were_chosen_is_skipped_on_a_rerun(capsys):
     first, again = (batch(capsys, "quick.yaml", "--set=grid.x.points=null")[1][0] for _ in "12")
     assert first["proved_bound"] == first["bound"] > 0.4 and first["stopped_early"] is False

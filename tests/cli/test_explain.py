@@ -53,6 +53,7 @@ def test_an_infeasible_problem_shows_what_makes_it_feasible(quick, capsys):
     assert [file.name for file in Path().iterdir()] == ["quick.yaml"]
 
 
+@pytest.mark.thorough
 def test_a_capped_bound_names_no_limit(quick, capsys):
     assert run([*quick, "--set", "synthesis.max_bound=0.1"]) == 0
     out = capsys.readouterr().out

@@ -105,6 +105,7 @@ def test_an_animation_has_a_frame_for_each_time(arrive, figures):
         assert image.n_frames == 3
 
 
+@pytest.mark.thorough
 def test_six_states_with_awkward_names(figures, capsys):
     Path("six.yaml").write_text(SIX_STATES)
     assert run(["synthesize", "six.yaml", "-q"]) == 0

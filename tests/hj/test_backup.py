@@ -68,7 +68,9 @@ def back_up(scheme, slices, margin, time=0.5):
     return [[step.layout.in_state_order(each) for each in array] for array in (values, controls)]
 
 
-@pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.thorough] * (n == "6 gather")) for n in SYSTEMS]
+)
 @pytest.mark.slow
 def test_the_kernel_agrees_with_the_reference(name, monkeypatch):
     uncorrected = lambda layout, factors, axes: Correction(layout, 0 * factors, axes)  # noqa: E731

@@ -42,6 +42,7 @@ def test_the_falsifier_runs_until_the_state_is_steady(leaky):
     assert lasting(short, None, True).law.automaton.repeats > 4
 
 
+@pytest.mark.thorough
 def test_the_panels_of_an_endless_mission_show_its_approach(tmp_path, monkeypatch):
     problem = line("formula=F[0,4] G goal", "synthesis={period: 0.25, proof: off}")
     drstl_cli.synthesize(problem, path := tmp_path / "r.h5")

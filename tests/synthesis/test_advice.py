@@ -54,6 +54,7 @@ def test_a_finer_grid_is_not_advised_for_a_near_miss_that_is_real(tmp_path):
         drstl_cli.synthesize(line("formula=G[1.93,1.93] goal"), tmp_path / "r.h5")
 
 
+@pytest.mark.thorough
 def test_a_finer_grid_is_advised_where_it_helps(tmp_path):
     problem = line("grid.x.points=13", "predicates.goal=2.3 <= x <= 2.7")
     with pytest.raises(drstl_cli.InfeasibleError, match="add --refine 1"):

@@ -165,7 +165,11 @@ def test_a_batch_does_not_take_an_assessment_for_a_synthesis(tmp_path, capsys):
     [
         ("gains", ["synthesis.method=funnel", "controller.commands.u=0.55"]),
         # A relay, for which the grid is far too coarse. The first look at it is too short.
-        ("own", ["controller.commands.u=sign(2.5 - x)", "controls.u={values: [-1, 1]}"]),
+        pytest.param(
+            "own",
+            ["controller.commands.u=sign(2.5 - x)", "controls.u={values: [-1, 1]}"],
+            marks=pytest.mark.thorough,
+        ),
     ],
 )
 def test_a_synthesis_proves_no_less_than_the_files_controller(winner, changes, tmp_path):

@@ -29,7 +29,8 @@ EXACT = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.thorough] * ("period" in n)) for n in EXACT]
+    "name",
+    [pytest.param(n, marks=[pytest.mark.thorough] * ("period" in n or n == "both")) for n in EXACT],
 )
 def test_a_closed_form(name, tmp_path):
     exact, *overrides = EXACT[name]

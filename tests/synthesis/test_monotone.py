@@ -54,8 +54,7 @@ def test_a_faster_loop_or_a_stronger_control_keeps_the_bound_on_a_coarse_grid(
         assert ferry(f"controls.turn=[-{turn}, {turn}]") >= 0.97 * default
 
 
-@pytest.mark.thorough
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.thorough), 1])
 def test_an_easier_problem_has_no_lower_bound(seed, tmp_path):
     generator = np.random.default_rng(seed)
     sizes = generator.uniform([0.9, 0.4, 0.3], [1.2, 0.7, 0.6])

@@ -23,7 +23,7 @@ pytestmark = pytest.mark.slow
 
 EXPECTED = yaml.safe_load((ROOT / "tests/cases/expected.yml").read_text(encoding="utf-8"))
 REGIONS = {"S": [-0.5, 0.5], "A": [1, 2], "B": [4, 5], "odd": [1.024, 2], "wide": [-1, 5]}
-LONG = {"flexible", "either", "corridor"}
+LONG = {"flexible", "either", "either-by-start", "corridor"}
 FLEXIBLE = {"A": [2, 3], "B": [-2, -1]}
 
 
