@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -11,7 +11,7 @@ from drstl_cli.checker.boxes import Floats
 from drstl_cli.checker.gains.slow import NO_LEAKS
 from drstl_cli.engines.gains import tuning
 from drstl_cli.engines.gains.graph_search import routes_of_a_point
-from drstl_cli.engines.gains.routes import RUNS_AWAY, STANDING_STILL, chooses_times, hurried
+from drstl_cli.engines.gains.routes import RUNS_AWAY, STANDING_STILL, chooses_times
 from drstl_cli.engines.tubes.climb import Climb
 from drstl_cli.engines.tubes.leaks import leaks_to_try
 from drstl_cli.engines.tubes.tuning import PIECES
@@ -83,15 +83,9 @@ class GainsEngine:
                     self._finish_the_best([self._explored(borrowed)])
 
     def _follow_own(self, routes: Sequence[Route]) -> None:
-        """The likeliest guess comes first."""
-        desk, earlier = self._desk, hurried(routes[0]) if routes else None
+        desk = self._desk
         explored: list[Optimiser] = []
-        for guess in filter(None, [self.first_guess, *routes, earlier, STANDING_STILL]):
-            if guess is STANDING_STILL and self._finished and desk.best():
-                break
-            # Hurrying helps only if the formula lets a goal be met early, or as a last resort.
-            if guess is earlier and desk.best() and not chooses_times(self.problem):
-                continue
+        for guess in self._own_guesses(routes, explored):
             before = desk.spent
             explored.append(self._explored(guess))
             # If guesses are costly, the budget may end before all of them have been compared.
@@ -99,6 +93,21 @@ class GainsEngine:
             if is_costly and desk.best():
                 self._finish_the_best(explored)
         self._finish_the_best(explored)
+
+    def _own_guesses(
+        self, routes: Sequence[Route], explored: Sequence[Optimiser]
+    ) -> Iterator[Route]:
+        """The likeliest comes first. The caller adds each one's design to `explored`."""
+        from drstl_cli.engines.gains.retiming import retimed, worth_of_time
+
+        yield from filter(None, [self.first_guess, *routes])
+        # Retiming helps only if the formula leaves a goal's time open, or as a last resort.
+        if routes and (chooses_times(self.problem) or not self._desk.best()):
+            pairs = zip(routes, explored[-len(routes) :], strict=True)
+            route, leader = max(pairs, key=lambda pair: pair[1].promise)
+            yield retimed(route, self._model.timing.times, worth_of_time(leader.iterate))
+        if not (self._finished and self._desk.best()):
+            yield STANDING_STILL
 
     def _let_saturate(self) -> None:
         """The best gains may hold more if their commands can clip, with their tube in pieces."""

@@ -21,11 +21,6 @@ def chooses_times(problem: Problem) -> bool:
     return any(isinstance(p, Eventually | Until) and p.start < p.end for p in parts)
 
 
-def hurried(route: Route) -> Route:
-    """The same way, with a third of the time left over at its end."""
-    return Route(f"{route.name}, hurried", route.times * 2 / 3, route.states)
-
-
 def why_no_funnel(problem: Problem) -> str | None:
     """Why gains cannot solve a problem, with what to do instead; None if they can."""
     if finite := problem.finite_controls:
