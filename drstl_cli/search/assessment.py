@@ -181,8 +181,7 @@ def by_trials(law: Law, bound: float, claim: float, levels: Levels, work: float)
                 level = min(level * (1 + step), (level + broken) / 2)
             step = min(2 * step, 1.0)
             is_enough = tally.work > work and found.tested > bound
-            affordable = tuning.TRIALS_WORK * done / tally.work - done  # further trials
-            if is_enough or affordable < 1:
+            if is_enough or tally.work * (done + 1) / done > tuning.TRIALS_WORK:
                 break
     # No trial finds the very worst case, so the last level to pass may be just past the limit.
     return found._replace(tested=max(levels.below(found.tested * (1 - tuning.TEST_SPARE)), bound))
