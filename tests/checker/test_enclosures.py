@@ -12,7 +12,7 @@ from drstl_cli.expression.intervals import Interval
 from drstl_cli.stl.parser import parse_formula
 from tests.checker.random_systems import ORACLE, random_system, trajectories
 
-COSTLY = 1, 9, 22, 24, 40, 42, 45  # each takes as long as ten others, or more
+COSTLY = 1, 9, 11, 22, 24, 30, 36, 40, 42, 45  # each takes several seconds
 SEEDS, BOXES, RUNS, BOUND = [n for n in range(60) if n not in COSTLY], 4, 24, 0.4
 
 

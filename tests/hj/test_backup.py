@@ -69,7 +69,7 @@ def back_up(scheme, slices, margin, time=0.5):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.thorough] * (n == "6 gather")) for n in SYSTEMS]
+    "name", [pytest.param(n, marks=[pytest.mark.thorough] * (n[0] == "6")) for n in SYSTEMS]
 )
 @pytest.mark.slow
 def test_the_kernel_agrees_with_the_reference(name, monkeypatch):

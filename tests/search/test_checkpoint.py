@@ -82,7 +82,9 @@ MOMENTS = [pytest.param(n, marks=[pytest.mark.thorough] * (n != 1)) for n in ran
 
 
 @pytest.mark.parametrize("moment", MOMENTS)
-@pytest.mark.parametrize(("sent", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
+@pytest.mark.parametrize(
+    ("sent", "code"), [("SIGINT", 130), pytest.param("SIGKILL", -9, marks=pytest.mark.thorough)]
+)
 def test_after_a_signal_it_verifies_or_does_not_exist(sent, code, moment, tmp_path, line_result):
     """Moment 0 is before any proof. The others are spread from the first checkpoint on."""
     shutil.copy(line_result, "result.h5")

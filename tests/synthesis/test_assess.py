@@ -13,11 +13,14 @@ from drstl_cli.synthesis.run import run_synthesis
 from tests.support import CASES, line, plane
 
 EXPECTED = yaml.safe_load((CASES / "expected.yml").read_text())
+OWN = [name for name, case in EXPECTED.items() if "assess" in case["needs"]]
 GUSTS = CASES / "pi-gusts.yaml"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [n for n, case in EXPECTED.items() if "assess" in case["needs"]])
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.thorough] * (n == "full-throttle")) for n in OWN]
+)
 def test_case(name, tmp_path):
     exact, path = EXPECTED[name]["exact"], tmp_path / "own.h5"
     found = drstl_cli.assess(CASES / f"{name}.yaml", output=path)

@@ -23,6 +23,7 @@ LONG |= {"two-legs", "greenwich", "marathon", "crowd", "lags", "aeons", "saturat
 LONG |= {"throttle", "either-by-start", "chase", "dated", "delayed", "hold", "stones", "sigmoid"}
 LONG |= {"forecast", "tailwind", "corridor", "biased", "swarm", "cascade", "pair", "eventually"}
 LONG |= {"blind", "either", "steady", "arrive", "soft-wall", "forever", "pole", "shove"}
+LONG |= {"island", "noisy"}
 QUICK_FOR_BOTH = {"steps", "strict-less"}
 BY_CELLS = [
     pytest.param(name, "auto", marks=[pytest.mark.thorough] * (name in LONG))
@@ -113,7 +114,8 @@ ON_THE_LINE = {
     "a response": (0.5, "formula=G[0,1] (t <= 0.5 -> F[0,4] x >= 2)"),
 }
 LONG_VARIATIONS = {"unless", "unstable", "a response", "an interior worst case", "a few settings"}
-LONG_VARIATIONS |= {"a negated operator", "an unused disturbance"}
+LONG_VARIATIONS |= {"a negated operator", "an unused disturbance", "a tide"}
+LONG_VARIATIONS |= {"a start on the grid's edge"}
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,11 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "use", ["dynamics.x=ux + dx + f(x, y)", "formula=G[7,7] goal & G[0,7] f(x, y) <= 1"]
+    "use",
+    [
+        "dynamics.x=ux + dx + f(x, y)",
+        pytest.param("formula=G[7,7] goal & G[0,7] f(x, y) <= 1", marks=pytest.mark.thorough),
+    ],
 )
 def test_a_run_goes_round_missing_data_also_when_compiled(use, monkeypatch):
     x, y = np.array([-2, 0.9, 1, 1.1, 5]), np.array([-4, 0, 1, 2, 3.5, 4])

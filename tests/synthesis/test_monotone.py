@@ -66,6 +66,7 @@ def test_an_easier_problem_has_no_lower_bound(seed, tmp_path):
             f"predicates.goal={{box: {{x: [{3 - goal}, {3 + goal}], y: [{-goal}, {goal}]}}}}",
             f"predicates.rock={{box: {{x: [1.2, 1.6], y: [{-rock}, {rock}]}}}}",
             "formula=G[5,5] goal & G[0,5] !rock",
+            "synthesis.effort=0.03",
         )
         return bound(problem, tmp_path)
 
