@@ -98,7 +98,10 @@ class Scan:
         return self._states
 
     def reverse(self, by_states: Floats) -> tuple[Floats, Floats]:
-        """The gradients by the start and by the rows, given that by the last call's states."""
+        """The costates and the gradient by the rows, given that by the last call's states.
+
+        A costate is the whole gradient by one state, which includes its effect on later ones.
+        """
         loop, size = self._backward, by_states.shape[1]
         loop.table[::-1, :size], loop.table[::-1, size : 2 * size] = (
             by_states[1:],
@@ -106,7 +109,9 @@ class Scan:
         )
         loop.table[::-1, 2 * size :] = self.table
         by_earlier, by_rows = loop(np.zeros(size))
-        return by_earlier[-1] + by_states[0], by_rows[::-1, : self._wanted]
+        return np.vstack([by_earlier[::-1], np.zeros(size)]) + by_states, by_rows[
+            ::-1, : self._wanted
+        ]
 
     @cached_property
     def _backward(self) -> _Loop:

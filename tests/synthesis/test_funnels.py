@@ -120,7 +120,7 @@ def test_the_period_is_shortened_where_it_limits_the_bound(tmp_path):
 def test_a_route_is_retimed_where_the_first_one_is_stuck(tmp_path):
     path = PROBLEMS.parent / "benchmarks/field/rendezvous.yaml"
     problem = drstl_cli.load_problem(path, [FUNNEL])
-    assert run_synthesis(problem, tmp_path / "r.h5", Progress())["bound"] > 1
+    assert run_synthesis(problem, tmp_path / "r.h5", Progress())["bound"] > 1.4
 
 
 @pytest.mark.thorough

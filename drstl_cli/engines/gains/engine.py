@@ -98,16 +98,26 @@ class GainsEngine:
         self, routes: Sequence[Route], explored: Sequence[Optimiser]
     ) -> Iterator[Route]:
         """The likeliest comes first. The caller adds each one's design to `explored`."""
-        from drstl_cli.engines.gains.retiming import retimed, worth_of_time
-
         yield from filter(None, [self.first_guess, *routes])
         # Retiming helps only if the formula leaves a goal's time open, or as a last resort.
         if routes and (chooses_times(self.problem) or not self._desk.best()):
             pairs = zip(routes, explored[-len(routes) :], strict=True)
-            route, leader = max(pairs, key=lambda pair: pair[1].promise)
-            yield retimed(route, self._model.timing.times, worth_of_time(leader.iterate))
+            yield from self._retimings(*max(pairs, key=lambda pair: pair[1].promise), explored)
         if not (self._finished and self._desk.best()):
             yield STANDING_STILL
+
+    def _retimings(
+        self, route: Route, design: Optimiser, explored: Sequence[Optimiser]
+    ) -> Iterator[Route]:
+        """Retime a route, and again while that pays and it still needs all its time."""
+        from drstl_cli.engines.gains.retiming import retimed, worth_of_time
+
+        for _ in range(tuning.MOST_RETIMINGS):
+            end, promised = route.times[-1], design.promise
+            yield (route := retimed(route, self._model.timing.times, worth_of_time(design.iterate)))
+            design = explored[-1]
+            if route.times[-1] < end or design.promise <= tuning.WORTH_RETIMING_AGAIN * promised:
+                return
 
     def _let_saturate(self) -> None:
         """The best gains may hold more if their commands can clip, with their tube in pieces."""

@@ -90,12 +90,19 @@ class Nominal:
         self._scan.table[:, self._plant.controls] = level
         decisions = np.hstack([reference.controls, levels, gains, reference.states])
         self._scan.table[self.substeps.firsts[:-1], :-4] = decisions
-        return self._scan(self._start)
+        self._path = self._scan(self._start)
+        return self._path
 
     def reverse(self, by_path: Floats) -> tuple[float, Floats]:
         """The gradients with respect to the level and the reference's controls."""
-        by_rows = self._scan.reverse(by_path)[1]
+        self._costates, by_rows = self._scan.reverse(by_path)
         return float(by_rows[:, -1].sum()), by_rows[self.substeps.firsts[:-1], :-1]
+
+    @property
+    def hamiltonians(self) -> Floats:
+        """After `reverse`, the gradient by the logarithm of each stretch's duration."""
+        products = (self._costates[1:] * np.diff(self._path, axis=0))[:, : self._plant.states]
+        return np.add.reduceat(products.sum(axis=1), self.substeps.firsts[:-1])
 
     def at(self, path: Floats, times: Floats) -> Reference:
         """What a controller measures and commands at some times, if it keeps to a path."""

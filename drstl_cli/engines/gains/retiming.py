@@ -1,4 +1,4 @@
-"""A second first guess: a point's route, with its time shared out by where that is worth most.
+"""Further first guesses: a point's route, with its time shared out by where that is worth most.
 
 A point's route ignores inertia, and the optimiser cannot move a corner or a goal far in time.
 """
@@ -17,23 +17,21 @@ from drstl_cli.search.reports import Route
 def worth_of_time(iterate: Iterate) -> Floats:
     """For each stretch, the percentage by which the level would rise if it lasted 1% longer.
 
-    Only the reference's motion counts, not the tube's growth. This is the Hamiltonian of optimal
-    control, which the best timing evens out. The costate comes from the multipliers, backward
-    along the reference's closed loop.
+    This is the Hamiltonian of optimal control, which the best timing evens out. Its costate comes
+    from the multipliers. It leaves out that the disturbance would also act for longer.
     """
-    model, design = iterate.model, iterate.design
-    n, measured = model.plant.states, model.plant.measured
-    firsts = model.samples[: model.timing.decided + 1]
-    slopes = model.reverse(iterate.variant.sections, -iterate.multipliers / iterate.scales).centres
-    by_states = np.add.reduceat(slopes[:, :measured], firsts)
-    by_commands = np.add.reduceat(slopes[1:, measured:], firsts[:-1])
-    ends, dynamics = model.stretches.at(design.reference)
-    costate, worth = by_states[-1], np.zeros(len(ends))
+    model, plant = iterate.model, iterate.model.plant
     with np.errstate(all="ignore"):  # the design may have diverged
-        for k in reversed(range(len(ends))):
-            worth[k] = -costate[:n] @ (ends[k] - design.reference.states[k])[:n]
-            by_state, by_command = np.split(costate @ dynamics[k], [measured])
-            costate = by_states[k] + by_state + (by_commands[k] + by_command) @ design.tracking[k]
+        iterate.update()
+        sections, commands = iterate.variant.sections, slice(plant.measured, model.centred)
+        by_sections = model.reverse(sections, -iterate.multipliers / iterate.scales)
+        model.sampler.reverse(by_sections)
+        worth = -model.sampler.nominal.hamiltonians
+        # A design that has not converged seems to want time that it has no use for. With 1% more
+        # time the commands are at most 2% smaller, so the price of their limits caps its worth.
+        efforts = sections.centres[:, commands] - plant.middles[plant.states :]
+        most = 2 * (by_sections.centres[:, commands] * efforts).sum()
+        worth *= np.clip(most / worth.clip(0).sum(), 0, 1)
     return np.asarray(np.nan_to_num(worth, posinf=0, neginf=0))
 
 
@@ -53,4 +51,4 @@ def retimed(route: Route, times: Floats, worth: Floats) -> Route:
         slowing = np.sqrt(1 + need * spread)  # an acceleration falls with the time's square
     clock = np.interp(route.times, times, np.append(0, np.cumsum(slowing * np.diff(times))))
     end = route.times[-1] * (1 - tuning.MOST_TIME_LEFT_OVER * (1 - need))
-    return Route(f"{route.name}, retimed", clock * end / (clock[-1] or 1.0), route.states)
+    return Route(f"{route.name}, retimed", clock / (clock[-1] or 1.0) * end, route.states)

@@ -115,9 +115,11 @@ WALL_TOLL = 1e4  # for a node on a wall, which is more than any detour costs
 GUARD_WEIGHT = 10.0  # of a goal's toll, against that of one move
 STAY_WEIGHT = 0.1  # of the toll for a step's time; with more, the point would rush past walls
 
-# The second guess, which retimes a point's route. Both are shares of the route's time.
-MOST_TIME_LEFT_OVER = 1 / 3
-RETIMED_SHARE = 1 / 12  # over which the worth of time is smoothed
+# Retiming a point's route.
+MOST_TIME_LEFT_OVER = 1 / 3  # of the route's time
+RETIMED_SHARE = 1 / 12  # of that time, over which its worth is smoothed
+WORTH_RETIMING_AGAIN = 1.1  # the factor by which the last retiming raised the promise
+MOST_RETIMINGS = 3
 
 BYTES_A_SYMBOL = 4_000  # for each entry of a stage's matrix, with its derivative
 COPIES_OF_THE_GAINS = 8  # on their way to the checker and the file

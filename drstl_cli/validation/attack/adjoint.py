@@ -80,7 +80,8 @@ class AdjointRun:
         """
         count("attack operation", 3 * self._work)
         by_rest = ((0, 0), (0, len(self._rest)))
-        by_start, by_rows = map(np.nan_to_num, self._scan.reverse(np.pad(by_states.T, by_rest)))
+        costates, by_rows = self._scan.reverse(np.pad(by_states.T, by_rest))
+        by_start, by_rows = np.nan_to_num(costates[0]), np.nan_to_num(by_rows)
         by_pushes, by_errors, by_shares = np.split(by_rows, self._sizes, axis=1)
         reach = np.array([np.ptp(d.interval(level)) for d in self._problem.disturbances]) / 2
         return Script(
