@@ -95,7 +95,7 @@ class GridEngine:
     name = "grid"
 
     def run(self, desk: Desk) -> None:
-        self._desk, self._has_lent, self._has_opened = desk, False, False
+        self._desk, self._has_lent = desk, False
         self._tested: float | None = None  # the highest tested bound so far
         self._guides: Guides | None = None  # of the last round that had a claim
         count("start")
@@ -138,10 +138,8 @@ class GridEngine:
             self._has_lent = True
             self._desk.lend(_rollout_of(guides.main.lookahead))
         if settings.method == "direct" and settings.proof != "off" and claim.bound:
-            descent = Descent(guides, self._desk)
-            # The first opening also tells whether cells fit at all. Later ones are for any proof.
-            descent.open(unless=ANY_PROOF if self._has_opened else descent.opening)
-            self._has_opened = True
+            # On a coarse grid a proof costs about as much as on a fine one, and proves far less.
+            Descent(guides, self._desk).open(unless=ANY_PROOF)
 
     def _round(self, method: Method, number: int) -> None:
         """Raises InfeasibleError if it finds no controller, and no engine has a proof yet."""
