@@ -6,6 +6,7 @@ gains, those of any observer's covariances, and the logarithm of the level.
 
 from __future__ import annotations
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -100,6 +101,13 @@ class Design:
         by_logs = self._basis.T @ (by_weights * self._weights(variant.log_weights))
         by_changes = by_controls[:, None] @ self._whitening
         return np.concatenate([by_changes.ravel(), by_logs.ravel(), [by_level * variant.level]])
+
+    def with_regulator_of(self, other: Design) -> Design:
+        """This design, in which the same weights give the same gains as in the `other`."""
+        same = copy(self)
+        same._dynamics, same._directions = other._dynamics, other._directions
+        same.filter = other.filter
+        return same
 
     def about(self, variant: Variant) -> Design:
         """The design whose reference is that of a variant."""

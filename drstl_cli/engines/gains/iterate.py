@@ -94,7 +94,7 @@ class Iterate:
         needed = np.ones(self.variant.margins.shape, bool)
         needed[:, : literals.ranges.start] = plan.needed
         last = np.flatnonzero(plan.needed.any(axis=1)).max(initial=0)
-        needed[last + 1 :, literals.ranges] = False  # the mission is over
+        needed[last + 1 :] = False  # the mission is over, and `funnel_of` replaces the rest
         needed[0, literals.limits] = False  # no command has been given yet
         return needed
 

@@ -86,7 +86,7 @@ class Optimiser:
         iterate = self.iterate
         with self._working("optimising"):
             iterate.multipliers = 0 * iterate.multipliers
-            for stiffness in tuning.STIFFNESSES[1:]:
+            for stiffness in tuning.STIFFNESSES_FOR_A_TEST:
                 if iterate.least_margin > -tuning.PLANNING_MARGIN:
                     break
                 constrained_round(iterate, stiffness)
@@ -99,6 +99,7 @@ class Optimiser:
         """
         iterate = self.iterate
         with self._working("optimising"):
+            self._explore_further()
             for done, stiffness in enumerate(tuning.STIFFNESSES):
                 iterate.revive()
                 if not done:  # those of a soft round belong to another penalty
@@ -109,7 +110,7 @@ class Optimiser:
                 change = max(-iterate.least_margin, self.level / before - 1)
                 if change < tuning.SETTLED and not is_far:
                     break
-            calibrate(iterate)
+            self._calibrate()
             uncalibrated, (fewest, usual, most) = self.level, tuning.LAST_ROUNDS
             for done in range(1, most + 1):
                 before, runs = self.level, true_runs_of(iterate) if is_far else None
@@ -118,6 +119,27 @@ class Optimiser:
                 if not is_rising and done >= (fewest if self.is_within else usual):
                     break
             self.may_rise = self.level > uncalibrated * (1 + tuning.RISE_WORTH_A_ROUND)
+
+    def _explore_further(self) -> None:
+        """Soft rounds gain more for their work than stiff ones, unless the design has converged."""
+        for done, stiffness in enumerate(tuning.FURTHER_STIFFNESSES):
+            promise = soft_round(self.iterate, stiffness)
+            if not done and promise < self.promise * (1 + tuning.SETTLED):
+                return
+
+    def _calibrate(self) -> None:
+        """Calibrate at a level at which the checker's tube nearly fits, unless a check is slow.
+
+        Corrections are constants, but the gap between the two tubes shrinks with the level. So
+        large ones would make the rounds give up far more of the level than they need to.
+        """
+        iterate = self.iterate
+        calibrate(iterate)
+        for _ in range(0 if self.model.is_checked_roughly else tuning.MOST_RECALIBRATIONS):
+            if iterate.least_margin > -tuning.LARGE_VIOLATION:
+                return
+            iterate.update(self.level * (1 - min(-iterate.least_margin / 2, tuning.MOST_RETREAT)))
+            calibrate(iterate)
 
     def funnel_at(self, level: float, doubt: float) -> Funnel | None:
         """The design, adjusted until it has some margin at a level; None if it gets none.

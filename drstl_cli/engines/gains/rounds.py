@@ -129,9 +129,22 @@ def _minimise(
     with suppress(_DoneError, np.linalg.LinAlgError):
         minimize(cost_of, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     if np.isfinite(iterate.variant.sections.centres).all():
-        iterate.design = design.about(iterate.variant)
-        iterate.update()
+        _recentre(iterate, penalty)
     return best
+
+
+def _recentre(iterate: Iterate, penalty: Penalty) -> None:
+    """Make the iterate's run its design's reference, and linearise the regulator there.
+
+    That changes the gains a little, which can make a wide tube diverge. If it costs much, the
+    regulator keeps its old linearisation.
+    """
+    old, cost = iterate.design, penalty(iterate.margins)[0]
+    iterate.design = old.about(iterate.variant)
+    iterate.update()
+    if not penalty(iterate.margins)[0] <= cost + tuning.MOST_COST_OF_RECENTRING:
+        iterate.design = iterate.design.with_regulator_of(old)
+        iterate.update()
 
 
 def _drift(model: Model, sections: Sections, by_sections: Sections, stiffness: float) -> float:

@@ -39,11 +39,14 @@ THIN = 0.2  # the share of a range that the first tube may take up
 
 # The rounds. A stiffness is the penalty's weight. A low one lets the design move far at once.
 SOFT_STIFFNESSES = (0.4, 1.3, 4.0)
-STIFFNESSES = (8.0, 20.0, 50.0, 150.0)
+FURTHER_STIFFNESSES = (4.0, 1.3, 4.0)  # of the soft rounds for a design that is being finished
+STIFFNESSES = (15.0, 80.0)
+STIFFNESSES_FOR_A_TEST = (20.0, 50.0, 150.0)
 SETTLED = 0.01  # the stiffening ends once both the violation and the level's rise are below this
 LAST_STIFFNESS = 400.0
 LAST_ROUNDS = (2, 4, 8)  # the fewest; the most to meet the limits; the most while the level rises
 RISE_WORTH_A_ROUND = 0.03
+MOST_COST_OF_RECENTRING = 0.05  # about a share of the level
 MOST_RISE = 4.0  # the factor by which a round may change the level; a soft penalty sets no limit
 
 # The share of the tube's width over which the model takes the linearisation error.
@@ -52,6 +55,11 @@ HEEDED = (0.2, 0.5, 0.8)  # in the first rounds of a tube that diverges
 HEEDED_RANGE = (0.95, 1.8)  # within which calibration fits it
 HEEDED_FOR_A_TEST = 0.1  # a true run seldom stays far out in its tube
 HEEDED_FOR_AN_OBSERVER = 0.4  # for a test too; with less, an observer trusts its model too far
+
+# Calibration against the checker is repeated at a lower level while its tube is far from fitting.
+LARGE_VIOLATION = 0.08  # of the tube's width
+MOST_RETREAT = 0.1  # of the level, each time
+MOST_RECALIBRATIONS = 2
 
 # The second aim: the level of the true runs.
 UNCLIPPED_FOR_A_TEST = 0.5  # the share of a command's spread that must fit, as its peaks are brief

@@ -131,3 +131,39 @@ def test_the_checker_takes_every_plan_as_a_way_to_meet_the_formula(seed):
     tracker = RemainderTracker(problem, automaton, funnel.conditions, 1)
     for instant in range(sum(map(len, automaton.layers))):
         assert tracker.advance(instant, [(0, 0)]) is None
+
+
+def test_no_limit_is_kept_once_the_mission_is_over():
+    model = Model(line("formula=G[3,3] goal | G[6,6] x <= -9", "synthesis.period=0.5"))
+    needed = Optimiser(model, STANDING_STILL, (0.1, 9.0), Progress()).iterate.needed
+    is_limited = needed[:, model.literals.limits].all(axis=1)
+    assert is_limited.tolist() == ((model.times > 0) & (model.times <= 3)).tolist()
+
+
+@pytest.mark.parametrize("allowed", [-np.inf, np.inf])
+def test_a_round_keeps_its_own_gains_where_linearising_again_costs_too_much(allowed, monkeypatch):
+    monkeypatch.setattr("drstl_cli.engines.gains.tuning.MOST_COST_OF_RECENTRING", allowed)
+    optimiser = Optimiser(Model(plane(*CURVED, *OBLIQUE)), STANDING_STILL, (0.1, 9.0), Progress())
+    first = optimiser.iterate.design
+    optimiser.explore(SOFT_STIFFNESSES[0])
+    found = optimiser.iterate.variant
+    assert not np.allclose(first.reference.states, optimiser.iterate.design.reference.states)
+    own = first.evaluate(found.level, found.log_weights).gains
+    assert np.allclose(found.gains, own) == (allowed < 0)
+
+
+def test_a_gap_to_the_checker_that_shrinks_with_the_level_costs_no_more_than_it_must(monkeypatch):
+    """The model holds 0.5. The checker's tube is the same up to 0.44, and then grows fast."""
+
+    def checked(model, funnel, level, margins):
+        added = np.zeros(margins.shape)
+        added[:, : model.literals.ranges.start] = -5 * max(level - 0.44, 0)
+        return added
+
+    monkeypatch.setattr("drstl_cli.engines.gains.calibration.corrections", checked)
+    model = Model(line("predicates.goal=x >= 2", "synthesis.period=0.5"))
+    optimiser = Optimiser(model, STANDING_STILL, (0.1, 9.0), Progress())
+    for stiffness in SOFT_STIFFNESSES:
+        optimiser.explore(stiffness)
+    optimiser.finish()
+    assert optimiser.level >= 0.44
