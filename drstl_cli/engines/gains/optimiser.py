@@ -136,7 +136,7 @@ class Optimiser:
         iterate = self.iterate
         calibrate(iterate)
         for _ in range(0 if self.model.is_checked_roughly else tuning.MOST_RECALIBRATIONS):
-            if iterate.least_margin > -tuning.LARGE_VIOLATION:
+            if not iterate.least_margin < -tuning.LARGE_VIOLATION:  # NaN gives no level to try
                 return
             iterate.update(self.level * (1 - min(-iterate.least_margin / 2, tuning.MOST_RETREAT)))
             calibrate(iterate)
