@@ -109,9 +109,8 @@ class Scan:
         )
         loop.table[::-1, 2 * size :] = self.table
         by_earlier, by_rows = loop(np.zeros(size))
-        return np.vstack([by_earlier[::-1], np.zeros(size)]) + by_states, by_rows[
-            ::-1, : self._wanted
-        ]
+        costates = np.vstack([by_earlier[::-1], np.zeros(size)]) + by_states
+        return costates, by_rows[::-1, : self._wanted]
 
     @cached_property
     def _backward(self) -> _Loop:

@@ -92,7 +92,7 @@ class Optimiser:
                 constrained_round(iterate, stiffness)
 
     def finish(self) -> None:
-        """Ever stiffer rounds, until the tube meets its constraints and the level stops rising.
+        """More soft rounds, then ever stiffer ones until the tube fits and the level stops rising.
 
         The last rounds are calibrated against the checker. They are too stiff to move far, so if
         they gain much, the level `may_rise` further by exploring and finishing again.
