@@ -98,6 +98,11 @@ class Iterate:
         needed[0, literals.limits] = False  # no command has been given yet
         return needed
 
+    @property
+    def by_sections(self) -> Sections:
+        """The gradient of the last round's penalty by the tube's sections, from the multipliers."""
+        return self.model.reverse(self.variant.sections, -self.multipliers / self.scales)
+
     def rescale(self) -> None:
         """Measure each margin in the tube's width along it, so that all weigh about the same."""
         model, (centres, radii) = self.model, self.variant.sections
@@ -115,8 +120,8 @@ class Iterate:
 
     def revive(self) -> None:
         """Raise the regulator's weights that are too small to have a gradient."""
-        by_sections = self.model.reverse(self.variant.sections, -self.multipliers / self.scales)
-        self.variant = self.evaluate(self.level, self.design.revived(self.variant, by_sections))
+        log_weights = self.design.revived(self.variant, self.by_sections)
+        self.variant = self.evaluate(self.level, log_weights)
 
     def funnel(self) -> Funnel:
         """The current design as a certificate, which the checker has yet to see."""

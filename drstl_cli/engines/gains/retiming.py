@@ -23,13 +23,12 @@ def worth_of_time(iterate: Iterate) -> Floats:
     model, plant = iterate.model, iterate.model.plant
     with np.errstate(all="ignore"):  # the design may have diverged
         iterate.update()
-        sections, commands = iterate.variant.sections, slice(plant.measured, model.centred)
-        by_sections = model.reverse(sections, -iterate.multipliers / iterate.scales)
+        by_sections, commands = iterate.by_sections, slice(plant.measured, model.centred)
         model.sampler.reverse(by_sections)
         worth = -model.sampler.nominal.hamiltonians
         # A design that has not converged seems to want time that it has no use for. With 1% more
         # time the commands are at most 2% smaller, so the price of their limits caps its worth.
-        efforts = sections.centres[:, commands] - plant.middles[plant.states :]
+        efforts = iterate.variant.sections.centres[:, commands] - plant.middles[plant.states :]
         most = 2 * (by_sections.centres[:, commands] * efforts).sum()
         worth *= np.clip(most / worth.clip(0).sum(), 0, 1)
     return np.asarray(np.nan_to_num(worth, posinf=0, neginf=0))
